@@ -1,0 +1,10 @@
+//! An incremental answer set programming engine that can explain its conclusions.
+
+mod diagnostic;
+mod prefixes;
+mod symbol;
+mod syntax;
+
+pub use diagnostic::{Diagnostic, Diagnostics, Location, Severity};
+pub use prefixes::Prefixes;
+pub use symbol::{Function, Symbol};

@@ -1,0 +1,3 @@
+//! Rules as text.
+
+pub(crate) mod ast;

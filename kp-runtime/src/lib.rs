@@ -1,0 +1,1 @@
+//! Knowledge processors for Liitu: rules that read a space and commit their actions.

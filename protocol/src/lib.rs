@@ -1,0 +1,1 @@
+//! Terms, transactions, events and the client of the Liitu blackboard.

@@ -1,0 +1,1 @@
+//! The Liitu blackboard: a durable RDF store with subscriptions, served over HTTP and WebSocket.

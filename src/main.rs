@@ -1,0 +1,3 @@
+//! The `liitu` command.
+
+fn main() {}

@@ -1,0 +1,161 @@
+% std:allocator gives capabilities to activities.
+%
+% Reads   rdf:type, wp1:capacity, wp1:quality, wp1:group, wp1:priority, wp1:uses, wp1:needs,
+%         wp1:in, and the plan in force: wp1:commits and wp1:active.
+% Writes  wp1:commits and wp1:active, and wp1:ignored for a number that it cannot use.
+%
+% Activities that share no capability share no undecided atom, so each place is solved alone.
+
+#const largest = 1000000000000000000.
+#const largest_quality = 1000000.
+
+% Priority P takes the levels 2P+1 and 2P. The other preferences lie below them all, and the
+% levels between `quality_level` and the lowest priority are free for wishes.
+#const quality_level = -3 * largest.
+#const change_level = quality_level - 1.
+
+% Capabilities that can serve all of more than this many candidates get no counters.
+#const crowd = 64.
+
+%%% What is on the blackboard
+
+activity(A) :- "rdf:type"(A,"wp1:Activity").
+running(A) :- activity(A), "wp1:active"(A,true).
+grouped(C) :- "wp1:group"(C,_).
+
+% A number counts if it is an integer (`&` is defined on nothing else) within its limits.
+stated(A,"wp1:priority",N,-largest,largest) :- "wp1:priority"(A,N).
+stated(C,"wp1:capacity",N,0,largest) :- "wp1:capacity"(C,N).
+stated(C,"wp1:quality",N,-largest_quality,largest_quality) :- "wp1:quality"(C,N).
+usable(X,Property,N,N & N) :- stated(X,Property,N,Low,High), Low <= N, N <= High.
+maintain(X,"wp1:ignored",Property) :- stated(X,Property,N,_,_), not usable(X,Property,N,_).
+
+% Of several values the largest holds.
+numbered(X,Property) :- usable(X,Property,_,_).
+number(X,Property,N) :- numbered(X,Property), N = #max { M : usable(X,Property,_,M) }.
+
+priority(A,P) :- activity(A), number(A,"wp1:priority",P).
+priority(A,0) :- activity(A), not numbered(A,"wp1:priority").
+capacity(C,N) :- wanted(C), number(C,"wp1:capacity",N).
+capacity(C,1) :- wanted(C), not numbered(C,"wp1:capacity").
+quality(C,Q) :- wanted(C), number(C,"wp1:quality",Q).
+
+%%% Pools: each request is for one capability from a pool
+
+% Activities with the same one or two places have the same scope.
+placed(A) :- activity(A), "wp1:in"(A,_).
+places(A,N) :- placed(A), N = #count { Place : "wp1:in"(A,Place) }.
+scope(A,anywhere) :- activity(A), not placed(A).
+scope(A,in(Place)) :- places(A,1), "wp1:in"(A,Place).
+scope(A,in(First,Second)) :- places(A,2), "wp1:in"(A,First), "wp1:in"(A,Second), First < Second.
+scope(A,around(A)) :- places(A,N), N > 2.
+
+asks(A,only(C)) :- activity(A), "wp1:uses"(A,C).
+asks(A,any(Class,Scope)) :- scope(A,Scope), "wp1:needs"(A,Class).
+pool(Pool) :- asks(_,Pool).
+
+located(Class,Place,C) :- "rdf:type"(C,Class), "wp1:in"(C,Place).
+covers(any(Class,Scope),Class,Place) :- scope(A,Scope), "wp1:needs"(A,Class), "wp1:in"(A,Place).
+roams(any(Class,anywhere),Class) :- scope(A,anywhere), "wp1:needs"(A,Class).
+names(only(C),C) :- activity(A), "wp1:uses"(A,C).
+
+offers(Pool,C) :- covers(Pool,Class,Place), located(Class,Place,C).
+offers(Pool,C) :- roams(Pool,Class), "rdf:type"(C,Class).
+offers(Pool,C) :- names(Pool,C), "rdf:type"(C,_).
+
+candidate(C,A) :- asks(A,Pool), offers(Pool,C).
+wanted(C) :- offers(_,C).
+
+%%% The plan: an activity gets all that it asks for, or nothing
+
+{ active(A) } :- activity(A).
+{ serves(C,A,Pool) : offers(Pool,C) } = 1 :- active(A), asks(A,Pool).
+commit(C,A) :- serves(C,A,_).
+
+candidates(C,N) :- wanted(C), N = #count { A : candidate(C,A) }.
+contended(C) :- capacity(C,Capacity), candidates(C,N), N > Capacity.
+:- contended(C), capacity(C,Capacity), #count { A : commit(C,A) } > Capacity.
+
+attends(Group,A) :- commit(C,A), "wp1:group"(C,Group).
+group(Group) :- wanted(C), "wp1:group"(C,Group).
+:- group(Group), #count { A : attends(Group,A) } > 1.
+
+%%% Counters
+%
+% To prove that 31 activities do not fit 30 capabilities, a solver that sees only individuals
+% must try every assignment. These rules exclude no plan. They let it reason about how many.
+
+plentiful(C) :- candidates(C,N), N > crowd, not contended(C), not grouped(C).
+slots(C,1) :- wanted(C), grouped(C).
+slots(C,N) :- contended(C), capacity(C,N), N > 0, not grouped(C).
+slots(C,N) :- candidates(C,N), not contended(C), not plentiful(C), not grouped(C).
+
+% load(C,N): C serves at least N activities.
+load(C,N) :- slots(C,Slots), N = 1..Slots, #count { A : commit(C,A) } >= N.
+:- load(C,N), N > 1, not load(C,N-1).
+
+% A scarce pool serves at most its supply. A group supplies one, whatever it holds.
+unlimited(Pool) :- offers(Pool,C), plentiful(C).
+scarce(Pool) :- pool(Pool), not unlimited(Pool).
+supply(Pool,Supply) :- scarce(Pool), Supply = #sum {
+    N,capability,C : offers(Pool,C), slots(C,N), not grouped(C);
+    1,group,Group : offers(Pool,C), "wp1:group"(C,Group) }.
+
+% Activities of one level that compete for the same one to three pools are of one kind.
+level(A,2*P+1) :- priority(A,P), running(A).
+level(A,2*P) :- priority(A,P), not running(A).
+competes(A,Pool) :- asks(A,Pool), scarce(Pool).
+pools(A,N) :- activity(A), N = #count { Pool : competes(A,Pool) }.
+demand(A,of(X)) :- pools(A,1), competes(A,X).
+demand(A,of(X,Y)) :- pools(A,2), competes(A,X), competes(A,Y), X < Y.
+demand(A,of(X,Y,Z)) :- pools(A,3), competes(A,X), competes(A,Y), competes(A,Z), X < Y, Y < Z.
+demand(A,own(A)) :- pools(A,0).
+demand(A,own(A)) :- pools(A,N), N > 3.
+kind(A,kind(Level,Demand)) :- level(A,Level), demand(A,Demand).
+kind_level(kind(Level,Demand),Level) :- level(A,Level), demand(A,Demand).
+draws(Kind,Pool) :- kind(A,Kind), competes(A,Pool).
+
+% runs(Kind,N): at least N activities of the kind are active.
+size(Kind,N) :- kind_level(Kind,_), N = #count { A : kind(A,Kind) }.
+most(Kind,N) :- size(Kind,Size), N = #min { Size; Supply : draws(Kind,Pool), supply(Pool,Supply) }.
+runs(Kind,N) :- most(Kind,Most), N = 1..Most, #count { A : kind(A,Kind), active(A) } >= N.
+:- runs(Kind,N), N > 1, not runs(Kind,N-1).
+:- supply(Pool,Supply), #count { Kind,N : draws(Kind,Pool), runs(Kind,N) } > Supply.
+
+% A pool gives out exactly as much as its activities take.
+gives(Pool,C,N) :- scarce(Pool), offers(Pool,C), slots(C,Slots), N = 1..Slots,
+    #count { A : serves(C,A,Pool) } >= N.
+:- gives(Pool,C,N), not load(C,N).
+:- scarce(Pool), #sum {
+    1,taken,Kind,N : draws(Kind,Pool), runs(Kind,N);
+    -1,given,C,N : gives(Pool,C,N) } != 0.
+
+% A group can span pools. No more activities live on a scope's groups than it has groups.
+ungrouped(Pool) :- offers(Pool,C), not grouped(C).
+attentive(Scope,Kind) :- draws(Kind,any(Class,Scope)), not ungrouped(any(Class,Scope)).
+audience(Scope,Group) :- offers(any(_,Scope),C), "wp1:group"(C,Group).
+audiences(Scope,N) :- attentive(Scope,_), N = #count { Group : audience(Scope,Group) }.
+:- audiences(Scope,Groups), #count { Kind,N : attentive(Scope,Kind), runs(Kind,N) } > Groups.
+
+%%% Preferences
+
+% From the highest priority: keep running activities running, then run as many as possible.
+:~ runs(Kind,N), kind_level(Kind,Level). [-1@Level,Kind,N]
+
+% One `use` for each commitment.
+use(C,slot(N)) :- load(C,N).
+use(C,by(A)) :- plentiful(C), commit(C,A).
+:~ use(C,Use), quality(C,Q). [-Q@quality_level,C,Use]
+
+% Changed commitments number |new| + 2 |dropped| - |old|, and |old| is the same in every plan.
+:~ use(C,Use). [1@change_level,C,Use]
+:~ "wp1:commits"(C,A), candidate(C,A), not commit(C,A). [2@change_level,C,dropped(A)]
+
+%%% Actions: the difference between this plan and the one in force
+
+state(A,true) :- active(A).
+state(A,false) :- activity(A), not active(A).
+i(A,"wp1:active",State) :- state(A,State), not "wp1:active"(A,State).
+d(A,"wp1:active",State) :- "wp1:active"(A,State), not state(A,State).
+i(C,"wp1:commits",A) :- commit(C,A), not "wp1:commits"(C,A).
+d(C,"wp1:commits",A) :- "wp1:commits"(C,A), not commit(C,A).

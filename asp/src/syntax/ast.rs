@@ -165,7 +165,10 @@ pub(crate) enum Sign {
 pub(crate) enum LiteralKind {
     Atom(Atom),
     /// `first < a <= b`, with at least one guard.
-    Comparison { first: Term, rest: Vec<Guard> },
+    Comparison {
+        first: Term,
+        rest: Vec<Guard>,
+    },
     /// `#true` or `#false`.
     Boolean(bool),
 }

@@ -1,0 +1,236 @@
+//! A recursive-descent parser with one token of lookahead. This file holds its cursor, and the
+//! loop over statements with its recovery from errors.
+
+mod ambiguity;
+mod annotation;
+mod directive;
+mod errors;
+mod lparse;
+mod rule;
+mod term;
+mod value;
+
+use std::sync::Arc;
+
+use super::ast::{Position, Statement, StatementKind};
+use super::lexer::{Flaw, Kind, Lexer, Token};
+use super::{Dialect, MAX_DIAGNOSTICS};
+use crate::{Diagnostic, Location, Prefixes, Symbol};
+
+/// The error is boxed to keep results, and so the frames of the recursion, small.
+type Parsed<T> = Result<T, Box<Diagnostic>>;
+
+/// What one call of [`Parser::next_statement`] met.
+pub(super) enum Outcome {
+    /// They are in [`Parser::statements`]. One written statement may give none, or several.
+    Statements,
+    Include(String, Location),
+    End,
+}
+
+pub(super) struct Parser<'a, 'p> {
+    lexer: Lexer<'a>,
+    token: Token<'a>,
+    /// Where the token before `token` ended.
+    previous_end: Position,
+    /// Whether the token before `token` was a full stop.
+    after_full_stop: bool,
+    file: Arc<str>,
+    pub prefixes: &'p mut Prefixes,
+    pub statements: Vec<Statement>,
+    pub warnings: Vec<Diagnostic>,
+    /// The start and the tags of the statement being read.
+    start: Position,
+    tags: Vec<Symbol>,
+    /// Whether any statement has begun.
+    begun: bool,
+    /// Whether the file has a `%@dialect` line.
+    dialect_stated: bool,
+    /// How many terms are open around the cursor.
+    nesting: usize,
+    /// The height of the term that was read last.
+    height: usize,
+    /// Answer sets have blank nodes, so a symbol may name one; a program may not.
+    blank_nodes: bool,
+    /// Room for expanding an IRI.
+    scratch: String,
+    lparse: lparse::Declarations,
+}
+
+impl<'a, 'p> Parser<'a, 'p> {
+    pub fn new(name: &str, text: &'a str, dialect: Dialect, prefixes: &'p mut Prefixes) -> Self {
+        let mut lexer = Lexer::new(text, Position { line: 1, column: 1 }, dialect);
+        let token = lexer.next();
+        Self::resume(name.into(), lexer, token, prefixes)
+    }
+
+    fn resume(
+        file: Arc<str>,
+        lexer: Lexer<'a>,
+        token: Token<'a>,
+        prefixes: &'p mut Prefixes,
+    ) -> Self {
+        Self {
+            lexer,
+            token,
+            previous_end: token.position,
+            after_full_stop: false,
+            file,
+            prefixes,
+            statements: Vec::new(),
+            warnings: Vec::new(),
+            start: token.position,
+            tags: Vec::new(),
+            begun: false,
+            dialect_stated: false,
+            nesting: 0,
+            height: 0,
+            blank_nodes: false,
+            scratch: String::new(),
+            lparse: lparse::Declarations::default(),
+        }
+    }
+
+    /// Reads one written statement. After an error, the next call starts at a later statement.
+    pub fn next_statement(&mut self) -> Parsed<Outcome> {
+        self.read_annotations()?;
+        if self.at(Kind::End) {
+            self.finish();
+            return Ok(Outcome::End);
+        }
+        self.begun = true;
+        self.nesting = 0;
+        self.start = self.token.position;
+        let (lexer, token) = (self.lexer.clone(), self.token);
+        self.statement().map_err(|mut error| {
+            if !self.is_lparse() && self.fits_lparse(lexer, token) {
+                error.help = Some(lparse::HINT.to_owned());
+            }
+            self.recover();
+            error
+        })
+    }
+
+    fn statement(&mut self) -> Parsed<Outcome> {
+        if self.is_lparse() && self.lparse_declaration()? {
+            return Ok(Outcome::Statements);
+        }
+        match self.token.kind {
+            Kind::Keyword => return self.directive(),
+            Kind::WeakIf => self.weak_constraint()?,
+            Kind::Dot => _ = self.advance(),
+            _ => self.rule()?,
+        }
+        Ok(Outcome::Statements)
+    }
+
+    fn finish(&mut self) {
+        if let Some(tag) = self.tags.first() {
+            let message = format!("no statement follows the tag `{tag}`");
+            self.warn(Diagnostic::warning(self.locate(self.start), message));
+        }
+        self.finish_lparse();
+    }
+
+    /// Skips to the next full stop that ends a statement. Those inside an IRI have no blank after.
+    fn recover(&mut self) {
+        let moved = self.token.position != self.start;
+        let starts_statement = self.after_full_stop || self.token.position.column == 1;
+        if moved && starts_statement && self.can_start_statement() {
+            return;
+        }
+        while !self.at(Kind::End) {
+            let ends = self.at(Kind::Dot) && self.lexer.rest().starts_with(char::is_whitespace);
+            let open_string = self.at(Kind::Invalid(Flaw::OpenString));
+            let closes_weight = self.at(Kind::CloseBracket) && !self.is_lparse();
+            self.advance();
+            let ends = ends || (closes_weight && self.token.position.column == 1);
+            if open_string || (ends && !self.at(Kind::OpenBracket)) {
+                return;
+            }
+        }
+    }
+
+    fn can_start_statement(&self) -> bool {
+        self.at_literal() || matches!(self.token.kind, Kind::If | Kind::WeakIf | Kind::OpenBrace)
+    }
+
+    fn emit(&mut self, mut kind: StatementKind) {
+        if self.is_lparse() {
+            self.translate_lparse(&mut kind);
+        } else if !self.dialect_stated {
+            self.warn_if_meant_as_lparse(&kind);
+        }
+        self.statements.push(Statement {
+            kind,
+            tags: self.tags.clone(),
+            location: self.locate(self.start),
+        });
+    }
+
+    fn warn(&mut self, warning: Diagnostic) {
+        if self.warnings.len() < MAX_DIAGNOSTICS {
+            self.warnings.push(warning);
+        }
+    }
+
+    fn locate(&self, position: Position) -> Location {
+        Location {
+            file: self.file.clone(),
+            line: position.line,
+            column: position.column,
+        }
+    }
+
+    fn is_lparse(&self) -> bool {
+        self.lexer.dialect == Dialect::Lparse
+    }
+
+    fn at(&self, kind: Kind) -> bool {
+        self.token.kind == kind
+    }
+
+    /// Moves on, and returns the token that was current.
+    fn advance(&mut self) -> Token<'a> {
+        self.previous_end = self.lexer.position();
+        self.after_full_stop = self.at(Kind::Dot);
+        std::mem::replace(&mut self.token, self.lexer.next())
+    }
+
+    fn eat(&mut self, kind: Kind) -> bool {
+        let found = self.at(kind);
+        if found {
+            self.advance();
+        }
+        found
+    }
+
+    fn expect(&mut self, kind: Kind, expected: &str) -> Parsed<Token<'a>> {
+        if self.at(kind) {
+            Ok(self.advance())
+        } else {
+            Err(self.unexpected(expected))
+        }
+    }
+
+    /// The tokens after the current one.
+    fn lookahead<const COUNT: usize>(&self) -> [Token<'a>; COUNT] {
+        let mut lexer = Lexer::new(self.lexer.rest(), self.lexer.position(), self.lexer.dialect);
+        std::array::from_fn(|_| lexer.next())
+    }
+
+    /// One or more items between separators.
+    fn separated<T>(
+        &mut self,
+        separator: Kind,
+        mut item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
+        let mut items = Vec::new();
+        loop {
+            items.push(item(self)?);
+            if !self.eat(separator) {
+                return Ok(items);
+            }
+        }
+    }
+}

@@ -1,0 +1,290 @@
+//! Statements and their parts as text.
+
+use std::fmt;
+
+use super::{Print, Printed, Printer};
+use crate::syntax::ast::{
+    Aggregate, Atom, BinaryOperator, BodyItem, Conditional, Element, ExternalValue, Guard, Head,
+    HeadElement, Literal, LiteralKind, Name, Set, Sign, Signature, Statement, StatementKind, Term,
+};
+use crate::syntax::spelling::Spelled;
+
+impl Print for [Statement] {
+    /// One statement a line, each under the prefixes that are declared before it.
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        let mut prefixes = printer.prefixes.clone();
+        for statement in self {
+            writeln!(printer.out, "{}", Printed(statement, &prefixes))?;
+            if let StatementKind::Prefix { name, iri } = &statement.kind {
+                prefixes.insert(&**name, &**iri);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Print for Statement {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        if !self.tags.is_empty() {
+            printer.text("%@tag ")?;
+            printer.list(&self.tags, " ")?;
+            printer.text("\n")?;
+        }
+        self.kind.print(printer)
+    }
+}
+
+impl Print for StatementKind {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        match self {
+            Self::Rule {
+                head:
+                    Head::Literal(Literal {
+                        sign: Sign::Positive,
+                        kind: LiteralKind::Boolean(false),
+                    }),
+                body,
+            } if !body.is_empty() => printer.body(":- ", body),
+            Self::Rule { head, body } => {
+                head.print(printer)?;
+                printer.body(" :- ", body)
+            }
+            Self::Weak {
+                weight,
+                priority,
+                terms,
+                body,
+            } => {
+                printer.text(":~")?;
+                printer.body(" ", body)?;
+                printer.cost(weight, priority.as_ref(), terms)
+            }
+            Self::Const { name, value } => {
+                write!(printer.out, "#const {name}")?;
+                printer.enclosed(" = ", value, ".")
+            }
+            Self::ShowNothing => printer.text("#show."),
+            Self::ShowSignature(signature) => printer.about("#show ", signature),
+            Self::Hide(signature) => printer.about("#hide ", signature),
+            Self::Defined(signature) => printer.about("#defined ", signature),
+            Self::ShowTerm { term, body } => {
+                match term {
+                    // Without parentheses, `p/1` would be a signature.
+                    Term::Binary(BinaryOperator::Divide, ..) => {
+                        printer.enclosed("#show (", term, ")")?;
+                    }
+                    _ => printer.enclosed("#show ", term, "")?,
+                }
+                printer.body(" : ", body)
+            }
+            Self::External { atom, body, value } => {
+                printer.text("#external ")?;
+                atom.print(printer)?;
+                printer.body(" : ", body)?;
+                match value {
+                    ExternalValue::False => Ok(()),
+                    _ => write!(printer.out, " [{}]", value.spelling()),
+                }
+            }
+            Self::Prefix { name, iri } => {
+                write!(printer.out, "#prefix {name}: ")?;
+                printer.bracketed_iri(iri)?;
+                printer.text(".")
+            }
+        }
+    }
+}
+
+impl Printer<'_, '_> {
+    /// The body, after `opener` unless it is empty, and the full stop.
+    fn body(&mut self, opener: &str, body: &[BodyItem]) -> fmt::Result {
+        let mut separator = opener;
+        for item in body {
+            self.text(separator)?;
+            item.print(self)?;
+            separator = match item {
+                BodyItem::Conditional(_) => "; ",
+                _ => ", ",
+            };
+        }
+        self.text(".")
+    }
+
+    fn cost(&mut self, weight: &Term, priority: Option<&Term>, terms: &[Term]) -> fmt::Result {
+        let weight = Printed(weight, self.prefixes).to_string();
+        write!(self.out, " [{weight}")?;
+        if let Some(priority) = priority {
+            // Directly after a string, `@` would start a language tag.
+            let at = if weight.ends_with('"') { " @" } else { "@" };
+            self.enclosed(at, priority, "")?;
+        }
+        for term in terms {
+            self.enclosed(",", term, "")?;
+        }
+        self.text("]")
+    }
+
+    fn about(&mut self, directive: &str, signature: &Signature) -> fmt::Result {
+        self.text(directive)?;
+        signature.print(self)?;
+        self.text(".")
+    }
+
+    fn predicate(&mut self, name: &Name, negated: bool) -> fmt::Result {
+        if negated {
+            self.text("-")?;
+        }
+        match name {
+            Name::Identifier(name) => self.text(name),
+            Name::Iri(iri) => self.iri(iri),
+        }
+    }
+
+    fn condition(&mut self, condition: &[Literal]) -> fmt::Result {
+        if !condition.is_empty() {
+            self.text(" : ")?;
+        }
+        self.list(condition, ", ")
+    }
+
+    fn guarded<E: Print>(
+        &mut self,
+        (left, right): (&Option<Guard>, &Option<Guard>),
+        function: Option<&str>,
+        elements: &[E],
+    ) -> fmt::Result {
+        if let Some(guard) = left {
+            guard.term.print(self)?;
+            write!(self.out, " {} ", guard.comparator.spelling())?;
+        }
+        if let Some(function) = function {
+            write!(self.out, "#{function} ")?;
+        }
+        self.text("{ ")?;
+        self.list(elements, "; ")?;
+        self.text(if elements.is_empty() { "}" } else { " }" })?;
+        self.list(right.as_slice(), "")
+    }
+}
+
+impl Print for Signature {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        printer.predicate(&self.name, self.negated)?;
+        write!(printer.out, "/{}", self.arity)
+    }
+}
+
+impl Print for Head {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        match self {
+            Self::Literal(literal) => literal.print(printer),
+            Self::Disjunction(elements) => printer.list(elements, "; "),
+            Self::Choice(set) => set.print(printer),
+            Self::Aggregate(aggregate) => aggregate.print(printer),
+        }
+    }
+}
+
+impl Print for BodyItem {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        match self {
+            Self::Literal(literal) => literal.print(printer),
+            Self::Conditional(conditional) => {
+                conditional.print(printer)?;
+                if conditional.condition.is_empty() {
+                    printer.text(" : ")?;
+                }
+                Ok(())
+            }
+            Self::Set(sign, set) => {
+                sign.print(printer)?;
+                set.print(printer)
+            }
+            Self::Aggregate(sign, aggregate) => {
+                sign.print(printer)?;
+                aggregate.print(printer)
+            }
+        }
+    }
+}
+
+impl Print for Conditional {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        self.literal.print(printer)?;
+        printer.condition(&self.condition)
+    }
+}
+
+impl Print for Set {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        printer.guarded((&self.left, &self.right), None, &self.elements)
+    }
+}
+
+impl<E: Print> Print for Aggregate<E> {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        let function = Some(self.function.spelling());
+        printer.guarded((&self.left, &self.right), function, &self.elements)
+    }
+}
+
+/// As it follows something: a comparison's first term, or an aggregate.
+impl Print for Guard {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        write!(printer.out, " {} ", self.comparator.spelling())?;
+        self.term.print(printer)
+    }
+}
+
+impl Print for Element {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        if self.terms.is_empty() && self.condition.is_empty() {
+            return printer.text(":");
+        }
+        printer.list(&self.terms, ",")?;
+        printer.condition(&self.condition)
+    }
+}
+
+impl Print for HeadElement {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        printer.list(&self.terms, ",")?;
+        printer.text(" : ")?;
+        self.conditional.print(printer)
+    }
+}
+
+impl Print for Sign {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        printer.text(match self {
+            Self::Positive => "",
+            Self::Not => "not ",
+            Self::NotNot => "not not ",
+        })
+    }
+}
+
+impl Print for Literal {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        self.sign.print(printer)?;
+        match &self.kind {
+            LiteralKind::Atom(atom) => atom.print(printer),
+            LiteralKind::Comparison { first, rest } => {
+                first.print(printer)?;
+                printer.list(rest, "")
+            }
+            LiteralKind::Boolean(truth) => write!(printer.out, "#{truth}"),
+        }
+    }
+}
+
+impl Print for Atom {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        printer.predicate(&self.name, self.negated)?;
+        if self.alternatives == [[]] {
+            return Ok(());
+        }
+        let lists: Vec<&[Term]> = self.alternatives.iter().map(Vec::as_slice).collect();
+        printer.alternatives(&lists)
+    }
+}

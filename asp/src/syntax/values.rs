@@ -1,0 +1,92 @@
+//! What counts as a name, a tag or a ground value, whether it comes from text or a reified program.
+
+use std::sync::Arc;
+
+use super::ast::{Term, UnaryOperator};
+use super::lexer::{Kind, sole_token};
+use super::walk::Walk;
+use crate::{Function, Symbol};
+
+/// Whether `text` can name a predicate, function or constant.
+pub(crate) fn is_identifier(text: &str) -> bool {
+    sole_token(text) == Some(Kind::Identifier)
+}
+
+pub(crate) fn is_variable(text: &str) -> bool {
+    sole_token(text) == Some(Kind::Variable)
+}
+
+pub(crate) fn is_prefix_name(text: &str) -> bool {
+    text.starts_with(|first: char| first.is_ascii_alphabetic())
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'-')
+}
+
+/// A tag becomes a fact about its statement, so it must not pass for one that means something else.
+pub(crate) fn check_tag(tag: &Symbol) -> Result<(), String> {
+    match tag.as_function() {
+        Some((name, _)) if is_reserved(name) => Err(format!(
+            "`{name}` cannot name a tag, because reified programs and policies use it"
+        )),
+        Some((name, [_, ..])) if !name.is_empty() => Ok(()),
+        _ => Err(format!(
+            "`{tag}` is not a tag: a tag has a name and arguments, as in `prov(\"EUR\")`"
+        )),
+    }
+}
+
+fn is_reserved(name: &str) -> bool {
+    matches!(name, "reject" | "deny")
+}
+
+/// The value of a `#const` stands for one term.
+pub(crate) fn check_constant(value: &Term) -> Result<(), &'static str> {
+    let mut single = true;
+    value.walk_terms(&mut |term| {
+        single &= !matches!(
+            term,
+            Term::Variable(..) | Term::Interval(..) | Term::Pool(_)
+        );
+    });
+    if single {
+        Ok(())
+    } else {
+        Err("a constant's value cannot hold a variable, an interval or a pool")
+    }
+}
+
+impl Term {
+    /// The symbol that this spells out, if nothing in it has to be computed.
+    pub(crate) fn to_symbol(&self) -> Option<Symbol> {
+        match self {
+            Self::Value(value) => Some(value.clone()),
+            Self::Function(name, arguments) => {
+                let arguments: Option<Vec<_>> = arguments.iter().map(Self::to_symbol).collect();
+                Some(Symbol::function(name.clone(), arguments?))
+            }
+            Self::Unary(UnaryOperator::Minus, operand) => match operand.to_symbol()? {
+                Symbol::Function(function) => Some(Symbol::Function(Arc::new(Function {
+                    negated: !function.negated,
+                    ..Arc::unwrap_or_clone(function)
+                }))),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// The term that spells out `symbol`.
+    pub(crate) fn spelling_out(symbol: Symbol) -> Self {
+        let Symbol::Function(function) = symbol else {
+            return Self::Value(symbol);
+        };
+        let arguments = function.arguments.iter().cloned().map(Self::spelling_out);
+        let term = Self::Function(function.name.clone(), arguments.collect());
+        if function.negated {
+            Self::Unary(UnaryOperator::Minus, Box::new(term))
+        } else {
+            term
+        }
+    }
+}

@@ -55,7 +55,7 @@ const KINDS: [(ErrorKind, &str, u16, &str); 12] = [
         406,
         "No acceptable format",
     ),
-    (ErrorKind::Conflict, "conflict", 409, "Condition failed"),
+    (ErrorKind::Conflict, "conflict", 409, "Conflict"),
     (ErrorKind::Gone, "gone", 410, "No longer kept"),
     (ErrorKind::TooLarge, "too-large", 413, "Too large"),
     (

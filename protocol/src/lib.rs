@@ -18,7 +18,9 @@
 
 mod assertion;
 mod blackboard;
+mod client;
 mod error;
+pub mod json;
 mod names;
 mod prefixes;
 mod quad;
@@ -28,6 +30,7 @@ mod watch;
 
 pub use assertion::{Assertion, Commit, Event, Snapshot, Stamp, TagValue, Tags, Timestamp};
 pub use blackboard::Blackboard;
+pub use client::{Client, RemoteBlackboard, Subscription};
 pub use error::{Error, ErrorKind, Result};
 pub use names::{Publisher, Seq, SpaceName};
 pub use prefixes::Prefixes;

@@ -71,9 +71,16 @@ pub struct Step {
     /// The KPs whose steps led to this one, oldest first, so that a cycle can be named.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub causes: Vec<Publisher>,
+    /// How many steps in a row, up to this one, met a state that their KP had met before.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub repeats: u32,
     /// How the step's actions were derived, in a form of the KP's choosing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub derivation: Option<String>,
+}
+
+fn is_zero(count: &u32) -> bool {
+    *count == 0
 }
 
 /// The reply to a transaction, given once it is durable.

@@ -3,6 +3,7 @@
 mod diagnostic;
 mod prefixes;
 mod program;
+mod reify;
 mod symbol;
 mod syntax;
 

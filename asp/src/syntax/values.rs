@@ -37,7 +37,7 @@ pub(crate) fn check_tag(tag: &Symbol) -> Result<(), String> {
 }
 
 fn is_reserved(name: &str) -> bool {
-    matches!(name, "reject" | "deny")
+    matches!(name, "reject" | "deny") || crate::reify::facts::is_vocabulary(name)
 }
 
 /// The value of a `#const` stands for one term.

@@ -1,7 +1,9 @@
 //! Programs as text and in reified form, through the public interface.
 
+mod facts;
 mod files;
 mod text;
+mod triples;
 
 use std::path::Path;
 

@@ -1,0 +1,118 @@
+//! Reads statements.
+
+use super::{Open, Read, Reader, natural, spelled};
+use crate::Symbol;
+use crate::reify::graph::NodeId;
+use crate::reify::vocabulary::{Class, Property};
+use crate::syntax::ast::{
+    BodyItem, ExternalValue, Head, Literal, LiteralKind, Sign, Signature, Statement, StatementKind,
+};
+use crate::syntax::{check_constant, check_tag, is_identifier, is_prefix_name};
+
+impl<'a> Reader<'a> {
+    pub(super) fn statement(&mut self, id: NodeId) -> Read<Statement> {
+        let mut location = self.source.file.clone();
+        let statement = self.enter(id, |reader, open| {
+            location = location.at(reader.position(open)?);
+            Ok(Statement {
+                kind: reader.statement_kind(open)?,
+                tags: reader.list(open, Property::Tag, Self::tag)?,
+                location: location.clone(),
+            })
+        });
+        statement.map_err(|mut error| {
+            if error.location.line == 0 {
+                error.location = location;
+            }
+            error
+        })
+    }
+
+    fn tag(&mut self, id: NodeId) -> Read<Symbol> {
+        let Some(tag) = self.term(id)?.to_symbol() else {
+            return self.fail(id, "is a tag, so it must be a ground term");
+        };
+        match check_tag(&tag) {
+            Ok(()) => Ok(tag),
+            Err(cause) => self.fail(id, format!("is not a valid tag: {cause}")),
+        }
+    }
+
+    fn body(&mut self, open: &mut Open<'a>) -> Read<Vec<BodyItem>> {
+        self.list(open, Property::Body, Self::body_item)
+    }
+
+    fn statement_kind(&mut self, open: &mut Open<'a>) -> Read<StatementKind> {
+        Ok(match open.class {
+            Class::Rule => StatementKind::Rule {
+                head: self.head(self.child(open, Property::Head)?)?,
+                body: self.body(open)?,
+            },
+            Class::Constraint => StatementKind::Rule {
+                head: Head::Literal(Literal {
+                    sign: Sign::Positive,
+                    kind: LiteralKind::Boolean(false),
+                }),
+                body: self.body(open)?,
+            },
+            Class::WeakConstraint => self.weak_constraint(open)?,
+            Class::ConstantDefinition => self.constant_definition(open)?,
+            Class::ShowNothing => StatementKind::ShowNothing,
+            Class::ShowPredicate => StatementKind::ShowSignature(self.signature(open)?),
+            Class::HidePredicate => StatementKind::Hide(self.signature(open)?),
+            Class::DefinedPredicate => StatementKind::Defined(self.signature(open)?),
+            Class::ShowTerm => StatementKind::ShowTerm {
+                term: self.child_term(open, Property::Shows)?,
+                body: self.body(open)?,
+            },
+            Class::External => self.external(open)?,
+            Class::Prefix => StatementKind::Prefix {
+                name: self.name(open, "a prefix's name", is_prefix_name)?,
+                iri: self.value(open, Property::Namespace, "an IRI", |value| match value {
+                    Symbol::Iri(iri) => Some(iri.clone()),
+                    _ => None,
+                })?,
+            },
+            _ => return self.misplaced(open, "a statement"),
+        })
+    }
+
+    fn weak_constraint(&mut self, open: &mut Open<'a>) -> Read<StatementKind> {
+        let priority = self.optional_child(open, Property::Priority)?;
+        Ok(StatementKind::Weak {
+            weight: self.child_term(open, Property::Weight)?,
+            priority: priority.map(|id| self.term(id)).transpose()?,
+            terms: self.list(open, Property::Term, Self::term)?,
+            body: self.body(open)?,
+        })
+    }
+
+    fn constant_definition(&mut self, open: &mut Open<'a>) -> Read<StatementKind> {
+        let name = self.name(open, "an identifier", is_identifier)?;
+        let value = self.child_term(open, Property::Definition)?;
+        match check_constant(&value) {
+            Ok(()) => Ok(StatementKind::Const { name, value }),
+            Err(cause) => self.fail(open.id, format!("is not a valid definition: {cause}")),
+        }
+    }
+
+    fn external(&mut self, open: &mut Open<'a>) -> Read<StatementKind> {
+        let expected = "\"true\", \"false\" or \"free\"";
+        let value = self.optional(open, Property::Default, expected, spelled)?;
+        Ok(StatementKind::External {
+            atom: self.enter(self.child(open, Property::Head)?, Self::atom)?,
+            body: self.body(open)?,
+            value: value.unwrap_or(ExternalValue::False),
+        })
+    }
+
+    fn signature(&self, open: &mut Open<'a>) -> Read<Signature> {
+        let arity = self.value(open, Property::Arity, "a count", natural)? as usize;
+        let (name, negated) = self.predicate(open, std::iter::once(arity))?;
+        Ok(Signature {
+            name,
+            arity,
+            negated,
+        })
+    }
+}

@@ -1,0 +1,113 @@
+//! The classes and properties of reified programs, with their names in the `rule:` vocabulary.
+
+use crate::syntax::spelling::Spelled;
+
+pub(super) const NAMESPACE: &str = "urn:liitu:rule#";
+
+/// The operator of an interval, which is an operation in reified programs.
+pub(super) const INTERVAL: &str = "..";
+pub(super) const NOT: &str = "not";
+pub(super) const NOT_NOT: &str = "not not";
+
+macro_rules! words {
+    ($set:ident { $($word:ident = $spelling:literal,)* }) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub(super) enum $set { $($word,)* }
+
+        impl Spelled for $set {
+            const SPELLINGS: &[(Self, &str)] = &[$((Self::$word, $spelling),)*];
+        }
+    };
+}
+
+words!(Class {
+    Program = "Program",
+    Rule = "Rule",
+    Constraint = "Constraint",
+    WeakConstraint = "WeakConstraint",
+    ConstantDefinition = "ConstantDefinition",
+    ShowNothing = "ShowNothing",
+    ShowPredicate = "ShowPredicate",
+    ShowTerm = "ShowTerm",
+    HidePredicate = "HidePredicate",
+    DefinedPredicate = "DefinedPredicate",
+    External = "External",
+    Prefix = "Prefix",
+    Atom = "Atom",
+    Arguments = "Arguments",
+    Comparison = "Comparison",
+    Link = "Link",
+    Boolean = "Boolean",
+    Conditional = "Conditional",
+    Disjunction = "Disjunction",
+    Set = "Set",
+    Aggregate = "Aggregate",
+    Element = "Element",
+    Constant = "Constant",
+    Variable = "Variable",
+    Function = "Function",
+    Operation = "Operation",
+    Pool = "Pool",
+});
+
+words!(Property {
+    Statement = "statement",
+    Tag = "tag",
+    Body = "body",
+    Condition = "condition",
+    Element = "element",
+    Argument = "argument",
+    Alternative = "alternative",
+    Term = "term",
+    Link = "link",
+    Head = "head",
+    Literal = "literal",
+    Left = "left",
+    Right = "right",
+    LeftGuard = "leftGuard",
+    RightGuard = "rightGuard",
+    Weight = "weight",
+    Priority = "priority",
+    Definition = "definition",
+    Shows = "shows",
+    Predicate = "predicate",
+    Arity = "arity",
+    Negation = "negation",
+    ClassicalNegation = "classicalNegation",
+    Name = "name",
+    Value = "value",
+    Operator = "operator",
+    LeftOperator = "leftOperator",
+    RightOperator = "rightOperator",
+    Function = "function",
+    Default = "default",
+    Namespace = "namespace",
+    Line = "line",
+    Column = "column",
+});
+
+/// What a property leads to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Range {
+    /// Nodes whose order changes no answer set: their indexes only sort them.
+    Collection,
+    /// Nodes whose indexes are exactly 1 to n.
+    Sequence,
+    Node,
+    Value,
+}
+
+impl Property {
+    pub fn range(self) -> Range {
+        match self {
+            Self::Statement | Self::Tag | Self::Body | Self::Condition | Self::Element => {
+                Range::Collection
+            }
+            Self::Argument | Self::Alternative | Self::Term | Self::Link => Range::Sequence,
+            Self::Head | Self::Literal | Self::Left | Self::Right => Range::Node,
+            Self::LeftGuard | Self::RightGuard | Self::Weight | Self::Priority => Range::Node,
+            Self::Definition | Self::Shows => Range::Node,
+            _ => Range::Value,
+        }
+    }
+}

@@ -1,1 +1,37 @@
 //! The Liitu blackboard: a durable RDF store with subscriptions, served over HTTP and WebSocket.
+//!
+//! [`Sib`] holds the spaces and [serves](Sib::serve) them. It knows nothing of rules: a program
+//! that hosts knowledge processors adds its own routes, and gives each a [`LocalBlackboard`].
+//!
+//! ```
+//! use liitu_protocol::{Blackboard, Pattern, Publisher, Quad, SpaceName, Term, Transaction};
+//! use liitu_sib::{Config, Sib};
+//!
+//! let sib = Sib::open(Config::memory())?;
+//! let lamp = sib.space(&SpaceName::default())?.connect(Publisher::new("lamp")?);
+//! let (snapshot, mut watch) = lamp.watch(&[Pattern::default()])?;
+//! assert!(snapshot.assertions.is_empty());
+//!
+//! let mut transaction = Transaction::default();
+//! transaction.insert.push(Quad::new(Term::iri("urn:lamp")?, Term::iri("urn:on")?, true.into()));
+//! let receipt = lamp.transact(transaction)?;
+//!
+//! let changes = watch.catch_up(receipt.seq)?;
+//! assert_eq!(changes.commits[0].added[0].stamp.publisher.as_str(), "lamp");
+//! # Ok::<(), liitu_protocol::Error>(())
+//! ```
+
+mod config;
+mod http;
+mod offload;
+mod server;
+mod space;
+mod storage;
+mod store;
+mod ws;
+
+pub use config::Config;
+pub use http::{Caller, Payload, Problem};
+pub use offload::blocking;
+pub use server::{Lifecycle, Sib};
+pub use space::{LocalBlackboard, Space};

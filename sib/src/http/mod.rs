@@ -1,0 +1,109 @@
+//! The HTTP interface.
+
+mod changes;
+mod extract;
+mod graph_store;
+mod problem;
+mod rdf_input;
+mod rdf_output;
+mod spaces;
+mod text;
+mod transactions;
+mod triples;
+
+use std::io;
+use std::time::Duration;
+
+use axum::extract::State;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::serve::ListenerExt;
+use axum::{Json, Router, middleware};
+use liitu_protocol::{Error, ErrorKind};
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+use tokio::sync::oneshot;
+
+pub use self::extract::{Caller, Payload};
+pub use self::problem::Problem;
+pub(crate) use self::spaces::prefixes_json;
+use crate::{Sib, ws};
+
+/// How long responses in progress may take to finish once the spaces are closed.
+const DRAIN_TIME: Duration = Duration::from_secs(2);
+
+impl Sib {
+    /// Serves HTTP and WebSocket on `listener` until `stop` completes, then [shuts
+    /// down](Sib::shutdown).
+    ///
+    /// `extra` adds routes, under their full paths. They can use the extractors [`Space`],
+    /// [`Caller`] and [`Payload`], and all their errors become problem documents.
+    ///
+    /// [`Space`]: crate::Space
+    pub async fn serve(
+        &self,
+        listener: TcpListener,
+        extra: Router<Sib>,
+        stop: impl Future<Output = ()>,
+    ) -> io::Result<()> {
+        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+        let (drain, draining) = oneshot::channel::<()>();
+        let server = axum::serve(listener, router(extra).with_state(self.clone()))
+            .with_graceful_shutdown(async { draining.await.unwrap_or_default() });
+        let stopping = async {
+            stop.await;
+            let sib = self.clone();
+            tokio::task::spawn_blocking(move || sib.shutdown()).await?;
+            drop(drain);
+            tokio::time::sleep(DRAIN_TIME).await;
+            Ok(())
+        };
+        tokio::select! {
+            outcome = server => outcome,
+            outcome = stopping => outcome,
+        }
+    }
+}
+
+fn router(extra: Router<Sib>) -> Router<Sib> {
+    let space = get(spaces::describe)
+        .put(spaces::create)
+        .delete(spaces::delete);
+    let store = get(graph_store::download)
+        .post(graph_store::upload)
+        .put(graph_store::upload)
+        .delete(graph_store::delete);
+    Router::new()
+        .route("/healthz", get(Json(json!({"status": "ok"}))))
+        .route("/readyz", get(readiness))
+        .route("/v1/spaces", get(spaces::list))
+        .route("/v1/spaces/{space}", space)
+        .route(
+            "/v1/spaces/{space}/transactions",
+            post(transactions::commit),
+        )
+        .route("/v1/spaces/{space}/triples", get(triples::page))
+        .route("/v1/spaces/{space}/changes", get(changes::feed))
+        .route("/v1/spaces/{space}/store", store)
+        .route("/v1/spaces/{space}/ws", get(ws::upgrade))
+        .merge(extra)
+        .fallback(problem::no_such_route)
+        .method_not_allowed_fallback(problem::no_such_method)
+        .layer(middleware::map_response(problem::ensure_document))
+}
+
+async fn readiness(State(sib): State<Sib>) -> Result<Json<Value>, Problem> {
+    match sib.spaces().iter().find(|space| !space.is_writable()) {
+        None => Ok(Json(json!({"status": "ready"}))),
+        Some(space) => {
+            let detail = format!("the space {} takes no writes", space.name());
+            Err(Error::new(ErrorKind::Unavailable, detail).into())
+        }
+    }
+}
+
+/// A response of JSON that is already written.
+fn json_response(text: String) -> Response {
+    ([(CONTENT_TYPE, "application/json")], text).into_response()
+}

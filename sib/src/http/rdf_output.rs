@@ -1,0 +1,171 @@
+//! Choosing a format for an RDF download, and streaming a snapshot in it.
+
+use std::io;
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::http::HeaderMap;
+use axum::http::header::ACCEPT;
+use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Quad, Result, Term};
+use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
+use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfSerializer, WriterQuadSerializer};
+use parking_lot::Mutex;
+
+use crate::store::{Reader, State};
+
+const CHUNK_TRIPLES: usize = 4096;
+
+/// In our order of preference.
+const FORMATS: [RdfFormat; 6] = [
+    RdfFormat::Turtle,
+    RdfFormat::NTriples,
+    RdfFormat::TriG,
+    RdfFormat::NQuads,
+    RdfFormat::JsonLd {
+        profile: JsonLdProfileSet::empty(),
+    },
+    RdfFormat::RdfXml,
+];
+
+pub fn media_types() -> String {
+    FORMATS.map(RdfFormat::media_type).join(", ")
+}
+
+/// Among the formats that the client likes best, one with named graphs wins for a `dataset`.
+pub fn negotiate(headers: &HeaderMap, dataset: bool) -> Result<RdfFormat> {
+    let accept = headers
+        .get(ACCEPT)
+        .and_then(|value| value.to_str().ok())
+        .unwrap_or("*/*");
+    let rank = |format: &RdfFormat| {
+        (
+            quality(accept, *format),
+            dataset && format.supports_datasets(),
+        )
+    };
+    let best = FORMATS
+        .into_iter()
+        .rev()
+        .max_by_key(rank)
+        .filter(|format| rank(format).0 > 0);
+    best.ok_or_else(|| {
+        Error::new(
+            ErrorKind::NotAcceptable,
+            format!("accept one of {}", media_types()),
+        )
+    })
+}
+
+/// The weight, in thousandths, of the most specific range in `accept` that covers `format`.
+fn quality(accept: &str, format: RdfFormat) -> u32 {
+    let weigh = |range: &str| {
+        let mut parts = range.split(';').map(str::trim);
+        let specificity = match parts.next()? {
+            "*/*" | "" => 0,
+            family if family.ends_with("/*") => format
+                .media_type()
+                .starts_with(family.trim_end_matches('*'))
+                .then_some(1)?,
+            exact => (RdfFormat::from_media_type(exact)?.name() == format.name()).then_some(2)?,
+        };
+        let weight = parts.find_map(|part| part.strip_prefix("q=")?.parse::<f32>().ok());
+        Some((specificity, (weight.unwrap_or(1.0) * 1000.0) as u32))
+    };
+    accept
+        .split(',')
+        .filter_map(weigh)
+        .max()
+        .map_or(0, |(_, weight)| weight)
+}
+
+/// Writes a chunk whenever the client is ready for one, so a slow client holds no thread.
+pub fn stream(state: &State, pattern: Pattern, format: RdfFormat) -> Body {
+    let mut serializer = RdfSerializer::from_format(format);
+    if matches!(format, RdfFormat::Turtle | RdfFormat::TriG) {
+        for (name, namespace) in state.prefixes.iter() {
+            serializer = serializer
+                .with_prefix(name, namespace)
+                .expect("a namespace is an IRI");
+        }
+    }
+    let buffer = Buffer::default();
+    let download = Download {
+        with_graphs: pattern.graph == GraphPattern::Any,
+        reader: Reader::new(&state.dataset, &[pattern]),
+        serializer: serializer.for_writer(buffer.clone()),
+        buffer,
+    };
+    Body::from_stream(futures_util::stream::try_unfold(
+        Some(download),
+        |download| async {
+            match download {
+                Some(download) => tokio::task::spawn_blocking(|| download.next_chunk())
+                    .await?
+                    .map(Some),
+                None => Ok(None),
+            }
+        },
+    ))
+}
+
+struct Download {
+    with_graphs: bool,
+    reader: Reader,
+    serializer: WriterQuadSerializer<Buffer>,
+    buffer: Buffer,
+}
+
+impl Download {
+    fn next_chunk(mut self) -> io::Result<(Vec<u8>, Option<Self>)> {
+        for mut quad in self.reader.quads(CHUNK_TRIPLES) {
+            quad.graph.take_if(|_| !self.with_graphs);
+            self.serializer.serialize_quad(as_rdf(&quad))?;
+        }
+        if self.reader.is_done() {
+            return Ok((self.serializer.finish()?.take(), None));
+        }
+        Ok((self.buffer.take(), Some(self)))
+    }
+}
+
+fn as_rdf(quad: &Quad) -> QuadRef<'_> {
+    fn node(term: &Term) -> NamedOrBlankNodeRef<'_> {
+        match term.as_rdf() {
+            TermRef::NamedNode(node) => node.into(),
+            TermRef::BlankNode(node) => node.into(),
+            TermRef::Literal(_) => unreachable!("a stored quad has a literal only as its object"),
+        }
+    }
+    let predicate = quad
+        .predicate
+        .as_iri()
+        .expect("a stored predicate is an IRI");
+    QuadRef::new(
+        node(&quad.subject),
+        oxrdf::NamedNodeRef::new_unchecked(predicate),
+        quad.object.as_rdf(),
+        quad.graph
+            .as_ref()
+            .map_or(GraphNameRef::DefaultGraph, |name| node(name).into()),
+    )
+}
+
+/// Bytes that can be taken away while the serializer still owns the writer.
+#[derive(Clone, Default)]
+struct Buffer(Arc<Mutex<Vec<u8>>>);
+
+impl Buffer {
+    fn take(&self) -> Vec<u8> {
+        std::mem::take(&mut self.0.lock())
+    }
+}
+
+impl io::Write for Buffer {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.lock().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,81 @@
+//! Listing, creating, describing and deleting spaces.
+
+use std::collections::BTreeMap;
+
+use axum::Json;
+use axum::extract::{Path, State};
+use axum::http::StatusCode;
+use liitu_protocol::json::Fields;
+use liitu_protocol::{Prefixes, Result, SpaceName};
+use serde_json::{Value, json};
+
+use super::{Payload, Problem, text};
+use crate::{Sib, Space, blocking};
+
+pub fn prefixes_json(prefixes: &Prefixes) -> Value {
+    prefixes.iter().collect()
+}
+
+fn description(space: &Space) -> Value {
+    let state = space.view();
+    json!({
+        "name": space.name(),
+        "seq": state.seq,
+        "assertions": state.dataset.len(),
+        "prefixes": prefixes_json(&state.prefixes),
+    })
+}
+
+pub async fn list(State(sib): State<Sib>) -> Json<Value> {
+    Json(json!({"spaces": sib.spaces().iter().map(description).collect::<Value>()}))
+}
+
+pub async fn describe(space: Space) -> Json<Value> {
+    Json(description(&space))
+}
+
+pub async fn create(
+    State(sib): State<Sib>,
+    Path(name): Path<String>,
+    Payload(body): Payload,
+) -> Result<(StatusCode, Json<Value>), Problem> {
+    let (prefixes, (space, created)) = blocking(move || {
+        let name = SpaceName::new(&name)?;
+        Ok((
+            read_prefixes(&text::decode(&body)?)?,
+            sib.ensure_space(&name)?,
+        ))
+    })
+    .await?;
+    if let Some(prefixes) = prefixes {
+        space.set_prefixes(prefixes).await?;
+    }
+    let status = if created {
+        StatusCode::CREATED
+    } else {
+        StatusCode::OK
+    };
+    Ok((status, Json(description(&space))))
+}
+
+fn read_prefixes(body: &str) -> Result<Option<Prefixes>> {
+    if body.trim().is_empty() {
+        return Ok(None);
+    }
+    let mut fields = Fields::parse(body)?;
+    let declared: Option<BTreeMap<String, String>> = fields.take("prefixes")?;
+    fields.finish()?;
+    let Some(declared) = declared else {
+        return Ok(None);
+    };
+    let mut prefixes = Prefixes::default();
+    declared
+        .iter()
+        .try_for_each(|(name, namespace)| prefixes.declare(name, namespace))?;
+    Ok(Some(prefixes))
+}
+
+pub async fn delete(State(sib): State<Sib>, space: Space) -> Result<StatusCode, Problem> {
+    blocking(move || sib.delete_space(space.name())).await?;
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,20 @@
+//! `POST /transactions`.
+
+use axum::Json;
+use liitu_protocol::Receipt;
+use liitu_protocol::json::{Fields, read_transaction};
+
+use super::{Caller, Payload, Problem, text};
+use crate::Space;
+use crate::offload::by_size;
+
+pub async fn commit(
+    space: Space,
+    Caller(publisher): Caller,
+    Payload(body): Payload,
+) -> Result<Json<Receipt>, Problem> {
+    let (prefixes, size) = (space.prefixes(), body.len());
+    let read = move || read_transaction(Fields::parse(&text::decode(&body)?)?, &prefixes);
+    let transaction = by_size(size, read).await?;
+    Ok(Json(space.transact(publisher, transaction).await?))
+}

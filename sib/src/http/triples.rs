@@ -1,0 +1,110 @@
+//! `GET /triples`: one pattern's matches, a page at a time.
+
+use axum::extract::Query;
+use axum::response::Response;
+use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Prefixes, Result, Term, json};
+use serde::Deserialize;
+
+use super::{Problem, json_response};
+use crate::store::{Reader, Row};
+use crate::{Space, blocking};
+
+const DEFAULT_LIMIT: usize = 10_000;
+const MAX_LIMIT: usize = 1_000_000;
+
+/// An empty parameter counts as absent.
+#[derive(Deserialize, Default)]
+#[serde(default, deny_unknown_fields)]
+pub struct Parameters {
+    #[serde(rename = "s")]
+    subject: String,
+    #[serde(rename = "p")]
+    predicate: String,
+    #[serde(rename = "o")]
+    object: String,
+    #[serde(rename = "g")]
+    graph: String,
+    limit: String,
+    after: String,
+}
+
+pub async fn page(space: Space, Query(parameters): Query<Parameters>) -> Result<Response, Problem> {
+    Ok(json_response(
+        blocking(move || read_page(&space, &parameters)).await?,
+    ))
+}
+
+fn read_page(space: &Space, parameters: &Parameters) -> Result<String> {
+    let state = space.view();
+    let pattern = read_pattern(parameters, &state.prefixes)?;
+    let limit = read_limit(&parameters.limit, DEFAULT_LIMIT)?;
+    let after = read_cursor(&parameters.after, space.instance())?;
+    let mut reader = Reader::new(&state.dataset, &[pattern]).resuming(after);
+
+    let mut out = format!("{{\"seq\":{},\"triples\":", state.seq);
+    json::write_quads(&mut out, reader.quads(limit));
+    let next = reader
+        .position()
+        .map(|row| write_cursor(space.instance(), row));
+    out.push_str(&format!(",\"next\":{}}}", serde_json::json!(next)));
+    Ok(out)
+}
+
+pub(super) fn read_limit(text: &str, default: usize) -> Result<usize> {
+    match text.parse::<usize>() {
+        Ok(limit @ 1..) => Ok(limit.min(MAX_LIMIT)),
+        _ if text.is_empty() => Ok(default),
+        _ => Err(Error::invalid("limit must be a whole number above zero")),
+    }
+}
+
+fn read_pattern(parameters: &Parameters, prefixes: &Prefixes) -> Result<Pattern> {
+    let term = |name, text| read_term(text, prefixes).map_err(|error| error.at(name));
+    Ok(Pattern {
+        subject: term("s", &parameters.subject)?,
+        predicate: term("p", &parameters.predicate)?,
+        object: term("o", &parameters.object)?,
+        graph: match term("g", &parameters.graph)? {
+            Some(name) => GraphPattern::Named(name),
+            None if parameters.graph.is_empty() => GraphPattern::Default,
+            None => GraphPattern::Any,
+        },
+    })
+}
+
+/// A term in JSON, where a string may go without its quotes.
+fn read_term(text: &str, prefixes: &Prefixes) -> Result<Option<Term>> {
+    let is_json = matches!(text, "true" | "false")
+        || text.starts_with(|first: char| first.is_ascii_digit() || "-\"{".contains(first));
+    match text {
+        "" | "null" | "*" => Ok(None),
+        _ if is_json => json::read_term(text, prefixes).map(Some),
+        _ => prefixes.resolve(text).map(Some),
+    }
+}
+
+/// A cursor is a place in an index, so it holds no snapshot open and stays valid under writes.
+fn write_cursor(instance: u32, row: Row) -> String {
+    let [graph, subject, predicate, object, _] = row;
+    format!("{instance:x}-{graph:x}-{subject:x}-{predicate:x}-{object:x}")
+}
+
+fn read_cursor(text: &str, instance: u32) -> Result<Option<Row>> {
+    if text.is_empty() {
+        return Ok(None);
+    }
+    let numbers: Result<Vec<u32>, _> = text
+        .split('-')
+        .map(|it| u32::from_str_radix(it, 16))
+        .collect();
+    let Ok(&[issuer, graph, subject, predicate, object]) = numbers.as_deref() else {
+        return Err(Error::invalid(
+            "after must be the \"next\" of an earlier page",
+        ));
+    };
+    if issuer != instance {
+        let detail = "the cursor is from another space, or from before a restart; start again";
+        return Err(Error::new(ErrorKind::Gone, detail));
+    }
+    Ok(Some([graph, subject, predicate, object, 0]))
+}

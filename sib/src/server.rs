@@ -1,0 +1,214 @@
+//! The server: its spaces, and their coming and going.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::Arc;
+
+use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
+use parking_lot::{Mutex, RwLock};
+
+use crate::storage::Directory;
+use crate::{Config, Space};
+
+/// A semantic information broker: a set of spaces. Clones share it.
+#[derive(Clone)]
+pub struct Sib(Arc<Shared>);
+
+/// Something that happens to the server's spaces. See [`Sib::observe`].
+#[non_exhaustive]
+pub enum Lifecycle {
+    /// The space was recovered or created.
+    Opened(Space),
+    /// The space is about to be deleted. It still works.
+    Deleting(Space),
+    /// The server is about to stop. Its spaces still work.
+    ShuttingDown,
+}
+
+type Observer = Box<dyn Fn(&Lifecycle) + Send + Sync>;
+
+struct Shared {
+    config: Config,
+    spaces: RwLock<BTreeMap<SpaceName, Space>>,
+    /// Held while spaces come and go. `None` after shutdown.
+    administration: Mutex<Option<Administration>>,
+}
+
+struct Administration {
+    directory: Option<Directory>,
+    observers: Vec<Observer>,
+}
+
+impl Administration {
+    fn open_space(&self, name: &SpaceName, config: &Config) -> io::Result<Space> {
+        let log = self
+            .directory
+            .as_ref()
+            .map(|directory| directory.log(name))
+            .transpose()?;
+        Space::open(name.clone(), log, config)
+    }
+
+    fn announce(&self, event: &Lifecycle) {
+        self.observers.iter().for_each(|observer| observer(event));
+    }
+}
+
+impl Sib {
+    /// Recovers every space. This blocks.
+    ///
+    /// A directory that is damaged, of a newer format or in use by another server is refused.
+    pub fn open(config: Config) -> Result<Self> {
+        if config.heartbeat.is_zero() {
+            return Err(Error::invalid(
+                "the heartbeat interval must be longer than zero",
+            ));
+        }
+        let place = config
+            .directory
+            .as_ref()
+            .map_or("memory".into(), |it| it.to_string_lossy());
+        let refuse = |cause| storage_error(format!("cannot open {place}"), cause);
+        let directory = config
+            .directory
+            .as_deref()
+            .map(Directory::open)
+            .transpose()
+            .map_err(refuse)?;
+        let names = match &directory {
+            Some(directory) => directory.names().map_err(refuse)?,
+            None => vec![SpaceName::default()],
+        };
+        let administration = Administration {
+            directory,
+            observers: Vec::new(),
+        };
+        let shared = Shared {
+            config: config.clone(),
+            spaces: RwLock::default(),
+            administration: None.into(),
+        };
+        for name in names {
+            let space = administration.open_space(&name, &config).map_err(|cause| {
+                storage_error(format!("cannot open the space {name} in {place}"), cause)
+            })?;
+            shared.spaces.write().insert(name, space);
+        }
+        *shared.administration.lock() = Some(administration);
+        Ok(Self(Arc::new(shared)))
+    }
+
+    /// Every space, in order of name.
+    pub fn spaces(&self) -> Vec<Space> {
+        self.0.spaces.read().values().cloned().collect()
+    }
+
+    /// The space of that name, or `NotFound`.
+    pub fn space(&self, name: &SpaceName) -> Result<Space> {
+        self.0.spaces.read().get(name).cloned().ok_or_else(|| {
+            let detail = format!("there is no space {name}; PUT /v1/spaces/{name} creates it");
+            Error::new(ErrorKind::NotFound, detail)
+        })
+    }
+
+    /// Returns the space of that name, which it creates if need be. This blocks.
+    pub fn create_space(&self, name: &SpaceName) -> Result<Space> {
+        self.ensure_space(name).map(|(space, _)| space)
+    }
+
+    /// Also says whether the space is new.
+    pub(crate) fn ensure_space(&self, name: &SpaceName) -> Result<(Space, bool)> {
+        let administration = self.0.administration.lock();
+        let administration = administration.as_ref().ok_or_else(stopping)?;
+        if let Ok(space) = self.space(name) {
+            return Ok((space, false));
+        }
+        let refuse = |cause| storage_error(format!("cannot create the space {name}"), cause);
+        let directory = administration.directory.as_ref();
+        directory
+            .map(|directory| directory.create(name))
+            .transpose()
+            .map_err(refuse)?;
+        let space = administration
+            .open_space(name, &self.0.config)
+            .map_err(|cause| {
+                // A folder that was left behind would stand in the way of the next attempt.
+                let _ = directory.map(|directory| directory.delete(name));
+                refuse(cause)
+            })?;
+        self.0.spaces.write().insert(name.clone(), space.clone());
+        administration.announce(&Lifecycle::Opened(space.clone()));
+        Ok((space, true))
+    }
+
+    /// Deletes a space and its data. The default space cannot be deleted. This blocks.
+    pub fn delete_space(&self, name: &SpaceName) -> Result<()> {
+        if *name == SpaceName::default() {
+            let detail = "the space default always exists; to empty it, DELETE its /store";
+            return Err(Error::new(ErrorKind::Conflict, detail));
+        }
+        let administration = self.0.administration.lock();
+        let administration = administration.as_ref().ok_or_else(stopping)?;
+        let space = self.space(name)?;
+        self.0.spaces.write().remove(name);
+        administration.announce(&Lifecycle::Deleting(space.clone()));
+        space.close(Error::new(
+            ErrorKind::NotFound,
+            format!("the space {name} was deleted"),
+        ));
+        let deleted = administration
+            .directory
+            .iter()
+            .try_for_each(|it| it.delete(name));
+        deleted.map_err(|cause| storage_error(format!("cannot delete the space {name}"), cause))
+    }
+
+    /// Calls `observer` with [`Lifecycle::Opened`] for each present space, and then for all that
+    /// happens. It may block and use the spaces, but not create or delete one.
+    pub fn observe(&self, observer: impl Fn(&Lifecycle) + Send + Sync + 'static) {
+        if let Some(administration) = &mut *self.0.administration.lock() {
+            self.spaces()
+                .into_iter()
+                .for_each(|space| observer(&Lifecycle::Opened(space)));
+            administration.observers.push(Box::new(observer));
+        }
+    }
+
+    /// Tells the observers, finishes the writes in progress, ends every subscription and releases
+    /// the data directory. This blocks. Dropping the last clone does the same.
+    pub fn shutdown(&self) {
+        self.0.shutdown();
+    }
+
+    pub(crate) fn config(&self) -> &Config {
+        &self.0.config
+    }
+}
+
+impl Shared {
+    fn shutdown(&self) {
+        let mut guard = self.administration.lock();
+        let administration = guard.take();
+        if let Some(administration) = &administration {
+            administration.announce(&Lifecycle::ShuttingDown);
+        }
+        self.spaces
+            .read()
+            .values()
+            .for_each(|space| space.close(stopping()));
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        self.shutdown();
+    }
+}
+
+fn stopping() -> Error {
+    Error::new(ErrorKind::Unavailable, "the server is shutting down")
+}
+
+fn storage_error(action: String, cause: io::Error) -> Error {
+    Error::new(ErrorKind::Internal, format!("{action}: {cause}"))
+}

@@ -1,0 +1,91 @@
+//! Appends commit groups to the log, and takes checkpoints in the background.
+
+use std::io;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+use crate::Config;
+use crate::storage::{Checkpoint, Log, encode, recover};
+use crate::store::{Entry, State};
+
+/// A checkpoint costs the size of the space, so a larger space lets its log grow further first.
+const LOG_BYTES_PER_ASSERTION: usize = 8;
+
+pub struct Journal {
+    log: Arc<dyn Log>,
+    least_growth: usize,
+    /// The bytes appended since the last checkpoint was started.
+    growth: usize,
+    /// The log must never be described as reaching back further than this again.
+    trimmed: u64,
+    checkpointer: Option<JoinHandle<()>>,
+}
+
+impl Journal {
+    pub fn open(log: Arc<dyn Log>, config: &Config) -> io::Result<(Self, State)> {
+        let recovered = recover(&*log, config)?;
+        let journal = Self {
+            log,
+            least_growth: config.checkpoint_bytes,
+            growth: recovered.replayed_bytes,
+            trimmed: recovered.checkpoint.trimmed,
+            checkpointer: None,
+        };
+        Ok((journal, recovered.state))
+    }
+
+    /// Makes the entries that led to `state` durable.
+    pub fn append(&mut self, state: &State, entries: &[Entry]) -> io::Result<()> {
+        let record = encode(entries);
+        self.log.append(state.position, &record)?;
+        self.growth += record.len();
+        let due = self.growth
+            > self
+                .least_growth
+                .max(state.dataset.len() * LOG_BYTES_PER_ASSERTION);
+        if due
+            && self
+                .checkpointer
+                .as_ref()
+                .is_none_or(JoinHandle::is_finished)
+        {
+            self.start_checkpoint(state.clone());
+        }
+        Ok(())
+    }
+
+    /// A failure loses nothing, since the log stays whole, and the next checkpoint tries again.
+    fn start_checkpoint(&mut self, state: State) {
+        let unneeded = state
+            .history
+            .first_position()
+            .map_or(state.position, |first| first - 1);
+        self.trimmed = self.trimmed.max(unneeded);
+        self.growth = 0;
+        let checkpoint = Checkpoint {
+            position: state.position,
+            trimmed: self.trimmed,
+        };
+        let log = self.log.clone();
+        let save = move || {
+            let mut chunks = state.checkpoint().map(|entries| encode(&entries));
+            if let Err(cause) = log.save_checkpoint(checkpoint, &mut chunks) {
+                tracing::error!("a checkpoint failed: {cause}");
+            }
+        };
+        let spawned = std::thread::Builder::new()
+            .name("checkpoint".into())
+            .spawn(save);
+        self.checkpointer = spawned
+            .inspect_err(|cause| tracing::error!("cannot start a checkpoint: {cause}"))
+            .ok();
+    }
+}
+
+impl Drop for Journal {
+    fn drop(&mut self) {
+        if let Some(checkpointer) = self.checkpointer.take() {
+            let _ = checkpointer.join();
+        }
+    }
+}

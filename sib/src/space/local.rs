@@ -1,0 +1,82 @@
+//! The [`Blackboard`] of a knowledge processor that runs inside the server.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use liitu_protocol::{Blackboard, Error, Feed, Pattern, Prefixes, Publisher, Receipt, Result};
+use liitu_protocol::{Seq, Snapshot, Source, Transaction, Watch};
+
+use super::{Listener, Notice, Registration, Reply, Session, snapshot};
+
+/// A hosted handle on a space. It reads on the caller's thread, and the writer hands it commits
+/// directly. Dropping it ends its turn and its ephemeral assertions.
+pub struct LocalBlackboard(pub(super) Session);
+
+impl Blackboard for LocalBlackboard {
+    fn publisher(&self) -> &Publisher {
+        &self.0.publisher
+    }
+
+    fn prefixes(&self) -> Result<Prefixes> {
+        Ok(Prefixes::clone(&self.0.space.prefixes()))
+    }
+
+    fn watch(&self, patterns: &[Pattern]) -> Result<(Snapshot, Watch)> {
+        let feed = Feed::default();
+        let (state, registration) = self
+            .0
+            .space
+            .hub()
+            .subscribe(patterns, Box::new(feed.clone()))?;
+        Ok((
+            snapshot(&state, patterns, None),
+            feed.watch(state.seq, registration),
+        ))
+    }
+
+    fn own_assertions(&self, patterns: &[Pattern]) -> Result<Snapshot> {
+        Ok(snapshot(
+            &self.0.space.view(),
+            patterns,
+            Some(self.0.publisher.clone()),
+        ))
+    }
+
+    fn transact(&self, transaction: Transaction) -> Result<Receipt> {
+        let (reply, pending) = Reply::channel();
+        self.0.transact(transaction, reply);
+        pending.wait()
+    }
+
+    fn take_turn(&self, patterns: &[Pattern], duration: Duration) -> Result<Seq> {
+        let (reply, pending) = Reply::channel();
+        self.0.take_turn(patterns.to_vec(), duration, reply);
+        pending.wait()
+    }
+
+    fn end_turn(&self) -> Result<()> {
+        let (reply, pending) = Reply::channel();
+        self.0.end_turn(reply);
+        pending.wait()
+    }
+}
+
+impl Listener for Feed {
+    fn notify(&self, notice: &Arc<Notice>) {
+        self.push(notice.to_commit().clone());
+    }
+
+    fn end(&self, error: &Error) {
+        Feed::end(self, error.clone());
+    }
+}
+
+impl Source for Registration {
+    fn delivered(&self) -> Seq {
+        self.hub.delivered()
+    }
+
+    fn sync(&self) -> Result<Seq> {
+        Ok(self.hub.sync())
+    }
+}

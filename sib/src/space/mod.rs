@@ -1,0 +1,216 @@
+//! A running space: its writer, its published state and its subscribers.
+
+mod hub;
+mod journal;
+mod local;
+mod notice;
+mod request;
+mod session;
+mod turns;
+mod writer;
+
+use std::io;
+use std::sync::{Arc, mpsc};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use liitu_protocol::{Error, Pattern, Prefixes, Publisher, Receipt, Result, Seq, Snapshot};
+use liitu_protocol::{SpaceName, Step, Term, Transaction};
+use parking_lot::Mutex;
+
+pub(crate) use self::hub::{Hub, Listener, Registration};
+use self::journal::Journal;
+pub use self::local::LocalBlackboard;
+pub(crate) use self::notice::{Level, Notice};
+pub(crate) use self::request::Reply;
+use self::request::{Request, Write};
+pub(crate) use self::session::Session;
+use self::writer::Writer;
+use crate::Config;
+use crate::storage::Log;
+use crate::store::{Author, Reader, State};
+
+/// A handle on one space. Clones share it. Reads see the latest durable commit and take no lock.
+///
+/// In a route, it is also an extractor for the path's `{space}`.
+#[derive(Clone)]
+pub struct Space(Arc<Shared>);
+
+struct Shared {
+    name: SpaceName,
+    /// Differs each time the space is opened, as the numbering of its terms does.
+    instance: u32,
+    max_turn: Duration,
+    hub: Arc<Hub>,
+    requests: mpsc::Sender<Request>,
+    writer: Mutex<Option<JoinHandle<()>>>,
+}
+
+impl Space {
+    /// Recovers the space from `log`, or starts one in memory.
+    pub(crate) fn open(
+        name: SpaceName,
+        log: Option<Arc<dyn Log>>,
+        config: &Config,
+    ) -> io::Result<Self> {
+        let (journal, state) = log
+            .map(|log| Journal::open(log, config))
+            .transpose()?
+            .unzip();
+        let state = state.unwrap_or_else(|| State::new(config));
+        let hub = Arc::new(Hub::new(state.clone()));
+        let writer = Writer::new(state, journal, hub.clone())?;
+        let (requests, inbox) = mpsc::channel();
+        let span = tracing::error_span!("space", %name);
+        let thread = std::thread::Builder::new().name(format!("space {name}"));
+        let writer = thread.spawn(move || span.in_scope(|| writer.run(inbox)))?;
+        Ok(Self(Arc::new(Shared {
+            name,
+            instance: fastrand::u32(..),
+            max_turn: config.max_turn,
+            hub,
+            requests,
+            writer: Mutex::new(Some(writer)),
+        })))
+    }
+
+    /// The space's name.
+    pub fn name(&self) -> &SpaceName {
+        &self.0.name
+    }
+
+    /// The last commit.
+    pub fn seq(&self) -> Seq {
+        self.view().seq
+    }
+
+    /// The space's prefixes.
+    pub fn prefixes(&self) -> Arc<Prefixes> {
+        self.view().prefixes.clone()
+    }
+
+    /// A handle for a hosted KP that writes as `publisher`.
+    pub fn connect(&self, publisher: Publisher) -> LocalBlackboard {
+        LocalBlackboard(Session::new(self.clone(), publisher))
+    }
+
+    /// Commits a transaction, which cannot be ephemeral, and waits until it is durable.
+    pub async fn transact(
+        &self,
+        publisher: Publisher,
+        transaction: Transaction,
+    ) -> Result<Receipt> {
+        let (reply, pending) = Reply::channel();
+        let author = Author {
+            publisher,
+            session: None,
+        };
+        self.submit(Request::Write(Box::new(Write {
+            author,
+            transaction,
+            reply,
+        })));
+        pending.get().await
+    }
+
+    /// The assertions that match any of `patterns`. From async code, use [`blocking`](crate::blocking).
+    pub fn snapshot(&self, patterns: &[Pattern]) -> Snapshot {
+        snapshot(&self.view(), patterns, None)
+    }
+
+    /// The names of the graphs that hold a triple.
+    pub fn graphs(&self) -> Vec<Term> {
+        self.view().dataset.graphs()
+    }
+
+    /// The step, with its derivation, if commit `seq` was one and is still in the history.
+    pub fn step(&self, seq: Seq) -> Option<Step> {
+        let state = self.view();
+        state
+            .commits_after(Seq(seq.0.checked_sub(1)?))
+            .ok()?
+            .next()?
+            .step
+            .clone()
+    }
+
+    /// A small durable value that the embedding program keeps with the space.
+    pub fn record(&self, name: &str) -> Option<Arc<str>> {
+        self.view().records.get(name).cloned()
+    }
+
+    /// The records whose names start with `prefix`, in order of name.
+    pub fn records(&self, prefix: &str) -> Vec<(String, Arc<str>)> {
+        let state = self.view();
+        let named = state
+            .records
+            .iter()
+            .filter(|record| record.0.starts_with(prefix));
+        named
+            .map(|(name, value)| (name.clone(), value.clone()))
+            .collect()
+    }
+
+    /// Stores or removes a record durably, and says whether it existed. This takes no commit
+    /// number, and subscribers do not see it.
+    pub async fn set_record(&self, name: &str, value: Option<String>) -> Result<bool> {
+        let (reply, pending) = Reply::channel();
+        self.submit(Request::SetRecord(
+            name.into(),
+            value.map(Into::into),
+            reply,
+        ));
+        pending.get().await
+    }
+
+    pub(crate) async fn set_prefixes(&self, prefixes: Prefixes) -> Result<()> {
+        let (reply, pending) = Reply::channel();
+        self.submit(Request::SetPrefixes(Arc::new(prefixes), reply));
+        pending.get().await
+    }
+
+    pub(crate) fn hub(&self) -> &Arc<Hub> {
+        &self.0.hub
+    }
+
+    pub(crate) fn view(&self) -> Arc<State> {
+        self.0.hub.view()
+    }
+
+    pub(crate) fn instance(&self) -> u32 {
+        self.0.instance
+    }
+
+    pub(crate) fn is_writable(&self) -> bool {
+        self.0
+            .writer
+            .lock()
+            .as_ref()
+            .is_some_and(|writer| !writer.is_finished())
+    }
+
+    /// Commits what was already asked for, closes the log, and ends subscriptions with `reason`.
+    pub(crate) fn close(&self, reason: Error) {
+        self.submit(Request::Stop);
+        let writer = self.0.writer.lock().take();
+        if let Some(writer) = writer {
+            let _ = writer.join();
+            self.0.hub.close(reason);
+        }
+    }
+
+    fn submit(&self, request: Request) {
+        // If the writer has stopped, the request is dropped and its reply says so.
+        let _ = self.0.requests.send(request);
+    }
+}
+
+fn snapshot(state: &State, patterns: &[Pattern], publisher: Option<Publisher>) -> Snapshot {
+    let mut reader = Reader::new(&state.dataset, patterns).published_by(publisher);
+    let mut snapshot = Snapshot::default();
+    (snapshot.seq, snapshot.assertions) = (state.seq, reader.assertions(usize::MAX));
+    snapshot
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,160 @@
+//! The part of a commit that matches a subscription, encoded once for all who share it.
+
+use std::fmt::Write;
+use std::sync::{Arc, OnceLock};
+
+use liitu_protocol::{Commit, Step, json};
+
+use crate::store::{Change, Committed, PatternIndex};
+
+/// How much a subscriber is told.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Level {
+    /// The triples that appeared and disappeared.
+    Triples,
+    /// The assertions that were made and ended, and who committed that.
+    Assertions,
+}
+
+impl Level {
+    pub fn new(assertions: bool) -> Self {
+        if assertions {
+            Self::Assertions
+        } else {
+            Self::Triples
+        }
+    }
+}
+
+/// The matching changes of one commit.
+#[derive(Default)]
+pub struct Selection {
+    pub removed: Vec<Change>,
+    pub added: Vec<Change>,
+}
+
+pub struct Notice {
+    commit: Arc<Committed>,
+    selection: Selection,
+    visible: bool,
+    size: usize,
+    /// By level.
+    encoded: [OnceLock<String>; 2],
+    decoded: OnceLock<Arc<Commit>>,
+}
+
+impl Notice {
+    pub fn new(commit: Arc<Committed>, selection: Selection) -> Self {
+        let changes = || selection.removed.iter().chain(&selection.added);
+        let terms = changes()
+            .flat_map(|change| commit.delta.terms_of(change))
+            .flatten();
+        Self {
+            size: 64 + terms.map(|term| term.packed().len() + 4).sum::<usize>(),
+            visible: changes().any(|change| change.visible),
+            commit,
+            selection,
+            encoded: Default::default(),
+            decoded: OnceLock::new(),
+        }
+    }
+
+    /// What `patterns` match in `commit`, which may be nothing.
+    pub fn matching(commit: &Arc<Committed>, patterns: &PatternIndex<()>) -> Self {
+        let delta = &commit.delta;
+        let select = |changes: &[Change]| {
+            changes
+                .iter()
+                .filter(|it| patterns.matches(delta.terms_of(it)))
+                .copied()
+                .collect()
+        };
+        let selection = Selection {
+            removed: select(&delta.removed),
+            added: select(&delta.added),
+        };
+        Self::new(commit.clone(), selection)
+    }
+
+    pub fn matters_at(&self, level: Level) -> bool {
+        let Selection { removed, added } = &self.selection;
+        match level {
+            Level::Triples => self.visible,
+            Level::Assertions => !removed.is_empty() || !added.is_empty(),
+        }
+    }
+
+    /// Roughly the size of its JSON.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// The notice as a hosted KP takes it.
+    pub fn to_commit(&self) -> &Arc<Commit> {
+        self.decoded.get_or_init(|| {
+            let Committed {
+                seq,
+                time,
+                publisher,
+                delta,
+                ..
+            } = &*self.commit;
+            let assertions = |all: &[Change]| all.iter().map(|it| delta.assertion(it)).collect();
+            let mut commit = Commit::default();
+            (commit.seq, commit.time, commit.publisher) = (*seq, *time, publisher.clone());
+            commit.step = self.step();
+            commit.removed = assertions(&self.selection.removed);
+            commit.added = assertions(&self.selection.added);
+            Arc::new(commit)
+        })
+    }
+
+    /// The JSON fields of a WebSocket event, without braces.
+    pub fn event_fields(&self, level: Level) -> &str {
+        self.encoded[level as usize].get_or_init(|| self.fields(level, level == Level::Assertions))
+    }
+
+    /// The JSON object of an entry in the change feed.
+    pub fn feed_entry(&self, level: Level) -> String {
+        format!("{{{}}}", self.fields(level, true))
+    }
+
+    fn fields(&self, level: Level, with_author: bool) -> String {
+        let Committed {
+            seq,
+            time,
+            publisher,
+            delta,
+            ..
+        } = &*self.commit;
+        let mut out = String::with_capacity(self.size);
+        let _ = write!(out, "\"seq\":{seq}");
+        if with_author {
+            let (time, publisher) = (serde_json::json!(time), serde_json::json!(publisher));
+            let _ = write!(out, ",\"time\":{time},\"publisher\":{publisher}");
+            if let Some(step) = self.step() {
+                let _ = write!(out, ",\"step\":{}", serde_json::json!(step));
+            }
+        }
+        let Selection { removed, added } = &self.selection;
+        for (name, changes) in [("added", added), ("removed", removed)] {
+            let _ = write!(out, ",\"{name}\":");
+            if level == Level::Triples {
+                let visible = changes.iter().filter(|change| change.visible);
+                json::write_quads(&mut out, visible.map(|change| delta.quad(change)));
+            } else {
+                let assertions: Vec<_> = changes.iter().map(|it| delta.assertion(it)).collect();
+                json::write_assertions(&mut out, &assertions);
+            }
+        }
+        out
+    }
+
+    /// The step without its derivation, which may be large and is of no use to subscribers.
+    fn step(&self) -> Option<Step> {
+        let full = self.commit.step.as_ref()?;
+        let mut step = Step::default();
+        (step.causes, step.repeats) = (full.causes.clone(), full.repeats);
+        Some(step)
+    }
+}

@@ -1,0 +1,123 @@
+//! The commit path against a log whose appends the test lets through or fails.
+
+use liitu_protocol::{Blackboard, Condition, ErrorKind, Quad};
+
+use super::request::Pending;
+use super::*;
+use crate::storage::Checkpoint;
+
+const DEADLINE: Duration = Duration::from_secs(20);
+
+struct GatedLog {
+    entered: mpsc::Sender<()>,
+    verdicts: Mutex<mpsc::Receiver<io::Result<()>>>,
+}
+
+impl Log for GatedLog {
+    fn append(&self, position: u64, _: &[u8]) -> io::Result<()> {
+        if position == 1 {
+            return Ok(());
+        }
+        self.entered.send(()).unwrap();
+        self.verdicts.lock().recv_timeout(DEADLINE).unwrap()
+    }
+
+    fn read(&self, _: u64) -> io::Result<Option<Vec<u8>>> {
+        Ok(None)
+    }
+
+    fn save_checkpoint(
+        &self,
+        _: Checkpoint,
+        _: &mut dyn Iterator<Item = Vec<u8>>,
+    ) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn load_checkpoint(
+        &self,
+        _: &mut dyn FnMut(&[u8]) -> io::Result<()>,
+    ) -> io::Result<Checkpoint> {
+        Ok(Checkpoint::default())
+    }
+}
+
+fn gated_space() -> (Session, mpsc::Receiver<()>, mpsc::Sender<io::Result<()>>) {
+    let ((entered, appends), (gate, verdicts)) = (mpsc::channel(), mpsc::channel());
+    let log = Arc::new(GatedLog {
+        entered,
+        verdicts: Mutex::new(verdicts),
+    });
+    let space = Space::open(SpaceName::default(), Some(log), &Config::memory()).unwrap();
+    (Session::new(space, Publisher::default()), appends, gate)
+}
+
+fn insert(session: &Session, value: i64, since: Option<u64>) -> Pending<Receipt> {
+    let thing = Term::iri("urn:thing").unwrap();
+    let mut transaction = Transaction::default();
+    transaction
+        .insert
+        .push(Quad::new(thing.clone(), thing, value.into()));
+    transaction.if_unchanged = since.map(|since| Condition {
+        since: Seq(since),
+        patterns: vec![Pattern::default()],
+    });
+    let (reply, pending) = Reply::channel();
+    session.transact(transaction, reply);
+    pending
+}
+
+#[test]
+fn a_write_that_is_not_durable_is_never_seen_or_acknowledged() {
+    let (session, appends, gate) = gated_space();
+    let (_, mut watch) = session
+        .space
+        .connect(Publisher::default())
+        .watch(&[Pattern::default()])
+        .unwrap();
+    let mut assert_unseen = || {
+        assert!(
+            session
+                .space
+                .snapshot(&[Pattern::default()])
+                .assertions
+                .is_empty()
+        );
+        assert!(watch.wait(Some(Duration::ZERO)).unwrap().commits.is_empty());
+    };
+    let pending = insert(&session, 1, None);
+    appends.recv_timeout(DEADLINE).unwrap();
+    assert_unseen();
+
+    gate.send(Err(io::Error::other("no space left"))).unwrap();
+    assert!(
+        pending
+            .wait()
+            .unwrap_err()
+            .to_string()
+            .contains("no space left")
+    );
+    assert_unseen();
+    assert_eq!(
+        insert(&session, 2, None).wait().unwrap_err().kind(),
+        ErrorKind::Unavailable
+    );
+}
+
+#[test]
+fn a_condition_sees_earlier_transactions_of_its_group() {
+    let (session, appends, gate) = gated_space();
+    let first = insert(&session, 1, None);
+    appends.recv_timeout(DEADLINE).unwrap();
+    let (winner, loser) = (insert(&session, 2, Some(1)), insert(&session, 3, Some(1)));
+    gate.send(Ok(())).unwrap();
+    gate.send(Ok(())).unwrap();
+
+    assert_eq!(first.wait().unwrap().seq, Seq(1));
+    assert_eq!(winner.wait().unwrap().seq, Seq(2));
+    let conflict = loser.wait().unwrap_err();
+    assert_eq!(
+        (conflict.kind(), conflict.seq()),
+        (ErrorKind::Conflict, Some(Seq(2)))
+    );
+}

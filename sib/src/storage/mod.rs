@@ -1,0 +1,54 @@
+//! Durable storage: the log trait, its implementation on sled, and the formats.
+
+mod directory;
+mod format;
+mod recovery;
+mod sled_log;
+
+use std::io;
+
+pub use directory::Directory;
+pub use format::encode;
+pub use recovery::recover;
+
+/// Describes the latest checkpoint. The default stands for none.
+#[derive(Clone, Copy, Default)]
+pub struct Checkpoint {
+    /// The last log record that it includes.
+    pub position: u64,
+    /// The log records up to this one have been dropped. It is at most `position`.
+    pub trimmed: u64,
+}
+
+/// One space's records, numbered from 1, and its checkpoint. Both are opaque bytes.
+///
+/// One thread appends while another may save a checkpoint.
+pub trait Log: Send + Sync {
+    /// Stores the record that follows the last. On success it is durable. On failure it may be
+    /// stored or not, but never in part.
+    fn append(&self, position: u64, record: &[u8]) -> io::Result<()>;
+
+    /// The record at `position`, or `None` past the end. A record that was acknowledged and is
+    /// missing is an error.
+    fn read(&self, position: u64) -> io::Result<Option<Vec<u8>>>;
+
+    /// Replaces the checkpoint atomically, then trims the log.
+    fn save_checkpoint(
+        &self,
+        checkpoint: Checkpoint,
+        chunks: &mut dyn Iterator<Item = Vec<u8>>,
+    ) -> io::Result<()>;
+
+    /// Passes the latest checkpoint's chunks to `visit`, in order.
+    fn load_checkpoint(
+        &self,
+        visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
+    ) -> io::Result<Checkpoint>;
+}
+
+fn damaged(what: impl std::fmt::Display) -> io::Error {
+    io::Error::new(
+        io::ErrorKind::InvalidData,
+        format!("the store is damaged: {what}"),
+    )
+}

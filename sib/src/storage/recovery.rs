@@ -1,0 +1,50 @@
+//! Rebuilds a space's state from its checkpoint and log.
+
+use std::io;
+
+use super::format::decode;
+use super::{Checkpoint, Log, damaged};
+use crate::Config;
+use crate::store::{Entry, State};
+
+pub struct Recovered {
+    pub state: State,
+    pub checkpoint: Checkpoint,
+    /// The size of the records after the checkpoint.
+    pub replayed_bytes: usize,
+}
+
+pub fn recover(log: &dyn Log, config: &Config) -> io::Result<Recovered> {
+    let mut state = State::new(config);
+    let checkpoint = log.load_checkpoint(&mut |chunk| apply(&mut state, chunk))?;
+
+    // The checkpoint includes these records. They are kept for the history alone.
+    for position in checkpoint.trimmed + 1..=checkpoint.position {
+        let missing = || damaged(format!("log record {position} is missing"));
+        for entry in decode(&log.read(position)?.ok_or_else(missing)?)? {
+            if let Entry::Commit(commit) = entry {
+                state.history.push(position, commit);
+            }
+        }
+    }
+
+    state.position = checkpoint.position;
+    let mut replayed_bytes = 0;
+    while let Some(record) = log.read(state.position + 1)? {
+        apply(&mut state, &record)?;
+        state.position += 1;
+        replayed_bytes += record.len();
+    }
+    Ok(Recovered {
+        state,
+        checkpoint,
+        replayed_bytes,
+    })
+}
+
+fn apply(state: &mut State, record: &[u8]) -> io::Result<()> {
+    let applied = decode(record)?
+        .iter()
+        .try_for_each(|entry| state.apply(entry));
+    applied.ok_or_else(|| damaged(format!("what follows commit {} does not fit it", state.seq)))
+}

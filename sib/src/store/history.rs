@@ -1,0 +1,50 @@
+//! The most recent commits, for conditions, the change feed and resumed subscriptions.
+
+use std::sync::Arc;
+
+use imbl::Vector;
+
+use super::delta::Committed;
+
+/// Consecutive commits that end with the space's last, bounded by their size in memory.
+#[derive(Clone)]
+pub struct History {
+    /// Each commit with the position of the log record that holds it.
+    commits: Vector<(u64, Arc<Committed>)>,
+    weight: usize,
+    limit: usize,
+}
+
+impl History {
+    pub fn new(limit: usize) -> Self {
+        Self {
+            commits: Vector::new(),
+            weight: 0,
+            limit,
+        }
+    }
+
+    pub fn push(&mut self, position: u64, commit: Arc<Committed>) {
+        self.weight += commit.weight();
+        self.commits.push_back((position, commit));
+        while self.weight > self.limit
+            && let Some((_, oldest)) = self.commits.pop_front()
+        {
+            self.weight -= oldest.weight();
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.commits.len()
+    }
+
+    /// The last `count` commits, oldest first. There must be that many.
+    pub fn last(&self, count: usize) -> impl Iterator<Item = &Arc<Committed>> {
+        (self.len() - count..self.len()).map(|index| &self.commits[index].1)
+    }
+
+    /// The first log record that is needed to rebuild the history.
+    pub fn first_position(&self) -> Option<u64> {
+        self.commits.front().map(|oldest| oldest.0)
+    }
+}

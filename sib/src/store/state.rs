@@ -1,0 +1,170 @@
+//! Everything that a space holds, and the entries that change it.
+
+use std::sync::Arc;
+
+use imbl::OrdMap;
+use liitu_protocol::{Condition, Error, ErrorKind, Prefixes, Publisher, Receipt, Result, Seq};
+
+use super::dataset::{ANY, Dataset};
+use super::delta::{Committed, Delta};
+use super::history::History;
+use super::keys::Keys;
+use super::patterns::PatternIndex;
+use super::plan::plan_copy;
+use crate::Config;
+
+const CHECKPOINT_CHUNK_ROWS: usize = 1 << 17;
+
+/// One change of state. Committing and recovering apply the same entries in the same way.
+pub enum Entry {
+    /// Gives the space its epoch and its last commit number: first in a log and in a checkpoint.
+    Begin {
+        epoch: u64,
+        seq: Seq,
+    },
+    Commit(Arc<Committed>),
+    /// Assertions from a checkpoint.
+    Restore(Delta),
+    Key {
+        publisher: Publisher,
+        key: Arc<str>,
+        receipt: Receipt,
+    },
+    Prefixes(Arc<Prefixes>),
+    Record {
+        name: String,
+        value: Option<Arc<str>>,
+    },
+}
+
+#[derive(Clone)]
+pub struct State {
+    /// Tells this space from an earlier one of the same name.
+    pub epoch: u64,
+    /// The last commit.
+    pub seq: Seq,
+    /// The last log record, which may hold many commits or none.
+    pub position: u64,
+    pub dataset: Dataset,
+    pub history: History,
+    pub keys: Keys,
+    pub prefixes: Arc<Prefixes>,
+    pub records: OrdMap<String, Arc<str>>,
+}
+
+impl State {
+    pub fn new(config: &Config) -> Self {
+        Self {
+            epoch: 0,
+            seq: Seq(0),
+            position: 0,
+            dataset: Dataset::default(),
+            history: History::new(config.history_bytes),
+            keys: Keys::new(config.remembered_keys),
+            prefixes: Arc::default(),
+            records: OrdMap::new(),
+        }
+    }
+
+    /// Applies an entry of the record after `position`. `None` means that it does not follow from
+    /// this state, which is then unusable.
+    pub fn apply(&mut self, entry: &Entry) -> Option<()> {
+        match entry {
+            Entry::Begin { epoch, seq } => (self.epoch, self.seq) = (*epoch, *seq),
+            Entry::Commit(commit) => {
+                (commit.seq == self.next_seq()).then_some(())?;
+                self.dataset.apply(&commit.delta)?;
+                self.seq = commit.seq;
+                self.history.push(self.position + 1, commit.clone());
+            }
+            Entry::Restore(delta) => self.dataset.apply(delta)?,
+            Entry::Key {
+                publisher,
+                key,
+                receipt,
+            } => {
+                self.keys
+                    .remember((publisher.clone(), key.clone()), *receipt);
+            }
+            Entry::Prefixes(prefixes) => self.prefixes = prefixes.clone(),
+            Entry::Record {
+                name,
+                value: Some(value),
+            } => {
+                self.records.insert(name.clone(), value.clone());
+            }
+            Entry::Record { name, value: None } => drop(self.records.remove(name)),
+        }
+        Some(())
+    }
+
+    pub fn next_seq(&self) -> Seq {
+        Seq(self.seq.0 + 1)
+    }
+
+    /// The records that rebuild this state from nothing, apart from its history.
+    pub fn checkpoint(&self) -> impl Iterator<Item = Vec<Entry>> {
+        let mut settings = vec![
+            Entry::Begin {
+                epoch: self.epoch,
+                seq: self.seq,
+            },
+            Entry::Prefixes(self.prefixes.clone()),
+        ];
+        for (name, value) in &self.records {
+            settings.push(Entry::Record {
+                name: name.clone(),
+                value: Some(value.clone()),
+            });
+        }
+        for ((publisher, key), receipt) in self.keys.iter() {
+            settings.push(Entry::Key {
+                publisher: publisher.clone(),
+                key: key.clone(),
+                receipt,
+            });
+        }
+        let mut rows = self.dataset.scan([ANY; 4], None);
+        let chunks = std::iter::from_fn(move || {
+            let chunk: Vec<_> = rows.by_ref().take(CHECKPOINT_CHUNK_ROWS).collect();
+            (!chunk.is_empty()).then(|| vec![Entry::Restore(plan_copy(&self.dataset, &chunk))])
+        });
+        std::iter::once(settings).chain(chunks)
+    }
+
+    /// The commits after `since`, in order.
+    pub fn commits_after(&self, since: Seq) -> Result<impl Iterator<Item = &Arc<Committed>>> {
+        let oldest = self.seq.0 - self.history.len() as u64;
+        let detail = if since > self.seq {
+            format!("there is no commit {since}: the last is {}", self.seq)
+        } else if since.0 < oldest {
+            format!("only the commits after {oldest} are kept, not all those after {since}")
+        } else {
+            return Ok(self.history.last((self.seq.0 - since.0) as usize));
+        };
+        Err(Error::new(
+            ErrorKind::Gone,
+            detail + "; start again from a snapshot",
+        ))
+    }
+
+    /// Checks a transaction's condition against the commits since it was read.
+    pub fn check(&self, condition: &Condition) -> Result<()> {
+        let Condition { since, patterns } = condition;
+        if *since == self.seq {
+            return Ok(());
+        }
+        let read = PatternIndex::of(patterns);
+        let detail = match self.commits_after(*since) {
+            Err(gone) => format!("if_unchanged cannot be checked: {gone}"),
+            Ok(mut commits) => match commits.find(|commit| read.is_touched_by(&commit.delta)) {
+                None => return Ok(()),
+                Some(commit) => format!(
+                    "commit {} by {} changed what was read at commit {since}",
+                    commit.seq, commit.publisher
+                ),
+            },
+        };
+        Err(Error::new(ErrorKind::Conflict, detail).with("seq", self.seq.0))
+    }
+}

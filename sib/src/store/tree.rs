@@ -1,0 +1,201 @@
+//! A copy-on-write B+ tree of small keys, edited in sorted batches.
+//!
+//! General persistent sets reserve room in every leaf and take one key at a time. These leaves are
+//! allocated at their exact size, so a key costs little more than its bytes, and a bulk load
+//! writes each leaf once.
+
+use std::sync::Arc;
+
+const MAX_WIDTH: usize = 32;
+const MIN_WIDTH: usize = 8;
+
+/// An ordered set. A clone shares all its nodes.
+#[derive(Clone)]
+pub struct Tree<K>(Node<K>);
+
+/// All leaves are at one depth. Only the root may be empty.
+#[derive(Clone)]
+enum Node<K> {
+    Leaf(Arc<[K]>),
+    /// Each child with its least key.
+    Branch(Arc<Vec<(K, Node<K>)>>),
+}
+
+impl<K> Default for Tree<K> {
+    fn default() -> Self {
+        Self(Node::Leaf(Arc::new([])))
+    }
+}
+
+impl<K: Copy + Ord> Tree<K> {
+    /// Removes keys that are present and adds keys that are not. Each list is without repeats.
+    pub fn edit(&mut self, mut removed: Vec<K>, mut added: Vec<K>) {
+        if removed.is_empty() && added.is_empty() {
+            return;
+        }
+        removed.sort_unstable();
+        added.sort_unstable();
+        self.0.edit(&removed, &added);
+        while self.0.width() > MAX_WIDTH {
+            self.0 = Node::Branch(Arc::new(self.0.split()));
+        }
+        while let Node::Branch(children) = &self.0
+            && children.len() <= 1
+        {
+            self.0 = children
+                .first()
+                .map_or_else(|| Self::default().0, |only| only.1.clone());
+        }
+    }
+
+    /// The keys from `start` on, in order.
+    pub fn from(&self, start: K) -> impl Iterator<Item = K> + use<'_, K> {
+        let mut leaf = self.0.skip(&|key| *key < start).iter();
+        let mut last = None;
+        std::iter::from_fn(move || {
+            if leaf.len() == 0 {
+                let last = last?;
+                leaf = self.0.skip(&|key| *key <= last).iter();
+            }
+            last = leaf.next().copied();
+            last
+        })
+    }
+}
+
+impl<K: Copy + Ord> Node<K> {
+    fn width(&self) -> usize {
+        match self {
+            Self::Leaf(keys) => keys.len(),
+            Self::Branch(children) => children.len(),
+        }
+    }
+
+    fn keyed(self) -> (K, Self) {
+        let least = match &self {
+            Self::Leaf(keys) => keys[0],
+            Self::Branch(children) => children[0].0,
+        };
+        (least, self)
+    }
+
+    /// The rest of the leaf that holds the first key which is not `before`.
+    fn skip(&self, before: &impl Fn(&K) -> bool) -> &[K] {
+        match self {
+            Self::Leaf(keys) => &keys[keys.partition_point(before)..],
+            Self::Branch(children) => {
+                let next = children.partition_point(|child| before(&child.0));
+                let candidates = children[next.saturating_sub(1)..].iter();
+                let mut rests = candidates.map(|child| child.1.skip(before));
+                rests.find(|rest| !rest.is_empty()).unwrap_or_default()
+            }
+        }
+    }
+
+    /// Leaves this node at any width; the caller rebalances it.
+    fn edit(&mut self, mut removed: &[K], mut added: &[K]) {
+        let children = match self {
+            Self::Leaf(keys) => return *keys = merge(keys, removed, added).into(),
+            Self::Branch(children) => Arc::make_mut(children),
+        };
+        while let Some(greatest) = removed.last().max(added.last()) {
+            let index = children
+                .partition_point(|child| child.0 <= *greatest)
+                .saturating_sub(1);
+            let (least, mut child) = children.remove(index);
+            let cut = |keys: &[K]| keys.partition_point(|key| index > 0 && *key < least);
+            let (removed_here, added_here);
+            (removed, removed_here) = removed.split_at(cut(removed));
+            (added, added_here) = added.split_at(cut(added));
+            child.edit(removed_here, added_here);
+            child.put_back(children, index);
+        }
+    }
+
+    /// Returns an edited child to its siblings, joined with one or split as its width requires.
+    fn put_back(mut self, siblings: &mut Vec<(K, Self)>, mut index: usize) {
+        if self.width() == 0 {
+            return;
+        }
+        if self.width() < MIN_WIDTH && index < siblings.len() {
+            self = self.join(&siblings.remove(index).1);
+        } else if self.width() < MIN_WIDTH && index > 0 {
+            index -= 1;
+            self = siblings.remove(index).1.join(&self);
+        }
+        if self.width() > MAX_WIDTH {
+            siblings.splice(index..index, self.split());
+        } else {
+            siblings.insert(index, self.keyed());
+        }
+    }
+
+    fn join(&self, right: &Self) -> Self {
+        match (self, right) {
+            (Self::Leaf(left), Self::Leaf(right)) => Self::Leaf([&**left, right].concat().into()),
+            (Self::Branch(left), Self::Branch(right)) => {
+                Self::Branch(Arc::new([&left[..], right].concat()))
+            }
+            _ => unreachable!("siblings are at one depth"),
+        }
+    }
+
+    fn split(&self) -> Vec<(K, Self)> {
+        let (width, pieces) = (self.width(), self.width().div_ceil(MAX_WIDTH));
+        let piece = |index: usize| {
+            let range = index * width / pieces..(index + 1) * width / pieces;
+            match self {
+                Self::Leaf(keys) => Self::Leaf(keys[range].into()),
+                Self::Branch(children) => Self::Branch(Arc::new(children[range].to_vec())),
+            }
+        };
+        (0..pieces).map(|index| piece(index).keyed()).collect()
+    }
+}
+
+fn merge<K: Copy + Ord>(keys: &[K], removed: &[K], added: &[K]) -> Vec<K> {
+    let mut merged = Vec::with_capacity(keys.len() + added.len());
+    let mut added = added.iter().peekable();
+    for key in keys
+        .iter()
+        .filter(|key| removed.binary_search(key).is_err())
+    {
+        merged.extend(std::iter::from_fn(|| added.next_if(|new| *new < key)));
+        merged.push(*key);
+    }
+    merged.extend(added);
+    merged
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn agrees_with_an_ordered_set_and_leaves_clones_alone() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let (mut tree, mut model) = (Tree::default(), BTreeSet::new());
+        for _ in 0..300 {
+            let (old_tree, old_model) = (tree.clone(), model.clone());
+            let span = [1, 10, 300, 5000][random.usize(..4)];
+            let start = random.u32(..5000).saturating_sub(span);
+            let (to_remove, to_add) = ([0.0, 0.5, 0.98, 1.0][random.usize(..4)], random.f32());
+            let (mut removed, mut added) = (Vec::new(), Vec::new());
+            for key in start..start + span {
+                if model.contains(&key) && random.f32() < to_remove {
+                    model.remove(&key);
+                    removed.push(key);
+                } else if random.f32() < to_add - to_remove && model.insert(key) {
+                    added.push(key);
+                }
+            }
+            tree.edit(removed, added);
+            let probe = random.u32(..5000);
+            assert!(tree.from(0).eq(model.iter().copied()));
+            assert!(tree.from(probe).eq(model.range(probe..).copied()));
+            assert!(old_tree.from(0).eq(old_model));
+        }
+    }
+}

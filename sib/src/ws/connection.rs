@@ -1,0 +1,204 @@
+//! Carries out one connection's requests.
+
+use std::sync::Arc;
+
+use axum::body::Bytes;
+use hashbrown::HashMap;
+use liitu_protocol::{Error, ErrorKind, Publisher, Result, Seq};
+use serde_json::{Value, json};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use super::outbox::Outbox;
+use super::request::{self, Id, Op, Read};
+use super::results::{list_name, send_missed, send_snapshot};
+use crate::http::prefixes_json;
+use crate::offload::by_size;
+use crate::space::{Registration, Reply, Session};
+use crate::{Config, Space};
+
+/// How many writes may await the writer at once. A large one counts for several.
+const MAX_WRITES: u32 = 256;
+const BYTES_PER_WRITE: usize = 64 * 1024;
+const MAX_SUBSCRIPTIONS: usize = 65_536;
+
+#[derive(PartialEq, Eq)]
+pub enum Flow {
+    Continue,
+    Leave,
+}
+
+pub struct Connection {
+    space: Space,
+    /// From the upgrade request, for a `join` that names no publisher.
+    caller: Publisher,
+    session: Option<Arc<Session>>,
+    outbox: Outbox,
+    writes: Arc<Semaphore>,
+    subscriptions: HashMap<u64, Registration>,
+    last_subscription: u64,
+    max_message: usize,
+}
+
+impl Connection {
+    pub fn new(space: Space, caller: Publisher, outbox: Outbox, config: &Config) -> Self {
+        Self {
+            space,
+            caller,
+            session: None,
+            outbox,
+            writes: Arc::new(Semaphore::new(MAX_WRITES as usize)),
+            subscriptions: HashMap::new(),
+            last_subscription: 0,
+            max_message: config.max_request_bytes,
+        }
+    }
+
+    /// Every message gets a reply, and a refused one leaves the connection open.
+    pub async fn handle(&mut self, message: Bytes) -> Flow {
+        let (prefixes, size) = (self.space.prefixes(), message.len());
+        let parsed = by_size(size, move || Ok(request::parse(&message, &prefixes))).await;
+        let (id, op) = parsed.unwrap_or_else(|error| (Id::default(), Err(error)));
+
+        // Transactions overlap, so that they can share a commit group. Anything else waits for
+        // those before it, so that it sees them and replies stay in order.
+        let share = match op {
+            Ok(Op::Transact(_)) => MAX_WRITES.min(1 + (size / BYTES_PER_WRITE) as u32),
+            _ => MAX_WRITES,
+        };
+        let permit = self.writes.clone().acquire_many_owned(share).await;
+        let permit = permit.expect("the semaphore is never closed");
+        let outcome = async { self.perform(&id, op?, permit).await };
+        outcome.await.unwrap_or_else(|error| {
+            self.outbox.send(id.reply(Err(error)));
+            Flow::Continue
+        })
+    }
+
+    async fn perform(&mut self, id: &Id, op: Op, permit: OwnedSemaphorePermit) -> Result<Flow> {
+        let joined = self.session.clone();
+        let session = joined.ok_or_else(|| Error::invalid("the first request must be a join"));
+        match op {
+            Op::Join { publisher } => self.join(id, publisher)?,
+            Op::Transact(transaction) => {
+                session?.transact(
+                    *transaction,
+                    self.later(id, permit, |receipt| json!(receipt)),
+                );
+            }
+            Op::TakeTurn { patterns, duration } => {
+                let session = session?;
+                session.take_turn(
+                    patterns,
+                    duration,
+                    self.later(id, permit, |seq| json!({"seq": seq})),
+                );
+            }
+            Op::EndTurn => session?.end_turn(self.later(id, permit, |()| Value::Null)),
+            Op::Query { read, own } => {
+                let publisher = own.then_some(session?.publisher.clone());
+                let out = self.outbox.reserve();
+                send_snapshot(out, id.open_reply(), self.space.view(), read, publisher).await?;
+            }
+            Op::Subscribe { read, since } => {
+                session?;
+                self.subscribe(id, read, since).await?;
+            }
+            Op::Unsubscribe { subscription } => {
+                session?;
+                self.subscriptions.remove(&subscription).ok_or_else(|| {
+                    Error::new(
+                        ErrorKind::NotFound,
+                        format!("there is no subscription {subscription}"),
+                    )
+                })?;
+                self.succeed(id, Value::Null);
+            }
+            Op::Sync => self.succeed(id, json!({"seq": session?.space.hub().sync()})),
+            Op::Prefixes => {
+                self.succeed(
+                    id,
+                    json!({"prefixes": prefixes_json(&session?.space.prefixes())}),
+                );
+            }
+            Op::Leave => {
+                let session = session?;
+                self.subscriptions.clear();
+                let (reply, pending) = Reply::channel();
+                session.disconnect(reply);
+                pending.get().await?;
+                self.succeed(id, Value::Null);
+                return Ok(Flow::Leave);
+            }
+        }
+        Ok(Flow::Continue)
+    }
+
+    fn join(&mut self, id: &Id, publisher: Option<Publisher>) -> Result<()> {
+        if let Some(session) = &self.session {
+            return Err(Error::invalid(format!(
+                "already joined as {}",
+                session.publisher
+            )));
+        }
+        let publisher = publisher.unwrap_or_else(|| self.caller.clone());
+        self.session = Some(Arc::new(Session::new(self.space.clone(), publisher)));
+        let state = self.space.view();
+        let epoch = format!("{:016x}", state.epoch);
+        self.succeed(
+            id,
+            json!({"seq": state.seq, "epoch": epoch, "max_message": self.max_message}),
+        );
+        Ok(())
+    }
+
+    async fn subscribe(&mut self, id: &Id, read: Read, since: Option<Seq>) -> Result<()> {
+        if self.subscriptions.len() == MAX_SUBSCRIPTIONS {
+            let detail = format!("a connection may have at most {MAX_SUBSCRIPTIONS} subscriptions");
+            return Err(Error::new(ErrorKind::TooLarge, detail));
+        }
+        let resumable = |state: &crate::store::State| {
+            since.map_or(Ok(()), |since| state.commits_after(since).map(drop))
+        };
+        // Checked before registering too, so that a refused request is sent no events.
+        resumable(&self.space.view())?;
+        self.last_subscription += 1;
+        let subscription = self.last_subscription;
+
+        // The place is reserved first, so that live events queue up behind the snapshot.
+        let out = self.outbox.reserve();
+        let listener = self.outbox.listener(subscription, read.level);
+        let (state, registration) = self.space.hub().subscribe(&read.patterns, listener)?;
+        resumable(&state)?;
+        let opening = format!("{},\"subscription\":{subscription}", id.open_reply());
+        let sent = match since {
+            None => send_snapshot(out, opening, state, read, None).await,
+            Some(since) => {
+                let list = list_name(read.level);
+                let _ = out
+                    .send(format!("{opening},\"seq\":{since},\"{list}\":[]}}"))
+                    .await;
+                send_missed(out, subscription, state, read, since).await
+            }
+        };
+        self.subscriptions.insert(subscription, registration);
+        sent
+    }
+
+    fn succeed(&self, id: &Id, fields: Value) {
+        self.outbox.send(id.reply(Ok(fields)));
+    }
+
+    /// A reply that the space's writer will put into the outbox.
+    fn later<T: Send + 'static>(
+        &self,
+        id: &Id,
+        permit: OwnedSemaphorePermit,
+        fields: fn(T) -> Value,
+    ) -> Reply<T> {
+        let (id, outbox) = (id.clone(), self.outbox.clone());
+        Reply::new(move |result| {
+            outbox.send(id.reply(result.map(fields)));
+            drop(permit);
+        })
+    }
+}

@@ -1,13 +1,25 @@
 //! An incremental answer set programming engine that can explain its conclusions.
 
+mod analysis;
+mod budget;
 mod diagnostic;
+mod engine;
+mod error;
+mod ground;
+mod meta;
 mod prefixes;
 mod program;
 mod reify;
+mod solve;
 mod symbol;
 mod syntax;
+mod term;
 
+pub use budget::Budget;
 pub use diagnostic::{Diagnostic, Diagnostics, Location, Severity};
+pub use engine::{AnswerSet, Engine, EngineBuilder, GroundProgram, Source, Summary, Update};
+pub use error::{Error, Limit};
+pub use meta::Metaprogram;
 pub use prefixes::Prefixes;
 pub use program::Program;
 pub use symbol::{Function, Symbol};

@@ -1,0 +1,481 @@
+//! Rewrites the terms and literals of one statement: numbers its variables, spells out its pools,
+//! and turns its intervals into tests.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::Vocabulary;
+use super::rule::{Aggregate, Atom, Head, Literal, PredicateId, Rule, Test};
+use crate::budget::Meter;
+use crate::syntax::ast::{
+    self, Comparator, LiteralKind, Name, Position, Sign, Term, UnaryOperator,
+};
+use crate::term::{Expression, Terms, Variable};
+use crate::{Budget, Symbol};
+
+/// How many terms and literals the rewriting of one statement may write.
+const MOST_PIECES: usize = 4_000_000;
+
+/// The statement's pools multiply to more than [`MOST_PIECES`].
+#[derive(Debug)]
+pub(super) struct TooLarge;
+
+pub(super) type Rewritten<T> = Result<T, TooLarge>;
+
+/// Conjunctions of which one must hold.
+pub(super) type Alternatives = Vec<Vec<Literal>>;
+
+pub(super) struct Scope<'a> {
+    pub terms: &'a mut Terms,
+    pub vocabulary: &'a mut Vocabulary,
+    variables: Vec<(Arc<str>, Position)>,
+    globals: HashMap<Arc<str>, Variable>,
+    /// The variables of the element that is being rewritten, if one is.
+    locals: Option<HashMap<Arc<str>, Variable>>,
+    /// The ends of the interval that each variable stands for.
+    intervals: HashMap<Variable, (Expression, Expression)>,
+    rules: Vec<(Head, Vec<Literal>, Vec<Aggregate>)>,
+    pieces: usize,
+    meter: Meter,
+}
+
+impl<'a> Scope<'a> {
+    pub fn new(terms: &'a mut Terms, vocabulary: &'a mut Vocabulary) -> Self {
+        Self {
+            terms,
+            vocabulary,
+            variables: Vec::new(),
+            globals: HashMap::default(),
+            locals: None,
+            intervals: HashMap::default(),
+            rules: Vec::new(),
+            pieces: 0,
+            meter: Meter::start(&Budget::default()),
+        }
+    }
+
+    pub fn emit(
+        &mut self,
+        head: Head,
+        body: Vec<Literal>,
+        aggregates: Vec<Aggregate>,
+    ) -> Rewritten<()> {
+        let elements: usize = aggregates.iter().map(|a| a.elements.len()).sum();
+        self.spend(1 + body.len() + elements)?;
+        self.rules.push((head, body, aggregates));
+        Ok(())
+    }
+
+    pub fn finish(self, statement: usize) -> impl Iterator<Item = Rule> + use<> {
+        let variables: Arc<[_]> = self.variables.into();
+        self.rules
+            .into_iter()
+            .map(move |(head, body, mut aggregates)| {
+                let mut outer = foldhash::HashSet::default();
+                let mut note = |variable| _ = outer.insert(variable);
+                head.each_variable(&mut note);
+                body.iter()
+                    .for_each(|literal| literal.each_variable(&mut note));
+                let guards = aggregates.iter().flat_map(|aggregate| &aggregate.guards);
+                guards.for_each(|guard| guard.1.each_variable(&mut note));
+                for Aggregate {
+                    elements, globals, ..
+                } in &mut aggregates
+                {
+                    for element in elements {
+                        element.each_variable(&mut |v| globals.extend(outer.get(&v)));
+                    }
+                    globals.sort_unstable();
+                    globals.dedup();
+                }
+                Rule {
+                    head,
+                    body,
+                    aggregates,
+                    variables: variables.clone(),
+                    statement,
+                }
+            })
+    }
+
+    pub fn spend(&mut self, pieces: usize) -> Rewritten<()> {
+        self.pieces = self.pieces.saturating_add(pieces);
+        match self.pieces > MOST_PIECES {
+            true => Err(TooLarge),
+            false => Ok(()),
+        }
+    }
+
+    /// Every way to take one option from each list.
+    pub fn product<T: Clone>(&mut self, lists: Vec<Vec<T>>) -> Rewritten<Vec<Vec<T>>> {
+        let count = lists
+            .iter()
+            .fold(1_usize, |count, list| count.saturating_mul(list.len()));
+        if count == 1 {
+            return Ok(vec![lists.into_iter().flatten().collect()]);
+        }
+        self.spend(count.saturating_mul(lists.len()))?;
+        let choice = |mut number: usize| {
+            let pick = |list: &Vec<T>| {
+                let option = list[number % list.len()].clone();
+                number /= list.len();
+                option
+            };
+            lists.iter().map(pick).collect()
+        };
+        Ok((0..count).map(choice).collect())
+    }
+
+    /// Runs `rewrite` with the variables that the statement has not used outside elements local.
+    pub fn locally<T>(&mut self, rewrite: impl FnOnce(&mut Self) -> T) -> T {
+        self.locals = Some(HashMap::default());
+        let result = rewrite(self);
+        self.locals = None;
+        result
+    }
+
+    /// Makes the variables of `term` global.
+    pub fn declare(&mut self, term: &Term) {
+        match term {
+            Term::Value(_) => {}
+            Term::Variable(name, _) if &**name == "_" => {}
+            Term::Variable(name, position) => _ = self.variable(name, *position),
+            Term::Function(_, terms) | Term::Pool(terms) => {
+                terms.iter().for_each(|t| self.declare(t))
+            }
+            Term::Unary(_, operand) => self.declare(operand),
+            Term::Binary(_, left, right) | Term::Interval(left, right) => {
+                self.declare(left);
+                self.declare(right);
+            }
+        }
+    }
+
+    pub fn declare_literal(&mut self, literal: &ast::Literal) {
+        match &literal.kind {
+            LiteralKind::Atom(atom) => atom
+                .alternatives
+                .iter()
+                .flatten()
+                .for_each(|t| self.declare(t)),
+            LiteralKind::Comparison { first, rest } => {
+                self.declare(first);
+                rest.iter().for_each(|guard| self.declare(&guard.term));
+            }
+            LiteralKind::Boolean(_) => {}
+        }
+    }
+
+    pub fn is_global(&self, variable: Variable) -> bool {
+        self.globals.get(&self.variables[variable].0) == Some(&variable)
+    }
+
+    pub fn fresh(&mut self) -> Variable {
+        self.variables.push(Default::default());
+        self.variables.len() - 1
+    }
+
+    fn variable(&mut self, name: &Arc<str>, position: Position) -> Variable {
+        let next = self.variables.len();
+        let variable = match (&mut self.locals, self.globals.get(name)) {
+            _ if &**name == "_" => next,
+            (_, Some(&global)) => global,
+            (Some(locals), None) => *locals.entry(name.clone()).or_insert(next),
+            (None, None) => *self.globals.entry(name.clone()).or_insert(next),
+        };
+        if variable == next {
+            self.variables.push((name.clone(), position));
+        }
+        variable
+    }
+
+    /// Evaluates what has no variables, unless that fails: grounding then reports it, if the
+    /// rule ever gets that far.
+    fn fold(&mut self, expression: Expression) -> Expression {
+        let is_ground = match &expression {
+            Expression::Function(_, arguments) => {
+                arguments.iter().all(|a| a.as_constant().is_some())
+            }
+            Expression::Unary(_, operand) => operand.as_constant().is_some(),
+            Expression::Binary(_, left, right) => {
+                left.as_constant().and(right.as_constant()).is_some()
+            }
+            Expression::Variable(_) | Expression::Constant(_) => false,
+        };
+        if is_ground && let Ok(Some(value)) = expression.evaluate(&[], self.terms, &mut self.meter)
+        {
+            return Expression::Constant(value);
+        }
+        match expression {
+            Expression::Unary(UnaryOperator::Minus, operand) => match *operand {
+                Expression::Function(mut functor, arguments) => {
+                    functor.negated = !functor.negated;
+                    Expression::Function(functor, arguments)
+                }
+                other => Expression::Unary(UnaryOperator::Minus, Box::new(other)),
+            },
+            other => other,
+        }
+    }
+
+    pub fn function(&mut self, name: &str, arguments: Vec<Expression>) -> Expression {
+        let functor = self.terms.functor(name, false);
+        self.fold(Expression::Function(functor, arguments))
+    }
+
+    pub fn integer(&mut self, integer: i64) -> Expression {
+        Expression::Constant(self.terms.integer(integer))
+    }
+
+    /// The alternatives of a term.
+    pub fn term(&mut self, term: &Term) -> Rewritten<Vec<Expression>> {
+        let mut options = Vec::new();
+        match term {
+            Term::Value(symbol) => options.push(Expression::Constant(self.terms.symbol(symbol))),
+            Term::Variable(name, position) => {
+                options.push(Expression::Variable(self.variable(name, *position)));
+            }
+            Term::Function(name, arguments) => match self.vocabulary.constants.get(name) {
+                Some(&value) if arguments.is_empty() => options.push(Expression::Constant(value)),
+                _ => {
+                    for arguments in self.tuple(arguments)? {
+                        options.push(self.function(name, arguments));
+                    }
+                }
+            },
+            Term::Unary(operator, operand) => {
+                for operand in self.term(operand)? {
+                    options.push(self.fold(Expression::Unary(*operator, Box::new(operand))));
+                }
+            }
+            Term::Binary(operator, left, right) => {
+                for (left, right) in self.pairs(left, right)? {
+                    options.push(self.fold(Expression::Binary(
+                        *operator,
+                        left.into(),
+                        right.into(),
+                    )));
+                }
+            }
+            Term::Interval(low, high) => {
+                for ends in self.pairs(low, high)? {
+                    let variable = self.fresh();
+                    self.intervals.insert(variable, ends);
+                    options.push(Expression::Variable(variable));
+                }
+            }
+            Term::Pool(terms) => {
+                for term in terms {
+                    options.extend(self.term(term)?);
+                }
+            }
+        }
+        Ok(options)
+    }
+
+    fn pairs(&mut self, left: &Term, right: &Term) -> Rewritten<Vec<(Expression, Expression)>> {
+        let pairs = self
+            .tuple([left, right])?
+            .into_iter()
+            .filter_map(|mut pair| {
+                let right = pair.pop()?;
+                Some((pair.pop()?, right))
+            });
+        Ok(pairs.collect())
+    }
+
+    pub fn tuple<'t>(
+        &mut self,
+        terms: impl IntoIterator<Item = &'t Term>,
+    ) -> Rewritten<Vec<Vec<Expression>>> {
+        let options = terms.into_iter().map(|term| self.term(term));
+        let options = options.collect::<Rewritten<_>>()?;
+        self.product(options)
+    }
+
+    /// The tests that give values to the intervals in `expressions`.
+    pub fn interval_tests<'e>(
+        &self,
+        expressions: impl IntoIterator<Item = &'e Expression>,
+    ) -> Vec<Literal> {
+        let mut tests = Vec::new();
+        for expression in expressions {
+            expression.each_variable(&mut |variable| {
+                if let Some((low, high)) = self.intervals.get(&variable) {
+                    tests.extend(self.interval_tests([low, high]));
+                    tests.push(Literal::Test(Test::Within(
+                        variable,
+                        low.clone(),
+                        high.clone(),
+                    )));
+                }
+            });
+        }
+        tests
+    }
+
+    /// The alternatives of an atom.
+    pub fn atom(&mut self, atom: &ast::Atom) -> Rewritten<Vec<Atom>> {
+        let mut atoms = Vec::new();
+        for terms in &atom.alternatives {
+            for mut arguments in self.tuple(terms)? {
+                let name = match &atom.name {
+                    Name::Identifier(name) => name,
+                    Name::Iri(iri) => {
+                        let property = self.terms.symbol(&Symbol::Iri(iri.clone()));
+                        arguments.insert(arguments.len().min(1), Expression::Constant(property));
+                        "triple"
+                    }
+                };
+                let functor = self.terms.functor(name, atom.negated);
+                atoms.push(self.vocabulary.atom(functor, arguments));
+            }
+        }
+        Ok(atoms)
+    }
+
+    /// An atom of a predicate that nothing else uses.
+    pub fn auxiliary(&mut self, purpose: &str, arguments: Vec<Expression>) -> Atom {
+        let name = format!("#{purpose}{}", self.vocabulary.predicates.len());
+        let functor = self.terms.functor(&name, false);
+        let predicate: PredicateId =
+            self.vocabulary
+                .predicates
+                .intern(functor, arguments.len(), true);
+        Atom {
+            predicate,
+            arguments,
+        }
+    }
+
+    pub fn atom_as_term(&self, atom: &Atom) -> Expression {
+        let functor = self.vocabulary.predicates[atom.predicate].functor;
+        Expression::Function(functor, atom.arguments.clone())
+    }
+
+    pub fn literal(&mut self, literal: &ast::Literal) -> Rewritten<Alternatives> {
+        self.signed(literal.sign, &literal.kind)
+    }
+
+    pub fn signed(&mut self, sign: Sign, kind: &LiteralKind) -> Rewritten<Alternatives> {
+        let mut alternatives = Vec::new();
+        match kind {
+            LiteralKind::Boolean(truth) => {
+                alternatives.extend((*truth != (sign == Sign::Not)).then(Vec::new))
+            }
+            LiteralKind::Atom(atom) => {
+                for atom in self.atom(atom)? {
+                    let mut literals = self.interval_tests(&atom.arguments);
+                    let atom = match sign {
+                        Sign::Positive => atom,
+                        Sign::Not | Sign::NotNot => self.project(atom)?,
+                    };
+                    literals.push(Literal::Atom(sign, atom));
+                    alternatives.push(literals);
+                }
+            }
+            LiteralKind::Comparison { first, rest } => {
+                let terms = std::iter::once(first).chain(rest.iter().map(|guard| &guard.term));
+                for sides in self.tuple(terms)? {
+                    alternatives.extend(self.comparison(sign, &sides, rest));
+                }
+            }
+        }
+        Ok(alternatives)
+    }
+
+    /// A chain holds if every link does, and its negation if any link fails.
+    pub fn comparison(
+        &self,
+        sign: Sign,
+        sides: &[Expression],
+        rest: &[ast::Guard],
+    ) -> Alternatives {
+        let links = sides.windows(2).zip(rest);
+        let link = |pair: &[Expression], comparator: Comparator| {
+            Literal::Test(Test::Compare(pair[0].clone(), comparator, pair[1].clone()))
+        };
+        if sign == Sign::Not {
+            let failing = links.map(|(pair, guard)| {
+                let mut literals = self.interval_tests(pair);
+                literals.push(link(pair, guard.comparator.complement()));
+                literals
+            });
+            return failing.collect();
+        }
+        let mut literals = self.interval_tests(sides);
+        literals.extend(links.map(|(pair, guard)| link(pair, guard.comparator)));
+        vec![literals]
+    }
+
+    pub fn conjunction(&mut self, literals: &[ast::Literal]) -> Rewritten<Alternatives> {
+        let options = literals.iter().map(|literal| self.literal(literal));
+        let options = options.collect::<Rewritten<_>>()?;
+        Ok(self
+            .product(options)?
+            .into_iter()
+            .map(|parts| parts.concat())
+            .collect())
+    }
+
+    fn has_anonymous(&self, expression: &Expression) -> bool {
+        match expression {
+            Expression::Variable(variable) => &*self.variables[*variable].0 == "_",
+            Expression::Function(_, arguments) => arguments.iter().any(|a| self.has_anonymous(a)),
+            _ => false,
+        }
+    }
+
+    /// `not p(X,_)` says that no such atom holds, so it negates a projection of `p`.
+    fn project(&mut self, atom: Atom) -> Rewritten<Atom> {
+        if !atom
+            .arguments
+            .iter()
+            .any(|argument| self.has_anonymous(argument))
+        {
+            return Ok(atom);
+        }
+        let mut kept = Vec::new();
+        let patterns = atom
+            .arguments
+            .into_iter()
+            .map(|a| self.generalize(a, &mut kept));
+        let pattern = Atom {
+            predicate: atom.predicate,
+            arguments: patterns.collect(),
+        };
+        let (variables, arguments) = kept.into_iter().unzip();
+        let head = self.auxiliary("some", variables);
+        let predicate = head.predicate;
+        self.emit(
+            Head::Atoms(vec![head]),
+            vec![Literal::Atom(Sign::Positive, pattern)],
+            Vec::new(),
+        )?;
+        Ok(Atom {
+            predicate,
+            arguments,
+        })
+    }
+
+    /// Puts a new variable for each part that the rule computes, and lists the pairs.
+    fn generalize(
+        &mut self,
+        pattern: Expression,
+        kept: &mut Vec<(Expression, Expression)>,
+    ) -> Expression {
+        match (self.has_anonymous(&pattern), pattern) {
+            (true, Expression::Function(functor, arguments)) => {
+                let arguments = arguments.into_iter().map(|a| self.generalize(a, kept));
+                Expression::Function(functor, arguments.collect())
+            }
+            (true, pattern) | (false, pattern @ Expression::Constant(_)) => pattern,
+            (false, computed) => {
+                let variable = Expression::Variable(self.fresh());
+                kept.push((variable.clone(), computed));
+                variable
+            }
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! Enumerates answer sets.
+
+use std::cell::OnceCell;
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+
+use foldhash::HashSet;
+
+use super::Engine;
+use crate::analysis::{Predicate, PredicateId};
+use crate::budget::Meter;
+use crate::error::{Fault, Halt};
+use crate::ground::View;
+use crate::solve::{End, each_optimal_model};
+use crate::term::Value;
+use crate::{Budget, Error, Symbol};
+
+/// One answer set, while [`Engine::answer_sets`] shows it.
+pub struct AnswerSet<'a> {
+    pub(crate) engine: &'a mut Engine,
+    /// The open atoms that are true.
+    atoms: Vec<Value>,
+    lookup: OnceCell<HashSet<Value>>,
+    costs: Vec<i64>,
+}
+
+/// How an enumeration went.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// How many answer sets were shown.
+    pub models: u64,
+    /// Whether it is known that there are no more.
+    pub exhausted: bool,
+    /// False if the time ran out, and the one shown is the best found by then.
+    pub optimal: bool,
+    /// Whether the program has costs.
+    pub optimizing: bool,
+    /// Whether the time ran out after at least one answer set was found.
+    pub timed_out: bool,
+}
+
+impl AnswerSet<'_> {
+    /// The atoms and terms that `#show` selects, in the order of terms.
+    pub fn shown(&self) -> Vec<Symbol> {
+        let engine = &*self.engine;
+        let grounding = &engine.grounding;
+        let mut shown: Vec<(PredicateId, &[Value])> = Vec::new();
+        for predicate in (0..grounding.extents.len()).filter(|&predicate| engine.shows(predicate)) {
+            let certain = grounding.certain(predicate);
+            shown.extend(
+                certain
+                    .scan(View::New)
+                    .map(|row| (predicate, certain.row(row))),
+            );
+        }
+        let chosen = self.atoms.iter().filter_map(|&atom| grounding.atom(atom));
+        shown.extend(chosen.filter(|&(predicate, _)| engine.shows(predicate)));
+        shown.sort_unstable_by(|one, other| {
+            let functor =
+                |predicate: PredicateId| grounding.vocabulary.predicates[predicate].functor;
+            grounding
+                .terms()
+                .compare_atoms((functor(one.0), one.1), (functor(other.0), other.1))
+        });
+        let has_terms = shown
+            .iter()
+            .any(|atom| atom.0 == grounding.vocabulary.shown);
+        let mut symbols: Vec<Symbol> = shown
+            .into_iter()
+            .map(|(p, arguments)| engine.display(p, arguments))
+            .collect();
+        if has_terms {
+            let mut seen = HashSet::default();
+            symbols.retain(|symbol| seen.insert(symbol.clone()));
+        }
+        symbols
+    }
+
+    /// The total cost at each priority, the highest first.
+    pub fn costs(&self) -> &[i64] {
+        &self.costs
+    }
+
+    /// Whether the atom is true, shown or not.
+    pub fn holds(&self, atom: &Symbol) -> bool {
+        self.engine.holds_with(atom, self.chosen())
+    }
+
+    pub(crate) fn chosen(&self) -> &HashSet<Value> {
+        self.lookup
+            .get_or_init(|| self.atoms.iter().copied().collect())
+    }
+}
+
+impl Engine {
+    /// Shows up to `limit` optimal answer sets to `visit`; all of them if `limit` is 0. A program
+    /// without answer sets is no error here.
+    pub fn answer_sets(
+        &mut self,
+        limit: u64,
+        budget: &Budget,
+        mut visit: impl FnMut(&mut AnswerSet<'_>) -> ControlFlow<()>,
+    ) -> Result<Summary, Error> {
+        self.run(budget, |engine, meter| {
+            engine.enumerate(limit, meter, &mut visit)
+        })
+    }
+
+    fn enumerate(
+        &mut self,
+        limit: u64,
+        meter: &mut Meter,
+        visit: &mut dyn FnMut(&mut AnswerSet<'_>) -> ControlFlow<()>,
+    ) -> Result<Summary, Halt> {
+        let certain_costs = self.certain_costs()?;
+        let mut summary = Summary {
+            optimizing: !certain_costs.is_empty(),
+            optimal: true,
+            ..Summary::default()
+        };
+        let mut overflow = Ok(());
+        let mut show = |engine: &mut Self, atoms: Vec<Value>| {
+            let costs = engine.total_costs(certain_costs.clone(), &atoms);
+            let Ok(costs) = costs.inspect_err(|&fault| overflow = Err(fault)) else {
+                return ControlFlow::Break(());
+            };
+            summary.models += 1;
+            let lookup = OnceCell::new();
+            visit(&mut AnswerSet {
+                engine,
+                atoms,
+                lookup,
+                costs,
+            })?;
+            match summary.models == limit {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(()),
+            }
+        };
+        let (end, unproven) = if limit == 1 && !certain_costs.is_empty() {
+            // Optimizing each component alone is far easier than proving their sum optimal.
+            self.solve(meter)?;
+            let atoms = Vec::from_iter(self.solution.chosen.iter().copied());
+            if !self.solution.failed.is_empty() {
+                (End::Exhausted, None)
+            } else if self.solution.is_optimal() {
+                let _ = show(self, atoms);
+                (End::Stopped, None)
+            } else {
+                (End::Late, Some(atoms))
+            }
+        } else {
+            let ground = self
+                .grounding
+                .translate(self.grounding.instances(), meter)?;
+            each_optimal_model(&ground, meter, |atoms| show(self, atoms))?
+        };
+        let optimal = unproven.is_none();
+        if let Some(atoms) = unproven {
+            let _ = show(self, atoms);
+        }
+        overflow?;
+        if end == End::Late && summary.models == 0 {
+            return Err(Fault::Time.into());
+        }
+        Ok(Summary {
+            optimal,
+            exhausted: end == End::Exhausted,
+            timed_out: end == End::Late,
+            ..summary
+        })
+    }
+
+    /// For each priority that any cost may have, the sum of those that are certain.
+    pub(super) fn certain_costs(&self) -> Result<BTreeMap<i64, i128>, Fault> {
+        let cost = self.grounding.vocabulary.cost;
+        let (certain, possible) = (self.grounding.certain(cost), self.grounding.possible(cost));
+        let mut levels = BTreeMap::new();
+        for arguments in possible.scan(View::New).map(|row| possible.row(row)) {
+            if let Some((weight, priority)) = self.grounding.cost(arguments)? {
+                let weight = if certain.contains(arguments) {
+                    weight
+                } else {
+                    0
+                };
+                *levels.entry(priority).or_default() += i128::from(weight);
+            }
+        }
+        Ok(levels)
+    }
+
+    fn total_costs(
+        &self,
+        mut levels: BTreeMap<i64, i128>,
+        chosen: &[Value],
+    ) -> Result<Vec<i64>, Fault> {
+        for &atom in chosen
+            .iter()
+            .take_while(|_| !self.grounding.is_decided(self.grounding.vocabulary.cost))
+        {
+            if let Some((predicate, arguments)) = self.grounding.atom(atom)
+                && predicate == self.grounding.vocabulary.cost
+                && let Some((weight, priority)) = self.grounding.cost(arguments)?
+            {
+                *levels.entry(priority).or_default() += i128::from(weight);
+            }
+        }
+        let totals = levels.into_values().rev();
+        totals
+            .map(|total| total.try_into().map_err(|_| Fault::Overflow))
+            .collect()
+    }
+
+    pub(super) fn shows(&self, predicate: PredicateId) -> bool {
+        let vocabulary = &self.grounding.vocabulary;
+        let (functor, arity, _) = vocabulary.outward(predicate, self.grounding.terms());
+        predicate == vocabulary.shown
+            || !vocabulary.predicates.is_hidden(predicate)
+                && self.visibility.shows(Predicate { functor, arity })
+    }
+
+    /// What is printed for a shown atom.
+    pub(super) fn display(&self, predicate: PredicateId, arguments: &[Value]) -> Symbol {
+        let (terms, vocabulary) = (self.grounding.terms(), &self.grounding.vocabulary);
+        match arguments
+            .first()
+            .and_then(|&tuple| terms.as_function(tuple))
+        {
+            Some((_, &[term])) if predicate == vocabulary.shown => terms.to_symbol(term),
+            _ => terms.atom_to_symbol(vocabulary.predicates[predicate].functor, arguments),
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Where facts come from.
+
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use crate::Symbol;
+use crate::analysis::PredicateId;
+use crate::ground::Row;
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Origin {
+    name: Arc<str>,
+    tags: Vec<Symbol>,
+}
+
+/// One statement of a fact: a file's line, or a publisher's assertion. It is cheap to clone, and
+/// equal to any other with the same name, line and tags.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Source {
+    origin: Arc<Origin>,
+    line: u32,
+}
+
+impl Source {
+    /// A source with tags such as `publisher("lamp")` or `prov("EUR")`.
+    pub fn new(name: impl Into<Arc<str>>, tags: Vec<Symbol>) -> Self {
+        let name = name.into();
+        Self {
+            origin: Arc::new(Origin { name, tags }),
+            line: 0,
+        }
+    }
+
+    pub(crate) fn on_line(&self, line: u32) -> Self {
+        let origin = self.origin.clone();
+        Self { origin, line }
+    }
+
+    /// The name of the file, or the one given to [`Source::new`].
+    pub fn name(&self) -> &str {
+        &self.origin.name
+    }
+
+    /// The line in the file, from 1; 0 if there is none.
+    pub fn line(&self) -> u32 {
+        self.line
+    }
+
+    /// The tags.
+    pub fn tags(&self) -> &[Symbol] {
+        &self.origin.tags
+    }
+}
+
+/// The sources of every fact, by predicate and row.
+#[derive(Debug, Default)]
+pub(crate) struct Sources(Vec<Vec<SmallVec<[Source; 1]>>>);
+
+impl Sources {
+    pub fn of(&self, predicate: PredicateId, row: Row) -> &[Source] {
+        let rows = self.0.get(predicate);
+        rows.and_then(|rows| rows.get(row as usize))
+            .map_or(&[], SmallVec::as_slice)
+    }
+
+    pub fn of_mut(&mut self, predicate: PredicateId, row: Row) -> &mut SmallVec<[Source; 1]> {
+        if self.0.len() <= predicate {
+            self.0.resize_with(predicate + 1, Vec::new);
+        }
+        let rows = &mut self.0[predicate];
+        if rows.len() <= row as usize {
+            rows.resize_with(row as usize + 1, SmallVec::new);
+        }
+        &mut rows[row as usize]
+    }
+}

@@ -1,0 +1,534 @@
+//! Lowers rules to stratified Datalog.
+//!
+//! A predicate that stratification decides is one relation. Any other is bounded by two: the atoms
+//! that are certain, and those that are possible. Templates hold the rules between the two.
+
+use foldhash::HashMap;
+
+use super::aggregator::{Inputs, Output};
+use super::clause::{Goal, Operand, RelationId, SpanTest};
+use super::database::ClauseId;
+use super::draft::Draft;
+use super::template::{AggregateShape, HeadShape, Shape, Template};
+use super::{Extent, Grounding, Queries};
+use crate::analysis::{
+    Aggregate, AggregateKind, Atom, Dependencies, Element, Head, Literal, Predicate, Rule,
+};
+use crate::syntax::ast::{AggregateFunction, Sign};
+use crate::term::{Expression, Value, Variable};
+
+/// Which bound on a body's instances a clause computes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Bound {
+    Certain,
+    Possible,
+}
+
+impl Bound {
+    fn opposite(self) -> Self {
+        match self {
+            Self::Certain => Self::Possible,
+            Self::Possible => Self::Certain,
+        }
+    }
+}
+
+/// A rule's body as goals.
+struct Lowered {
+    draft: Draft,
+    /// For each aggregate, the relation of its groups.
+    groups: Vec<RelationId>,
+}
+
+struct Lowering<'a> {
+    grounding: &'a mut Grounding,
+    dependencies: &'a Dependencies,
+    /// The relations that hold the parts of a relation's rows that match a pattern.
+    views: HashMap<(RelationId, Vec<Expression>), RelationId>,
+}
+
+pub(super) fn lower(grounding: &mut Grounding, rules: &[Rule], dependencies: &Dependencies) {
+    let mut lowering = Lowering {
+        grounding,
+        dependencies,
+        views: HashMap::default(),
+    };
+    for rule in rules {
+        for atom in rule.head.atoms() {
+            lowering.make_derived(atom, rule.statement);
+        }
+    }
+    for (number, rule) in rules.iter().enumerate() {
+        lowering.rule(number, rule);
+    }
+    grounding.database.stratify();
+}
+
+fn variables(variables: &[Variable]) -> Vec<Operand> {
+    variables.iter().copied().map(Operand::Variable).collect()
+}
+
+/// How many columns an aggregate's tuples take. The first is the weight, so there is one.
+fn tuple_width(aggregate: &Aggregate) -> usize {
+    let widths = aggregate.elements.iter().map(|element| element.tuple.len());
+    widths.max().unwrap_or(0).max(1)
+}
+
+impl Lowering<'_> {
+    fn add_clause(&mut self, relation: RelationId, head: Vec<Operand>, draft: Draft) {
+        self.grounding
+            .database
+            .add_clause(Some(relation), draft.finish(head));
+    }
+
+    fn add_relation(&mut self, head: Vec<Operand>, draft: Draft) -> RelationId {
+        let relation = self.grounding.database.add_relation(head.len());
+        self.add_clause(relation, head, draft);
+        relation
+    }
+
+    fn add_query(&mut self, head: &[Expression], mut draft: Draft) -> ClauseId {
+        let head = draft.operands(head);
+        self.grounding.database.add_clause(None, draft.finish(head))
+    }
+
+    /// Gives a predicate that rules derive its own relations, which start from its facts.
+    fn make_derived(&mut self, atom: &Atom, statement: usize) {
+        let Extent { facts, certain, .. } = self.grounding.extents[atom.predicate];
+        if facts != certain {
+            return;
+        }
+        let arguments = variables(&Vec::from_iter(0..atom.arguments.len()));
+        let mut draft = Draft::new(arguments.len(), statement);
+        draft.atom(facts, arguments.clone(), false);
+        let certain = self.add_relation(arguments.clone(), draft.clone());
+        let possible = match self.dependencies.is_decided(atom.predicate) {
+            true => certain,
+            false => self.add_relation(arguments, draft),
+        };
+        self.grounding.extents[atom.predicate] = Extent {
+            facts,
+            certain,
+            possible,
+        };
+    }
+
+    fn relation(&self, atom: &Atom, bound: Bound) -> RelationId {
+        let extent = self.grounding.extents[atom.predicate];
+        match bound {
+            Bound::Certain => extent.certain,
+            Bound::Possible => extent.possible,
+        }
+    }
+
+    /// The sign and atom of a literal that is left to the solver.
+    fn open<'l>(&self, literal: &'l Literal) -> Option<(Sign, &'l Atom)> {
+        match literal {
+            Literal::Atom(sign, atom) if !self.dependencies.is_decided(atom.predicate) => {
+                Some((*sign, atom))
+            }
+            _ => None,
+        }
+    }
+
+    fn is_open(&self, aggregate: &Aggregate) -> bool {
+        aggregate
+            .literals()
+            .any(|literal| self.open(literal).is_some())
+    }
+
+    fn rule(&mut self, number: usize, rule: &Rule) {
+        let possible = self
+            .body(rule, Bound::Possible)
+            .expect("only certainty can be unknown");
+        let mut queries = Queries::default();
+        for atom in rule.head.atoms() {
+            self.derive(atom, Bound::Possible, possible.draft.clone());
+            queries
+                .heads
+                .push(self.add_query(&atom.arguments, possible.draft.clone()));
+        }
+        if rule.head.atoms().is_empty() {
+            queries
+                .heads
+                .push(self.add_query(&[], possible.draft.clone()));
+        }
+        for aggregate in &rule.aggregates {
+            let key = Vec::from_iter(aggregate.globals.iter().copied().map(Expression::Variable));
+            let elements = (0..aggregate.elements.len()).map(|nth| {
+                let mut draft = Draft::new(rule.variables.len(), rule.statement);
+                self.element(&mut draft, rule, aggregate, nth, [Bound::Possible; 2]);
+                self.add_query(&key, draft)
+            });
+            queries.elements.push(elements.collect());
+        }
+        self.grounding.queries.push(queries);
+
+        if let Some(atom) = rule.head.definite() {
+            if self.dependencies.is_decided(atom.predicate) {
+                return;
+            }
+            let is_decided = |literal: &Literal| {
+                let atom = literal.atom();
+                atom.is_none_or(|atom| self.dependencies.is_decided(atom.predicate))
+            };
+            if rule.literals().all(is_decided) {
+                return self.derive(atom, Bound::Certain, possible.draft);
+            }
+            if let Some(certain) = self.body(rule, Bound::Certain) {
+                self.derive(atom, Bound::Certain, certain.draft);
+            }
+        }
+        self.instances(number, rule, possible);
+    }
+
+    fn derive(&mut self, atom: &Atom, bound: Bound, mut draft: Draft) {
+        let head = draft.operands(&atom.arguments);
+        self.add_clause(self.relation(atom, bound), head, draft);
+    }
+
+    /// `None` if no instance can be known to be certain before solving.
+    fn body(&mut self, rule: &Rule, bound: Bound) -> Option<Lowered> {
+        let mut draft = Draft::new(rule.variables.len(), rule.statement);
+        self.literals(&mut draft, &rule.head, &rule.body, bound)?;
+        let mut groups = Vec::new();
+        for aggregate in &rule.aggregates {
+            let context = match aggregate.globals.is_empty() {
+                true => Draft::new(0, rule.statement),
+                false => draft.runnable(&self.grounding.database.terms),
+            };
+            let keys = self.add_relation(variables(&aggregate.globals), context);
+            self.aggregate(&mut draft, rule, aggregate, keys, bound)?;
+            groups.push(keys);
+        }
+        Some(Lowered { draft, groups })
+    }
+
+    fn literals(
+        &mut self,
+        draft: &mut Draft,
+        head: &Head,
+        literals: &[Literal],
+        bound: Bound,
+    ) -> Option<()> {
+        for literal in literals {
+            let recursive = literal
+                .atom()
+                .is_some_and(|atom| self.dependencies.is_recursive(head, atom));
+            match (literal, bound) {
+                (Literal::Test(test), _) => draft.test(test),
+                (Literal::Atom(Sign::Not, _) | Literal::Possible(_), Bound::Certain)
+                    if recursive =>
+                {
+                    return None;
+                }
+                (Literal::Possible(atom), _) => {
+                    self.positive(draft, self.relation(atom, Bound::Possible), atom)
+                }
+                (Literal::Atom(Sign::Not, atom), _) => {
+                    let arguments = draft.operands(&atom.arguments);
+                    draft.atom(self.relation(atom, bound.opposite()), arguments, true);
+                }
+                // The atom needs no derivation first: `a :- not not a.` makes `a` possible.
+                (Literal::Atom(Sign::NotNot, atom), Bound::Possible) if recursive => {
+                    draft.operands(&atom.arguments);
+                }
+                (Literal::Atom(_, atom), _) => {
+                    self.positive(draft, self.relation(atom, bound), atom)
+                }
+            }
+        }
+        Some(())
+    }
+
+    /// An index cannot look inside a term. An atom such as `p(f(X,Y))` therefore reads a view
+    /// with a column for `X` and one for `Y`.
+    fn positive(&mut self, draft: &mut Draft, mut relation: RelationId, atom: &Atom) {
+        fn generalize(term: &Expression, parts: &mut Vec<Expression>) -> Expression {
+            match term {
+                Expression::Constant(_) => term.clone(),
+                Expression::Function(functor, arguments) => Expression::Function(
+                    *functor,
+                    arguments.iter().map(|a| generalize(a, parts)).collect(),
+                ),
+                _ => {
+                    parts.push(term.clone());
+                    Expression::Variable(parts.len() - 1)
+                }
+            }
+        }
+        let (mut parts, mut pattern, mut nested) = (Vec::new(), Vec::new(), false);
+        for argument in &atom.arguments {
+            let before = parts.len();
+            pattern.push(generalize(argument, &mut parts));
+            nested |= parts.len() > before + 1;
+        }
+        if nested {
+            let key = (relation, pattern);
+            relation = self.views.get(&key).copied().unwrap_or_else(|| {
+                let mut view = Draft::new(parts.len(), draft.statement());
+                let arguments = view.operands(&key.1);
+                view.atom(relation, arguments, false);
+                self.add_relation(variables(&Vec::from_iter(0..parts.len())), view)
+            });
+            self.views.insert(key, relation);
+        }
+        let arguments = draft.operands(if nested { &parts } else { &atom.arguments });
+        draft.atom(relation, arguments, false);
+    }
+
+    /// Adds an element's condition under `bounds[1]`, and returns its padded tuple. The literal
+    /// of a conditional literal also gets the condition that it follows, under `bounds[0]`.
+    fn element(
+        &mut self,
+        draft: &mut Draft,
+        rule: &Rule,
+        aggregate: &Aggregate,
+        nth: usize,
+        bounds: [Bound; 2],
+    ) -> Option<Vec<Operand>> {
+        if aggregate.kind == AggregateKind::Conditional && nth > 0 {
+            self.literals(
+                draft,
+                &rule.head,
+                &aggregate.elements[0].condition,
+                bounds[0],
+            )?;
+        }
+        let Element { tuple, condition } = &aggregate.elements[nth];
+        self.literals(draft, &rule.head, condition, bounds[1])?;
+        let mut tuple = draft.operands(tuple);
+        tuple.resize(tuple_width(aggregate), Operand::Constant(Value::NOTHING));
+        Some(tuple)
+    }
+
+    /// The relation of keys with the tuples of some elements.
+    fn tuples(
+        &mut self,
+        (rule, aggregate, keys): (&Rule, &Aggregate, RelationId),
+        elements: std::ops::Range<usize>,
+        bounds: [Bound; 2],
+    ) -> RelationId {
+        let key = variables(&aggregate.globals);
+        let relation = self
+            .grounding
+            .database
+            .add_relation(key.len() + tuple_width(aggregate));
+        for nth in elements {
+            let mut draft = Draft::new(rule.variables.len(), rule.statement);
+            draft.atom(keys, key.clone(), false);
+            if let Some(tuple) = self.element(&mut draft, rule, aggregate, nth, bounds) {
+                self.add_clause(relation, [&key[..], &tuple].concat(), draft);
+            }
+        }
+        relation
+    }
+
+    fn aggregate(
+        &mut self,
+        draft: &mut Draft,
+        rule: &Rule,
+        aggregate: &Aggregate,
+        keys: RelationId,
+        bound: Bound,
+    ) -> Option<()> {
+        let recursive = self
+            .dependencies
+            .is_recursive_aggregate(&rule.head, aggregate);
+        let terms = &self.grounding.database.terms;
+        if recursive
+            && bound == Bound::Certain
+            && !self.dependencies.is_monotone(&rule.head, aggregate, terms)
+        {
+            return None;
+        }
+        let guards = aggregate
+            .guards
+            .iter()
+            .map(|(comparator, term)| (*comparator, draft.operand(term)));
+        let guards = guards.collect();
+        if recursive && aggregate.sign != Sign::Positive {
+            return Some(());
+        }
+
+        let (of, all) = ((rule, aggregate, keys), 0..aggregate.elements.len());
+        let exact = !self.is_open(aggregate) || recursive && bound == Bound::Certain;
+        let (function, certain, possible) = match aggregate.kind {
+            AggregateKind::Conditional => (
+                AggregateFunction::Count,
+                self.tuples(of, 0..1, [bound.opposite(); 2]),
+                self.tuples(of, 1..all.end, [bound.opposite(), bound]),
+            ),
+            AggregateKind::Function(function) if exact => {
+                let tuples = self.tuples(of, all, [Bound::Certain; 2]);
+                (function, tuples, tuples)
+            }
+            AggregateKind::Function(function) => (
+                function,
+                self.tuples(of, all.clone(), [Bound::Certain; 2]),
+                self.tuples(of, all, [Bound::Possible; 2]),
+            ),
+        };
+        let (output, values) = match aggregate.assigns {
+            _ if aggregate.kind == AggregateKind::Conditional => (Output::Balance, Vec::new()),
+            Some(variable) if bound == Bound::Possible => (Output::Values, vec![variable]),
+            Some(variable) => (Output::Span, vec![variable, variable]),
+            None => {
+                let (least, greatest) = (draft.fresh(), draft.fresh());
+                let negated = aggregate.sign == Sign::Not;
+                draft.goals.push(Goal::Span(SpanTest {
+                    least,
+                    greatest,
+                    guards,
+                    always: (bound == Bound::Certain) != negated,
+                    negated,
+                }));
+                (Output::Span, vec![least, greatest])
+            }
+        };
+        let inputs = Inputs {
+            function,
+            output,
+            groups: keys,
+            certain,
+            possible,
+            grows: recursive,
+        };
+        let arguments = variables(&[&aggregate.globals[..], &values].concat());
+        let result =
+            self.grounding
+                .database
+                .add_aggregator(inputs, arguments.len(), rule.statement);
+        draft.atom(result, arguments, false);
+        Some(())
+    }
+
+    fn atom_node(&self, atom: &Atom) -> Expression {
+        let functor = self.grounding.vocabulary.predicates[atom.predicate].functor;
+        Expression::Function(functor, atom.arguments.clone())
+    }
+
+    fn add_template(
+        &mut self,
+        rule: usize,
+        shape: Shape,
+        nodes: &[Expression],
+        data: Vec<Operand>,
+        mut draft: Draft,
+    ) {
+        let template = self.grounding.templates.len();
+        for (column, node) in nodes.iter().enumerate() {
+            if let Expression::Function(functor, arguments) = node {
+                let kind = Predicate {
+                    functor: *functor,
+                    arity: arguments.len(),
+                };
+                self.grounding
+                    .occurrences
+                    .entry(kind)
+                    .or_default()
+                    .push((template, column));
+            }
+        }
+        let head = [draft.operands(nodes), data].concat();
+        let relation = self.add_relation(head, draft);
+        self.grounding.templates.push(Template {
+            relation,
+            rule,
+            nodes: nodes.len(),
+            shape,
+        });
+    }
+
+    /// The templates for what is left of a rule.
+    fn instances(&mut self, number: usize, rule: &Rule, Lowered { mut draft, groups }: Lowered) {
+        let mut nodes: Vec<Expression> = rule
+            .head
+            .atoms()
+            .iter()
+            .map(|atom| self.atom_node(atom))
+            .collect();
+        let head = match &rule.head {
+            Head::Member(group, _) => {
+                nodes.insert(0, group.clone());
+                return self.add_template(number, Shape::Member, &nodes, Vec::new(), draft);
+            }
+            Head::Group(group) => {
+                nodes.push(group.clone());
+                HeadShape::Group
+            }
+            Head::Atoms(atoms) => HeadShape::Atoms(atoms.len()),
+            Head::Choice(_) => HeadShape::Choice,
+        };
+        for atom in rule.head.atoms() {
+            let arguments = draft.operands(&atom.arguments);
+            draft.atom(self.relation(atom, Bound::Certain), arguments, true);
+        }
+        let mut body = Vec::new();
+        for (sign, atom) in rule.body.iter().filter_map(|literal| self.open(literal)) {
+            body.push(sign);
+            nodes.push(self.atom_node(atom));
+        }
+        let (mut aggregates, mut bounds) = (Vec::new(), Vec::new());
+        for (aggregate, keys) in rule.aggregates.iter().zip(groups) {
+            if self.is_open(aggregate) {
+                nodes.push(self.element_instances(number, rule, aggregate, keys));
+                bounds.extend(aggregate.guards.iter().map(|guard| draft.operand(&guard.1)));
+                aggregates.push(AggregateShape {
+                    sign: aggregate.sign,
+                    kind: aggregate.kind,
+                    comparators: aggregate.guards.iter().map(|guard| guard.0).collect(),
+                });
+            }
+        }
+        self.add_template(
+            number,
+            Shape::Rule {
+                head,
+                body,
+                aggregates,
+            },
+            &nodes,
+            bounds,
+            draft,
+        );
+    }
+
+    /// Adds the templates of an aggregate's elements, and returns the node of its groups.
+    fn element_instances(
+        &mut self,
+        number: usize,
+        rule: &Rule,
+        aggregate: &Aggregate,
+        keys: RelationId,
+    ) -> Expression {
+        let functor = self
+            .grounding
+            .database
+            .terms
+            .functor(&format!("#aggregate{keys}"), false);
+        let key = aggregate.globals.iter().copied().map(Expression::Variable);
+        let group = Expression::Function(functor, key.collect());
+        for (nth, element) in aggregate.elements.iter().enumerate() {
+            let mut draft = Draft::new(rule.variables.len(), rule.statement);
+            draft.atom(keys, variables(&aggregate.globals), false);
+            let tuple = self.element(&mut draft, rule, aggregate, nth, [Bound::Possible; 2]);
+            let (mut nodes, mut condition) = (vec![group.clone()], Vec::new());
+            for (sign, atom) in element
+                .condition
+                .iter()
+                .filter_map(|literal| self.open(literal))
+            {
+                nodes.push(self.atom_node(atom));
+                let recursive = self.dependencies.is_positively_recursive(&rule.head, atom);
+                condition.push((sign, recursive && sign == Sign::Positive));
+            }
+            let shape = Shape::Element {
+                condition,
+                is_consequence: aggregate.kind == AggregateKind::Conditional && nth > 0,
+            };
+            self.add_template(number, shape, &nodes, tuple.unwrap_or_default(), draft);
+        }
+        group
+    }
+}

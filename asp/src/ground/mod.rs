@@ -1,0 +1,236 @@
+//! The grounder. It takes changes of facts, and a full run is the change from nothing.
+
+mod aggregator;
+mod clause;
+mod database;
+mod draft;
+mod formula;
+mod heap;
+mod join;
+mod lower;
+mod plan;
+mod program;
+mod recursion;
+mod relation;
+mod template;
+mod translate;
+mod weights;
+
+use foldhash::{HashMap, HashSet};
+
+use clause::RelationId;
+use database::{ClauseId, Database};
+pub(crate) use join::Values;
+pub(crate) use program::{Cost, Ground, GroundLiteral, GroundRule};
+pub(crate) use relation::{Relation, Row, View};
+pub(crate) use template::{Instance, Template};
+pub(crate) use weights::greatest_common_divisor;
+
+use crate::analysis::{Dependencies, Predicate, PredicateId, Rule, Vocabulary};
+use crate::term::{Functor, Terms, Value};
+
+/// A predicate's relations. Some or all may be the same one.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Extent {
+    pub facts: RelationId,
+    pub certain: RelationId,
+    pub possible: RelationId,
+}
+
+/// The clauses that find a rule's possible instances on demand.
+#[derive(Debug, Default)]
+pub(crate) struct Queries {
+    /// By the arguments of each head atom; by nothing if there is none.
+    pub heads: Vec<ClauseId>,
+    /// For each aggregate and element, by the aggregate's global variables.
+    pub elements: Vec<Vec<ClauseId>>,
+}
+
+/// What grounding knows of a node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    Certain,
+    Impossible,
+    /// It is up to the solver.
+    Open,
+}
+
+#[derive(Debug)]
+pub(crate) struct Grounding {
+    pub database: Database,
+    pub vocabulary: Vocabulary,
+    pub rules: Vec<Rule>,
+    /// By rule.
+    pub queries: Vec<Queries>,
+    /// By predicate.
+    pub extents: Vec<Extent>,
+    pub templates: Vec<Template>,
+    /// The templates and columns in which each kind of node stands.
+    occurrences: HashMap<Predicate, Vec<(usize, usize)>>,
+}
+
+impl Grounding {
+    pub fn new(terms: Terms, vocabulary: Vocabulary, rules: Vec<Rule>) -> Self {
+        let dependencies = Dependencies::new(vocabulary.predicates.len(), &rules, &terms);
+        let mut this = Self {
+            database: Database::default(),
+            vocabulary,
+            rules: Vec::new(),
+            queries: Vec::new(),
+            extents: Vec::new(),
+            templates: Vec::new(),
+            occurrences: HashMap::default(),
+        };
+        this.database.terms = terms;
+        this.add_extents();
+        lower::lower(&mut this, &rules, &dependencies);
+        this.rules = rules;
+        this
+    }
+
+    fn add_extents(&mut self) {
+        for predicate in self.extents.len()..self.vocabulary.predicates.len() {
+            let facts = self
+                .database
+                .add_relation(self.vocabulary.predicates[predicate].arity);
+            self.extents.push(Extent {
+                facts,
+                certain: facts,
+                possible: facts,
+            });
+        }
+    }
+
+    pub fn terms(&self) -> &Terms {
+        &self.database.terms
+    }
+
+    /// The predicate for a fact, which is added if no rule mentions it.
+    pub fn place_fact(&mut self, functor: Functor, arguments: &mut Values) -> PredicateId {
+        let known = self
+            .vocabulary
+            .place(functor, arguments, &self.database.terms);
+        known.unwrap_or_else(|| {
+            let predicate = self
+                .vocabulary
+                .predicates
+                .intern(functor, arguments.len(), false);
+            self.add_extents();
+            predicate
+        })
+    }
+
+    pub fn facts(&self, predicate: PredicateId) -> &Relation {
+        &self.database.relations[self.extents[predicate].facts]
+    }
+
+    pub fn facts_mut(&mut self, predicate: PredicateId) -> &mut Relation {
+        &mut self.database.relations[self.extents[predicate].facts]
+    }
+
+    pub fn certain(&self, predicate: PredicateId) -> &Relation {
+        &self.database.relations[self.extents[predicate].certain]
+    }
+
+    pub fn possible(&self, predicate: PredicateId) -> &Relation {
+        &self.database.relations[self.extents[predicate].possible]
+    }
+
+    pub fn is_decided(&self, predicate: PredicateId) -> bool {
+        self.extents[predicate].certain == self.extents[predicate].possible
+    }
+
+    /// The predicate and arguments of a node that is an atom.
+    pub fn atom(&self, node: Value) -> Option<(PredicateId, &[Value])> {
+        let (functor, arguments) = self.terms().as_function(node)?;
+        Some((
+            self.vocabulary.predicates.find(functor, arguments.len())?,
+            arguments,
+        ))
+    }
+
+    /// The node of an atom, unless no ground rule can mention it.
+    pub fn find_node(&self, predicate: PredicateId, arguments: &[Value]) -> Option<Value> {
+        let functor = self.vocabulary.predicates[predicate].functor;
+        self.terms().find_function(functor, arguments)
+    }
+
+    pub fn status(&self, node: Value) -> Status {
+        match self.atom(node) {
+            Some((predicate, arguments)) if self.certain(predicate).contains(arguments) => {
+                Status::Certain
+            }
+            Some((predicate, arguments)) if !self.possible(predicate).contains(arguments) => {
+                Status::Impossible
+            }
+            _ => Status::Open,
+        }
+    }
+
+    /// Whether an atom is true in the answer set whose true open atoms are `chosen`.
+    pub fn holds(
+        &self,
+        predicate: PredicateId,
+        arguments: &[Value],
+        chosen: &HashSet<Value>,
+    ) -> bool {
+        self.certain(predicate).contains(arguments)
+            || self
+                .find_node(predicate, arguments)
+                .is_some_and(|node| chosen.contains(&node))
+    }
+
+    pub fn instance(&self, instance: Instance) -> (&Template, &[Value]) {
+        let template = &self.templates[instance.template as usize];
+        (
+            template,
+            self.database.relations[template.relation].row(instance.row),
+        )
+    }
+
+    pub fn is_present(&self, instance: Instance) -> bool {
+        let template = &self.templates[instance.template as usize];
+        self.database.relations[template.relation].is_present(instance.row)
+    }
+
+    fn instances_where<'a, R: Iterator<Item = Row>>(
+        &'a self,
+        rows: impl Fn(&'a Relation) -> R,
+    ) -> impl Iterator<Item = Instance> {
+        (0..)
+            .zip(&self.templates)
+            .flat_map(move |(template, Template { relation, .. })| {
+                rows(&self.database.relations[*relation]).map(move |row| Instance { template, row })
+            })
+    }
+
+    pub fn instances(&self) -> impl Iterator<Item = Instance> {
+        self.instances_where(|relation| relation.scan(View::New))
+    }
+
+    /// The instances that this round added, or those that it removed.
+    pub fn changed_instances(&self, added: bool) -> impl Iterator<Item = Instance> {
+        self.instances_where(move |relation| relation.changed(added))
+    }
+
+    /// Visits the present instances in which `node` stands.
+    pub fn each_occurrence(&mut self, node: Value, mut visit: impl FnMut(Instance)) {
+        let Some((functor, arguments)) = self.database.terms.as_function(node) else {
+            return;
+        };
+        let arity = arguments.len();
+        for &(template, column) in self
+            .occurrences
+            .get(&Predicate { functor, arity })
+            .into_iter()
+            .flatten()
+        {
+            let relation = &mut self.database.relations[self.templates[template].relation];
+            let index = relation.index(&[column]);
+            let rows = relation.matching(index, &[node]);
+            let template = template as u32;
+            (rows.filter(|&row| relation.is_present(row)))
+                .for_each(|row| visit(Instance { template, row }));
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! The ground program, where grounder and solver meet.
+
+use super::template::Instance;
+use crate::term::Value;
+
+/// An atom's number, from 1, or its negative for the atom under `not`.
+pub(crate) type GroundLiteral = i32;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct GroundRule<'a> {
+    pub choice: bool,
+    pub head: &'a [GroundLiteral],
+    pub body: &'a [GroundLiteral],
+    /// If the body is a sum: its least value for the rule to apply, and the literals' weights.
+    pub weights: Option<(i32, &'a [i32])>,
+}
+
+/// An atom to minimize.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cost {
+    pub priority: i64,
+    pub weight: i64,
+    pub atom: GroundLiteral,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Header {
+    choice: bool,
+    weighted: bool,
+    head: u32,
+    body: u32,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Ground {
+    /// The term of each atom that is not auxiliary. Atom 1 comes first.
+    pub atoms: Vec<Option<Value>>,
+    pub costs: Vec<Cost>,
+    /// The number of each rule that comes from a constraint, with its instance.
+    pub constraints: Vec<(usize, Instance)>,
+    headers: Vec<Header>,
+    /// For each rule: the head, the body, and then any weights followed by their bound.
+    numbers: Vec<i32>,
+}
+
+impl Ground {
+    pub fn add_atom(&mut self, term: Option<Value>) -> GroundLiteral {
+        self.atoms.push(term);
+        self.atoms.len() as GroundLiteral
+    }
+
+    pub fn add_rule(&mut self, rule: GroundRule<'_>) {
+        self.headers.push(Header {
+            choice: rule.choice,
+            weighted: rule.weights.is_some(),
+            head: rule.head.len() as u32,
+            body: rule.body.len() as u32,
+        });
+        self.numbers.extend(rule.head);
+        self.numbers.extend(rule.body);
+        if let Some((bound, weights)) = rule.weights {
+            self.numbers.extend(weights);
+            self.numbers.push(bound);
+        }
+    }
+
+    pub fn add_plain_rule(&mut self, head: &[GroundLiteral], body: &[GroundLiteral]) {
+        self.add_rule(GroundRule {
+            choice: false,
+            head,
+            body,
+            weights: None,
+        });
+    }
+
+    pub fn rule_count(&self) -> usize {
+        self.headers.len()
+    }
+
+    pub fn rules(&self) -> impl Iterator<Item = GroundRule<'_>> {
+        let mut rest = &self.numbers[..];
+        let mut take = move |count: u32| rest.split_off(..count as usize).unwrap_or_default();
+        self.headers.iter().map(move |header| GroundRule {
+            choice: header.choice,
+            head: take(header.head),
+            body: take(header.body),
+            weights: header.weighted.then(|| {
+                let weights = take(header.body);
+                (take(1)[0], weights)
+            }),
+        })
+    }
+
+    /// An estimate of what this takes here and in the solver.
+    pub fn bytes(&self) -> usize {
+        96 * (self.atoms.len() + self.headers.len()) + 24 * self.numbers.len()
+    }
+
+    /// The atoms that have terms.
+    pub fn named_atoms(&self) -> impl Iterator<Item = (GroundLiteral, Value)> {
+        (1..)
+            .zip(&self.atoms)
+            .filter_map(|(atom, term)| Some((atom, (*term)?)))
+    }
+}

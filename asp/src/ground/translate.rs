@@ -1,0 +1,251 @@
+//! Turns instances into a ground program, leaving out what is certain or impossible.
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use super::formula::{Literals, Truth, conjuncts};
+use super::program::{Cost, Ground, GroundRule};
+use super::template::{AggregateShape, HeadShape, Instance, Shape};
+use super::weights::{Tuple, aggregate_literal};
+use super::{Grounding, Status};
+use crate::budget::Meter;
+use crate::error::{Fault, Halt};
+use crate::syntax::ast::Sign;
+use crate::term::{Number, Value};
+
+struct Translation<'a> {
+    grounding: &'a Grounding,
+    ground: Ground,
+    atoms: HashMap<Value, Truth>,
+    /// The elements or members of each group.
+    parts: HashMap<Value, Vec<Instance>>,
+    tuples: HashMap<Value, Vec<Tuple>>,
+    /// By group and bounds.
+    aggregates: HashMap<(Value, &'a [Value]), Truth>,
+}
+
+impl Grounding {
+    /// The ground program of `instances`, which must include all that share a group.
+    pub fn translate(
+        &self,
+        instances: impl Iterator<Item = Instance>,
+        meter: &mut Meter,
+    ) -> Result<Ground, Halt> {
+        let mut translation = Translation {
+            grounding: self,
+            ground: Ground::default(),
+            atoms: HashMap::default(),
+            parts: HashMap::default(),
+            tuples: HashMap::default(),
+            aggregates: HashMap::default(),
+        };
+        let mut rules = Vec::new();
+        for instance in instances {
+            match self.instance(instance) {
+                (template, _) if matches!(template.shape, Shape::Rule { .. }) => {
+                    rules.push(instance)
+                }
+                (_, row) => translation.parts.entry(row[0]).or_default().push(instance),
+            }
+        }
+        let mut charged = 0;
+        for instance in rules {
+            let statement = self.rules[self.instance(instance).0.rule].statement;
+            let mut step = || {
+                meter.tick()?;
+                translation.rule(instance)?;
+                let more = translation.ground.bytes() - charged;
+                charged += more;
+                meter.charge(more)
+            };
+            step().map_err(|fault| fault.at(statement))?;
+        }
+        meter.refund(charged);
+        Ok(translation.ground)
+    }
+
+    /// The weight and priority in a cost atom's arguments. Like clingo, this ignores a tuple in
+    /// which they are not numbers.
+    pub fn cost(&self, arguments: &[Value]) -> Result<Option<(i64, i64)>, Fault> {
+        match [arguments[0], arguments[1]].map(|value| self.terms().as_number(value)) {
+            [
+                Some(Number::Integer(weight)),
+                Some(Number::Integer(priority)),
+            ] => Ok(Some((weight, priority))),
+            [Some(_), Some(_)] => Err(Fault::FractionalCost),
+            _ => Ok(None),
+        }
+    }
+}
+
+impl<'a> Translation<'a> {
+    fn atom(&mut self, node: Value) -> Result<Truth, Fault> {
+        if let Some(&known) = self.atoms.get(&node) {
+            return Ok(known);
+        }
+        let truth = match self.grounding.status(node) {
+            Status::Certain => Truth::Known(true),
+            Status::Impossible => Truth::Known(false),
+            Status::Open => {
+                let atom = self.ground.add_atom(Some(node));
+                if let Some((predicate, arguments)) = self.grounding.atom(node)
+                    && predicate == self.grounding.vocabulary.cost
+                    && let Some((weight, priority)) = self.grounding.cost(arguments)?
+                {
+                    self.ground.costs.push(Cost {
+                        priority,
+                        weight,
+                        atom,
+                    });
+                }
+                Truth::Open(atom)
+            }
+        };
+        self.atoms.insert(node, truth);
+        Ok(truth)
+    }
+
+    fn literal(&mut self, sign: Sign, node: Value) -> Result<Truth, Fault> {
+        let atom = self.atom(node)?;
+        Ok(self.ground.signed(sign, atom))
+    }
+
+    fn rule(&mut self, instance: Instance) -> Result<(), Fault> {
+        let (template, row) = self.grounding.instance(instance);
+        let Shape::Rule {
+            head,
+            body,
+            aggregates,
+        } = &template.shape
+        else {
+            return Ok(());
+        };
+        let (nodes, mut bounds) = row.split_at(template.nodes);
+        let (head_nodes, nodes) = nodes.split_at(head.width());
+        let (body_nodes, groups) = nodes.split_at(body.len());
+
+        let mut parts = SmallVec::<[Truth; 8]>::new();
+        for (&sign, &node) in body.iter().zip(body_nodes) {
+            parts.push(self.literal(sign, node)?);
+        }
+        for (shape, &group) in aggregates.iter().zip(groups) {
+            let own = bounds
+                .split_off(..shape.comparators.len())
+                .unwrap_or_default();
+            parts.push(self.aggregate(shape, group, own)?);
+        }
+        let Some(body) = conjuncts(parts) else {
+            return Ok(());
+        };
+
+        let mut head_nodes = SmallVec::<[Value; 2]>::from(head_nodes);
+        if *head == HeadShape::Group {
+            let members = self.parts.get(&head_nodes[0]).into_iter().flatten();
+            head_nodes = members
+                .map(|&member| self.grounding.instance(member).1[1])
+                .collect();
+        }
+        let mut atoms = Literals::new();
+        for node in head_nodes {
+            match self.atom(node)? {
+                Truth::Known(true) => return Ok(()),
+                Truth::Known(false) => {}
+                Truth::Open(atom) => atoms.push(atom),
+            }
+        }
+        if *head == HeadShape::Atoms(0) {
+            self.ground
+                .constraints
+                .push((self.ground.rule_count(), instance));
+        }
+        self.ground.add_rule(GroundRule {
+            choice: *head == HeadShape::Choice,
+            head: &atoms,
+            body: &body,
+            weights: None,
+        });
+        Ok(())
+    }
+
+    fn aggregate(
+        &mut self,
+        shape: &AggregateShape,
+        group: Value,
+        bounds: &'a [Value],
+    ) -> Result<Truth, Fault> {
+        if let Some(&known) = self.aggregates.get(&(group, bounds)) {
+            return Ok(known);
+        }
+        if !self.tuples.contains_key(&group) {
+            let tuples = self.gather(group)?;
+            self.tuples.insert(group, tuples);
+        }
+        let guards = Vec::from_iter(
+            shape
+                .comparators
+                .iter()
+                .copied()
+                .zip(bounds.iter().copied()),
+        );
+        let (terms, tuples) = (self.grounding.terms(), &self.tuples[&group]);
+        let is_positive = shape.sign == Sign::Positive;
+        let holds = aggregate_literal(
+            &mut self.ground,
+            terms,
+            shape.kind,
+            tuples,
+            &guards,
+            is_positive,
+        )?;
+        let truth = self.ground.signed(shape.sign, holds);
+        self.aggregates.insert((group, bounds), truth);
+        Ok(truth)
+    }
+
+    /// The distinct tuples of a group, with the conditions under which each counts.
+    fn gather(&mut self, group: Value) -> Result<Vec<Tuple>, Fault> {
+        let grounding = self.grounding;
+        let tuple_of = |&instance: &Instance| {
+            let (template, row) = grounding.instance(instance);
+            &row[template.nodes..]
+        };
+        let mut elements = self.parts.remove(&group).unwrap_or_default();
+        elements.sort_by_key(tuple_of);
+        let mut tuples = Vec::new();
+        for same in elements.chunk_by(|one, other| tuple_of(one) == tuple_of(other)) {
+            let (mut conditions, mut recursive) = (SmallVec::new(), SmallVec::new());
+            let mut consequences = Vec::new();
+            for &element in same {
+                let (template, row) = grounding.instance(element);
+                let Shape::Element {
+                    condition,
+                    is_consequence,
+                } = &template.shape
+                else {
+                    continue;
+                };
+                let mut parts = SmallVec::<[Truth; 8]>::new();
+                for (&(sign, is_recursive), &node) in condition.iter().zip(&row[1..]) {
+                    let truth = self.literal(sign, node)?;
+                    if let (Truth::Open(atom), true, false) = (truth, is_recursive, is_consequence)
+                    {
+                        recursive.push(atom);
+                    }
+                    parts.push(truth);
+                }
+                match is_consequence {
+                    true => consequences.extend(conjuncts(parts)),
+                    false => conditions.extend(conjuncts(parts)),
+                }
+            }
+            tuples.push(Tuple {
+                first: tuple_of(&same[0])[0],
+                counts: self.ground.any_body(&conditions),
+                consequence: self.ground.any_body(&consequences),
+                conditions,
+                recursive,
+            });
+        }
+        Ok(tuples)
+    }
+}

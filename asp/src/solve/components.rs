@@ -1,0 +1,241 @@
+//! One answer set, kept up to date by solving only the parts of the ground program that changed.
+//!
+//! Instances that share an open node are in one component. Components have independent models, and
+//! the best models of all of them together are a best model of the whole.
+
+use std::collections::BTreeSet;
+
+use foldhash::HashSet;
+
+use super::search::Search;
+use crate::budget::Meter;
+use crate::error::{Fault, Halt};
+use crate::ground::{Grounding, Instance, Status};
+use crate::term::Value;
+
+/// Components without costs go to the solver together, up to about this many instances.
+const BATCH_INSTANCES: usize = 20_000;
+
+/// Never empty. Its first instance stands for it.
+type Component = Vec<Instance>;
+
+#[derive(Debug, Default)]
+pub(crate) struct Solution {
+    /// The open atoms that are true.
+    pub chosen: HashSet<Value>,
+    /// The atoms that have entered or left `chosen`, until the caller takes them.
+    pub flipped: Vec<Value>,
+    /// Instances whose components must be solved again; `None` for all.
+    dirty: Option<BTreeSet<Instance>>,
+    /// The components that have no model.
+    pub failed: BTreeSet<Instance>,
+    /// The components whose model was the best when the time ran out.
+    unproven: BTreeSet<Instance>,
+}
+
+impl Solution {
+    pub fn is_optimal(&self) -> bool {
+        self.unproven.is_empty()
+    }
+
+    /// Takes in a round of grounding, before it is settled.
+    pub fn notice(&mut self, grounding: &mut Grounding) {
+        let Some(mut dirty) = self.dirty.take() else {
+            return;
+        };
+        let mut nodes = HashSet::default();
+        for instance in grounding.changed_instances(false) {
+            let (template, row) = grounding.instance(instance);
+            let open = row[..template.nodes].iter().copied();
+            nodes.extend(open.filter(|&node| grounding.status(node) == Status::Open));
+            dirty.remove(&instance);
+            self.forget(instance);
+        }
+        for predicate in (0..grounding.extents.len()).filter(|&p| !grounding.is_decided(p)) {
+            for relation in [grounding.certain(predicate), grounding.possible(predicate)] {
+                let rows = relation.changed(true).chain(relation.changed(false));
+                nodes.extend(
+                    rows.filter_map(|row| grounding.find_node(predicate, relation.row(row))),
+                );
+            }
+        }
+        dirty.extend(grounding.changed_instances(true));
+        for node in nodes {
+            self.unchoose(node);
+            grounding.each_occurrence(node, |instance| _ = dirty.insert(instance));
+        }
+        self.dirty = Some(dirty);
+    }
+
+    fn forget(&mut self, instance: Instance) {
+        self.failed.remove(&instance);
+        self.unproven.remove(&instance);
+    }
+
+    fn unchoose(&mut self, node: Value) {
+        if self.chosen.remove(&node) {
+            self.flipped.push(node);
+        }
+    }
+
+    /// Solves the components that have changed. Those that a failure keeps it from stay dirty.
+    pub fn solve(&mut self, grounding: &mut Grounding, meter: &mut Meter) -> Result<(), Halt> {
+        let seeds: Vec<Instance> = match &self.dirty {
+            Some(dirty) => dirty.iter().copied().collect(),
+            None => grounding.instances().collect(),
+        };
+        let mut walk = Walk::default();
+        let (mut plain, mut costly) = (Vec::new(), Vec::new());
+        for seed in seeds {
+            let component = walk.component(seed, grounding, meter)?;
+            let has_cost = |&instance: &Instance| {
+                let rule = &grounding.rules[grounding.instance(instance).0.rule];
+                rule.head
+                    .definite()
+                    .is_some_and(|atom| atom.predicate == grounding.vocabulary.cost)
+            };
+            if component.iter().any(has_cost) {
+                costly.push(component);
+            } else if !component.is_empty() {
+                plain.push(component);
+            }
+        }
+        if !self.chosen.is_empty() {
+            walk.nodes.into_iter().for_each(|node| self.unchoose(node));
+        }
+        if !self.failed.is_empty() || !self.unproven.is_empty() {
+            walk.instances
+                .into_iter()
+                .for_each(|instance| self.forget(instance));
+        }
+
+        let mut unsolved: BTreeSet<Instance> = plain.iter().chain(&costly).map(|c| c[0]).collect();
+        let result = self
+            .solve_plain(&plain, &mut unsolved, grounding, meter)
+            .and_then(|()| self.optimize(&costly, &mut unsolved, grounding, meter));
+        // A dirty instance may be removed before the next attempt, which dirties its neighbours.
+        self.dirty = Some(unsolved);
+        result
+    }
+
+    fn choose(&mut self, atoms: Vec<Value>) {
+        self.chosen.extend(&atoms);
+        self.flipped.extend(atoms);
+    }
+
+    fn solve_plain(
+        &mut self,
+        components: &[Component],
+        unsolved: &mut BTreeSet<Instance>,
+        grounding: &Grounding,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        if components.is_empty() {
+            return Ok(());
+        }
+        if components.len() == 1
+            || components.iter().map(Vec::len).sum::<usize>() <= BATCH_INSTANCES
+        {
+            let mut search =
+                Search::new(grounding.translate(components.iter().flatten().copied(), meter)?);
+            while !search.finished {
+                search.advance(meter)?;
+            }
+            if search.best.is_some() || components.len() == 1 {
+                match search.best {
+                    Some((_, atoms)) => self.choose(atoms),
+                    None => _ = self.failed.insert(components[0][0]),
+                }
+                components
+                    .iter()
+                    .for_each(|component| _ = unsolved.remove(&component[0]));
+                return Ok(());
+            }
+        }
+        let (first, second) = components.split_at(components.len() / 2);
+        self.solve_plain(first, unsolved, grounding, meter)?;
+        self.solve_plain(second, unsolved, grounding, meter)
+    }
+
+    /// Gives each component a round in turn, so that a hard one cannot take all the time.
+    fn optimize(
+        &mut self,
+        components: &[Component],
+        unsolved: &mut BTreeSet<Instance>,
+        grounding: &Grounding,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        let mut waiting = components.iter();
+        let mut searches = std::collections::VecDeque::new();
+        let mut result = Ok(());
+        while result.is_ok() {
+            let (component, mut search) = match waiting.next() {
+                Some(component) => (
+                    component[0],
+                    Search::new(grounding.translate(component.iter().copied(), meter)?),
+                ),
+                None => match searches.pop_front() {
+                    Some(next) => next,
+                    None => return Ok(()),
+                },
+            };
+            if !search.finished {
+                result = search.advance(meter);
+            }
+            if !search.finished {
+                searches.push_back((component, search));
+                continue;
+            }
+            unsolved.remove(&component);
+            match search.best {
+                Some((_, atoms)) => self.choose(atoms),
+                None => _ = self.failed.insert(component),
+            }
+        }
+        if !matches!(result, Err(Halt::Fault(Fault::Time, _))) {
+            return result;
+        }
+        for (component, search) in searches {
+            if let Some((_, atoms)) = search.best {
+                self.choose(atoms);
+                self.unproven.insert(component);
+                unsolved.remove(&component);
+            }
+        }
+        if unsolved.is_empty() { Ok(()) } else { result }
+    }
+}
+
+/// A flood fill over instances and the open nodes that they share.
+#[derive(Default)]
+pub(crate) struct Walk {
+    instances: HashSet<Instance>,
+    nodes: HashSet<Value>,
+}
+
+impl Walk {
+    /// The component of `seed`, or nothing if an earlier call returned it.
+    pub fn component(
+        &mut self,
+        seed: Instance,
+        grounding: &mut Grounding,
+        meter: &mut Meter,
+    ) -> Result<Component, Fault> {
+        let mut component = Vec::from_iter(self.instances.insert(seed).then_some(seed));
+        let mut next = 0;
+        while let Some(&instance) = component.get(next) {
+            meter.tick()?;
+            next += 1;
+            for column in 0..grounding.instance(instance).0.nodes {
+                let node = grounding.instance(instance).1[column];
+                if self.nodes.insert(node) && grounding.status(node) == Status::Open {
+                    grounding.each_occurrence(node, |other| {
+                        component.extend(self.instances.insert(other).then_some(other));
+                    });
+                }
+            }
+        }
+        component.sort_unstable();
+        Ok(component)
+    }
+}

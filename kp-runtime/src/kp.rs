@@ -1,0 +1,110 @@
+//! A KP's thread, and the handle that owns it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use liitu_protocol::{Blackboard, Error, ErrorKind, Pattern, Result, Seq, Transaction};
+
+use crate::session::{self, End};
+use crate::status::{Monitor, Rest};
+use crate::{Spec, State, Status};
+
+/// The engine recurses over terms, as deeply as the budget allows.
+const STACK_BYTES: usize = 64 << 20;
+const FIRST_RETRY: Duration = Duration::from_millis(100);
+const LONGEST_RETRY: Duration = Duration::from_secs(5);
+/// How long a sleeping KP may take to say how far it has read.
+const WAKE_PATIENCE: Duration = Duration::from_millis(250);
+
+/// A running knowledge processor, named after its blackboard handle's publisher.
+///
+/// Dropping it stops the KP and waits for that, so do not drop it in an async task. What it
+/// maintains stays in the space for its next start, unless you [`release`] it.
+pub struct Kp {
+    monitor: Arc<Monitor>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Kp {
+    /// Starts a KP on a thread of its own. What goes wrong later shows in its [`Status`].
+    pub fn start(blackboard: Arc<dyn Blackboard>, spec: Spec) -> Result<Self> {
+        let monitor = Arc::new(Monitor::default());
+        let shared = monitor.clone();
+        let span = tracing::info_span!("kp", name = %blackboard.publisher());
+        let thread = thread::Builder::new()
+            .name(format!("kp {}", blackboard.publisher()))
+            .stack_size(STACK_BYTES)
+            .spawn(move || span.in_scope(|| supervise(&*blackboard, &spec, &shared)))
+            .map_err(|cause| {
+                let detail = format!("cannot start a thread for the KP: {cause}");
+                Error::new(ErrorKind::Internal, detail)
+            })?;
+        Ok(Self {
+            monitor,
+            thread: Some(thread),
+        })
+    }
+
+    /// The KP's status as last reported.
+    pub fn status(&self) -> Status {
+        self.monitor.status()
+    }
+
+    /// The status of a KP that has heard of the commit `seq`: it is at work, or its
+    /// [`Status::seq`] is at least that. This may block for a moment.
+    pub fn status_after(&self, seq: Seq) -> Status {
+        self.monitor.status_after(seq, WAKE_PATIENCE)
+    }
+
+    /// Tells the KP to stop, even in the middle of grounding or solving, and does not wait.
+    pub fn stop(&self) {
+        self.monitor.stop();
+    }
+}
+
+impl Drop for Kp {
+    fn drop(&mut self) {
+        self.stop();
+        if let Some(thread) = self.thread.take() {
+            // `supervise` catches and reports panics.
+            let _ = thread.join();
+        }
+    }
+}
+
+/// Withdraws all that the KP of this name maintains. Stop the KP first.
+pub fn release(blackboard: &dyn Blackboard) -> Result<()> {
+    let mut transaction = Transaction::default();
+    transaction.release.push(Pattern::default());
+    blackboard.transact(transaction).map(drop)
+}
+
+/// Runs one session after another. Each compares its actions with what the space holds, so a
+/// commit whose reply was lost is neither repeated nor forgotten.
+fn supervise(blackboard: &dyn Blackboard, spec: &Spec, monitor: &Monitor) {
+    let mut delay = FIRST_RETRY;
+    while !monitor.is_stopping() {
+        let started = Instant::now();
+        let session = AssertUnwindSafe(|| session::run(blackboard, spec, monitor));
+        let reason = match catch_unwind(session) {
+            Ok(Err(End::Stopped)) => return,
+            Ok(Err(End::Outdated)) => {
+                monitor.update(|status| status.state = State::Starting);
+                continue;
+            }
+            Ok(Err(End::Broken(error))) => format!("cannot use the space: {error}"),
+            Err(_) => "an internal error ended the step; the log has the details".to_owned(),
+        };
+        if monitor.is_stopping() {
+            return;
+        }
+        monitor.rest(&Rest::Failed(reason), Seq::default());
+        if started.elapsed() > LONGEST_RETRY {
+            delay = FIRST_RETRY;
+        }
+        monitor.pause(delay);
+        delay = LONGEST_RETRY.min(delay * 2);
+    }
+}

@@ -1,0 +1,172 @@
+//! Programs by name: those stored in a space as triples, and those that ship in the binary.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::str::FromStr;
+
+use liitu_asp::{Diagnostics, Metaprogram, ParseOptions, Program};
+use liitu_protocol::{Assertion, Error, Pattern, Publisher, Quad, Result, Term, Transaction};
+use oxrdf::{NamedNode, NamedOrBlankNodeRef, TermRef, TripleRef};
+use serde::{Deserialize, Serialize};
+
+const GRAPH_PREFIX: &str = "urn:liitu:program:";
+
+/// The name of a stored program, or of a standard one such as `std:allocator`.
+///
+/// A stored program's name has 1 to 128 ASCII letters, digits, `_`, `-` and `.`, and starts with
+/// a letter or digit.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct ProgramName(String);
+
+impl ProgramName {
+    /// The stored program that `graph` holds, if it is a program's graph.
+    pub fn of_graph(graph: &Term) -> Option<Self> {
+        let name = graph.as_iri()?.strip_prefix(GRAPH_PREFIX)?;
+        check_name("program", name).ok().map(|()| Self(name.into()))
+    }
+
+    /// The name as text.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// The graph that holds a stored program. A standard program has none.
+    pub fn graph(&self) -> Option<Term> {
+        self.node().map(|node| TermRef::from(&node).into())
+    }
+
+    /// A standard program's source.
+    pub fn standard_text(&self) -> Option<&'static str> {
+        match self.as_str() {
+            "std:allocator" => Some(include_str!("../std/allocator.lp")),
+            name => Metaprogram::source(name),
+        }
+    }
+
+    /// The transaction that replaces the stored program with `program`, or deletes it.
+    pub fn replace(&self, program: Option<&Program>) -> Result<Transaction> {
+        let Some(node) = self.node() else {
+            return Err(Error::invalid(format!(
+                "{self} ships with Liitu and cannot be changed; store a copy under another name"
+            )));
+        };
+        let graph = Term::from(TermRef::from(&node));
+        let triples = program.map_or_else(Vec::new, |it| it.to_triples(node.as_ref()));
+        let quads = triples.into_iter().map(|triple| {
+            let subject = oxrdf::Term::from(triple.subject).into();
+            let predicate = oxrdf::Term::from(triple.predicate).into();
+            Quad::new(subject, predicate, triple.object.into()).in_graph(graph.clone())
+        });
+        let mut transaction = Transaction::default();
+        transaction.insert = quads.collect();
+        transaction.delete.push(Pattern::graph(graph));
+        Ok(transaction)
+    }
+
+    /// Builds the program from the `assertions` in its graph, or from its standard source.
+    /// Gives `None` if there are no such assertions.
+    pub fn read(&self, assertions: &[Assertion]) -> Option<Result<Program, Diagnostics>> {
+        if let Some(text) = self.standard_text() {
+            return Some(Program::parse(&self.0, text, &ParseOptions::default()));
+        }
+        let graph = self.graph();
+        let quads = assertions.iter().map(|assertion| &assertion.quad);
+        let quads: BTreeSet<&Quad> = quads.filter(|quad| quad.graph == graph).collect();
+        if quads.is_empty() {
+            return None;
+        }
+        Some(Program::from_triples(
+            &self.0,
+            quads.into_iter().filter_map(as_triple),
+        ))
+    }
+
+    fn node(&self) -> Option<NamedNode> {
+        let stored = self.standard_text().is_none();
+        stored.then(|| NamedNode::new_unchecked([GRAPH_PREFIX, &self.0].concat()))
+    }
+}
+
+impl TryFrom<String> for ProgramName {
+    type Error = Error;
+
+    fn try_from(name: String) -> Result<Self> {
+        let name = Self(name);
+        if !name.0.starts_with("std:") {
+            check_name("program", &name.0)?;
+        } else if name.standard_text().is_none() {
+            return Err(Error::invalid(format!(
+                "there is no standard program {:?}; this release has std:allocator, \
+                 std:metagrounder and std:metaevaluator",
+                name.0
+            )));
+        }
+        Ok(name)
+    }
+}
+
+impl FromStr for ProgramName {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        name.to_owned().try_into()
+    }
+}
+
+impl fmt::Display for ProgramName {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(formatter)
+    }
+}
+
+/// Checks a KP's name, which is spelled like a stored program's. The KP publishes under it.
+pub fn kp_name(name: &str) -> Result<Publisher> {
+    check_name("KP", name)?;
+    Publisher::new(name)
+}
+
+/// The prefixes of a space, for reading and printing rules.
+pub fn rule_prefixes(prefixes: &liitu_protocol::Prefixes) -> liitu_asp::Prefixes {
+    let mut converted = liitu_asp::Prefixes::default();
+    for (name, namespace) in prefixes.iter() {
+        converted.insert(name, namespace);
+    }
+    converted
+}
+
+/// The programs of a KP, or why it cannot have them.
+pub(crate) fn load(names: &[ProgramName], rules: &[Assertion]) -> Result<Vec<Program>, String> {
+    let read = |name: &ProgramName| match name.read(rules) {
+        Some(Ok(program)) => Ok(program),
+        Some(Err(faults)) => Err(format!("the program {name} is broken: {faults}")),
+        None => Err(format!("the space has no program named {name}")),
+    };
+    names.iter().map(read).collect()
+}
+
+fn check_name(kind: &str, name: &str) -> Result<()> {
+    let allowed = |letter: char| letter.is_ascii_alphanumeric() || "_-.".contains(letter);
+    let starts_well = name.starts_with(|first: char| first.is_ascii_alphanumeric());
+    if name.len() <= 128 && starts_well && name.chars().all(allowed) {
+        return Ok(());
+    }
+    let start: String = name.chars().take(140).collect();
+    Err(Error::invalid(format!(
+        "{start:?} cannot name a {kind}: use 1 to 128 ASCII letters, digits, '_', '-' and '.', \
+         starting with a letter or digit"
+    )))
+}
+
+/// Every quad that a space holds is a triple.
+fn as_triple(quad: &Quad) -> Option<TripleRef<'_>> {
+    let subject = match quad.subject.as_rdf() {
+        TermRef::NamedNode(node) => NamedOrBlankNodeRef::from(node),
+        TermRef::BlankNode(node) => node.into(),
+        TermRef::Literal(_) => return None,
+    };
+    let TermRef::NamedNode(predicate) = quad.predicate.as_rdf() else {
+        return None;
+    };
+    Some(TripleRef::new(subject, predicate, quad.object.as_rdf()))
+}

@@ -1,0 +1,165 @@
+//! What a KP's thread tells the outside, and how the outside wakes or stops it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use liitu_protocol::{Interrupter, Publisher, Seq};
+use parking_lot::{Condvar, Mutex};
+use serde::Serialize;
+
+/// What a KP is doing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum State {
+    /// It is reading its programs and their input.
+    #[default]
+    Starting,
+    /// It has committed all that follows from the commits up to [`Status::seq`].
+    Idle,
+    /// It is in a step.
+    Running,
+    /// Its last step committed nothing. It tries again when its input or a program changes.
+    Failed,
+    /// It was part of an endless cycle, and commits nothing until something outside changes.
+    Suspended,
+}
+
+/// A KP's state and counters, which start from zero when the KP does.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Status {
+    /// What it is doing.
+    pub state: State,
+    /// The last commit that it has taken in.
+    pub seq: Seq,
+    /// Steps finished, also those that changed nothing.
+    pub steps: u64,
+    /// Steps that changed the space.
+    pub commits: u64,
+    /// How often a commit was refused because the input had changed.
+    pub conflicts: u64,
+    /// Whether the last step ran out of time and acted on the best answer set found so far.
+    pub timed_out: bool,
+    /// Why it has failed or is suspended.
+    pub error: Option<String>,
+    /// If it is suspended, the KPs of the cycle, each of which sets off the next.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub cycle: Vec<Publisher>,
+}
+
+/// Why a KP is not at work.
+#[derive(Clone, Debug)]
+pub(crate) enum Rest {
+    Idle,
+    Failed(String),
+    Suspended(Vec<Publisher>),
+}
+
+/// The state that a KP's thread shares with its handle.
+#[derive(Default)]
+pub(crate) struct Monitor {
+    status: Mutex<Status>,
+    changed: Condvar,
+    interrupter: Mutex<Option<Interrupter>>,
+    stopping: Arc<AtomicBool>,
+}
+
+impl Monitor {
+    pub fn update(&self, change: impl FnOnce(&mut Status)) {
+        change(&mut self.status.lock());
+        self.changed.notify_all();
+    }
+
+    /// Reports that the KP has done all it can about the commits up to `seq`.
+    pub fn rest(&self, rest: &Rest, seq: Seq) {
+        self.explain(rest);
+        self.update(|status| {
+            status.seq = status.seq.max(seq);
+            status.state = match rest {
+                Rest::Idle => State::Idle,
+                Rest::Failed(_) => State::Failed,
+                Rest::Suspended(_) => State::Suspended,
+            };
+        });
+    }
+
+    /// Reports why the KP commits nothing, or that this is over.
+    pub fn explain(&self, rest: &Rest) {
+        let (error, cycle) = match rest {
+            Rest::Idle => (None, Vec::new()),
+            Rest::Failed(reason) => (Some(reason.clone()), Vec::new()),
+            Rest::Suspended(cycle) => (Some(describe(cycle)), cycle.clone()),
+        };
+        let mut status = self.status.lock();
+        status.cycle = cycle;
+        let previous = std::mem::replace(&mut status.error, error.clone());
+        drop(status);
+        match error {
+            _ if error == previous => {}
+            Some(error) => tracing::warn!(error, "the KP commits nothing"),
+            None => tracing::info!("the KP has recovered"),
+        }
+    }
+
+    pub fn status(&self) -> Status {
+        self.status.lock().clone()
+    }
+
+    /// A KP sleeps through commits that it does not read, so it is woken to acknowledge them.
+    pub fn status_after(&self, seq: Seq, patience: Duration) -> Status {
+        let mut status = self.status.lock();
+        if status.seq < seq {
+            self.wake();
+        }
+        let asleep = |status: &mut Status| {
+            status.seq < seq && !matches!(status.state, State::Starting | State::Running)
+        };
+        self.changed.wait_while_for(&mut status, asleep, patience);
+        status.clone()
+    }
+
+    /// Names the watch that the KP sleeps on from now on.
+    pub fn attach(&self, interrupter: Interrupter) {
+        // A wake-up may have gone to the previous watch.
+        self.interrupter.lock().insert(interrupter).interrupt();
+    }
+
+    pub fn stop(&self) {
+        self.update(|_| self.stopping.store(true, Ordering::SeqCst));
+        self.wake();
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.stopping.load(Ordering::SeqCst)
+    }
+
+    /// The flag that [`Monitor::stop`] raises, for cancelling the engine.
+    pub fn stop_flag(&self) -> Arc<AtomicBool> {
+        self.stopping.clone()
+    }
+
+    /// Sleeps for `duration`, or until the KP is stopped.
+    pub fn pause(&self, duration: Duration) {
+        let mut status = self.status.lock();
+        self.changed
+            .wait_while_for(&mut status, |_| !self.is_stopping(), duration);
+    }
+
+    fn wake(&self) {
+        if let Some(interrupter) = &*self.interrupter.lock() {
+            interrupter.interrupt();
+        }
+    }
+}
+
+fn describe(cycle: &[Publisher]) -> String {
+    let ring = cycle.iter().chain(cycle.first());
+    let names: Vec<&str> = ring.map(Publisher::as_str).collect();
+    format!(
+        "the steps of the cycle {} undo each other for ever; change a program or the input, \
+         or deploy the KP again",
+        names.join(" -> ")
+    )
+}

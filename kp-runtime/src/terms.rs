@@ -1,0 +1,111 @@
+//! Triples and patterns as the engine sees them, and back.
+
+use liitu_asp::Symbol;
+use liitu_protocol::{Pattern, Quad, Stamp, TagValue, Term};
+
+/// The subject, predicate and object of `quad`.
+pub(crate) fn arguments(quad: &Quad) -> [Symbol; 3] {
+    [&quad.subject, &quad.predicate, &quad.object].map(|term| term.as_rdf().into())
+}
+
+/// The triple that an action's arguments stand for, or why there is none.
+pub(crate) fn triple(arguments: &[Symbol; 3]) -> Result<Quad, String> {
+    let [subject, predicate, object] = arguments.each_ref().map(|symbol| {
+        term(symbol).ok_or_else(|| format!("{symbol} is not an IRI, a blank node or a literal"))
+    });
+    let quad = Quad::new(subject?, predicate?, object?);
+    quad.validate().map_err(|error| error.to_string())?;
+    Ok(quad)
+}
+
+/// The pattern for an atom's first three arguments, where `None` is a variable. There is no
+/// pattern if a constant among them cannot be in a triple.
+pub(crate) fn pattern(arguments: &[Option<Symbol>]) -> Option<Pattern> {
+    let position = |index: usize| match arguments.get(index)? {
+        Some(symbol) => term(symbol).map(Some),
+        None => Some(None),
+    };
+    Some(Pattern::new(position(0)?, position(1)?, position(2)?))
+}
+
+/// The patterns that are left when each that another covers is dropped.
+pub(crate) fn most_general(patterns: impl IntoIterator<Item = Pattern>) -> Vec<Pattern> {
+    let all: std::collections::BTreeSet<Pattern> = patterns.into_iter().collect();
+    let covered = |pattern: &Pattern| {
+        generalizations(pattern).any(|wider| wider != *pattern && all.contains(&wider))
+    };
+    all.iter().filter(|it| !covered(it)).cloned().collect()
+}
+
+/// `pattern` with each choice of its terms left open, itself included.
+pub(crate) fn generalizations(pattern: &Pattern) -> impl Iterator<Item = Pattern> {
+    (0..8).map(|kept: u8| {
+        let keep = |bit: u8, term: &Option<Term>| term.clone().filter(|_| kept & bit != 0);
+        Pattern {
+            subject: keep(1, &pattern.subject),
+            predicate: keep(2, &pattern.predicate),
+            object: keep(4, &pattern.object),
+            graph: pattern.graph.clone(),
+        }
+    })
+}
+
+/// What explanations and policies know about an assertion. A publisher's own tags cannot pose as
+/// those that only the blackboard sets.
+pub(crate) fn tags(stamp: &Stamp) -> Vec<Symbol> {
+    let integer = |number: u64| Symbol::Integer(number.try_into().unwrap_or(i64::MAX));
+    let mut tags = vec![
+        Symbol::function("publisher", [publisher(stamp)]),
+        Symbol::function("seq", [integer(stamp.seq.0)]),
+        Symbol::function("time", [integer(stamp.time.0 / 1000)]),
+    ];
+    // A commit can state a triple both ways, and the two assertions end separately.
+    if stamp.maintained {
+        tags.push(Symbol::function("maintained", []));
+    }
+    for (name, values) in &stamp.tags {
+        if name == "publisher" || name == "seq" {
+            continue;
+        }
+        tags.extend(values.iter().map(|value| {
+            let value = match value {
+                TagValue::Text(text) => Symbol::String(text.as_str().into()),
+                TagValue::Integer(number) => Symbol::Integer(*number),
+            };
+            Symbol::function(name.as_str(), [value])
+        }));
+    }
+    tags
+}
+
+pub(crate) fn publisher(stamp: &Stamp) -> Symbol {
+    Symbol::String(stamp.publisher.as_str().into())
+}
+
+fn term(symbol: &Symbol) -> Option<Term> {
+    symbol.to_rdf().map(Term::from)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tags_name_the_true_publisher_whatever_the_assertion_claims() {
+        let stamp: Stamp = serde_json::from_str(
+            r#"{"publisher": "thermo", "seq": 7, "time": 1383830800.9,
+                "tags": {"prov": ["EUR"], "publisher": ["admin"], "seq": [1]}}"#,
+        )
+        .unwrap();
+        let printed: Vec<String> = tags(&stamp).iter().map(Symbol::to_string).collect();
+        assert_eq!(
+            printed,
+            [
+                r#"publisher("thermo")"#,
+                "seq(7)",
+                "time(1383830800)",
+                r#"prov("EUR")"#
+            ]
+        );
+    }
+}

@@ -1,0 +1,50 @@
+//! `liitu demo`: a phone and a car share a listener, through `std:allocator` on a real server.
+
+mod narrator;
+mod story;
+
+use anyhow::Result;
+use clap::Args;
+use liitu_sib::Config;
+use tokio::sync::oneshot;
+
+use crate::remote::Target;
+use crate::server::{DEFAULT_ADDRESS, Server};
+use crate::signals;
+
+#[derive(Args)]
+pub struct Demo {
+    /// Keep the server and the phone up after the story, until interrupted
+    #[arg(long)]
+    serve: bool,
+    /// The address to listen on [default: a free port, or 127.0.0.1:7420 with --serve]
+    #[arg(long, value_name = "ADDRESS")]
+    bind: Option<String>,
+}
+
+impl Demo {
+    pub async fn run(self) -> Result<()> {
+        let default_address = if self.serve {
+            DEFAULT_ADDRESS
+        } else {
+            "127.0.0.1:0"
+        };
+        let address = self.bind.as_deref().unwrap_or(default_address);
+        let server = Server::open(Config::memory(), address).await?;
+        let target = Target::at(&server.url)?;
+        let interrupt = self.serve.then(signals::stop_requested).transpose()?;
+        if self.serve {
+            server.announce();
+        }
+        let (stop, stopped) = oneshot::channel::<()>();
+        let serving = tokio::spawn(server.serve(async { drop(stopped.await) }));
+
+        let phone = story::tell(&target).await?;
+        if let Some(interrupt) = interrupt {
+            interrupt.await;
+        }
+        phone.leave().await?;
+        drop(stop);
+        serving.await?
+    }
+}

@@ -1,0 +1,133 @@
+//! Writes answer sets as they are found: as text, or in the shape of clingo's JSON.
+
+use std::io::{self, Write};
+
+use clap::ValueEnum;
+use liitu_asp::Symbol;
+use serde_json::json;
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+}
+
+/// How a search ended.
+pub struct Verdict {
+    pub models: u64,
+    /// Whether no other answer set exists.
+    pub exhausted: bool,
+    /// If the program has costs, whether the answer sets are proven optimal.
+    pub optimal: Option<bool>,
+}
+
+impl Verdict {
+    fn word(&self) -> &'static str {
+        match (self.models, self.exhausted, self.optimal) {
+            (0, true, _) => "UNSATISFIABLE",
+            (0, false, _) => "UNKNOWN",
+            (_, _, Some(true)) => "OPTIMUM FOUND",
+            _ => "SATISFIABLE",
+        }
+    }
+}
+
+const JSON_OPENING: &str = "{\n  \"Call\": [{\"Witnesses\": [";
+
+pub struct Answers<W> {
+    out: W,
+    format: Format,
+    written: u64,
+}
+
+impl<W: Write> Answers<W> {
+    pub fn new(out: W, format: Format) -> Self {
+        Self {
+            out,
+            format,
+            written: 0,
+        }
+    }
+
+    pub fn write(&mut self, atoms: &[Symbol], costs: &[i64]) -> io::Result<()> {
+        self.written += 1;
+        match self.format {
+            Format::Text => self.write_text(atoms, costs),
+            Format::Json => self.write_json(atoms, costs),
+        }
+    }
+
+    /// Ends the output. `costs` are those of the last answer set.
+    pub fn finish(mut self, verdict: &Verdict, costs: &[i64]) -> io::Result<()> {
+        match self.format {
+            Format::Text => self.finish_text(verdict, costs)?,
+            Format::Json => self.finish_json(verdict, costs)?,
+        }
+        self.out.flush()
+    }
+
+    fn write_text(&mut self, atoms: &[Symbol], costs: &[i64]) -> io::Result<()> {
+        writeln!(self.out, "Answer: {}", self.written)?;
+        self.write_line("", atoms)?;
+        if !costs.is_empty() {
+            self.write_line("Optimization: ", costs)?;
+        }
+        Ok(())
+    }
+
+    fn finish_text(&mut self, verdict: &Verdict, costs: &[i64]) -> io::Result<()> {
+        let more = if verdict.exhausted { "" } else { "+" };
+        writeln!(
+            self.out,
+            "{}\n\nModels: {}{more}",
+            verdict.word(),
+            verdict.models
+        )?;
+        if !costs.is_empty() {
+            self.write_line("Costs: ", costs)?;
+        }
+        Ok(())
+    }
+
+    fn write_line(&mut self, label: &str, items: &[impl std::fmt::Display]) -> io::Result<()> {
+        self.out.write_all(label.as_bytes())?;
+        for (index, item) in items.iter().enumerate() {
+            let separator = if index == 0 { "" } else { " " };
+            write!(self.out, "{separator}{item}")?;
+        }
+        writeln!(self.out)
+    }
+
+    fn write_json(&mut self, atoms: &[Symbol], costs: &[i64]) -> io::Result<()> {
+        let before = if self.written == 1 { JSON_OPENING } else { "," };
+        write!(self.out, "{before}\n    {{\"Value\": [")?;
+        for (index, atom) in atoms.iter().enumerate() {
+            if index > 0 {
+                self.out.write_all(b", ")?;
+            }
+            serde_json::to_writer(&mut self.out, &format_args!("{atom}"))?;
+        }
+        self.out.write_all(b"]")?;
+        if !costs.is_empty() {
+            write!(self.out, ", \"Costs\": {}", json!(costs))?;
+        }
+        self.out.write_all(b"}")
+    }
+
+    fn finish_json(&mut self, verdict: &Verdict, costs: &[i64]) -> io::Result<()> {
+        let yes_or_no = |truth: bool| if truth { "yes" } else { "no" };
+        let mut models = json!({"Number": verdict.models, "More": yes_or_no(!verdict.exhausted)});
+        if let Some(optimal) = verdict.optimal.filter(|_| verdict.models > 0) {
+            models["Optimum"] = yes_or_no(optimal).into();
+            models["Costs"] = costs.into();
+        }
+        let before = if self.written == 0 {
+            JSON_OPENING
+        } else {
+            "\n  "
+        };
+        writeln!(self.out, "{before}]}}],")?;
+        writeln!(self.out, "  \"Result\": \"{}\",", verdict.word())?;
+        writeln!(self.out, "  \"Models\": {models}\n}}")
+    }
+}

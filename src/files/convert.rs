@@ -1,0 +1,136 @@
+//! `liitu ground`, `reify`, `dereify` and `check`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Args, ValueEnum};
+use liitu_asp::Program;
+use oxrdf::NamedNode;
+
+use super::Sources;
+use super::rules::{Evaluation, Rules};
+use crate::output;
+
+#[derive(Args)]
+pub struct Ground {
+    #[command(flatten)]
+    evaluation: Evaluation,
+    /// The form of the ground program
+    #[arg(long, value_enum, default_value = "text")]
+    format: GroundFormat,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum GroundFormat {
+    /// Rules without variables
+    Text,
+    /// Facts that describe those rules
+    Reified,
+    /// The input format of clasp
+    Aspif,
+}
+
+impl Ground {
+    pub fn run(self) -> Result<()> {
+        let mut sources = Sources::default();
+        let mut engine = self.evaluation.engine(&mut sources)?;
+        let ground = engine.ground(&self.evaluation.budget());
+        sources.show(engine.warnings());
+        let ground = ground.map_err(|error| sources.blame(error))?;
+        let mut out = output::buffered();
+        match self.format {
+            GroundFormat::Text => write!(out, "{}", ground.to_program())?,
+            GroundFormat::Reified => write!(out, "{}", ground.to_program().to_facts())?,
+            GroundFormat::Aspif => ground.write_aspif(&mut out)?,
+        }
+        Ok(out.flush()?)
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ReifiedFormat {
+    /// Facts, for metaprograms
+    Facts,
+    /// RDF in the `rule:` vocabulary, as a space keeps it
+    Turtle,
+}
+
+#[derive(Args)]
+pub struct Reify {
+    #[command(flatten)]
+    rules: Rules,
+    /// The reified form
+    #[arg(long, value_enum, default_value = "facts")]
+    format: ReifiedFormat,
+    /// The IRI of the program, in Turtle
+    #[arg(long, value_name = "IRI", default_value = "urn:liitu:program:main")]
+    #[arg(value_parser = |iri: &str| NamedNode::new(iri))]
+    base: NamedNode,
+}
+
+impl Reify {
+    pub fn run(self) -> Result<()> {
+        let mut sources = Sources::default();
+        let program = self.rules.parse(&mut sources)?;
+        sources.show(program.warnings());
+        Ok(output::print(match self.format {
+            ReifiedFormat::Facts => program.to_facts(),
+            ReifiedFormat::Turtle => program.to_turtle(self.base.as_ref()),
+        })?)
+    }
+}
+
+#[derive(Args)]
+pub struct Dereify {
+    /// A reified program; `-` is standard input
+    file: PathBuf,
+    /// Its form [default: turtle if it starts as Turtle or N-Triples does, otherwise facts]
+    #[arg(long, value_enum)]
+    format: Option<ReifiedFormat>,
+}
+
+impl Dereify {
+    pub fn run(self) -> Result<()> {
+        let mut sources = Sources::default();
+        let (name, text) = sources.read(&self.file)?;
+        let program = match self.format.unwrap_or_else(|| recognize(&text)) {
+            ReifiedFormat::Facts => Program::from_facts(&name, &text),
+            ReifiedFormat::Turtle => Program::from_turtle(&name, &text),
+        };
+        Ok(output::print(sources.accept(program)?)?)
+    }
+}
+
+/// No fact starts as a Turtle statement does. A `#` starts a comment in one form and a directive
+/// in the other, so such lines decide nothing.
+fn recognize(text: &str) -> ReifiedFormat {
+    let mut lines = text.lines().map(str::trim_start);
+    let first = lines.find(|line| !line.is_empty() && !line.starts_with('#'));
+    let word = first
+        .and_then(|line| line.split_whitespace().next())
+        .unwrap_or_default();
+    let is_directive = ["prefix", "base"]
+        .iter()
+        .any(|it| word.eq_ignore_ascii_case(it));
+    if is_directive || word.starts_with(['@', '<', '[']) || word.starts_with("_:") {
+        ReifiedFormat::Turtle
+    } else {
+        ReifiedFormat::Facts
+    }
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    rules: Rules,
+}
+
+impl Check {
+    pub fn run(self) -> Result<()> {
+        let mut sources = Sources::default();
+        let builder = self.rules.stream(&mut sources)?;
+        sources.show(sources.accept(builder.build())?.warnings());
+        Ok(())
+    }
+}

@@ -1,0 +1,13 @@
+//! The commands that work on rule files, with no server.
+
+mod answers;
+mod convert;
+mod data;
+mod rules;
+mod solve;
+mod sources;
+
+pub use convert::{Check, Dereify, Ground, Reify};
+pub use data::RdfFormatOption;
+pub use solve::Solve;
+pub use sources::{Sources, read_bytes};

@@ -1,0 +1,155 @@
+//! The arguments that say which rules and data to evaluate, and within what budget.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use liitu_asp::{
+    Budget, Dialect, Engine, EngineBuilder, Metaprogram, ParseOptions, Program, Source, Symbol,
+};
+use oxrdfio::RdfParser;
+
+use super::data::read_facts;
+use super::{RdfFormatOption, Sources};
+
+#[derive(Args)]
+pub struct Rules {
+    /// Rule files, read as one program; `-` is standard input, and `std:…` a standard program
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The syntax of files without a `%@dialect` line: clingo or lparse
+    #[arg(long, default_value_t)]
+    dialect: Dialect,
+}
+
+impl Rules {
+    pub fn parse(&self, sources: &mut Sources) -> Result<Program> {
+        sources.parse(&self.files, &self.options())
+    }
+
+    /// Streams the files into an engine, which keeps no syntax tree of their facts.
+    pub fn stream(&self, sources: &mut Sources) -> Result<EngineBuilder> {
+        let mut builder = Engine::builder();
+        for path in &self.files {
+            let (name, text) = sources.read(path)?;
+            sources.accept(builder.add_text(&name, &text, &self.options()))?;
+        }
+        Ok(builder)
+    }
+
+    fn options(&self) -> ParseOptions {
+        ParseOptions::default()
+            .dialect(self.dialect)
+            .allow_includes(true)
+    }
+}
+
+#[derive(Args)]
+pub struct Evaluation {
+    #[command(flatten)]
+    rules: Rules,
+    /// Give a constant a value, in place of its #const
+    #[arg(short = 'c', long = "const", value_name = "NAME=VALUE")]
+    constants: Vec<String>,
+    /// An RDF file whose triples the rules read
+    #[arg(long, value_name = "RDF")]
+    data: Vec<PathBuf>,
+    #[command(flatten)]
+    format: RdfFormatOption,
+    /// Stop grounding and solving after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+    /// The memory that grounding may use, in mebibytes [default: 4096]
+    #[arg(long, value_name = "MIB")]
+    memory_limit: Option<usize>,
+}
+
+impl Evaluation {
+    /// An engine that has the rules, the constants and the data.
+    pub fn engine(&self, sources: &mut Sources) -> Result<Engine> {
+        let builder = self.rules.stream(sources)?;
+        let mut engine = self.build(builder, sources)?;
+        self.read_data(sources, reads_publishers(&engine), |fact, source| {
+            engine.insert(&fact, source);
+        })?;
+        Ok(engine)
+    }
+
+    /// An engine that evaluates the reified rules with the metaprogram in `files`, or with the
+    /// standard one if there are none.
+    pub fn meta_engine(&self, files: &[PathBuf], sources: &mut Sources) -> Result<Engine> {
+        let options = ParseOptions::default().allow_includes(true);
+        let metaprogram = match files {
+            [] => Metaprogram::standard(),
+            _ => Metaprogram::new(sources.parse(files, &options)?),
+        };
+        let object = self.rules.parse(sources)?;
+        let native = self.build(builder_of(&object), sources)?;
+        sources.show(native.warnings());
+
+        let constants: Vec<&str> = self.constants.iter().map(String::as_str).collect();
+        let applied = sources.accept(metaprogram.apply(&object, &constants))?;
+        let mut engine = sources.accept(builder_of(&applied).build())?;
+        self.read_data(sources, reads_publishers(&native), |fact, source| {
+            engine.insert(&Metaprogram::lift(&fact), source);
+        })?;
+        Ok(engine)
+    }
+
+    pub fn budget(&self) -> Budget {
+        let mut budget = Budget::default();
+        if let Some(time) = self.timeout {
+            budget = budget.with_time(time);
+        }
+        if let Some(mebibytes) = self.memory_limit {
+            budget = budget.with_memory(mebibytes.saturating_mul(1 << 20));
+        }
+        budget
+    }
+
+    fn build(&self, mut builder: EngineBuilder, sources: &Sources) -> Result<Engine> {
+        for constant in &self.constants {
+            sources.accept(builder.define(constant))?;
+        }
+        sources.accept(builder.build())
+    }
+
+    fn read_data(
+        &self,
+        sources: &mut Sources,
+        with_publisher: bool,
+        mut insert: impl FnMut(Symbol, &Source),
+    ) -> Result<()> {
+        for path in &self.data {
+            let mut parser = RdfParser::from_format(self.format.of(path)?);
+            // Two files that use one label mean two blank nodes.
+            if self.data.len() > 1 {
+                parser = parser.rename_blank_nodes();
+            }
+            let (name, text) = sources.read(path)?;
+            read_facts(&name, &text, parser, with_publisher, &mut insert)?;
+        }
+        Ok(())
+    }
+}
+
+fn builder_of(program: &Program) -> EngineBuilder {
+    let mut builder = Engine::builder();
+    builder.add_program(program);
+    builder
+}
+
+fn reads_publishers(engine: &Engine) -> bool {
+    !engine.reads("published", 4).is_empty()
+}
+
+fn seconds(text: &str) -> Result<Duration> {
+    let duration = text
+        .parse()
+        .ok()
+        .and_then(|it| Duration::try_from_secs_f64(it).ok());
+    duration
+        .filter(|it| !it.is_zero())
+        .context("give a number of seconds above 0")
+}

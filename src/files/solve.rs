@@ -1,0 +1,85 @@
+//! `liitu solve`.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use liitu_asp::Metaprogram;
+
+use super::Sources;
+use super::answers::{Answers, Format, Verdict};
+use super::rules::Evaluation;
+use crate::output;
+
+#[derive(Args)]
+pub struct Solve {
+    #[command(flatten)]
+    evaluation: Evaluation,
+    /// How many answer sets to print; 0 is all. With costs, only optimal ones count
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 1)]
+    models: u64,
+    /// Reify the rules, and evaluate them with std:metagrounder and std:metaevaluator
+    #[arg(long)]
+    meta: bool,
+    /// Use these files in place of those two; implies --meta
+    #[arg(long, value_name = "FILE")]
+    metaprogram: Vec<PathBuf>,
+    /// Print only the result and the counts
+    #[arg(short, long)]
+    quiet: bool,
+    /// Text for people, or JSON in the shape of clingo's --outf=2
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+}
+
+impl Solve {
+    pub fn run(self) -> Result<()> {
+        let mut sources = Sources::default();
+        let meta = self.meta || !self.metaprogram.is_empty();
+        let mut engine = if meta {
+            self.evaluation
+                .meta_engine(&self.metaprogram, &mut sources)?
+        } else {
+            self.evaluation.engine(&mut sources)?
+        };
+        let mut answers = Answers::new(output::buffered(), self.format);
+        let mut found = 0;
+        let mut costs = Vec::new();
+        let mut written = Ok(());
+        let summary = engine.answer_sets(self.models, &self.evaluation.budget(), |answer| {
+            found += 1;
+            answer.costs().clone_into(&mut costs);
+            if !self.quiet {
+                let mut atoms = answer.shown();
+                if meta {
+                    atoms = atoms.iter().map(Metaprogram::lower).collect();
+                }
+                written = answers.write(&atoms, &costs);
+            }
+            match written {
+                Ok(()) => ControlFlow::Continue(()),
+                Err(_) => ControlFlow::Break(()),
+            }
+        });
+        written?;
+        sources.show(engine.warnings());
+
+        let verdict = Verdict {
+            models: found,
+            exhausted: summary.as_ref().is_ok_and(|summary| summary.exhausted),
+            optimal: summary
+                .as_ref()
+                .ok()
+                .filter(|it| it.optimizing)
+                .map(|it| it.optimal),
+        };
+        answers.finish(&verdict, &costs)?;
+        if verdict.optimal == Some(false) && found > 0 {
+            output::note("warning: the time ran out, so a better answer set may exist");
+        }
+        // The process is about to end, and freeing a large grounding takes time.
+        std::mem::forget(engine);
+        summary.map(drop).map_err(|error| sources.blame(error))
+    }
+}

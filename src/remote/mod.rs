@@ -1,0 +1,91 @@
+//! The commands that act on a space of a running server.
+
+mod kp;
+mod load;
+mod upload;
+
+use anyhow::{Context, Result, bail};
+use clap::Args;
+use liitu_protocol::{Client, Error, Publisher, SpaceName};
+use reqwest::header::HeaderValue;
+use reqwest::{Method, RequestBuilder, Url};
+use serde_json::Value;
+
+pub use kp::KpCommand;
+pub use load::Load;
+
+/// The space that a command acts on, and in whose name.
+#[derive(Args)]
+pub struct Target {
+    /// The server
+    #[arg(long, env = "LIITU_URL", default_value = "http://127.0.0.1:7420", value_parser = server_url)]
+    url: Url,
+    /// The space
+    #[arg(long, env = "LIITU_SPACE", default_value_t)]
+    space: SpaceName,
+    /// The name under which files are published
+    #[arg(long, env = "LIITU_PUBLISHER", value_name = "NAME", default_value_t)]
+    publisher: Publisher,
+}
+
+impl Target {
+    /// The default space of the server at `url`.
+    pub fn at(url: &str) -> Result<Self> {
+        Ok(Self {
+            url: server_url(url)?,
+            space: SpaceName::default(),
+            publisher: Publisher::default(),
+        })
+    }
+
+    /// Joins the space over a WebSocket.
+    pub async fn join(&self, publisher: Publisher) -> Result<Client> {
+        Ok(Client::connect(self.origin(), &self.space, publisher).await?)
+    }
+
+    /// Sends a request for `path` under the space, which `complete` may add to. Returns the JSON
+    /// reply, or the problem that the server reports.
+    pub async fn call(
+        &self,
+        method: Method,
+        path: &str,
+        complete: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Value> {
+        let url = format!("{}/v1/spaces/{}/{path}", self.origin(), self.space);
+        let publisher = HeaderValue::from_bytes(self.publisher.as_str().as_bytes())?;
+        // WebSocket connections use no proxy, and both must reach the same server.
+        let client = reqwest::Client::builder().no_proxy().build()?;
+        let request = complete(
+            client
+                .request(method, url)
+                .header("Liitu-Publisher", publisher),
+        );
+        let unreachable = || {
+            format!(
+                "no answer from {}; is `liitu serve` running?",
+                self.origin()
+            )
+        };
+        let response = request.send().await.with_context(unreachable)?;
+        let status = response.status();
+        let body = response.bytes().await.with_context(unreachable)?;
+        match serde_json::from_slice(&body) {
+            Ok(reply) if status.is_success() => Ok(reply),
+            Ok(problem) => Err(Error::from_problem(&problem).into()),
+            Err(_) if status.is_success() && body.is_empty() => Ok(Value::Null),
+            Err(_) => bail!(
+                "{} answered {status}, not as a Liitu server does",
+                self.origin()
+            ),
+        }
+    }
+
+    fn origin(&self) -> &str {
+        self.url.as_str().trim_end_matches('/')
+    }
+}
+
+fn server_url(text: &str) -> Result<Url> {
+    let url = Url::parse(text).ok().filter(|url| url.scheme() == "http");
+    url.context("write the server as http://HOST:PORT")
+}

@@ -1,0 +1,93 @@
+//! Turns the arguments of `kp deploy` and `kp run` into a KP's definition, storing its files.
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use liitu_asp::{Engine, ParseOptions, Program};
+use liitu_kp_runtime::{Limits, ProgramName, Spec, kp_name, rule_prefixes};
+use liitu_protocol::{Client, Pattern, Publisher, Transaction};
+
+use super::Target;
+use crate::files::Sources;
+
+#[derive(Args)]
+pub struct Definition {
+    /// The KP's name, under which it publishes
+    #[arg(value_parser = kp_name)]
+    pub name: Publisher,
+    /// Rule files to store in the space, names of stored programs, or `std:allocator`
+    #[arg(required = true, value_name = "PROGRAM")]
+    programs: Vec<String>,
+    /// The time that one step may take to ground and solve
+    #[arg(long, value_name = "SECONDS", default_value_t = Limits::default().seconds)]
+    timeout: f64,
+    /// The memory that grounding may use, in mebibytes
+    #[arg(long, value_name = "MIB", default_value_t = Limits::default().memory_mib)]
+    memory_limit: u32,
+    #[command(flatten)]
+    pub target: Target,
+}
+
+impl Definition {
+    /// Stores the files among the programs, together as one program named after the KP, unless
+    /// anything is refused.
+    pub async fn upload(&self) -> Result<Spec> {
+        let (files, names): (Vec<_>, Vec<_>) = self.programs.iter().partition(|it| is_file(it));
+        let names = names.into_iter().map(|name| name.parse());
+        let mut names: Vec<ProgramName> = names.collect::<Result<_, _>>()?;
+        let client = self.target.join(self.target.publisher.clone()).await?;
+        for name in &names {
+            require_stored(&client, name).await?;
+        }
+
+        let mut transaction = Transaction::default();
+        if !files.is_empty() {
+            let own: ProgramName = self.name.as_str().parse()?;
+            ensure!(
+                !names.contains(&own),
+                "the files would replace the stored program {own}; give the KP another name"
+            );
+            let options = ParseOptions::default()
+                .prefixes(rule_prefixes(&client.prefixes().await?))
+                .allow_includes(true);
+            transaction = own.replace(Some(&compile(&files, &options)?))?;
+            names.push(own);
+        }
+        let mut budget = Limits::default();
+        budget.seconds = self.timeout;
+        budget.memory_mib = self.memory_limit;
+        let spec = Spec::new(names, budget)?;
+        if !files.is_empty() {
+            client.transact(transaction).await?;
+        }
+        Ok(spec)
+    }
+}
+
+fn is_file(argument: &str) -> bool {
+    let looks_like_path = argument.contains('/') || argument.to_lowercase().ends_with(".lp");
+    argument == "-" || looks_like_path || Path::new(argument).is_file()
+}
+
+async fn require_stored(client: &Client, name: &ProgramName) -> Result<()> {
+    let Some(graph) = name.graph() else {
+        return Ok(());
+    };
+    let (_, triples) = client.query(&[Pattern::graph(graph)]).await?;
+    ensure!(
+        !triples.is_empty(),
+        "{name} is neither a file nor a stored program"
+    );
+    Ok(())
+}
+
+/// Reads the files here, so that faults are shown against their lines and `#include` works.
+fn compile(files: &[&String], options: &ParseOptions) -> Result<Program> {
+    let mut sources = Sources::default();
+    let program = sources.parse(files, options)?;
+    let mut builder = Engine::builder();
+    builder.add_program(&program);
+    sources.show(sources.accept(builder.build())?.warnings());
+    Ok(program)
+}

@@ -1,0 +1,125 @@
+//! The routes that take rules as text, keep them as triples, and give them back as text.
+
+use axum::extract::Path;
+use axum::http::StatusCode;
+use axum::routing::get;
+use axum::{Json, Router};
+use liitu_asp::{Diagnostic, Diagnostics, Engine, ParseOptions, Program, Severity, decode};
+use liitu_kp_runtime::{ProgramName, rule_prefixes};
+use liitu_protocol::{Error, ErrorKind, Pattern};
+use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
+use serde_json::{Value, json};
+
+use super::{Named, put_status};
+
+pub fn routes() -> Router<Sib> {
+    Router::new()
+        .route("/v1/spaces/{space}/programs", get(list))
+        .route(
+            "/v1/spaces/{space}/programs/{name}",
+            get(show).put(store).delete(remove),
+        )
+}
+
+async fn list(space: Space) -> Result<Json<Value>, Problem> {
+    let graphs = blocking(move || Ok(space.graphs())).await?;
+    let mut names: Vec<_> = graphs.iter().filter_map(ProgramName::of_graph).collect();
+    names.sort();
+    Ok(Json(json!({"programs": names})))
+}
+
+async fn show(space: Space, Path(Named { name }): Path<Named>) -> Result<String, Problem> {
+    let name: ProgramName = name.parse()?;
+    if let Some(text) = name.standard_text() {
+        return Ok(text.to_owned());
+    }
+    let text = blocking(move || {
+        let graph = name.graph().map(Pattern::graph);
+        let program = name.read(&space.snapshot(graph.as_slice()).assertions);
+        let program = program.ok_or_else(|| unknown(&name))?.map_err(refusal)?;
+        Ok(program
+            .display(&rule_prefixes(&space.prefixes()))
+            .to_string())
+    });
+    Ok(text.await?)
+}
+
+async fn store(
+    space: Space,
+    Path(Named { name }): Path<Named>,
+    Caller(publisher): Caller,
+    Payload(body): Payload,
+) -> Result<(StatusCode, Json<Value>), Problem> {
+    let name: ProgramName = name.parse()?;
+    let graph = name.graph();
+    let (reader, wanted) = (space.clone(), graph.clone());
+    let (transaction, warnings, is_new) = blocking(move || {
+        let options = ParseOptions::default().prefixes(rule_prefixes(&reader.prefixes()));
+        let (program, warnings) = compile(&name, &body, &options).map_err(refusal)?;
+        let is_new = wanted.is_some_and(|graph| !reader.graphs().contains(&graph));
+        Ok((name.replace(Some(&program))?, warnings, is_new))
+    })
+    .await?;
+    let receipt = space.transact(publisher, transaction).await?;
+    let reply = json!({
+        "seq": receipt.seq,
+        "graph": graph.as_ref().and_then(|graph| graph.as_iri()),
+        "warnings": to_json(&warnings),
+    });
+    Ok((put_status(is_new), Json(reply)))
+}
+
+async fn remove(
+    space: Space,
+    Path(Named { name }): Path<Named>,
+    Caller(publisher): Caller,
+) -> Result<StatusCode, Problem> {
+    let name: ProgramName = name.parse()?;
+    match space
+        .transact(publisher, name.replace(None)?)
+        .await?
+        .deleted
+    {
+        0 => Err(unknown(&name).into()),
+        _ => Ok(StatusCode::NO_CONTENT),
+    }
+}
+
+/// Reads a program and checks that it can be grounded. Returns it with the warnings.
+fn compile(
+    name: &ProgramName,
+    bytes: &[u8],
+    options: &ParseOptions,
+) -> Result<(Program, Vec<Diagnostic>), Diagnostics> {
+    let (text, encoding_warning) = decode(name.as_str(), bytes)?;
+    let program = Program::parse(name.as_str(), &text, options)?;
+    let mut builder = Engine::builder();
+    builder.add_program(&program);
+    let mut warnings = builder.build()?.warnings().to_vec();
+    warnings.extend(encoding_warning);
+    Ok((program, warnings))
+}
+
+fn refusal(diagnostics: Diagnostics) -> Error {
+    Error::new(ErrorKind::Unprocessable, diagnostics.to_string())
+        .with("diagnostics", to_json(&diagnostics))
+}
+
+fn to_json(diagnostics: &[Diagnostic]) -> Value {
+    let known = |position: u32| (position > 0).then_some(position);
+    let convert = |diagnostic: &Diagnostic| {
+        let is_warning = diagnostic.severity == Severity::Warning;
+        json!({
+            "severity": if is_warning { "warning" } else { "error" },
+            "line": known(diagnostic.location.line),
+            "column": known(diagnostic.location.column),
+            "message": diagnostic.message,
+            "help": diagnostic.help,
+        })
+    };
+    diagnostics.iter().map(convert).collect()
+}
+
+fn unknown(name: &ProgramName) -> Error {
+    Error::new(ErrorKind::NotFound, format!("there is no program {name}"))
+}

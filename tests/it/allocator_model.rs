@@ -1,0 +1,175 @@
+//! The allocator's semantics in plain Rust, with an optimum by trying every plan.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fastrand::Rng;
+use serde_json::{Value, json};
+
+pub const NAMES: u8 = 5;
+const PRIORITIES: [i64; 4] = [4_000_000_000, 1, 0, -7];
+
+/// The active activities, each with its capabilities.
+pub type Plan = BTreeMap<u8, BTreeSet<u8>>;
+
+#[derive(Debug)]
+pub struct Capability {
+    classes: Vec<u8>,
+    places: Vec<u8>,
+    groups: Vec<u8>,
+    capacity: Option<usize>,
+    quality: Option<i64>,
+}
+
+#[derive(Debug)]
+pub struct Activity {
+    uses: Vec<u8>,
+    needs: Vec<u8>,
+    places: Vec<u8>,
+    priority: Option<i64>,
+}
+
+#[derive(Debug, Default)]
+pub struct World {
+    pub capabilities: BTreeMap<u8, Capability>,
+    pub activities: BTreeMap<u8, Activity>,
+}
+
+/// Each number below `count`, with a chance of `percent`.
+fn some(rng: &mut Rng, count: u8, percent: u8) -> Vec<u8> {
+    (0..count).filter(|_| rng.u8(..100) < percent).collect()
+}
+
+fn links(subject: &str, predicate: &str, kind: &str, objects: &[u8]) -> Vec<Value> {
+    let link = |object| json!([subject, predicate, format!("ex:{kind}{object}")]);
+    objects.iter().map(link).collect()
+}
+
+impl Capability {
+    pub fn random(rng: &mut Rng) -> Self {
+        Self {
+            classes: some(rng, 3, 50),
+            places: some(rng, 3, 50),
+            groups: some(rng, 2, 20),
+            capacity: rng.bool().then(|| [0, 1, 2, 2, 3, 100][rng.usize(..6)]),
+            quality: (rng.u8(..4) > 0).then(|| rng.i64(-2..6)),
+        }
+    }
+
+    pub fn triples(&self, name: &str) -> Vec<Value> {
+        let mut triples = links(name, "rdf:type", "class", &self.classes);
+        triples.extend(links(name, "wp1:in", "place", &self.places));
+        triples.extend(links(name, "wp1:group", "group", &self.groups));
+        triples.extend(self.capacity.map(|it| json!([name, "wp1:capacity", it])));
+        triples.extend(self.quality.map(|it| json!([name, "wp1:quality", it])));
+        triples
+    }
+}
+
+impl Activity {
+    pub fn random(rng: &mut Rng) -> Self {
+        let roams = rng.bool();
+        Self {
+            uses: some(rng, NAMES, 8),
+            needs: some(rng, 3, 45),
+            places: some(rng, 3, if roams { 0 } else { 55 }),
+            priority: (rng.u8(..3) > 0).then(|| PRIORITIES[rng.usize(..4)]),
+        }
+    }
+
+    pub fn triples(&self, name: &str) -> Vec<Value> {
+        let mut triples = vec![json!([name, "rdf:type", "wp1:Activity"])];
+        triples.extend(links(name, "wp1:uses", "c", &self.uses));
+        triples.extend(links(name, "wp1:needs", "class", &self.needs));
+        triples.extend(links(name, "wp1:in", "place", &self.places));
+        triples.extend(self.priority.map(|it| json!([name, "wp1:priority", it])));
+        triples
+    }
+
+    fn reaches(&self, capability: &Capability) -> bool {
+        self.places.is_empty() || self.places.iter().any(|it| capability.places.contains(it))
+    }
+}
+
+impl World {
+    /// Every plan that breaks no rule.
+    pub fn plans(&self) -> Vec<Plan> {
+        let mut plans = vec![Plan::new()];
+        for (&name, activity) in &self.activities {
+            let without = plans.clone();
+            for bundle in self.bundles(activity) {
+                let extended = without.iter().cloned().map(|mut plan| {
+                    plan.insert(name, bundle.clone());
+                    plan
+                });
+                plans.extend(extended.filter(|plan| self.fits(plan)));
+            }
+        }
+        plans
+    }
+
+    /// The preferences in order. More is better.
+    pub fn score(&self, plan: &Plan, previous: &Plan) -> Vec<i64> {
+        let mut score = Vec::new();
+        for priority in PRIORITIES {
+            let has_priority = |name: &&u8| self.activities[name].priority.unwrap_or(0) == priority;
+            let active = plan.keys().filter(has_priority);
+            score.push(
+                active
+                    .clone()
+                    .filter(|it| previous.contains_key(it))
+                    .count() as i64,
+            );
+            score.push(active.count() as i64);
+        }
+        let quality = |name| self.capabilities[name].quality.unwrap_or(0);
+        score.push(plan.values().flatten().map(quality).sum());
+        let (new, old) = (commitments(plan), commitments(previous));
+        score.push(-(new.symmetric_difference(&old).count() as i64));
+        score
+    }
+
+    /// The sets of capabilities that give an activity all that it asks for.
+    fn bundles(&self, activity: &Activity) -> BTreeSet<BTreeSet<u8>> {
+        let exists = |name| {
+            self.capabilities
+                .get(name)
+                .is_some_and(|it| !it.classes.is_empty())
+        };
+        if !activity.uses.iter().all(exists) {
+            return BTreeSet::new();
+        }
+        let mut bundles = BTreeSet::from([BTreeSet::from_iter(activity.uses.iter().copied())]);
+        for class in &activity.needs {
+            let mut extended = BTreeSet::new();
+            for (&name, capability) in &self.capabilities {
+                if capability.classes.contains(class) && activity.reaches(capability) {
+                    extended.extend(bundles.iter().map(|it| it | &BTreeSet::from([name])));
+                }
+            }
+            bundles = extended;
+        }
+        bundles
+    }
+
+    fn fits(&self, plan: &Plan) -> bool {
+        let within_capacity = self.capabilities.iter().all(|(name, capability)| {
+            let load = plan.values().filter(|bundle| bundle.contains(name)).count();
+            load <= capability.capacity.unwrap_or(1)
+        });
+        let undivided = (0..2).all(|group| {
+            let in_group = |name| self.capabilities[name].groups.contains(&group);
+            plan.values()
+                .filter(|bundle| bundle.iter().any(in_group))
+                .count()
+                <= 1
+        });
+        within_capacity && undivided
+    }
+}
+
+fn commitments(plan: &Plan) -> BTreeSet<(u8, u8)> {
+    let pairs = plan.iter().flat_map(|(&activity, bundle)| {
+        bundle.iter().map(move |&capability| (capability, activity))
+    });
+    pairs.collect()
+}

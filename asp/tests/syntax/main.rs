@@ -2,7 +2,10 @@
 
 mod facts;
 mod files;
+mod generator;
+mod meta;
 mod text;
+mod thesis;
 mod triples;
 
 use std::path::Path;

@@ -39,7 +39,7 @@ pub(super) enum Purpose {
     Repeatable,
     /// Meaningless on another connection than the one it was sent on.
     Once,
-    /// Its reply comes after every event up to the reply's `seq`.
+    /// Repeatable, and its reply comes after every event up to the reply's `seq`.
     Sync,
     Subscribe(Subscriber),
     Resume(Subscriber),

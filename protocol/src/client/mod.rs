@@ -124,7 +124,7 @@ impl Client {
             Purpose::Once
         } else {
             transaction.key.get_or_insert_with(socket::fresh_key);
-            Purpose::Repeatable
+            Purpose::Sync
         };
         let mut body = String::from("\"op\":\"transact\"");
         json::write_transaction(&mut body, &transaction);

@@ -45,7 +45,7 @@ impl Blackboard for RemoteBlackboard {
     fn take_turn(&self, patterns: &[Pattern], duration: Duration) -> Result<Seq> {
         let seconds = duration.as_secs_f64();
         let body = format!("{},\"seconds\":{seconds}", request("take_turn", patterns));
-        Ok(self.0.call(body, Purpose::Repeatable).wait()?.seq)
+        Ok(self.0.call(body, Purpose::Sync).wait()?.seq)
     }
 
     fn end_turn(&self) -> Result<()> {

@@ -28,7 +28,8 @@ impl Origin {
         self.session.is_some() || self.stamp.expires.is_some()
     }
 
-    fn weight(&self) -> usize {
+    /// Roughly the bytes that it keeps in memory.
+    pub fn weight(&self) -> usize {
         let value = |value: &TagValue| match value {
             TagValue::Text(text) => 32 + text.len(),
             TagValue::Integer(_) => 32,

@@ -4,10 +4,17 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use liitu_protocol::{Error, Publisher, Quad, Result, Seq, Stamp, Tags, Timestamp, Transaction};
+use liitu_protocol::{
+    Error, ErrorKind, Publisher, Quad, Result, Seq, Stamp, Tags, Timestamp, Transaction,
+};
 
 use super::dataset::{Dataset, ORIGIN, Row, quad_ids};
 use super::delta::{Change, Delta, Origin, SessionId, TermTable};
+
+/// Each batch gets a copy of the transaction's tags, so a small request could ask for a lot.
+const MAX_STAMP_BYTES: usize = 256 << 20;
+
+type RowFilter<'a> = &'a dyn Fn(&Row) -> bool;
 
 /// Who makes a write.
 #[derive(Clone)]
@@ -47,14 +54,21 @@ pub fn plan_transaction(
 
     let mut plan = Plan::new(dataset);
     plan.add(&transaction.insert, origin(&Tags::new(), false))?;
+    let mut stamp_bytes = 0;
     for batch in &transaction.assert {
-        plan.add(&batch.triples, origin(&batch.tags, batch.maintained))?;
+        let origin = origin(&batch.tags, batch.maintained);
+        stamp_bytes += origin.weight();
+        if stamp_bytes > MAX_STAMP_BYTES {
+            let detail = format!("the batches' tags take over {MAX_STAMP_BYTES} bytes in all");
+            return Err(Error::new(ErrorKind::TooLarge, detail));
+        }
+        plan.add(&batch.triples, origin)?;
     }
     let (mut ended, kept) = plan.settle_additions();
 
     let own = |row: &Row| dataset.origin(row).stamp.publisher == author.publisher;
     let maintained = |row: &Row| own(row) && dataset.origin(row).stamp.maintained;
-    let rules: [(_, &dyn Fn(&Row) -> bool); 3] = [
+    let rules: [(_, RowFilter<'_>); 3] = [
         (&transaction.delete, &|_| true),
         (&transaction.retract, &own),
         (&transaction.release, &maintained),

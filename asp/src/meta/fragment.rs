@@ -152,21 +152,14 @@ fn is_projection(literal: &Literal) -> bool {
     literal.sign == Sign::Not && is_atom && anonymous
 }
 
-fn positive(kind: LiteralKind) -> Literal {
-    Literal {
-        sign: Sign::Positive,
-        kind,
-    }
-}
-
 /// `not p(X+1,_)` is `V = X+1, #false : p(V,_)`. The assignments go to `body`.
 fn nothing_matches(mut literal: Literal, body: &mut Vec<Literal>) -> Conditional {
     if let LiteralKind::Atom(atom) = &mut literal.kind {
         assign_computed(&mut atom.alternatives[0], body);
     }
     Conditional {
-        literal: positive(LiteralKind::Boolean(false)),
-        condition: vec![positive(literal.kind)],
+        literal: Literal::unsigned(LiteralKind::Boolean(false)),
+        condition: vec![Literal::unsigned(literal.kind)],
     }
 }
 
@@ -182,7 +175,7 @@ fn assign_computed(terms: &mut [Term], body: &mut Vec<Literal>) {
                     comparator: Comparator::Equal,
                     term: std::mem::replace(term, first.clone()),
                 }];
-                body.push(positive(LiteralKind::Comparison { first, rest }));
+                body.push(Literal::unsigned(LiteralKind::Comparison { first, rest }));
             }
         }
     }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crate::reify::facts::reify;
 use crate::syntax::ast::{
-    Atom, Head, Literal, LiteralKind, Name, Position, Sign, Statement, StatementKind, Term,
+    Atom, Head, Literal, LiteralKind, Name, Position, Statement, StatementKind, Term,
 };
 use crate::syntax::parse_term;
 use crate::{Diagnostic, Diagnostics, Engine, Location, ParseOptions, Prefixes, Program, Symbol};
@@ -168,10 +168,7 @@ fn fact(symbol: &Symbol, location: &Location) -> Option<Statement> {
         alternatives: vec![arguments.collect()],
         position: Position::default(),
     };
-    let head = Head::Literal(Literal {
-        sign: Sign::Positive,
-        kind: LiteralKind::Atom(atom),
-    });
+    let head = Head::Literal(Literal::unsigned(LiteralKind::Atom(atom)));
     Some(Statement {
         kind: StatementKind::Rule {
             head,

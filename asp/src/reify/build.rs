@@ -157,14 +157,9 @@ impl Graph {
 impl Build for StatementKind {
     fn build(&self, graph: &mut Graph) -> NodeId {
         let (node, body) = match self {
-            Self::Rule {
-                head:
-                    Head::Literal(Literal {
-                        sign: Sign::Positive,
-                        kind: LiteralKind::Boolean(false),
-                    }),
-                body,
-            } => (graph.add(Class::Constraint), body),
+            Self::Rule { head, body } if *head == Head::FALSE => {
+                (graph.add(Class::Constraint), body)
+            }
             Self::Rule { head, body } => {
                 let node = graph.add(Class::Rule);
                 graph.child(node, Property::Head, head);

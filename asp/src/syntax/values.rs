@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::ast::{Term, UnaryOperator};
+use super::ast::{Head, Literal, LiteralKind, Sign, Term, UnaryOperator};
 use super::lexer::{Kind, sole_token};
 use super::walk::Walk;
 use crate::{Function, Symbol};
@@ -54,6 +54,21 @@ pub(crate) fn check_constant(value: &Term) -> Result<(), &'static str> {
     } else {
         Err("a constant's value cannot hold a variable, an interval or a pool")
     }
+}
+
+impl Literal {
+    pub(crate) fn unsigned(kind: LiteralKind) -> Self {
+        let sign = Sign::Positive;
+        Self { sign, kind }
+    }
+}
+
+impl Head {
+    /// The head of a constraint.
+    pub(crate) const FALSE: Self = Self::Literal(Literal {
+        sign: Sign::Positive,
+        kind: LiteralKind::Boolean(false),
+    });
 }
 
 impl Term {

@@ -42,6 +42,22 @@ fn the_number_of_errors_is_bounded() {
 }
 
 #[test]
+fn a_short_text_cannot_expand_without_bound() {
+    let many = |part: &str| part.repeat(5000);
+    for text in [
+        format!("%@tag {}\n#minimize {{ {} 1 }}.", many("a(1) "), many("1;")),
+        format!("%@dialect lparse\na :- p({}1) {}.", many("1;"), many(": q")),
+        format!(
+            "%@dialect lparse\nminimize [ p({}1) = f({}1) ].",
+            many("1;"),
+            many("1,")
+        ),
+    ] {
+        assert!(errors(&text)[0].message.contains("too large a program"));
+    }
+}
+
+#[test]
 fn deep_terms_are_refused_before_the_stack_overflows() {
     on_small_stack(|| {
         let shapes = [

@@ -4,9 +4,7 @@ use super::{Open, Read, Reader, natural, spelled};
 use crate::Symbol;
 use crate::reify::graph::NodeId;
 use crate::reify::vocabulary::{Class, Property};
-use crate::syntax::ast::{
-    BodyItem, ExternalValue, Head, Literal, LiteralKind, Sign, Signature, Statement, StatementKind,
-};
+use crate::syntax::ast::{BodyItem, ExternalValue, Head, Signature, Statement, StatementKind};
 use crate::syntax::{check_constant, check_tag, is_identifier, is_prefix_name};
 
 impl<'a> Reader<'a> {
@@ -49,10 +47,7 @@ impl<'a> Reader<'a> {
                 body: self.body(open)?,
             },
             Class::Constraint => StatementKind::Rule {
-                head: Head::Literal(Literal {
-                    sign: Sign::Positive,
-                    kind: LiteralKind::Boolean(false),
-                }),
+                head: Head::FALSE,
                 body: self.body(open)?,
             },
             Class::WeakConstraint => self.weak_constraint(open)?,

@@ -1,5 +1,7 @@
 //! Warns of statements that both dialects accept, and that lparse reads differently.
 
+use foldhash::HashSet;
+
 use super::Parser;
 use crate::Diagnostic;
 use crate::syntax::ast::{
@@ -17,11 +19,11 @@ fn positive_atom(literal: &Literal) -> Option<&Atom> {
 /// An atom after a comma that looks like the domain of a rule's variable, as `node(X)` in
 /// `… : edge(Y,X), node(X)`: it shares with the first condition a variable that the body does not
 /// bind, and the first condition has another such variable to range over.
-fn stray_domain<'a>(conditional: &'a Conditional, bound: &[&str]) -> Option<&'a Literal> {
+fn stray_domain<'a>(conditional: &'a Conditional, bound: &HashSet<&str>) -> Option<&'a Literal> {
     let (first, later) = conditional.condition.split_first()?;
-    let mut local = first.variable_names();
+    let mut local = HashSet::from_iter(first.variable_names());
     local.retain(|name| !bound.contains(name));
-    let used_later = later.variable_names();
+    let used_later = HashSet::from_iter(later.variable_names());
     if local.iter().all(|name| used_later.contains(name)) {
         return None;
     }
@@ -66,7 +68,7 @@ impl Parser<'_, '_> {
     }
 }
 
-fn global_variables(body: &[BodyItem]) -> Vec<&str> {
+fn global_variables(body: &[BodyItem]) -> HashSet<&str> {
     let plain = body.iter().filter_map(|item| match item {
         BodyItem::Literal(literal) => Some(literal.variable_names()),
         _ => None,

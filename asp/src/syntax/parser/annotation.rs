@@ -9,6 +9,7 @@ impl Parser<'_, '_> {
     /// Takes in the annotations that stand before the current token.
     pub(super) fn read_annotations(&mut self) -> Parsed<()> {
         self.tags.clear();
+        self.tags_length = 0;
         for annotation in std::mem::take(&mut self.lexer.annotations) {
             let position = annotation.position;
             if !annotation.starts_line {
@@ -18,6 +19,7 @@ impl Parser<'_, '_> {
             }
             if annotation.name == "tag" {
                 self.start = position;
+                self.tags_length += annotation.text.len();
                 let tags = self.tag_line(annotation)?;
                 self.tags.extend(tags);
             } else if let Err(unknown) = annotation.text.trim().parse::<Dialect>() {

@@ -86,13 +86,6 @@ fn integer(number: i64) -> Term {
     Term::Value(Symbol::Integer(number))
 }
 
-fn positive(kind: LiteralKind) -> Literal {
-    Literal {
-        sign: Sign::Positive,
-        kind,
-    }
-}
-
 fn comparison(first: Term, comparator: Comparator, term: Term) -> LiteralKind {
     let rest = vec![Guard { comparator, term }];
     LiteralKind::Comparison { first, rest }
@@ -211,7 +204,10 @@ impl<'a> Parser<'a, '_> {
         self.advance();
         let atoms = self.separated(Kind::Comma, Self::atom)?;
         self.full_stop("`,` or `.`")?;
-        let literals = atoms.into_iter().map(LiteralKind::Atom).map(positive);
+        let literals = atoms
+            .into_iter()
+            .map(LiteralKind::Atom)
+            .map(Literal::unsigned);
         self.lparse.domains.extend(literals.flat_map(unpool));
         if self.lparse.domains.len() > MAX_DOMAINS {
             self.lparse.domains.clear();
@@ -235,12 +231,12 @@ impl<'a> Parser<'a, '_> {
             for literal in unpool(demand.literal) {
                 let mut violation = Conditional {
                     literal,
-                    condition: demand.condition.clone(),
+                    condition: self.copy(&demand.condition),
                 };
                 self.name_ranges(&mut violation);
                 let body = conjunction(violation).into_iter().map(BodyItem::Literal);
                 self.emit(StatementKind::Rule {
-                    head: Head::Literal(positive(LiteralKind::Boolean(false))),
+                    head: Head::FALSE,
                     body: body.collect(),
                 });
             }
@@ -291,10 +287,11 @@ impl<'a> Parser<'a, '_> {
             let condition = self.condition()?;
             let weight = weight.or(self.weight()?).unwrap_or(integer(1));
             for literal in unpool(literal) {
-                let condition = condition.clone();
+                let condition = self.copy(&condition);
                 let mut conditional = Conditional { literal, condition };
                 self.name_ranges(&mut conditional);
-                let mut terms = vec![weight.clone(), integer(elements.len() as i64)];
+                let mut terms = self.copy(std::slice::from_ref(&weight));
+                terms.push(integer(elements.len() as i64));
                 let variables = conditional.variable_names().into_iter();
                 terms.extend(variables.map(|name| Term::Variable(name.into(), self.start)));
                 elements.push(HeadElement { terms, conditional });
@@ -324,7 +321,7 @@ impl<'a> Parser<'a, '_> {
                 let variable = Term::Variable(name.into(), Position::default());
                 let range = std::mem::replace(argument, variable.clone());
                 let binding = comparison(variable, Comparator::Equal, range);
-                conditional.condition.push(positive(binding));
+                conditional.condition.push(Literal::unsigned(binding));
             }
         }
     }
@@ -347,7 +344,7 @@ impl<'a> Parser<'a, '_> {
                 }
             };
             for literal in unpool(literal) {
-                let condition = condition.clone();
+                let condition = self.copy(&condition);
                 let mut conditional = Conditional { literal, condition };
                 self.name_ranges(&mut conditional);
                 body.push(match conditional.condition.is_empty() {
@@ -356,8 +353,10 @@ impl<'a> Parser<'a, '_> {
                 });
             }
         }
-        let domains = self.domains_of(head, body);
-        body.extend(domains);
+        if self.allowance.is_some() {
+            let domains = self.domains_of(head, body);
+            body.extend(self.copy(&domains));
+        }
     }
 
     fn domains_of(&self, head: Option<&Head>, body: &[BodyItem]) -> Vec<BodyItem> {

@@ -14,8 +14,13 @@ use std::sync::Arc;
 
 use super::ast::{Position, Statement, StatementKind};
 use super::lexer::{Flaw, Kind, Lexer, Token};
+use super::walk::Walk;
 use super::{Dialect, MAX_DIAGNOSTICS};
 use crate::{Diagnostic, Location, Prefixes, Symbol};
+
+/// Tags and lparse's abbreviations copy parts of a statement. A file may copy this many terms, and
+/// one more for each of its bytes, so that a short text cannot make a huge program.
+const COPY_ALLOWANCE: usize = 1_000_000;
 
 /// The error is boxed to keep results, and so the frames of the recursion, small.
 type Parsed<T> = Result<T, Box<Diagnostic>>;
@@ -42,6 +47,10 @@ pub(super) struct Parser<'a, 'p> {
     /// The start and the tags of the statement being read.
     start: Position,
     tags: Vec<Symbol>,
+    /// The bytes of the lines that gave `tags`.
+    tags_length: usize,
+    /// How many more terms may be copied; none once too many were asked for.
+    allowance: Option<usize>,
     /// Whether any statement has begun.
     begun: bool,
     /// Whether the file has a `%@dialect` line.
@@ -71,6 +80,8 @@ impl<'a, 'p> Parser<'a, 'p> {
         prefixes: &'p mut Prefixes,
     ) -> Self {
         Self {
+            allowance: Some(COPY_ALLOWANCE + lexer.rest().len()),
+            tags_length: 0,
             lexer,
             token,
             previous_end: token.position,
@@ -102,13 +113,40 @@ impl<'a, 'p> Parser<'a, 'p> {
         self.nesting = 0;
         self.start = self.token.position;
         let (lexer, token) = (self.lexer.clone(), self.token);
-        self.statement().map_err(|mut error| {
+        let outcome = self.statement().map_err(|mut error| {
             if !self.is_lparse() && self.fits_lparse(lexer, token) {
                 error.help = Some(lparse::HINT.to_owned());
             }
             self.recover();
             error
-        })
+        })?;
+        if self.allowance.is_none() {
+            self.allowance = Some(0);
+            self.statements.clear();
+            return Err(self.advise(
+                self.start,
+                "tags and abbreviations expand this file into too large a program",
+                "state the alternatives as facts, and join them with variables",
+            ));
+        }
+        Ok(outcome)
+    }
+
+    /// Whether `size` more terms may be copied. If not, the statement is refused when it ends.
+    fn may_copy(&mut self, size: usize) -> bool {
+        self.allowance = self.allowance.and_then(|left| left.checked_sub(size));
+        self.allowance.is_some()
+    }
+
+    fn copy<T: Clone + Walk>(&mut self, parts: &[T]) -> Vec<T> {
+        let mut size = parts.len();
+        if self.allowance.is_some() {
+            parts.walk_terms(&mut |_| size += 1);
+        }
+        match self.may_copy(size) {
+            true => parts.to_vec(),
+            false => Vec::new(),
+        }
     }
 
     fn statement(&mut self) -> Parsed<Outcome> {
@@ -160,6 +198,9 @@ impl<'a, 'p> Parser<'a, 'p> {
             self.translate_lparse(&mut kind);
         } else if !self.dialect_stated {
             self.warn_if_meant_as_lparse(&kind);
+        }
+        if !self.statements.is_empty() && !self.may_copy(self.tags_length) {
+            return;
         }
         self.statements.push(Statement {
             kind,

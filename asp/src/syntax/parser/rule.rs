@@ -21,10 +21,7 @@ enum Opening {
 impl Parser<'_, '_> {
     pub(super) fn rule(&mut self) -> Parsed<()> {
         let head = if self.at(Kind::If) {
-            Head::Literal(Literal {
-                sign: Sign::Positive,
-                kind: LiteralKind::Boolean(false),
-            })
+            Head::FALSE
         } else {
             self.head()?
         };

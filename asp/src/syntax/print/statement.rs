@@ -37,14 +37,9 @@ impl Print for Statement {
 impl Print for StatementKind {
     fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
         match self {
-            Self::Rule {
-                head:
-                    Head::Literal(Literal {
-                        sign: Sign::Positive,
-                        kind: LiteralKind::Boolean(false),
-                    }),
-                body,
-            } if !body.is_empty() => printer.body(":- ", body),
+            Self::Rule { head, body } if *head == Head::FALSE && !body.is_empty() => {
+                printer.body(":- ", body)
+            }
             Self::Rule { head, body } => {
                 head.print(printer)?;
                 printer.body(" :- ", body)

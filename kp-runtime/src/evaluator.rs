@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use liitu_asp::{Budget, Engine, Program, Source, Symbol};
+use liitu_asp::{Budget, Diagnostic, Engine, Program, Source, Symbol};
 use liitu_protocol::{Assertion, Pattern, Publisher, Quad, Stamp};
 
 use crate::ledger::{Action, Holder, Ledger};
@@ -136,6 +136,11 @@ impl Evaluator {
 
     pub fn timed_out(&self) -> bool {
         self.outcome == Ok(false)
+    }
+
+    /// The programs' warnings. Evaluation only adds to them.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        self.engine.warnings()
     }
 
     pub fn ledger(&self) -> &Ledger {

@@ -12,7 +12,7 @@ use crate::status::{Monitor, Rest};
 use crate::{Spec, State, Status};
 
 /// The engine recurses over terms, as deeply as the budget allows.
-const STACK_BYTES: usize = 64 << 20;
+const STACK_BYTES: usize = 16 << 20;
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
 /// How long a sleeping KP may take to say how far it has read.

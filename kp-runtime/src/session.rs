@@ -44,6 +44,7 @@ pub(crate) fn run(
     spec: &Spec,
     monitor: &Monitor,
 ) -> Result<Infallible, End> {
+    monitor.update(|status| status.warnings.clear());
     let graphs = spec.programs().iter().filter_map(ProgramName::graph);
     let mut patterns: Vec<Pattern> = graphs.map(Pattern::graph).collect();
     let (rules, watch) = blackboard.watch(&patterns)?;
@@ -190,6 +191,7 @@ impl Session<'_> {
             self.rest = Rest::Suspended(cycle);
         }
         self.monitor.explain(&self.rest);
+        self.monitor.warn(self.evaluator.warnings());
         self.monitor.update(|status| {
             status.steps += 1;
             status.commits += u64::from(receipt.is_some());

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use liitu_asp::Diagnostic;
 use liitu_protocol::{Interrupter, Publisher, Seq};
 use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
@@ -44,6 +45,8 @@ pub struct Status {
     pub timed_out: bool,
     /// Why it has failed or is suspended.
     pub error: Option<String>,
+    /// What in its programs may not mean what their authors think.
+    pub warnings: Vec<String>,
     /// If it is suspended, the KPs of the cycle, each of which sets off the next.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub cycle: Vec<Publisher>,
@@ -100,6 +103,15 @@ impl Monitor {
             _ if error == previous => {}
             Some(error) => tracing::warn!(error, "the KP commits nothing"),
             None => tracing::info!("the KP has recovered"),
+        }
+    }
+
+    /// Reports those of a session's `warnings` that are new.
+    pub fn warn(&self, warnings: &[Diagnostic]) {
+        let known = self.status.lock().warnings.len();
+        for warning in warnings.iter().skip(known).map(Diagnostic::to_string) {
+            tracing::warn!(warning, "the rules may be wrong");
+            self.status.lock().warnings.push(warning);
         }
     }
 

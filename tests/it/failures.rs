@@ -122,6 +122,19 @@ fn at_the_time_limit_the_best_answer_set_so_far_is_used_and_marked() {
 }
 
 #[test]
+fn undefined_arithmetic_is_a_warning_until_the_program_changes() {
+    let server = Server::in_memory();
+    server.deploy("kp", r#"maintain(S,"ex:next",V+1) :- "ex:value"(S,V)."#);
+    server.insert(json!([["ex:a", "ex:value", 1], ["ex:b", "ex:value", {"value": "1"}]]));
+    assert_eq!(server.settled("ex:next"), ["a 2"]);
+    assert_mentions(&server.kp("kp")["warnings"][0], &["undefined"]);
+
+    server.ok("PUT", "/programs/kp", COPY);
+    server.settle();
+    assert_eq!(server.kp("kp")["warnings"], json!([]));
+}
+
+#[test]
 fn sealing_is_refused_rather_than_ignored() {
     let server = Server::in_memory();
     server.deploy("kp", r#"seal("ex:a","ex:p",1)."#);

@@ -22,7 +22,7 @@ fn a_kp_shows_its_definition_and_state() {
         "name": "cool", "programs": ["cool"], "policies": [], "guests": [],
         "budget": {"seconds": 10.0, "memory_mib": 2048, "term_depth": 200},
         "state": "idle", "seq": seq + 1, "steps": 2, "commits": 1, "conflicts": 0,
-        "timed_out": false, "error": null, "rejected": [],
+        "timed_out": false, "error": null, "warnings": [], "rejected": [],
     });
     assert_eq!(server.kp("cool"), expected);
 }

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::thread;
 
+use tempfile::TempDir;
+
 use crate::harness::{NONE, Process, Server, file};
 
 const COOLING: &str = r#"maintain(R,"ex:cooling",true) :- "ex:celsius"(R,T), T > 21."#;
@@ -26,6 +28,26 @@ fn it_reconnects_and_resumes_across_a_server_restart() {
 
     server.ok("PUT", "/programs/cool", COOLING.replace("21", "10"));
     server.await_pairs("ex:cooling", &["attic true", "hall true"]);
+}
+
+#[test]
+fn it_starts_afresh_when_the_server_comes_back_with_other_data() {
+    let mut server = Server::on_disk();
+    let _kp = Process::spawn(server.command(&["kp", "run", "allocator", "std:allocator"]));
+    for activity in ["ex:a", "ex:b", "ex:c"] {
+        server.set(activity, "rdf:type", "wp1:Activity");
+    }
+    server.await_pairs("wp1:active", &["a true", "b true", "c true"]);
+
+    server.process.kill();
+    server.directory = TempDir::new().unwrap();
+    server.start_again();
+    for round in 0..10 {
+        server.set("ex:clock", "ex:tick", round);
+    }
+    server.set("ex:d", "rdf:type", "wp1:Activity");
+    server.set("ex:a", "rdf:type", "wp1:Activity");
+    server.await_pairs("wp1:active", &["a true", "d true"]);
 }
 
 #[test]

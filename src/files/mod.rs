@@ -10,4 +10,4 @@ mod sources;
 pub use convert::{Check, Dereify, Ground, Reify};
 pub use data::RdfFormatOption;
 pub use solve::Solve;
-pub use sources::{Sources, read_bytes};
+pub use sources::Sources;

@@ -23,7 +23,7 @@ pub struct Sources {
 }
 
 /// The content of a file, or of standard input if `path` is `-`.
-pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     if path != "-" {
         return fs::read(path).with_context(|| format!("cannot read {}", path.display()));
     }

@@ -8,7 +8,7 @@ use reqwest::Method;
 use reqwest::header::CONTENT_TYPE;
 
 use super::Target;
-use crate::files::{RdfFormatOption, read_bytes};
+use crate::files::{RdfFormatOption, Sources};
 use crate::output;
 
 #[derive(Args)]
@@ -29,7 +29,8 @@ impl Load {
     pub async fn run(self) -> Result<()> {
         let mut printed = Ok(());
         for path in &self.files {
-            let (format, body) = (self.format.of(path)?, read_bytes(path)?);
+            let format = self.format.of(path)?;
+            let (name, body) = Sources::default().read(path)?;
             let query = match &self.graph {
                 Some(graph) => vec![("graph", graph.as_str())],
                 None if format.supports_datasets() => Vec::new(),
@@ -41,7 +42,6 @@ impl Load {
                     .header(CONTENT_TYPE, format.media_type())
                     .body(body)
             });
-            let name = path.display();
             let receipt = upload
                 .await
                 .with_context(|| format!("{name} was not loaded"))?;

@@ -133,6 +133,17 @@ fn load_takes_datasets_and_graphs_and_refuses_a_broken_file_whole() {
 }
 
 #[test]
+fn load_reads_windows_1252_with_a_warning() {
+    let server = Server::in_memory();
+    let output = run(
+        server.command(&["load", "-"]),
+        b"<urn:a> <urn:p> \"s\xe4\xe4\" .",
+    );
+    assert_mentions(&output.stderr, &["warning", "Windows-1252"]);
+    assert_eq!(server.pairs("urn:p"), ["urn:a \"sää\""]);
+}
+
+#[test]
 fn deploy_refuses_what_is_wrong_before_it_stores_anything() {
     let server = Server::in_memory();
     let deploy = |arguments: &[&str]| {

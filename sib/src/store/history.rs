@@ -25,7 +25,13 @@ impl History {
     }
 
     pub fn push(&mut self, position: u64, commit: Arc<Committed>) {
-        self.weight += commit.weight();
+        let weight = commit.weight();
+        // A bulk load would be held twice, and replaying it is no cheaper than a new snapshot.
+        if weight > self.limit / 2 {
+            *self = Self::new(self.limit);
+            return;
+        }
+        self.weight += weight;
         self.commits.push_back((position, commit));
         while self.weight > self.limit
             && let Some((_, oldest)) = self.commits.pop_front()

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use super::ast::{Statement, Term};
+use super::decode::{lone_carriage_return, with_line_feeds};
 use super::parser::{Outcome, Parser};
 use super::{MAX_DIAGNOSTICS, ParseOptions, decode};
 use crate::{Diagnostic, Diagnostics, Location, Prefixes, Symbol};
@@ -78,7 +79,9 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn read(&mut self, name: &str, text: &str, prefixes: &mut Prefixes, depth: usize) {
         let text = text.strip_prefix('\u{feff}').unwrap_or(text);
-        let mut parser = Parser::new(name, text, self.options.dialect, prefixes);
+        let text = with_line_feeds(text.into());
+        self.warnings.extend(lone_carriage_return(name, &text));
+        let mut parser = Parser::new(name, &text, self.options.dialect, prefixes);
         while self.errors.len() < MAX_DIAGNOSTICS {
             let outcome = parser.next_statement();
             for statement in parser.statements.drain(..) {

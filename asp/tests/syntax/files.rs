@@ -32,6 +32,16 @@ fn every_encoding_gives_the_same_program() {
 }
 
 #[test]
+fn carriage_returns_never_hide_statements_in_silence() {
+    let text = "% old\ra.\rb.";
+    assert_eq!(parse(text).to_string(), "a.\nb.\n");
+    assert_eq!(decode("a.lp", text.as_bytes()).unwrap().0, "% old\na.\nb.");
+    let mixed = parse("a.\n% old\rb.\r\n");
+    assert_eq!(mixed.warnings()[0].location.to_string(), "test.lp:2:6");
+    assert_eq!(parse(TEXT).warnings(), []);
+}
+
+#[test]
 fn windows_1252_is_read_with_a_warning() {
     let (text, warning) = decode("a.lp", b"a.\np(\"\x80\").").unwrap();
     assert_eq!(text, "a.\np(\"€\").");

@@ -1,7 +1,6 @@
 //! Steps are serializable, and a KP is not starved by writers.
 
 use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde_json::json;
 
@@ -62,24 +61,14 @@ fn kps_that_update_one_counter_lose_no_update() {
     assert_eq!(server.settled("ex:n"), ["total 150"]);
 }
 
-/// Each change of a sensor makes the step redo a few thousand joins, so writers always overtake it.
+/// Each change of a sensor makes the step redo many joins, so writers always overtake it.
 const SLOW: &str = r#"
-    load(S,V+K) :- "ex:value"(S,V), K = 1..3000.
-    maintain(S,"ex:latest",V) :- "ex:value"(S,V), load(S,V+1).
+    load(S,V,K) :- "ex:value"(S,V), K = 1..40000.
+    maintain(S,"ex:latest",V) :- "ex:value"(S,V), load(S,V,1).
     maintain(Q,"ex:answer",true) :- "ex:question"(Q,true)."#;
 
 fn answers_under_ceaseless_writes(server: &Server) {
-    let done = AtomicBool::new(false);
-    std::thread::scope(|scope| {
-        let sensors = ["ex:left", "ex:right"].map(|sensor| {
-            let done = &done;
-            scope.spawn(move || {
-                let values = (0..500_000).take_while(|_| !done.load(Ordering::Relaxed));
-                for value in values {
-                    server.set(sensor, "ex:value", value * 10_000_i64);
-                }
-            })
-        });
+    server.under_ceaseless_writes(&["ex:left", "ex:right"], || {
         for round in 0..5 {
             let question = json!({
                 "delete": [[null, "ex:question", null]],
@@ -88,8 +77,6 @@ fn answers_under_ceaseless_writes(server: &Server) {
             server.transact_as("asker", question);
             server.await_pairs("ex:answer", &[&format!("q{round} true")]);
         }
-        assert!(sensors.iter().all(|sensor| !sensor.is_finished()));
-        done.store(true, Ordering::Relaxed);
     });
     let values = server.pairs("ex:value");
     server.await_pairs("ex:latest", &[&values[0], &values[1]]);
@@ -100,7 +87,12 @@ fn a_hosted_kp_makes_progress_while_its_input_is_written_without_pause() {
     let server = Server::on_disk();
     server.deploy("slow", SLOW);
     answers_under_ceaseless_writes(&server);
-    assert_ne!(server.kp("slow")["conflicts"], 0);
+    let count = |field: &str| server.kp("slow")[field].as_u64().unwrap();
+    assert!(
+        (1..=8 * count("commits")).contains(&count("conflicts")),
+        "{}",
+        server.kp("slow")
+    );
 }
 
 #[test]

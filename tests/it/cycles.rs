@@ -1,7 +1,5 @@
 //! KPs that undo each other are suspended, and KPs that only look busy are not.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use serde_json::{Value, json};
 
 use crate::harness::{NONE, Server, assert_mentions, eventually};
@@ -76,17 +74,10 @@ fn maintaining_what_another_kp_deletes_is_a_cycle() {
 #[test]
 fn a_busy_sensor_does_not_hide_a_cycle() {
     let server = Server::in_memory();
-    let reads_sensor = r#"freezing :- "ex:celsius"(_,T), T < 0."#;
+    let reads_sensor = r#"freezing :- "ex:value"(_,T), T < 0."#;
     server.deploy("on", &format!("{SWITCH_ON} {reads_sensor}"));
     server.deploy("off", &format!("{SWITCH_OFF} {reads_sensor}"));
-    let done = AtomicBool::new(false);
-    std::thread::scope(|scope| {
-        let sensor = scope.spawn(|| {
-            let readings = (0..200_000).take_while(|_| !done.load(Ordering::Relaxed));
-            for reading in readings {
-                server.set("ex:room", "ex:celsius", reading);
-            }
-        });
+    server.under_ceaseless_writes(&["ex:room"], || {
         server.insert(json!([
             ["ex:room", "ex:dark", true],
             ["ex:house", "ex:saving", true]
@@ -95,8 +86,6 @@ fn a_busy_sensor_does_not_hide_a_cycle() {
             kps if kps.iter().any(|kp| kp["state"] == "suspended") => Ok(()),
             kps => Err(format!("{kps:?}")),
         });
-        assert!(!sensor.is_finished());
-        done.store(true, Ordering::Relaxed);
     });
 }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
@@ -230,6 +231,26 @@ impl Server {
         let insert = [subject.into(), predicate.into(), value.into()];
         let delete = json!([subject, predicate, null]);
         self.transact_as("device", json!({"delete": [delete], "insert": [insert]}))
+    }
+
+    /// Runs `test` while each of the `sensors` writes ever-new values without pause.
+    pub fn under_ceaseless_writes(&self, sensors: &[&str], test: impl FnOnce()) {
+        let start = Instant::now();
+        let done = AtomicBool::new(false);
+        let goes_on = |_: &i64| !done.load(Ordering::Relaxed) && start.elapsed() < DEADLINE;
+        std::thread::scope(|scope| {
+            for sensor in sensors {
+                self.set(sensor, "ex:value", 0);
+                scope.spawn(move || {
+                    for value in (1..).take_while(goes_on) {
+                        self.set(sensor, "ex:value", value);
+                    }
+                });
+            }
+            test();
+            done.store(true, Ordering::Relaxed);
+        });
+        assert!(start.elapsed() < DEADLINE, "it took the writers' stopping");
     }
 
     /// Stores `rules` as the program `name`, and deploys it as a KP of that name.

@@ -14,9 +14,6 @@
 #const quality_level = -3 * largest.
 #const change_level = quality_level - 1.
 
-% Capabilities that can serve all of more than this many candidates get no counters.
-#const crowd = 64.
-
 %%% What is on the blackboard
 
 activity(A) :- "rdf:type"(A,"wp1:Activity").
@@ -52,7 +49,6 @@ scope(A,around(A)) :- places(A,N), N > 2.
 
 asks(A,only(C)) :- activity(A), "wp1:uses"(A,C).
 asks(A,any(Class,Scope)) :- scope(A,Scope), "wp1:needs"(A,Class).
-pool(Pool) :- asks(_,Pool).
 
 located(Class,Place,C) :- "rdf:type"(C,Class), "wp1:in"(C,Place).
 covers(any(Class,Scope),Class,Place) :- scope(A,Scope), "wp1:needs"(A,Class), "wp1:in"(A,Place).
@@ -85,18 +81,21 @@ group(Group) :- wanted(C), "wp1:group"(C,Group).
 % To prove that 31 activities do not fit 30 capabilities, a solver that sees only individuals
 % must try every assignment. These rules exclude no plan. They let it reason about how many.
 
-plentiful(C) :- candidates(C,N), N > crowd, not contended(C), not grouped(C).
+% Counted are the capabilities that activities compete for, and all that could stand in for them.
+counted(C) :- contended(C).
+counted(C) :- wanted(C), grouped(C).
+counted(C) :- scarce(Pool), offers(Pool,C).
+scarce(Pool) :- counted(C), offers(Pool,C).
+
 slots(C,1) :- wanted(C), grouped(C).
 slots(C,N) :- contended(C), capacity(C,N), N > 0, not grouped(C).
-slots(C,N) :- candidates(C,N), not contended(C), not plentiful(C), not grouped(C).
+slots(C,N) :- counted(C), candidates(C,N), not contended(C), not grouped(C).
 
 % load(C,N): C serves at least N activities.
 load(C,N) :- slots(C,Slots), N = 1..Slots, #count { A : commit(C,A) } >= N.
 :- load(C,N), N > 1, not load(C,N-1).
 
 % A scarce pool serves at most its supply. A group supplies one, whatever it holds.
-unlimited(Pool) :- offers(Pool,C), plentiful(C).
-scarce(Pool) :- pool(Pool), not unlimited(Pool).
 supply(Pool,Supply) :- scarce(Pool), Supply = #sum {
     N,capability,C : offers(Pool,C), slots(C,N), not grouped(C);
     1,group,Group : offers(Pool,C), "wp1:group"(C,Group) }.
@@ -144,7 +143,7 @@ audiences(Scope,N) :- attentive(Scope,_), N = #count { Group : audience(Scope,Gr
 
 % One `use` for each commitment.
 use(C,slot(N)) :- load(C,N).
-use(C,by(A)) :- plentiful(C), commit(C,A).
+use(C,by(A)) :- commit(C,A), not counted(C).
 :~ use(C,Use), quality(C,Q). [-Q@quality_level,C,Use]
 
 % Changed commitments number |new| + 2 |dropped| - |old|, and |old| is the same in every plan.

@@ -155,7 +155,7 @@ impl Evaluator {
         }
     }
 
-    /// Gives the engine the facts that the rules read of `assertion`. Returns whether there are any.
+    /// Gives the engine what the rules read of an assertion. Returns whether they read any of it.
     fn feed(
         &mut self,
         Assertion { quad, stamp }: &Assertion,

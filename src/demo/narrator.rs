@@ -52,22 +52,23 @@ impl Narrator {
         self.facts.extend(added.iter().cloned());
 
         let mut lines = Vec::new();
-        for device in subjects(&added, "type", "Device") {
+        for device in find(&added, ["?", "type", "Device"]) {
             let offer =
                 |[capability, _, quality]: &Fact| format!("{capability} (quality {quality})");
             let offers = added.iter().filter(|fact| fact[1] == "quality").map(offer);
             lines.push(format!("{device} joins with {}", join(offers)));
         }
-        for activity in subjects(&added, "type", "Activity") {
-            let wants = objects(&added, activity, "needs").chain(objects(&added, activity, "uses"));
-            let priority = join(objects(&added, activity, "priority"));
+        for activity in find(&added, ["?", "type", "Activity"]) {
+            let wants =
+                find(&added, [activity, "needs", "?"]).chain(find(&added, [activity, "uses", "?"]));
+            let priority = join(find(&added, [activity, "priority", "?"]));
             lines.push(format!(
                 "{activity} (priority {priority}) asks for {}",
                 join(wants)
             ));
         }
-        lines.extend(subjects(&removed, "type", "Activity").map(|it| format!("{it} ends")));
-        lines.extend(subjects(&removed, "type", "Device").map(|it| format!("{it} disconnects")));
+        lines.extend(find(&removed, ["?", "type", "Activity"]).map(|it| format!("{it} ends")));
+        lines.extend(find(&removed, ["?", "type", "Device"]).map(|it| format!("{it} disconnects")));
 
         let is_decision = added
             .union(&removed)
@@ -82,7 +83,7 @@ impl Narrator {
 
     fn plan(&self) -> Vec<String> {
         let describe = |[activity, _, active]: &Fact| {
-            let capabilities = join(subjects(&self.facts, "commits", activity));
+            let capabilities = join(find(&self.facts, ["?", "commits", activity]));
             match (active.as_str(), capabilities.as_str()) {
                 ("true", _) => format!("{activity} runs on {capabilities}"),
                 (_, "") => format!("{activity} waits"),
@@ -113,26 +114,18 @@ fn words(term: &Term) -> String {
     }
 }
 
-fn subjects<'a>(
-    facts: &'a BTreeSet<Fact>,
-    predicate: &str,
-    object: &str,
-) -> impl Iterator<Item = &'a str> {
-    let matching = facts
-        .iter()
-        .filter(move |fact| fact[1] == predicate && fact[2] == object);
-    matching.map(|fact| fact[0].as_str())
-}
-
-fn objects<'a>(
-    facts: &'a BTreeSet<Fact>,
-    subject: &str,
-    predicate: &str,
-) -> impl Iterator<Item = &'a str> {
-    let matching = facts
-        .iter()
-        .filter(move |fact| fact[0] == subject && fact[1] == predicate);
-    matching.map(|fact| fact[2].as_str())
+/// What stands at the one `?` of `pattern` in each fact that matches it.
+fn find<'a>(facts: &'a BTreeSet<Fact>, pattern: [&str; 3]) -> impl Iterator<Item = &'a str> {
+    facts.iter().filter_map(move |fact| {
+        let mut differences = fact
+            .iter()
+            .zip(pattern)
+            .filter(|(word, wanted)| word != wanted);
+        match (differences.next(), differences.next()) {
+            (Some((word, "?")), None) => Some(word.as_str()),
+            _ => None,
+        }
+    })
 }
 
 fn join(items: impl Iterator<Item = impl Into<String>>) -> String {

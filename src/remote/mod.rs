@@ -18,7 +18,8 @@ pub use load::Load;
 #[derive(Args)]
 pub struct Target {
     /// The server
-    #[arg(long, env = "LIITU_URL", default_value = "http://127.0.0.1:7420", value_parser = server_url)]
+    #[arg(long, env = "LIITU_URL", default_value = "http://127.0.0.1:7420")]
+    #[arg(value_parser = server_url)]
     url: Url,
     /// The space
     #[arg(long, env = "LIITU_SPACE", default_value_t)]

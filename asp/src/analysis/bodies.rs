@@ -21,6 +21,10 @@ impl Body {
         }
     }
 
+    pub fn all(parts: Vec<Self>) -> Self {
+        parts.into_iter().fold(Self::default(), Self::and)
+    }
+
     pub fn and(mut self, other: Self) -> Self {
         self.literals.extend(other.literals);
         self.aggregates.extend(other.aggregates);
@@ -53,8 +57,8 @@ impl Scope<'_> {
         }
         let options = items.iter().map(|item| self.body_item(item));
         let options = options.collect::<Rewritten<_>>()?;
-        let join = |parts: Vec<Body>| parts.into_iter().fold(Body::default(), Body::and);
-        Ok(self.product(options)?.into_iter().map(join).collect())
+
+        Ok(self.product(options)?.into_iter().map(Body::all).collect())
     }
 
     fn body_item(&mut self, item: &BodyItem) -> Rewritten<Vec<Body>> {

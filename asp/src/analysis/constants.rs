@@ -29,8 +29,8 @@ fn each_name(term: &Term, visit: &mut impl FnMut(&str)) {
     }
 }
 
-pub(super) fn resolve(
-    statements: &[Statement],
+pub(super) fn resolve<'s>(
+    statements: impl Iterator<Item = &'s Statement>,
     overrides: &[Override],
     vocabulary: &mut Vocabulary,
     terms: &mut Terms,

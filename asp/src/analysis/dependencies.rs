@@ -107,6 +107,7 @@ impl Dependencies {
     pub fn is_monotone(&self, head: &Head, aggregate: &Aggregate, terms: &Terms) -> bool {
         let function = match aggregate.kind {
             AggregateKind::Function(function) => function,
+            AggregateKind::Labels => return false,
             AggregateKind::Conditional => {
                 let mut atoms = aggregate.elements[0]
                     .condition

@@ -9,10 +9,19 @@ use crate::syntax::ast::{
     self, AggregateFunction, BodyItem, Comparator, Conditional, ExternalValue, LiteralKind, Sign,
     Term,
 };
-use crate::term::Expression;
+use crate::term::{Expression, Variable};
 
 /// One way to read a head literal: an atom to derive, or else a body that says it is false.
 type HeadOption = (Option<Atom>, Vec<Literal>);
+
+fn each_variable_of(options: &[HeadOption], visit: &mut impl FnMut(Variable)) {
+    for (atom, literals) in options {
+        atom.iter().for_each(|atom| atom.each_variable(visit));
+        literals
+            .iter()
+            .for_each(|literal| literal.each_variable(visit));
+    }
+}
 
 fn opposite(sign: Sign) -> Sign {
     match sign {
@@ -58,9 +67,10 @@ impl Scope<'_> {
                 let guards = [&set.left, &set.right];
                 self.declare_guards(guards);
                 let bodies = self.body(body)?;
+                let offers = self.where_defined(guards, &bodies)?;
                 let mut counted = Vec::new();
                 for (nth, element) in set.elements.iter().enumerate() {
-                    self.locally(|scope| scope.choose(element, &bodies))?;
+                    self.locally(|scope| scope.choose(&[], false, element, &offers))?;
                     if set.left.is_some() || set.right.is_some() {
                         counted.extend(self.locally(|scope| scope.set_element(nth, element))?);
                     }
@@ -71,9 +81,14 @@ impl Scope<'_> {
                 let guards = [&aggregate.left, &aggregate.right];
                 self.declare_guards(guards);
                 let bodies = self.body(body)?;
+                let offers = self.where_defined(guards, &bodies)?;
                 let mut counted = Vec::new();
+                let adds = matches!(
+                    aggregate.function,
+                    AggregateFunction::Sum | AggregateFunction::SumPlus
+                );
                 for ast::HeadElement { terms, conditional } in &aggregate.elements {
-                    self.locally(|scope| scope.choose_with_tuple(terms, conditional, &bodies))?;
+                    self.locally(|scope| scope.choose(terms, adds, conditional, &offers))?;
                     let literal = std::slice::from_ref(&conditional.literal);
                     let condition = [literal, &conditional.condition].concat();
                     counted.extend(self.locally(|scope| scope.element(terms, &condition))?);
@@ -110,14 +125,26 @@ impl Scope<'_> {
         Ok(())
     }
 
-    fn choose(&mut self, element: &Conditional, bodies: &[Body]) -> Rewritten<()> {
-        self.choose_with_tuple(&[], element, bodies)
+    /// The bodies, narrowed to the instances for which the guards have values.
+    fn where_defined(&mut self, guards: Guards<'_>, bodies: &[Body]) -> Rewritten<Vec<Body>> {
+        let mut defined = Vec::new();
+        for bounds in self.tuple(guards.into_iter().flatten().map(|guard| &guard.term))? {
+            let mut tests = self.interval_tests(&bounds);
+            for bound in bounds {
+                self.name_if_computed(bound, &mut tests);
+            }
+            defined.push(Body::of(tests));
+        }
+        let pairs = self.product(vec![bodies.to_vec(), defined])?;
+        Ok(pairs.into_iter().map(Body::all).collect())
     }
 
-    /// An element whose tuple is undefined offers no choice.
-    fn choose_with_tuple(
+    /// An element offers no choice if its tuple is undefined, or if the aggregate `adds` and its
+    /// weight is no number.
+    fn choose(
         &mut self,
         terms: &[Term],
+        adds: bool,
         element: &Conditional,
         bodies: &[Body],
     ) -> Rewritten<()> {
@@ -132,6 +159,13 @@ impl Scope<'_> {
             mut condition,
         } in self.element(terms, &element.condition)?
         {
+            if adds && let Some(weight) = tuple.first() {
+                let (weight, zero) = (Box::new(weight.clone()), Box::new(self.integer(0)));
+                self.name_if_computed(
+                    Expression::Binary(ast::BinaryOperator::Multiply, weight, zero),
+                    &mut condition,
+                );
+            }
             for term in tuple {
                 self.name_if_computed(term, &mut condition);
             }
@@ -170,8 +204,8 @@ impl Scope<'_> {
         Ok(())
     }
 
-    /// A disjunction whose length depends on the data. Each instance of an element gets an atom
-    /// that holds exactly when the body, its condition and its literal do, and the disjunction is
+    /// A disjunction whose length depends on the data. Each instance of an element's literal gets an
+    /// atom that holds exactly when the body, a condition for it and the literal do, and the disjunction is
     /// over those atoms.
     fn conditional_disjunction(&mut self, elements: &[Conditional], body: &Body) -> Rewritten<()> {
         let mut used = BTreeSet::new();
@@ -186,11 +220,7 @@ impl Scope<'_> {
             part.0
                 .iter()
                 .for_each(|condition| used.extend(variables_of(condition)));
-            for (atom, literals) in &part.1 {
-                used.extend(variables_of(literals));
-                atom.iter()
-                    .for_each(|atom| atom.each_variable(&mut |v| _ = used.insert(v)));
-            }
+            each_variable_of(&part.1, &mut |variable| _ = used.insert(variable));
             parts.push(part);
         }
         let globals = used
@@ -215,35 +245,52 @@ impl Scope<'_> {
         )?;
 
         for (conditions, options) in parts {
-            for condition in conditions {
-                let arguments = [&globals[..], &self.local_variables(&condition)].concat();
-                let member = self.auxiliary("element", arguments);
-                let context = Body::of([std::slice::from_ref(&applies), &condition].concat());
-                self.emit(
-                    Head::Member(group.clone(), member.clone()),
-                    context.literals.clone(),
-                    Vec::new(),
-                )?;
-                let met = self.all_hold(&options);
-                self.derive(&Head::Atoms(vec![member.clone()]), &met, &[context])?;
+            let mut own = BTreeSet::new();
+            each_variable_of(&options, &mut |variable| _ = own.insert(variable));
+            own.retain(|&variable| {
+                !self.is_global(variable)
+                    && conditions
+                        .iter()
+                        .any(|c| variables_of(c).contains(&variable))
+            });
+            let arguments = Vec::from_iter(
+                globals
+                    .iter()
+                    .cloned()
+                    .chain(own.into_iter().map(Expression::Variable)),
+            );
+            let offered = self.auxiliary("condition", arguments.clone());
+            let conditions = Vec::from_iter(conditions.into_iter().map(Body::of));
+            self.derive(
+                &Head::Atoms(vec![offered.clone()]),
+                &Body::of(vec![applies.clone()]),
+                &conditions,
+            )?;
 
-                let member = Literal::Atom(Sign::Positive, member);
-                let chosen = Body::of([std::slice::from_ref(&member), &condition].concat());
-                for (atom, extra) in &options {
-                    let head = Head::Atoms(atom.iter().cloned().collect());
-                    self.derive(&head, &chosen, &[Body::of(extra.clone())])?;
-                }
-                for literal in condition {
-                    if let Literal::Atom(sign, atom) = literal {
-                        let failed = Literal::Atom(opposite(sign), atom);
-                        self.emit(
-                            Head::Atoms(Vec::new()),
-                            vec![member.clone(), failed],
-                            Vec::new(),
-                        )?;
-                    }
-                }
+            let member = self.auxiliary("element", arguments);
+            let is_offered = Literal::Atom(Sign::Positive, offered.clone());
+            self.emit(
+                Head::Member(group.clone(), member.clone()),
+                vec![is_offered.clone()],
+                Vec::new(),
+            )?;
+            let met = self.all_hold(&options);
+            self.derive(
+                &Head::Atoms(vec![member.clone()]),
+                &met,
+                &[Body::of(vec![is_offered.clone()])],
+            )?;
+
+            let is_chosen = Literal::Atom(Sign::Positive, member);
+            for (atom, extra) in options {
+                let body = [vec![is_chosen.clone(), is_offered.clone()], extra].concat();
+                self.emit(Head::Atoms(atom.into_iter().collect()), body, Vec::new())?;
             }
+            self.emit(
+                Head::Atoms(Vec::new()),
+                vec![is_chosen, Literal::Atom(Sign::Not, offered)],
+                Vec::new(),
+            )?;
         }
         Ok(())
     }

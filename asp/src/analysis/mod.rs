@@ -17,15 +17,16 @@ use foldhash::HashSet;
 pub(crate) use constants::{Override, Substitution};
 pub(crate) use dependencies::{Dependencies, components_in_order};
 pub(crate) use rule::{
-    Aggregate, AggregateKind, Atom, Element, Head, Literal, Predicate, PredicateId, Rule, Test,
+    Aggregate, AggregateKind, Atom, Element, Head, Literal, NO_STATEMENT, Predicate, PredicateId,
+    Rule, Test,
 };
 use scope::{Rewritten, Scope};
-pub(crate) use vocabulary::Vocabulary;
+pub(crate) use vocabulary::{Vocabulary, head_signatures};
 
 use crate::syntax::ast::{
     self, BodyItem, LiteralKind, Name, Position, Sign, Signature, Statement, StatementKind, Term,
 };
-use crate::term::{Expression, Terms};
+use crate::term::Terms;
 use crate::{Diagnostic, Diagnostics, Location, Symbol};
 
 /// A join nests one call for each variable at worst.
@@ -58,9 +59,11 @@ pub(crate) struct Analysis {
 }
 
 impl Analysis {
-    /// `facts` are the predicates of the facts that were kept apart from `statements`.
+    /// `facts` are the predicates of the facts that were kept apart from `statements`. Of the
+    /// `rejected` statements, only sound rules are kept, since a policy may admit them later.
     pub fn new(
         statements: &[Statement],
+        rejected: &BTreeSet<usize>,
         overrides: &[Override],
         facts: &[Predicate],
         terms: &mut Terms,
@@ -71,7 +74,12 @@ impl Analysis {
             visibility: Visibility::default(),
             warnings: Vec::new(),
         };
-        constants::resolve(statements, overrides, &mut this.vocabulary, terms)?;
+        let admitted = || {
+            (0..statements.len())
+                .filter(|number| !rejected.contains(number))
+                .map(|number| &statements[number])
+        };
+        constants::resolve(admitted(), overrides, &mut this.vocabulary, terms)?;
         let mut defined: HashSet<Predicate> = facts.iter().copied().collect();
         for fact in facts {
             this.vocabulary
@@ -80,8 +88,14 @@ impl Analysis {
         }
         let mut errors = Vec::new();
         for (number, statement) in statements.iter().enumerate() {
-            this.note_signature(&statement.kind, &mut defined, terms);
-            errors.extend(this.rewrite(number, statement, terms));
+            let before = this.rules.len();
+            let faults = this.rewrite(number, statement, terms);
+            if !rejected.contains(&number) {
+                this.note_signature(&statement.kind, &mut defined, terms);
+                errors.extend(faults);
+            } else if !faults.is_empty() {
+                this.rules.truncate(before);
+            }
             if errors.len() >= MOST_ERRORS {
                 break;
             }
@@ -90,7 +104,7 @@ impl Analysis {
             return Err(Diagnostics(errors));
         }
         this.warn_of_undefined(statements, defined, terms);
-        this.forbid_contradictions(statements.len());
+
         Ok(this)
     }
 
@@ -193,35 +207,6 @@ impl Analysis {
                         self.warnings.push(warning.with_help(help));
                     }
                 }
-            });
-        }
-    }
-
-    /// `:- p(X), -p(X).` These rules belong to `statement`, the number after the last.
-    fn forbid_contradictions(&mut self, statement: usize) {
-        let predicates = &self.vocabulary.predicates;
-        for negative in (0..predicates.len()).filter(|&id| predicates[id].functor.negated) {
-            let Predicate { mut functor, arity } = predicates[negative];
-            functor.negated = false;
-            let Some(positive) = predicates.find(functor, arity) else {
-                continue;
-            };
-            let literal = |predicate| {
-                let arguments = (0..arity).map(Expression::Variable).collect();
-                Literal::Atom(
-                    Sign::Positive,
-                    Atom {
-                        predicate,
-                        arguments,
-                    },
-                )
-            };
-            self.rules.push(Rule {
-                head: Head::Atoms(Vec::new()),
-                body: vec![literal(positive), literal(negative)],
-                aggregates: Vec::new(),
-                variables: vec![Default::default(); arity].into(),
-                statement,
             });
         }
     }

@@ -1,11 +1,12 @@
 //! Rules in the small language that everything is rewritten to.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use crate::syntax::ast::{AggregateFunction, Comparator, Position, Sign};
-use crate::term::{Expression, Functor, Variable};
+use crate::term::{Expression, Functor, Value, Variable};
 
 /// A predicate's number in [`Predicates`].
 pub(crate) type PredicateId = usize;
@@ -52,6 +53,9 @@ impl std::ops::Index<PredicateId> for Predicates {
         &self.list[id].0
     }
 }
+
+/// The statement number of a rule that the language implies.
+pub(crate) const NO_STATEMENT: usize = usize::MAX;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Rule {
@@ -100,6 +104,12 @@ pub(crate) enum Test {
     /// The variable is not one of several spellings of a value. Solving an equation gives only
     /// such terms, so a plan that runs the equation forwards must not find more.
     Canonical(Variable),
+    /// `union` unites the labels, and does not deny the statement.
+    Admit {
+        statement: usize,
+        labels: Vec<Variable>,
+        union: Variable,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -123,6 +133,8 @@ pub(crate) enum AggregateKind {
     /// them must also be a tuple of one of the other elements, which are the alternatives of
     /// the literal and hold only together with the condition.
     Conditional,
+    /// Assigns the union of the labels that its tuples start with.
+    Labels,
 }
 
 #[derive(Clone, Debug)]
@@ -183,6 +195,9 @@ impl Test {
         if let Self::Within(variable, ..) | Self::Canonical(variable) = self {
             visit(*variable);
         }
+        if let Self::Admit { labels, union, .. } = self {
+            labels.iter().chain([union]).for_each(|&label| visit(label));
+        }
         if let Some(sides) = self.sides() {
             sides.iter().for_each(|side| side.each_variable(visit));
         }
@@ -193,7 +208,7 @@ impl Test {
             Self::Compare(left, _, right)
             | Self::Same(left, right)
             | Self::Within(_, left, right) => Some([left, right]),
-            Self::Canonical(_) => None,
+            Self::Canonical(_) | Self::Admit { .. } => None,
         }
     }
 
@@ -212,6 +227,24 @@ impl Element {
 }
 
 impl Aggregate {
+    /// The atom, if this is `not #count { : atom } >= 1`, as labelling writes a negated atom.
+    pub fn absent_atom(&self) -> Option<&Atom> {
+        let is_any = self.guards
+            == [(
+                Comparator::GreaterOrEqual,
+                Expression::Constant(Value::small(1)?),
+            )];
+        let is_count = self.kind == AggregateKind::Function(AggregateFunction::Count);
+        match &self.elements[..] {
+            [only] if self.sign == Sign::Not && is_any && is_count && only.tuple.is_empty() => {
+                let is_labelled =
+                    matches!(only.condition.last()?, Literal::Test(Test::Admit { .. }));
+                only.condition.first().filter(|_| is_labelled)?.atom()
+            }
+            _ => None,
+        }
+    }
+
     pub fn literals(&self) -> impl Iterator<Item = &Literal> {
         self.elements.iter().flat_map(|element| &element.condition)
     }
@@ -222,6 +255,22 @@ impl Aggregate {
 }
 
 impl Rule {
+    /// The variables outside the elements of aggregates.
+    pub fn outer_variables(&self) -> BTreeSet<Variable> {
+        let mut outer = BTreeSet::new();
+        let mut note = |variable| _ = outer.insert(variable);
+        self.head.each_variable(&mut note);
+        self.body
+            .iter()
+            .for_each(|literal| literal.each_variable(&mut note));
+        let guards = self
+            .aggregates
+            .iter()
+            .flat_map(|aggregate| &aggregate.guards);
+        guards.for_each(|guard| guard.1.each_variable(&mut note));
+        outer
+    }
+
     /// The literals of the body and of its aggregates.
     pub fn literals(&self) -> impl Iterator<Item = &Literal> {
         let inner = self.aggregates.iter().flat_map(Aggregate::literals);

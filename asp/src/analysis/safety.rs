@@ -202,18 +202,11 @@ pub(super) fn make_safe(rule: &mut Rule, terms: &mut Terms) -> Result<(), BTreeS
     }
 
     let mut unbound = BTreeSet::new();
-    let mut require = |variable| unbound.extend((!bound.has(variable)).then_some(variable));
-    rule.head.each_variable(&mut require);
-    rule.body
-        .iter()
-        .for_each(|literal| literal.each_variable(&mut require));
-    for aggregate in &rule.aggregates {
-        aggregate.globals.iter().copied().for_each(&mut require);
-        aggregate
-            .guards
-            .iter()
-            .for_each(|guard| guard.1.each_variable(&mut require));
-    }
+    unbound.extend(
+        rule.outer_variables()
+            .into_iter()
+            .filter(|&variable| !bound.has(variable)),
+    );
     for aggregate in &mut rule.aggregates {
         let mut outer = Bound::none(bound.0.len());
         aggregate

@@ -69,34 +69,27 @@ impl<'a> Scope<'a> {
 
     pub fn finish(self, statement: usize) -> impl Iterator<Item = Rule> + use<> {
         let variables: Arc<[_]> = self.variables.into();
-        self.rules
-            .into_iter()
-            .map(move |(head, body, mut aggregates)| {
-                let mut outer = foldhash::HashSet::default();
-                let mut note = |variable| _ = outer.insert(variable);
-                head.each_variable(&mut note);
-                body.iter()
-                    .for_each(|literal| literal.each_variable(&mut note));
-                let guards = aggregates.iter().flat_map(|aggregate| &aggregate.guards);
-                guards.for_each(|guard| guard.1.each_variable(&mut note));
-                for Aggregate {
-                    elements, globals, ..
-                } in &mut aggregates
-                {
-                    for element in elements {
-                        element.each_variable(&mut |v| globals.extend(outer.get(&v)));
-                    }
-                    globals.sort_unstable();
-                    globals.dedup();
+        self.rules.into_iter().map(move |(head, body, aggregates)| {
+            let mut rule = Rule {
+                head,
+                body,
+                aggregates,
+                variables: variables.clone(),
+                statement,
+            };
+            let outer = rule.outer_variables();
+            for Aggregate {
+                elements, globals, ..
+            } in &mut rule.aggregates
+            {
+                for element in elements {
+                    element.each_variable(&mut |variable| globals.extend(outer.get(&variable)));
                 }
-                Rule {
-                    head,
-                    body,
-                    aggregates,
-                    variables: variables.clone(),
-                    statement,
-                }
-            })
+                globals.sort_unstable();
+                globals.dedup();
+            }
+            rule
+        })
     }
 
     pub fn spend(&mut self, pieces: usize) -> Rewritten<()> {
@@ -398,7 +391,7 @@ impl<'a> Scope<'a> {
         };
         if sign == Sign::Not {
             let failing = links.map(|(pair, guard)| {
-                let mut literals = self.interval_tests(pair);
+                let mut literals = self.interval_tests(sides);
                 literals.push(link(pair, guard.comparator.complement()));
                 literals
             });

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::rule::{Atom, PredicateId, Predicates};
+use super::rule::{Atom, Head, Literal, NO_STATEMENT, Predicate, PredicateId, Predicates, Rule};
 use crate::Symbol;
 use crate::syntax::ast::{
-    self, BodyItem, Conditional, LiteralKind, Name, Statement, StatementKind, Term,
+    self, BodyItem, Conditional, LiteralKind, Name, Sign, Statement, StatementKind, Term,
 };
 use crate::term::{Expression, Functor, Terms, Value};
 
@@ -80,6 +80,42 @@ impl Vocabulary {
         self.predicates.find(functor, arguments.len())
     }
 
+    /// `:- p(X), -p(X).`, if the predicate's counterpart was there before it.
+    pub fn consistency_rule(&self, predicate: PredicateId) -> Option<Rule> {
+        let Predicate { mut functor, arity } = self.predicates[predicate];
+        functor.negated = !functor.negated;
+        let counterpart = self
+            .predicates
+            .find(functor, arity)
+            .filter(|&other| other < predicate)?;
+        let literal = |predicate| {
+            let arguments = (0..arity).map(Expression::Variable).collect();
+            Literal::Atom(
+                Sign::Positive,
+                Atom {
+                    predicate,
+                    arguments,
+                },
+            )
+        };
+        Some(Rule {
+            head: Head::Atoms(Vec::new()),
+            body: vec![literal(counterpart), literal(predicate)],
+            aggregates: Vec::new(),
+            variables: vec![Default::default(); arity].into(),
+            statement: NO_STATEMENT,
+        })
+    }
+
+    /// The written predicates whose outward signatures are `wanted`.
+    pub fn select(&self, terms: &Terms, wanted: impl Fn(Predicate) -> bool) -> Vec<PredicateId> {
+        let is_wanted = |&id: &PredicateId| {
+            let (functor, arity, _) = self.outward(id, terms);
+            !self.predicates.is_hidden(id) && wanted(Predicate { functor, arity })
+        };
+        (0..self.predicates.len()).filter(is_wanted).collect()
+    }
+
     /// The functor and arity by which users know a predicate, and its property if it is one.
     pub fn outward(&self, id: PredicateId, terms: &Terms) -> (Functor, usize, Option<Value>) {
         let predicate = self.predicates[id];
@@ -99,6 +135,52 @@ fn has_open_property(atom: &ast::Atom) -> bool {
         |terms: &Vec<Term>| terms.len() == 3 && !matches!(terms[1], Term::Value(Symbol::Iri(_)));
     matches!(&atom.name, Name::Identifier(name) if &**name == "triple")
         && atom.alternatives.iter().any(is_open)
+}
+
+/// The names and arities of the atoms that a statement may derive.
+pub(crate) fn head_signatures(statement: &Statement) -> Vec<(&str, usize)> {
+    let StatementKind::Rule { head, .. } = &statement.kind else {
+        return Vec::new();
+    };
+    let literals: Vec<&ast::Literal> = match head {
+        ast::Head::Literal(literal) => vec![literal],
+        ast::Head::Disjunction(elements) | ast::Head::Choice(ast::Set { elements, .. }) => {
+            elements.iter().map(|element| &element.literal).collect()
+        }
+        ast::Head::Aggregate(aggregate) => aggregate
+            .elements
+            .iter()
+            .map(|e| &e.conditional.literal)
+            .collect(),
+    };
+    let mut signatures = Vec::new();
+    for literal in literals {
+        if let LiteralKind::Atom(ast::Atom {
+            name: Name::Identifier(name),
+            alternatives,
+            ..
+        }) = &literal.kind
+        {
+            signatures.extend(
+                alternatives
+                    .iter()
+                    .map(|arguments| (&**name, arguments.len())),
+            );
+        }
+    }
+    signatures
+}
+
+impl Statement {
+    /// Whether it is a rule that reads nothing, such as `p(1..3).` or `{ a }.`
+    pub(crate) fn is_bodiless(&self) -> bool {
+        let is_plain = |element: &Conditional| element.condition.is_empty();
+        matches!(&self.kind, StatementKind::Rule { head, body } if body.is_empty() && match head {
+            ast::Head::Literal(_) => true,
+            ast::Head::Disjunction(elements) | ast::Head::Choice(ast::Set { elements, .. }) => elements.iter().all(is_plain),
+            ast::Head::Aggregate(aggregate) => aggregate.elements.iter().all(|element| is_plain(&element.conditional)),
+        })
+    }
 }
 
 /// Visits every atom that a statement mentions.

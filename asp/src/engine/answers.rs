@@ -13,11 +13,11 @@ use crate::error::{Fault, Halt};
 use crate::ground::View;
 use crate::solve::{End, each_optimal_model};
 use crate::term::Value;
-use crate::{Budget, Error, Symbol};
+use crate::{Budget, Error, Explanation, Symbol};
 
 /// One answer set, while [`Engine::answer_sets`] shows it.
 pub struct AnswerSet<'a> {
-    pub(crate) engine: &'a mut Engine,
+    engine: &'a mut Engine,
     /// The open atoms that are true.
     atoms: Vec<Value>,
     lookup: OnceCell<HashSet<Value>>,
@@ -87,7 +87,18 @@ impl AnswerSet<'_> {
         self.engine.holds_with(atom, self.chosen())
     }
 
-    pub(crate) fn chosen(&self) -> &HashSet<Value> {
+    /// Why an atom is true, in about `limit` nodes at most; `None` if it is not.
+    pub fn explain(
+        &mut self,
+        atom: &Symbol,
+        limit: usize,
+        budget: &Budget,
+    ) -> Result<Option<Explanation>, Error> {
+        let chosen = self.atoms.iter().copied().collect();
+        self.engine.explain_with(atom, &chosen, limit, budget)
+    }
+
+    fn chosen(&self) -> &HashSet<Value> {
         self.lookup
             .get_or_init(|| self.atoms.iter().copied().collect())
     }

@@ -1,12 +1,16 @@
 //! Gathers statements and makes an [`Engine`] of them.
 
+use std::collections::BTreeMap;
+
 use foldhash::HashMap;
 
+use super::patterns::Patterns;
 use super::source::Sources;
 use super::watch::Watch;
 use super::{Engine, Source};
 use crate::analysis::{Analysis, Override, Predicate, Substitution};
 use crate::ground::{Grounding, Values};
+use crate::policy::{Governor, Labelling, Settings};
 use crate::solve::Solution;
 use crate::syntax::ast::{self, Head, LiteralKind, Name, Sign, Statement, StatementKind, Term};
 use crate::term::{Terms, Value};
@@ -28,7 +32,8 @@ pub struct EngineBuilder {
     facts: Vec<Facts>,
     fact_slots: HashMap<Predicate, usize>,
     last_source: Option<Source>,
-    overrides: Vec<Override>,
+    pub(crate) overrides: Vec<Override>,
+    policies: Settings,
     watched: Vec<Predicate>,
     warnings: Vec<Diagnostic>,
 }
@@ -93,6 +98,27 @@ impl EngineBuilder {
         self
     }
 
+    /// Adds a group of policies. Each program that derives `reject` or `deny` runs on its own,
+    /// together with the group's other programs, which hold settings.
+    pub fn add_policies(&mut self, group: &[Program]) -> &mut Self {
+        self.policies.groups.push(group.to_vec());
+        self
+    }
+
+    /// Makes atoms carry their sources' tags of these names, for [`Engine::inherited`].
+    pub fn inherit(&mut self, tags: &[&str]) -> &mut Self {
+        self.policies
+            .inherited
+            .extend(tags.iter().map(|&name| name.into()));
+        self
+    }
+
+    /// Sets the time at which policies start, in seconds since 1970, in place of the clock's.
+    pub fn time(&mut self, seconds: i64) -> &mut Self {
+        self.policies.time = Some(seconds);
+        self
+    }
+
     /// Keeps a statement as a fact, if it is one with nothing to compute.
     fn add_fact(&mut self, statement: &Statement) -> bool {
         let Some((atom, terms)) = plain_fact(&statement.kind) else {
@@ -149,28 +175,81 @@ impl EngineBuilder {
 
     /// Checks the rules and prepares them. Nothing is grounded yet.
     pub fn build(mut self) -> Result<Engine, Diagnostics> {
+        let governor = Governor::new(self.policies, &self.statements, &self.overrides)?;
+        let rejected = governor
+            .as_ref()
+            .map(Governor::rejected_statements)
+            .unwrap_or_default();
         let stated: Vec<Predicate> = self.facts.iter().map(|facts| facts.predicate).collect();
-        let mut analysis =
-            Analysis::new(&self.statements, &self.overrides, &stated, &mut self.terms)?;
+        let Analysis {
+            mut vocabulary,
+            mut rules,
+            visibility,
+            warnings,
+        } = Analysis::new(
+            &self.statements,
+            &rejected,
+            &self.overrides,
+            &stated,
+            &mut self.terms,
+        )?;
+        self.warnings.extend(warnings);
         for predicate in &self.watched {
-            analysis
-                .vocabulary
+            vocabulary
                 .predicates
                 .intern(predicate.functor, predicate.arity, false);
         }
-        self.warnings.append(&mut analysis.warnings);
-        let substitution = Substitution::new(&analysis.vocabulary, &self.terms);
-        let grounding = Grounding::new(self.terms, analysis.vocabulary, analysis.rules);
+        let mut watched =
+            vocabulary.select(&self.terms, |predicate| self.watched.contains(&predicate));
+        let patterns = Patterns::of(&rules);
+        let substitution = Substitution::new(&vocabulary, &self.terms);
+
+        let mut bodiless = BTreeMap::new();
+        let policies = governor.map(|governor| {
+            for rule in rules
+                .iter()
+                .filter(|rule| self.statements[rule.statement].is_bodiless())
+            {
+                bodiless.extend(
+                    rule.head
+                        .atoms()
+                        .first()
+                        .map(|atom| (rule.statement, atom.predicate)),
+                );
+            }
+            let shown = vocabulary.select(&self.terms, |predicate| visibility.shows(predicate));
+            let labelling = Labelling {
+                wanted: shown.into_iter().chain(watched.iter().copied()).collect(),
+                vocabulary: &mut vocabulary,
+                terms: &mut self.terms,
+                bodiless: &bodiless.keys().copied().collect(),
+                has_pairs: governor.can_deny_pairs(),
+            };
+            let layout;
+            (layout, rules) = labelling.apply(&rules);
+            watched.extend(
+                watched
+                    .clone()
+                    .iter()
+                    .filter_map(|predicate| layout.labelled.get(predicate)),
+            );
+            (governor, layout)
+        });
         let mut engine = Engine {
-            watch: Watch::new(&self.watched, &grounding),
-            grounding,
+            grounding: Grounding::new(self.terms, vocabulary, rules),
             statements: self.statements,
-            visibility: analysis.visibility,
             sources: Sources::default(),
             solution: Solution::default(),
+            watch: Watch::new(watched),
             warnings: self.warnings,
             warned: Default::default(),
+            visibility,
+            patterns,
+            policies,
         };
+        for (statement, predicate) in bodiless {
+            engine.add_bodiless(statement, predicate);
+        }
         for Facts {
             predicate,
             arguments,
@@ -184,7 +263,7 @@ impl EngineBuilder {
                     .iter()
                     .map(|&value| substitution.apply(value, terms))
                     .collect();
-                engine.add_source(predicate.functor, arguments, source);
+                engine.add_fact(predicate.functor, arguments, source, true);
             }
         }
         engine.grounding.database.terms.pin();

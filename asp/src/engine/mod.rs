@@ -3,6 +3,9 @@
 mod answers;
 mod builder;
 mod export;
+mod facts;
+mod governed;
+mod patterns;
 mod source;
 mod watch;
 
@@ -13,19 +16,22 @@ use foldhash::HashSet;
 pub use answers::{AnswerSet, Summary};
 pub use builder::EngineBuilder;
 pub use export::GroundProgram;
+use patterns::Patterns;
 pub use source::Source;
 use source::Sources;
 pub use watch::Update;
 use watch::Watch;
 
-use crate::analysis::{Atom, Literal, PredicateId, Visibility};
+use crate::analysis::Visibility;
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
-use crate::ground::{Grounding, Relation, Values, View};
+use crate::ground::{Grounding, Relation};
+use crate::policy::{Governor, Layout};
+use crate::provenance::{Tracer, World};
 use crate::solve::Solution;
 use crate::syntax::ast::{Statement, StatementKind};
-use crate::term::{Functor, Value};
-use crate::{Budget, Diagnostic, Error, Location, Symbol};
+use crate::term::Value;
+use crate::{Budget, Conflict, Diagnostic, Error, Explanation, Location, Symbol};
 
 /// A program with its facts. Each run costs what has changed since the one before.
 ///
@@ -53,6 +59,8 @@ pub struct Engine {
     pub(crate) sources: Sources,
     pub(crate) solution: Solution,
     visibility: Visibility,
+    patterns: Patterns,
+    policies: Option<(Governor, Layout)>,
     watch: Watch,
     warnings: Vec<Diagnostic>,
     /// The statements whose undefined operations are among the warnings.
@@ -70,121 +78,6 @@ impl Engine {
         &self.warnings
     }
 
-    /// The argument patterns with which rule bodies read a predicate; `None` is any term.
-    /// `"ex:p"(S,O)` counts as `triple(S,"ex:p",O)`.
-    pub fn reads(&self, name: &str, arity: usize) -> Vec<Vec<Option<Symbol>>> {
-        let literals = self.grounding.rules.iter().flat_map(|rule| rule.literals());
-        self.patterns(
-            name,
-            arity,
-            literals.filter_map(Literal::atom).map(pattern_of),
-        )
-    }
-
-    /// Like [`Self::reads`], for the heads of rules and the present facts.
-    pub fn writes(&self, name: &str, arity: usize) -> Vec<Vec<Option<Symbol>>> {
-        let heads = self
-            .grounding
-            .rules
-            .iter()
-            .flat_map(|rule| rule.head.atoms());
-        let named = (0..self.grounding.extents.len())
-            .filter(|&predicate| self.is_named(predicate, name, arity));
-        let facts = named.flat_map(|predicate| {
-            let facts = self.grounding.facts(predicate);
-            (facts.scan(View::New)).map(move |row| {
-                (
-                    predicate,
-                    facts.row(row).iter().copied().map(Some).collect(),
-                )
-            })
-        });
-        self.patterns(name, arity, heads.map(pattern_of).chain(facts))
-    }
-
-    fn is_named(&self, predicate: PredicateId, name: &str, arity: usize) -> bool {
-        let terms = self.grounding.terms();
-        let outward = self.grounding.vocabulary.outward(predicate, terms);
-        Some(outward.0) == terms.find_functor(name, false) && outward.1 == arity
-    }
-
-    fn patterns(
-        &self,
-        name: &str,
-        arity: usize,
-        atoms: impl Iterator<Item = (PredicateId, Vec<Option<Value>>)>,
-    ) -> Vec<Vec<Option<Symbol>>> {
-        let terms = self.grounding.terms();
-        let mut patterns = BTreeSet::new();
-        for (predicate, mut pattern) in atoms.filter(|atom| self.is_named(atom.0, name, arity)) {
-            if let (_, _, Some(property)) = self.grounding.vocabulary.outward(predicate, terms) {
-                pattern.insert(1, Some(property));
-            }
-            patterns.insert(pattern);
-        }
-        let symbols = |pattern: Vec<Option<Value>>| {
-            pattern
-                .iter()
-                .map(|value| Some(terms.to_symbol((*value)?)))
-                .collect()
-        };
-        patterns.into_iter().map(symbols).collect()
-    }
-
-    /// Adds a source of a fact, which holds while it has any. A source added twice must be
-    /// removed twice. A symbol that is not a function is no atom, and is ignored.
-    pub fn insert(&mut self, atom: &Symbol, source: &Source) {
-        if let Symbol::Function(function) = atom {
-            let terms = &mut self.grounding.database.terms;
-            let functor = terms.functor(&function.name, function.negated);
-            let arguments = function
-                .arguments
-                .iter()
-                .map(|argument| terms.symbol(argument))
-                .collect();
-            self.add_source(functor, arguments, source.clone());
-        }
-    }
-
-    fn add_source(&mut self, functor: Functor, mut arguments: Values, source: Source) {
-        let predicate = self.grounding.place_fact(functor, &mut arguments);
-        let facts = self.grounding.facts_mut(predicate);
-        let row = facts.store(&arguments);
-        facts.set(row, true);
-        self.sources.of_mut(predicate, row).push(source);
-    }
-
-    /// Takes a source of a fact away, if the fact has it.
-    pub fn remove(&mut self, atom: &Symbol, source: &Source) {
-        let Some((predicate, arguments)) = self.find(atom) else {
-            return;
-        };
-        let facts = self.grounding.facts_mut(predicate);
-        let Some(row) = facts.find(&arguments) else {
-            return;
-        };
-        let sources = self.sources.of_mut(predicate, row);
-        if let Some(slot) = sources.iter().position(|known| known == source) {
-            sources.swap_remove(slot);
-            facts.set(row, !sources.is_empty());
-        }
-    }
-
-    pub(crate) fn find(&self, atom: &Symbol) -> Option<(PredicateId, Values)> {
-        let Symbol::Function(function) = atom else {
-            return None;
-        };
-        let terms = self.grounding.terms();
-        let (functor, arguments) = terms.find_parts(function)?;
-        let mut arguments = Values::from(&arguments[..]);
-        Some((
-            self.grounding
-                .vocabulary
-                .place(functor, &mut arguments, terms)?,
-            arguments,
-        ))
-    }
-
     /// Follows the changes of facts to one optimal answer set, and reports the watched atoms.
     pub fn update(&mut self, budget: &Budget) -> Result<Update, Error> {
         let afresh = !self.grounding.database.is_derived();
@@ -198,12 +91,57 @@ impl Engine {
         if !self.solution.failed.is_empty() {
             return Err(Error::NoAnswerSet {});
         }
-        Ok(self
-            .watch
-            .report(&self.grounding, self.solution.is_optimal()))
+        Ok(self.watch.report(
+            &self.grounding,
+            self.solution.is_optimal(),
+            self.policies.as_ref().map(|policies| &policies.1),
+        ))
     }
 
-    /// Whether the atom is in the answer set, after an [`Self::update`] that succeeded.
+    /// Why an atom is in the answer set of the last [`Self::update`], in about `limit` nodes at
+    /// most; `None` if it is not. Ask before changing any fact.
+    pub fn explain(
+        &mut self,
+        atom: &Symbol,
+        limit: usize,
+        budget: &Budget,
+    ) -> Result<Option<Explanation>, Error> {
+        let chosen = std::mem::take(&mut self.solution.chosen);
+        let explanation = self.explain_with(atom, &chosen, limit, budget);
+        self.solution.chosen = chosen;
+        explanation
+    }
+
+    fn explain_with(
+        &mut self,
+        atom: &Symbol,
+        chosen: &HashSet<Value>,
+        limit: usize,
+        budget: &Budget,
+    ) -> Result<Option<Explanation>, Error> {
+        let explanation = Tracer::new(
+            self,
+            World::Answer(chosen),
+            limit,
+            &mut Meter::start(budget),
+        )
+        .explain(atom);
+        explanation.map_err(|halt| halt.into_error(budget, |statement| self.location(statement)))
+    }
+
+    /// Why there is no answer set; `None` if there is one.
+    pub fn conflict(&mut self, budget: &Budget) -> Result<Option<Conflict>, Error> {
+        self.run(budget, |engine, meter| {
+            engine.solve(meter)?;
+            let failed = engine.solution.failed.first().copied();
+            failed
+                .map(|failed| engine.find_conflict(failed, meter))
+                .transpose()
+        })
+    }
+
+    /// Whether the atom is in the answer set, after an [`Self::update`] that succeeded. Under
+    /// policies, this knows only the predicates that are shown or watched.
     pub fn holds(&self, atom: &Symbol) -> bool {
         self.holds_with(atom, &self.solution.chosen)
     }
@@ -228,6 +166,9 @@ impl Engine {
         work: impl FnOnce(&mut Self, &mut Meter) -> Result<T, Halt>,
     ) -> Result<T, Error> {
         let mut meter = Meter::start(budget);
+        if let Some((governor, layout)) = &mut self.policies {
+            governor.review(layout, &mut self.grounding, budget)?;
+        }
         let result = self
             .derive(&mut meter)
             .and_then(|()| work(self, &mut meter));
@@ -315,14 +256,4 @@ impl Engine {
             }
         }
     }
-}
-
-fn pattern_of(atom: &Atom) -> (PredicateId, Vec<Option<Value>>) {
-    (
-        atom.predicate,
-        atom.arguments
-            .iter()
-            .map(|argument| argument.as_constant())
-            .collect(),
-    )
 }

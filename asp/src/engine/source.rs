@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use crate::Symbol;
 use crate::analysis::PredicateId;
 use crate::ground::Row;
+use crate::syntax::ast::Statement;
+use crate::{Location, Symbol};
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Origin {
@@ -29,6 +30,19 @@ impl Source {
         Self {
             origin: Arc::new(Origin { name, tags }),
             line: 0,
+        }
+    }
+
+    pub(crate) fn of_statement(statement: &Statement) -> Self {
+        Self::new(statement.location.file.clone(), statement.tags.clone())
+            .on_line(statement.location.line)
+    }
+
+    pub(crate) fn location(&self) -> Location {
+        Location {
+            file: self.origin.name.clone(),
+            line: self.line,
+            column: 0,
         }
     }
 

@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use foldhash::HashSet;
 
 use crate::Symbol;
-use crate::analysis::{Predicate, PredicateId};
+use crate::analysis::PredicateId;
 use crate::ground::{Grounding, Status, Values, View};
+use crate::policy::Layout;
 use crate::solve::Solution;
 use crate::term::Value;
 
@@ -18,6 +19,8 @@ pub struct Update {
     pub added: Vec<Symbol>,
     /// The atoms that held then and do not now.
     pub removed: Vec<Symbol>,
+    /// The atoms that held then and do now, but may [inherit](super::Engine::inherited) other tags.
+    pub retagged: Vec<Symbol>,
     /// False if the time ran out, and this is the best answer set found by then.
     pub optimal: bool,
 }
@@ -31,13 +34,9 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    pub fn new(watched: &[Predicate], grounding: &Grounding) -> Self {
-        let is_watched = |&predicate: &PredicateId| {
-            let (functor, arity, _) = grounding.vocabulary.outward(predicate, grounding.terms());
-            watched.contains(&Predicate { functor, arity })
-        };
+    pub fn new(predicates: Vec<PredicateId>) -> Self {
         Self {
-            predicates: (0..grounding.extents.len()).filter(is_watched).collect(),
+            predicates,
             ..Self::default()
         }
     }
@@ -89,21 +88,44 @@ impl Watch {
         });
     }
 
-    pub fn report(&mut self, grounding: &Grounding, optimal: bool) -> Update {
+    /// The labelled forms of watched predicates are watched too, to tell what is retagged.
+    pub fn report(
+        &mut self,
+        grounding: &Grounding,
+        optimal: bool,
+        layout: Option<&Layout>,
+    ) -> Update {
         let mut update = Update {
             optimal,
             ..Update::default()
         };
-        for atom in std::mem::take(&mut self.doubtful) {
-            let list = match self.reported.remove(&atom) {
-                true => &mut update.removed,
-                false => {
-                    self.reported.insert(atom);
+        let doubtful = std::mem::take(&mut self.doubtful);
+        let mut relabelled = BTreeSet::new();
+        for &atom in &doubtful {
+            let is_new = self.reported.insert(atom);
+            if !is_new {
+                self.reported.remove(&atom);
+            }
+            if let Some(layout) = layout
+                && let Some((predicate, [arguments @ .., _])) = grounding.atom(atom)
+                && let Some(&written) = layout.written.get(&predicate)
+            {
+                relabelled.extend(grounding.find_node(written, arguments));
+            } else {
+                let list = if is_new {
                     &mut update.added
-                }
-            };
-            list.push(grounding.terms().to_symbol(atom));
+                } else {
+                    &mut update.removed
+                };
+                list.push(grounding.terms().to_symbol(atom));
+            }
         }
+        let retagged = relabelled
+            .difference(&doubtful)
+            .filter(|atom| self.reported.contains(atom));
+        update
+            .retagged
+            .extend(retagged.map(|&atom| grounding.terms().to_symbol(atom)));
         update
     }
 }

@@ -26,6 +26,8 @@ pub(super) enum Output {
     /// One empty row if there are as many possible tuples as certain ones. For a conditional
     /// literal, those are the conditions that are met and all of the conditions.
     Balance,
+    /// One row with the union of the labels that `#max` would choose from.
+    Union,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -259,13 +261,22 @@ impl Aggregator {
             let balanced = possible.positive >= certain.positive;
             return Ok(balanced.then(|| with(&[])).into_iter().collect());
         }
+        if self.inputs.output == Output::Union {
+            // Two tuples with one label are two sources, which may be denied as a pair.
+            let labels = possible.extremes.iter().flat_map(|heap| heap.items());
+            let labels =
+                labels.flat_map(|&(label, count)| std::iter::repeat_n(label, count.min(2)));
+            let union = labels.fold(Value::UNLABELLED, |union, label| terms.unite(union, label));
+            return Ok(vec![with(&[union])]);
+        }
         if let Some(empty) = empty_extreme(function) {
             let (sure, best) = (certain.best(empty), possible.best(empty));
             return Ok(match (self.inputs.output, function) {
                 (Output::Span, AggregateFunction::Min) => vec![with(&[best, sure])],
                 (Output::Span, _) => vec![with(&[sure, best])],
                 _ if decided => vec![with(&[sure])],
-                _ => (possible.extremes.iter().flat_map(|heap| heap.values()))
+                _ => (possible.extremes.iter().flat_map(|heap| heap.items()))
+                    .map(|item| item.0)
                     .filter(|&value| extreme_order(function, terms)(value, sure).is_lt())
                     .chain([sure])
                     .map(|value| with(&[value]))

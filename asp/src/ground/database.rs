@@ -116,6 +116,7 @@ impl Database {
         }
         strata.retain(|stratum| !stratum.clauses.is_empty() || !stratum.aggregators.is_empty());
         self.strata = strata;
+        self.forget_derived();
     }
 
     pub fn bytes(&self) -> usize {
@@ -141,18 +142,23 @@ impl Database {
                     false => self.count(stratum, meter),
                 })
             });
-        self.derived = result.is_ok();
-        if !self.derived {
-            for &relation in strata.iter().flat_map(|stratum| &stratum.relations) {
-                self.relations[relation].clear();
-            }
-            for aggregator in &mut self.aggregators {
-                *aggregator =
-                    Aggregator::new(aggregator.inputs, aggregator.result, aggregator.statement);
-            }
-        }
         self.strata = strata;
+        match result {
+            Ok(()) => self.derived = true,
+            Err(_) => self.forget_derived(),
+        }
         result
+    }
+
+    fn forget_derived(&mut self) {
+        for &relation in self.strata.iter().flat_map(|stratum| &stratum.relations) {
+            self.relations[relation].clear();
+        }
+        for aggregator in &mut self.aggregators {
+            *aggregator =
+                Aggregator::new(aggregator.inputs, aggregator.result, aggregator.statement);
+        }
+        self.derived = false;
     }
 
     pub fn settle(&mut self) {

@@ -120,6 +120,7 @@ fn binds(goal: &Goal, bound: &[bool], terms: &Terms) -> bool {
             .iter()
             .any(|(open, known)| known.is_bound(bound) && open.linear(terms).is_some()),
         Goal::Test(Test::Within(_, low, high)) => low.is_bound(bound) && high.is_bound(bound),
+        Goal::Test(Test::Admit { labels, .. }) => labels.iter().all(|&label| bound[label]),
         Goal::Test(_) | Goal::Span(_) => false,
     }
 }

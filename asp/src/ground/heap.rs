@@ -21,8 +21,8 @@ impl Heap {
         self.items.first().map(|item| item.0)
     }
 
-    pub fn values(&self) -> impl Iterator<Item = Value> {
-        self.items.iter().map(|item| item.0)
+    pub fn items(&self) -> &[(Value, usize)] {
+        &self.items
     }
 
     pub fn add(&mut self, value: Value, order: impl Fn(Value, Value) -> Ordering) {

@@ -11,7 +11,7 @@ use crate::analysis::Test;
 use crate::budget::Meter;
 use crate::error::Fault;
 use crate::syntax::ast::Comparator;
-use crate::term::{Expression, Terms, Value};
+use crate::term::{Expression, Terms, Value, Variable};
 
 pub(crate) type Values = SmallVec<[Value; 8]>;
 
@@ -109,6 +109,14 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
                     self.bindings[*variable] = flow(term)?;
                     true
                 }
+                Step::Admit {
+                    statement,
+                    labels,
+                    union,
+                } => {
+                    self.bindings[*union] = self.union(labels);
+                    !self.terms.denies(self.bindings[*union], *statement)
+                }
                 Step::Split {
                     term,
                     functor,
@@ -195,6 +203,12 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
         }
     }
 
+    #[inline]
+    fn union(&mut self, labels: &[Variable]) -> Value {
+        let unite = |union, &label: &Variable| self.terms.unite(union, self.bindings[label]);
+        labels.iter().fold(Value::UNLABELLED, unite)
+    }
+
     fn interval(
         &mut self,
         low: &Expression,
@@ -246,6 +260,14 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
                 let integer = self.terms.as_integer(self.bindings[*variable]);
                 let sides = self.interval(low, high)?.zip(integer);
                 sides.is_some_and(|(interval, integer)| interval.contains(&integer))
+            }
+            Test::Admit {
+                statement,
+                labels,
+                union,
+            } => {
+                self.union(labels) == self.bindings[*union]
+                    && !self.terms.denies(self.bindings[*union], *statement)
             }
             Test::Canonical(variable) => !self.terms.has_other_spellings(self.bindings[*variable]),
         })

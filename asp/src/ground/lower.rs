@@ -10,7 +10,7 @@ use super::clause::{Goal, Operand, RelationId, SpanTest};
 use super::database::ClauseId;
 use super::draft::Draft;
 use super::template::{AggregateShape, HeadShape, Shape, Template};
-use super::{Extent, Grounding, Queries};
+use super::{Extent, Grounding};
 use crate::analysis::{
     Aggregate, AggregateKind, Atom, Dependencies, Element, Head, Literal, Predicate, Rule,
 };
@@ -47,20 +47,24 @@ struct Lowering<'a> {
     views: HashMap<(RelationId, Vec<Expression>), RelationId>,
 }
 
-pub(super) fn lower(grounding: &mut Grounding, rules: &[Rule], dependencies: &Dependencies) {
+/// Lowers the rules from number `first` on. If there are earlier ones, these must be constraints.
+pub(super) fn lower(grounding: &mut Grounding, first: usize) {
+    let rules = std::mem::take(&mut grounding.rules);
+    let dependencies = Dependencies::new(grounding.extents.len(), &rules, grounding.terms());
     let mut lowering = Lowering {
         grounding,
-        dependencies,
+        dependencies: &dependencies,
         views: HashMap::default(),
     };
-    for rule in rules {
+    for rule in &rules[first..] {
         for atom in rule.head.atoms() {
             lowering.make_derived(atom, rule.statement);
         }
     }
-    for (number, rule) in rules.iter().enumerate() {
+    for (number, rule) in rules.iter().enumerate().skip(first) {
         lowering.rule(number, rule);
     }
+    grounding.rules = rules;
     grounding.database.stratify();
 }
 
@@ -141,18 +145,16 @@ impl Lowering<'_> {
         let possible = self
             .body(rule, Bound::Possible)
             .expect("only certainty can be unknown");
-        let mut queries = Queries::default();
         for atom in rule.head.atoms() {
             self.derive(atom, Bound::Possible, possible.draft.clone());
-            queries
-                .heads
-                .push(self.add_query(&atom.arguments, possible.draft.clone()));
+            let query = self.add_query(&atom.arguments, possible.draft.clone());
+            self.grounding
+                .definitions
+                .entry(atom.predicate)
+                .or_default()
+                .push((number, query));
         }
-        if rule.head.atoms().is_empty() {
-            queries
-                .heads
-                .push(self.add_query(&[], possible.draft.clone()));
-        }
+        let mut queries = Vec::new();
         for aggregate in &rule.aggregates {
             let key = Vec::from_iter(aggregate.globals.iter().copied().map(Expression::Variable));
             let elements = (0..aggregate.elements.len()).map(|nth| {
@@ -160,7 +162,7 @@ impl Lowering<'_> {
                 self.element(&mut draft, rule, aggregate, nth, [Bound::Possible; 2]);
                 self.add_query(&key, draft)
             });
-            queries.elements.push(elements.collect());
+            queries.push(elements.collect());
         }
         self.grounding.queries.push(queries);
 
@@ -359,6 +361,10 @@ impl Lowering<'_> {
                 self.tuples(of, 0..1, [bound.opposite(); 2]),
                 self.tuples(of, 1..all.end, [bound.opposite(), bound]),
             ),
+            AggregateKind::Labels => {
+                let tuples = self.tuples(of, all, [Bound::Certain; 2]);
+                (AggregateFunction::Max, tuples, tuples)
+            }
             AggregateKind::Function(function) if exact => {
                 let tuples = self.tuples(of, all, [Bound::Certain; 2]);
                 (function, tuples, tuples)
@@ -371,6 +377,9 @@ impl Lowering<'_> {
         };
         let (output, values) = match aggregate.assigns {
             _ if aggregate.kind == AggregateKind::Conditional => (Output::Balance, Vec::new()),
+            Some(variable) if aggregate.kind == AggregateKind::Labels => {
+                (Output::Union, vec![variable])
+            }
             Some(variable) if bound == Bound::Possible => (Output::Values, vec![variable]),
             Some(variable) => (Output::Span, vec![variable, variable]),
             None => {
@@ -431,9 +440,14 @@ impl Lowering<'_> {
             }
         }
         let head = [draft.operands(nodes), data].concat();
-        let relation = self.add_relation(head, draft);
+        let relation = self.grounding.database.add_relation(head.len());
+        let clause = self
+            .grounding
+            .database
+            .add_clause(Some(relation), draft.finish(head));
         self.grounding.templates.push(Template {
             relation,
+            clause,
             rule,
             nodes: nodes.len(),
             shape,

@@ -18,15 +18,17 @@ mod weights;
 
 use foldhash::{HashMap, HashSet};
 
+pub(crate) use aggregator::{empty_extreme, extreme_order, weight};
 use clause::RelationId;
-use database::{ClauseId, Database};
+pub(crate) use database::ClauseId;
+use database::Database;
 pub(crate) use join::Values;
 pub(crate) use program::{Cost, Ground, GroundLiteral, GroundRule};
 pub(crate) use relation::{Relation, Row, View};
-pub(crate) use template::{Instance, Template};
+pub(crate) use template::{Instance, Shape, Template};
 pub(crate) use weights::greatest_common_divisor;
 
-use crate::analysis::{Dependencies, Predicate, PredicateId, Rule, Vocabulary};
+use crate::analysis::{Predicate, PredicateId, Rule, Vocabulary};
 use crate::term::{Functor, Terms, Value};
 
 /// A predicate's relations. Some or all may be the same one.
@@ -35,15 +37,6 @@ pub(crate) struct Extent {
     pub facts: RelationId,
     pub certain: RelationId,
     pub possible: RelationId,
-}
-
-/// The clauses that find a rule's possible instances on demand.
-#[derive(Debug, Default)]
-pub(crate) struct Queries {
-    /// By the arguments of each head atom; by nothing if there is none.
-    pub heads: Vec<ClauseId>,
-    /// For each aggregate and element, by the aggregate's global variables.
-    pub elements: Vec<Vec<ClauseId>>,
 }
 
 /// What grounding knows of a node.
@@ -60,8 +53,11 @@ pub(crate) struct Grounding {
     pub database: Database,
     pub vocabulary: Vocabulary,
     pub rules: Vec<Rule>,
-    /// By rule.
-    pub queries: Vec<Queries>,
+    /// By rule, aggregate and element: the query that finds its possible instances from the
+    /// aggregate's global variables.
+    pub queries: Vec<Vec<Vec<ClauseId>>>,
+    /// For each predicate, its rules with the queries that find their instances from a head.
+    definitions: HashMap<PredicateId, Vec<(usize, ClauseId)>>,
     /// By predicate.
     pub extents: Vec<Extent>,
     pub templates: Vec<Template>,
@@ -71,24 +67,23 @@ pub(crate) struct Grounding {
 
 impl Grounding {
     pub fn new(terms: Terms, vocabulary: Vocabulary, rules: Vec<Rule>) -> Self {
-        let dependencies = Dependencies::new(vocabulary.predicates.len(), &rules, &terms);
         let mut this = Self {
             database: Database::default(),
             vocabulary,
             rules: Vec::new(),
             queries: Vec::new(),
+            definitions: HashMap::default(),
             extents: Vec::new(),
             templates: Vec::new(),
             occurrences: HashMap::default(),
         };
         this.database.terms = terms;
-        this.add_extents();
-        lower::lower(&mut this, &rules, &dependencies);
-        this.rules = rules;
+        this.extend(rules);
         this
     }
 
-    fn add_extents(&mut self) {
+    /// Adds rules, and the relations of the predicates that are new in the vocabulary.
+    fn extend(&mut self, mut rules: Vec<Rule>) {
         for predicate in self.extents.len()..self.vocabulary.predicates.len() {
             let facts = self
                 .database
@@ -98,6 +93,12 @@ impl Grounding {
                 certain: facts,
                 possible: facts,
             });
+            rules.extend(self.vocabulary.consistency_rule(predicate));
+        }
+        if !rules.is_empty() {
+            let first = self.rules.len();
+            self.rules.extend(rules);
+            lower::lower(self, first);
         }
     }
 
@@ -115,7 +116,7 @@ impl Grounding {
                 .vocabulary
                 .predicates
                 .intern(functor, arguments.len(), false);
-            self.add_extents();
+            self.extend(Vec::new());
             predicate
         })
     }
@@ -134,6 +135,10 @@ impl Grounding {
 
     pub fn possible(&self, predicate: PredicateId) -> &Relation {
         &self.database.relations[self.extents[predicate].possible]
+    }
+
+    pub fn definitions(&self, predicate: PredicateId) -> &[(usize, ClauseId)] {
+        self.definitions.get(&predicate).map_or(&[], Vec::as_slice)
     }
 
     pub fn is_decided(&self, predicate: PredicateId) -> bool {
@@ -186,11 +191,6 @@ impl Grounding {
             template,
             self.database.relations[template.relation].row(instance.row),
         )
-    }
-
-    pub fn is_present(&self, instance: Instance) -> bool {
-        let template = &self.templates[instance.template as usize];
-        self.database.relations[template.relation].is_present(instance.row)
     }
 
     fn instances_where<'a, R: Iterator<Item = Row>>(

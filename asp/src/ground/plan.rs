@@ -39,6 +39,11 @@ pub(super) enum Step {
     Guess(Linear, Expression),
     Enumerate(Variable, Expression, Expression),
     Build(Variable, Functor, Vec<Operand>),
+    Admit {
+        statement: usize,
+        labels: Vec<Variable>,
+        union: Variable,
+    },
     Split {
         term: Operand,
         functor: Functor,
@@ -221,6 +226,10 @@ impl Planner<'_> {
                 };
                 (low.is_bound(&self.bound) && high.is_bound(&self.bound)).then_some(length)
             }
+            Goal::Test(Test::Admit { labels, .. }) => labels
+                .iter()
+                .all(|&label| self.bound[label])
+                .then_some(AT_ONCE),
             Goal::Test(test) => {
                 let (_, linear, _) = self.solvable(test)?;
                 Some(self.cost_of_computing(position, linear.variable))
@@ -267,6 +276,18 @@ impl Planner<'_> {
             Goal::Test(Test::Within(variable, low, high)) => {
                 self.bound[*variable] = true;
                 Step::Enumerate(*variable, low.clone(), high.clone())
+            }
+            Goal::Test(Test::Admit {
+                statement,
+                labels,
+                union,
+            }) => {
+                self.bound[*union] = true;
+                Step::Admit {
+                    statement: *statement,
+                    labels: labels.clone(),
+                    union: *union,
+                }
             }
             Goal::Test(test) => {
                 let (open, linear, known) = self.solvable(test).expect("it has a cost");

@@ -5,6 +5,7 @@
 //! relation, and its indexes lead from an atom to the rules that mention it.
 
 use super::clause::RelationId;
+use super::database::ClauseId;
 use super::relation::Row;
 use crate::analysis::AggregateKind;
 use crate::syntax::ast::{Comparator, Sign};
@@ -19,6 +20,7 @@ pub(crate) struct Instance {
 #[derive(Debug)]
 pub(crate) struct Template {
     pub relation: RelationId,
+    pub clause: ClauseId,
     /// The number of the rule that it comes from.
     pub rule: usize,
     /// How many leading columns hold nodes: atoms, and the groups that tie aggregates and

@@ -66,6 +66,7 @@ pub(super) fn aggregate_literal(
     };
     let mut parts = Vec::new();
     match kind {
+        AggregateKind::Labels => unreachable!("labels are united before solving"),
         AggregateKind::Conditional => {
             for tuple in tuples
                 .iter()
@@ -116,7 +117,7 @@ fn is_convex(
     let (mut gains, mut losses) = (false, false);
     for tuple in tuples.iter().filter(|tuple| !tuple.recursive.is_empty()) {
         match kind {
-            AggregateKind::Conditional => return Ok(false),
+            AggregateKind::Conditional | AggregateKind::Labels => return Ok(false),
             AggregateKind::Function(AggregateFunction::Sum)
                 if weight(AggregateFunction::Sum, tuple.first, terms)? < 0 =>
             {

@@ -17,6 +17,8 @@ use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::{Cost, Ground, GroundLiteral, greatest_common_divisor};
 
+/// With its gamma rules, this version of clasp finds false models of some disjunctive programs.
+const ALWAYS: [&str; 1] = ["--no-gamma"];
 const WATCH_INTERVAL: Duration = Duration::from_millis(5);
 
 fn checked(succeeded: bool) -> Result<(), Halt> {
@@ -110,9 +112,9 @@ pub(crate) enum End {
 
 impl Clasp {
     pub fn load(ground: &Ground, options: &[String], meter: &mut Meter) -> Result<Self, Halt> {
+        let options = options.iter().map(String::as_str).chain(ALWAYS);
         let options: Vec<CString> = options
-            .iter()
-            .filter_map(|o| CString::new(o.as_str()).ok())
+            .filter_map(|option| CString::new(option).ok())
             .collect();
         let pointers: Vec<_> = options.iter().map(|option| option.as_ptr()).collect();
         let mut control = ptr::null_mut();
@@ -245,10 +247,26 @@ unsafe fn write(
     ground: &Ground,
     meter: &mut Meter,
 ) -> Result<(), Halt> {
-    for _ in &ground.atoms {
-        let mut atom = 0;
-        // SAFETY: a null symbol asks for an auxiliary atom.
-        checked(unsafe { sys::clingo_backend_add_atom(backend, ptr::null_mut(), &raw mut atom) })?;
+    // clasp numbers its own atoms after the last one in a rule that it keeps. A final fact keeps
+    // those numbers from being mistaken for ours.
+    let mut last = 0;
+    // SAFETY: a null symbol asks for an auxiliary atom, and the fact has one atom and no body.
+    unsafe {
+        for _ in 0..=ground.atoms.len() {
+            checked(sys::clingo_backend_add_atom(
+                backend,
+                ptr::null_mut(),
+                &raw mut last,
+            ))?;
+        }
+        checked(sys::clingo_backend_rule(
+            backend,
+            false,
+            &raw const last,
+            1,
+            ptr::null(),
+            0,
+        ))?;
     }
     for rule in ground.rules() {
         meter.tick()?;

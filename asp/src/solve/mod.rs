@@ -2,13 +2,15 @@
 
 mod clasp;
 mod components;
+mod conflict;
 mod search;
 
 use std::ops::ControlFlow;
 
 use clasp::Clasp;
 pub(crate) use clasp::End;
-pub(crate) use components::Solution;
+pub(crate) use components::{Solution, Walk};
+pub(crate) use conflict::minimal_conflict;
 
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};

@@ -1,10 +1,12 @@
 //! Ground terms as 32-bit values, and the expressions that compute them.
 
 mod expression;
+mod label;
 mod number;
 mod order;
 mod table;
 
 pub(crate) use expression::{Expression, Linear, Variable};
+pub(crate) use label::LabelItem;
 pub(crate) use number::{FIXED_ONE, Number};
 pub(crate) use table::{Functor, Terms, Value};

@@ -144,6 +144,8 @@ pub(crate) struct Terms {
     vacant: Vec<u32>,
     /// The literals that may equal another term by value, ordered by that value.
     by_magnitude: BTreeSet<(i64, Value)>,
+    /// The unions of labels that have been computed.
+    pub(super) unions: foldhash::HashMap<(Value, Value), Value>,
     /// Entries below this are the program's own, and are never collected.
     pinned: usize,
     bytes: usize,
@@ -158,6 +160,7 @@ impl Default for Terms {
             hasher: RandomState::default(),
             vacant: Vec::new(),
             by_magnitude: BTreeSet::new(),
+            unions: Default::default(),
             pinned: 3,
             bytes: 0,
             bytes_after_collection: 0,
@@ -449,6 +452,7 @@ impl Terms {
             }
         }
         let is_marked = |value: Value| value.index().is_none_or(|index| marked[index]);
+        self.unions.clear();
         self.lookup.retain(|&mut (value, _)| is_marked(value));
         self.by_magnitude.retain(|&(_, value)| is_marked(value));
         for (index, entry) in self.entries.iter_mut().enumerate() {

@@ -1,0 +1,100 @@
+//! The engine under policies.
+
+use super::Engine;
+use crate::analysis::PredicateId;
+use crate::ground::{Values, View};
+use crate::term::Value;
+use crate::{Rejection, Symbol};
+
+impl Engine {
+    /// Tells the policies the time, in seconds since 1970. The next run acts on it.
+    pub fn set_time(&mut self, seconds: i64) {
+        if let Some((governor, _)) = &mut self.policies {
+            governor.set_time(seconds);
+        }
+    }
+
+    /// The first second at which a policy may change its mind, though no fact has changed.
+    pub fn next_deadline(&self) -> Option<i64> {
+        self.policies.as_ref()?.0.next_deadline()
+    }
+
+    /// What the policies reject: statements from the start, and facts after a run.
+    pub fn rejections(&self) -> Vec<Rejection> {
+        let policies = self.policies.as_ref();
+        policies
+            .map(|policies| policies.0.rejections(&self.statements))
+            .unwrap_or_default()
+    }
+
+    /// The distinct lists of [inherited](super::EngineBuilder::inherit) tags among the sources of
+    /// a watched atom, after an [`Self::update`]. An empty list is a source without such tags.
+    /// Any one derivation justifies the atom, so this is of the one with the fewest tags.
+    pub fn inherited(&mut self, atom: &Symbol) -> Vec<Vec<Symbol>> {
+        let Some((predicate, arguments)) = self.find(atom) else {
+            return Vec::new();
+        };
+        let forms = self.forms(predicate, &arguments);
+        let terms = self.grounding.terms();
+        let holding = forms
+            .iter()
+            .filter(|form| self.grounding.holds(form.0, &form.1, &self.solution.chosen));
+        let options = holding
+            .filter_map(|form| form.1.get(arguments.len()))
+            .map(|&label| {
+                let symbols =
+                    |tags: &[Value]| Vec::from_iter(tags.iter().map(|&tag| terms.to_symbol(tag)));
+                let mut lists = Vec::from_iter(terms.label_tags(label).map(symbols));
+                lists.sort_by_cached_key(|tags| format!("{tags:?}"));
+                lists
+            });
+        let size = |lists: &Vec<Vec<Symbol>>| {
+            (
+                lists.iter().map(|tags| tags.len() + 1).sum::<usize>(),
+                format!("{lists:?}"),
+            )
+        };
+        options.min_by_key(size).unwrap_or_default()
+    }
+
+    /// The predicate that a rule's author knows `predicate` as.
+    pub(crate) fn written(&self, predicate: PredicateId) -> PredicateId {
+        let written = self
+            .policies
+            .as_ref()
+            .and_then(|policies| policies.1.written.get(&predicate));
+        written.copied().unwrap_or(predicate)
+    }
+
+    /// Whether this written predicate's atoms are derived with labels, under another predicate.
+    pub(crate) fn is_labelled(&self, predicate: PredicateId) -> bool {
+        self.policies
+            .as_ref()
+            .is_some_and(|policies| policies.1.labelled.contains_key(&predicate))
+    }
+
+    /// The possible atoms that stand for a written one: itself, or one for each label or group.
+    pub(crate) fn forms(
+        &mut self,
+        predicate: PredicateId,
+        arguments: &[Value],
+    ) -> Vec<(PredicateId, Values)> {
+        let layout = self.policies.as_ref().map(|policies| &policies.1);
+        let stored = layout.and_then(|layout| {
+            layout
+                .labelled
+                .get(&predicate)
+                .or(layout.given.get(&predicate))
+        });
+        let Some(&stored) = stored else {
+            return vec![(predicate, arguments.into())];
+        };
+        let relation =
+            &mut self.grounding.database.relations[self.grounding.extents[stored].possible];
+        let index = relation.index(&Vec::from_iter(0..arguments.len()));
+        let rows = relation
+            .matching(index, arguments)
+            .filter(|&row| relation.is_visible(row, View::New));
+        rows.map(|row| (stored, relation.row(row).into())).collect()
+    }
+}

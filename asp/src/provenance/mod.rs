@@ -1,0 +1,108 @@
+//! Why an atom holds, and why a program has no answer set.
+//!
+//! Nothing is recorded while grounding. The derivation graph is walked backwards on demand, by
+//! joining each rule's body from its head through the grounder's indexes.
+
+mod conflict;
+mod foundation;
+mod polynomial;
+mod trace;
+
+use std::sync::Arc;
+
+pub use conflict::Conflict;
+pub use polynomial::{Monomial, Polynomial};
+pub(crate) use trace::{Tracer, World};
+
+use crate::{Location, Source, Symbol};
+
+/// The derivations of an atom, as a graph. It has cycles where rules are recursive.
+#[derive(Clone, Debug, Default)]
+pub struct Explanation {
+    nodes: Vec<Node>,
+    facts: Vec<Fact>,
+}
+
+impl Explanation {
+    /// The explained atom comes first. Taking a node's source if it has one, and otherwise its
+    /// first derivation, gives a proof without cycles, unless the graph is cut.
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    /// The lineage: every source fact that takes part in any derivation.
+    pub fn facts(&self) -> &[Fact] {
+        &self.facts
+    }
+
+    /// Whether the limit left something out.
+    pub fn is_cut(&self) -> bool {
+        self.nodes.iter().any(|node| node.cut)
+    }
+}
+
+/// An atom as one source states it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Fact {
+    /// What is stated.
+    pub atom: Symbol,
+    /// Who states it.
+    pub source: Source,
+}
+
+/// Something that holds, with the reasons. Each source and each derivation suffices alone.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Node {
+    /// What `symbol` is.
+    pub kind: NodeKind,
+    /// The atom, the aggregate with its value such as `#count(3)`, or the tuple.
+    pub symbol: Symbol,
+    /// Places in [`Explanation::facts`].
+    pub sources: Vec<usize>,
+    /// The ways in which it follows from other nodes.
+    pub derivations: Vec<Derivation>,
+    /// Whether it may have reasons that the limit left out.
+    pub cut: bool,
+}
+
+/// What a [`Node`] stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum NodeKind {
+    /// An atom.
+    Atom,
+    /// An aggregate, or a conditional literal as `#all(N)`. Its premises are its tuples.
+    Aggregate,
+    /// A tuple that counts towards an aggregate.
+    Tuple,
+}
+
+/// One way in which a node follows.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Derivation {
+    /// The rule, if the node is an atom.
+    pub rule: Option<RuleInstance>,
+    /// The nodes that must all hold, as places in [`Explanation::nodes`].
+    pub premises: Vec<usize>,
+    /// The atoms that had to be absent. The constant `_` stands for any term.
+    pub absent: Vec<Symbol>,
+    /// Whether the rule only allowed the atom, and the solver chose it.
+    pub chosen: bool,
+}
+
+/// A rule with values for its variables.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RuleInstance {
+    /// Where the rule is.
+    pub location: Location,
+    /// The rule in the clingo dialect.
+    pub text: Arc<str>,
+    /// The rule's tags.
+    pub tags: Vec<Symbol>,
+    /// The variables' names and values.
+    pub bindings: Vec<(Arc<str>, Symbol)>,
+}

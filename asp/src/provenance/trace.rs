@@ -1,0 +1,584 @@
+//! Walks the derivation graph backwards. First derivations are followed first, so that a graph
+//! that is cut still tends to hold one whole proof.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::foundation::Tally;
+use super::{Derivation, Explanation, Fact, Node, NodeKind, RuleInstance};
+use crate::analysis::{Aggregate, AggregateKind, Atom, Literal, NO_STATEMENT, PredicateId, Rule};
+use crate::budget::Meter;
+use crate::error::Halt;
+use crate::ground::{ClauseId, Row, Values};
+use crate::syntax::ast::Sign;
+use crate::term::{Expression, Value};
+use crate::{Engine, Source, Symbol};
+
+/// An open rule may have many instances that the answer set does not use, so more are tried.
+const OPEN_INSTANCES: usize = 20_000;
+/// How many derivations each node of the limit pays for.
+const DERIVATIONS_PER_NODE: usize = 4;
+
+/// One atom gets a derivation for each so many nodes of the limit.
+const NODES_PER_ALTERNATIVE: usize = 25;
+
+/// Which atoms count as true.
+#[derive(Clone, Copy)]
+pub(crate) enum World<'a> {
+    /// Those of the answer set with these open atoms.
+    Answer(&'a HashSet<Value>),
+    /// All that can be derived, with nothing said against them.
+    Possible,
+}
+
+type GroundAtom = (PredicateId, Values);
+
+#[derive(PartialEq, Eq, Hash)]
+enum FactKey {
+    Stored(PredicateId, Row, usize),
+    Stated(usize, Symbol),
+}
+
+/// The conditions that make one tuple count, each as its literals with their bindings.
+type Conditions = Vec<(Vec<Literal>, Vec<Value>)>;
+
+pub(crate) struct Tracer<'a> {
+    pub(super) engine: &'a mut Engine,
+    world: World<'a>,
+    pub(super) meter: &'a mut Meter,
+    limit: usize,
+    derivations: usize,
+    pub(super) graph: Explanation,
+    /// What each aggregate's node must meet, for as long as its tuples may be thinned out.
+    pub(super) tallies: Vec<(usize, Tally)>,
+    atoms: HashMap<GroundAtom, usize>,
+    facts: HashMap<FactKey, usize>,
+    texts: HashMap<usize, Arc<str>>,
+    waiting: VecDeque<(usize, GroundAtom)>,
+}
+
+impl<'a> Tracer<'a> {
+    pub fn new(
+        engine: &'a mut Engine,
+        world: World<'a>,
+        limit: usize,
+        meter: &'a mut Meter,
+    ) -> Self {
+        Self {
+            engine,
+            world,
+            meter,
+            limit: limit.max(1),
+            derivations: 0,
+            graph: Explanation::default(),
+            tallies: Vec::new(),
+            atoms: HashMap::default(),
+            facts: HashMap::default(),
+            texts: HashMap::default(),
+            waiting: VecDeque::new(),
+        }
+    }
+
+    pub fn explain(mut self, atom: &Symbol) -> Result<Option<Explanation>, Halt> {
+        let Some((predicate, arguments)) = self.engine.find(atom) else {
+            return Ok(None);
+        };
+        let mut forms = self.engine.forms(predicate, &arguments);
+        forms.retain(|form| self.holds(form));
+        if forms.is_empty() {
+            return Ok(None);
+        }
+        let root = self.add_node(NodeKind::Atom, atom.clone())?;
+        for form in forms {
+            self.atoms.insert(form.clone(), root);
+            self.waiting.push_back((root, form));
+        }
+        self.finish()?;
+        self.put_proofs_first();
+        Ok(Some(self.graph))
+    }
+
+    pub(super) fn finish(&mut self) -> Result<(), Halt> {
+        while let Some((node, atom)) = self.waiting.pop_front() {
+            let others = self.waiting.len();
+            self.expand(node, &atom)?;
+            let first = self.graph.nodes[node].derivations.first();
+            let latest = first
+                .and_then(|first| first.premises.iter().max())
+                .copied()
+                .unwrap_or(0);
+            let mut own = self.waiting.split_off(others);
+            while let Some(premise) = own.pop_back() {
+                match premise.0 <= latest {
+                    true => self.waiting.push_front(premise),
+                    false => self.waiting.push_back(premise),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn is_full(&self) -> bool {
+        self.graph.nodes.len() > self.limit
+            || self.derivations > self.limit.saturating_mul(DERIVATIONS_PER_NODE)
+    }
+
+    pub(super) fn add_node(&mut self, kind: NodeKind, symbol: Symbol) -> Result<usize, Halt> {
+        self.meter.charge(1024)?;
+        self.graph.nodes.push(Node {
+            kind,
+            symbol,
+            sources: Vec::new(),
+            derivations: Vec::new(),
+            cut: false,
+        });
+        Ok(self.graph.nodes.len() - 1)
+    }
+
+    fn holds(&self, (predicate, arguments): &GroundAtom) -> bool {
+        let grounding = &self.engine.grounding;
+        match self.world {
+            World::Answer(chosen) => grounding.holds(*predicate, arguments, chosen),
+            World::Possible => grounding.possible(*predicate).contains(arguments),
+        }
+    }
+
+    fn values(&mut self, terms: &[Expression], bindings: &[Value]) -> Result<Values, Halt> {
+        let mut values = Values::new();
+        for term in terms {
+            let value = term.evaluate(
+                bindings,
+                &mut self.engine.grounding.database.terms,
+                self.meter,
+            )?;
+            values.push(value.unwrap_or(Value::NOTHING));
+        }
+        Ok(values)
+    }
+
+    fn ground(&mut self, atom: &Atom, bindings: &[Value]) -> Result<GroundAtom, Halt> {
+        Ok((atom.predicate, self.values(&atom.arguments, bindings)?))
+    }
+
+    fn all_hold(&mut self, literals: &[Literal], bindings: &[Value]) -> Result<bool, Halt> {
+        for literal in literals {
+            if let (Literal::Atom(sign, atom), World::Answer(_)) = (literal, self.world)
+                && !self.engine.grounding.is_decided(atom.predicate)
+            {
+                let atom = self.ground(atom, bindings)?;
+                if self.holds(&atom) == (*sign == Sign::Not) {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    /// The matches of a query, and whether there may be more.
+    fn matches(
+        &mut self,
+        query: ClauseId,
+        head: &[Value],
+        most: usize,
+    ) -> Result<(Vec<Vec<Value>>, bool), Halt> {
+        let found = self
+            .engine
+            .grounding
+            .database
+            .matches(query, head, most, self.meter)?;
+        let more = found.len() >= most;
+        Ok((found, more))
+    }
+
+    fn add_source(&mut self, node: usize, key: FactKey, source: Source) {
+        let Explanation { nodes, facts } = &mut self.graph;
+        let fact = *self.facts.entry(key).or_insert_with(|| {
+            let atom = nodes[node].symbol.clone();
+            facts.push(Fact { atom, source });
+            facts.len() - 1
+        });
+        if !nodes[node].sources.contains(&fact) {
+            nodes[node].sources.push(fact);
+        }
+    }
+
+    fn add_stored_sources(&mut self, node: usize, (predicate, arguments): &GroundAtom) {
+        let Some(row) = self.engine.grounding.facts(*predicate).find(arguments) else {
+            return;
+        };
+        let count = self.engine.sources.of(*predicate, row).len();
+        self.graph.nodes[node].cut |= count > self.limit;
+        for slot in 0..count.min(self.limit) {
+            let source = self.engine.sources.of(*predicate, row)[slot].clone();
+            self.add_source(node, FactKey::Stored(*predicate, row, slot), source);
+        }
+    }
+
+    fn expand(&mut self, node: usize, atom: &GroundAtom) -> Result<(), Halt> {
+        self.add_stored_sources(node, atom);
+        let mut added = BTreeSet::new();
+        let allowed = match self.graph.nodes.len() > self.limit / 2 {
+            true => 1,
+            false => (self.limit / NODES_PER_ALTERNATIVE).max(4),
+        };
+        for (number, query) in self.engine.grounding.definitions(atom.0).to_vec() {
+            let rule = self.engine.grounding.rules[number].clone();
+            let is_open = !self.engine.grounding.is_decided(atom.0);
+            let most = allowed.saturating_add(if is_open { OPEN_INSTANCES } else { 1 });
+            let (instances, more) = self.matches(query, &atom.1, most)?;
+            self.graph.nodes[node].cut |= more;
+            for bindings in instances {
+                if rule.statement == NO_STATEMENT {
+                    // A labelled copy of a fact.
+                    if let Some(fact) = rule.body[0].atom() {
+                        let fact = self.ground(fact, &bindings)?;
+                        self.add_stored_sources(node, &fact);
+                    }
+                } else if !self.all_hold(&rule.body, &bindings)? {
+                } else if self.is_full() || self.graph.nodes[node].derivations.len() >= allowed {
+                    self.graph.nodes[node].cut = true;
+                    break;
+                } else if let Some(derivation) = self.derivation(number, &rule, &bindings)? {
+                    self.add_derivation(node, rule.statement, derivation, &mut added);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn add_derivation(
+        &mut self,
+        node: usize,
+        statement: usize,
+        derivation: Derivation,
+        added: &mut BTreeSet<String>,
+    ) {
+        self.derivations += 1;
+        if !derivation.chosen && self.engine.statements[statement].is_bodiless() {
+            let key = FactKey::Stated(statement, self.graph.nodes[node].symbol.clone());
+            return self.add_source(
+                node,
+                key,
+                Source::of_statement(&self.engine.statements[statement]),
+            );
+        }
+        // Rewriting can reach one written instance in several ways.
+        let bindings = derivation.rule.as_ref().map(|rule| &rule.bindings);
+        if added.insert(format!(
+            "{statement} {:?} {bindings:?} {:?}",
+            derivation.premises, derivation.absent
+        )) {
+            self.graph.nodes[node].derivations.push(derivation);
+        }
+    }
+
+    /// The derivation by an instance whose plain literals hold, if its aggregates do too.
+    pub(super) fn derivation(
+        &mut self,
+        number: usize,
+        rule: &Rule,
+        bindings: &[Value],
+    ) -> Result<Option<Derivation>, Halt> {
+        let mut aggregates = Vec::new();
+        for (nth, aggregate) in rule.aggregates.iter().enumerate() {
+            if aggregate.kind != AggregateKind::Labels {
+                let Some(evaluated) = self.evaluate(number, nth, aggregate, bindings)? else {
+                    return Ok(None);
+                };
+                aggregates.push((aggregate, evaluated));
+            }
+        }
+        let mut derivation = Derivation {
+            rule: Some(self.instance(rule, bindings)),
+            chosen: rule.head.definite().is_none(),
+            ..Derivation::default()
+        };
+        self.add_literals(&mut derivation, &rule.body, bindings)?;
+        for (aggregate, (tally, conditions)) in aggregates {
+            match aggregate.absent_atom() {
+                Some(atom) => {
+                    derivation
+                        .absent
+                        .extend(self.absence(atom, &aggregate.globals, bindings)?)
+                }
+                None => derivation
+                    .premises
+                    .push(self.add_aggregate(tally, conditions)?),
+            }
+        }
+        Ok(Some(derivation))
+    }
+
+    fn instance(&mut self, rule: &Rule, bindings: &[Value]) -> RuleInstance {
+        let statement = self.engine.statements.get(rule.statement);
+        let text = self
+            .texts
+            .entry(rule.statement)
+            .or_insert_with(|| match statement {
+                Some(statement) => statement.kind.to_string().into(),
+                None => "an atom and its classical negation cannot both hold".into(),
+            });
+        let terms = self.engine.grounding.terms();
+        let bindings = rule.outer_variables().into_iter().filter_map(|variable| {
+            let name = &rule.variables[variable].0;
+            (!["", "_"].contains(&&**name))
+                .then(|| (name.clone(), terms.to_symbol(bindings[variable])))
+        });
+        RuleInstance {
+            location: self.engine.location(rule.statement),
+            text: text.clone(),
+            tags: statement
+                .map(|statement| statement.tags.clone())
+                .unwrap_or_default(),
+            bindings: bindings.collect(),
+        }
+    }
+
+    fn add_literals(
+        &mut self,
+        derivation: &mut Derivation,
+        literals: &[Literal],
+        bindings: &[Value],
+    ) -> Result<(), Halt> {
+        for literal in literals {
+            let Literal::Atom(sign, atom) = literal else {
+                continue;
+            };
+            if *sign == Sign::Not {
+                let mut known = Vec::new();
+                atom.each_variable(&mut |variable| known.push(variable));
+                derivation
+                    .absent
+                    .extend(self.absence(atom, &known, bindings)?);
+            }
+            let atom = self.ground(atom, bindings)?;
+            match sign {
+                Sign::Positive => self.add_premise(derivation, atom)?,
+                // What could have made the atom true is part of why a conflict arises.
+                _ if matches!(self.world, World::Possible) && self.holds(&atom) => {
+                    self.add_premise(derivation, atom)?
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn add_premise(&mut self, derivation: &mut Derivation, atom: GroundAtom) -> Result<(), Halt> {
+        let written = self.engine.written(atom.0);
+        let predicates = &self.engine.grounding.vocabulary.predicates;
+        if predicates.is_hidden(written) {
+            return self.inline(derivation, &atom);
+        }
+        if self.engine.is_labelled(atom.0) {
+            // Only a choice reads an atom without its label, and only a conflict asks why.
+            derivation.chosen = true;
+            if matches!(self.world, World::Answer(_)) {
+                return Ok(());
+            }
+        }
+        let node = match self.atoms.get(&atom) {
+            Some(&node) => node,
+            None => {
+                let arguments = &atom.1[..predicates[written].arity];
+                let symbol = self
+                    .engine
+                    .grounding
+                    .terms()
+                    .atom_to_symbol(predicates[written].functor, arguments);
+                let node = self.add_node(NodeKind::Atom, symbol)?;
+                self.atoms.insert(atom.clone(), node);
+                self.waiting.push_back((node, atom));
+                node
+            }
+        };
+        derivation.premises.push(node);
+        Ok(())
+    }
+
+    /// Puts the premises of an atom that rewriting made up in its place. The first rule for it
+    /// never leads back to it.
+    fn inline(&mut self, derivation: &mut Derivation, atom: &GroundAtom) -> Result<(), Halt> {
+        if self.engine.is_labelled(atom.0) {
+            derivation.chosen = true;
+            return Ok(());
+        }
+        for (number, query) in self.engine.grounding.definitions(atom.0).to_vec() {
+            let rule = self.engine.grounding.rules[number].clone();
+            for bindings in self.matches(query, &atom.1, OPEN_INSTANCES)?.0 {
+                if self.all_hold(&rule.body, &bindings)?
+                    && let Some(inner) = self.derivation(number, &rule, &bindings)?
+                {
+                    let known = derivation.premises.clone();
+                    derivation
+                        .premises
+                        .extend(inner.premises.iter().filter(|node| !known.contains(node)));
+                    derivation.absent.extend(inner.absent);
+                    derivation.chosen |= inner.chosen;
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The written atom behind a negated one, with `_` for what is not among `known` variables.
+    fn absence(
+        &mut self,
+        atom: &Atom,
+        known: &[usize],
+        bindings: &[Value],
+    ) -> Result<Option<Symbol>, Halt> {
+        let written = self.engine.written(atom.predicate);
+        let grounding = &mut self.engine.grounding;
+        let predicate = grounding.vocabulary.predicates[written];
+        let any = grounding.database.terms.symbol(&Symbol::function("_", []));
+        let visible =
+            (0..bindings.len()).map(|v| if known.contains(&v) { bindings[v] } else { any });
+        let arguments =
+            self.values(&atom.arguments[..predicate.arity], &Vec::from_iter(visible))?;
+        let grounding = &self.engine.grounding;
+        if !grounding.vocabulary.predicates.is_hidden(written) {
+            return Ok(Some(
+                grounding
+                    .terms()
+                    .atom_to_symbol(predicate.functor, &arguments),
+            ));
+        }
+        // It is a projection, whose one rule has distinct variables in its head.
+        let rules = grounding
+            .definitions(atom.predicate)
+            .iter()
+            .map(|definition| &grounding.rules[definition.0]);
+        let Some(rule) = rules
+            .into_iter()
+            .find(|rule| rule.statement != NO_STATEMENT)
+            .cloned()
+        else {
+            return Ok(None);
+        };
+        let (mut known, mut inner) = (Vec::new(), vec![any; rule.variables.len()]);
+        for (term, value) in rule.head.atoms()[0].arguments.iter().zip(arguments) {
+            term.each_variable(&mut |variable| {
+                known.push(variable);
+                inner[variable] = value;
+            });
+        }
+        match rule
+            .body
+            .iter()
+            .find(|literal| matches!(literal, Literal::Atom(Sign::Positive, _)))
+            .and_then(Literal::atom)
+        {
+            Some(projected) => self.absence(projected, &known, &inner),
+            None => Ok(None),
+        }
+    }
+
+    /// The aggregate's true tuples with their conditions, if it holds.
+    fn evaluate(
+        &mut self,
+        rule: usize,
+        nth: usize,
+        aggregate: &Aggregate,
+        bindings: &[Value],
+    ) -> Result<Option<(Tally, Vec<Conditions>)>, Halt> {
+        let key = Vec::from_iter(aggregate.globals.iter().map(|&variable| bindings[variable]));
+        let mut tuples = std::collections::BTreeMap::<Values, Conditions>::new();
+        let mut required = BTreeSet::new();
+        let is_conditional = aggregate.kind == AggregateKind::Conditional;
+        for (slot, element) in aggregate.elements.iter().enumerate() {
+            let shared = &aggregate.elements[0].condition[..];
+            let literals = [
+                if is_conditional && slot > 0 {
+                    shared
+                } else {
+                    &[]
+                },
+                &element.condition,
+            ]
+            .concat();
+            let query = self.engine.grounding.queries[rule][nth][slot];
+            for inner in self.matches(query, &key, usize::MAX)?.0 {
+                if self.all_hold(&literals, &inner)? {
+                    let tuple = self.values(&element.tuple, &inner)?;
+                    match is_conditional && slot == 0 {
+                        true => _ = required.insert(tuple),
+                        false => tuples
+                            .entry(tuple)
+                            .or_default()
+                            .push((literals.clone(), inner)),
+                    }
+                }
+            }
+        }
+        let bounds = self.values(
+            &Vec::from_iter(aggregate.guards.iter().map(|guard| guard.1.clone())),
+            bindings,
+        )?;
+        let (tuples, conditions) = tuples.into_iter().unzip();
+        let tally = Tally {
+            kind: aggregate.kind,
+            sign: aggregate.sign,
+            guards: aggregate
+                .guards
+                .iter()
+                .map(|guard| guard.0)
+                .zip(bounds)
+                .collect(),
+            required: required.len(),
+            is_implication: is_conditional
+                && aggregate.elements[0]
+                    .condition
+                    .iter()
+                    .filter_map(Literal::atom)
+                    .any(|atom| !self.engine.grounding.is_decided(atom.predicate)),
+            tuples,
+        };
+        let terms = &mut self.engine.grounding.database.terms;
+        let holds =
+            matches!(self.world, World::Possible) || tally.holds(tally.tuples.iter(), terms)?;
+        Ok(holds.then_some((tally, conditions)))
+    }
+
+    fn add_aggregate(
+        &mut self,
+        mut tally: Tally,
+        conditions: Vec<Conditions>,
+    ) -> Result<usize, Halt> {
+        let symbol = tally.symbol(&mut self.engine.grounding.database.terms)?;
+        let node = self.add_node(NodeKind::Aggregate, symbol)?;
+        let mut premises = Vec::new();
+        for (tuple, conditions) in tally.tuples.iter().zip(conditions) {
+            if self.is_full() {
+                self.graph.nodes[node].cut = true;
+                break;
+            }
+            let terms = tuple
+                .iter()
+                .map(|&value| self.engine.grounding.terms().to_symbol(value));
+            let premise =
+                self.add_node(NodeKind::Tuple, Symbol::function("", Vec::from_iter(terms)))?;
+            for (literals, bindings) in conditions {
+                if self.is_full() {
+                    self.graph.nodes[premise].cut = true;
+                    break;
+                }
+                let mut derivation = Derivation::default();
+                self.add_literals(&mut derivation, &literals, &bindings)?;
+                self.derivations += 1;
+                self.graph.nodes[premise].derivations.push(derivation);
+            }
+            premises.push(premise);
+        }
+        tally.tuples.truncate(premises.len());
+        self.graph.nodes[node].derivations.push(Derivation {
+            premises,
+            ..Derivation::default()
+        });
+        self.tallies.push((node, tally));
+        Ok(node)
+    }
+}

@@ -1,0 +1,64 @@
+use liitu_testsuite::{Generator, Oracle, Verdict, seeds};
+
+use crate::{answers, builder, oracle, shrink, solve};
+
+/// Whether we disagree with clingo; `None` if it gives nothing to compare with.
+fn disagrees(program: &str, oracle: &mut Oracle) -> Option<bool> {
+    let ours = solve(program);
+    let expected = match oracle.solve(program) {
+        Verdict::Refused(_) | Verdict::Unknown => return None,
+        // clingo's integers wrap at 32 bits, where ours go on to 64 and then refuse.
+        _ if matches!(&ours, Verdict::Refused(reason) if reason.contains("overflow")) => {
+            return None;
+        }
+        expected => expected,
+    };
+    let Verdict::Answers(all) = &expected else {
+        return Some(ours != expected);
+    };
+    // Asking for one answer set takes another path, through the components.
+    let one_is_among_all = || match answers(&mut builder(program).build().unwrap(), 1) {
+        Verdict::Answers(one) => {
+            one.len() == all.len().min(1) && one.iter().all(|answer| all.contains(answer))
+        }
+        _ => false,
+    };
+    Some(ours != expected || !one_is_among_all())
+}
+
+#[test]
+fn generated_programs_have_clingos_answer_sets_and_costs() {
+    let mut oracle = oracle();
+    let (mut skipped, mut failures) = (0, 0);
+    let seeds = seeds(4000);
+    for seed in seeds.clone() {
+        let program = Generator::new(seed).program();
+        match disagrees(&program, &mut oracle) {
+            None => skipped += 1,
+            Some(false) => {}
+            Some(true) => {
+                let small = shrink(&program, |smaller| {
+                    disagrees(smaller, &mut oracle) == Some(true)
+                });
+                let (ours, theirs) = (
+                    format!("{:?}", solve(&small)),
+                    format!("{:?}", oracle.solve(&small)),
+                );
+                eprintln!(
+                    "seed {seed}:\n{small}\n  liitu:  {ours:.400}\n  clingo: {theirs:.400}\n"
+                );
+                failures += 1;
+                assert!(failures < 12, "too many programs differ");
+            }
+        }
+    }
+    eprintln!(
+        "{skipped} of {} programs had nothing to compare with",
+        seeds.clone().count()
+    );
+    assert_eq!(failures, 0);
+    assert!(
+        skipped <= seeds.count() / 50,
+        "{skipped} programs were not compared"
+    );
+}

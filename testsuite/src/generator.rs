@@ -78,6 +78,7 @@ impl Generator {
             .map(|_| format!("{}.", self.fact()))
             .collect();
         lines.push("#const k = 2.".into());
+        lines.extend(self.chance(self.choices).then(|| "{ g }.".into()));
         if self.chance(self.choices) {
             lines.push(
                 self.pick(&[
@@ -306,6 +307,9 @@ impl Generator {
         if self.chance(30) {
             literals.push(self.test());
         }
+        if self.chance(self.choices / 3) {
+            literals.push(self.pick(&["g", "not g"]).into());
+        }
         literals
     }
 
@@ -414,17 +418,22 @@ impl Generator {
         if !self.chance(self.choices) {
             return self.atom(predicate, Self::head_term);
         }
-        match self.rng.usize(..12) {
+        let kind = self.rng.usize(..12);
+        // clingo misses the answers in which a head's bounds are met only through recursion.
+        if (5..9).contains(&kind) {
+            self.ceiling = FIRST_DERIVED - 1;
+        }
+        match kind {
             0 => format!("{}{}", self.pick(&["not ", "not not "]), atom(self)),
             1 | 2 => self.several(2..=3, "; ", |this| {
                 format!("{}{}", this.pick(&["", "", "", "not "]), atom(this))
             }),
             // clingo can lose such a rule if it is recursive and its body has an aggregate.
             3 | 4 if !body.contains('{') => {
-                // clingo merges the instances of an element whose interval has a local variable.
+                // clingo merges the instances of an element whose interval or pool has a local variable.
                 let element = |this: &mut Self| loop {
                     let atom = atom(this);
-                    if !atom.contains("..") || !atom.contains("V20") {
+                    if !atom.contains(['.', ';']) || !atom.contains("V20") {
                         break atom;
                     }
                 };
@@ -440,7 +449,7 @@ impl Generator {
                 let elements = self.several(1..=3, "; ", |this| this.conditional(0, element));
                 self.guarded(format!("{function} {{ {elements} }}"))
             }
-            kind => {
+            _ => {
                 let set = format!(
                     "{{ {} }}",
                     self.several(1..=2, "; ", |this| this.conditional(0, atom))

@@ -221,7 +221,7 @@ impl Scope<'_> {
                 .iter()
                 .for_each(|condition| used.extend(variables_of(condition)));
             each_variable_of(&part.1, &mut |variable| _ = used.insert(variable));
-            parts.push(part);
+            parts.extend((!part.0.is_empty()).then_some(part));
         }
         let globals = used
             .into_iter()

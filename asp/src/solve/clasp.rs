@@ -111,8 +111,18 @@ pub(crate) enum End {
 }
 
 impl Clasp {
-    pub fn load(ground: &Ground, options: &[String], meter: &mut Meter) -> Result<Self, Halt> {
-        let options = options.iter().map(String::as_str).chain(ALWAYS);
+    /// The search decides the `preferred` literals first.
+    pub fn load(
+        ground: &Ground,
+        options: &[String],
+        preferred: &[GroundLiteral],
+        meter: &mut Meter,
+    ) -> Result<Self, Halt> {
+        let options = options
+            .iter()
+            .map(String::as_str)
+            .chain(ALWAYS)
+            .chain(preferred.first().map(|_| "--heuristic=Domain"));
         let options: Vec<CString> = options
             .filter_map(|option| CString::new(option).ok())
             .collect();
@@ -136,6 +146,23 @@ impl Clasp {
             checked(sys::clingo_control_backend(this.0, &raw mut backend))?;
             checked(sys::clingo_backend_begin(backend))?;
             write(backend, ground, meter)?;
+            for &literal in preferred {
+                let kind = match literal > 0 {
+                    true => sys::clingo_heuristic_type_e_clingo_heuristic_type_true,
+                    false => sys::clingo_heuristic_type_e_clingo_heuristic_type_false,
+                };
+                // True atoms come first: setting the others false could force some of them false.
+                let level = 1 + i32::from(literal > 0);
+                checked(sys::clingo_backend_heuristic(
+                    backend,
+                    literal.unsigned_abs(),
+                    kind as i32,
+                    level,
+                    0,
+                    ptr::null(),
+                    0,
+                ))?;
+            }
             checked(sys::clingo_backend_end(backend))?;
         }
         Ok(this)

@@ -25,6 +25,8 @@ pub(crate) struct Solution {
     pub chosen: HashSet<Value>,
     /// The atoms that have entered or left `chosen`, until the caller takes them.
     pub flipped: Vec<Value>,
+    /// While solving: the atoms that were true in the components being solved.
+    before: HashSet<Value>,
     /// Instances whose components must be solved again; `None` for all.
     dirty: Option<BTreeSet<Instance>>,
     /// The components that have no model.
@@ -109,12 +111,14 @@ impl Solution {
                 .for_each(|instance| self.forget(instance));
         }
 
+        self.before = self.flipped.iter().copied().collect();
         let mut unsolved: BTreeSet<Instance> = plain.iter().chain(&costly).map(|c| c[0]).collect();
         let result = self
             .solve_plain(&plain, &mut unsolved, grounding, meter)
             .and_then(|()| self.optimize(&costly, &mut unsolved, grounding, meter));
         // A dirty instance may be removed before the next attempt, which dirties its neighbours.
         self.dirty = Some(unsolved);
+        self.before = HashSet::default();
         result
     }
 
@@ -136,8 +140,10 @@ impl Solution {
         if components.len() == 1
             || components.iter().map(Vec::len).sum::<usize>() <= BATCH_INSTANCES
         {
-            let mut search =
-                Search::new(grounding.translate(components.iter().flatten().copied(), meter)?);
+            let mut search = Search::new(
+                grounding.translate(components.iter().flatten().copied(), meter)?,
+                &self.before,
+            );
             while !search.finished {
                 search.advance(meter)?;
             }
@@ -172,7 +178,10 @@ impl Solution {
             let (component, mut search) = match waiting.next() {
                 Some(component) => (
                     component[0],
-                    Search::new(grounding.translate(component.iter().copied(), meter)?),
+                    Search::new(
+                        grounding.translate(component.iter().copied(), meter)?,
+                        &self.before,
+                    ),
                 ),
                 None => match searches.pop_front() {
                     Some(next) => next,

@@ -32,7 +32,7 @@ pub(crate) fn minimal_conflict(ground: &Ground, meter: &mut Meter) -> Result<Vec
         });
         switches.push(switch);
     }
-    let mut clasp = Clasp::load(&switched, &[], meter)?;
+    let mut clasp = Clasp::load(&switched, &[], &[], meter)?;
     let needed = narrow(&mut clasp, &mut Vec::new(), &switches, true, meter)?;
     let instance =
         |switch: GroundLiteral| ground.constraints[switch as usize - ground.atoms.len() - 1].1;

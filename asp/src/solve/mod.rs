@@ -31,7 +31,7 @@ pub(crate) fn each_optimal_model(
     let options = ["--models=0", "--opt-mode=optN", "--opt-strategy=bb,hier"].map(String::from);
     let mut unproven = None;
     let mut late = Ok(());
-    let end = Clasp::load(ground, &options, meter)?.search(&[], meter, |model| {
+    let end = Clasp::load(ground, &options, &[], meter)?.search(&[], meter, |model| {
         let atoms = search::true_atoms(ground, model);
         if !model.is_proven_optimal() && !model.costs().is_empty() {
             unproven = Some(atoms);

@@ -2,10 +2,12 @@
 
 use std::ops::ControlFlow;
 
+use foldhash::HashSet;
+
 use super::clasp::{Clasp, End, Model};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
-use crate::ground::Ground;
+use crate::ground::{Ground, GroundLiteral};
 use crate::term::Value;
 
 /// The conflicts that the first round may take. It is there to find some model soon.
@@ -23,6 +25,8 @@ pub(super) fn true_atoms(ground: &Ground, model: &Model<'_>) -> Vec<Value> {
 
 pub(super) struct Search {
     ground: Ground,
+    /// Literals as they were in the last model, which the first round tries before all else.
+    familiar: Vec<GroundLiteral>,
     round: u32,
     /// The costs and the true atoms of the best model so far.
     pub best: Option<(Vec<i64>, Vec<Value>)>,
@@ -31,13 +35,24 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub fn new(ground: Ground) -> Self {
+    /// Starting from the atoms that were true `before` keeps choices from flipping needlessly, and
+    /// a search that is cut short from ending far worse than where it stood.
+    pub fn new(ground: Ground, before: &HashSet<Value>) -> Self {
+        let mut familiar = Vec::from_iter(
+            ground
+                .named_atoms()
+                .map(|(atom, term)| if before.contains(&term) { atom } else { -atom }),
+        );
+        if familiar.iter().all(|&literal| literal < 0) {
+            familiar.clear();
+        }
         let contradictory = ground
             .rules()
             .any(|rule| rule.head.is_empty() && rule.body.is_empty());
         let empty = ground.rule_count() == 0;
         Self {
             ground,
+            familiar,
             round: 0,
             best: empty.then(Default::default),
             finished: empty || contradictory,
@@ -48,7 +63,9 @@ impl Search {
     /// optimum far sooner. Neither always wins, so rounds alternate, with growing allowances.
     fn options(&self) -> Vec<String> {
         if self.ground.costs.is_empty() {
-            return vec!["--models=1".into()];
+            let limit =
+                (!self.familiar.is_empty()).then(|| format!("--solve-limit={FIRST_CONFLICTS}"));
+            return limit.into_iter().chain(["--models=1".into()]).collect();
         }
         let conflicts = match self.round {
             0 => FIRST_CONFLICTS,
@@ -77,7 +94,8 @@ impl Search {
     /// Runs one more round.
     pub fn advance(&mut self, meter: &mut Meter) -> Result<(), Halt> {
         meter.check()?;
-        let mut clasp = Clasp::load(&self.ground, &self.options(), meter)?;
+        let mut clasp = Clasp::load(&self.ground, &self.options(), &self.familiar, meter)?;
+        self.familiar.clear();
         let end = clasp.search(&[], meter, |model| {
             let costs = model.costs();
             if self.best.as_ref().is_none_or(|best| costs < best.0) {

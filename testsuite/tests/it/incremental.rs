@@ -172,3 +172,18 @@ fn numbers_that_are_equal_by_value_match_whichever_arrives_first() {
         assert_eq!(compared, 25);
     }
 }
+
+#[test]
+fn a_change_keeps_the_choices_that_it_can() {
+    let mut builder = builder("{ paint(X,1..4) } = 1 :- node(X). :- paint(X,C), paint(X+1,C).");
+    builder.watch("paint", 2);
+    let mut engine = builder.build().unwrap();
+    for node in (0..30).map(|nth| nth * 7 % 30) {
+        engine.insert(
+            &Symbol::function("node", [Symbol::Integer(node)]),
+            &Source::new("test", Vec::new()),
+        );
+        let update = engine.update(&budget()).unwrap();
+        assert_eq!((update.added.len(), update.removed), (1, vec![]));
+    }
+}

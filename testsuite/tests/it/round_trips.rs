@@ -10,7 +10,7 @@ fn parse(text: &str) -> Program {
 }
 
 #[test]
-fn printing_and_reifying_give_the_same_program_back() {
+fn generated_programs_come_back_from_printing_and_reifying() {
     let base = NamedNodeRef::new("urn:liitu:program:test").unwrap();
     for seed in seeds(1500) {
         let text = Generator::new(seed).program();

@@ -193,6 +193,10 @@ fn programs_that_clingo_or_clasp_get_wrong_have_their_right_answers() {
         "UNSATISFIABLE"
     );
     assert_eq!(shown("p(a). q(X+0) :- p(X). #show q/1."), "");
+    assert_eq!(
+        shown("b :- not not q(3). #count { 1 : q(3); 2 : q(V) : b, q(V) } = 2."),
+        "b q(3)"
+    );
     // clasp's gamma rules, and its numbering of auxiliary atoms.
     let gamma = "e(0,2). d(3). e(2,3). d(0). #show r/2.
         r(3,1) : d(V); r(V,1..2) : e(V,W), d(U) :- d(Y) : d(X), r(X,Y).";

@@ -1,0 +1,70 @@
+//! Liitu's WebSocket protocol, as any client would speak it.
+
+use anyhow::{Result, bail, ensure};
+use futures_util::{SinkExt, StreamExt};
+use serde_json::{Value, json};
+use tokio::net::TcpStream;
+use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
+use tokio_tungstenite::tungstenite::{Message, Utf8Bytes};
+use tokio_tungstenite::{WebSocketStream, client_async_with_config};
+
+use super::abbreviate;
+
+/// Pings are answered only while it is being read, so one that is left alone for long is closed.
+pub struct Socket(WebSocketStream<TcpStream>);
+
+impl Socket {
+    pub async fn join(address: &str) -> Result<Self> {
+        let url = format!("ws://{address}/v1/spaces/default/ws");
+        let config = WebSocketConfig::default().read_buffer_size(super::READ_BUFFER_BYTES);
+        let stream = super::connect(address).await?;
+        let mut socket = Self(client_async_with_config(url, stream, Some(config)).await?.0);
+        socket.send("join", json!({})).await?;
+        socket.reply().await?;
+        Ok(socket)
+    }
+
+    pub async fn subscribe(&mut self, pattern: Value) -> Result<()> {
+        self.send("subscribe", json!({"patterns": [pattern]}))
+            .await?;
+        self.reply().await.map(drop)
+    }
+
+    pub async fn transact(&mut self, transaction: Value) -> Result<Value> {
+        self.send("transact", transaction).await?;
+        self.reply().await
+    }
+
+    /// Sends a request without waiting for its reply.
+    pub async fn send(&mut self, op: &str, mut fields: Value) -> Result<()> {
+        (fields["id"], fields["op"]) = (0.into(), op.into());
+        Ok(self.0.send(Message::text(fields.to_string())).await?)
+    }
+
+    /// The next message, which must be the reply to a request that succeeded.
+    pub async fn reply(&mut self) -> Result<Value> {
+        let reply: Value = serde_json::from_str(&self.text().await?)?;
+        ensure!(reply["ok"] == true, "expected a success, but got {reply}");
+        Ok(reply)
+    }
+
+    /// The next message, which must be an event, with its IRIs abbreviated.
+    pub async fn event(&mut self) -> Result<Value> {
+        let event: Value = serde_json::from_str(&abbreviate(&self.text().await?))?;
+        ensure!(
+            event["added"].is_array(),
+            "expected an event, but got {event}"
+        );
+        Ok(event)
+    }
+
+    pub async fn text(&mut self) -> Result<Utf8Bytes> {
+        loop {
+            match self.0.next().await.transpose()? {
+                Some(Message::Text(text)) => return Ok(text),
+                Some(Message::Ping(_)) => {}
+                other => bail!("the connection ended: {other:?}"),
+            }
+        }
+    }
+}

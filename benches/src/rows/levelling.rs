@@ -1,0 +1,91 @@
+//! An hour of readings that never repeat, sent at full speed to a building with its KP.
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::time::Instant;
+
+use anyhow::Result;
+use fastrand::Rng;
+use serde_json::json;
+
+use crate::bench::Bench;
+use crate::building::{Building, reading};
+use crate::report::Figure::{Bytes, PerSecond};
+use crate::report::{Line, Target, number};
+
+/// Each has a thermometer that reports once a second.
+const ROOMS: usize = 250;
+const SECONDS: usize = 3600;
+
+pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+    let mut building = Building::start(bench, ROOMS).await?;
+    let mut socket = building.server.join().await?;
+    let mut rng = Rng::with_seed(1);
+    let mut degrees: Vec<u8> = (0..ROOMS).map(|_| rng.u8(18..27)).collect();
+    let (mut memory, mut disk) = (Vec::new(), Vec::new());
+
+    let started = Instant::now();
+    for second in 0..SECONDS {
+        for (room, degrees) in degrees.iter_mut().enumerate() {
+            if rng.u8(..20) == 0 {
+                *degrees = rng.u8(18..27);
+            }
+            // Decimals, because a small integer might take no room in a table of terms.
+            let value = format!("{degrees}.{:07}1", second * ROOMS + room);
+            let value = json!({"value": value, "datatype": "xsd:decimal"});
+            let transaction = reading(&format!("thermo{room}"), "celsius", &value);
+            socket.send("transact", transaction).await?;
+        }
+        for _ in 0..ROOMS {
+            socket.reply().await?;
+        }
+        memory.push(building.server.daemon.resident_bytes()?);
+        disk.push(disk_usage(&building.data)? as f64);
+    }
+    let rate = (ROOMS * SECONDS) as f64 / started.elapsed().as_secs_f64();
+
+    // clingo has no decimals. Rounding up keeps every comparison with a whole setpoint.
+    for (room, degrees) in degrees.iter().enumerate() {
+        building.note(&format!("thermo{room}"), "celsius", &json!(degrees + 1));
+    }
+    building.check(bench).await?;
+    let readings = number((ROOMS * SECONDS) as f64);
+    Ok(vec![
+        Line::plain(
+            format!(
+                "an hour of {ROOMS} ever-new readings a second ({readings}), with a KP: sent at"
+            ),
+            PerSecond(rate),
+        ),
+        growth("memory", &memory),
+        growth("disk", &disk),
+    ])
+}
+
+/// Steady growth from nothing would give 1.5.
+fn growth(resource: &str, samples: &[f64]) -> Line {
+    let peak = |third: usize| {
+        let samples = &samples[third * SECONDS / 3..][..SECONDS / 3];
+        Bytes(samples.iter().copied().fold(0.0, f64::max))
+    };
+    let measure = format!("peak {resource} in minutes 40 to 60");
+    Line::compare(
+        measure,
+        peak(2),
+        ("minutes 20 to 40", peak(1)),
+        Target::Within(1.1),
+    )
+}
+
+/// Files may vanish meanwhile, and then count for nothing.
+fn disk_usage(path: &Path) -> Result<u64> {
+    match fs::metadata(path) {
+        Ok(folder) if folder.is_dir() => fs::read_dir(path)?
+            .map(|entry| disk_usage(&entry?.path()))
+            .sum(),
+        Ok(file) => Ok(file.blocks() * 512),
+        Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(0),
+        Err(cause) => Err(cause.into()),
+    }
+}

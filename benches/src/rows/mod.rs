@@ -1,0 +1,60 @@
+//! The rows of the table. A new one is a variant here, and a function that checks its results
+//! and returns its lines.
+
+mod allocation;
+mod contention;
+mod fan_out;
+mod levelling;
+mod reaction;
+mod solving;
+mod subscriptions;
+mod transactions;
+mod upload;
+
+use anyhow::Result;
+use clap::ValueEnum;
+
+use crate::bench::Bench;
+use crate::report::Line;
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Row {
+    Closure,
+    Rdfs,
+    Building,
+    Colouring,
+    Hamilton,
+    Reaction,
+    Allocation,
+    Contention,
+    Transactions,
+    Upload,
+    Subscriptions,
+    FanOut,
+    Levelling,
+}
+
+impl Row {
+    pub fn name(self) -> String {
+        let value = self.to_possible_value().expect("no row is hidden");
+        value.get_name().into()
+    }
+
+    pub async fn run(self, bench: &Bench) -> Result<Vec<Line>> {
+        match self {
+            Self::Closure => solving::stratified(bench, "closure", 2000),
+            Self::Rdfs => solving::stratified(bench, "rdfs", 100_000),
+            Self::Building => solving::stratified(bench, "building_plain", 100_000),
+            Self::Colouring => solving::colouring(bench),
+            Self::Hamilton => solving::hamilton(bench),
+            Self::Reaction => reaction::run(bench).await,
+            Self::Allocation => allocation::run(bench).await,
+            Self::Contention => contention::run(bench).await,
+            Self::Transactions => transactions::run(bench).await,
+            Self::Upload => upload::run(bench).await,
+            Self::Subscriptions => subscriptions::run(bench).await,
+            Self::FanOut => fan_out::run(bench).await,
+            Self::Levelling => levelling::run(bench).await,
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Many devices that each commit one triple after another over HTTP.
+
+use std::time::Instant;
+
+use anyhow::Result;
+use tokio::task::JoinSet;
+
+use crate::bench::Bench;
+use crate::clients::http::{Connection, post};
+use crate::report::Figure::PerSecond;
+use crate::report::{Line, Target, agree, median};
+use crate::systems::graph_store::download;
+use crate::systems::liitu::Server;
+use crate::systems::oxigraph;
+
+const CLIENTS: usize = 64;
+const ROUNDS: usize = 5;
+const WRITES_PER_ROUND: usize = 300;
+const PREDICATE: &str = "http://example.org/reading";
+
+pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+    let (liitu, peer) = (
+        Server::on_disk(bench, "liitu")?,
+        oxigraph::start(bench, "oxigraph")?,
+    );
+    let to_liitu = |sensor: &str, value| {
+        let body = format!(r#"{{"insert":[["{sensor}","{PREDICATE}",{value}]]}}"#);
+        let path = "/v1/spaces/default/transactions";
+        post(&liitu.daemon.address, path, "application/json", &body)
+    };
+    let to_peer = |sensor: &str, value| {
+        let body = format!("INSERT DATA {{ <{sensor}> <{PREDICATE}> {value} }}");
+        post(&peer.address, "/update", "application/sparql-update", &body)
+    };
+    let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+    for round in 0..ROUNDS {
+        ours.push(rate(&liitu.daemon.address, round, to_liitu).await?);
+        theirs.push(rate(&peer.address, round, to_peer).await?);
+    }
+
+    // What was acknowledged must outlive the process.
+    drop(liitu);
+    let liitu = Server::on_disk(bench, "liitu")?;
+    let expected = download(&format!("http://{}", peer.address)).await?;
+    agree(&download(&liitu.space).await?, &expected)?;
+    Ok(vec![Line::compare(
+        format!("single-triple transactions, {CLIENTS} clients, synced to disk"),
+        PerSecond(median(&ours)),
+        ("Oxigraph, not synced", PerSecond(median(&theirs))),
+        Target::AtLeast(1.0),
+    )])
+}
+
+/// Each client waits for a reply before it sends again.
+async fn rate(address: &str, round: usize, request: impl Fn(&str, usize) -> String) -> Result<f64> {
+    let mut clients = Vec::new();
+    for client in 0..CLIENTS {
+        let sensor = format!("http://example.org/sensor{client}");
+        let value = |write| (round * WRITES_PER_ROUND + write) * CLIENTS + client;
+        let requests = (0..WRITES_PER_ROUND).map(|write| request(&sensor, value(write)));
+        clients.push((Connection::open(address).await?, Vec::from_iter(requests)));
+    }
+    let (started, mut tasks) = (Instant::now(), JoinSet::new());
+    for (mut connection, requests) in clients {
+        tasks.spawn(async move {
+            for request in &requests {
+                connection.exchange(request).await?;
+            }
+            anyhow::Ok(())
+        });
+    }
+    tasks.join_all().await.into_iter().collect::<Result<()>>()?;
+    Ok((CLIENTS * WRITES_PER_ROUND) as f64 / started.elapsed().as_secs_f64())
+}

@@ -1,0 +1,109 @@
+//! The `liitu` binary with its default settings.
+
+use std::ffi::OsStr;
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use reqwest::{Method, RequestBuilder};
+use serde_json::Value;
+
+use super::clingo::Solved;
+use super::daemon::Daemon;
+use super::graph_store::{self, fetch, request};
+use crate::bench::Bench;
+use crate::clients::abbreviate;
+use crate::clients::websocket::Socket;
+
+pub fn solve(bench: &Bench, program: &Path, options: &[&str]) -> Result<Solved> {
+    let mut command = vec![bench.liitu.as_os_str()];
+    command.extend(["solve", "--format", "json"].map(OsStr::new));
+    command.extend(options.iter().map(OsStr::new));
+    command.push(program.as_os_str());
+    Solved::read(bench.measure(&command)?)
+}
+
+pub struct Server {
+    pub daemon: Daemon,
+    /// The URL of the default space.
+    pub space: String,
+}
+
+impl Server {
+    /// Serves the data in the scratch folder `name`.
+    pub fn on_disk(bench: &Bench, name: &str) -> Result<Self> {
+        Self::start(bench, &["--data".as_ref(), bench.path(name).as_ref()])
+    }
+
+    pub fn in_memory(bench: &Bench) -> Result<Self> {
+        Self::start(bench, &["--memory".as_ref()])
+    }
+
+    fn start(bench: &Bench, storage: &[&OsStr]) -> Result<Self> {
+        let mut command = Command::new(&bench.liitu);
+        command
+            .args(["serve", "--bind", "127.0.0.1:0"])
+            .args(storage);
+        command.env("LIITU_LOG", "warn").stdout(Stdio::piped());
+        let mut daemon = Daemon::spawn(&mut command, String::new())?;
+        let stdout = daemon.child.stdout.take().context("there is no pipe")?;
+        let mut line = String::new();
+        BufReader::new(stdout).read_line(&mut line)?;
+        let address = line.trim().strip_prefix("listening on http://");
+        daemon.address = address.context("the server did not start")?.into();
+        let space = format!("http://{}/v1/spaces/default", daemon.address);
+        Ok(Self { daemon, space })
+    }
+
+    pub async fn join(&self) -> Result<Socket> {
+        Socket::join(&self.daemon.address).await
+    }
+
+    pub async fn upload(&self, turtle: String) -> Result<()> {
+        graph_store::upload(&self.space, turtle).await
+    }
+
+    /// The triples with this predicate, with their IRIs abbreviated.
+    pub async fn triples(&self, predicate: &str) -> Result<Vec<[Value; 3]>> {
+        let path = format!("/triples?p={predicate}&limit=1000000");
+        let mut page = self.get(&path).await?;
+        ensure!(page["next"].is_null(), "there is more than one page");
+        Ok(serde_json::from_value(page["triples"].take())?)
+    }
+
+    pub async fn store_program(&self, name: &str, rules: String) -> Result<()> {
+        let request = self.request(Method::PUT, &format!("/programs/{name}"))?;
+        fetch(request.body(rules)).await.map(drop)
+    }
+
+    /// Starts a hosted KP, and waits for its first step.
+    pub async fn deploy(&self, name: &str, definition: Value) -> Result<()> {
+        let request = self.request(Method::PUT, &format!("/kps/{name}"))?;
+        fetch(request.json(&definition)).await?;
+        self.settle(name).await.map(drop)
+    }
+
+    /// Waits until a KP has reacted to every commit so far, and returns its status.
+    pub async fn settle(&self, name: &str) -> Result<Value> {
+        let seq = self.get("").await?["seq"].as_u64();
+        loop {
+            let status = self.get(&format!("/kps/{name}")).await?;
+            match status["state"].as_str() {
+                Some("idle") if status["seq"].as_u64() >= seq => return Ok(status),
+                Some("failed" | "suspended") => bail!("the KP has stopped: {status}"),
+                _ => tokio::time::sleep(Duration::from_millis(5)).await,
+            }
+        }
+    }
+
+    async fn get(&self, path: &str) -> Result<Value> {
+        let body = fetch(self.request(Method::GET, path)?).await?;
+        Ok(serde_json::from_str(&abbreviate(&body))?)
+    }
+
+    fn request(&self, method: Method, path: &str) -> Result<RequestBuilder> {
+        request(method, &format!("{}{path}", self.space))
+    }
+}

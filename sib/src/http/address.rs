@@ -1,0 +1,34 @@
+//! The URL at which a request arrived.
+
+use axum::extract::FromRequestParts;
+use axum::http::header::HOST;
+use axum::http::request::Parts;
+use liitu_protocol::Error;
+use oxiri::Iri;
+
+use super::Problem;
+use crate::Sib;
+
+pub struct Address {
+    /// Without the parameters.
+    pub iri: Iri<String>,
+    /// What follows the `?`, still encoded.
+    pub parameters: String,
+}
+
+impl FromRequestParts<Sib> for Address {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Sib) -> Result<Self, Problem> {
+        let host = parts
+            .headers
+            .get(HOST)
+            .and_then(|value| value.to_str().ok());
+        let url = format!("http://{}{}", host.unwrap_or("localhost"), parts.uri.path());
+        let refuse = |cause| Error::invalid(format!("the Host and the path make no IRI: {cause}"));
+        Ok(Self {
+            iri: Iri::parse(url).map_err(refuse)?,
+            parameters: parts.uri.query().unwrap_or_default().to_owned(),
+        })
+    }
+}

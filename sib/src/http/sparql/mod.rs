@@ -1,0 +1,71 @@
+//! `/sparql`: the SPARQL 1.1 Protocol.
+
+mod description;
+mod request;
+mod results;
+mod stream;
+
+use axum::extract::State;
+use axum::http::header::{CONTENT_TYPE, VARY};
+use axum::http::{HeaderMap, Method};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodRouter, get};
+use axum::{Extension, Json};
+
+use self::request::{Operation, Request};
+use super::{Address, Caller, Payload, Problem};
+use crate::sparql::{Query, Source, Update, Workers};
+use crate::{Sib, Space};
+
+/// How many requests are evaluated at once. The others wait.
+const REQUESTS_AT_ONCE: usize = 16;
+
+pub fn route() -> MethodRouter<Sib> {
+    get(answer)
+        .post(answer)
+        .layer(Extension(Workers::new(REQUESTS_AT_ONCE)))
+}
+
+#[expect(clippy::too_many_arguments, reason = "they are axum's extractors")]
+async fn answer(
+    State(sib): State<Sib>,
+    Extension(workers): Extension<Workers>,
+    space: Space,
+    Caller(publisher): Caller,
+    address: Address,
+    method: Method,
+    headers: HeaderMap,
+    Payload(body): Payload,
+) -> Result<Response, Problem> {
+    if method != Method::POST && address.parameters.is_empty() {
+        return Ok(description::describe(address.iri.as_str(), &headers)?);
+    }
+    let (parameters, request_headers) = (address.parameters, headers.clone());
+    let size = parameters.len() + body.len();
+    let read = move || Request::read(&method, &parameters, &request_headers, &body);
+    let request = crate::offload::by_size(size, read).await?;
+    let source = Source {
+        text: request.text,
+        base: address.iri,
+        prefixes: space.prefixes(),
+        graphs: request.graphs,
+    };
+    let config = sib.config().clone();
+
+    if request.operation == Operation::Update {
+        let max_turn = config.max_turn;
+        let commit = move || Update::parse(&source)?.commit(&space, publisher, max_turn);
+        return Ok(Json(workers.run(&config, commit).await?).into_response());
+    }
+    let (mut output, reader) = stream::channel();
+    let evaluate = move || {
+        let (query, state) = (Query::parse(&source)?, space.view());
+        let results = query.evaluate(&state.dataset, None)?;
+        results::write(results, &headers, &state.prefixes, &mut output)?;
+        output.finish();
+        Ok(())
+    };
+    let evaluation = async move { workers.run(&config, evaluate).await };
+    let (media_type, body) = reader.into_body(evaluation).await?;
+    Ok(([(CONTENT_TYPE, media_type), (VARY, "Accept")], body).into_response())
+}

@@ -1,0 +1,62 @@
+//! What an evaluation looked up. A commit that matches none of it cannot change the result.
+
+use hashbrown::{HashMap, HashSet};
+use liitu_protocol::{GraphPattern, Pattern, Term};
+
+/// A join looks up a predicate once for each row. Past this many, it has read the predicate.
+const MAX_PER_PREDICATE: usize = 32;
+/// Past this many patterns, it has read the space.
+const MAX_PATTERNS: usize = 1024;
+
+/// The subjects and objects that were looked up.
+type Ends = HashSet<(Option<Term>, Option<Term>)>;
+
+/// A bounded set of patterns that only grows, and covers every lookup that was noted.
+#[derive(Clone, Default)]
+pub struct Reads {
+    by_predicate: HashMap<(GraphPattern, Option<Term>), Ends>,
+    count: usize,
+    /// Grows whenever the patterns change.
+    version: u64,
+}
+
+impl Reads {
+    pub fn note(&mut self, pattern: Pattern) {
+        if self.count > MAX_PATTERNS {
+            return;
+        }
+        let ends = self
+            .by_predicate
+            .entry((pattern.graph, pattern.predicate))
+            .or_default();
+        let (before, mut new) = (ends.len(), (pattern.subject, pattern.object));
+        if ends.contains(&(None, None)) || ends.contains(&new) {
+            return;
+        }
+        if before == MAX_PER_PREDICATE || new == (None, None) {
+            ends.clear();
+            new = (None, None);
+        }
+        ends.insert(new);
+        self.count = self.count + ends.len() - before;
+        self.version += 1;
+    }
+
+    pub fn version(&self) -> u64 {
+        self.version
+    }
+
+    pub fn patterns(&self) -> Vec<Pattern> {
+        if self.count > MAX_PATTERNS {
+            return vec![Pattern::everything()];
+        }
+        let mut patterns = Vec::new();
+        for ((graph, predicate), ends) in &self.by_predicate {
+            patterns.extend(ends.iter().cloned().map(|(subject, object)| Pattern {
+                graph: graph.clone(),
+                ..Pattern::new(subject, predicate.clone(), object)
+            }));
+        }
+        patterns
+    }
+}

@@ -11,7 +11,7 @@ use crate::analysis::{Predicate, PredicateId};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::View;
-use crate::solve::{End, each_optimal_model};
+use crate::solve::{End, TrueAtoms, each_optimal_model};
 use crate::term::Value;
 use crate::{Budget, Error, Explanation, Symbol};
 
@@ -19,7 +19,7 @@ use crate::{Budget, Error, Explanation, Symbol};
 pub struct AnswerSet<'a> {
     engine: &'a mut Engine,
     /// The open atoms that are true.
-    atoms: Vec<Value>,
+    atoms: TrueAtoms<'a>,
     lookup: OnceCell<HashSet<Value>>,
     costs: Vec<i64>,
 }
@@ -54,7 +54,9 @@ impl AnswerSet<'_> {
                     .map(|row| (predicate, certain.row(row))),
             );
         }
-        let chosen = self.atoms.iter().filter_map(|&atom| grounding.atom(atom));
+        let chosen = (self.atoms)()
+            .into_iter()
+            .filter_map(|atom| grounding.atom(atom));
         shown.extend(chosen.filter(|&(predicate, _)| engine.shows(predicate)));
         shown.sort_unstable_by(|one, other| {
             let functor =
@@ -84,7 +86,10 @@ impl AnswerSet<'_> {
 
     /// Whether the atom is true, shown or not.
     pub fn holds(&self, atom: &Symbol) -> bool {
-        self.engine.holds_with(atom, self.chosen())
+        let chosen = self
+            .lookup
+            .get_or_init(|| (self.atoms)().into_iter().collect());
+        self.engine.holds_with(atom, chosen)
     }
 
     /// Why an atom is true, in about `limit` nodes at most; `None` if it is not.
@@ -94,13 +99,10 @@ impl AnswerSet<'_> {
         limit: usize,
         budget: &Budget,
     ) -> Result<Option<Explanation>, Error> {
-        let chosen = self.atoms.iter().copied().collect();
-        self.engine.explain_with(atom, &chosen, limit, budget)
-    }
-
-    fn chosen(&self) -> &HashSet<Value> {
-        self.lookup
-            .get_or_init(|| self.atoms.iter().copied().collect())
+        let chosen = self
+            .lookup
+            .get_or_init(|| (self.atoms)().into_iter().collect());
+        self.engine.explain_with(atom, chosen, limit, budget)
     }
 }
 
@@ -131,8 +133,8 @@ impl Engine {
             ..Summary::default()
         };
         let mut overflow = Ok(());
-        let mut show = |engine: &mut Self, atoms: Vec<Value>| {
-            let costs = engine.total_costs(certain_costs.clone(), &atoms);
+        let mut show = |engine: &mut Self, atoms: TrueAtoms<'_>| {
+            let costs = engine.total_costs(certain_costs.clone(), atoms);
             let Ok(costs) = costs.inspect_err(|&fault| overflow = Err(fault)) else {
                 return ControlFlow::Break(());
             };
@@ -156,7 +158,7 @@ impl Engine {
             if !self.solution.failed.is_empty() {
                 (End::Exhausted, None)
             } else if self.solution.is_optimal() {
-                let _ = show(self, atoms);
+                let _ = show(self, &|| atoms.clone());
                 (End::Stopped, None)
             } else {
                 (End::Late, Some(atoms))
@@ -169,7 +171,7 @@ impl Engine {
         };
         let optimal = unproven.is_none();
         if let Some(atoms) = unproven {
-            let _ = show(self, atoms);
+            let _ = show(self, &|| atoms.clone());
         }
         overflow?;
         if end == End::Late && summary.models == 0 {
@@ -204,12 +206,10 @@ impl Engine {
     fn total_costs(
         &self,
         mut levels: BTreeMap<i64, i128>,
-        chosen: &[Value],
+        chosen: TrueAtoms<'_>,
     ) -> Result<Vec<i64>, Fault> {
-        for &atom in chosen
-            .iter()
-            .take_while(|_| !self.grounding.is_decided(self.grounding.vocabulary.cost))
-        {
+        let is_open = !self.grounding.is_decided(self.grounding.vocabulary.cost);
+        for atom in if is_open { chosen() } else { Vec::new() } {
             if let Some((predicate, arguments)) = self.grounding.atom(atom)
                 && predicate == self.grounding.vocabulary.cost
                 && let Some((weight, priority)) = self.grounding.cost(arguments)?

@@ -243,6 +243,7 @@ impl EngineBuilder {
             watch: Watch::new(watched),
             warnings: self.warnings,
             warned: Default::default(),
+            texts: HashMap::default(),
             visibility,
             patterns,
             policies,

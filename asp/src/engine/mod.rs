@@ -10,8 +10,9 @@ mod source;
 mod watch;
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 pub use answers::{AnswerSet, Summary};
 pub use builder::EngineBuilder;
@@ -58,6 +59,8 @@ pub struct Engine {
     pub(crate) statements: Vec<Statement>,
     pub(crate) sources: Sources,
     pub(crate) solution: Solution,
+    /// The statements that explanations have printed.
+    pub(crate) texts: HashMap<usize, Arc<str>>,
     visibility: Visibility,
     patterns: Patterns,
     policies: Option<(Governor, Layout)>,

@@ -165,7 +165,7 @@ impl Database {
         self.relations.iter_mut().for_each(Relation::settle);
     }
 
-    /// Plans every way in which a change can arrive, so that the first one waits for no index.
+    /// Plans every way in which a change or a question can arrive, so that none waits for an index.
     pub fn prepare_for_changes(&mut self, meter: &Meter) {
         let mut seeds = Vec::new();
         for stratum in &self.strata {
@@ -175,6 +175,8 @@ impl Database {
                 seeds.extend(stratum.cyclic.then_some((id, Seed::Head)));
             }
         }
+        let queries = (0..self.clauses.len()).filter(|&id| self.clauses[id].head.is_none());
+        seeds.extend(queries.map(|id| (id, Seed::Head)));
         for (id, seed) in seeds.into_iter().take_while(|_| meter.check().is_ok()) {
             self.plan(id, seed);
         }

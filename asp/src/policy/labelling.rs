@@ -331,6 +331,12 @@ impl Rewriter<'_> {
         if heads.is_empty() {
             return;
         }
+        if let (Head::Member(..), [(labelled, member)]) = (&rule.head, &heads[..]) {
+            // A member can be chosen while its body fails, which a constraint must then see.
+            let head = extended(*labelled, member, Expression::Constant(Value::UNLABELLED));
+            let chosen = Literal::Atom(Sign::Positive, (*member).clone());
+            return self.emit(Head::Atoms(vec![head]), vec![chosen], Vec::new());
+        }
 
         let mut labels = Vec::from_iter(own);
         for aggregate in &rule.aggregates {

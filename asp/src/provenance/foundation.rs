@@ -21,6 +21,10 @@ pub(super) struct Tally {
     /// Whether it is a conditional literal whose condition the solver decides.
     pub is_implication: bool,
     pub tuples: Vec<Values>,
+    /// Whether there may be more tuples.
+    pub is_partial: bool,
+    /// The value, if the rule assigns it to a variable.
+    pub assigned: Option<Value>,
 }
 
 impl Tally {
@@ -69,8 +73,14 @@ impl Tally {
             AggregateKind::Function(function) => format!("#{}", function.spelling()),
             _ => "#all".into(),
         };
-        let value = self.value(self.tuples.iter(), terms)?;
-        Ok(Symbol::function(name, [terms.to_symbol(value)]))
+        let value = match self.is_partial {
+            true => self.assigned,
+            false => Some(self.value(self.tuples.iter(), terms)?),
+        };
+        Ok(Symbol::function(
+            name,
+            Vec::from_iter(value.map(|value| terms.to_symbol(value))),
+        ))
     }
 }
 

@@ -57,7 +57,7 @@ pub struct Fact {
 pub struct Node {
     /// What `symbol` is.
     pub kind: NodeKind,
-    /// The atom, the aggregate with its value such as `#count(3)`, or the tuple.
+    /// The atom, the tuple, or the aggregate as in `#count(3)`. One that is cut may lack its value.
     pub symbol: Symbol,
     /// Places in [`Explanation::facts`].
     pub sources: Vec<usize>,
@@ -65,6 +65,19 @@ pub struct Node {
     pub derivations: Vec<Derivation>,
     /// Whether it may have reasons that the limit left out.
     pub cut: bool,
+}
+
+impl Node {
+    /// A node without reasons, for a graph that is put together from several explanations.
+    pub fn new(kind: NodeKind, symbol: Symbol) -> Self {
+        Self {
+            kind,
+            symbol,
+            sources: Vec::new(),
+            derivations: Vec::new(),
+            cut: false,
+        }
+    }
 }
 
 /// What a [`Node`] stands for.

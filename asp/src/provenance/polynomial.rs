@@ -5,7 +5,7 @@ use std::fmt;
 
 use foldhash::HashMap;
 
-use super::{Explanation, NodeKind};
+use super::{Explanation, Node, NodeKind};
 use crate::analysis::components_in_order;
 
 const MOST_TERMS: usize = 256;
@@ -32,6 +32,21 @@ pub struct Polynomial {
 }
 
 impl Polynomial {
+    /// The polynomial of the first of `nodes`; `None` if a premise is not among them.
+    pub fn of(nodes: Vec<Node>) -> Option<Self> {
+        let derivations = nodes.iter().flat_map(|node| &node.derivations);
+        let is_closed = derivations
+            .flat_map(|way| &way.premises)
+            .all(|&premise| premise < nodes.len());
+        is_closed.then(|| {
+            Explanation {
+                nodes,
+                facts: Vec::new(),
+            }
+            .polynomial()
+        })
+    }
+
     /// The terms of the sum; 256 at most.
     pub fn terms(&self) -> &[Monomial] {
         &self.terms

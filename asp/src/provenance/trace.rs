@@ -2,7 +2,6 @@
 //! that is cut still tends to hold one whole proof.
 
 use std::collections::{BTreeSet, VecDeque};
-use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
@@ -55,7 +54,6 @@ pub(crate) struct Tracer<'a> {
     pub(super) tallies: Vec<(usize, Tally)>,
     atoms: HashMap<GroundAtom, usize>,
     facts: HashMap<FactKey, usize>,
-    texts: HashMap<usize, Arc<str>>,
     waiting: VecDeque<(usize, GroundAtom)>,
 }
 
@@ -76,7 +74,6 @@ impl<'a> Tracer<'a> {
             tallies: Vec::new(),
             atoms: HashMap::default(),
             facts: HashMap::default(),
-            texts: HashMap::default(),
             waiting: VecDeque::new(),
         }
     }
@@ -127,13 +124,7 @@ impl<'a> Tracer<'a> {
 
     pub(super) fn add_node(&mut self, kind: NodeKind, symbol: Symbol) -> Result<usize, Halt> {
         self.meter.charge(1024)?;
-        self.graph.nodes.push(Node {
-            kind,
-            symbol,
-            sources: Vec::new(),
-            derivations: Vec::new(),
-            cut: false,
-        });
+        self.graph.nodes.push(Node::new(kind, symbol));
         Ok(self.graph.nodes.len() - 1)
     }
 
@@ -314,12 +305,14 @@ impl<'a> Tracer<'a> {
     fn instance(&mut self, rule: &Rule, bindings: &[Value]) -> RuleInstance {
         let statement = self.engine.statements.get(rule.statement);
         let text = self
+            .engine
             .texts
             .entry(rule.statement)
             .or_insert_with(|| match statement {
                 Some(statement) => statement.kind.to_string().into(),
                 None => "an atom and its classical negation cannot both hold".into(),
-            });
+            })
+            .clone();
         let terms = self.engine.grounding.terms();
         let bindings = rule.outer_variables().into_iter().filter_map(|variable| {
             let name = &rule.variables[variable].0;
@@ -328,7 +321,7 @@ impl<'a> Tracer<'a> {
         });
         RuleInstance {
             location: self.engine.location(rule.statement),
-            text: text.clone(),
+            text,
             tags: statement
                 .map(|statement| statement.tags.clone())
                 .unwrap_or_default(),
@@ -488,6 +481,16 @@ impl<'a> Tracer<'a> {
         let key = Vec::from_iter(aggregate.globals.iter().map(|&variable| bindings[variable]));
         let mut tuples = std::collections::BTreeMap::<Values, Conditions>::new();
         let mut required = BTreeSet::new();
+        // Grounding has found that a decided aggregate holds, so only what is shown need be read.
+        let is_decided = aggregate
+            .atoms()
+            .all(|atom| self.engine.grounding.is_decided(atom.predicate));
+        let most = if is_decided {
+            self.limit.saturating_add(1)
+        } else {
+            usize::MAX
+        };
+        let mut is_partial = false;
         let is_conditional = aggregate.kind == AggregateKind::Conditional;
         for (slot, element) in aggregate.elements.iter().enumerate() {
             let shared = &aggregate.elements[0].condition[..];
@@ -501,7 +504,9 @@ impl<'a> Tracer<'a> {
             ]
             .concat();
             let query = self.engine.grounding.queries[rule][nth][slot];
-            for inner in self.matches(query, &key, usize::MAX)?.0 {
+            let (instances, more) = self.matches(query, &key, most)?;
+            is_partial |= more;
+            for inner in instances {
                 if self.all_hold(&literals, &inner)? {
                     let tuple = self.values(&element.tuple, &inner)?;
                     match is_conditional && slot == 0 {
@@ -529,6 +534,8 @@ impl<'a> Tracer<'a> {
                 .zip(bounds)
                 .collect(),
             required: required.len(),
+            is_partial,
+            assigned: aggregate.assigns.map(|variable| bindings[variable]),
             is_implication: is_conditional
                 && aggregate.elements[0]
                     .condition
@@ -538,8 +545,9 @@ impl<'a> Tracer<'a> {
             tuples,
         };
         let terms = &mut self.engine.grounding.database.terms;
-        let holds =
-            matches!(self.world, World::Possible) || tally.holds(tally.tuples.iter(), terms)?;
+        let holds = is_partial
+            || matches!(self.world, World::Possible)
+            || tally.holds(tally.tuples.iter(), terms)?;
         Ok(holds.then_some((tally, conditions)))
     }
 
@@ -550,6 +558,7 @@ impl<'a> Tracer<'a> {
     ) -> Result<usize, Halt> {
         let symbol = tally.symbol(&mut self.engine.grounding.database.terms)?;
         let node = self.add_node(NodeKind::Aggregate, symbol)?;
+        self.graph.nodes[node].cut = tally.is_partial;
         let mut premises = Vec::new();
         for (tuple, conditions) in tally.tuples.iter().zip(conditions) {
             if self.is_full() {

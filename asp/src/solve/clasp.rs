@@ -5,7 +5,7 @@
 #![allow(unsafe_code)]
 
 use std::collections::BTreeMap;
-use std::ffi::{CStr, CString};
+use std::ffi::{CStr, CString, c_void};
 use std::ops::ControlFlow;
 use std::ptr;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -15,7 +15,7 @@ use clingo_sys as sys;
 
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
-use crate::ground::{Cost, Ground, GroundLiteral, greatest_common_divisor};
+use crate::ground::{Cost, Ground, GroundLiteral, GroundRule, greatest_common_divisor};
 
 /// With its gamma rules, this version of clasp finds false models of some disjunctive programs.
 const ALWAYS: [&str; 1] = ["--no-gamma"];
@@ -40,12 +40,82 @@ fn checked(succeeded: bool) -> Result<(), Halt> {
 }
 
 /// A solver that holds one ground program.
-pub(crate) struct Clasp(*mut sys::clingo_control_t);
+pub(crate) struct Clasp {
+    control: *mut sys::clingo_control_t,
+    /// From a box. clasp holds this pointer too, until the control is freed.
+    clauses: *mut Clauses,
+}
 
 impl Drop for Clasp {
     fn drop(&mut self) {
-        // SAFETY: the control is live, and searches close their handles before they return.
-        unsafe { sys::clingo_control_free(self.0) }
+        // SAFETY: both are live, and searches close their handles before they return.
+        unsafe {
+            sys::clingo_control_free(self.control);
+            drop(Box::from_raw(self.clauses));
+        }
+    }
+}
+
+/// The constraints of several literals, each ended by a zero.
+///
+/// As rules, each would cost clasp a body that it hashes and preprocesses, only to end up as the
+/// same clause. Adding the clause while a propagator starts skips all that.
+struct Clauses(Vec<GroundLiteral>);
+
+impl Clauses {
+    const PROPAGATOR: sys::clingo_propagator_t = sys::clingo_propagator_t {
+        init: Some(Self::add_all),
+        propagate: None,
+        undo: None,
+        check: None,
+        decide: None,
+    };
+
+    fn takes(rule: &GroundRule<'_>) -> bool {
+        rule.head.is_empty() && !rule.choice && rule.weights.is_none() && rule.body.len() > 1
+    }
+
+    fn of(ground: &Ground) -> Self {
+        let bodies = ground.rules().filter(Self::takes).map(|rule| rule.body);
+        Self(
+            bodies
+                .flat_map(|body| body.iter().copied().chain([0]))
+                .collect(),
+        )
+    }
+
+    /// # Safety
+    ///
+    /// `init` must be live, and `data` must point to a `Clauses` that nothing else is using.
+    unsafe extern "C" fn add_all(
+        init: *mut sys::clingo_propagate_init_t,
+        data: *mut c_void,
+    ) -> bool {
+        // SAFETY: the caller promises both pointers, and each slice comes with its length.
+        unsafe {
+            let never = sys::clingo_propagator_check_mode_e_clingo_propagator_check_mode_none;
+            sys::clingo_propagate_init_set_check_mode(init, never as i32);
+            // clasp keeps the clauses for later searches.
+            let mut literals = std::mem::take(&mut (*data.cast::<Self>()).0);
+            for body in literals
+                .split_mut(|&literal| literal == 0)
+                .filter(|body| !body.is_empty())
+            {
+                let mut satisfiable = true;
+                let added = body.iter_mut().all(|literal| {
+                    sys::clingo_propagate_init_solver_literal(init, -*literal, literal)
+                }) && sys::clingo_propagate_init_add_clause(
+                    init,
+                    body.as_ptr(),
+                    body.len(),
+                    &raw mut satisfiable,
+                );
+                if !added || !satisfiable {
+                    return added;
+                }
+            }
+        }
+        true
     }
 }
 
@@ -139,11 +209,13 @@ impl Clasp {
                 &raw mut control,
             )
         })?;
-        let this = Self(control);
+        let clauses = Box::into_raw(Box::new(Clauses::of(ground)));
+        let this = Self { control, clauses };
         let mut backend = ptr::null_mut();
         // SAFETY: the backend belongs to the live control, and is used between begin and end.
+        // The clauses outlive the control.
         unsafe {
-            checked(sys::clingo_control_backend(this.0, &raw mut backend))?;
+            checked(sys::clingo_control_backend(control, &raw mut backend))?;
             checked(sys::clingo_backend_begin(backend))?;
             write(backend, ground, meter)?;
             for &literal in preferred {
@@ -164,6 +236,14 @@ impl Clasp {
                 ))?;
             }
             checked(sys::clingo_backend_end(backend))?;
+            if !(*clauses).0.is_empty() {
+                checked(sys::clingo_control_register_propagator(
+                    control,
+                    &Clauses::PROPAGATOR,
+                    clauses.cast(),
+                    false,
+                ))?;
+            }
         }
         Ok(this)
     }
@@ -175,7 +255,7 @@ impl Clasp {
         meter: &Meter,
         visit: impl FnMut(&Model<'_>) -> ControlFlow<()>,
     ) -> Result<End, Halt> {
-        let interrupter = Interrupter(self.0);
+        let interrupter = Interrupter(self.control);
         let end = std::thread::scope(|scope| {
             let (_searching, finished) = mpsc::channel::<()>();
             if meter.can_expire() {
@@ -209,7 +289,7 @@ impl Clasp {
         unsafe {
             let (first, count) = (assumptions.as_ptr(), assumptions.len());
             checked(sys::clingo_control_solve(
-                self.0,
+                self.control,
                 mode,
                 first,
                 count,
@@ -295,7 +375,7 @@ unsafe fn write(
             0,
         ))?;
     }
-    for rule in ground.rules() {
+    for rule in ground.rules().filter(|rule| !Clauses::takes(rule)) {
         meter.tick()?;
         // Head atoms are positive, so they read the same as unsigned numbers.
         let (head, heads) = (rule.head.as_ptr().cast(), rule.head.len());

@@ -270,3 +270,21 @@ fn conflicts_without_search_and_without_constraints_are_named_too() {
             .is_none()
     );
 }
+
+#[test]
+fn a_cut_aggregate_keeps_its_value_and_gives_no_partial_source_set() {
+    let mut engine = builder("p(1..5000). n(N) :- N = #count { X : p(X) }.")
+        .build()
+        .unwrap();
+    engine.update(&budget()).unwrap();
+    let explanation = engine
+        .explain(&"n(5000)".parse().unwrap(), 50, &budget())
+        .unwrap()
+        .unwrap();
+    let count = &explanation.nodes()[1];
+    assert_eq!(
+        (count.symbol.to_string().as_str(), count.cut),
+        ("#count(5000)", true)
+    );
+    assert_eq!(explanation.polynomial().to_string(), "...");
+}

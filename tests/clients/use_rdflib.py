@@ -21,6 +21,10 @@ for method in ("GET", "POST", "POST_FORM"):
         assert home.value(EX.sauna, EX.note) == NOTE
         assert str(home.value(EX.sauna, EX.celsius)) == "80.5"
         assert home.query("ASK { ?room ?p ?c FILTER(?c > 80) }", initBindings={"room": EX.sauna})
+        home.update(
+            "INSERT { ?room ex:warm true } WHERE { ?room ex:celsius ?c }", initNs={"ex": EX}
+        )
+        assert (EX.sauna, EX.warm, Literal(True)) in home
         home.remove((EX.sauna, None, None))
         assert len(home) == 0
 

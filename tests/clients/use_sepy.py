@@ -4,7 +4,7 @@ import sys
 import time
 from queue import Queue
 
-from sepy.SEPA import SEPA
+from sepy.SEPA import SEPA  # type: ignore[import-untyped]
 
 ENDPOINT = f"{sys.argv[1]}/sparql"
 SOCKET = f"{sys.argv[1]}/subscribe".replace("http://", "ws://")

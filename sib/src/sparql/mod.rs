@@ -8,6 +8,7 @@ mod budget;
 mod exact;
 mod functions;
 mod lexer;
+mod mistake;
 mod parse;
 mod query;
 mod reads;

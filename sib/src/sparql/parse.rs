@@ -9,10 +9,11 @@ use spargebra::algebra::QueryDataset;
 use spargebra::{SparqlParser, SparqlSyntaxError};
 
 use super::bounds::Bounds;
-use super::budget;
 use super::lexer::{self, Kind, Token};
+use super::{budget, mistake};
 
-const MAX_MESSAGE_CHARS: usize = 200;
+/// The name by which rdflib's `Graph.query` and `Graph.update` ask for the default graph.
+pub const RDFLIB_DEFAULT_GRAPH: &str = "urn:x-rdflib:default";
 
 /// A query or an update as it arrived.
 pub struct Source {
@@ -29,7 +30,7 @@ pub struct Source {
 pub fn named_graphs(default: Vec<String>, named: Vec<String>) -> Result<Option<QueryDataset>> {
     let node = |name: String| Term::iri(&name).map(|_| NamedNode::new_unchecked(name));
     let nodes = |names: Vec<String>| names.into_iter().map(node).collect::<Result<Vec<_>>>();
-    if default.is_empty() && named.is_empty() {
+    if default.iter().all(|name| name == RDFLIB_DEFAULT_GRAPH) && named.is_empty() {
         return Ok(None);
     }
     Ok(Some(QueryDataset {
@@ -68,7 +69,9 @@ impl Source {
                     "this is an update, but it was sent as a query",
                 ))
             }
-            Err(cause) => Err(self.explain(part, &cause)),
+            Err(cause) => {
+                Err(self.explain(part, &cause, |text| self.parser().parse_query(text).err()))
+            }
         }
     }
 
@@ -80,12 +83,14 @@ impl Source {
             budget::check_memory(0);
             updates.push(match parser.clone().parse_update(&part.text) {
                 Ok(update) => update,
-                Err(_) if parser.parse_query(&part.text).is_ok() => {
+                Err(_) if parser.clone().parse_query(&part.text).is_ok() => {
                     return Err(Error::invalid(
                         "this is a query, but it was sent as an update",
                     ));
                 }
-                Err(cause) => return Err(self.explain(part, &cause)),
+                Err(cause) => {
+                    return Err(self.explain(part, &cause, |text| parser.parse_update(text).err()));
+                }
             });
             for (name, reference) in &part.declarations {
                 // Only an IRI with escapes fails here, and then later parts go without it.
@@ -148,45 +153,33 @@ impl Source {
         Ok((parts, bounds.variables()))
     }
 
-    fn explain(&self, part: &Part<'_>, cause: &SparqlSyntaxError) -> Error {
-        let message = cause.to_string();
-        let Some((offset, expected)) = locate(&message, &part.text) else {
-            return Error::invalid(format!("not valid SPARQL: {}", shorten(&message)));
+    /// `parse` gives the parser's error for a text.
+    fn explain(
+        &self,
+        part: &Part<'_>,
+        cause: &SparqlSyntaxError,
+        parse: impl FnOnce(&str) -> Option<SparqlSyntaxError>,
+    ) -> Error {
+        let (message, padded) = (cause.to_string(), part.text.clone() + mistake::PADDING);
+        let Some((mut offset, rule)) = mistake::locate(&message, &part.text) else {
+            return Error::invalid(format!("not valid SPARQL: {message:.200}"));
         };
+        if rule.is_none()
+            && let Some(cause) = parse(&padded)
+            && let Some((exact, _)) = mistake::locate(&cause.to_string(), &padded)
+        {
+            offset = exact;
+        }
         let earlier = part
             .insertions
             .iter()
             .filter(|insertion| insertion.0 < offset);
         let inserted: usize = earlier.map(|insertion| insertion.1).sum();
-        let offset = (part.start + offset).saturating_sub(inserted);
-        let offset = self.text.floor_char_boundary(offset);
-        let (offset, cause) = self
-            .undeclared_prefix(offset)
-            .unwrap_or_else(|| (offset, shorten(expected)));
+        let offset = self
+            .text
+            .floor_char_boundary((part.start + offset).saturating_sub(inserted));
+        let (offset, cause) = mistake::describe(&self.text, offset, rule, &self.prefixes);
         lexer::syntax_error(lexer::position(&self.text, offset), &cause)
-    }
-
-    /// The first name up to `offset` whose prefix is unknown. The parser reports the furthest place
-    /// that it tried, which says nothing of this most common mistake.
-    fn undeclared_prefix(&self, offset: usize) -> Option<(usize, String)> {
-        let mut known: Vec<&str> = self.prefixes.iter().map(|prefix| prefix.0).collect();
-        known.push("_");
-        let mut declaring = false;
-        let tokens = lexer::tokens(&self.text).flatten();
-        for token in tokens.take_while(|token| token.start <= offset) {
-            budget::step(known.len());
-            if token.kind == Kind::Name {
-                let (prefix, _) = token.text.split_once(':')?;
-                if std::mem::take(&mut declaring) {
-                    known.push(prefix);
-                } else if !known.contains(&prefix) {
-                    let cause = format!("the prefix {}: is not declared", shorten(prefix));
-                    return Some((token.start, cause));
-                }
-            }
-            declaring |= token.is("PREFIX");
-        }
-        None
     }
 }
 
@@ -228,27 +221,4 @@ impl Part<'_> {
 
 fn has_operations(update: spargebra::Update) -> bool {
     !update.operations.is_empty()
-}
-
-/// Reads `error at LINE:COLUMN: expected …`, the only form in which spargebra gives a position.
-fn locate<'a>(message: &'a str, text: &str) -> Option<(usize, &'a str)> {
-    let (place, expected) = message.strip_prefix("error at ")?.split_once(": ")?;
-    let (line, column) = place.split_once(':')?;
-    let (line, column): (usize, usize) = (line.parse().ok()?, column.parse().ok()?);
-    let earlier_lines = text.split_inclusive('\n').take(line.checked_sub(1)?);
-    let line_start: usize = earlier_lines.map(str::len).sum();
-    let earlier_letters = text[line_start..].chars().take(column.checked_sub(1)?);
-    Some((
-        line_start + earlier_letters.map(char::len_utf8).sum::<usize>(),
-        expected,
-    ))
-}
-
-fn shorten(message: &str) -> String {
-    let message: Vec<&str> = message.split_whitespace().collect();
-    let mut message = message.join(" ");
-    if let Some((end, _)) = message.char_indices().nth(MAX_MESSAGE_CHARS) {
-        message.replace_range(end.., "…");
-    }
-    message
 }

@@ -10,6 +10,7 @@ use spargebra::algebra::{GraphPattern, OrderExpression, PropertyPathExpression a
 use spargebra::term::NamedNodePattern;
 
 use super::functions::{self, Internal};
+use super::parse::RDFLIB_DEFAULT_GRAPH;
 use super::repairs;
 use super::shape::{join_width, may_repeat_empty_rows};
 
@@ -174,6 +175,9 @@ impl Rewriter {
                 (NamedNodePattern::Variable(name), Some(active)) if active.is_needed => Some(
                     repairs::for_each_graph(name.clone(), active.variable, std::mem::take(inner)),
                 ),
+                (NamedNodePattern::NamedNode(name), _) if name.as_str() == RDFLIB_DEFAULT_GRAPH => {
+                    Some(std::mem::take(inner))
+                }
                 _ => None,
             },
         )

@@ -5,11 +5,12 @@ use std::convert::Infallible;
 use std::rc::Rc;
 
 use liitu_protocol::{GraphPattern, Pattern, Term};
-use oxrdf::{GraphName, TermRef};
+use oxrdf::{GraphName, NamedNode, TermRef};
 use spareval::{ExpressionTerm, InternalQuad, QueryDatasetSpecification, QueryableDataset};
 
 use super::budget::{self, Binding};
 use super::exact;
+use super::parse::RDFLIB_DEFAULT_GRAPH;
 use super::reads::Reads;
 use crate::store::{Dataset, NumberedQuad};
 
@@ -160,9 +161,16 @@ fn any_holds(
     })
 }
 
+pub fn graph_called(name: &NamedNode) -> GraphPattern {
+    match name.as_str() {
+        RDFLIB_DEFAULT_GRAPH => GraphPattern::Default,
+        _ => GraphPattern::Named(TermRef::from(name).into()),
+    }
+}
+
 pub fn graph_pattern(name: &GraphName) -> GraphPattern {
     match name {
-        GraphName::NamedNode(node) => GraphPattern::Named(TermRef::from(node).into()),
+        GraphName::NamedNode(node) => graph_called(node),
         GraphName::BlankNode(node) => GraphPattern::Named(TermRef::from(node).into()),
         GraphName::DefaultGraph => GraphPattern::Default,
     }

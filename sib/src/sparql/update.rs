@@ -17,7 +17,7 @@ use spargebra::algebra::GraphTarget;
 use spargebra::term::GraphName;
 
 use super::functions::EVALUATOR;
-use super::snapshot::{Snapshot, graph_pattern};
+use super::snapshot::{Snapshot, graph_called, graph_pattern};
 use super::{Reads, Source, budget, evaluation_error, rewrite};
 use crate::Space;
 use crate::store::{Author, Dataset, plan_transaction};
@@ -234,7 +234,7 @@ impl Draft {
 
     fn clear(&mut self, target: &GraphTarget) -> Result<()> {
         let graphs = match target {
-            GraphTarget::NamedNode(name) => vec![GraphPattern::Named(TermRef::from(name).into())],
+            GraphTarget::NamedNode(name) => vec![graph_called(name)],
             GraphTarget::DefaultGraph => vec![GraphPattern::Default],
             GraphTarget::AllGraphs => vec![GraphPattern::Any],
             GraphTarget::NamedGraphs => {
@@ -292,7 +292,7 @@ impl Draft {
 
 fn named(graph: &GraphName) -> GraphPattern {
     match graph {
-        GraphName::NamedNode(name) => GraphPattern::Named(TermRef::from(name).into()),
+        GraphName::NamedNode(name) => graph_called(name),
         GraphName::DefaultGraph => GraphPattern::Default,
     }
 }

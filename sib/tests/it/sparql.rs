@@ -263,6 +263,33 @@ async fn a_triple_with_two_publishers_is_one_row() {
 async fn a_syntax_error_names_its_place_and_cause() {
     let server = Server::in_memory().await;
     let cases = [
+        (
+            "query",
+            "SELECT * {\n?s ?p ?o\n?a ?b ?c }",
+            "?a is not expected",
+            (3, 1),
+        ),
+        ("query", "SELEC * {}", "SELEC is not expected", (1, 1)),
+        (
+            "query",
+            "ASK { ?s ?p hello . ?a ?b ?c . ?d ?e ?f }",
+            "hello is not expected",
+            (1, 13),
+        ),
+        (
+            "query",
+            "ASK { FILTER(1 > ) }",
+            ") is not expected",
+            (1, 18),
+        ),
+        ("query", "ASK {\n?s ?p ?o\n", "ends too early", (2, 9)),
+        (
+            "query",
+            "SELECT ?s (COUNT(*) AS ?n) { ?s ?p ?o }",
+            "unbound",
+            (1, 40),
+        ),
+        ("query", "# nothing", "empty", (1, 1)),
         ("query", "SELECT *\n{ ?s ?p “on” }", "curly quote", (2, 9)),
         (
             "query",
@@ -292,8 +319,6 @@ async fn a_syntax_error_names_its_place_and_cause() {
             "{text}"
         );
     }
-    let unfinished = post(&server, "query", "SELECT * {\n?s ?p ?o .\n?s ?p");
-    assert_eq!(refused(unfinished, 400, "expected").await["line"], 3);
 }
 
 #[tokio::test]

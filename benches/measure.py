@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
-"""`measure.py REPORT SECONDS COMMAND…` runs a command for at most SECONDS, and writes its cost to REPORT.
+"""`measure.py REPORT SECONDS COMMAND…` runs a command and writes its cost to REPORT.
 
-A child's peak memory starts from its parent's, so the parent has to be a small process like this one.
+The command is killed after SECONDS. A child's peak memory starts from its parent's,
+so the parent has to be a small process like this one.
 """
 
 import json
@@ -23,7 +24,8 @@ def main(report: str, limit: str, *command: str) -> None:
         seconds = time.perf_counter() - started
         watchdog.cancel()
     peak_kib = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    Path(report).write_text(json.dumps({"status": status, "seconds": seconds, "peak_bytes": peak_kib * 1024}))
+    cost = {"status": status, "seconds": seconds, "peak_bytes": peak_kib * 1024}
+    Path(report).write_text(json.dumps(cost))
 
 
 if __name__ == "__main__":

@@ -58,8 +58,11 @@ async fn main() -> Result<ExitCode> {
             vec![Line::failure()]
         });
         eprintln!("{} took {:.0?}", row.name(), started.elapsed());
-        lines.extend(measured.into_iter().map(|line| (row.name(), line)));
+        for line in measured {
+            lines.push(line.to_markdown(&row.name()));
+            eprintln!("{}", line.to_markdown(&row.name()));
+        }
     }
-    println!("{setting}\n\n{}", report::table(&lines));
+    println!("{setting}\n\n{}\n{}", report::HEADING, lines.join("\n"));
     Ok(status)
 }

@@ -5,6 +5,9 @@ use std::fmt::{self, Debug, Display};
 
 use anyhow::{Result, ensure};
 
+pub const HEADING: &str = "| row | measure | Liitu | compared with | ratio | target | |\n\
+                           | --- | --- | --- | --- | --- | --- | --- |";
+
 #[derive(Clone, Copy)]
 pub enum Figure {
     Seconds(f64),
@@ -129,27 +132,18 @@ impl Line {
             ..Self::default()
         }
     }
-}
 
-pub fn table(lines: &[(String, Line)]) -> String {
-    let mut rows = vec![
-        "| row | measure | Liitu | compared with | ratio | target | |".to_owned(),
-        "| --- | --- | --- | --- | --- | --- | --- |".to_owned(),
-    ];
-    for (row, line) in lines {
-        let Line {
+    pub fn to_markdown(&self, row: &str) -> String {
+        let Self {
             measure,
             liitu,
             other,
             ratio,
             target,
             verdict,
-        } = line;
-        rows.push(format!(
-            "| `{row}` | {measure} | {liitu} | {other} | {ratio} | {target} | {verdict} |"
-        ));
+        } = self;
+        format!("| `{row}` | {measure} | {liitu} | {other} | {ratio} | {target} | {verdict} |")
     }
-    rows.join("\n")
 }
 
 /// The sample that a `share` of them do not exceed.

@@ -36,7 +36,7 @@ enum Client {
 
 pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let mut lines = Vec::new();
-    for (pace, bursts, burst) in [("bursts of 100", 15, 100), ("one at a time", 300, 1)] {
+    for (pace, bursts, burst) in [("bursts of 100", 8, 100), ("one at a time", 200, 1)] {
         let traffic = Traffic { bursts, burst };
         let liitu = Server::on_disk(bench, &format!("liitu-{burst}"))?;
         let ours = rate(traffic, async || {

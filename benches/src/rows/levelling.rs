@@ -12,7 +12,7 @@ use serde_json::json;
 use crate::bench::Bench;
 use crate::building::{Building, reading};
 use crate::report::Figure::{Bytes, PerSecond};
-use crate::report::{Line, Target, number};
+use crate::report::{Line, Target, median, number, quantile};
 
 /// Each has a thermometer that reports once a second.
 const ROOMS: usize = 250;
@@ -63,17 +63,15 @@ pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
     ])
 }
 
-/// Steady growth from nothing would give 1.5.
+/// Medians, because both figures rise and fall with each checkpoint. Steady growth from nothing
+/// would give a ratio of 1.67.
 fn growth(resource: &str, samples: &[f64]) -> Line {
-    let peak = |third: usize| {
-        let samples = &samples[third * SECONDS / 3..][..SECONDS / 3];
-        Bytes(samples.iter().copied().fold(0.0, f64::max))
-    };
-    let measure = format!("peak {resource} in minutes 40 to 60");
+    let level = |third: usize| Bytes(median(&samples[third * SECONDS / 3..][..SECONDS / 3]));
+    let peak = Bytes(quantile(samples, 1.0));
     Line::compare(
-        measure,
-        peak(2),
-        ("minutes 20 to 40", peak(1)),
+        format!("its {resource} in minutes 40 to 60: median (the hour's peak is {peak})"),
+        level(2),
+        ("minutes 20 to 40", level(1)),
         Target::Within(1.1),
     )
 }

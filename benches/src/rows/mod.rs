@@ -10,6 +10,7 @@ mod solving;
 mod subscriptions;
 mod transactions;
 mod upload;
+mod whitelist;
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -24,6 +25,7 @@ pub enum Row {
     Building,
     Colouring,
     Hamilton,
+    Whitelist,
     Reaction,
     Allocation,
     Contention,
@@ -47,6 +49,7 @@ impl Row {
             Self::Building => solving::stratified(bench, "building_plain", 100_000),
             Self::Colouring => solving::colouring(bench),
             Self::Hamilton => solving::hamilton(bench),
+            Self::Whitelist => whitelist::run(bench),
             Self::Reaction => reaction::run(bench).await,
             Self::Allocation => allocation::run(bench).await,
             Self::Contention => contention::run(bench).await,

@@ -30,7 +30,9 @@ impl Solved {
         );
         let mut output: Value = serde_json::from_str(&run.stdout)?;
         let witnesses = output["Call"][0]["Witnesses"].as_array_mut();
-        let answers = witnesses.into_iter().flatten();
+        // clingo lists its lower bounds among the answer sets.
+        let witnesses = witnesses.into_iter().flatten();
+        let answers = witnesses.filter(|witness| witness["Value"].is_array());
         let answers = answers.map(|witness| serde_json::from_value(witness["Value"].take()));
         Ok(Self {
             seconds: run.seconds,

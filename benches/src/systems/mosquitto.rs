@@ -1,6 +1,6 @@
 //! Mosquitto at its fastest: plain TCP, nothing on disk, and no limit on its queues.
 
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
 
@@ -34,5 +34,7 @@ pub fn start(bench: &Bench, coalesce: bool) -> Result<Daemon> {
         !coalesce
     );
     let settings = bench.file("mosquitto.conf", &settings)?;
-    Daemon::spawn(command().arg("-c").arg(settings), address)?.wait_for_port()
+    let mut command = command();
+    command.arg("-c").arg(settings).stderr(Stdio::null());
+    Daemon::spawn(&mut command, address)?.wait_for_port()
 }

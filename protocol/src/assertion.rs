@@ -114,7 +114,7 @@ pub struct Commit {
     pub time: Timestamp,
     /// Who made it. The server ends expired and ephemeral assertions as `liitu`.
     pub publisher: Publisher,
-    /// Present if the commit is a KP's step. Its derivation is left out.
+    /// Present if the commit is a KP's step.
     pub step: Option<Step>,
     /// The assertions that ended, with the stamps that they were made with.
     pub removed: Vec<Assertion>,

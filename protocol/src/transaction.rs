@@ -1,10 +1,11 @@
 //! The one form that every write takes.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Pattern, Publisher, Quad, Seq, Tags};
+use crate::{Pattern, Publisher, Quad, Seq, Signature, Tags};
 
 /// An atomic change to a space. Start from `Transaction::default()` and fill in what you need.
 ///
@@ -36,6 +37,22 @@ pub struct Transaction {
     pub ephemeral: bool,
     /// Marks the commit as a KP's step.
     pub step: Option<Step>,
+    /// Says why triples are asserted or deleted.
+    pub notes: Vec<Note>,
+    /// Proves who wrote the transaction. One that does not verify is refused.
+    pub signature: Option<Signature>,
+}
+
+/// A text that the space keeps with some of a transaction's changes, and does not read.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Note {
+    /// The triples whose new assertions it is about.
+    pub asserted: Vec<Quad>,
+    /// The triples whose deletion it is about.
+    pub deleted: Vec<Quad>,
+    /// At most 1 MiB.
+    pub text: Arc<str>,
 }
 
 /// Triples that are asserted on the same terms.
@@ -74,9 +91,6 @@ pub struct Step {
     /// How many steps in a row, up to this one, met a state that their KP had met before.
     #[serde(skip_serializing_if = "is_zero")]
     pub repeats: u32,
-    /// How the step's actions were derived, in a form of the KP's choosing.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub derivation: Option<String>,
 }
 
 fn is_zero(count: &u32) -> bool {

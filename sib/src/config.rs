@@ -21,8 +21,14 @@ pub struct Config {
     pub heartbeat: Duration,
     /// The longest turn that a KP is given. 2 seconds.
     pub max_turn: Duration,
+    /// The longest that a SPARQL query or update may take, sending its results included. 30 seconds.
+    pub max_query_time: Duration,
+    /// Roughly how much memory one SPARQL query or update may hold. 512 MiB.
+    pub max_query_bytes: usize,
     /// Roughly how much memory each space spends on its recent commits. 64 MiB.
     pub history_bytes: usize,
+    /// Roughly how much each space keeps of the notes on deletions and ended assertions. 32 MiB.
+    pub past_notes_bytes: usize,
     /// How many transaction keys each space remembers. 100,000.
     pub remembered_keys: usize,
     /// The least growth of a space's log between checkpoints. 4 MiB.
@@ -39,7 +45,10 @@ impl Config {
             max_backlog_bytes: 32 * MEBIBYTE,
             heartbeat: Duration::from_secs(5),
             max_turn: Duration::from_secs(2),
+            max_query_time: Duration::from_secs(30),
+            max_query_bytes: 512 * MEBIBYTE,
             history_bytes: 64 * MEBIBYTE,
+            past_notes_bytes: 32 * MEBIBYTE,
             remembered_keys: 100_000,
             checkpoint_bytes: 4 * MEBIBYTE,
         }

@@ -24,8 +24,10 @@
 mod config;
 mod http;
 mod offload;
+mod sepa;
 mod server;
 mod space;
+mod sparql;
 mod storage;
 mod store;
 mod ws;
@@ -35,3 +37,4 @@ pub use http::{Caller, Payload, Problem};
 pub use offload::blocking;
 pub use server::{Lifecycle, Sib};
 pub use space::{LocalBlackboard, Space};
+pub use store::{Archive, Fate, Noted};

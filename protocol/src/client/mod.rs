@@ -20,7 +20,7 @@ pub use self::subscription::Subscription;
 use self::subscription::{Lease, Sink, Subscriber};
 use crate::json;
 use crate::{Error, ErrorKind, Pattern, Prefixes, Publisher, Quad, Receipt, Result};
-use crate::{Seq, SpaceName, Transaction};
+use crate::{Seq, Signer, SpaceName, Transaction};
 
 /// A connection to one space. Clones share it, and it closes when the last is dropped.
 ///
@@ -44,6 +44,7 @@ pub struct Client {
     commands: mpsc::UnboundedSender<Command>,
     publisher: Publisher,
     connections: watch::Receiver<()>,
+    signer: Option<Arc<Signer>>,
 }
 
 impl Client {
@@ -58,7 +59,14 @@ impl Client {
             commands,
             publisher,
             connections,
+            signer: None,
         })
+    }
+
+    /// The same connection, through which each transaction is signed.
+    pub fn signing(self, signer: Signer) -> Self {
+        let signer = Some(Arc::new(signer));
+        Self { signer, ..self }
     }
 
     /// The same connection as a [`Blackboard`](crate::Blackboard), for a thread outside the tokio
@@ -120,6 +128,9 @@ impl Client {
     }
 
     fn send_transaction(&self, mut transaction: Transaction) -> Answer {
+        if let Some(signer) = &self.signer {
+            signer.sign(&mut transaction, &self.publisher);
+        }
         let purpose = if transaction.ephemeral {
             Purpose::Once
         } else {

@@ -15,6 +15,7 @@
 
 mod assertions;
 mod fields;
+mod notes;
 mod terms;
 mod transaction;
 
@@ -22,9 +23,9 @@ pub(crate) use assertions::read_assertions;
 pub use assertions::write_assertions;
 pub use fields::Fields;
 pub(crate) use terms::write_patterns;
-pub use terms::{read_patterns, read_quads, read_term, write_quads, write_term};
-pub use transaction::read_transaction;
+pub use terms::{read_parameter, read_patterns, read_quads, read_term, write_quads, write_term};
 pub(crate) use transaction::write_transaction;
+pub use transaction::{read_transaction, transaction_text};
 
 /// Appends `[…]`, with `write` giving each item.
 fn write_list<T>(

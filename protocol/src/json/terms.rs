@@ -31,6 +31,18 @@ pub fn read_term(text: &str, prefixes: &Prefixes) -> Result<Term> {
     }
 }
 
+/// Reads a term in a URL's query: JSON, where a string may go without its quotes. Nothing, `null`
+/// and `*` give `None`.
+pub fn read_parameter(text: &str, prefixes: &Prefixes) -> Result<Option<Term>> {
+    let is_json = matches!(text, "true" | "false")
+        || text.starts_with(|first: char| first.is_ascii_digit() || "-\"{".contains(first));
+    match text {
+        "" | "null" | "*" => Ok(None),
+        _ if is_json => read_term(text, prefixes).map(Some),
+        _ => prefixes.resolve(text).map(Some),
+    }
+}
+
 fn read_literal(mut fields: Fields<'_>, prefixes: &Prefixes) -> Result<Term> {
     let value = fields.raw("value");
     let language: Option<String> = fields.take("lang")?;

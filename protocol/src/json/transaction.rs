@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::value::RawValue;
 
 use super::fields::decode;
+use super::notes::{read_notes, write_note};
 use super::{Fields, read_patterns, read_quads};
 use super::{write_list, write_patterns, write_quads, write_value};
 use crate::error::excerpt;
@@ -29,6 +30,10 @@ pub fn read_transaction(mut fields: Fields<'_>, prefixes: &Prefixes) -> Result<T
         ttl: fields.seconds("ttl")?,
         ephemeral: fields.flag("ephemeral")?,
         step: fields.take("step")?,
+        notes: fields
+            .read("notes", |text| read_notes(text, prefixes))?
+            .unwrap_or_default(),
+        signature: fields.take("signature")?,
     };
     fields.finish().map(|()| transaction)
 }
@@ -76,6 +81,13 @@ fn read_tags(text: &str) -> Result<Tags> {
     Ok(tags)
 }
 
+/// The transaction as a JSON object that reads back the same, whatever prefixes the reader has.
+pub fn transaction_text(transaction: &Transaction) -> String {
+    let mut fields = String::new();
+    write_transaction(&mut fields, transaction);
+    format!("{{{}}}", fields.trim_start_matches(','))
+}
+
 /// Appends the transaction's fields to an object that already has one.
 pub(crate) fn write_transaction(out: &mut String, transaction: &Transaction) {
     let Transaction {
@@ -116,6 +128,12 @@ pub(crate) fn write_transaction(out: &mut String, transaction: &Transaction) {
     }
     if let Some(step) = &transaction.step {
         write_value(field(out, "step"), step);
+    }
+    if !transaction.notes.is_empty() {
+        write_list(field(out, "notes"), &transaction.notes, write_note);
+    }
+    if let Some(signature) = &transaction.signature {
+        write_value(field(out, "signature"), signature);
     }
 }
 

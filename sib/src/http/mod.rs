@@ -1,12 +1,17 @@
 //! The HTTP interface.
 
+mod accept;
+mod address;
 mod changes;
 mod extract;
 mod graph_store;
+mod keys;
 mod problem;
 mod rdf_input;
 mod rdf_output;
+mod rdf_quads;
 mod spaces;
+mod sparql;
 mod text;
 mod transactions;
 mod triples;
@@ -25,6 +30,7 @@ use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 
+pub(crate) use self::address::Address;
 pub use self::extract::{Caller, Payload};
 pub use self::problem::Problem;
 pub(crate) use self::spaces::prefixes_json;
@@ -84,8 +90,12 @@ fn router(extra: Router<Sib>) -> Router<Sib> {
             post(transactions::commit),
         )
         .route("/v1/spaces/{space}/triples", get(triples::page))
+        .route("/v1/spaces/{space}/keys", get(keys::list))
         .route("/v1/spaces/{space}/changes", get(changes::feed))
-        .route("/v1/spaces/{space}/store", store)
+        .route("/v1/spaces/{space}/sparql", sparql::route())
+        .route("/v1/spaces/{space}/store", store.clone())
+        .route("/v1/spaces/{space}/store/{*graph}", store)
+        .route("/v1/spaces/{space}/subscribe", crate::sepa::route())
         .route("/v1/spaces/{space}/ws", get(ws::upgrade))
         .merge(extra)
         .fallback(problem::no_such_route)

@@ -2,7 +2,7 @@
 
 use axum::extract::Query;
 use axum::response::Response;
-use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Prefixes, Result, Term, json};
+use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Prefixes, Result, json};
 use serde::Deserialize;
 
 use super::{Problem, json_response};
@@ -59,7 +59,7 @@ pub(super) fn read_limit(text: &str, default: usize) -> Result<usize> {
 }
 
 fn read_pattern(parameters: &Parameters, prefixes: &Prefixes) -> Result<Pattern> {
-    let term = |name, text| read_term(text, prefixes).map_err(|error| error.at(name));
+    let term = |name, text| json::read_parameter(text, prefixes).map_err(|error| error.at(name));
     Ok(Pattern {
         subject: term("s", &parameters.subject)?,
         predicate: term("p", &parameters.predicate)?,
@@ -70,17 +70,6 @@ fn read_pattern(parameters: &Parameters, prefixes: &Prefixes) -> Result<Pattern>
             None => GraphPattern::Any,
         },
     })
-}
-
-/// A term in JSON, where a string may go without its quotes.
-fn read_term(text: &str, prefixes: &Prefixes) -> Result<Option<Term>> {
-    let is_json = matches!(text, "true" | "false")
-        || text.starts_with(|first: char| first.is_ascii_digit() || "-\"{".contains(first));
-    match text {
-        "" | "null" | "*" => Ok(None),
-        _ if is_json => json::read_term(text, prefixes).map(Some),
-        _ => prefixes.resolve(text).map(Some),
-    }
 }
 
 /// A cursor is a place in an index, so it holds no snapshot open and stays valid under writes.

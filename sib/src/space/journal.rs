@@ -42,7 +42,7 @@ impl Journal {
         let due = self.growth
             > self
                 .least_growth
-                .max(state.dataset.len() * LOG_BYTES_PER_ASSERTION);
+                .max(state.dataset.len() * LOG_BYTES_PER_ASSERTION + state.archive.bytes() / 2);
         if due
             && self
                 .checkpointer

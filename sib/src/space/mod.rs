@@ -15,7 +15,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use liitu_protocol::{Error, Pattern, Prefixes, Publisher, Receipt, Result, Seq, Snapshot};
-use liitu_protocol::{SpaceName, Step, Term, Transaction};
+use liitu_protocol::{SpaceName, Term, Transaction};
 use parking_lot::Mutex;
 
 pub(crate) use self::hub::{Hub, Listener, Registration};
@@ -28,7 +28,7 @@ pub(crate) use self::session::Session;
 use self::writer::Writer;
 use crate::Config;
 use crate::storage::Log;
-use crate::store::{Author, Reader, State};
+use crate::store::{Archive, Author, Reader, State};
 
 /// A handle on one space. Clones share it. Reads see the latest durable commit and take no lock.
 ///
@@ -123,15 +123,10 @@ impl Space {
         self.view().dataset.graphs()
     }
 
-    /// The step, with its derivation, if commit `seq` was one and is still in the history.
-    pub fn step(&self, seq: Seq) -> Option<Step> {
+    /// Like [`Space::snapshot`], with all the space's notes as of the same commit.
+    pub fn annotated(&self, patterns: &[Pattern]) -> (Snapshot, Archive) {
         let state = self.view();
-        state
-            .commits_after(Seq(seq.0.checked_sub(1)?))
-            .ok()?
-            .next()?
-            .step
-            .clone()
+        (snapshot(&state, patterns, None), state.archive.clone())
     }
 
     /// A small durable value that the embedding program keeps with the space.

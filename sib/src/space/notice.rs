@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::sync::{Arc, OnceLock};
 
-use liitu_protocol::{Commit, Step, json};
+use liitu_protocol::{Commit, json};
 
 use crate::store::{Change, Committed, PatternIndex};
 
@@ -102,7 +102,7 @@ impl Notice {
             let assertions = |all: &[Change]| all.iter().map(|it| delta.assertion(it)).collect();
             let mut commit = Commit::default();
             (commit.seq, commit.time, commit.publisher) = (*seq, *time, publisher.clone());
-            commit.step = self.step();
+            commit.step.clone_from(&self.commit.step);
             commit.removed = assertions(&self.selection.removed);
             commit.added = assertions(&self.selection.added);
             Arc::new(commit)
@@ -132,7 +132,7 @@ impl Notice {
         if with_author {
             let (time, publisher) = (serde_json::json!(time), serde_json::json!(publisher));
             let _ = write!(out, ",\"time\":{time},\"publisher\":{publisher}");
-            if let Some(step) = self.step() {
+            if let Some(step) = &self.commit.step {
                 let _ = write!(out, ",\"step\":{}", serde_json::json!(step));
             }
         }
@@ -148,13 +148,5 @@ impl Notice {
             }
         }
         out
-    }
-
-    /// The step without its derivation, which may be large and is of no use to subscribers.
-    fn step(&self) -> Option<Step> {
-        let full = self.commit.step.as_ref()?;
-        let mut step = Step::default();
-        (step.causes, step.repeats) = (full.causes.clone(), full.repeats);
-        Some(step)
     }
 }

@@ -14,7 +14,7 @@ use super::hub::Hub;
 use super::journal::Journal;
 use super::request::{Reply, Request, Write};
 use super::turns::Turns;
-use crate::store::{Author, Change, Committed, Delta, Entry, Row, SessionId, State};
+use crate::store::{Author, Change, Committed, Delta, Entry, Filing, Row, SessionId, State};
 use crate::store::{plan_ending, plan_transaction};
 
 /// A group is closed after this long, even if more requests are waiting.
@@ -184,11 +184,18 @@ impl Writer {
             self.state.check(condition)?;
         }
         let (seq, time) = (self.state.next_seq(), Timestamp::now());
-        let delta = plan_transaction(&self.state.dataset, transaction, author, seq, time)?;
+        let mut delta = plan_transaction(&self.state.dataset, transaction, author, seq, time)?;
+        let serial = self
+            .state
+            .authenticate(transaction, publisher, &mut delta)?;
         if self.turns.blocks(*session, &delta) {
             return Ok(None);
         }
+        let filing = Filing::plan(transaction, &delta, publisher, seq, time)?;
         let receipt = self.commit(delta, publisher.clone(), time, transaction.step.clone());
+        for entry in filing.map(Entry::Notes).into_iter().chain(serial) {
+            self.apply(entry);
+        }
         if let Some(key) = transaction.key.as_deref() {
             self.apply(Entry::Key {
                 publisher: publisher.clone(),

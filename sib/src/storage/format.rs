@@ -3,6 +3,8 @@
 //! The types here *are* format 1: `postcard` writes their fields in order and enum variants by
 //! index. They are separate from the types in memory so that those can change freely.
 
+mod notes;
+
 use std::io;
 use std::sync::Arc;
 
@@ -40,6 +42,7 @@ enum StoredEntry<'a> {
         name: &'a str,
         value: Option<&'a str>,
     },
+    Notes(notes::StoredFiling<'a>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,7 +50,6 @@ struct StoredStep<'a> {
     #[serde(borrow)]
     causes: Vec<&'a str>,
     repeats: u32,
-    derivation: Option<&'a str>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -132,10 +134,10 @@ fn store_entry(entry: &Entry) -> StoredEntry<'_> {
             step: commit.step.as_ref().map(|step| StoredStep {
                 causes: step.causes.iter().map(Publisher::as_str).collect(),
                 repeats: step.repeats,
-                derivation: step.derivation.as_deref(),
             }),
             delta: store_delta(&commit.delta),
         },
+        Entry::Notes(filing) => StoredEntry::Notes(notes::store(filing)),
         Entry::Restore(delta) => StoredEntry::Restore(store_delta(delta)),
         Entry::Key {
             publisher,
@@ -175,6 +177,7 @@ fn load_entry(entry: StoredEntry<'_>) -> Option<Entry> {
             step: step.map(load_step).transpose().ok()?,
             delta: load_delta(delta)?,
         })),
+        StoredEntry::Notes(filing) => Entry::Notes(notes::load(filing)?),
         StoredEntry::Restore(delta) => Entry::Restore(load_delta(delta)?),
         StoredEntry::Key {
             publisher,
@@ -213,7 +216,6 @@ fn load_step(stored: StoredStep<'_>) -> liitu_protocol::Result<Step> {
         .map(Publisher::new)
         .collect::<Result<_, _>>()?;
     step.repeats = stored.repeats;
-    step.derivation = stored.derivation.map(Into::into);
     Ok(step)
 }
 
@@ -259,13 +261,16 @@ fn load_delta(stored: StoredDelta<'_>) -> Option<Delta> {
 }
 
 fn store_origin(origin: &Origin) -> StoredOrigin<'_> {
+    store_stamp(&origin.stamp, origin.session)
+}
+
+fn store_stamp(stamp: &Stamp, session: Option<u64>) -> StoredOrigin<'_> {
     fn store_tag(value: &TagValue) -> StoredTag<'_> {
         match value {
             TagValue::Text(text) => StoredTag::Text(text),
             TagValue::Integer(number) => StoredTag::Integer(*number),
         }
     }
-    let stamp = &origin.stamp;
     let tags = stamp.tags.iter();
     StoredOrigin {
         publisher: stamp.publisher.as_str(),
@@ -275,7 +280,7 @@ fn store_origin(origin: &Origin) -> StoredOrigin<'_> {
             .map(|(name, all)| (&**name, all.iter().map(store_tag).collect()))
             .collect(),
         expires: stamp.expires.map(|deadline| deadline.0),
-        session: origin.session,
+        session,
         maintained: stamp.maintained,
     }
 }

@@ -139,9 +139,7 @@ pub struct Committed {
 impl Committed {
     /// Roughly the bytes that it keeps in memory.
     pub fn weight(&self) -> usize {
-        let step = self.step.as_ref().map_or(0, |step| {
-            step.causes.len() * 64 + step.derivation.as_ref().map_or(0, String::len)
-        });
+        let step = self.step.as_ref().map_or(0, |step| step.causes.len() * 64);
         size_of::<Self>() + step + self.delta.weight()
     }
 }

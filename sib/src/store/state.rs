@@ -5,6 +5,7 @@ use std::sync::Arc;
 use imbl::OrdMap;
 use liitu_protocol::{Condition, Error, ErrorKind, Prefixes, Publisher, Receipt, Result, Seq};
 
+use super::archive::{Archive, Filing};
 use super::dataset::{ANY, Dataset};
 use super::delta::{Committed, Delta};
 use super::history::History;
@@ -35,6 +36,8 @@ pub enum Entry {
         name: String,
         value: Option<Arc<str>>,
     },
+    /// The notes of the commit before it, or those of a checkpoint.
+    Notes(Filing),
 }
 
 #[derive(Clone)]
@@ -47,6 +50,7 @@ pub struct State {
     pub position: u64,
     pub dataset: Dataset,
     pub history: History,
+    pub archive: Archive,
     pub keys: Keys,
     pub prefixes: Arc<Prefixes>,
     pub records: OrdMap<String, Arc<str>>,
@@ -60,6 +64,7 @@ impl State {
             position: 0,
             dataset: Dataset::default(),
             history: History::new(config.history_bytes),
+            archive: Archive::new(config.past_notes_bytes),
             keys: Keys::new(config.remembered_keys),
             prefixes: Arc::default(),
             records: OrdMap::new(),
@@ -74,6 +79,7 @@ impl State {
             Entry::Commit(commit) => {
                 (commit.seq == self.next_seq()).then_some(())?;
                 self.dataset.apply(&commit.delta)?;
+                self.archive.follow(commit);
                 self.seq = commit.seq;
                 self.history.push(self.position + 1, commit.clone());
             }
@@ -86,6 +92,7 @@ impl State {
                 self.keys
                     .remember((publisher.clone(), key.clone()), *receipt);
             }
+            Entry::Notes(filing) => self.archive.file(filing),
             Entry::Prefixes(prefixes) => self.prefixes = prefixes.clone(),
             Entry::Record {
                 name,
@@ -129,7 +136,8 @@ impl State {
             let chunk: Vec<_> = rows.by_ref().take(CHECKPOINT_CHUNK_ROWS).collect();
             (!chunk.is_empty()).then(|| vec![Entry::Restore(plan_copy(&self.dataset, &chunk))])
         });
-        std::iter::once(settings).chain(chunks)
+        let notes = self.archive.checkpoint().map(|it| vec![Entry::Notes(it)]);
+        std::iter::once(settings).chain(chunks).chain(notes)
     }
 
     /// The commits after `since`, in order.

@@ -42,7 +42,6 @@ fn a_watch_reports_assertions_with_their_stamps_and_steps() {
         let mut step = Step::default();
         (step.causes, step.repeats) = (vec![Publisher::default()], 3);
         again.step = Some(step.clone());
-        again.step.as_mut().unwrap().derivation = Some("not for watchers".into());
         sensor.transact(again.clone()).unwrap();
 
         let commit = watch.wait(Some(DEADLINE)).unwrap().commits.remove(0);

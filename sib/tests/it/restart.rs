@@ -33,7 +33,8 @@ async fn everything_durable_is_back_from_the_log_and_from_a_checkpoint() {
             .unwrap();
         let keyed = json!({
             "insert": [["_:b", "urn:p", {"value": "talo", "lang": "fi"}, "urn:g"]], "key": "k", "ttl": 3600,
-            "tags": {"prov": ["EUR"], "time": 7}, "step": {"causes": ["a"], "repeats": 2, "derivation": "why"},
+            "tags": {"prov": ["EUR"], "time": 7}, "step": {"causes": ["a"], "repeats": 2},
+            "notes": [{"asserted": [["_:b", "urn:p", {"value": "talo", "lang": "fi"}, "urn:g"]], "text": "why"}],
         });
         let receipt = server.commit(&keyed).await;
         let bulk = insertion((0..5000).map(|value| fact("bulk", value)));
@@ -47,12 +48,9 @@ async fn everything_durable_is_back_from_the_log_and_from_a_checkpoint() {
             let mut assertions = server.space().snapshot(&[Pattern::everything()]).assertions;
             assertions.sort_by(|left, right| left.quad.cmp(&right.quad));
             let feed = text(server.get("changes?assertions=true")).await;
-            (
-                ok(server.get("/v1/spaces")).await,
-                feed,
-                assertions,
-                server.space().step(Seq(1)),
-            )
+            let (_, archive) = server.space().annotated(&[]);
+            let note = assertions.iter().find_map(|it| archive.on(it).cloned());
+            (ok(server.get("/v1/spaces")).await, feed, assertions, note)
         };
         let before = observe(&server).await;
         let cursor = ok(server.get("triples?limit=1")).await["next"]
@@ -64,7 +62,7 @@ async fn everything_durable_is_back_from_the_log_and_from_a_checkpoint() {
         let server = Server::start(config).await;
         assert!(observe(&server).await == before);
         assert_eq!(before.0["spaces"][0]["prefixes"]["car"], "urn:car#");
-        assert_eq!(before.3.unwrap().derivation.unwrap(), "why");
+        assert_eq!(&*before.3.unwrap(), "why");
         assert_eq!(
             server.space().records("kp/"),
             [("kp/one".into(), "definition".into())]

@@ -2,6 +2,7 @@
 
 mod demo;
 mod files;
+mod guest_sources;
 mod output;
 mod remote;
 mod server;
@@ -43,6 +44,12 @@ enum Command {
     Check(files::Check),
     /// Add the triples of RDF files to a space
     Load(remote::Load),
+    /// Print the triples of a space
+    Dump(remote::Dump),
+    /// Run a SPARQL query or update
+    Query(remote::Query),
+    /// Print the triples that match a pattern, and then their changes
+    Watch(remote::Watch),
     /// Deploy, run, list and remove knowledge processors
     #[command(subcommand)]
     Kp(remote::KpCommand),
@@ -63,6 +70,9 @@ fn main() -> ExitCode {
         Command::Dereify(dereify) => dereify.run(),
         Command::Check(check) => check.run(),
         Command::Load(load) => block_on(load.run()),
+        Command::Dump(dump) => block_on(dump.run()),
+        Command::Query(query) => block_on(query.run()),
+        Command::Watch(watch) => block_on(watch.run()),
         Command::Kp(kp) => block_on(kp.run()),
     })
 }

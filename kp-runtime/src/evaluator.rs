@@ -1,13 +1,15 @@
 //! A KP's rules at work: assertions go in as they change, and the writes that are due come out.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
-use std::sync::Arc;
+use std::collections::{BTreeSet, HashSet};
 
-use liitu_asp::{Budget, Diagnostic, Engine, Program, Source, Symbol};
+use liitu_asp::{Budget, Program, Symbol};
 use liitu_protocol::{Assertion, Pattern, Publisher, Quad, Stamp};
 
+use crate::charter::Charter;
+use crate::guests::Guests;
 use crate::ledger::{Action, Holder, Ledger};
-use crate::terms;
+use crate::reasoner::{Failure, Reasoner, Sources};
+use crate::terms::{self, matches};
 
 const SUBSCRIBE: &str = "subscribe";
 
@@ -22,85 +24,75 @@ pub(crate) struct Impact {
 
 pub(crate) struct Evaluator {
     name: Publisher,
-    engine: Engine,
-    /// What the rules read as `triple`, and as `published`.
-    triples: Vec<Pattern>,
-    published: Vec<Pattern>,
-    /// What the rules may write, and the part of that which they may delete.
-    written: Vec<Pattern>,
+    pub reasoner: Reasoner,
+    /// What the rules read, subscribe to or may write, and the part that they may delete.
+    patterns: Vec<Pattern>,
     deleted: Vec<Pattern>,
-    /// What the rules may subscribe to, if they subscribe at all, and what they do now.
-    subscribable: Option<Vec<Pattern>>,
+    /// Whether the rules subscribe at all, and to what they do now.
+    subscribes: bool,
     subscriptions: HashSet<Pattern>,
     ledger: Ledger,
     /// For each derived action that is not a triple, the reason.
     invalid: BTreeSet<String>,
     /// Whether the last evaluation was proven optimal, or why it failed.
-    outcome: Result<bool, String>,
-    /// Whether the engine has facts that it has not evaluated.
-    stale: bool,
+    outcome: Result<bool, Failure>,
 }
 
 impl Evaluator {
-    pub fn new(name: Publisher, programs: &[Program]) -> Result<Self, String> {
-        let mut builder = Engine::builder();
-        for program in programs {
-            builder.add_program(program);
-        }
-        for action in Action::ALL {
-            builder.watch(action.predicate(), 3);
-        }
-        builder.watch(SUBSCRIBE, 3);
-        let engine = builder.build().map_err(|refusal| refusal.to_string())?;
+    pub fn new(name: Publisher, programs: &[Program], charter: &Charter) -> Result<Self, String> {
+        let watched = Action::ALL
+            .map(Action::predicate)
+            .into_iter()
+            .chain([SUBSCRIBE]);
+        let reasoner = charter.start(programs, watched.map(|name| (name, 3)))?;
+        let engine = &reasoner.engine;
         if !engine.writes("seal", 3).is_empty() {
             return Err("this release cannot carry out seal/3".to_owned());
         }
 
-        let patterns = |atoms: Vec<Vec<Option<Symbol>>>| {
-            terms::most_general(atoms.iter().filter_map(|atom| terms::pattern(atom)))
-        };
-        let heads = |action: Action| engine.writes(action.predicate(), 3);
+        let heads = |action: Action| terms::patterns(&engine.writes(action.predicate(), 3));
         let subscribe_heads = engine.writes(SUBSCRIBE, 3);
         let subscribable = subscribe_heads.iter().cloned().filter_map(subscription);
+        let written = Action::ALL.into_iter().flat_map(heads);
+        let patterns = reasoner.reads().cloned().chain(written).chain(subscribable);
         Ok(Self {
             name,
-            triples: patterns(engine.reads("triple", 3)),
-            published: patterns(engine.reads("published", 4)),
-            written: patterns(Action::ALL.into_iter().flat_map(heads).collect()),
-            deleted: patterns(heads(Action::Delete)),
-            subscribable: (!subscribe_heads.is_empty()).then(|| subscribable.collect()),
+            patterns: terms::most_general(patterns),
+            deleted: heads(Action::Delete),
+            subscribes: !subscribe_heads.is_empty(),
             subscriptions: HashSet::new(),
             ledger: Ledger::default(),
             invalid: BTreeSet::new(),
             outcome: Ok(true),
-            stale: true,
-            engine,
+            reasoner,
         })
     }
 
-    /// All that a step depends on: what the rules read, subscribe to or may write.
-    pub fn patterns(&self) -> Vec<Pattern> {
-        let lists = [&self.triples, &self.published, &self.written];
-        let lists = lists.into_iter().chain(&self.subscribable);
-        terms::most_general(lists.flatten().cloned())
+    /// All that the KP's own rules depend on.
+    pub fn patterns(&self) -> &[Pattern] {
+        &self.patterns
     }
 
-    /// Takes in changes to the assertions that match [`Evaluator::patterns`].
+    /// Takes in changes to assertions, as far as they match [`Evaluator::patterns`].
     pub fn absorb(&mut self, added: &[Assertion], removed: &[Assertion]) -> Impact {
         let mut impact = Impact::default();
-        let mut sources = HashMap::new();
+        let mut sources = Sources::new();
         // Additions go first, so that a triple whose assertion is replaced never seems absent.
         for (assertions, present) in [(added, true), (removed, false)] {
             for assertion in assertions {
                 let holder = self.holder(&assertion.stamp);
                 let quad = &assertion.quad;
-                if holder != Holder::Other || matches(&self.deleted, quad) {
-                    let undoes = self.ledger.observe(holder, quad, present);
+                let concerns = match holder {
+                    Holder::Other => &self.deleted,
+                    _ => &self.patterns,
+                };
+                if matches(concerns, quad) {
+                    let undoes = self.ledger.observe(holder, assertion, present);
                     impact.undoes |= undoes;
                     impact.triggers |= undoes && holder == Holder::Maintained;
                 }
                 if holder != Holder::Maintained {
-                    let is_read = self.feed(assertion, present, &mut sources);
+                    let is_read = self.reasoner.feed(assertion, present, &mut sources);
                     impact.triggers = impact.triggers || self.triggers(quad, is_read);
                 }
             }
@@ -108,19 +100,58 @@ impl Evaluator {
         impact
     }
 
-    /// Brings the actions up to date with the facts. Returns whether they changed.
-    pub fn evaluate(&mut self, budget: &Budget) -> bool {
-        if !std::mem::take(&mut self.stale) {
+    /// Whether any change to what is read calls for a step. A KP that has failed looks at every
+    /// change, since any may be the cure.
+    pub fn follows_all_input(&self) -> bool {
+        !self.subscribes || self.outcome.is_err() || !self.invalid.is_empty()
+    }
+
+    /// Brings the actions up to date with the facts and the guests, leaving out each guest that
+    /// makes the KP fail. Returns whether the actions may have changed.
+    pub fn evaluate(&mut self, budget: &Budget, guests: &mut Guests) -> bool {
+        let guests_ran = guests.evaluate(&mut self.reasoner);
+        if !guests_ran && !self.reasoner.is_stale() {
             return false;
         }
-        let update = match self.engine.update(budget) {
+        let mut changed = self.solve(budget);
+        if self.failure().is_some() {
+            for name in guests.sound(true) {
+                guests.set_heard(&name, false, &mut self.reasoner);
+            }
+            changed |= self.solve(budget);
+        }
+        // No guest is to blame for a KP that fails without any.
+        let fails_alone = self.failure().is_some();
+        for name in guests.sound(false) {
+            guests.set_heard(&name, true, &mut self.reasoner);
+            if !fails_alone {
+                changed |= self.solve(budget);
+                if let Some(failure) = self.failure() {
+                    guests.blame(&name, failure, &mut self.reasoner);
+                }
+            }
+        }
+        changed | self.solve(budget)
+    }
+
+    /// Evaluates the KP's own rules, if their facts have changed.
+    fn solve(&mut self, budget: &Budget) -> bool {
+        if !self.reasoner.is_stale() {
+            return false;
+        }
+        let update = match self.reasoner.update(budget) {
             Ok(update) => update,
-            Err(error) => {
-                self.outcome = Err(error.to_string());
+            Err(failure) => {
+                self.outcome = Err(failure);
                 return true;
             }
         };
-        for (atoms, holds) in [(&update.removed, false), (&update.added, true)] {
+        let changes = [
+            (&update.removed, false),
+            (&update.added, true),
+            (&update.retagged, true),
+        ];
+        for (atoms, holds) in changes {
             for atom in atoms {
                 self.derive(atom, holds);
             }
@@ -130,17 +161,16 @@ impl Evaluator {
     }
 
     /// Why the last evaluation's actions must not be committed.
-    pub fn failure(&self) -> Option<&String> {
-        self.outcome.as_ref().err().or(self.invalid.first())
+    pub fn failure(&self) -> Option<Failure> {
+        let invalid = self.invalid.first().map(|reason| Failure {
+            reason: reason.clone(),
+            exhausted: false,
+        });
+        self.outcome.clone().err().or(invalid)
     }
 
     pub fn timed_out(&self) -> bool {
         self.outcome == Ok(false)
-    }
-
-    /// The programs' warnings. Evaluation only adds to them.
-    pub fn warnings(&self) -> &[Diagnostic] {
-        self.engine.warnings()
     }
 
     pub fn ledger(&self) -> &Ledger {
@@ -155,37 +185,8 @@ impl Evaluator {
         }
     }
 
-    /// Gives the engine what the rules read of an assertion. Returns whether they read any of it.
-    fn feed(
-        &mut self,
-        Assertion { quad, stamp }: &Assertion,
-        present: bool,
-        sources: &mut HashMap<*const Stamp, Source>,
-    ) -> bool {
-        let triple = matches(&self.triples, quad)
-            .then(|| Symbol::function("triple", terms::arguments(quad)));
-        let published = matches(&self.published, quad).then(|| {
-            let [subject, predicate, object] = terms::arguments(quad);
-            let publisher = terms::publisher(stamp);
-            Symbol::function("published", [subject, predicate, object, publisher])
-        });
-        for fact in triple.iter().chain(&published) {
-            let source = sources
-                .entry(Arc::as_ptr(stamp))
-                .or_insert_with(|| Source::new(stamp.publisher.as_str(), terms::tags(stamp)));
-            if present {
-                self.engine.insert(fact, source);
-            } else {
-                self.engine.remove(fact, source);
-            }
-            self.stale = true;
-        }
-        triple.is_some() || published.is_some()
-    }
-
-    /// A KP that has failed looks at every change, since any may be the cure.
     fn triggers(&self, quad: &Quad, is_read: bool) -> bool {
-        if self.subscribable.is_none() || (is_read && self.failure().is_some()) {
+        if !self.subscribes || (is_read && self.follows_all_input()) {
             return is_read;
         }
         let exact = Pattern::from(quad.clone());
@@ -201,7 +202,8 @@ impl Evaluator {
         };
         let derived = match Action::ALL.into_iter().find(|it| it.predicate() == name) {
             Some(action) => {
-                terms::triple(arguments).map(|quad| self.ledger.derive(action, &quad, holds))
+                let tags = holds.then(|| self.reasoner.heritage(atom)).flatten();
+                terms::triple(arguments).map(|quad| self.ledger.derive(action, &quad, holds, tags))
             }
             None => self.subscribe(arguments, holds),
         };
@@ -235,8 +237,4 @@ fn subscription(arguments: impl IntoIterator<Item = Option<Symbol>>) -> Option<P
         .map(|argument| argument.filter(|symbol| !is_wildcard(symbol)))
         .collect();
     terms::pattern(&arguments)
-}
-
-pub(crate) fn matches(patterns: &[Pattern], quad: &Quad) -> bool {
-    patterns.iter().any(|pattern| pattern.matches(quad))
 }

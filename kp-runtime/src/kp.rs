@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use liitu_protocol::{Blackboard, Error, ErrorKind, Pattern, Result, Seq, Transaction};
 
+use crate::guests::Guests;
 use crate::session::{self, End};
 use crate::status::{Monitor, Rest};
-use crate::{Spec, State, Status};
+use crate::{GuestSources, Spec, State, Status};
 
 /// The engine recurses over terms, as deeply as the budget allows.
 const STACK_BYTES: usize = 16 << 20;
@@ -29,14 +30,19 @@ pub struct Kp {
 
 impl Kp {
     /// Starts a KP on a thread of its own. What goes wrong later shows in its [`Status`].
-    pub fn start(blackboard: Arc<dyn Blackboard>, spec: Spec) -> Result<Self> {
+    pub fn start(
+        blackboard: Arc<dyn Blackboard>,
+        spec: Spec,
+        sources: &GuestSources,
+    ) -> Result<Self> {
+        let sources = sources.clone();
         let monitor = Arc::new(Monitor::default());
         let shared = monitor.clone();
         let span = tracing::info_span!("kp", name = %blackboard.publisher());
         let thread = thread::Builder::new()
             .name(format!("kp {}", blackboard.publisher()))
             .stack_size(STACK_BYTES)
-            .spawn(move || span.in_scope(|| supervise(&*blackboard, &spec, &shared)))
+            .spawn(move || span.in_scope(|| supervise(&*blackboard, &spec, &sources, &shared)))
             .map_err(|cause| {
                 let detail = format!("cannot start a thread for the KP: {cause}");
                 Error::new(ErrorKind::Internal, detail)
@@ -83,14 +89,23 @@ pub fn release(blackboard: &dyn Blackboard) -> Result<()> {
 
 /// Runs one session after another. Each compares its actions with what the space holds, so a
 /// commit whose reply was lost is neither repeated nor forgotten.
-fn supervise(blackboard: &dyn Blackboard, spec: &Spec, monitor: &Monitor) {
+fn supervise(
+    blackboard: &dyn Blackboard,
+    spec: &Spec,
+    sources: &GuestSources,
+    monitor: &Arc<Monitor>,
+) {
+    let mut guests = Guests::new(blackboard.publisher(), spec, sources, monitor);
+    let mut inherits = false;
     let mut delay = FIRST_RETRY;
     while !monitor.is_stopping() {
         let started = Instant::now();
-        let session = AssertUnwindSafe(|| session::run(blackboard, spec, monitor));
+        let session =
+            AssertUnwindSafe(|| session::run(blackboard, spec, inherits, &mut guests, monitor));
         let reason = match catch_unwind(session) {
             Ok(Err(End::Stopped)) => return,
-            Ok(Err(End::Outdated)) => {
+            Ok(Err(end @ (End::Outdated | End::Tagged))) => {
+                inherits |= matches!(end, End::Tagged);
                 monitor.update(|status| status.state = State::Starting);
                 continue;
             }

@@ -2,9 +2,11 @@
 //!
 //! Both sides arrive as changes, so a step costs what changed however many actions stand.
 
-use std::collections::{BTreeSet, HashMap, hash_map};
+use std::collections::{BTreeMap, BTreeSet, HashMap, hash_map};
 
-use liitu_protocol::{Batch, Pattern, Quad, Transaction};
+use liitu_protocol::{Assertion, Batch, Pattern, Quad, Transaction};
+
+use crate::inheritance::{self, Heritage};
 
 /// What rules can ask for a triple.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +37,7 @@ pub(crate) enum Holder {
 }
 
 /// One triple: the actions derived for it, and how many assertions of each kind it has.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 struct Entry {
     insert: bool,
     delete: bool,
@@ -43,6 +45,10 @@ struct Entry {
     inserted: u32,
     maintained: u32,
     others: u32,
+    /// What `i` and `maintain` inherit, and what the maintained assertion has.
+    insert_tags: Heritage,
+    maintain_tags: Heritage,
+    maintained_tags: Heritage,
 }
 
 /// The writes that bring one triple to where its actions leave it.
@@ -60,11 +66,12 @@ impl Entry {
         let unwanted_insert = self.inserted > 0 && !self.insert;
         let unwanted_maintain = self.maintained > 0 && !self.maintain;
         let delete = self.delete && (self.others > 0 || unwanted_insert || unwanted_maintain);
+        let is_current = self.maintained > 0 && self.maintained_tags == self.maintain_tags;
         Writes {
             delete,
             release: unwanted_maintain && !delete,
             insert: self.insert && (delete || self.inserted == 0),
-            maintain: self.maintain && (delete || self.maintained == 0),
+            maintain: self.maintain && (delete || !is_current),
         }
     }
 }
@@ -77,24 +84,30 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    /// Notes that the answer set gained or lost an action.
-    pub fn derive(&mut self, action: Action, quad: &Quad, holds: bool) {
+    /// Notes that the answer set gained or lost an action, or that it inherits other `tags`.
+    pub fn derive(&mut self, action: Action, quad: &Quad, holds: bool, tags: Heritage) {
         self.change(quad, |entry| match action {
-            Action::Insert => entry.insert = holds,
+            Action::Insert => (entry.insert, entry.insert_tags) = (holds, tags),
             Action::Delete => entry.delete = holds,
-            Action::Maintain => entry.maintain = holds,
+            Action::Maintain => (entry.maintain, entry.maintain_tags) = (holds, tags),
         });
     }
 
     /// Notes that an assertion began or ended. Returns whether that calls for a new write.
-    pub fn observe(&mut self, holder: Holder, quad: &Quad, present: bool) -> bool {
-        self.change(quad, |entry| {
+    /// An assertion that replaces another must be noted before the other's end.
+    pub fn observe(&mut self, holder: Holder, assertion: &Assertion, present: bool) -> bool {
+        self.change(&assertion.quad, |entry| {
             let count = match holder {
                 Holder::Inserted => &mut entry.inserted,
                 Holder::Maintained => &mut entry.maintained,
                 Holder::Other => &mut entry.others,
             };
             *count = count.saturating_add_signed(if present { 1 } else { -1 });
+            if entry.maintained == 0 {
+                entry.maintained_tags = None;
+            } else if holder == Holder::Maintained && present {
+                entry.maintained_tags = inheritance::held(&assertion.stamp.tags);
+            }
         })
     }
 
@@ -105,10 +118,10 @@ impl Ledger {
     /// The writes that are due. They stay due until their commit is observed.
     pub fn transaction(&self) -> Transaction {
         let mut transaction = Transaction::default();
-        let mut maintained = Batch::default();
-        maintained.maintained = true;
+        let mut batches: BTreeMap<(bool, &Heritage), Vec<Quad>> = BTreeMap::new();
         for quad in &self.pending {
-            let writes = self.entries[quad].writes();
+            let entry = &self.entries[quad];
+            let writes = entry.writes();
             if writes.delete {
                 transaction.delete.push(Pattern::from(quad.clone()));
             }
@@ -116,14 +129,25 @@ impl Ledger {
                 transaction.release.push(Pattern::from(quad.clone()));
             }
             if writes.insert {
-                transaction.insert.push(quad.clone());
+                batches
+                    .entry((false, &entry.insert_tags))
+                    .or_default()
+                    .push(quad.clone());
             }
             if writes.maintain {
-                maintained.triples.push(quad.clone());
+                batches
+                    .entry((true, &entry.maintain_tags))
+                    .or_default()
+                    .push(quad.clone());
             }
         }
-        if !maintained.triples.is_empty() {
-            transaction.assert.push(maintained);
+        transaction.insert = batches.remove(&(false, &None)).unwrap_or_default();
+        for ((maintained, tags), triples) in batches {
+            let mut batch = Batch::default();
+            batch.triples = triples;
+            batch.maintained = maintained;
+            batch.tags = tags.as_deref().cloned().unwrap_or_default();
+            transaction.assert.push(batch);
         }
         transaction
     }

@@ -9,6 +9,8 @@ use liitu_protocol::{Assertion, Error, Pattern, Publisher, Quad, Result, Term, T
 use oxrdf::{NamedNode, NamedOrBlankNodeRef, TermRef, TripleRef};
 use serde::{Deserialize, Serialize};
 
+use crate::rule_triples;
+
 const GRAPH_PREFIX: &str = "urn:liitu:program:";
 
 /// The name of a stored program, or of a standard one such as `std:allocator`.
@@ -40,6 +42,9 @@ impl ProgramName {
     pub fn standard_text(&self) -> Option<&'static str> {
         match self.as_str() {
             "std:allocator" => Some(include_str!("../std/allocator.lp")),
+            "std:freshness" => Some(include_str!("../std/freshness.lp")),
+            "std:safety" => Some(include_str!("../std/safety.lp")),
+            "std:whitelist" => Some(include_str!("../std/whitelist.lp")),
             name => Metaprogram::source(name),
         }
     }
@@ -52,14 +57,8 @@ impl ProgramName {
             )));
         };
         let graph = Term::from(TermRef::from(&node));
-        let triples = program.map_or_else(Vec::new, |it| it.to_triples(node.as_ref()));
-        let quads = triples.into_iter().map(|triple| {
-            let subject = oxrdf::Term::from(triple.subject).into();
-            let predicate = oxrdf::Term::from(triple.predicate).into();
-            Quad::new(subject, predicate, triple.object.into()).in_graph(graph.clone())
-        });
         let mut transaction = Transaction::default();
-        transaction.insert = quads.collect();
+        transaction.insert = program.map_or_else(Vec::new, |it| quads(it, &node));
         transaction.delete.push(Pattern::graph(graph));
         Ok(transaction)
     }
@@ -67,19 +66,27 @@ impl ProgramName {
     /// Builds the program from the `assertions` in its graph, or from its standard source.
     /// Gives `None` if there are no such assertions.
     pub fn read(&self, assertions: &[Assertion]) -> Option<Result<Program, Diagnostics>> {
+        self.read_with(assertions, |stored| {
+            let triples = stored.iter().filter_map(|it| as_triple(&it.quad));
+            Program::from_triples(&self.0, triples)
+        })
+    }
+
+    fn read_with(
+        &self,
+        assertions: &[Assertion],
+        build: impl FnOnce(&[&Assertion]) -> Result<Program, Diagnostics>,
+    ) -> Option<Result<Program, Diagnostics>> {
         if let Some(text) = self.standard_text() {
             return Some(Program::parse(&self.0, text, &ParseOptions::default()));
         }
         let graph = self.graph();
-        let quads = assertions.iter().map(|assertion| &assertion.quad);
-        let quads: BTreeSet<&Quad> = quads.filter(|quad| quad.graph == graph).collect();
-        if quads.is_empty() {
-            return None;
-        }
-        Some(Program::from_triples(
-            &self.0,
-            quads.into_iter().filter_map(as_triple),
-        ))
+        let mut stored: Vec<_> = assertions
+            .iter()
+            .filter(|it| it.quad.graph == graph)
+            .collect();
+        stored.sort_by_key(|assertion| &assertion.quad);
+        (!stored.is_empty()).then(|| build(&stored))
     }
 
     fn node(&self) -> Option<NamedNode> {
@@ -98,7 +105,7 @@ impl TryFrom<String> for ProgramName {
         } else if name.standard_text().is_none() {
             return Err(Error::invalid(format!(
                 "there is no standard program {:?}; this release has std:allocator, \
-                 std:metagrounder and std:metaevaluator",
+                 std:freshness, std:safety, std:whitelist, std:metagrounder and std:metaevaluator",
                 name.0
             )));
         }
@@ -135,9 +142,47 @@ pub fn rule_prefixes(prefixes: &liitu_protocol::Prefixes) -> liitu_asp::Prefixes
     converted
 }
 
+/// A stored program as a KP runs it. Anyone can write a tag, so those that only the blackboard
+/// may give are dropped, and each statement is tagged with who really published the program.
+pub(crate) fn build(name: &str, stored: &[&Assertion]) -> Result<Program, Diagnostics> {
+    let read = |quads: &[Quad]| Program::from_triples(name, quads.iter().filter_map(as_triple));
+    let mut quads: Vec<Quad> = stored.iter().map(|it| it.quad.clone()).collect();
+    if quads.iter().any(rule_triples::is_tag) {
+        quads = canonical(&read(&quads)?);
+        rule_triples::drop_reserved_tags(&mut quads);
+    }
+    let publishers = match rule_triples::owner(stored) {
+        Some(owner) => BTreeSet::from([owner]),
+        None => rule_triples::publishers(stored),
+    };
+    for publisher in publishers {
+        quads.extend(rule_triples::publisher_tags(&quads, publisher));
+    }
+    read(&quads)
+}
+
+/// A program's triples in the one form that it writes, of the many that it reads.
+pub(crate) fn canonical(program: &Program) -> Vec<Quad> {
+    quads(program, &NamedNode::new_unchecked(GRAPH_PREFIX))
+}
+
+fn quads(program: &Program, graph: &NamedNode) -> Vec<Quad> {
+    let name = Term::from(TermRef::from(graph));
+    let quad = |triple: oxrdf::Triple| {
+        let subject = oxrdf::Term::from(triple.subject).into();
+        let predicate = oxrdf::Term::from(triple.predicate).into();
+        Quad::new(subject, predicate, triple.object.into()).in_graph(name.clone())
+    };
+    program
+        .to_triples(graph.as_ref())
+        .into_iter()
+        .map(quad)
+        .collect()
+}
+
 /// The programs of a KP, or why it cannot have them.
 pub(crate) fn load(names: &[ProgramName], rules: &[Assertion]) -> Result<Vec<Program>, String> {
-    let read = |name: &ProgramName| match name.read(rules) {
+    let read = |name: &ProgramName| match name.read_with(rules, |it| build(&name.0, it)) {
         Some(Ok(program)) => Ok(program),
         Some(Err(faults)) => Err(format!("the program {name} is broken: {faults}")),
         None => Err(format!("the space has no program named {name}")),
@@ -145,7 +190,7 @@ pub(crate) fn load(names: &[ProgramName], rules: &[Assertion]) -> Result<Vec<Pro
     names.iter().map(read).collect()
 }
 
-fn check_name(kind: &str, name: &str) -> Result<()> {
+pub(crate) fn check_name(kind: &str, name: &str) -> Result<()> {
     let allowed = |letter: char| letter.is_ascii_alphanumeric() || "_-.".contains(letter);
     let starts_well = name.starts_with(|first: char| first.is_ascii_alphanumeric());
     if name.len() <= 128 && starts_well && name.chars().all(allowed) {

@@ -1,30 +1,40 @@
 //! The step loop of a KP, from loading its programs until one of them changes.
 
-use std::collections::HashSet;
 use std::convert::Infallible;
 use std::time::{Duration, Instant};
 
 use liitu_asp::Budget;
 use liitu_protocol::{
-    Assertion, Blackboard, Changes, Commit, Condition, Error, ErrorKind, Pattern, Quad, Seq,
-    Snapshot, Transaction, Watch,
+    Assertion, Blackboard, Changes, Commit, Condition, Error, ErrorKind, Pattern, Seq, Timestamp,
+    Transaction, Watch,
 };
 
+use crate::charter::Charter;
 use crate::cycles::{Causes, Cycles};
-use crate::evaluator::{Evaluator, matches};
+use crate::evaluator::Evaluator;
+use crate::guests::Guests;
+use crate::rulebook::Rulebook;
 use crate::status::{Monitor, Rest, State};
-use crate::{ProgramName, Spec, programs};
+use crate::terms::{self, matches};
+use crate::{Spec, inheritance};
 
 /// After this many conflicts in one step, the KP asks for a turn.
 const CONFLICTS_BEFORE_TURN: u32 = 2;
 /// The first turn's length. It doubles with each further conflict, up to the server's cap.
 const FIRST_TURN: Duration = Duration::from_millis(100);
 
+/// How often a step reads guests that keep changing, before it goes on with what it has.
+const MOST_SURVEYS: u32 = 3;
+/// The longest sleep before a deadline, in case the clock is set meanwhile.
+const LONGEST_SLEEP: Duration = Duration::from_secs(60);
+
 /// Why a session is over.
 pub(crate) enum End {
     Stopped,
     /// A program changed, or the watch lost its place: start again from a snapshot.
     Outdated,
+    /// There are tags to inherit, and the engines do not carry them: start again with ones that do.
+    Tagged,
     /// The blackboard cannot be used for now.
     Broken(Error),
 }
@@ -42,36 +52,42 @@ impl From<Error> for End {
 pub(crate) fn run(
     blackboard: &dyn Blackboard,
     spec: &Spec,
+    inherits: bool,
+    guests: &mut Guests,
     monitor: &Monitor,
 ) -> Result<Infallible, End> {
     monitor.update(|status| status.warnings.clear());
-    let graphs = spec.programs().iter().filter_map(ProgramName::graph);
-    let mut patterns: Vec<Pattern> = graphs.map(Pattern::graph).collect();
-    let (rules, watch) = blackboard.watch(&patterns)?;
-    let loaded = programs::load(spec.programs(), &rules.assertions)
-        .and_then(|programs| Evaluator::new(blackboard.publisher().clone(), &programs));
-    let mut evaluator = match loaded {
-        Ok(evaluator) => evaluator,
+    let (rulebook, watch) = Rulebook::fetch(blackboard, spec)?;
+    let loaded = rulebook
+        .load(spec, inherits)
+        .and_then(|(programs, charter)| {
+            let evaluator = Evaluator::new(blackboard.publisher().clone(), &programs, &charter)?;
+            Ok((evaluator, charter))
+        });
+    let (mut evaluator, charter) = match loaded {
+        Ok(loaded) => loaded,
         Err(reason) => return await_repair(reason, watch, monitor),
     };
     drop(watch);
+    guests.reset(rulebook.names.clone());
+    guests.survey(blackboard, &charter, &mut evaluator.reasoner)?;
 
     // The programs say what to watch, so they are read twice and must be the same both times.
-    patterns.extend(evaluator.patterns());
+    let patterns = dependencies(&rulebook, &evaluator, guests);
     let (snapshot, watch) = blackboard.watch(&patterns)?;
-    if program_triples(&snapshot) != program_triples(&rules) {
+    if !rulebook.agrees_with(&snapshot.assertions) {
         return Err(End::Outdated);
     }
+    require_inheritance(&charter, guests, &snapshot.assertions)?;
     monitor.attach(watch.interrupter());
-    let mut data = snapshot.assertions;
-    data.retain(|assertion| !is_rule(assertion));
-    evaluator.absorb(&data, &[]);
-    drop((data, rules));
+    evaluator.absorb(&snapshot.assertions, &[]);
+    guests.welcome(&snapshot.assertions);
+    drop(snapshot.assertions);
 
     let own = blackboard.own_assertions(&[Pattern::default()])?.assertions;
     let orphans = own
         .into_iter()
-        .filter(|it| it.stamp.maintained && !matches(&patterns, &it.quad))
+        .filter(|it| it.stamp.maintained && !matches(evaluator.patterns(), &it.quad))
         .map(|assertion| Pattern::from(assertion.quad))
         .collect();
     let session = Session {
@@ -81,7 +97,10 @@ pub(crate) fn run(
         patterns,
         watch,
         seq: snapshot.seq,
+        rulebook,
+        charter,
         evaluator,
+        guests,
         orphans,
         cycles: Cycles::new(blackboard.publisher().clone()),
         outside: None,
@@ -94,6 +113,7 @@ pub(crate) fn run(
 
 fn await_repair(reason: String, mut watch: Watch, monitor: &Monitor) -> Result<Infallible, End> {
     monitor.attach(watch.interrupter());
+    monitor.reject(Vec::new());
     let failed = Rest::Failed(reason);
     while !monitor.is_stopping() {
         let changes = watch.wait(None)?;
@@ -105,14 +125,19 @@ fn await_repair(reason: String, mut watch: Watch, monitor: &Monitor) -> Result<I
     Err(End::Stopped)
 }
 
-/// Rules read and write the default graph, so the only named graphs watched are programs.
-fn is_rule(assertion: &Assertion) -> bool {
-    assertion.quad.graph.is_some()
+/// All that a step depends on.
+fn dependencies(rulebook: &Rulebook, evaluator: &Evaluator, guests: &Guests) -> Vec<Pattern> {
+    let own = rulebook.patterns.iter().chain(evaluator.patterns());
+    terms::most_general(own.chain(guests.patterns()).cloned())
 }
 
-fn program_triples(snapshot: &Snapshot) -> HashSet<&Quad> {
-    let rules = snapshot.assertions.iter().filter(|it| is_rule(it));
-    rules.map(|assertion| &assertion.quad).collect()
+/// Ends a session that meets tags which it would not pass on.
+fn require_inheritance(charter: &Charter, guests: &Guests, input: &[Assertion]) -> Result<(), End> {
+    let is_tagged = |it: &Assertion| it.quad.graph.is_none() && inheritance::is_tagged(it);
+    if !charter.inherits && (guests.are_tagged || input.iter().any(is_tagged)) {
+        return Err(End::Tagged);
+    }
+    Ok(())
 }
 
 struct Session<'a> {
@@ -124,7 +149,10 @@ struct Session<'a> {
     watch: Watch,
     /// The last commit taken in.
     seq: Seq,
+    rulebook: Rulebook,
+    charter: Charter,
     evaluator: Evaluator,
+    guests: &'a mut Guests,
     /// What an earlier program maintained and this one cannot derive. The first step releases it.
     orphans: Vec<Pattern>,
     cycles: Cycles,
@@ -145,11 +173,19 @@ struct Outside {
 impl Session<'_> {
     fn run(mut self) -> Result<Infallible, End> {
         while !self.monitor.is_stopping() {
+            let deadlines = [self.evaluator.reasoner.deadline(), self.guests.deadline()];
+            let remaining = |end: Timestamp| end.0.saturating_sub(Timestamp::now().0);
+            let sleep = deadlines.into_iter().flatten().min().map(remaining);
+            if sleep == Some(0) || self.guests.are_outdated() {
+                self.due = true;
+                self.outside.get_or_insert_default();
+            }
             if self.due {
                 self.step()?;
             } else {
                 self.monitor.rest(&self.rest, self.seq);
-                let changes = self.watch.wait(None)?;
+                let sleep = sleep.map(|it| Duration::from_millis(it).min(LONGEST_SLEEP));
+                let changes = self.watch.wait(sleep)?;
                 self.take_in(changes)?;
             }
         }
@@ -161,6 +197,7 @@ impl Session<'_> {
         let started = Instant::now();
         let mut conflicts = 0;
         let receipt = loop {
+            self.follow_guests()?;
             self.evaluate();
             if self.monitor.is_stopping() {
                 return Err(End::Stopped);
@@ -191,7 +228,10 @@ impl Session<'_> {
             self.rest = Rest::Suspended(cycle);
         }
         self.monitor.explain(&self.rest);
-        self.monitor.warn(self.evaluator.warnings());
+        let reasoner = &self.evaluator.reasoner;
+        self.monitor.warn(reasoner.engine.warnings());
+        self.monitor
+            .reject(reasoner.rejected().chain(self.guests.rejected()).collect());
         self.monitor.update(|status| {
             status.steps += 1;
             status.commits += u64::from(receipt.is_some());
@@ -205,13 +245,38 @@ impl Session<'_> {
         Ok(())
     }
 
+    /// Loads the guests that have changed, and moves to a watch on what they read. The host's
+    /// engine and those of the other guests carry on.
+    fn follow_guests(&mut self) -> Result<(), End> {
+        for _ in 0..MOST_SURVEYS {
+            if !self.guests.are_outdated() {
+                break;
+            }
+            self.guests
+                .survey(self.blackboard, &self.charter, &mut self.evaluator.reasoner)?;
+            self.patterns = dependencies(&self.rulebook, &self.evaluator, self.guests);
+            let (snapshot, watch) = self.blackboard.watch(&self.patterns)?;
+            require_inheritance(&self.charter, self.guests, &snapshot.assertions)?;
+
+            // The old watch leads up to the snapshot, and the new one on from it.
+            let mut missed = self.watch.catch_up(snapshot.seq)?;
+            missed.commits.retain(|commit| commit.seq <= snapshot.seq);
+            missed.seq = snapshot.seq;
+            self.take_in(missed)?;
+            self.guests.welcome(&snapshot.assertions);
+            self.monitor.attach(watch.interrupter());
+            self.watch = watch;
+        }
+        Ok(())
+    }
+
     /// The step's transaction, unless there is nothing to commit or the KP may not.
     fn transaction(&mut self) -> Option<Transaction> {
         if matches!(self.rest, Rest::Suspended(_)) {
             return None;
         }
-        if let Some(reason) = self.evaluator.failure() {
-            self.rest = Rest::Failed(reason.clone());
+        if let Some(failure) = self.evaluator.failure() {
+            self.rest = Rest::Failed(failure.reason);
             return None;
         }
         self.rest = Rest::Idle;
@@ -248,9 +313,12 @@ impl Session<'_> {
     }
 
     fn take_in(&mut self, changes: Changes) -> Result<(), End> {
-        let edits_rules = |commit: &Commit| commit.added.iter().chain(&commit.removed).any(is_rule);
-        if changes.commits.iter().any(|commit| edits_rules(commit)) {
-            return Err(End::Outdated);
+        for commit in &changes.commits {
+            let mut changed = commit.added.iter().chain(&commit.removed);
+            if changed.any(|assertion| self.rulebook.covers(assertion)) {
+                return Err(End::Outdated);
+            }
+            require_inheritance(&self.charter, self.guests, &commit.added)?;
         }
         for commit in &changes.commits {
             self.absorb(commit);
@@ -272,7 +340,9 @@ impl Session<'_> {
             self.evaluate();
         }
 
-        let impact = self.evaluator.absorb(&commit.added, &commit.removed);
+        let mut impact = self.evaluator.absorb(&commit.added, &commit.removed);
+        let guests_read = self.guests.absorb(&commit.added, &commit.removed);
+        impact.triggers |= guests_read && self.evaluator.follows_all_input();
         self.due |= impact.triggers;
         if is_echo {
             self.echoed |= impact.triggers;
@@ -291,7 +361,7 @@ impl Session<'_> {
                 status.seq = self.seq;
             });
         }
-        let changed = self.evaluator.evaluate(&self.budget);
+        let changed = self.evaluator.evaluate(&self.budget, self.guests);
         self.echoed = false;
         let Some(outside) = self.outside.take() else {
             return;

@@ -1,4 +1,4 @@
-//! What an operator says about a KP: its programs and its budget.
+//! What an operator says about a KP: its programs, policies, guests and budget.
 
 use std::time::Duration;
 
@@ -6,7 +6,7 @@ use liitu_asp::Budget;
 use liitu_protocol::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::ProgramName;
+use crate::{GuestName, ProgramName};
 
 /// The definition of a KP. It serializes as the body of `PUT /kps/{name}`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -21,9 +21,9 @@ pub struct Spec(Fields);
 struct Fields {
     programs: Vec<ProgramName>,
     #[serde(default)]
-    policies: Vec<serde_json::Value>,
+    policies: Vec<ProgramName>,
     #[serde(default)]
-    guests: Vec<serde_json::Value>,
+    guests: Vec<GuestName>,
     #[serde(default)]
     budget: Limits,
 }
@@ -39,6 +39,10 @@ pub struct Limits {
     pub memory_mib: u32,
     /// How deeply terms may nest.
     pub term_depth: u16,
+    /// The time that each guest has besides.
+    pub guest_seconds: f64,
+    /// The memory that each guest has besides, in mebibytes.
+    pub guest_memory_mib: u32,
 }
 
 impl Default for Limits {
@@ -47,6 +51,8 @@ impl Default for Limits {
             seconds: 10.0,
             memory_mib: 2048,
             term_depth: 200,
+            guest_seconds: 1.0,
+            guest_memory_mib: 64,
         }
     }
 }
@@ -56,14 +62,20 @@ impl Limits {
     const DEEPEST: u16 = 1000;
 
     fn check(&self) -> Result<()> {
-        if !(self.seconds > 0.0 && self.seconds <= Self::LONGEST_SECONDS) {
-            return Err(refuse(format!(
-                "budget.seconds must be above 0 and at most {}",
-                Self::LONGEST_SECONDS
-            )));
-        }
-        if self.memory_mib == 0 {
-            return Err(refuse("budget.memory_mib must be at least 1"));
+        let own = ("", self.seconds, self.memory_mib);
+        for (whose, seconds, memory) in [own, ("guest_", self.guest_seconds, self.guest_memory_mib)]
+        {
+            if !(seconds > 0.0 && seconds <= Self::LONGEST_SECONDS) {
+                return Err(refuse(format!(
+                    "budget.{whose}seconds must be above 0 and at most {}",
+                    Self::LONGEST_SECONDS
+                )));
+            }
+            if memory == 0 {
+                return Err(refuse(format!(
+                    "budget.{whose}memory_mib must be at least 1"
+                )));
+            }
         }
         if !(1..=Self::DEEPEST).contains(&self.term_depth) {
             return Err(refuse(format!(
@@ -87,6 +99,20 @@ impl Spec {
         fields.checked()
     }
 
+    /// The same KP under `policies`, besides those that its space makes mandatory.
+    #[must_use]
+    pub fn with_policies(mut self, policies: Vec<ProgramName>) -> Self {
+        self.0.policies = policies;
+        self
+    }
+
+    /// The same KP with `guests`.
+    #[must_use]
+    pub fn with_guests(mut self, guests: Vec<GuestName>) -> Self {
+        self.0.guests = guests;
+        self
+    }
+
     /// Reads and checks a definition.
     pub fn from_json(json: &[u8]) -> Result<Self> {
         let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
@@ -100,12 +126,32 @@ impl Spec {
         &self.0.programs
     }
 
+    /// The KP's own policies, and their settings.
+    pub fn policies(&self) -> &[ProgramName] {
+        &self.0.policies
+    }
+
+    /// The KP's guests.
+    pub fn guests(&self) -> &[GuestName] {
+        &self.0.guests
+    }
+
     pub(crate) fn budget(&self) -> Budget {
         let limits = self.0.budget;
+        self.budget_of(Duration::from_secs_f64(limits.seconds), limits.memory_mib)
+    }
+
+    /// Each guest's budget, and the time in it.
+    pub(crate) fn guest_budget(&self) -> (Budget, Duration) {
+        let time = Duration::from_secs_f64(self.0.budget.guest_seconds);
+        (self.budget_of(time, self.0.budget.guest_memory_mib), time)
+    }
+
+    fn budget_of(&self, time: Duration, memory_mib: u32) -> Budget {
         Budget::default()
-            .with_time(Duration::from_secs_f64(limits.seconds))
-            .with_memory((limits.memory_mib as usize).saturating_mul(1 << 20))
-            .with_term_depth(limits.term_depth.into())
+            .with_time(time)
+            .with_memory((memory_mib as usize).saturating_mul(1 << 20))
+            .with_term_depth(self.0.budget.term_depth.into())
     }
 }
 
@@ -113,13 +159,6 @@ impl Fields {
     fn checked(self) -> Result<Spec> {
         if self.programs.is_empty() {
             return Err(refuse("a KP needs at least one program"));
-        }
-        for (field, entries) in [("policies", &self.policies), ("guests", &self.guests)] {
-            if !entries.is_empty() {
-                return Err(refuse(format!(
-                    "this release cannot enforce {field}: leave \"{field}\" empty"
-                )));
-            }
         }
         self.budget.check()?;
         Ok(Spec(self))

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use liitu_asp::Diagnostic;
+use liitu_asp::{Diagnostic, Rejection};
 use liitu_protocol::{Interrupter, Publisher, Seq};
 use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
@@ -47,9 +47,72 @@ pub struct Status {
     pub error: Option<String>,
     /// What in its programs may not mean what their authors think.
     pub warnings: Vec<String>,
+    /// The guests, statements and facts that it goes on without.
+    pub rejected: Vec<Rejected>,
     /// If it is suspended, the KPs of the cycle, each of which sets off the next.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub cycle: Vec<Publisher>,
+}
+
+/// Something that a KP leaves out, and why.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[non_exhaustive]
+pub struct Rejected {
+    /// What is left out.
+    pub kind: RejectedKind,
+    /// The guest, the statement's program, or the program or publisher of one of the facts.
+    pub name: String,
+    /// A guest's owner, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub owner: Option<Publisher>,
+    /// The line in the program, if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub line: Option<u32>,
+    /// A statement's text.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub statement: Option<String>,
+    /// A sentence about a guest, or else the term that a policy gave.
+    pub reason: String,
+}
+
+/// What a [`Rejected`] is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum RejectedKind {
+    /// A whole guest.
+    Guest,
+    /// One statement, of the KP or of a guest.
+    Statement,
+    /// A class of facts.
+    Facts,
+}
+
+impl Rejected {
+    pub(crate) fn guest(name: &str, owner: Option<Publisher>, reason: String) -> Self {
+        Self {
+            kind: RejectedKind::Guest,
+            name: name.to_owned(),
+            owner,
+            line: None,
+            statement: None,
+            reason,
+        }
+    }
+
+    pub(crate) fn by_policy(rejection: Rejection) -> Self {
+        Self {
+            kind: match rejection.statement {
+                Some(_) => RejectedKind::Statement,
+                None => RejectedKind::Facts,
+            },
+            name: rejection.location.file.to_string(),
+            owner: None,
+            line: Some(rejection.location.line).filter(|&line| line > 0),
+            statement: rejection.statement,
+            reason: rejection.reason.to_string(),
+        }
+    }
 }
 
 /// Why a KP is not at work.
@@ -115,6 +178,24 @@ impl Monitor {
         }
     }
 
+    /// Reports all that is rejected now, and logs what is new.
+    pub fn reject(&self, mut rejected: Vec<Rejected>) {
+        rejected.sort();
+        rejected.dedup();
+        let known = std::mem::replace(&mut self.status.lock().rejected, rejected.clone());
+        for new in rejected
+            .iter()
+            .filter(|it| known.binary_search(it).is_err())
+        {
+            tracing::warn!(
+                name = new.name,
+                line = new.line,
+                reason = new.reason,
+                "rejected"
+            );
+        }
+    }
+
     pub fn status(&self) -> Status {
         self.status.lock().clone()
     }
@@ -159,7 +240,7 @@ impl Monitor {
             .wait_while_for(&mut status, |_| !self.is_stopping(), duration);
     }
 
-    fn wake(&self) {
+    pub fn wake(&self) {
         if let Some(interrupter) = &*self.interrupter.lock() {
             interrupter.interrupt();
         }

@@ -1,7 +1,20 @@
 //! Triples and patterns as the engine sees them, and back.
 
 use liitu_asp::Symbol;
-use liitu_protocol::{Pattern, Quad, Stamp, TagValue, Term};
+use liitu_protocol::{Pattern, Publisher, Quad, Stamp, TagValue, Tags, Term};
+use oxrdf::{NamedNodeRef, TermRef};
+
+use crate::inheritance::{NOBODY, REGIONS, UNTAGGED, WHITELIST};
+
+/// The tag of a `says` fact that names its guest.
+pub(crate) const GUEST: &str = "guest";
+/// The tags that only the blackboard and the runtime give.
+pub(crate) const RESERVED: [&str; 4] = ["publisher", "seq", "maintained", GUEST];
+
+/// An IRI that is known to be valid.
+pub(crate) fn iri(iri: &str) -> Term {
+    TermRef::from(NamedNodeRef::new_unchecked(iri)).into()
+}
 
 /// The subject, predicate and object of `quad`.
 pub(crate) fn arguments(quad: &Quad) -> [Symbol; 3] {
@@ -26,6 +39,15 @@ pub(crate) fn pattern(arguments: &[Option<Symbol>]) -> Option<Pattern> {
         None => Some(None),
     };
     Some(Pattern::new(position(0)?, position(1)?, position(2)?))
+}
+
+/// The patterns of atoms, without those that others cover.
+pub(crate) fn patterns(atoms: &[Vec<Option<Symbol>>]) -> Vec<Pattern> {
+    most_general(atoms.iter().filter_map(|atom| pattern(atom)))
+}
+
+pub(crate) fn matches(patterns: &[Pattern], quad: &Quad) -> bool {
+    patterns.iter().any(|pattern| pattern.matches(quad))
 }
 
 /// The patterns that are left when each that another covers is dropped.
@@ -55,7 +77,7 @@ pub(crate) fn generalizations(pattern: &Pattern) -> impl Iterator<Item = Pattern
 pub(crate) fn tags(stamp: &Stamp) -> Vec<Symbol> {
     let integer = |number: u64| Symbol::Integer(number.try_into().unwrap_or(i64::MAX));
     let mut tags = vec![
-        Symbol::function("publisher", [publisher(stamp)]),
+        Symbol::function("publisher", [publisher(&stamp.publisher)]),
         Symbol::function("seq", [integer(stamp.seq.0)]),
         Symbol::function("time", [integer(stamp.time.0 / 1000)]),
     ];
@@ -63,23 +85,33 @@ pub(crate) fn tags(stamp: &Stamp) -> Vec<Symbol> {
     if stamp.maintained {
         tags.push(Symbol::function("maintained", []));
     }
-    for (name, values) in &stamp.tags {
-        if name == "publisher" || name == "seq" {
-            continue;
+    tags.extend(given_tags(&stamp.tags));
+    tags
+}
+
+/// The tags that a publisher chose, as far as it may.
+pub(crate) fn given_tags(given: &Tags) -> Vec<Symbol> {
+    let mut tags = Vec::new();
+    for (name, values) in given {
+        let tag = |value| Symbol::function(name.as_str(), [value]);
+        if name == WHITELIST && values.is_empty() {
+            tags.push(tag(Symbol::String(NOBODY.into())));
         }
-        tags.extend(values.iter().map(|value| {
-            let value = match value {
-                TagValue::Text(text) => Symbol::String(text.as_str().into()),
-                TagValue::Integer(number) => Symbol::Integer(*number),
-            };
-            Symbol::function(name.as_str(), [value])
-        }));
+        if !RESERVED.contains(&name.as_str()) {
+            tags.extend(values.iter().map(|value| match value {
+                TagValue::Text(text) if name == REGIONS && text == NOBODY => {
+                    tag(Symbol::String(UNTAGGED.into()))
+                }
+                TagValue::Text(text) => tag(Symbol::String(text.as_str().into())),
+                TagValue::Integer(number) => tag(Symbol::Integer(*number)),
+            }));
+        }
     }
     tags
 }
 
-pub(crate) fn publisher(stamp: &Stamp) -> Symbol {
-    Symbol::String(stamp.publisher.as_str().into())
+pub(crate) fn publisher(publisher: &Publisher) -> Symbol {
+    Symbol::String(publisher.as_str().into())
 }
 
 fn term(symbol: &Symbol) -> Option<Term> {

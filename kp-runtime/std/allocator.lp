@@ -2,6 +2,7 @@
 %
 % Reads   rdf:type, wp1:capacity, wp1:quality, wp1:group, wp1:priority, wp1:uses, wp1:needs,
 %         wp1:in, and the plan in force: wp1:commits and wp1:active.
+%         From guests: prefers(Activity,Capability,Weight) and refuses(Capability,Activity).
 % Writes  wp1:commits and wp1:active, and wp1:ignored for a number that it cannot use.
 %
 % Activities that share no capability share no undecided atom, so each place is solved alone.
@@ -9,9 +10,9 @@
 #const largest = 1000000000000000000.
 #const largest_quality = 1000000.
 
-% Priority P takes the levels 2P+1 and 2P. The other preferences lie below them all, and the
-% levels between `quality_level` and the lowest priority are free for wishes.
+% Priority P takes the levels 2P+1 and 2P. The other preferences lie below them all.
 #const quality_level = -3 * largest.
+#const wish_level = quality_level + 1.
 #const change_level = quality_level - 1.
 
 %%% What is on the blackboard
@@ -36,6 +37,13 @@ priority(A,0) :- activity(A), not numbered(A,"wp1:priority").
 capacity(C,N) :- wanted(C), number(C,"wp1:capacity",N).
 capacity(C,1) :- wanted(C), not numbered(C,"wp1:capacity").
 quality(C,Q) :- wanted(C), number(C,"wp1:quality",Q).
+
+%%% What guests say. Each speaks only for what its owner published.
+
+refused(C,A) :- says(Who,refuses(C,A)), published(C,"rdf:type",_,Who).
+wished(A,C,W & W) :- says(Who,prefers(A,C,W)), published(A,"rdf:type","wp1:Activity",Who),
+    -largest_quality <= W, W <= largest_quality.
+wish(A,C,W) :- wished(A,C,_), W = #max { Weight : wished(A,C,Weight) }.
 
 %%% Pools: each request is for one capability from a pool
 
@@ -65,7 +73,7 @@ wanted(C) :- offers(_,C).
 %%% The plan: an activity gets all that it asks for, or nothing
 
 { active(A) } :- activity(A).
-{ serves(C,A,Pool) : offers(Pool,C) } = 1 :- active(A), asks(A,Pool).
+{ serves(C,A,Pool) : offers(Pool,C), not refused(C,A) } = 1 :- active(A), asks(A,Pool).
 commit(C,A) :- serves(C,A,_).
 
 candidates(C,N) :- wanted(C), N = #count { A : candidate(C,A) }.
@@ -140,6 +148,8 @@ audiences(Scope,N) :- attentive(Scope,_), N = #count { Group : audience(Scope,Gr
 
 % From the highest priority: keep running activities running, then run as many as possible.
 :~ runs(Kind,N), kind_level(Kind,Level). [-1@Level,Kind,N]
+
+:~ commit(C,A), wish(A,C,W). [-W@wish_level,C,A]
 
 % One `use` for each commitment.
 use(C,slot(N)) :- load(C,N).

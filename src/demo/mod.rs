@@ -8,6 +8,7 @@ use clap::Args;
 use liitu_sib::Config;
 use tokio::sync::oneshot;
 
+use crate::guest_sources::GuestSourceOptions;
 use crate::remote::Target;
 use crate::server::{DEFAULT_ADDRESS, Server};
 use crate::signals;
@@ -30,7 +31,8 @@ impl Demo {
             "127.0.0.1:0"
         };
         let address = self.bind.as_deref().unwrap_or(default_address);
-        let server = Server::open(Config::memory(), address).await?;
+        let server =
+            Server::open(Config::memory(), address, &GuestSourceOptions::default()).await?;
         let target = Target::at(&server.url)?;
         let interrupt = self.serve.then(signals::stop_requested).transpose()?;
         if self.serve {
@@ -39,11 +41,13 @@ impl Demo {
         let (stop, stopped) = oneshot::channel::<()>();
         let serving = tokio::spawn(server.serve(async { drop(stopped.await) }));
 
-        let phone = story::tell(&target).await?;
+        let remaining = story::tell(&target).await?;
         if let Some(interrupt) = interrupt {
             interrupt.await;
         }
-        phone.leave().await?;
+        for client in remaining {
+            client.leave().await?;
+        }
         drop(stop);
         serving.await?
     }

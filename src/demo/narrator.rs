@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use liitu_protocol::{Client, Event, Pattern, Quad, Subscription, Term};
+use liitu_protocol::{Client, Event, Pattern, Quad, Seq, Subscription, Term};
 use oxrdf::TermRef;
 use tokio::time::timeout;
 
 use crate::output;
 
-const PATIENCE: Duration = Duration::from_secs(30);
+pub const PATIENCE: Duration = Duration::from_secs(30);
 
 /// A triple by the last parts of its terms.
 type Fact = [String; 3];
@@ -76,7 +76,7 @@ impl Narrator {
         let plan = is_decision.then(|| self.plan());
         lines.extend(plan.iter().flatten().map(|line| format!("  -> {line}")));
         for line in lines {
-            output::print_line(format_args!("commit {:>2}  {line}", event.seq))?;
+            say(event.seq, &line)?;
         }
         Ok(plan)
     }
@@ -96,6 +96,11 @@ impl Narrator {
             .map(describe)
             .collect()
     }
+}
+
+/// Prints one line of the story.
+pub fn say(seq: Seq, line: &str) -> Result<()> {
+    Ok(output::print_line(format_args!("commit {seq:>2}  {line}"))?)
 }
 
 fn facts(quads: &[Quad]) -> BTreeSet<Fact> {

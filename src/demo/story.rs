@@ -1,10 +1,15 @@
-//! What the phone and the car do, and what must follow each time.
+//! What the phone, the car and the passenger do, and what must follow each time.
 
-use anyhow::Result;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use liitu_asp::{ParseOptions, Program};
+use liitu_kp_runtime::ProgramName;
 use liitu_protocol::{Client, Prefixes, Publisher, Receipt, Transaction, json};
 use reqwest::Method;
+use tokio::time::{sleep, timeout};
 
-use super::narrator::Narrator;
+use super::narrator::{Narrator, PATIENCE, say};
 use crate::remote::Target;
 
 const PHONE: &str = r#"[
@@ -38,14 +43,18 @@ const MESSAGE: &str = r#"[
     ["ex:message", "wp1:uses", "ex:car-speakers"]
 ]"#;
 
+const PREFERENCE: &str = r#"prefers("ex:music","ex:phone-keypad",1)."#;
+const MISCHIEF: &str = r#"i("ex:advert","wp1:priority",9)."#;
+
 const ON_THE_PHONE: [&str; 1] = ["music runs on phone keypad and phone speaker"];
 const IN_THE_CAR: [&str; 1] = ["music runs on car speakers and wheel buttons"];
+const AS_PREFERRED: [&str; 1] = ["music runs on car speakers and phone keypad"];
 /// The phone's speaker is free, but the listener is not.
 const INTERRUPTED: [&str; 2] = ["message runs on car speakers", "music waits"];
 
-/// Plays the story, and fails if it goes otherwise. Returns the phone, still playing.
-pub async fn tell(target: &Target) -> Result<Client> {
-    let allocator = serde_json::json!({"programs": ["std:allocator"]});
+/// Plays the story, and fails if it goes otherwise. Returns those who are still there.
+pub async fn tell(target: &Target) -> Result<[Client; 2]> {
+    let allocator = serde_json::json!({"programs": ["std:allocator"], "guests": ["guest-*"]});
     target
         .call(Method::PUT, "kps/allocator", |request| {
             request.json(&allocator)
@@ -55,7 +64,8 @@ pub async fn tell(target: &Target) -> Result<Client> {
 
     let phone = target.join(Publisher::new("phone")?).await?;
     publish(&phone, PHONE).await?;
-    publish(&phone, MUSIC).await?;
+    let passenger = target.join(Publisher::new("passenger")?).await?;
+    publish(&passenger, MUSIC).await?;
     narrator.expect(&ON_THE_PHONE).await?;
 
     let car = target.join(Publisher::new("car")?).await?;
@@ -70,10 +80,43 @@ pub async fn tell(target: &Target) -> Result<Client> {
     car.transact(message_read).await?;
     narrator.expect(&IN_THE_CAR).await?;
 
+    share(&passenger, "passenger", PREFERENCE).await?;
+    narrator.expect(&AS_PREFERRED).await?;
+
+    let advertiser = target.join(Publisher::new("advertiser")?).await?;
+    share(&advertiser, "advertiser", MISCHIEF).await?;
+    let rejection = timeout(PATIENCE, report_rejection(target)).await;
+    rejection.context("the advertiser's program should be rejected")??;
+
     // The car says no goodbye: its triples end with its connection.
     drop(car);
     narrator.expect(&ON_THE_PHONE).await?;
-    Ok(phone)
+    Ok([phone, passenger])
+}
+
+/// Stores rules as a guest of the allocator.
+async fn share(client: &Client, owner: &str, rules: &str) -> Result<()> {
+    let name: ProgramName = format!("guest-{owner}").parse()?;
+    let program = Program::parse(name.as_str(), rules, &ParseOptions::default())?;
+    let receipt = client.transact(name.replace(Some(&program))?).await?;
+    say(receipt.seq, &format!("{owner} shares {rules}"))
+}
+
+async fn report_rejection(target: &Target) -> Result<()> {
+    loop {
+        let kp = target
+            .call(Method::GET, "kps/allocator", |request| request)
+            .await?;
+        let rejected = &kp["rejected"][0];
+        if kp["state"] == "idle"
+            && let (Some(name), Some(reason)) =
+                (rejected["name"].as_str(), rejected["reason"].as_str())
+        {
+            let seq = serde_json::from_value(kp["seq"].clone())?;
+            return say(seq, &format!("  -> {name} is rejected: {reason}"));
+        }
+        sleep(Duration::from_millis(10)).await;
+    }
 }
 
 async fn publish(device: &Client, triples: &str) -> Result<Receipt> {

@@ -2,15 +2,21 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use liitu_asp::Program;
+use liitu_asp::{Budget, Engine, Error, Program};
 use oxrdf::NamedNode;
 
 use super::Sources;
+use super::policies::{Policies, show_rejections};
 use super::rules::{Evaluation, Rules};
-use crate::output;
+use crate::output::{self, Reported};
+
+const SAFETY: &str = "std:safety";
+/// Facts are judged at the start of a run, and `check` needs no more of it than that.
+const FACT_REVIEW: Duration = Duration::from_secs(2);
 
 #[derive(Args)]
 pub struct Ground {
@@ -34,7 +40,7 @@ enum GroundFormat {
 impl Ground {
     pub fn run(self) -> Result<()> {
         let mut sources = Sources::default();
-        let mut engine = self.evaluation.engine(&mut sources)?;
+        let mut engine = self.evaluation.engine(&Policies::default(), &mut sources)?;
         let ground = engine.ground(&self.evaluation.budget());
         sources.show(engine.warnings());
         let ground = ground.map_err(|error| sources.blame(error))?;
@@ -124,13 +130,41 @@ fn recognize(text: &str) -> ReifiedFormat {
 pub struct Check {
     #[command(flatten)]
     rules: Rules,
+    #[command(flatten)]
+    policies: Policies,
 }
 
 impl Check {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
         let mut sources = Sources::default();
-        let builder = self.rules.stream(&mut sources)?;
-        sources.show(sources.accept(builder.build())?.warnings());
-        Ok(())
+        let program = self.rules.parse(&mut sources)?;
+        let builder = || {
+            let mut builder = Engine::builder();
+            builder.add_program(&program);
+            builder
+        };
+        // The engine goes first, since it can point at an unsafe variable's column.
+        sources.show(sources.accept(builder().build())?.warnings());
+
+        let has_settings = !self.policies.policy.is_empty();
+        if !self.policies.policy.iter().any(|policy| policy == SAFETY) {
+            self.policies.policy.push(SAFETY.into());
+        }
+        let mut governed = builder();
+        self.policies.apply(&mut governed, &mut sources)?;
+        let mut engine = sources.accept(governed.build())?;
+        if has_settings
+            && let Err(error @ Error::Program(_)) =
+                engine.update(&Budget::default().with_time(FACT_REVIEW))
+        {
+            return Err(sources.blame(error));
+        }
+        let rejections = engine.rejections();
+        show_rejections(&rejections, "error", &sources);
+        if rejections.is_empty() {
+            Ok(())
+        } else {
+            Err(Reported.into())
+        }
     }
 }

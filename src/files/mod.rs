@@ -3,6 +3,7 @@
 mod answers;
 mod convert;
 mod data;
+mod policies;
 mod rules;
 mod solve;
 mod sources;

@@ -11,6 +11,7 @@ use liitu_asp::{
 use oxrdfio::RdfParser;
 
 use super::data::read_facts;
+use super::policies::Policies;
 use super::{RdfFormatOption, Sources};
 
 #[derive(Args)]
@@ -67,8 +68,9 @@ pub struct Evaluation {
 
 impl Evaluation {
     /// An engine that has the rules, the constants and the data.
-    pub fn engine(&self, sources: &mut Sources) -> Result<Engine> {
-        let builder = self.rules.stream(sources)?;
+    pub fn engine(&self, policies: &Policies, sources: &mut Sources) -> Result<Engine> {
+        let mut builder = self.rules.stream(sources)?;
+        policies.apply(&mut builder, sources)?;
         let mut engine = self.build(builder, sources)?;
         self.read_data(sources, reads_publishers(&engine), |fact, source| {
             engine.insert(&fact, source);

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::Args;
@@ -9,21 +10,27 @@ use liitu_asp::Metaprogram;
 
 use super::Sources;
 use super::answers::{Answers, Format, Verdict};
+use super::policies::{Policies, show_rejections};
 use super::rules::Evaluation;
 use crate::output;
+
+/// A conflict is named only if solving took less than this, and naming it does too.
+const CONFLICT_SEARCH: Duration = Duration::from_secs(1);
 
 #[derive(Args)]
 pub struct Solve {
     #[command(flatten)]
     evaluation: Evaluation,
+    #[command(flatten)]
+    policies: Policies,
     /// How many answer sets to print; 0 is all. With costs, only optimal ones count
     #[arg(short = 'n', long, value_name = "N", default_value_t = 1)]
     models: u64,
     /// Reify the rules, and evaluate them with std:metagrounder and std:metaevaluator
-    #[arg(long)]
+    #[arg(long, conflicts_with = "policy")]
     meta: bool,
     /// Use these files in place of those two; implies --meta
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "policy")]
     metaprogram: Vec<PathBuf>,
     /// Print only the result and the counts
     #[arg(short, long)]
@@ -41,9 +48,10 @@ impl Solve {
             self.evaluation
                 .meta_engine(&self.metaprogram, &mut sources)?
         } else {
-            self.evaluation.engine(&mut sources)?
+            self.evaluation.engine(&self.policies, &mut sources)?
         };
         let mut answers = Answers::new(output::buffered(), self.format);
+        let started = Instant::now();
         let mut found = 0;
         let mut costs = Vec::new();
         let mut written = Ok(());
@@ -64,6 +72,7 @@ impl Solve {
         });
         written?;
         sources.show(engine.warnings());
+        show_rejections(&engine.rejections(), "warning", &sources);
 
         let verdict = Verdict {
             models: found,
@@ -77,6 +86,14 @@ impl Solve {
         answers.finish(&verdict, &costs)?;
         if verdict.optimal == Some(false) && found > 0 {
             output::note("warning: the time ran out, so a better answer set may exist");
+        }
+        let is_unsatisfiable = found == 0 && verdict.exhausted && !meta && !self.quiet;
+        if is_unsatisfiable
+            && started.elapsed() < CONFLICT_SEARCH
+            && let budget = self.evaluation.budget().with_time(CONFLICT_SEARCH)
+            && let Ok(Some(conflict)) = engine.conflict(&budget)
+        {
+            output::note(output::printable(&format!("no answer set; {conflict}")));
         }
         // The process is about to end, and freeing a large grounding takes time.
         std::mem::forget(engine);

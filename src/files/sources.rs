@@ -96,6 +96,14 @@ impl Sources {
         }
     }
 
+    /// Shows a message against a line.
+    pub fn point(&self, location: &Location, message: &str) {
+        let text = self.text(&location.file).unwrap_or_default();
+        let mut lines = vec![format!("{location}: {message}")];
+        lines.extend(excerpt(&text, location));
+        output::note(output::printable(&lines.join("\n")));
+    }
+
     fn decode(&self, name: &str, bytes: Vec<u8>) -> Result<String> {
         let (text, warning) = self.accept(decode(name, &bytes))?;
         self.show(warning.as_slice());

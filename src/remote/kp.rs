@@ -14,6 +14,7 @@ use tokio::time::{sleep, timeout};
 
 use super::Target;
 use super::upload::Definition;
+use crate::guest_sources::{GuestSourceOptions, over_network};
 use crate::{output, signals};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
@@ -31,6 +32,8 @@ pub enum KpCommand {
         /// Leave what the KP maintains in the space when it stops
         #[arg(long)]
         keep: bool,
+        #[command(flatten)]
+        guest_sources: GuestSourceOptions,
     },
     /// Show the hosted KPs
     List {
@@ -60,7 +63,11 @@ impl KpCommand {
     pub async fn run(self) -> Result<()> {
         match self {
             Self::Deploy(definition) => deploy(&definition).await,
-            Self::Run { definition, keep } => run(&definition, keep).await,
+            Self::Run {
+                definition,
+                keep,
+                guest_sources,
+            } => run(&definition, keep, &guest_sources).await,
             Self::List { format, target } => {
                 let listing = target.call(Method::GET, "kps", |request| request).await?;
                 Ok(match format {
@@ -90,18 +97,24 @@ async fn deploy(definition: &Definition) -> Result<()> {
         sleep(POLL_INTERVAL).await;
         kp = target.call(Method::GET, &path, |request| request).await?;
     }
+    for rejected in kp["rejected"].as_array().into_iter().flatten() {
+        let [kind, name, reason] = ["kind", "name", "reason"].map(|field| cell(&rejected[field]));
+        output::note(format_args!("warning: rejected {kind} ({name}): {reason}"));
+    }
     if let Some(error) = kp["error"].as_str() {
         bail!("{name} is deployed, but commits nothing yet: {error}");
     }
     Ok(output::print_line(format_args!("deployed {name}"))?)
 }
 
-async fn run(definition: &Definition, keep: bool) -> Result<()> {
+async fn run(definition: &Definition, keep: bool, guests: &GuestSourceOptions) -> Result<()> {
     let Definition { name, target, .. } = definition;
+    let sources = guests.sources(over_network(target.origin().to_owned()))?;
     let spec = definition.upload().await?;
+    sources.check(&spec)?;
     let blackboard = Arc::new(target.join(name.clone()).await?.blocking());
     let stop = signals::stop_requested()?;
-    let kp = Kp::start(blackboard.clone(), spec)?;
+    let kp = Kp::start(blackboard.clone(), spec, &sources)?;
     tracing::info!("running {name}");
     stop.await;
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use clap::Args;
 use liitu_asp::{Engine, ParseOptions, Program};
-use liitu_kp_runtime::{Limits, ProgramName, Spec, kp_name, rule_prefixes};
+use liitu_kp_runtime::{GuestName, Limits, ProgramName, Spec, kp_name, rule_prefixes};
 use liitu_protocol::{Client, Pattern, Publisher, Transaction};
 
 use super::Target;
@@ -19,6 +19,12 @@ pub struct Definition {
     /// Rule files to store in the space, names of stored programs, or `std:allocator`
     #[arg(required = true, value_name = "PROGRAM")]
     programs: Vec<String>,
+    /// A policy or its settings: a stored program, or one such as `std:whitelist`
+    #[arg(long = "policy", value_name = "NAME")]
+    policies: Vec<ProgramName>,
+    /// A guest program, as NAME or SOURCE/NAME; a `*` at the end stands for any ending
+    #[arg(long = "guest", value_name = "NAME")]
+    guests: Vec<GuestName>,
     /// The time that one step may take to ground and solve
     #[arg(long, value_name = "SECONDS", default_value_t = Limits::default().seconds)]
     timeout: f64,
@@ -38,7 +44,10 @@ impl Definition {
         let mut names: Vec<ProgramName> = names.collect::<Result<_, _>>()?;
         let client = self.target.join(self.target.publisher.clone()).await?;
         for name in &names {
-            require_stored(&client, name).await?;
+            require_stored(&client, name, "neither a file nor a stored program").await?;
+        }
+        for name in &self.policies {
+            require_stored(&client, name, "not a stored program").await?;
         }
 
         let mut transaction = Transaction::default();
@@ -57,7 +66,9 @@ impl Definition {
         let mut budget = Limits::default();
         budget.seconds = self.timeout;
         budget.memory_mib = self.memory_limit;
-        let spec = Spec::new(names, budget)?;
+        let spec = Spec::new(names, budget)?
+            .with_policies(self.policies.clone())
+            .with_guests(self.guests.clone());
         if !files.is_empty() {
             client.transact(transaction).await?;
         }
@@ -70,15 +81,12 @@ fn is_file(argument: &str) -> bool {
     argument == "-" || looks_like_path || Path::new(argument).is_file()
 }
 
-async fn require_stored(client: &Client, name: &ProgramName) -> Result<()> {
+async fn require_stored(client: &Client, name: &ProgramName, absence: &str) -> Result<()> {
     let Some(graph) = name.graph() else {
         return Ok(());
     };
     let (_, triples) = client.query(&[Pattern::graph(graph)]).await?;
-    ensure!(
-        !triples.is_empty(),
-        "{name} is neither a file nor a stored program"
-    );
+    ensure!(!triples.is_empty(), "{name} is {absence}");
     Ok(())
 }
 

@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use liitu_kp_runtime::{Kp, Spec, Status, kp_name, release};
+use liitu_kp_runtime::{GuestSources, Kp, Spec, Status, kp_name, release};
 use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName};
 use liitu_sib::{Lifecycle, Sib, Space};
 use parking_lot::{Mutex, RwLock};
@@ -22,6 +22,7 @@ pub struct Host(Arc<Mutex<HashMap<SpaceName, Arc<Roster>>>>);
 /// The KPs of one space.
 pub struct Roster {
     space: Space,
+    sources: GuestSources,
     /// `None` once the space is closing. Whoever changes a KP holds the lock throughout, so two
     /// KPs of one name never run together.
     kps: RwLock<Option<BTreeMap<Publisher, (Spec, Kp)>>>,
@@ -35,16 +36,14 @@ pub struct Description {
     spec: Spec,
     #[serde(flatten)]
     status: Status,
-    /// Only guests are rejected, and a [`Spec`] admits none.
-    rejected: [(); 0],
 }
 
 impl Host {
     /// Starts the KPs of every space, and follows the spaces as they come and go.
-    pub fn attach(sib: &Sib) -> Self {
+    pub fn attach(sib: &Sib, sources: GuestSources) -> Self {
         let host = Self::default();
         let observer = host.clone();
-        sib.observe(move |event| observer.follow(event));
+        sib.observe(move |event| observer.follow(event, &sources));
         host
     }
 
@@ -52,10 +51,10 @@ impl Host {
         self.0.lock().get(space.name()).cloned().ok_or_else(closing)
     }
 
-    fn follow(&self, event: &Lifecycle) {
+    fn follow(&self, event: &Lifecycle, sources: &GuestSources) {
         let closed: Vec<Arc<Roster>> = match event {
             Lifecycle::Opened(space) => {
-                let roster = Arc::new(Roster::restore(space.clone()));
+                let roster = Arc::new(Roster::restore(space.clone(), sources.clone()));
                 self.0.lock().insert(space.name().clone(), roster);
                 return;
             }
@@ -72,11 +71,11 @@ impl Host {
 }
 
 impl Roster {
-    fn restore(space: Space) -> Self {
+    fn restore(space: Space, sources: GuestSources) -> Self {
         let mut kps = BTreeMap::new();
         for (key, record) in space.records(RECORD_PREFIX) {
             let started = kp_name(key.trim_start_matches(RECORD_PREFIX)).and_then(|name| {
-                let hosted = start(&space, &name, read_record(&record)?)?;
+                let hosted = start(&space, &name, read_record(&record)?, &sources)?;
                 Ok((name, hosted))
             });
             match started {
@@ -86,6 +85,7 @@ impl Roster {
         }
         Self {
             space,
+            sources,
             kps: RwLock::new(Some(kps)),
         }
     }
@@ -93,7 +93,8 @@ impl Roster {
     /// Starts a KP in place of any of that name. Returns whether the name is new.
     pub fn deploy(&self, name: &Publisher, spec: Spec) -> Result<bool> {
         let graphs = self.space.graphs();
-        for program in spec.programs() {
+        self.sources.check(&spec)?;
+        for program in spec.programs().iter().chain(spec.policies()) {
             if program
                 .graph()
                 .is_some_and(|graph| !graphs.contains(&graph))
@@ -107,7 +108,7 @@ impl Roster {
         let record = json!({"format": RECORD_FORMAT, "spec": spec});
         self.set_record(name, Some(record.to_string()))?;
         let is_new = kps.remove(name).is_none();
-        kps.insert(name.clone(), start(&self.space, name, spec)?);
+        kps.insert(name.clone(), start(&self.space, name, spec, &self.sources)?);
         Ok(is_new)
     }
 
@@ -138,7 +139,6 @@ impl Roster {
             name: name.clone(),
             spec: spec.clone(),
             status: kp.status_after(self.space.seq()),
-            rejected: [],
         }
     }
 
@@ -150,8 +150,13 @@ impl Roster {
     }
 }
 
-fn start(space: &Space, name: &Publisher, spec: Spec) -> Result<(Spec, Kp)> {
-    let kp = Kp::start(Arc::new(space.connect(name.clone())), spec.clone())?;
+fn start(
+    space: &Space,
+    name: &Publisher,
+    spec: Spec,
+    sources: &GuestSources,
+) -> Result<(Spec, Kp)> {
+    let kp = Kp::start(Arc::new(space.connect(name.clone())), spec.clone(), sources)?;
     Ok((spec, kp))
 }
 

@@ -1,7 +1,8 @@
-//! `liitu serve`: the blackboard, joined to the KP runtime by the `/programs` and `/kps` routes.
+//! `liitu serve`: the blackboard, joined to the KP runtime by `/programs`, `/policies` and `/kps`.
 
 mod host;
 mod kps;
+mod policies;
 mod programs;
 
 use std::path::PathBuf;
@@ -14,6 +15,7 @@ use serde::Deserialize;
 use tokio::net::TcpListener;
 
 use self::host::Host;
+use crate::guest_sources::GuestSourceOptions;
 use crate::{output, signals};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7420";
@@ -29,6 +31,8 @@ pub struct Serve {
     /// The address to listen on; port 0 picks a free one
     #[arg(long, value_name = "ADDRESS", default_value = DEFAULT_ADDRESS)]
     bind: String,
+    #[command(flatten)]
+    guest_sources: GuestSourceOptions,
 }
 
 impl Serve {
@@ -39,7 +43,7 @@ impl Serve {
         } else {
             Config::directory(self.data)
         };
-        let server = Server::open(config, &self.bind).await?;
+        let server = Server::open(config, &self.bind, &self.guest_sources).await?;
         server.announce();
         server.serve(stop).await
     }
@@ -54,17 +58,16 @@ pub struct Server {
 }
 
 impl Server {
-    pub async fn open(config: Config, address: &str) -> Result<Self> {
+    pub async fn open(config: Config, address: &str, guests: &GuestSourceOptions) -> Result<Self> {
         let listener = TcpListener::bind(address)
             .await
             .with_context(|| format!("cannot listen on {address}"))?;
         let url = format!("http://{}", listener.local_addr()?);
-        let (sib, host) = liitu_sib::blocking(|| {
-            let sib = Sib::open(config)?;
-            let host = Host::attach(&sib);
-            Ok((sib, host))
-        })
-        .await?;
+        let sib = liitu_sib::blocking(|| Sib::open(config)).await?;
+        let (hosted, neighbours) = (sib.clone(), sib.clone());
+        let sources = guests
+            .sources(move |space, kp| Ok(Box::new(neighbours.space(space)?.connect(kp.clone()))))?;
+        let host = liitu_sib::blocking(move || Ok(Host::attach(&hosted, sources))).await?;
         Ok(Self {
             sib,
             host,
@@ -79,7 +82,9 @@ impl Server {
     }
 
     pub async fn serve(self, stop: impl Future<Output = ()> + Send + 'static) -> Result<()> {
-        let routes = programs::routes().merge(kps::routes(self.host));
+        let routes = programs::routes()
+            .merge(policies::routes())
+            .merge(kps::routes(self.host));
         Ok(self.sib.serve(self.listener, routes, stop).await?)
     }
 }

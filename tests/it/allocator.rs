@@ -3,14 +3,14 @@
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use crate::allocator_model::{Activity, Capability, NAMES, Plan, World};
+use crate::allocator_model::{Activity, Capability, Guest, NAMES, Plan, World, owner};
 use crate::harness::{NONE, Server};
 
 fn with_allocator() -> Server {
     let server = Server::in_memory();
     server.define(
         "allocator",
-        json!({"programs": ["std:allocator"], "budget": {"seconds": 100}}),
+        json!({"programs": ["std:allocator"], "guests": ["*"], "budget": {"seconds": 100, "guest_seconds": 100}}),
     );
     server
 }
@@ -22,9 +22,15 @@ fn activity(name: &str, class: &str) -> [Value; 2] {
     ]
 }
 
-/// Makes one capability or activity come, change or go. Returns the commit.
+/// Makes one capability, activity or guest come, change or go. Returns the commit.
 fn change(server: &Server, world: &mut World, rng: &mut Rng) -> u64 {
     let (number, stays) = (rng.u8(..NAMES), rng.u8(..6) > 0);
+    if rng.u8(..8) == 0 {
+        let guest = Guest::random(rng);
+        let seq = server.share(owner(number), owner(number), guest.rules());
+        world.guests.insert(owner(number), guest);
+        return seq;
+    }
     let (name, triples) = if rng.bool() {
         let (name, capability) = (format!("ex:c{number}"), Capability::random(rng));
         let triples = stays.then(|| capability.triples(&name));
@@ -42,7 +48,7 @@ fn change(server: &Server, world: &mut World, rng: &mut Rng) -> u64 {
     };
     let transaction =
         json!({"retract": [[name, null, null]], "insert": triples.unwrap_or_default()});
-    server.transact_as("device", transaction)
+    server.transact_as(owner(number), transaction)
 }
 
 /// The plan on the blackboard, which must say of exactly the world's activities whether they run.
@@ -73,11 +79,14 @@ fn every_decision_of_seeded_sequences_is_a_brute_force_optimum_in_one_commit() {
     for seed in 0..12 {
         let mut rng = Rng::with_seed(seed);
         let (mut world, mut previous) = (World::default(), Plan::new());
-        server.transact_as("device", json!({"retract": [[null, null, null]]}));
+        for owner in [0, 1].map(owner) {
+            server.transact_as(owner, json!({"retract": [[null, null, null]]}));
+            server.share(owner, owner, "");
+        }
         server.settle();
         assert!(server.triples("").is_empty(), "the allocator cleans up");
 
-        for round in 0..60 {
+        for round in 0..70 {
             let seq = change(&server, &mut world, &mut rng);
             server.settle();
             let plan = published_plan(&server, &world);

@@ -32,6 +32,42 @@ pub struct Activity {
 pub struct World {
     pub capabilities: BTreeMap<u8, Capability>,
     pub activities: BTreeMap<u8, Activity>,
+    /// By their owners, who are [`owner`]s of activities and capabilities too.
+    pub guests: BTreeMap<&'static str, Guest>,
+}
+
+/// What a guest says, also about what is not its owner's. Pairs are (activity, capability).
+#[derive(Debug)]
+pub struct Guest {
+    prefers: Vec<((u8, u8), i64)>,
+    refuses: Vec<(u8, u8)>,
+}
+
+/// Who publishes the activity and the capability with this number.
+pub fn owner(number: u8) -> &'static str {
+    ["alice", "bob"][usize::from(number % 2)]
+}
+
+impl Guest {
+    pub fn random(rng: &mut Rng) -> Self {
+        let pair = |rng: &mut Rng| (rng.u8(..NAMES), rng.u8(..NAMES));
+        Self {
+            prefers: (0..rng.u8(..12))
+                .map(|_| (pair(rng), rng.i64(-3..5)))
+                .collect(),
+            refuses: (0..rng.u8(..6)).map(|_| pair(rng)).collect(),
+        }
+    }
+
+    pub fn rules(&self) -> String {
+        let prefers = self.prefers.iter().map(|((activity, capability), weight)| {
+            format!(r#"prefers("ex:a{activity}","ex:c{capability}",{weight})."#)
+        });
+        let refuses = self.refuses.iter().map(|(activity, capability)| {
+            format!(r#"refuses("ex:c{capability}","ex:a{activity}")."#)
+        });
+        prefers.chain(refuses).collect()
+    }
 }
 
 /// Each number below `count`, with a chance of `percent`.
@@ -96,7 +132,13 @@ impl World {
         let mut plans = vec![Plan::new()];
         for (&name, activity) in &self.activities {
             let without = plans.clone();
-            for bundle in self.bundles(activity) {
+            let is_refused = |&capability: &u8| {
+                let guest = self.guests.get(owner(capability));
+                guest.is_some_and(|guest| guest.refuses.contains(&(name, capability)))
+            };
+            let mut bundles = self.bundles(activity);
+            bundles.retain(|bundle| !bundle.iter().any(is_refused));
+            for bundle in bundles {
                 let extended = without.iter().cloned().map(|mut plan| {
                     plan.insert(name, bundle.clone());
                     plan
@@ -121,6 +163,12 @@ impl World {
             );
             score.push(active.count() as i64);
         }
+        let wish = |(capability, activity)| {
+            let wishes = self.guests.get(owner(activity))?.prefers.iter();
+            let wishes = wishes.filter(|(pair, _)| *pair == (activity, capability));
+            wishes.map(|(_, weight)| *weight).max()
+        };
+        score.push(commitments(plan).into_iter().filter_map(wish).sum());
         let quality = |name| self.capabilities[name].quality.unwrap_or(0);
         score.push(plan.values().flatten().map(quality).sum());
         let (new, old) = (commitments(plan), commitments(previous));

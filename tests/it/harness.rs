@@ -260,6 +260,15 @@ impl Server {
         self.define(name, json!({"programs": [name]}));
     }
 
+    /// Stores `rules` as the program `name`, published by `owner`.
+    #[track_caller]
+    pub fn share(&self, owner: &str, name: &str, rules: impl Into<Vec<u8>>) -> u64 {
+        let (status, reply) =
+            self.call_as(owner, "PUT", &format!("/programs/{name}"), rules.into());
+        assert!(status < 300, "{reply}");
+        reply["seq"].as_u64().unwrap()
+    }
+
     #[track_caller]
     pub fn define(&self, name: &str, spec: Value) {
         self.ok("PUT", &format!("/kps/{name}"), spec.to_string());

@@ -20,7 +20,10 @@ fn a_kp_shows_its_definition_and_state() {
     server.settle();
     let expected = json!({
         "name": "cool", "programs": ["cool"], "policies": [], "guests": [],
-        "budget": {"seconds": 10.0, "memory_mib": 2048, "term_depth": 200},
+        "budget": {
+            "seconds": 10.0, "memory_mib": 2048, "term_depth": 200,
+            "guest_seconds": 1.0, "guest_memory_mib": 64,
+        },
         "state": "idle", "seq": seq + 1, "steps": 2, "commits": 1, "conflicts": 0,
         "timed_out": false, "error": null, "warnings": [], "rejected": [],
     });
@@ -48,14 +51,14 @@ fn a_bad_definition_is_refused_by_cause_and_leaves_the_kp_as_it_was() {
         (r#"{"programs": []}"#, 422, "at least one program"),
         (r#"{"programs": ["absent"]}"#, 422, "no program absent"),
         (
-            r#"{"programs": ["cool"], "policies": ["std:whitelist"]}"#,
+            r#"{"programs": ["cool"], "policies": ["absent"]}"#,
             422,
-            "policies",
+            "no program absent",
         ),
         (
-            r#"{"programs": ["cool"], "guests": ["cool"]}"#,
+            r#"{"programs": ["cool"], "guests": ["far/cool"]}"#,
             422,
-            "guests",
+            "no guest source named far",
         ),
         (
             r#"{"programs": ["cool"], "budget": {"seconds": -1}}"#,

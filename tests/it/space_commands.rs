@@ -22,6 +22,10 @@ fn the_demo_tells_the_story() {
         "-> music waits",
         "message ends",
         "-> music runs on car speakers and wheel buttons",
+        r#"passenger shares prefers("ex:music","ex:phone-keypad",1)."#,
+        "-> music runs on car speakers and phone keypad",
+        r#"advertiser shares i("ex:advert","wp1:priority",9)."#,
+        "-> guest-advertiser is rejected: a guest cannot act, and it derives i/3",
         "car disconnects",
         "-> music runs on phone keypad and phone speaker",
     ];

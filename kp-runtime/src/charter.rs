@@ -1,0 +1,47 @@
+//! The terms on which all of a KP's engines run: its own, and each guest's.
+
+use liitu_asp::{Engine, ParseOptions, Program};
+
+use crate::inheritance;
+use crate::reasoner::Reasoner;
+
+pub(crate) struct Charter {
+    /// Settings reach only the policies of their own group.
+    groups: Vec<Vec<Program>>,
+    /// Whether atoms carry their sources' tags, which costs time.
+    pub inherits: bool,
+}
+
+impl Charter {
+    pub fn new(mut groups: Vec<Vec<Program>>, inherits: bool) -> Self {
+        groups.retain(|group| !group.is_empty());
+        Self { groups, inherits }
+    }
+
+    /// Starts an engine that evaluates `programs` and reports the `watched` predicates.
+    pub fn start<'a>(
+        &self,
+        programs: &[Program],
+        watched: impl IntoIterator<Item = (&'a str, usize)>,
+    ) -> Result<Reasoner, String> {
+        let mut builder = Engine::builder();
+        for program in programs {
+            builder.add_program(program);
+        }
+        for (name, arity) in watched {
+            builder.watch(name, arity);
+        }
+        for group in &self.groups {
+            builder.add_policies(group);
+        }
+        if self.inherits {
+            builder.inherit(&inheritance::NAMES);
+        }
+        // Otherwise every labelled atom would be kept a second time, to be shown.
+        let engine = builder
+            .add_text("", "#show.", &ParseOptions::default())
+            .and_then(|()| builder.build());
+        let engine = engine.map_err(|refusal| refusal.to_string())?;
+        Ok(Reasoner::new(engine, self.inherits))
+    }
+}

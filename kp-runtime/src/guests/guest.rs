@@ -1,0 +1,154 @@
+//! One guest, in an engine of its own, and what the host has heard from it.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use liitu_asp::{Budget, Source, Symbol, Update};
+use liitu_protocol::{Assertion, Publisher};
+
+use crate::charter::Charter;
+use crate::reasoner::{Failure, Reasoner};
+use crate::{programs, rule_triples, terms};
+
+const MOST_TRIPLES: usize = 50_000;
+const MOST_ATOMS: usize = 100_000;
+/// This many evaluations in a row that each take half the time budget count as exhausting it.
+const MOST_SLOW_STEPS: u8 = 3;
+
+const ACTIONS: [&str; 5] = ["i", "d", "maintain", "seal", "subscribe"];
+const INPUTS: [(&str, usize); 3] = [("triple", 3), ("published", 4), ("says", 2)];
+
+pub(super) struct Guest {
+    /// It is also the name of the source of each `says` fact, which leads back to this engine.
+    name: String,
+    owner: Publisher,
+    pub reasoner: Reasoner,
+    /// Whether it has been given a snapshot.
+    pub is_fed: bool,
+    /// Its `says` facts, as of its last evaluation that succeeded.
+    said: HashMap<Symbol, Source>,
+    /// Whether the host has those facts.
+    pub is_heard: bool,
+    /// Whether its own last evaluation failed.
+    pub has_failed: bool,
+    slow_steps: u8,
+}
+
+impl Guest {
+    /// Checks a guest's program and starts its engine, or says why not.
+    pub fn new(name: &str, assertions: &[Assertion], charter: &Charter) -> Result<Self, String> {
+        if assertions.len() > MOST_TRIPLES {
+            return Err(format!("a guest may have {MOST_TRIPLES} triples at most"));
+        }
+        let triples: Vec<&Assertion> = assertions.iter().collect();
+        let program = programs::build(name, &triples)
+            .map_err(|faults| format!("the program is broken: {faults}"))?;
+        let Some(owner) = rule_triples::owner(&triples) else {
+            let publishers = rule_triples::publishers(&triples).into_iter();
+            let publishers: Vec<&str> = publishers.map(Publisher::as_str).collect();
+            return Err(format!(
+                "it has no owner: each of {} published only a part of it",
+                publishers.join(", ")
+            ));
+        };
+        let quads = programs::canonical(&program);
+        if rule_triples::optimizes(&quads) {
+            return Err("a guest cannot optimize".to_owned());
+        }
+        let mut predicates = rule_triples::predicates(&quads);
+        predicates.retain(|predicate| !INPUTS.contains(predicate));
+        let reasoner = charter.start(&[program], predicates)?;
+
+        let derives = |name, arity| !reasoner.engine.writes(name, arity).is_empty();
+        if let Some(action) = ACTIONS.into_iter().find(|name| derives(name, 3)) {
+            return Err(format!("a guest cannot act, and it derives {action}/3"));
+        }
+        if let Some((name, arity)) = INPUTS.into_iter().find(|it| derives(it.0, it.1)) {
+            return Err(format!(
+                "a guest cannot define the host's atoms, and it derives {name}/{arity}"
+            ));
+        }
+        Ok(Self {
+            name: name.to_owned(),
+            owner: owner.clone(),
+            reasoner,
+            is_fed: false,
+            said: HashMap::new(),
+            is_heard: true,
+            has_failed: false,
+            slow_steps: 0,
+        })
+    }
+
+    /// Follows its input, and passes on to the host what changes, if the host hears it.
+    pub fn evaluate(
+        &mut self,
+        budget: &Budget,
+        time: Duration,
+        host: &mut Reasoner,
+    ) -> Result<(), Failure> {
+        let started = Instant::now();
+        let update = self.reasoner.update(budget)?;
+        let is_slow = started.elapsed() > time / 2;
+        self.slow_steps = if is_slow { self.slow_steps + 1 } else { 0 };
+        let excess = |reason| Failure {
+            reason,
+            exhausted: true,
+        };
+        if self.slow_steps >= MOST_SLOW_STEPS {
+            return Err(excess(format!(
+                "{MOST_SLOW_STEPS} steps in a row each took over half of its time budget"
+            )));
+        }
+        if self.said.len() + update.added.len() > MOST_ATOMS + update.removed.len() {
+            return Err(excess(format!(
+                "a guest may derive {MOST_ATOMS} atoms at most"
+            )));
+        }
+        self.pass_on(&update, host);
+        Ok(())
+    }
+
+    /// Gives the host all that the guest says, or takes it all back.
+    pub fn set_heard(&mut self, is_heard: bool, host: &mut Reasoner) {
+        if std::mem::replace(&mut self.is_heard, is_heard) != is_heard {
+            for (fact, source) in &self.said {
+                host.set(fact, source, is_heard);
+            }
+        }
+    }
+
+    pub fn says_something(&self) -> bool {
+        !self.said.is_empty()
+    }
+
+    fn pass_on(&mut self, update: &Update, host: &mut Reasoner) {
+        let who = terms::publisher(&self.owner);
+        let says = |atom: &Symbol| Symbol::function("says", [who.clone(), atom.clone()]);
+        for atom in update.removed.iter().chain(&update.retagged) {
+            if let Some((fact, source)) = self.said.remove_entry(&says(atom))
+                && self.is_heard
+            {
+                host.set(&fact, &source, false);
+            }
+        }
+        let own = [
+            Symbol::function("publisher", [who.clone()]),
+            Symbol::function(terms::GUEST, [Symbol::String(self.name.as_str().into())]),
+        ];
+        let mut sources = HashMap::new();
+        for atom in update.added.iter().chain(&update.retagged) {
+            let heritage = self.reasoner.heritage(atom);
+            let source = sources.entry(heritage).or_insert_with_key(|heritage| {
+                let inherited = heritage.iter().flat_map(|tags| terms::given_tags(tags));
+                let tags = own.iter().cloned().chain(inherited);
+                Source::new(self.name.as_str(), tags.collect())
+            });
+            let fact = says(atom);
+            if self.is_heard {
+                host.set(&fact, source, true);
+            }
+            self.said.insert(fact, source.clone());
+        }
+    }
+}

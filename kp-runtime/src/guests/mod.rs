@@ -1,0 +1,293 @@
+//! Other publishers' programs, which reach the host only as `says(Who,Atom)`.
+
+mod catalog;
+mod guest;
+mod name;
+mod sources;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use liitu_asp::Budget;
+use liitu_protocol::{Assertion, Blackboard, Pattern, Publisher, Result, Timestamp};
+
+use self::catalog::{Catalog, Offer, Selection};
+use self::guest::Guest;
+pub use self::name::GuestName;
+use self::sources::Follower;
+pub use self::sources::GuestSources;
+use crate::charter::Charter;
+use crate::reasoner::{Failure, Reasoner, Sources};
+use crate::status::{Monitor, Rejected};
+use crate::{ProgramName, Spec, inheritance, rule_triples};
+
+/// A guest that exhausts a budget is left out for this many times its time budget, and twice as
+/// long each further time.
+const FIRST_BAN: u32 = 60;
+const LONGEST_BAN: Duration = Duration::from_secs(86_400);
+/// How long a starting KP waits for its sources, so as not to act without their guests.
+const SOURCE_PATIENCE: Duration = Duration::from_secs(2);
+
+/// The place of a guest, whether or not it is running.
+struct Seat {
+    fingerprint: u64,
+    owner: Option<Publisher>,
+    guest: Option<Guest>,
+    /// Why the host does not hear it.
+    reason: Option<String>,
+    /// When its ban ends, and how long the next will be.
+    banned_until: Option<Timestamp>,
+    next_ban: Duration,
+}
+
+/// A KP's guests. They outlive its sessions, so that a ban does.
+pub(crate) struct Guests {
+    kp: Publisher,
+    budget: Budget,
+    time: Duration,
+    local: Selection,
+    catalog: Catalog,
+    followers: Vec<Follower>,
+    patience: Instant,
+    /// By name, which is also that of the sources of its `says` facts.
+    seats: BTreeMap<String, Seat>,
+    /// Whether a guest in the KP's own space has changed since the last survey.
+    edited: bool,
+    /// Whether any guest's program has had tags to inherit.
+    pub are_tagged: bool,
+}
+
+impl Seat {
+    fn is_pardoned(&self) -> bool {
+        self.banned_until.is_some_and(|end| end <= Timestamp::now())
+    }
+
+    fn mute(&mut self, host: &mut Reasoner) {
+        if let Some(guest) = &mut self.guest {
+            guest.set_heard(false, host);
+        }
+    }
+
+    fn hear(&mut self, host: &mut Reasoner) {
+        if let Some(guest) = &mut self.guest {
+            guest.set_heard(true, host);
+            self.reason = None;
+        }
+    }
+
+    fn reject(&mut self, failure: Failure, host: &mut Reasoner) {
+        self.mute(host);
+        self.reason = Some(failure.reason);
+        if failure.exhausted {
+            self.guest = None;
+            let length = self.next_ban.min(LONGEST_BAN);
+            self.banned_until = Some(Timestamp(Timestamp::now().0 + length.as_millis() as u64));
+            self.next_ban = length * 2;
+        }
+    }
+}
+
+impl Guests {
+    pub fn new(
+        kp: &Publisher,
+        spec: &Spec,
+        sources: &GuestSources,
+        monitor: &Arc<Monitor>,
+    ) -> Self {
+        let select = |source: Option<&str>| {
+            let names = spec.guests().iter().filter(|it| it.source() == source);
+            Selection {
+                names: names.cloned().collect(),
+                excluded: Vec::new(),
+            }
+        };
+        let named: BTreeSet<&str> = spec.guests().iter().filter_map(GuestName::source).collect();
+        let follow = |source| {
+            let selection = select(Some(source));
+            Follower::start(sources, source, selection, kp.clone(), monitor.clone())
+        };
+        let (budget, time) = spec.guest_budget();
+        Self {
+            kp: kp.clone(),
+            budget: budget.with_cancel(monitor.stop_flag()),
+            time,
+            local: select(None),
+            catalog: Catalog::default(),
+            followers: named.into_iter().map(follow).collect(),
+            patience: Instant::now() + SOURCE_PATIENCE,
+            seats: BTreeMap::new(),
+            edited: false,
+            are_tagged: false,
+        }
+    }
+
+    /// Forgets all but the bans, for a new host whose own programs and policies are `trusted`.
+    pub fn reset(&mut self, trusted: Vec<ProgramName>) {
+        self.seats.retain(|_, seat| seat.banned_until.is_some());
+        self.local.excluded = trusted;
+    }
+
+    /// Whether it is time for [`Guests::survey`].
+    pub fn are_outdated(&self) -> bool {
+        self.edited
+            || self.followers.iter().any(Follower::has_news)
+            || self.seats.values().any(Seat::is_pardoned)
+    }
+
+    /// Reads the guests' programs, and starts those that are new or changed. They then wait for
+    /// [`Guests::welcome`].
+    pub fn survey(
+        &mut self,
+        blackboard: &dyn Blackboard,
+        charter: &Charter,
+        host: &mut Reasoner,
+    ) -> Result<()> {
+        if !self.local.names.is_empty() {
+            self.catalog = self.local.fetch(blackboard)?.0;
+        }
+        let mut offers = self.catalog.offers.clone();
+        offers.extend(
+            self.followers
+                .iter()
+                .flat_map(|it| it.offers(self.patience)),
+        );
+
+        let mut former = std::mem::take(&mut self.seats);
+        for (name, offer) in offers {
+            let is_same = |seat: &Seat| seat.fingerprint == offer.fingerprint;
+            let kept = former.get(&name).is_some_and(is_same);
+            let seat = match kept.then(|| former.remove(&name)).flatten() {
+                Some(seat) if !seat.is_pardoned() => seat,
+                Some(seat) => self.seat(&name, offer, seat.next_ban, charter),
+                None => self.seat(&name, offer, self.time * FIRST_BAN, charter),
+            };
+            self.seats.insert(name, seat);
+        }
+        former.values_mut().for_each(|seat| seat.mute(host));
+        Ok(())
+    }
+
+    fn seat(&mut self, name: &str, offer: Offer, next_ban: Duration, charter: &Charter) -> Seat {
+        let mut owner = None;
+        let guest = offer.triples.and_then(|assertions| {
+            owner = rule_triples::owner(&Vec::from_iter(assertions.iter())).cloned();
+            let guest = Guest::new(name, &assertions, charter)?;
+            self.are_tagged |= assertions.iter().any(inheritance::is_tagged);
+            Ok(guest)
+        });
+        Seat {
+            fingerprint: offer.fingerprint,
+            owner,
+            reason: guest.as_ref().err().cloned(),
+            guest: guest.ok(),
+            banned_until: None,
+            next_ban,
+        }
+    }
+
+    /// The guests' programs in the KP's own space, and what they read.
+    pub fn patterns(&self) -> impl Iterator<Item = &Pattern> {
+        let reads = self.running().flat_map(|guest| guest.reasoner.reads());
+        self.catalog.patterns.iter().chain(reads)
+    }
+
+    /// Gives new guests their input from a snapshot of [`Guests::patterns`].
+    pub fn welcome(&mut self, snapshot: &[Assertion]) {
+        self.edited = !self.local.names.is_empty() && !self.local.confirms(&self.catalog, snapshot);
+        self.feed(snapshot, true, false);
+        let guests = self.seats.values_mut().filter_map(|it| it.guest.as_mut());
+        guests.for_each(|guest| guest.is_fed = true);
+    }
+
+    /// Takes in changes to assertions. Returns whether any guest reads them.
+    pub fn absorb(&mut self, added: &[Assertion], removed: &[Assertion]) -> bool {
+        let is_edit = |it: &Assertion| self.local.guest_of(&it.quad).is_some();
+        self.edited |= added.iter().chain(removed).any(is_edit);
+        self.feed(added, true, true) | self.feed(removed, false, true)
+    }
+
+    /// Like the host, a guest does not read what the KP maintains.
+    fn feed(&mut self, assertions: &[Assertion], present: bool, to_fed: bool) -> bool {
+        let mut sources = Sources::new();
+        let mut is_read = false;
+        let guests = self.seats.values_mut().filter_map(|it| it.guest.as_mut());
+        for guest in guests.filter(|guest| guest.is_fed == to_fed) {
+            for assertion in assertions {
+                if !(assertion.stamp.maintained && assertion.stamp.publisher == self.kp) {
+                    is_read |= guest.reasoner.feed(assertion, present, &mut sources);
+                }
+            }
+        }
+        is_read
+    }
+
+    /// When a guest must be looked at again, with nothing changing.
+    pub fn deadline(&self) -> Option<Timestamp> {
+        let expiries = self.running().filter_map(|it| it.reasoner.deadline());
+        let pardons = self.seats.values().filter_map(|seat| seat.banned_until);
+        expiries.chain(pardons).min()
+    }
+
+    /// Evaluates the guests whose input has changed. Returns whether there were any.
+    pub fn evaluate(&mut self, host: &mut Reasoner) -> bool {
+        let mut any = false;
+        for seat in self.seats.values_mut() {
+            let is_due = |guest: &&mut Guest| guest.is_fed && guest.reasoner.is_stale();
+            let Some(guest) = seat.guest.as_mut().filter(is_due) else {
+                continue;
+            };
+            any = true;
+            let outcome = guest.evaluate(&self.budget, self.time, host);
+            let had_failed = std::mem::replace(&mut guest.has_failed, outcome.is_err());
+            match outcome {
+                Err(failure) => seat.reject(failure, host),
+                Ok(()) if had_failed => seat.hear(host),
+                Ok(()) => {}
+            }
+        }
+        any
+    }
+
+    /// The guests that are sound in themselves, and that the host hears or does not.
+    pub fn sound(&self, is_heard: bool) -> Vec<String> {
+        let is_wanted = |guest: &Guest| {
+            !guest.has_failed && guest.is_heard == is_heard && (!is_heard || guest.says_something())
+        };
+        let seats = self.seats.iter();
+        let seats = seats.filter(|(_, seat)| seat.guest.as_ref().is_some_and(is_wanted));
+        seats.map(|(name, _)| name.clone()).collect()
+    }
+
+    pub fn set_heard(&mut self, name: &str, is_heard: bool, host: &mut Reasoner) {
+        match self.seats.get_mut(name) {
+            Some(seat) if is_heard => seat.hear(host),
+            Some(seat) => seat.mute(host),
+            None => {}
+        }
+    }
+
+    /// Rejects a guest for what it does to the host.
+    pub fn blame(&mut self, name: &str, mut failure: Failure, host: &mut Reasoner) {
+        if let Some(seat) = self.seats.get_mut(name) {
+            failure.reason = format!("the host fails on what it says: {}", failure.reason);
+            seat.reject(failure, host);
+        }
+    }
+
+    /// The guests that are left out, and the parts of the others that policies reject.
+    pub fn rejected(&self) -> impl Iterator<Item = Rejected> {
+        let whole = self.seats.iter().filter_map(|(name, seat)| {
+            Some(Rejected::guest(
+                name,
+                seat.owner.clone(),
+                seat.reason.clone()?,
+            ))
+        });
+        whole.chain(self.running().flat_map(|guest| guest.reasoner.rejected()))
+    }
+
+    fn running(&self) -> impl Iterator<Item = &Guest> {
+        self.seats.values().filter_map(|seat| seat.guest.as_ref())
+    }
+}

@@ -1,0 +1,71 @@
+//! The policies that bind every KP of a space.
+//!
+//! They are named by triples in the space, so remote KPs learn of them as hosted ones do, and
+//! they are part of each step's condition.
+
+use liitu_asp::Symbol;
+use liitu_protocol::{Assertion, Error, Pattern, Quad, Result, Term, Transaction};
+use oxrdf::{LiteralRef, TermRef};
+use serde::{Deserialize, Serialize};
+
+use crate::charter::Charter;
+use crate::{ProgramName, programs, terms};
+
+const GRAPH: &str = "urn:liitu:policies";
+const PROPERTY: &str = "urn:liitu:core#mandatoryPolicy";
+
+/// A space's mandatory policies and their settings. It serializes as the body of `PUT /policies`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(
+    deny_unknown_fields,
+    expecting = r#"an object such as {"policies": ["std:whitelist"]}"#
+)]
+#[non_exhaustive]
+pub struct Mandate {
+    /// The programs.
+    pub policies: Vec<ProgramName>,
+}
+
+impl Mandate {
+    /// What to read from a space to learn its mandate.
+    pub fn pattern() -> Pattern {
+        Pattern {
+            predicate: Some(terms::iri(PROPERTY)),
+            ..Pattern::graph(terms::iri(GRAPH))
+        }
+    }
+
+    /// The mandate among `assertions`.
+    pub fn read(assertions: &[Assertion]) -> Result<Self> {
+        let pattern = Self::pattern();
+        let stated = assertions.iter().filter(|it| pattern.matches(&it.quad));
+        let names = stated.map(|it| match Symbol::from(it.quad.object.as_rdf()) {
+            Symbol::String(name) => name.parse(),
+            other => Err(Error::invalid(format!("{other} is not a program's name"))),
+        });
+        let mut policies: Vec<ProgramName> = names
+            .collect::<Result<_>>()
+            .map_err(|cause| Error::invalid(format!("the graph {GRAPH} is broken: {cause}")))?;
+        policies.sort();
+        policies.dedup();
+        Ok(Self { policies })
+    }
+
+    /// Checks that KPs can run under these policies, whose graphs are among `assertions`.
+    pub fn check(&self, assertions: &[Assertion]) -> Result<(), String> {
+        let charter = Charter::new(vec![programs::load(&self.policies, assertions)?], false);
+        charter.start(&[], []).map(drop)
+    }
+
+    /// The transaction that makes this the space's mandate.
+    pub fn replace(&self) -> Transaction {
+        let quad = |name: &ProgramName| {
+            let name = Term::from(TermRef::from(LiteralRef::new_simple_literal(name.as_str())));
+            Quad::new(terms::iri(GRAPH), terms::iri(PROPERTY), name).in_graph(terms::iri(GRAPH))
+        };
+        let mut transaction = Transaction::default();
+        transaction.delete.push(Self::pattern());
+        transaction.insert = self.policies.iter().map(quad).collect();
+        transaction
+    }
+}

@@ -1,0 +1,84 @@
+//! `--guest-source`: the other spaces that the operator lets KPs take guests from.
+
+use anyhow::{Context, Result, ensure};
+use clap::Args;
+use liitu_kp_runtime::GuestSources;
+use liitu_protocol::{Blackboard, Client, Error, ErrorKind, Publisher, SpaceName};
+use reqwest::Url;
+use tokio::runtime::Handle;
+
+const FORMS: &str = "write NAME=SPACE or NAME=http://HOST:PORT/v1/spaces/SPACE";
+
+#[derive(Args, Default)]
+pub struct GuestSourceOptions {
+    /// Let KPs name guests as NAME/PROGRAM, from a space of the same server or from
+    /// http://HOST:PORT/v1/spaces/SPACE
+    #[arg(long, value_name = "NAME=SPACE", value_parser = parse)]
+    guest_source: Vec<Source>,
+}
+
+#[derive(Clone)]
+struct Source {
+    name: String,
+    /// `None` is the server of the KP's own space.
+    server: Option<String>,
+    space: SpaceName,
+}
+
+type Connection = Result<Box<dyn Blackboard>, Error>;
+
+impl GuestSourceOptions {
+    /// The sources, given how to reach another space of the KP's own server.
+    pub fn sources(
+        &self,
+        neighbour: impl Fn(&SpaceName, &Publisher) -> Connection + Clone + Send + Sync + 'static,
+    ) -> Result<GuestSources> {
+        let mut sources = GuestSources::default();
+        for Source {
+            name,
+            server,
+            space,
+        } in self.guest_source.iter().cloned()
+        {
+            let neighbour = neighbour.clone();
+            match server.map(over_network) {
+                Some(connect) => sources.add(&name, move |kp| connect(&space, kp))?,
+                None => sources.add(&name, move |kp| neighbour(&space, kp))?,
+            }
+        }
+        Ok(sources)
+    }
+}
+
+/// Joins spaces of the server at `url`, from a thread outside the current runtime.
+pub fn over_network(url: String) -> impl Fn(&SpaceName, &Publisher) -> Connection + Clone {
+    let runtime = Handle::current();
+    move |space, kp| {
+        let (url, space, kp) = (url.clone(), space.clone(), kp.clone());
+        // As a task, it is simply dropped if the runtime shuts down meanwhile.
+        let joining = runtime.spawn(async move { Client::connect(&url, &space, kp).await });
+        let stopped = |_| Error::new(ErrorKind::Unavailable, "the process is stopping");
+        Ok(Box::new(
+            runtime.block_on(joining).map_err(stopped)??.blocking(),
+        ))
+    }
+}
+
+fn parse(text: &str) -> Result<Source> {
+    let (name, place) = text.split_once('=').context(FORMS)?;
+    let (server, space) = match place.split_once("/v1/spaces/") {
+        Some((server, space)) => {
+            ensure!(
+                Url::parse(server).is_ok_and(|url| url.scheme() == "http"),
+                FORMS
+            );
+            (Some(server.to_owned()), space)
+        }
+        None => (None, place),
+    };
+    Ok(Source {
+        name: name.to_owned(),
+        server,
+        space: space.parse().context(FORMS)?,
+    })
+}

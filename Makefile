@@ -7,13 +7,25 @@ TOOLS := $(CURDIR)/.tools
 CMAKE := $(if $(shell command -v cmake),,.tools/cmake)
 export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 
-.PHONY: demo test build install lint
+.PHONY: demo test test-long conformance build install lint bench
 
 demo: $(CMAKE)
 	cargo run --locked -- demo
 
-test: $(CMAKE) .tools/clingo
+test: $(CMAKE) .tools/clingo .tools/rdflib .tools/sparqlwrapper .tools/sepy .tools/requests
 	cargo test --locked --workspace
+
+# The generated programs, many more of them: make test-long CASES=100000 SEED=0
+CASES ?= 100000
+SEED ?= 0
+test-long: $(CMAKE)
+	LIITU_CASES=$(CASES) LIITU_SEED=$(SEED) cargo test --locked -p liitu-testsuite -p liitu-asp generated_programs
+
+# W3C is a folder with sparql/sparql11 and rdf11 from the W3C's rdf-tests.
+conformance: $(CMAKE) .tools/rdflib
+	$(if $(W3C),,$(error name the test suites: make conformance W3C=DIR))
+	cargo build --locked -p liitu
+	PYTHONPATH=.tools/rdflib $(PYTHON) tests/conformance/run.py $(or $(CARGO_TARGET_DIR),target)/debug/liitu '$(W3C)'
 
 build: $(CMAKE)
 	cargo build --locked --release
@@ -25,8 +37,29 @@ lint: $(CMAKE)
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 
+# Every row, or some: make bench ONLY=closure,upload. The fan-out holds over 1,024 sockets.
+bench: $(CMAKE) .tools/clingo .tools/oxigraph .tools/mosquitto
+	cargo build --locked --release -p liitu -p liitu-bench
+	@ulimit -n 4096 && PYTHON='$(PYTHON)' $(or $(CARGO_TARGET_DIR),target)/release/liitu-bench $(ONLY)
+
+# Unpacks Debian's package, and those of its libraries that this system lacks.
+.tools/mosquitto:
+	@rm -rf $@.partial && mkdir -p $@.partial/libraries
+	@echo "unpacking Debian's mosquitto into $@" >&2
+	@cd $@.partial && apt-get download -qq mosquitto \
+	  $$(apt-get install --simulate --no-install-recommends mosquitto | awk '/^Inst lib/ { print $$2 }') \
+	  || { echo "cannot fetch mosquitto: this needs Debian or Ubuntu, after apt-get update" >&2; exit 1; }
+	@cd $@.partial && for package in *.deb; do dpkg-deb --extract $$package . || exit 1; done \
+	  && find . -path ./libraries -prune -o -name '*.so.*' -exec cp {} libraries \; && rm *.deb
+	@mv $@.partial $@
+
 REQUIREMENT_cmake := cmake==3.31.*
+REQUIREMENT_rdflib := rdflib==7.6.*
+REQUIREMENT_sparqlwrapper := SPARQLWrapper==2.0.*
+REQUIREMENT_sepy := sepy==0.43.*
+REQUIREMENT_requests := requests==2.*
 REQUIREMENT_clingo := clingo==5.8.*
+REQUIREMENT_oxigraph := oxigraph==0.5.*
 
 # Either pip or venv will do. The folder gets its name only once it is complete.
 .tools/%:

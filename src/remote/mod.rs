@@ -1,18 +1,25 @@
 //! The commands that act on a space of a running server.
 
+mod dump;
 mod kp;
 mod load;
+mod query;
+mod table;
 mod upload;
+mod watch;
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
-use liitu_protocol::{Client, Error, Publisher, SpaceName};
+use liitu_protocol::{Client, Error, Prefixes, Publisher, SpaceName};
 use reqwest::header::HeaderValue;
-use reqwest::{Method, RequestBuilder, Url};
+use reqwest::{Method, RequestBuilder, Response, Url};
 use serde_json::Value;
 
+pub use dump::Dump;
 pub use kp::KpCommand;
 pub use load::Load;
+pub use query::Query;
+pub use watch::Watch;
 
 /// The space that a command acts on, and in whose name.
 #[derive(Args)]
@@ -52,27 +59,55 @@ impl Target {
         path: &str,
         complete: impl FnOnce(RequestBuilder) -> RequestBuilder,
     ) -> Result<Value> {
+        let response = self.send(method, path, complete).await?;
+        self.read_json(response).await
+    }
+
+    /// The space's prefixes.
+    async fn prefixes(&self) -> Result<Prefixes> {
+        let description = self.call(Method::GET, "", |request| request).await?;
+        let mut prefixes = Prefixes::default();
+        for (name, namespace) in description["prefixes"].as_object().into_iter().flatten() {
+            prefixes.declare(name, namespace.as_str().unwrap_or_default())?;
+        }
+        Ok(prefixes)
+    }
+
+    /// Like [`Target::call`], but leaves the body of a successful response unread.
+    async fn send(
+        &self,
+        method: Method,
+        path: &str,
+        complete: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Response> {
         let url = format!("{}/v1/spaces/{}/{path}", self.origin(), self.space);
         let publisher = HeaderValue::from_bytes(self.publisher.as_str().as_bytes())?;
         // WebSocket connections use no proxy, and both must reach the same server.
         let client = reqwest::Client::builder().no_proxy().build()?;
         let request = complete(
             client
-                .request(method, url)
+                .request(method, url.trim_end_matches('/'))
                 .header("Liitu-Publisher", publisher),
         );
-        let unreachable = || {
-            format!(
-                "no answer from {}; is `liitu serve` running?",
-                self.origin()
-            )
-        };
-        let response = request.send().await.with_context(unreachable)?;
+        let response = request.send().await.with_context(|| self.unreachable())?;
+        if response.status().is_success() {
+            return Ok(response);
+        }
+        Err(Error::from_problem(&self.read_json(response).await?).into())
+    }
+
+    fn unreachable(&self) -> String {
+        format!(
+            "no answer from {}; is `liitu serve` running?",
+            self.origin()
+        )
+    }
+
+    async fn read_json(&self, response: Response) -> Result<Value> {
         let status = response.status();
-        let body = response.bytes().await.with_context(unreachable)?;
+        let body = response.bytes().await.with_context(|| self.unreachable())?;
         match serde_json::from_slice(&body) {
-            Ok(reply) if status.is_success() => Ok(reply),
-            Ok(problem) => Err(Error::from_problem(&problem).into()),
+            Ok(reply) => Ok(reply),
             Err(_) if status.is_success() && body.is_empty() => Ok(Value::Null),
             Err(_) => bail!(
                 "{} answered {status}, not as a Liitu server does",

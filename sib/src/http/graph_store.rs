@@ -1,48 +1,75 @@
-//! `/store`: RDF documents in and out, after the SPARQL Graph Store Protocol.
+//! `/store`: RDF documents in and out, by the SPARQL 1.1 Graph Store Protocol.
 
 use axum::Json;
 use axum::body::Body;
-use axum::extract::{Query, State};
+use axum::extract::{FromRequestParts, MatchedPath, Query, State};
 use axum::http::header::{CONTENT_TYPE, VARY};
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Receipt, Result, Term, Transaction};
 use serde::Deserialize;
 
 use super::extract::read_body;
-use super::{Caller, Problem, rdf_input, rdf_output};
+use super::{Address, Caller, Problem, rdf_input, rdf_output};
 use crate::{Sib, Space, blocking};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Parameters {
+struct Parameters {
     default: Option<String>,
     graph: Option<String>,
     base: Option<String>,
 }
 
-impl Parameters {
+/// Extracts what a request is about.
+pub struct Target {
     /// `Any` stands for the whole dataset.
-    fn target(&self, space: &Space) -> Result<GraphPattern> {
-        match (&self.default, &self.graph) {
-            (None, None) => Ok(GraphPattern::Any),
-            (Some(_), None) => Ok(GraphPattern::Default),
-            (None, Some(name)) => {
+    graph: GraphPattern,
+    base: Option<String>,
+}
+
+impl FromRequestParts<Sib> for Target {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, sib: &Sib) -> Result<Self, Problem> {
+        let space = Space::from_request_parts(parts, sib).await?;
+        let parameters = Query::try_from_uri(&parts.uri);
+        let Query(Parameters {
+            default,
+            graph,
+            base,
+        }) = parameters.map_err(|rejection| Error::invalid(rejection.body_text()))?;
+        let route = parts.extensions.get::<MatchedPath>();
+        let is_direct = route.is_some_and(|route| !route.as_str().ends_with("/store"));
+        let graph = match (default, graph, is_direct) {
+            (None, None, false) => GraphPattern::Any,
+            (Some(_), None, false) => GraphPattern::Default,
+            (None, Some(name), false) => {
                 // The protocol's clients send any IRI as it is.
-                let name = space.prefixes().resolve(name).or_else(|_| Term::iri(name));
-                Ok(GraphPattern::Named(
-                    name.map_err(|error| error.at("graph"))?,
-                ))
+                let name = space
+                    .prefixes()
+                    .resolve(&name)
+                    .or_else(|_| Term::iri(&name));
+                GraphPattern::Named(name.map_err(|error| error.at("graph"))?)
             }
-            (Some(_), Some(_)) => Err(Error::invalid("give either default or graph, not both")),
-        }
+            (None, None, true) => {
+                let address = Address::from_request_parts(parts, sib).await?;
+                GraphPattern::Named(Term::iri(address.iri.as_str())?)
+            }
+            _ => {
+                let detail = "give default, graph or a path under /store, not both";
+                return Err(Error::invalid(detail).into());
+            }
+        };
+        Ok(Self { graph, base })
     }
 }
 
 /// A format without named graphs can only speak of the dataset's default graph.
-fn narrow(target: GraphPattern, format: oxrdfio::RdfFormat) -> Pattern {
+fn narrow(target: GraphPattern, has_graphs: bool) -> Pattern {
     let graph = match target {
-        GraphPattern::Any if !format.supports_datasets() => GraphPattern::Default,
+        GraphPattern::Any if !has_graphs => GraphPattern::Default,
         target => target,
     };
     Pattern {
@@ -63,11 +90,13 @@ fn require_graph(state: &crate::store::State, pattern: &Pattern) -> Result<()> {
 pub async fn download(
     space: Space,
     headers: HeaderMap,
-    Query(parameters): Query<Parameters>,
+    target: Target,
 ) -> Result<Response, Problem> {
-    let target = parameters.target(&space)?;
-    let format = rdf_output::negotiate(&headers, target == GraphPattern::Any)?;
-    let (pattern, state) = (narrow(target, format), space.view());
+    let format = rdf_output::negotiate(&headers, target.graph == GraphPattern::Any)?;
+    let (pattern, state) = (
+        narrow(target.graph, format.supports_datasets()),
+        space.view(),
+    );
     require_graph(&state, &pattern)?;
     let body = rdf_output::stream(&state, pattern, format);
     Ok((
@@ -84,15 +113,26 @@ pub async fn upload(
     Caller(publisher): Caller,
     method: Method,
     headers: HeaderMap,
-    Query(parameters): Query<Parameters>,
+    target: Result<Target, Problem>,
     body: Body,
 ) -> Result<(StatusCode, Json<Receipt>), Problem> {
     // Reading the body first lets a client that is still sending receive any refusal.
     let body = read_body(body, sib.config().max_upload_bytes).await?;
-    let format = rdf_input::format(&headers)?;
-    let pattern = narrow(parameters.target(&space)?, format);
+    let (documents, target) = (rdf_input::documents(&headers, body).await?, target?);
+    let has_graphs = documents.iter().any(|it| it.format.supports_datasets());
+    let pattern = narrow(target.graph, has_graphs);
     let graph = pattern.graph.clone();
-    let parse = move || rdf_input::parse(&body, format, &graph, parameters.base.as_deref());
+    let parse = move || {
+        let base = target.base.as_deref();
+        let mut parsed = documents
+            .iter()
+            .map(|it| rdf_input::parse(&it.bytes, it.format, &graph, base));
+        let mut quads = parsed.next().transpose()?.unwrap_or_default();
+        for more in parsed {
+            quads.extend(more?);
+        }
+        Ok(quads)
+    };
 
     let mut transaction = Transaction::default();
     transaction.insert = blocking(parse).await?;
@@ -114,10 +154,10 @@ pub async fn upload(
 pub async fn delete(
     space: Space,
     Caller(publisher): Caller,
-    Query(parameters): Query<Parameters>,
+    target: Target,
 ) -> Result<Json<Receipt>, Problem> {
     let pattern = Pattern {
-        graph: parameters.target(&space)?,
+        graph: target.graph,
         ..Pattern::default()
     };
     require_graph(&space.view(), &pattern)?;

@@ -1,14 +1,13 @@
 //! Reading uploaded RDF documents.
 
+use axum::body::Bytes;
 use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
-use hashbrown::HashSet;
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Quad, Result, Term};
-use oxrdf::{GraphName, TermRef};
 use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
 
 use super::rdf_output::media_types;
-use super::text;
+use super::{rdf_quads, text};
 
 const MAX_JSON_DEPTH: usize = 64;
 const MAX_JSON_MEMBERS: usize = 10_000;
@@ -16,11 +15,48 @@ const MAX_JSON_MEMBERS: usize = 10_000;
 const JSON_LD_STACK_BYTES: usize = 256 << 20;
 const MAX_ENTITY_EXPANSION: usize = 1 << 30;
 
-pub fn format(headers: &HeaderMap) -> Result<RdfFormat> {
+/// One RDF document of an upload.
+pub struct Document {
+    pub format: RdfFormat,
+    pub bytes: Bytes,
+}
+
+/// The body, or each of its parts if it is a form with files.
+pub async fn documents(headers: &HeaderMap, bytes: Bytes) -> Result<Vec<Document>> {
+    let given = content_type(headers);
+    let Ok(boundary) = multer::parse_boundary(given) else {
+        return Ok(vec![Document {
+            format: format(given)?,
+            bytes,
+        }]);
+    };
+    let malformed = |cause| Error::invalid(format!("the form is malformed: {cause}"));
+    let body = futures_util::stream::iter([Ok::<_, Error>(bytes)]);
+    let (mut form, mut documents) = (multer::Multipart::new(body, boundary), Vec::new());
+    while let Some(part) = form.next_field().await.map_err(malformed)? {
+        // Browsers and curl send a file of a type that they do not know as plain bytes.
+        let extension = part.file_name().and_then(|name| name.rsplit_once('.'));
+        let by_name = extension.and_then(|(_, extension)| RdfFormat::from_extension(extension));
+        let format = format(content_type(part.headers()))
+            .or_else(|error| by_name.map_or(Err(error), |named| format(named.media_type())))?;
+        let bytes = part.bytes().await.map_err(malformed)?;
+        documents.push(Document { format, bytes });
+        tokio::task::yield_now().await;
+    }
+    if documents.is_empty() {
+        return Err(Error::invalid("the form has no files"));
+    }
+    Ok(documents)
+}
+
+fn content_type(headers: &HeaderMap) -> &str {
     let given = headers
         .get(CONTENT_TYPE)
-        .and_then(|value| value.to_str().ok())
-        .unwrap_or("");
+        .and_then(|value| value.to_str().ok());
+    given.unwrap_or_default()
+}
+
+fn format(given: &str) -> Result<RdfFormat> {
     // The charset is ignored: the bytes themselves show their encoding.
     let media_type = given.split(';').next().unwrap_or_default();
     let format = RdfFormat::from_media_type(media_type).filter(|format| *format != RdfFormat::N3);
@@ -73,7 +109,7 @@ fn read_quads(
         GraphPattern::Named(name) => Some(name),
         GraphPattern::Default | GraphPattern::Any => None,
     };
-    let mut parser = RdfParser::from_format(format).rename_blank_nodes();
+    let mut parser = RdfParser::from_format(format);
     if *target != GraphPattern::Any {
         parser = parser.without_named_graphs();
     }
@@ -81,25 +117,7 @@ fn read_quads(
         let refuse = |cause| Error::invalid(format!("base is not an IRI: {cause}"));
         parser = parser.with_base_iri(base).map_err(refuse)?;
     }
-
-    // Most terms recur, and sharing them keeps a large upload's memory down.
-    let mut terms = HashSet::new();
-    let mut share = |term: TermRef<'_>| terms.get_or_insert(Term::from(term)).clone();
-    let mut quads = Vec::new();
-    for quad in parser.for_slice(text) {
-        let quad = quad.map_err(|cause| syntax_error(format, &cause))?;
-        quads.push(Quad {
-            subject: share(quad.subject.as_ref().into()),
-            predicate: share(quad.predicate.as_ref().into()),
-            object: share(quad.object.as_ref()),
-            graph: match &quad.graph_name {
-                GraphName::NamedNode(name) => Some(share(name.into())),
-                GraphName::BlankNode(name) => Some(share(name.into())),
-                GraphName::DefaultGraph => graph.cloned(),
-            },
-        });
-    }
-    Ok(quads)
+    rdf_quads::read(parser, text, graph).map_err(|cause| syntax_error(format, &cause))
 }
 
 fn syntax_error(format: RdfFormat, cause: &RdfSyntaxError) -> Error {

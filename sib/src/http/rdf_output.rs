@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use axum::body::Body;
 use axum::http::HeaderMap;
-use axum::http::header::ACCEPT;
-use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Quad, Result, Term};
+use liitu_protocol::{GraphPattern, Pattern, Prefixes, Quad, Result, Term};
 use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfSerializer, WriterQuadSerializer};
 use parking_lot::Mutex;
 
+use super::accept;
 use crate::store::{Reader, State};
 
 const CHUNK_TRIPLES: usize = 4096;
@@ -33,61 +33,28 @@ pub fn media_types() -> String {
 
 /// Among the formats that the client likes best, one with named graphs wins for a `dataset`.
 pub fn negotiate(headers: &HeaderMap, dataset: bool) -> Result<RdfFormat> {
-    let accept = headers
-        .get(ACCEPT)
-        .and_then(|value| value.to_str().ok())
-        .unwrap_or("*/*");
-    let rank = |format: &RdfFormat| {
-        (
-            quality(accept, *format),
-            dataset && format.supports_datasets(),
-        )
-    };
-    let best = FORMATS
-        .into_iter()
-        .rev()
-        .max_by_key(rank)
-        .filter(|format| rank(format).0 > 0);
-    best.ok_or_else(|| {
-        Error::new(
-            ErrorKind::NotAcceptable,
-            format!("accept one of {}", media_types()),
-        )
-    })
+    let mut offers = FORMATS;
+    offers.sort_by_key(|format| dataset && !format.supports_datasets());
+    let canonical = |name: &str| RdfFormat::from_media_type(name).map(RdfFormat::media_type);
+    accept::choose(headers, &offers, RdfFormat::media_type, canonical)
 }
 
-/// The weight, in thousandths, of the most specific range in `accept` that covers `format`.
-fn quality(accept: &str, format: RdfFormat) -> u32 {
-    let weigh = |range: &str| {
-        let mut parts = range.split(';').map(str::trim);
-        let specificity = match parts.next()? {
-            "*/*" | "" => 0,
-            family if family.ends_with("/*") => format
-                .media_type()
-                .starts_with(family.trim_end_matches('*'))
-                .then_some(1)?,
-            exact => (RdfFormat::from_media_type(exact)?.name() == format.name()).then_some(2)?,
-        };
-        let weight = parts.find_map(|part| part.strip_prefix("q=")?.parse::<f32>().ok());
-        Some((specificity, (weight.unwrap_or(1.0) * 1000.0) as u32))
-    };
-    accept
-        .split(',')
-        .filter_map(weigh)
-        .max()
-        .map_or(0, |(_, weight)| weight)
-}
-
-/// Writes a chunk whenever the client is ready for one, so a slow client holds no thread.
-pub fn stream(state: &State, pattern: Pattern, format: RdfFormat) -> Body {
+/// A serializer that abbreviates with `prefixes`, in the formats that people read.
+pub fn serializer(format: RdfFormat, prefixes: &Prefixes) -> RdfSerializer {
     let mut serializer = RdfSerializer::from_format(format);
     if matches!(format, RdfFormat::Turtle | RdfFormat::TriG) {
-        for (name, namespace) in state.prefixes.iter() {
+        for (name, namespace) in prefixes.iter() {
             serializer = serializer
                 .with_prefix(name, namespace)
                 .expect("a namespace is an IRI");
         }
     }
+    serializer
+}
+
+/// Writes a chunk whenever the client is ready for one, so a slow client holds no thread.
+pub fn stream(state: &State, pattern: Pattern, format: RdfFormat) -> Body {
+    let serializer = serializer(format, &state.prefixes);
     let buffer = Buffer::default();
     let download = Download {
         with_graphs: pattern.graph == GraphPattern::Any,

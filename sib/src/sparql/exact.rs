@@ -39,16 +39,19 @@ pub fn seal(term: &Term) -> oxrdf::Term {
 }
 
 pub fn unseal(term: oxrdf::Term) -> Term {
-    let sealed = match &term {
+    sealed_in(&term).unwrap_or_else(|| term.into())
+}
+
+fn sealed_in(term: &oxrdf::Term) -> Option<Term> {
+    match term {
         oxrdf::Term::Literal(literal) if literal.datatype() == *SEALED => {
             Term::from_packed(literal.value())
         }
         _ => None,
-    };
-    sealed.unwrap_or_else(|| term.into())
+    }
 }
 
-/// `MIN` or `MAX` of a variable.
+/// `MIN` or `MAX` of sealed terms. Anything else stands for an unbound variable, and is left out.
 pub struct Extreme {
     /// How a better term compares with the best so far.
     better: Ordering,
@@ -63,13 +66,14 @@ impl Extreme {
 
 impl AggregateFunctionAccumulator for Extreme {
     fn accumulate(&mut self, element: oxrdf::Term) {
-        let Some(term) = last_read() else {
+        let Some(term) = sealed_in(&element) else {
             return;
         };
-        let value = ExpressionTerm::from(element);
+        let value = ExpressionTerm::from(term.as_rdf().into_owned());
         if let Some((best_value, best_term)) = &self.best {
-            let by_value = compare_values(&value, best_value).filter(|order| order.is_ne());
-            let order = by_value.unwrap_or_else(|| spelling(&term).cmp(&spelling(best_term)));
+            let order = (rank(&value).cmp(&rank(best_value)))
+                .then_with(|| compare_values(&value, best_value).unwrap_or(Ordering::Equal))
+                .then_with(|| spelling(&term).cmp(&spelling(best_term)));
             if order != self.better {
                 return;
             }
@@ -84,12 +88,32 @@ impl AggregateFunctionAccumulator for Extreme {
     }
 }
 
+/// Sorts terms into kinds whose members can be compared. Across kinds spareval compares spellings,
+/// which is no order at all (9 < 10 < "5" < 9), and makes its sort panic.
+pub fn rank(term: &ExpressionTerm) -> u8 {
+    use ExpressionTerm::*;
+    match term {
+        BlankNode(_) => 0,
+        NamedNode(_) => 1,
+        FloatLiteral(number) if number.is_nan() => 2,
+        DoubleLiteral(number) if number.is_nan() => 2,
+        IntegerLiteral(_) | DecimalLiteral(_) | FloatLiteral(_) | DoubleLiteral(_) => 3,
+        BooleanLiteral(_) => 4,
+        DateTimeLiteral(_) => 5,
+        DateLiteral(_) => 6,
+        TimeLiteral(_) => 7,
+        DayTimeDurationLiteral(_) => 8,
+        YearMonthDurationLiteral(_) => 9,
+        DurationLiteral(_) => 10,
+        _ => 11,
+    }
+}
+
 /// The order of terms whose values do not decide it.
-fn spelling(term: &Term) -> (u8, &str, &str) {
+fn spelling(term: &Term) -> (&str, &str) {
     match term.as_rdf() {
-        TermRef::BlankNode(node) => (0, node.as_str(), ""),
-        TermRef::NamedNode(node) => (1, node.as_str(), ""),
-        TermRef::Literal(literal) => (2, literal.value(), term.packed()),
+        TermRef::Literal(literal) => (literal.value(), term.packed()),
+        _ => (term.packed(), ""),
     }
 }
 

@@ -52,10 +52,12 @@ pub enum Internal {
     Replacement,
     /// A term that an aggregate holds on to, with as many more bytes as the second argument says.
     Kept,
+    /// A term's kind, as the sort key before the term itself.
+    Rank,
 }
 
 impl Internal {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 9] = [
         Self::Lexical,
         Self::Datatype,
         Self::Sealed,
@@ -64,6 +66,7 @@ impl Internal {
         Self::Searched,
         Self::Replacement,
         Self::Kept,
+        Self::Rank,
     ];
 
     pub fn function(self) -> Function {
@@ -96,6 +99,9 @@ impl Internal {
             Self::Datatype => return datatype(exact::last_read()?.as_rdf()),
             Self::Sealed => return Some(exact::seal(&exact::last_read()?)),
             Self::Typed => return typed(first, arguments.get(1)?),
+            Self::Rank => {
+                return Some(Literal::from(i64::from(exact::rank(&first.clone().into()))).into());
+            }
             Self::Piece => room_for(number()?),
             Self::Searched => LONGEST_SEARCHED.set(LONGEST_SEARCHED.get().max(length)),
             Self::Replacement => room_for(LONGEST_SEARCHED.get() + 1),

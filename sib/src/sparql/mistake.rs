@@ -41,6 +41,13 @@ pub fn describe(
     rule: Option<&str>,
     prefixes: &Prefixes,
 ) -> (usize, String) {
+    let mut tokens = lexer::tokens(text).flatten();
+    if let Some(token) = tokens.find(|it| it.kind == Kind::Iri && it.text.contains("&&")) {
+        return (
+            token.start,
+            "this reads as an IRI; to compare, put a space after <".into(),
+        );
+    }
     let mut known: Vec<&str> = prefixes
         .iter()
         .map(|prefix| prefix.0)

@@ -174,7 +174,9 @@ impl Source {
             .insertions
             .iter()
             .filter(|insertion| insertion.0 < offset);
-        let inserted: usize = earlier.map(|insertion| insertion.1).sum();
+        let inserted: usize = earlier
+            .map(|(start, count)| (offset - start).min(*count))
+            .sum();
         let offset = self
             .text
             .floor_char_boundary((part.start + offset).saturating_sub(inserted));

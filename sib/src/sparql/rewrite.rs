@@ -114,9 +114,7 @@ impl Rewriter {
             }
             GraphPattern::OrderBy { inner, expression } => {
                 self.pattern(inner, depth)?;
-                for OrderExpression::Asc(key) | OrderExpression::Desc(key) in expression {
-                    self.expression(key, depth)?;
-                }
+                self.order(inner, expression, depth)?;
             }
             GraphPattern::Group {
                 inner, aggregates, ..
@@ -210,6 +208,30 @@ impl Rewriter {
         Ok(())
     }
 
+    /// Puts a rank before each key, which is computed once for both.
+    fn order(
+        &mut self,
+        inner: &mut GraphPattern,
+        keys: &mut Vec<OrderExpression>,
+        depth: usize,
+    ) -> Result<()> {
+        for key in std::mem::take(keys) {
+            let (direction, mut key): (fn(_) -> _, _) = match key {
+                OrderExpression::Asc(key) => (OrderExpression::Asc, key),
+                OrderExpression::Desc(key) => (OrderExpression::Desc, key),
+            };
+            self.patterns += 1;
+            self.expression(&mut key, depth)?;
+            if !matches!(key, Expression::Variable(_)) {
+                let variable = self.hidden_variable();
+                bind(inner, variable.clone(), key);
+                key = variable.into();
+            }
+            keys.extend([call(Internal::Rank.function(), [key.clone()]), key].map(direction));
+        }
+        Ok(())
+    }
+
     fn path(&mut self, path: &Path, depth: usize) -> Result<()> {
         let depth = self.deeper(depth)?;
         match path {
@@ -244,8 +266,17 @@ impl Rewriter {
         let of_variable = matches!(expr, Expression::Variable(_));
         let overhead = if *distinct { DISTINCT_BYTES } else { 0 };
         match name {
-            AggregateFunction::Min if of_variable => *name = functions::extreme(Ordering::Less),
-            AggregateFunction::Max if of_variable => *name = functions::extreme(Ordering::Greater),
+            AggregateFunction::Min | AggregateFunction::Max if of_variable => {
+                let is_min = *name == AggregateFunction::Min;
+                *name = functions::extreme(if is_min {
+                    Ordering::Less
+                } else {
+                    Ordering::Greater
+                });
+                *distinct = false;
+                Internal::Sealed.wrap(expr, 0);
+                *expr = Expression::Coalesce(vec![expr.clone(), Literal::from(false).into()]);
+            }
             AggregateFunction::Sample if of_variable => Internal::Sealed.wrap(expr, 0),
             AggregateFunction::GroupConcat { separator } => {
                 Internal::Kept.wrap(expr, overhead + separator.as_ref().map_or(1, String::len));

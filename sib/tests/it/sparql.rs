@@ -251,6 +251,48 @@ async fn graphs_paths_and_blank_nodes_mean_what_the_standard_says() {
 }
 
 #[tokio::test]
+async fn mixed_and_missing_values_can_be_sorted_and_ranked() {
+    let server = Server::in_memory().await;
+    let forms = [
+        "#",
+        "#.5",
+        "'#'",
+        "'#'@en",
+        "'x#'^^xsd:integer",
+        "'NaN'^^xsd:double",
+        "true",
+        "ex:o#",
+        "'2#-01-01'^^xsd:date",
+    ];
+    let triple = |n: usize| {
+        format!(
+            "ex:s{n} ex:p {} .",
+            forms[n % forms.len()].replace('#', &n.to_string())
+        )
+    };
+    let triples: String = (0..1000).map(triple).collect();
+    update(&server, &format!("INSERT DATA {{ {triples} }}")).await;
+    let sorted = ok(post(
+        &server,
+        "query",
+        "SELECT ?o { ?s ?p ?o } ORDER BY DESC(?o)",
+    ))
+    .await;
+    let terms = sorted["results"]["bindings"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|row| &row["o"]);
+    let numbers = terms.filter(|term| term["datatype"].is_string());
+    let numbers = numbers.filter_map(|term| term["value"].as_str()?.parse::<f64>().ok());
+    let numbers: Vec<f64> = numbers.filter(|number| !number.is_nan()).collect();
+    assert!(numbers.len() == 223 && numbers.is_sorted_by(|left, right| left > right));
+
+    let extremes = "SELECT (MIN(?v) AS ?low) (MAX(?v) AS ?high) { VALUES ?v { 10 UNDEF 9.0 } }";
+    assert_eq!(rows(&server, extremes).await, ["9.0 10"]);
+}
+
+#[tokio::test]
 async fn a_triple_with_two_publishers_is_one_row() {
     let server = Server::in_memory().await;
     for publisher in ["left", "right"] {
@@ -288,6 +330,12 @@ async fn a_syntax_error_names_its_place_and_cause() {
             "SELECT ?s (COUNT(*) AS ?n) { ?s ?p ?o }",
             "unbound",
             (1, 40),
+        ),
+        (
+            "query",
+            "ASK { FILTER(?o<5&&?o>3) }",
+            "a space after <",
+            (1, 16),
         ),
         ("query", "# nothing", "empty", (1, 1)),
         ("query", "SELECT *\n{ ?s ?p “on” }", "curly quote", (2, 9)),

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
+use foldhash::HashMap;
 use smallvec::smallvec;
 
 use super::aggregator::{Aggregator, Inputs};
 use super::clause::{Clause, Goal, RelationId};
-use super::join::{Flow, Join, Views, flow, values_of};
+use super::join::{Flow, Join, Values, Views, flow, values_of};
 use super::plan::{Plan, Seed};
 use super::relation::{Relation, Row};
 use crate::analysis::components_in_order;
@@ -26,6 +27,9 @@ pub(super) struct Stratum {
     pub clauses: Vec<ClauseId>,
     pub aggregators: Vec<usize>,
     pub cyclic: bool,
+    /// Where the clauses read the stratum's own relations: with variables, and as one exact row.
+    pub readers: HashMap<RelationId, Vec<(ClauseId, usize)>>,
+    pub exact_readers: HashMap<(RelationId, Values), Vec<(ClauseId, usize)>>,
 }
 
 #[derive(Debug)]
@@ -108,7 +112,7 @@ impl Database {
         }
         for (id, planned) in self.clauses.iter().enumerate() {
             if let Some(head) = planned.head {
-                strata[stratum_of[head]].clauses.push(id);
+                strata[stratum_of[head]].add_clause(id, &planned.clause);
             }
         }
         for (id, aggregator) in self.aggregators.iter().enumerate() {
@@ -360,6 +364,32 @@ impl Database {
 }
 
 impl Stratum {
+    fn add_clause(&mut self, id: ClauseId, clause: &Clause) {
+        self.clauses.push(id);
+        for (position, goal) in clause.body.iter().enumerate() {
+            if let Goal::Atom {
+                relation,
+                arguments,
+                negated,
+            } = goal
+                && self.derives(*relation)
+            {
+                debug_assert!(!negated, "lowering gives a stratified program");
+                let readers = match arguments
+                    .iter()
+                    .all(|argument| argument.variable().is_none())
+                {
+                    true => self
+                        .exact_readers
+                        .entry((*relation, values_of(arguments, &[])))
+                        .or_default(),
+                    false => self.readers.entry(*relation).or_default(),
+                };
+                readers.push((id, position));
+            }
+        }
+    }
+
     pub fn derives(&self, relation: RelationId) -> bool {
         self.relations.binary_search(&relation).is_ok()
     }

@@ -144,7 +144,10 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
                 }
                 Step::Guess(linear, known) => {
                     if let Some(target) = flow(self.evaluate(known))? {
-                        for candidate in linear.candidates(target, self.terms) {
+                        let candidates = self
+                            .terms
+                            .metered(self.meter, |terms| linear.candidates(target, terms));
+                        for candidate in flow(candidates)? {
                             flow(self.meter.tick())?;
                             self.bindings[linear.variable] = candidate;
                             self.descend(rest)?;
@@ -155,9 +158,10 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
                 Step::Enumerate(variable, low, high) => {
                     for integer in flow(self.interval(low, high))?.into_iter().flatten() {
                         flow(self.meter.tick())?;
-                        let before = self.terms.bytes();
-                        self.bindings[*variable] = self.terms.integer(integer);
-                        flow(self.meter.charge(self.terms.bytes() - before))?;
+                        let value = self
+                            .terms
+                            .metered(self.meter, |terms| terms.integer(integer));
+                        self.bindings[*variable] = flow(value)?;
                         self.descend(rest)?;
                     }
                     false

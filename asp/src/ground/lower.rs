@@ -10,7 +10,7 @@ use super::clause::{Goal, Operand, RelationId, SpanTest};
 use super::database::ClauseId;
 use super::draft::Draft;
 use super::template::{AggregateShape, HeadShape, Shape, Template};
-use super::{Extent, Grounding};
+use super::{Extent, Grounding, NodeKey};
 use crate::analysis::{
     Aggregate, AggregateKind, Atom, Dependencies, Element, Head, Literal, Predicate, Rule,
 };
@@ -428,13 +428,20 @@ impl Lowering<'_> {
         let template = self.grounding.templates.len();
         for (column, node) in nodes.iter().enumerate() {
             if let Expression::Function(functor, arguments) = node {
-                let kind = Predicate {
-                    functor: *functor,
-                    arity: arguments.len(),
+                let constants: Option<Vec<Value>> =
+                    arguments.iter().map(Expression::as_constant).collect();
+                let key = match constants {
+                    Some(values) => {
+                        NodeKey::Exactly(self.grounding.database.terms.function(*functor, &values))
+                    }
+                    None => NodeKey::Any(Predicate {
+                        functor: *functor,
+                        arity: arguments.len(),
+                    }),
                 };
                 self.grounding
                     .occurrences
-                    .entry(kind)
+                    .entry(key)
                     .or_default()
                     .push((template, column));
             }

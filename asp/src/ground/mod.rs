@@ -39,6 +39,14 @@ pub(crate) struct Extent {
     pub possible: RelationId,
 }
 
+/// The nodes that can stand in a column of a template.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum NodeKey {
+    Any(Predicate),
+    /// Kept apart, since a program may be written as thousands of ground rules.
+    Exactly(Value),
+}
+
 /// What grounding knows of a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Status {
@@ -62,7 +70,7 @@ pub(crate) struct Grounding {
     pub extents: Vec<Extent>,
     pub templates: Vec<Template>,
     /// The templates and columns in which each kind of node stands.
-    occurrences: HashMap<Predicate, Vec<(usize, usize)>>,
+    occurrences: HashMap<NodeKey, Vec<(usize, usize)>>,
 }
 
 impl Grounding {
@@ -219,10 +227,13 @@ impl Grounding {
             return;
         };
         let arity = arguments.len();
-        for &(template, column) in self
-            .occurrences
-            .get(&Predicate { functor, arity })
-            .into_iter()
+        let keys = [
+            NodeKey::Any(Predicate { functor, arity }),
+            NodeKey::Exactly(node),
+        ];
+        for &(template, column) in keys
+            .iter()
+            .filter_map(|key| self.occurrences.get(key))
             .flatten()
         {
             let relation = &mut self.database.relations[self.templates[template].relation];

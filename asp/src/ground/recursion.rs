@@ -4,8 +4,6 @@
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
-use foldhash::HashMap;
-
 use super::clause::RelationId;
 use super::database::{ClauseId, Database, Start, Stratum};
 use super::join::{Views, flow};
@@ -30,8 +28,6 @@ struct Fixpoint<'a> {
     database: &'a mut Database,
     stratum: &'a Stratum,
     meter: &'a mut Meter,
-    /// Where the stratum's clauses read each of its relations.
-    readers: HashMap<RelationId, Vec<(ClauseId, usize)>>,
     inserted: Agenda,
     deleted: Agenda,
     buffer: Vec<Value>,
@@ -43,20 +39,10 @@ impl Database {
         stratum: &Stratum,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
-        let mut readers: HashMap<_, Vec<_>> = HashMap::default();
-        for &id in &stratum.clauses {
-            for (position, relation, negated) in self.clauses[id].clause.atoms() {
-                if stratum.derives(relation) {
-                    debug_assert!(!negated, "lowering gives a stratified program");
-                    readers.entry(relation).or_default().push((id, position));
-                }
-            }
-        }
         let fixpoint = Fixpoint {
             database: self,
             stratum,
             meter,
-            readers,
             inserted: Agenda::new(),
             deleted: Agenda::new(),
             buffer: Vec::new(),
@@ -169,10 +155,19 @@ impl Fixpoint<'_> {
         rows: &[Row],
         direction: Direction,
     ) -> Result<(), Halt> {
-        let readers = self.readers.get(&relation).cloned().unwrap_or_default();
+        let stratum = self.stratum;
         for batch in rows.chunks(BATCH) {
-            for &(id, position) in &readers {
+            for &(id, position) in stratum.readers.get(&relation).into_iter().flatten() {
                 self.fire(id, Start::Goal(position, batch), direction)?;
+            }
+        }
+        for &row in rows
+            .iter()
+            .take_while(|_| !stratum.exact_readers.is_empty())
+        {
+            let key = (relation, self.database.relations[relation].row(row).into());
+            for &(id, position) in stratum.exact_readers.get(&key).into_iter().flatten() {
+                self.fire(id, Start::Goal(position, &[row]), direction)?;
             }
         }
         for &id in &self.stratum.aggregators {

@@ -94,11 +94,13 @@ impl Expression {
                 terms.build(*functor, &operands, meter).map(Some)
             }
             Self::Unary(operator, operand) => match push(operand)? {
-                true => terms.unary(*operator, operands[0]),
+                true => terms.metered(meter, |terms| terms.unary(*operator, operands[0]))?,
                 false => Ok(None),
             },
             Self::Binary(operator, left, right) => match push(left)? && push(right)? {
-                true => terms.binary(*operator, operands[0], operands[1]),
+                true => terms.metered(meter, |terms| {
+                    terms.binary(*operator, operands[0], operands[1])
+                })?,
                 false => Ok(None),
             },
         }
@@ -180,6 +182,19 @@ impl Linear {
 }
 
 impl Terms {
+    /// Charges the terms that `compute` stores to the budget.
+    #[inline]
+    pub fn metered<T>(
+        &mut self,
+        meter: &mut Meter,
+        compute: impl FnOnce(&mut Self) -> T,
+    ) -> Result<T, Fault> {
+        let before = self.bytes();
+        let result = compute(self);
+        meter.charge(self.bytes() - before)?;
+        Ok(result)
+    }
+
     fn negate_function(&mut self, value: Value) -> Option<Value> {
         let (mut functor, arguments) = self.as_function(value)?;
         let arguments = SmallVec::<[Value; 4]>::from(arguments);

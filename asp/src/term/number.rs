@@ -94,7 +94,8 @@ impl Number {
     pub fn to_f64(self) -> f64 {
         match self {
             Self::Integer(integer) => integer as f64,
-            Self::Decimal(decimal) => Double::from(decimal).into(),
+            // Through text it is rounded once, so that the conversion keeps the order.
+            Self::Decimal(decimal) => decimal.to_string().parse().unwrap_or_default(),
             Self::Double(double) => double,
         }
     }

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use oxsdatatypes::Decimal;
 
-use super::number::Magnitude;
+use super::number::{Magnitude, Number};
 use super::table::Entry;
 use super::{Functor, Terms, Value};
 use crate::syntax::ast::Comparator;
@@ -48,8 +48,15 @@ impl Terms {
 
     /// [`Self::compare`], with spelling breaking the ties.
     pub fn compare_strictly(&self, left: Value, right: Value) -> Ordering {
+        // Several exact numbers can equal one double, which must then not come between them.
+        let tiebreak = |value| {
+            (
+                matches!(self.as_number(value), Some(Number::Double(_))),
+                self.spelling(value),
+            )
+        };
         self.compare(left, right)
-            .then_with(|| self.spelling(left).cmp(&self.spelling(right)))
+            .then_with(|| tiebreak(left).cmp(&tiebreak(right)))
     }
 
     #[inline]

@@ -256,6 +256,10 @@ fn every_budget_ends_a_run_and_names_the_rule() {
         limit_of("p(0).\np(f(X,X)) :- p(X).", &budget()),
         (Limit::TermSize(_), Some(2))
     ));
+    assert_eq!(
+        limit_of("a :- X = 1..2**29, X * 2**32 = 7 + X / 2.", &small).0,
+        Limit::Memory(megabyte)
+    );
     let cancelled = budget().with_cancel(Arc::new(AtomicBool::new(true)));
     assert!(matches!(
         builder("a :- b. b.").build().unwrap().update(&cancelled),

@@ -1,0 +1,221 @@
+//! Turns an RDF document into quads, on several cores where its syntax allows.
+//!
+//! Turtle cannot be cut safely by looking at it: a full stop may be inside a string, and a prefix
+//! may change. So the cuts are guesses that parsing confirms. If a piece starts between statements,
+//! parses to its end and leaves the prefixes and base as they were, the next piece does start
+//! between statements with those prefixes. Otherwise the document is read in one piece.
+
+use std::collections::BTreeMap;
+use std::hash::BuildHasher;
+use std::io::Read;
+use std::thread;
+
+use foldhash::fast::RandomState;
+use hashbrown::{HashMap, HashTable};
+use liitu_protocol::{Quad, Term};
+use oxrdf::{BlankNode, GraphName, TermRef};
+use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
+use parking_lot::Mutex;
+
+/// A smaller piece is not worth a thread.
+const MIN_PIECE_BYTES: usize = 1 << 20;
+
+/// The prefixes and the base.
+type Declarations = (BTreeMap<String, String>, Option<String>);
+
+/// The quads of `text`, in order. Blank nodes get fresh labels, and `graph` takes the place of
+/// the default graph.
+pub fn read(
+    parser: RdfParser,
+    text: &str,
+    graph: Option<&Term>,
+) -> Result<Vec<Quad>, RdfSyntaxError> {
+    let reading = Reading {
+        parser,
+        graph,
+        blank_nodes: Mutex::default(),
+    };
+    let is_divisible = matches!(
+        reading.parser.format(),
+        RdfFormat::Turtle | RdfFormat::NTriples | RdfFormat::NQuads
+    );
+    let mut pieces = text.len() / MIN_PIECE_BYTES;
+    if is_divisible && pieces > 1 {
+        pieces = pieces.min(thread::available_parallelism().map_or(1, usize::from));
+        if let Some(quads) = reading.in_pieces(text, text.len() / pieces) {
+            return Ok(quads);
+        }
+    }
+    reading.whole(text)
+}
+
+struct Reading<'a> {
+    parser: RdfParser,
+    graph: Option<&'a Term>,
+    /// From the document's labels to fresh ones, which all the pieces must agree on.
+    blank_nodes: Mutex<HashMap<String, Term>>,
+}
+
+impl Reading<'_> {
+    fn whole(&self, text: &str) -> Result<Vec<Quad>, RdfSyntaxError> {
+        self.collect(self.parser.clone().for_slice(text))
+    }
+
+    /// `None` if there is nowhere to cut, a cut was wrong, or the document has an error.
+    fn in_pieces(&self, text: &str, piece_bytes: usize) -> Option<Vec<Quad>> {
+        let (header, body) = split_header(text);
+        let pieces = cut(body, piece_bytes);
+        let (stray, declared) = self.piece(header, "")?;
+        if pieces.len() < 2 || !stray.is_empty() {
+            return None;
+        }
+        thread::scope(|scope| {
+            let spawn = |piece| {
+                let parse = move || self.piece(header, piece);
+                thread::Builder::new().spawn_scoped(scope, parse).ok()
+            };
+            let threads: Vec<_> = pieces[1..].iter().copied().map(spawn).collect();
+            let (mut quads, mut in_force) = self.piece(header, pieces[0])?;
+            for thread in threads {
+                if in_force != declared {
+                    return None;
+                }
+                let more;
+                (more, in_force) = thread?.join().ok()??;
+                quads.reserve_exact(more.len());
+                quads.extend(more);
+            }
+            Some(quads)
+        })
+    }
+
+    /// The quads, and what is declared at the end.
+    fn piece(&self, header: &str, piece: &str) -> Option<(Vec<Quad>, Declarations)> {
+        let input = header.as_bytes().chain(piece.as_bytes());
+        let mut parser = self.parser.clone().for_reader(input);
+        let quads = self.collect(&mut parser).ok()?;
+        let prefixes = parser.prefixes();
+        let prefixes = prefixes.map(|(name, namespace)| (name.into(), namespace.into()));
+        Some((
+            quads,
+            (prefixes.collect(), parser.base_iri().map(Into::into)),
+        ))
+    }
+
+    fn collect<E>(
+        &self,
+        parsed: impl Iterator<Item = Result<oxrdf::Quad, E>>,
+    ) -> Result<Vec<Quad>, E> {
+        // Most terms recur, and sharing them saves both allocations and memory. Each is kept with
+        // its hash, so that growing the table reads no text.
+        let (mut terms, hasher) = (HashTable::<(u64, Term)>::new(), RandomState::default());
+        let mut share = |term: TermRef<'_>| {
+            if let TermRef::BlankNode(node) = term {
+                return self.fresh_label(node.as_str());
+            }
+            let hash = hasher.hash_one(term);
+            let is_same = |known: &(u64, Term)| known.0 == hash && known.1.as_rdf() == term;
+            let entry = terms.entry(hash, is_same, |known| known.0);
+            entry.or_insert_with(|| (hash, term.into())).get().1.clone()
+        };
+        let mut convert = |quad: oxrdf::Quad| Quad {
+            subject: share(quad.subject.as_ref().into()),
+            predicate: share(quad.predicate.as_ref().into()),
+            object: share(quad.object.as_ref()),
+            graph: match &quad.graph_name {
+                GraphName::NamedNode(name) => Some(share(name.into())),
+                GraphName::BlankNode(name) => Some(share(name.into())),
+                GraphName::DefaultGraph => self.graph.cloned(),
+            },
+        };
+        parsed.map(|quad| quad.map(&mut convert)).collect()
+    }
+
+    fn fresh_label(&self, label: &str) -> Term {
+        let fresh = || TermRef::from(&BlankNode::default()).into();
+        let mut known = self.blank_nodes.lock();
+        known.entry_ref(label).or_insert_with(fresh).clone()
+    }
+}
+
+/// The first lines, as far as they look like declarations or comments, and the rest.
+fn split_header(text: &str) -> (&str, &str) {
+    let is_header = |line: &&str| {
+        let word = line.split_whitespace().next().unwrap_or("#");
+        word.starts_with(['#', '@'])
+            || word.eq_ignore_ascii_case("prefix")
+            || word.eq_ignore_ascii_case("base")
+    };
+    let lines = text.split_inclusive('\n').take_while(is_header);
+    text.split_at(lines.map(str::len).sum())
+}
+
+/// Pieces of over `least` bytes that each end with a line that ends in a full stop, and the rest.
+fn cut(mut text: &str, least: usize) -> Vec<&str> {
+    let mut pieces = Vec::new();
+    while !text.is_empty() {
+        let start = text.ceil_char_boundary(least);
+        let line_ends = text[start..].match_indices('\n');
+        let mut ends = line_ends.map(|(offset, _)| start + offset + 1);
+        let ends_statement = |end: &usize| {
+            let line = text[..*end - 1].trim_end_matches([' ', '\t', '\r']);
+            line.ends_with('.')
+        };
+        let piece;
+        (piece, text) = text.split_at(ends.find(ends_statement).unwrap_or(text.len()));
+        pieces.push(piece);
+    }
+    pieces
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const HEADER: &str = "# A comment.\n@prefix a: <urn:a:> .\nBASE <http://example.org/>\n";
+
+    /// Reads with every size of piece. Returns how many sizes did not fall back on the whole.
+    fn successes(body: &str) -> usize {
+        let text = format!("{HEADER}{body}");
+        let reading = Reading {
+            parser: RdfParser::from_format(RdfFormat::Turtle),
+            graph: None,
+            blank_nodes: Mutex::default(),
+        };
+        let expected = reading.whole(&text).ok();
+        let results = (0..body.len()).filter_map(|size| reading.in_pieces(&text, size));
+        let check = |quads: &Vec<Quad>| assert_eq!(Some(quads), expected.as_ref(), "{body}");
+        results.inspect(check).count()
+    }
+
+    #[test]
+    fn pieces_give_the_quads_of_the_whole_with_the_same_blank_nodes() {
+        let body = "_:x a:p \"ä\" .\r\n<s> a:p 1 ;\n a:q _:x .\n_:x a:p 2.5 .\n_:y a:p _:x .";
+        assert!(successes(body) > 40);
+    }
+
+    #[test]
+    fn a_cut_in_a_string_or_a_statement_or_after_a_new_declaration_is_not_trusted() {
+        for body in [
+            "a:s a:p '''one.\na:s a:p a:o .\n# ''' .",
+            "a:s a:p a:o ; # a comment.\n a:q a:r .",
+            "a:s a:p a:o .  @prefix a: <urn:b:> .\na:s a:p a:o .",
+            "a:s a:p a:o .  @base <http://example.com/> .\n<s> a:p a:o .",
+        ] {
+            assert_eq!(successes(body), 0, "{body}");
+        }
+    }
+
+    #[test]
+    fn an_error_in_any_piece_is_not_lost() {
+        for body in [
+            "a:s a:p .\na:s a:p a:o .",
+            "a:s a:p a:o .\na:s a:p .",
+            "a:s a:p a:o # no full stop.\na:s a:p a:o .",
+            "a:s # nothing more.\na:s a:p a:o .",
+            "a:s a:p a:o\\.\na:s a:p a:o .",
+        ] {
+            assert_eq!(successes(body), 0, "{body}");
+        }
+    }
+}

@@ -3,16 +3,18 @@
 mod hub;
 mod journal;
 mod local;
+mod meter;
 mod notice;
 mod request;
 mod session;
+mod sweeper;
 mod turns;
 mod writer;
 
 use std::io;
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use liitu_protocol::{Error, Pattern, Prefixes, Publisher, Receipt, Result, Seq, Snapshot};
 use liitu_protocol::{SpaceName, Term, Transaction};
@@ -21,12 +23,14 @@ use parking_lot::Mutex;
 pub(crate) use self::hub::{Hub, Listener, Registration};
 use self::journal::Journal;
 pub use self::local::LocalBlackboard;
+pub use self::meter::Statistics;
 pub(crate) use self::notice::{Level, Notice};
 pub(crate) use self::request::Reply;
 use self::request::{Request, Write};
 pub(crate) use self::session::Session;
 use self::writer::Writer;
 use crate::Config;
+use crate::presence::Attendance;
 use crate::storage::Log;
 use crate::store::{Archive, Author, Reader, State};
 
@@ -42,6 +46,7 @@ struct Shared {
     instance: u32,
     max_turn: Duration,
     hub: Arc<Hub>,
+    attendance: Arc<Attendance>,
     requests: mpsc::Sender<Request>,
     writer: Mutex<Option<JoinHandle<()>>>,
 }
@@ -69,6 +74,7 @@ impl Space {
             instance: fastrand::u32(..),
             max_turn: config.max_turn,
             hub,
+            attendance: Arc::default(),
             requests,
             writer: Mutex::new(Some(writer)),
         })))
@@ -109,6 +115,7 @@ impl Space {
             author,
             transaction,
             reply,
+            submitted: Instant::now(),
         })));
         pending.get().await
     }
@@ -166,6 +173,10 @@ impl Space {
 
     pub(crate) fn hub(&self) -> &Arc<Hub> {
         &self.0.hub
+    }
+
+    pub(crate) fn attendance(&self) -> &Arc<Attendance> {
+        &self.0.attendance
     }
 
     pub(crate) fn view(&self) -> Arc<State> {

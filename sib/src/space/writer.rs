@@ -13,6 +13,7 @@ use liitu_protocol::{Error, ErrorKind, Publisher, Receipt, Result, Seq, Step, Ti
 use super::hub::Hub;
 use super::journal::Journal;
 use super::request::{Reply, Request, Write};
+use super::sweeper::Sweeper;
 use super::turns::Turns;
 use crate::store::{Author, Change, Committed, Delta, Entry, Filing, Row, SessionId, State};
 use crate::store::{plan_ending, plan_transaction};
@@ -31,10 +32,13 @@ pub struct Writer {
     journal: Option<Journal>,
     hub: Arc<Hub>,
     turns: Turns,
+    sweeper: Sweeper,
     /// Set while the current turn holds back expired assertions.
     expiry_held: bool,
     entries: Vec<Entry>,
     answers: Vec<Answer>,
+    /// For each transaction of the group, when it was submitted and whether it met a conflict.
+    metered: Vec<(Instant, bool)>,
 }
 
 impl Writer {
@@ -42,6 +46,7 @@ impl Writer {
     /// ended while the server was down are ended.
     pub fn new(state: State, journal: Option<Journal>, hub: Arc<Hub>) -> io::Result<Self> {
         let mut writer = Self {
+            sweeper: Sweeper::new(state.dataset.len()),
             state,
             journal,
             hub,
@@ -49,6 +54,7 @@ impl Writer {
             expiry_held: false,
             entries: Vec::new(),
             answers: Vec::new(),
+            metered: Vec::new(),
         };
         if writer.state.position == 0 {
             writer.apply(Entry::Begin {
@@ -96,6 +102,7 @@ impl Writer {
                     "storage failed, and the space takes no more writes: {cause}"
                 );
             }
+            self.sweeper.sweep_if_due();
         }
     }
 
@@ -154,6 +161,8 @@ impl Writer {
             None => self.turns.hold(session, Request::Write(write)),
             Some(result) => {
                 let succeeded = result.is_ok();
+                let is_conflict = matches!(&result, Err(it) if it.kind() == ErrorKind::Conflict);
+                self.metered.push((write.submitted, is_conflict));
                 self.answer(write.reply, result);
                 if succeeded {
                     self.end_turn_of(session);
@@ -297,6 +306,7 @@ impl Writer {
         // Freeing the old state can wait until everyone has been answered.
         let _previous = self.hub.view();
         if !entries.is_empty() {
+            self.sweeper.note_group(&entries);
             self.state.position += 1;
             if let Some(journal) = &mut self.journal {
                 stored = journal.append(&self.state, &entries);
@@ -311,6 +321,9 @@ impl Writer {
                 format!("the write could not be stored: {cause}"),
             )
         });
+        for (submitted, is_conflict) in self.metered.drain(..) {
+            self.hub.meter.transaction(submitted, is_conflict);
+        }
         self.answers
             .drain(..)
             .for_each(|answer| answer(failure.as_ref()));

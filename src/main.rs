@@ -1,19 +1,24 @@
 //! The `liitu` command: a server, its clients, and tools for rule files.
 
 mod demo;
+mod diagnostics;
+mod explanation;
 mod files;
 mod guest_sources;
+mod help;
+mod logging;
 mod output;
+mod preview;
 mod remote;
 mod server;
 mod signals;
 
-use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
-use tracing_subscriber::EnvFilter;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+
+use crate::logging::Logging;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -42,6 +47,8 @@ enum Command {
     Dereify(files::Dereify),
     /// Check the syntax and safety of rule files
     Check(files::Check),
+    /// Check whether two programs can talk to each other
+    Interop(files::Interop),
     /// Add the triples of RDF files to a space
     Load(remote::Load),
     /// Print the triples of a space
@@ -50,18 +57,35 @@ enum Command {
     Query(remote::Query),
     /// Print the triples that match a pattern, and then their changes
     Watch(remote::Watch),
+    /// Say why a triple is in a space, or why it was deleted
+    Explain(remote::Explain),
+    /// Make and register keys, sign with them, and open sealed values
+    #[command(subcommand)]
+    Key(remote::KeyCommand),
     /// Deploy, run, list and remove knowledge processors
     #[command(subcommand)]
     Kp(remote::KpCommand),
+    /// Print a script that completes these commands in a shell
+    Completions(help::Completions),
+}
+
+fn interface() -> clap::Command {
+    help::with_examples(Arguments::command())
 }
 
 fn main() -> ExitCode {
-    let command = Arguments::parse().command;
-    start_logging(match command {
-        Command::Serve(_) | Command::Kp(_) => "info",
-        _ => "warn",
-    });
-    output::exit_status(match command {
+    let arguments = Arguments::from_arg_matches(&interface().get_matches());
+    output::exit_status(run(arguments.unwrap_or_else(|error| error.exit()).command))
+}
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        // Its settings say how it logs.
+        Command::Serve(_) => {}
+        Command::Kp(_) => Logging::at("info").with_environment()?.start(),
+        _ => Logging::at("warn").with_environment()?.start(),
+    }
+    match command {
         Command::Serve(serve) => block_on(serve.run()),
         Command::Demo(demo) => block_on(demo.run()),
         Command::Solve(solve) => solve.run(),
@@ -69,23 +93,16 @@ fn main() -> ExitCode {
         Command::Reify(reify) => reify.run(),
         Command::Dereify(dereify) => dereify.run(),
         Command::Check(check) => check.run(),
+        Command::Interop(interop) => interop.run(),
         Command::Load(load) => block_on(load.run()),
         Command::Dump(dump) => block_on(dump.run()),
         Command::Query(query) => block_on(query.run()),
         Command::Watch(watch) => block_on(watch.run()),
+        Command::Explain(explain) => block_on(explain.run()),
+        Command::Key(key) => block_on(key.run()),
         Command::Kp(kp) => block_on(kp.run()),
-    })
-}
-
-fn start_logging(default_level: &str) {
-    let filter = EnvFilter::try_from_env("LIITU_LOG").unwrap_or_else(|_| default_level.into());
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(io::stderr)
-        .with_ansi(io::stderr().is_terminal())
-        .with_target(false)
-        .log_internal_errors(false)
-        .init();
+        Command::Completions(completions) => completions.run(interface()),
+    }
 }
 
 /// Runs a command on this thread, which is not one of the runtime's workers.

@@ -7,8 +7,11 @@ use liitu_protocol::{Assertion, Pattern, Publisher, Quad, Stamp};
 
 use crate::charter::Charter;
 use crate::guests::Guests;
+use crate::inquiry::Inquiry;
 use crate::ledger::{Action, Holder, Ledger};
+use crate::proof::{self, Proof};
 use crate::reasoner::{Failure, Reasoner, Sources};
+use crate::sealing::{self, SEAL, Sealer, Secret};
 use crate::terms::{self, matches};
 
 const SUBSCRIBE: &str = "subscribe";
@@ -32,6 +35,8 @@ pub(crate) struct Evaluator {
     subscribes: bool,
     subscriptions: HashSet<Pattern>,
     ledger: Ledger,
+    /// Present if the rules can derive `seal`. Then nothing that they work out may be told.
+    sealer: Option<Sealer>,
     /// For each derived action that is not a triple, the reason.
     invalid: BTreeSet<String>,
     /// Whether the last evaluation was proven optimal, or why it failed.
@@ -39,21 +44,33 @@ pub(crate) struct Evaluator {
 }
 
 impl Evaluator {
-    pub fn new(name: Publisher, programs: &[Program], charter: &Charter) -> Result<Self, String> {
+    pub fn new(
+        name: Publisher,
+        programs: &[Program],
+        charter: &Charter,
+        secret: Option<&Secret>,
+    ) -> Result<Self, String> {
         let watched = Action::ALL
             .map(Action::predicate)
             .into_iter()
-            .chain([SUBSCRIBE]);
-        let reasoner = charter.start(programs, watched.map(|name| (name, 3)))?;
+            .chain([SUBSCRIBE, SEAL]);
+        let mut reasoner = charter.start(programs, watched.map(|name| (name, 3)))?;
+        let sealing_patterns = sealing::patterns(reasoner.engine.writes(SEAL, 3));
+        let sealer = match (sealing_patterns.is_empty(), secret) {
+            (true, _) => None,
+            (false, Some(secret)) => Some(Sealer::new(name.clone(), secret.clone())),
+            (false, None) => return Err("a KP that derives seal/3 needs `--key FILE`".to_owned()),
+        };
+        reasoner.is_discreet = sealer.is_some();
         let engine = &reasoner.engine;
-        if !engine.writes("seal", 3).is_empty() {
-            return Err("this release cannot carry out seal/3".to_owned());
-        }
 
         let heads = |action: Action| terms::patterns(&engine.writes(action.predicate(), 3));
         let subscribe_heads = engine.writes(SUBSCRIBE, 3);
         let subscribable = subscribe_heads.iter().cloned().filter_map(subscription);
-        let written = Action::ALL.into_iter().flat_map(heads);
+        let written = Action::ALL
+            .into_iter()
+            .flat_map(heads)
+            .chain(sealing_patterns);
         let patterns = reasoner.reads().cloned().chain(written).chain(subscribable);
         Ok(Self {
             name,
@@ -62,6 +79,7 @@ impl Evaluator {
             subscribes: !subscribe_heads.is_empty(),
             subscriptions: HashSet::new(),
             ledger: Ledger::default(),
+            sealer,
             invalid: BTreeSet::new(),
             outcome: Ok(true),
             reasoner,
@@ -82,6 +100,13 @@ impl Evaluator {
             for assertion in assertions {
                 let holder = self.holder(&assertion.stamp);
                 let quad = &assertion.quad;
+                if let Some(sealer) = &mut self.sealer
+                    && sealer.observe(assertion, present)
+                {
+                    self.reasoner.make_stale();
+                    impact.triggers = true;
+                    continue;
+                }
                 let concerns = match holder {
                     Holder::Other => &self.deleted,
                     _ => &self.patterns,
@@ -91,7 +116,7 @@ impl Evaluator {
                     impact.undoes |= undoes;
                     impact.triggers |= undoes && holder == Holder::Maintained;
                 }
-                if holder != Holder::Maintained {
+                if terms::is_visible_to(&self.name, assertion) {
                     let is_read = self.reasoner.feed(assertion, present, &mut sources);
                     impact.triggers = impact.triggers || self.triggers(quad, is_read);
                 }
@@ -113,29 +138,29 @@ impl Evaluator {
         if !guests_ran && !self.reasoner.is_stale() {
             return false;
         }
-        let mut changed = self.solve(budget);
+        let mut changed = self.solve(budget, guests);
         if self.failure().is_some() {
             for name in guests.sound(true) {
                 guests.set_heard(&name, false, &mut self.reasoner);
             }
-            changed |= self.solve(budget);
+            changed |= self.solve(budget, guests);
         }
         // No guest is to blame for a KP that fails without any.
         let fails_alone = self.failure().is_some();
         for name in guests.sound(false) {
             guests.set_heard(&name, true, &mut self.reasoner);
             if !fails_alone {
-                changed |= self.solve(budget);
+                changed |= self.solve(budget, guests);
                 if let Some(failure) = self.failure() {
                     guests.blame(&name, failure, &mut self.reasoner);
                 }
             }
         }
-        changed | self.solve(budget)
+        changed | self.solve(budget, guests)
     }
 
     /// Evaluates the KP's own rules, if their facts have changed.
-    fn solve(&mut self, budget: &Budget) -> bool {
+    fn solve(&mut self, budget: &Budget, guests: &mut Guests) -> bool {
         if !self.reasoner.is_stale() {
             return false;
         }
@@ -156,14 +181,62 @@ impl Evaluator {
                 self.derive(atom, holds);
             }
         }
-        let recovered = std::mem::replace(&mut self.outcome, Ok(update.optimal)).is_err();
+        let outcome = self.seal(budget, guests).map(|()| update.optimal);
+        let recovered = std::mem::replace(&mut self.outcome, outcome).is_err();
         recovered || !update.added.is_empty() || !update.removed.is_empty()
+    }
+
+    fn seal(&mut self, budget: &Budget, guests: &mut Guests) -> Result<(), Failure> {
+        let Some(sealer) = &mut self.sealer else {
+            return Ok(());
+        };
+        let host = &mut self.reasoner.engine;
+        let mut inquiry = Inquiry {
+            host,
+            guests,
+            budget,
+        };
+        let settled = sealer.settle(&mut self.ledger, |atom| inquiry.contributors(atom));
+        settled.map_err(|reason| Failure {
+            reason,
+            exhausted: false,
+        })
+    }
+
+    /// Why the last evaluation asks for an action, in about `limit` nodes.
+    pub fn prove(
+        &mut self,
+        action: Action,
+        quad: &Quad,
+        limit: usize,
+        budget: &Budget,
+        guests: &mut Guests,
+    ) -> Option<Proof> {
+        if let Some(proof) = self.sealer.as_ref().and_then(|it| it.proof(action, quad)) {
+            return Some(proof);
+        }
+        let host = &mut self.reasoner.engine;
+        let mut proof = Inquiry {
+            host,
+            guests,
+            budget,
+        }
+        .prove(&proof::atom(action, quad), limit)?;
+        if self.sealer.is_some() {
+            proof.conceal_values();
+        }
+        Some(proof)
     }
 
     /// Why the last evaluation's actions must not be committed.
     pub fn failure(&self) -> Option<Failure> {
         let invalid = self.invalid.first().map(|reason| Failure {
-            reason: reason.clone(),
+            reason: match self.sealer {
+                Some(_) => {
+                    "an action is not a valid triple; a KP that seals shows no values".into()
+                }
+                None => reason.clone(),
+            },
             exhausted: false,
         });
         self.outcome.clone().err().or(invalid)
@@ -205,7 +278,13 @@ impl Evaluator {
                 let tags = holds.then(|| self.reasoner.heritage(atom)).flatten();
                 terms::triple(arguments).map(|quad| self.ledger.derive(action, &quad, holds, tags))
             }
-            None => self.subscribe(arguments, holds),
+            None if name == SUBSCRIBE => self.subscribe(arguments, holds),
+            None => terms::triple(arguments).map(|plain| {
+                let tags = holds.then(|| self.reasoner.heritage(atom)).flatten();
+                if let Some(sealer) = &mut self.sealer {
+                    sealer.derive(atom, plain, holds, tags);
+                }
+            }),
         };
         if let Err(reason) = derived {
             let reason = format!("the action {atom} is not a valid triple: {reason}");

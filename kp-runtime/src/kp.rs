@@ -10,7 +10,7 @@ use liitu_protocol::{Blackboard, Error, ErrorKind, Pattern, Result, Seq, Transac
 use crate::guests::Guests;
 use crate::session::{self, End};
 use crate::status::{Monitor, Rest};
-use crate::{GuestSources, Spec, State, Status};
+use crate::{GuestSources, Secret, Spec, State, Status};
 
 /// The engine recurses over terms, as deeply as the budget allows.
 const STACK_BYTES: usize = 16 << 20;
@@ -30,10 +30,12 @@ pub struct Kp {
 
 impl Kp {
     /// Starts a KP on a thread of its own. What goes wrong later shows in its [`Status`].
+    /// Without a `secret`, it cannot carry out `seal`.
     pub fn start(
         blackboard: Arc<dyn Blackboard>,
         spec: Spec,
         sources: &GuestSources,
+        secret: Option<Secret>,
     ) -> Result<Self> {
         let sources = sources.clone();
         let monitor = Arc::new(Monitor::default());
@@ -42,7 +44,9 @@ impl Kp {
         let thread = thread::Builder::new()
             .name(format!("kp {}", blackboard.publisher()))
             .stack_size(STACK_BYTES)
-            .spawn(move || span.in_scope(|| supervise(&*blackboard, &spec, &sources, &shared)))
+            .spawn(move || {
+                span.in_scope(|| supervise(&*blackboard, &spec, &sources, secret.as_ref(), &shared))
+            })
             .map_err(|cause| {
                 let detail = format!("cannot start a thread for the KP: {cause}");
                 Error::new(ErrorKind::Internal, detail)
@@ -93,6 +97,7 @@ fn supervise(
     blackboard: &dyn Blackboard,
     spec: &Spec,
     sources: &GuestSources,
+    secret: Option<&Secret>,
     monitor: &Arc<Monitor>,
 ) {
     let mut guests = Guests::new(blackboard.publisher(), spec, sources, monitor);
@@ -100,8 +105,9 @@ fn supervise(
     let mut delay = FIRST_RETRY;
     while !monitor.is_stopping() {
         let started = Instant::now();
-        let session =
-            AssertUnwindSafe(|| session::run(blackboard, spec, inherits, &mut guests, monitor));
+        let session = AssertUnwindSafe(|| {
+            session::run(blackboard, spec, secret, inherits, &mut guests, monitor)
+        });
         let reason = match catch_unwind(session) {
             Ok(Err(End::Stopped)) => return,
             Ok(Err(end @ (End::Outdated | End::Tagged))) => {

@@ -11,30 +11,39 @@
 //!
 //! fn allocate(blackboard: Arc<dyn Blackboard>) -> Result<Kp> {
 //!     let spec = Spec::new(vec!["std:allocator".parse()?], Limits::default())?;
-//!     Kp::start(blackboard, spec, &GuestSources::default())
+//!     Kp::start(blackboard, spec, &GuestSources::default(), None)
 //! }
 //! ```
 
 mod charter;
 mod cycles;
+mod dry_run;
 mod evaluator;
 mod guests;
 mod inheritance;
+mod inquiry;
 mod kp;
 mod ledger;
 mod mandate;
 mod programs;
+pub mod proof;
 mod reasoner;
 mod rule_triples;
 mod rulebook;
+mod sealing;
 mod session;
+mod signed;
 mod spec;
 mod status;
 mod terms;
+mod timings;
 
+pub use dry_run::{DryRun, Preview};
 pub use guests::{GuestName, GuestSources};
 pub use kp::{Kp, release};
 pub use mandate::Mandate;
 pub use programs::{ProgramName, kp_name, rule_prefixes};
+pub use sealing::{SealingKey, Secret};
 pub use spec::{Limits, Spec};
 pub use status::{Rejected, RejectedKind, State, Status};
+pub use timings::Timings;

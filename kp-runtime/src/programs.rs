@@ -5,11 +5,13 @@ use std::fmt;
 use std::str::FromStr;
 
 use liitu_asp::{Diagnostics, Metaprogram, ParseOptions, Program};
-use liitu_protocol::{Assertion, Error, Pattern, Publisher, Quad, Result, Term, Transaction};
+use liitu_protocol::{
+    Assertion, Error, Pattern, Publisher, Quad, Result, SIGNED_TAG, Term, Transaction,
+};
 use oxrdf::{NamedNode, NamedOrBlankNodeRef, TermRef, TripleRef};
 use serde::{Deserialize, Serialize};
 
-use crate::rule_triples;
+use crate::{rule_triples, signed};
 
 const GRAPH_PREFIX: &str = "urn:liitu:program:";
 
@@ -43,6 +45,8 @@ impl ProgramName {
         match self.as_str() {
             "std:allocator" => Some(include_str!("../std/allocator.lp")),
             "std:freshness" => Some(include_str!("../std/freshness.lp")),
+            "std:interop" => Some(include_str!("../std/interop.lp")),
+            "std:signed" => Some(include_str!("../std/signed.lp")),
             "std:safety" => Some(include_str!("../std/safety.lp")),
             "std:whitelist" => Some(include_str!("../std/whitelist.lp")),
             name => Metaprogram::source(name),
@@ -60,6 +64,7 @@ impl ProgramName {
         let mut transaction = Transaction::default();
         transaction.insert = program.map_or_else(Vec::new, |it| quads(it, &node));
         transaction.delete.push(Pattern::graph(graph));
+        signed::state_size(&mut transaction);
         Ok(transaction)
     }
 
@@ -105,7 +110,8 @@ impl TryFrom<String> for ProgramName {
         } else if name.standard_text().is_none() {
             return Err(Error::invalid(format!(
                 "there is no standard program {:?}; this release has std:allocator, \
-                 std:freshness, std:safety, std:whitelist, std:metagrounder and std:metaevaluator",
+                 std:freshness, std:interop, std:safety, std:signed, std:whitelist, \
+                 std:metagrounder and std:metaevaluator",
                 name.0
             )));
         }
@@ -156,7 +162,14 @@ pub(crate) fn build(name: &str, stored: &[&Assertion]) -> Result<Program, Diagno
         None => rule_triples::publishers(stored),
     };
     for publisher in publishers {
-        quads.extend(rule_triples::publisher_tags(&quads, publisher));
+        quads.extend(rule_triples::statement_tags(
+            &quads,
+            "publisher",
+            publisher.as_str(),
+        ));
+    }
+    if let Some(key) = signed::key(stored) {
+        quads.extend(rule_triples::statement_tags(&quads, SIGNED_TAG, key));
     }
     read(&quads)
 }
@@ -183,6 +196,16 @@ fn quads(program: &Program, graph: &NamedNode) -> Vec<Quad> {
 /// The programs of a KP, or why it cannot have them.
 pub(crate) fn load(names: &[ProgramName], rules: &[Assertion]) -> Result<Vec<Program>, String> {
     let read = |name: &ProgramName| match name.read_with(rules, |it| build(&name.0, it)) {
+        Some(Ok(program)) if name.standard_text().is_some() => {
+            let mut quads = canonical(&program);
+            quads.extend(rule_triples::statement_tags(
+                &quads,
+                SIGNED_TAG,
+                signed::STANDARD_KEY,
+            ));
+            let signed = Program::from_triples(&name.0, quads.iter().filter_map(as_triple));
+            signed.map_err(|faults| faults.to_string())
+        }
         Some(Ok(program)) => Ok(program),
         Some(Err(faults)) => Err(format!("the program {name} is broken: {faults}")),
         None => Err(format!("the space has no program named {name}")),

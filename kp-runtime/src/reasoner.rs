@@ -31,6 +31,8 @@ pub(crate) struct Reasoner {
     triples: Vec<Pattern>,
     published: Vec<Pattern>,
     inherits: bool,
+    /// Whether a failure must name no values.
+    pub is_discreet: bool,
     /// Whether the engine has facts that it has not evaluated.
     stale: bool,
     /// The second of the last evaluation.
@@ -43,6 +45,7 @@ impl Reasoner {
             triples: terms::patterns(&engine.reads("triple", 3)),
             published: terms::patterns(&engine.reads("published", 4)),
             inherits,
+            is_discreet: false,
             stale: true,
             evaluated: 0,
             engine,
@@ -90,6 +93,10 @@ impl Reasoner {
         Some(Timestamp(second.saturating_mul(1000)))
     }
 
+    pub fn make_stale(&mut self) {
+        self.stale = true;
+    }
+
     pub fn is_stale(&self) -> bool {
         self.stale || self.deadline().is_some_and(|it| it <= Timestamp::now())
     }
@@ -101,6 +108,7 @@ impl Reasoner {
         self.engine.update(budget).map_err(|error| {
             let mut reason = error.to_string();
             if matches!(error, Error::NoAnswerSet { .. })
+                && !self.is_discreet
                 && let search = budget.clone().with_time(CONFLICT_SEARCH)
                 && let Ok(Some(conflict)) = self.engine.conflict(&search)
             {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use liitu_protocol::{Assertion, Publisher, Quad, Term};
+use liitu_protocol::{Assertion, Publisher, Quad, SIGNED_TAG, Term};
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, TermRef};
 
@@ -55,8 +55,11 @@ pub(crate) fn drop_reserved_tags(quads: &mut Vec<Quad>) {
         }
         let names_nobody = tag.iter().any(|quad| text(&quad.object) == Some(NOBODY));
         let own = tag.iter().filter(|quad| quad.subject == link.object);
-        let is_reserved =
-            |name| terms::RESERVED.contains(&name) || (name == REGIONS && names_nobody);
+        let is_reserved = |name| {
+            terms::RESERVED.contains(&name)
+                || name == SIGNED_TAG
+                || (name == REGIONS && names_nobody)
+        };
         if own.filter_map(|quad| name(quad)).any(is_reserved) {
             dropped.extend(tag.into_iter().cloned());
         }
@@ -64,15 +67,15 @@ pub(crate) fn drop_reserved_tags(quads: &mut Vec<Quad>) {
     quads.retain(|quad| !dropped.contains(quad));
 }
 
-/// The triples that tag each statement with `publisher(Who)`.
-pub(crate) fn publisher_tags(quads: &[Quad], who: &Publisher) -> Vec<Quad> {
+/// The triples that tag each statement with `label("text")`.
+pub(crate) fn statement_tags(quads: &[Quad], label: &str, text: &str) -> Vec<Quad> {
     let literal = |literal: Literal| Term::from(oxrdf::Term::from(literal));
     let fresh = || Term::from(oxrdf::Term::from(BlankNode::default()));
     let [tag, name, argument, index, value, function, constant] = [
         "tag", "name", "argument", "index", "value", "Function", "Constant",
     ]
     .map(rule_term);
-    let [publisher, who, first] = ["publisher".into(), who.as_str().into(), 1.into()].map(literal);
+    let [label, text, first] = [label.into(), text.into(), 1.into()].map(literal);
     let is_a = terms::iri(rdf::TYPE.as_str());
 
     let links = quads
@@ -84,11 +87,11 @@ pub(crate) fn publisher_tags(quads: &[Quad], who: &Publisher) -> Vec<Quad> {
         let triples = [
             [statement, &tag, &outer],
             [&outer, &is_a, &function],
-            [&outer, &name, &publisher],
+            [&outer, &name, &label],
             [&outer, &argument, &inner],
             [&inner, &is_a, &constant],
             [&inner, &index, &first],
-            [&inner, &value, &who],
+            [&inner, &value, &text],
         ];
         for triple in triples {
             let [subject, predicate, object] = triple.map(Term::clone);

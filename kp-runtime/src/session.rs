@@ -13,10 +13,11 @@ use crate::charter::Charter;
 use crate::cycles::{Causes, Cycles};
 use crate::evaluator::Evaluator;
 use crate::guests::Guests;
+use crate::proof::Recorder;
 use crate::rulebook::Rulebook;
 use crate::status::{Monitor, Rest, State};
 use crate::terms::{self, matches};
-use crate::{Spec, inheritance};
+use crate::{Secret, Spec, inheritance};
 
 /// After this many conflicts in one step, the KP asks for a turn.
 const CONFLICTS_BEFORE_TURN: u32 = 2;
@@ -52,6 +53,7 @@ impl From<Error> for End {
 pub(crate) fn run(
     blackboard: &dyn Blackboard,
     spec: &Spec,
+    secret: Option<&Secret>,
     inherits: bool,
     guests: &mut Guests,
     monitor: &Monitor,
@@ -61,7 +63,8 @@ pub(crate) fn run(
     let loaded = rulebook
         .load(spec, inherits)
         .and_then(|(programs, charter)| {
-            let evaluator = Evaluator::new(blackboard.publisher().clone(), &programs, &charter)?;
+            let evaluator =
+                Evaluator::new(blackboard.publisher().clone(), &programs, &charter, secret)?;
             Ok((evaluator, charter))
         });
     let (mut evaluator, charter) = match loaded {
@@ -196,15 +199,23 @@ impl Session<'_> {
     fn step(&mut self) -> Result<(), End> {
         let started = Instant::now();
         let mut conflicts = 0;
+        let mut recorder = Recorder::default();
         let receipt = loop {
             self.follow_guests()?;
             self.evaluate();
             if self.monitor.is_stopping() {
                 return Err(End::Stopped);
             }
-            let Some(transaction) = self.transaction() else {
+            let Some(mut transaction) = self.transaction() else {
                 break None;
             };
+            recorder.annotate(&mut transaction, |action, quad, limit| {
+                let goes_on = !self.monitor.is_stopping();
+                goes_on.then(|| {
+                    self.evaluator
+                        .prove(action, quad, limit, &self.budget, self.guests)
+                })?
+            });
             match self.blackboard.transact(transaction) {
                 Ok(receipt) => break Some(receipt),
                 Err(error) if error.kind() == ErrorKind::Conflict => {
@@ -234,6 +245,7 @@ impl Session<'_> {
             .reject(reasoner.rejected().chain(self.guests.rejected()).collect());
         self.monitor.update(|status| {
             status.steps += 1;
+            status.timings.record(started.elapsed());
             status.commits += u64::from(receipt.is_some());
             status.timed_out = self.evaluator.timed_out();
         });

@@ -9,6 +9,8 @@ use liitu_protocol::{Interrupter, Publisher, Seq};
 use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
 
+use crate::Timings;
+
 /// What a KP is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -41,6 +43,8 @@ pub struct Status {
     pub commits: u64,
     /// How often a commit was refused because the input had changed.
     pub conflicts: u64,
+    /// How long its steps took.
+    pub timings: Timings,
     /// Whether the last step ran out of time and acted on the best answer set found so far.
     pub timed_out: bool,
     /// Why it has failed or is suspended.

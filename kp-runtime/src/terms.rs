@@ -1,9 +1,10 @@
 //! Triples and patterns as the engine sees them, and back.
 
 use liitu_asp::Symbol;
-use liitu_protocol::{Pattern, Publisher, Quad, Stamp, TagValue, Tags, Term};
+use liitu_protocol::{Assertion, Pattern, Publisher, Quad, Stamp, TagValue, Tags, Term};
 use oxrdf::{NamedNodeRef, TermRef};
 
+use crate::SealingKey;
 use crate::inheritance::{NOBODY, REGIONS, UNTAGGED, WHITELIST};
 
 /// The tag of a `says` fact that names its guest.
@@ -44,6 +45,11 @@ pub(crate) fn pattern(arguments: &[Option<Symbol>]) -> Option<Pattern> {
 /// The patterns of atoms, without those that others cover.
 pub(crate) fn patterns(atoms: &[Vec<Option<Symbol>>]) -> Vec<Pattern> {
     most_general(atoms.iter().filter_map(|atom| pattern(atom)))
+}
+
+/// A KP's rules and guests do not read what it maintains or seals, which would feed on itself.
+pub(crate) fn is_visible_to(kp: &Publisher, Assertion { quad, stamp }: &Assertion) -> bool {
+    stamp.publisher != *kp || !(stamp.maintained || SealingKey::is_sealed(&quad.object))
 }
 
 pub(crate) fn matches(patterns: &[Pattern], quad: &Quad) -> bool {

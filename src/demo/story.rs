@@ -10,6 +10,7 @@ use reqwest::Method;
 use tokio::time::{sleep, timeout};
 
 use super::narrator::{Narrator, PATIENCE, say};
+use crate::output;
 use crate::remote::Target;
 
 const PHONE: &str = r#"[
@@ -91,7 +92,26 @@ pub async fn tell(target: &Target) -> Result<[Client; 2]> {
     // The car says no goodbye: its triples end with its connection.
     drop(car);
     narrator.expect(&ON_THE_PHONE).await?;
+    explain_last_decision(target).await?;
     Ok([phone, passenger])
+}
+
+async fn explain_last_decision(target: &Target) -> Result<()> {
+    let triple = [
+        ("s", "ex:phone-speaker"),
+        ("p", "wp1:commits"),
+        ("o", "ex:music"),
+    ];
+    let report = target
+        .explain(&triple.map(|(name, term)| (name, term.to_owned())))
+        .await?;
+    let decision = report
+        .assertions
+        .first()
+        .and_then(|it| it.derivation.as_ref());
+    let decision = decision.context("the last decision should have an explanation")?;
+    let question = "Why does the music play on the phone's speaker?";
+    Ok(output::print(format_args!("\n{question}\n{decision}"))?)
 }
 
 /// Stores rules as a guest of the allocator.

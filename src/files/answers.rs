@@ -6,6 +6,8 @@ use clap::ValueEnum;
 use liitu_asp::Symbol;
 use serde_json::json;
 
+use super::explain::Reply;
+
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Format {
     Text,
@@ -49,11 +51,16 @@ impl<W: Write> Answers<W> {
         }
     }
 
-    pub fn write(&mut self, atoms: &[Symbol], costs: &[i64]) -> io::Result<()> {
+    pub fn write(
+        &mut self,
+        atoms: &[Symbol],
+        costs: &[i64],
+        replies: &[Reply<'_>],
+    ) -> io::Result<()> {
         self.written += 1;
         match self.format {
-            Format::Text => self.write_text(atoms, costs),
-            Format::Json => self.write_json(atoms, costs),
+            Format::Text => self.write_text(atoms, costs, replies),
+            Format::Json => self.write_json(atoms, costs, replies),
         }
     }
 
@@ -66,11 +73,22 @@ impl<W: Write> Answers<W> {
         self.out.flush()
     }
 
-    fn write_text(&mut self, atoms: &[Symbol], costs: &[i64]) -> io::Result<()> {
+    fn write_text(
+        &mut self,
+        atoms: &[Symbol],
+        costs: &[i64],
+        replies: &[Reply<'_>],
+    ) -> io::Result<()> {
         writeln!(self.out, "Answer: {}", self.written)?;
         self.write_line("", atoms)?;
         if !costs.is_empty() {
             self.write_line("Optimization: ", costs)?;
+        }
+        for (atom, explanation) in replies {
+            match explanation {
+                Some(explanation) => writeln!(self.out, "\n{explanation}")?,
+                None => writeln!(self.out, "\n{atom} is not in this answer set\n")?,
+            }
         }
         Ok(())
     }
@@ -98,7 +116,12 @@ impl<W: Write> Answers<W> {
         writeln!(self.out)
     }
 
-    fn write_json(&mut self, atoms: &[Symbol], costs: &[i64]) -> io::Result<()> {
+    fn write_json(
+        &mut self,
+        atoms: &[Symbol],
+        costs: &[i64],
+        replies: &[Reply<'_>],
+    ) -> io::Result<()> {
         let before = if self.written == 1 { JSON_OPENING } else { "," };
         write!(self.out, "{before}\n    {{\"Value\": [")?;
         for (index, atom) in atoms.iter().enumerate() {
@@ -110,6 +133,11 @@ impl<W: Write> Answers<W> {
         self.out.write_all(b"]")?;
         if !costs.is_empty() {
             write!(self.out, ", \"Costs\": {}", json!(costs))?;
+        }
+        if !replies.is_empty() {
+            let explanations = Vec::from_iter(replies.iter().filter_map(|(_, it)| it.as_ref()));
+            self.out.write_all(b", \"Explanations\": ")?;
+            serde_json::to_writer(&mut self.out, &explanations)?;
         }
         self.out.write_all(b"}")
     }

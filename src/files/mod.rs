@@ -3,6 +3,8 @@
 mod answers;
 mod convert;
 mod data;
+mod explain;
+mod interop;
 mod policies;
 mod rules;
 mod solve;
@@ -10,5 +12,6 @@ mod sources;
 
 pub use convert::{Check, Dereify, Ground, Reify};
 pub use data::RdfFormatOption;
+pub use interop::Interop;
 pub use solve::Solve;
 pub use sources::Sources;

@@ -1,15 +1,17 @@
 //! `liitu solve`.
 
+use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::Args;
-use liitu_asp::Metaprogram;
+use liitu_asp::{AnswerSet, Metaprogram};
 
 use super::Sources;
 use super::answers::{Answers, Format, Verdict};
+use super::explain::Questions;
 use super::policies::{Policies, show_rejections};
 use super::rules::Evaluation;
 use crate::output;
@@ -23,6 +25,8 @@ pub struct Solve {
     evaluation: Evaluation,
     #[command(flatten)]
     policies: Policies,
+    #[command(flatten)]
+    questions: Questions,
     /// How many answer sets to print; 0 is all. With costs, only optimal ones count
     #[arg(short = 'n', long, value_name = "N", default_value_t = 1)]
     models: u64,
@@ -32,7 +36,7 @@ pub struct Solve {
     /// Use these files in place of those two; implies --meta
     #[arg(long, value_name = "FILE", conflicts_with = "policy")]
     metaprogram: Vec<PathBuf>,
-    /// Print only the result and the counts
+    /// Print only the result, the counts and any explanations
     #[arg(short, long)]
     quiet: bool,
     /// Text for people, or JSON in the shape of clingo's --outf=2
@@ -58,13 +62,7 @@ impl Solve {
         let summary = engine.answer_sets(self.models, &self.evaluation.budget(), |answer| {
             found += 1;
             answer.costs().clone_into(&mut costs);
-            if !self.quiet {
-                let mut atoms = answer.shown();
-                if meta {
-                    atoms = atoms.iter().map(Metaprogram::lower).collect();
-                }
-                written = answers.write(&atoms, &costs);
-            }
+            written = self.write(answer, meta, &mut answers);
             match written {
                 Ok(()) => ControlFlow::Continue(()),
                 Err(_) => ControlFlow::Break(()),
@@ -98,5 +96,26 @@ impl Solve {
         // The process is about to end, and freeing a large grounding takes time.
         std::mem::forget(engine);
         summary.map(drop).map_err(|error| sources.blame(error))
+    }
+
+    fn write(
+        &self,
+        answer: &mut AnswerSet<'_>,
+        meta: bool,
+        out: &mut Answers<impl Write>,
+    ) -> Result<()> {
+        let replies = self.questions.ask(answer, &self.evaluation.budget())?;
+        if self.quiet && replies.is_empty() {
+            return Ok(());
+        }
+        let mut atoms = if self.quiet {
+            Vec::new()
+        } else {
+            answer.shown()
+        };
+        if meta {
+            atoms = atoms.iter().map(Metaprogram::lower).collect();
+        }
+        Ok(out.write(&atoms, answer.costs(), &replies)?)
     }
 }

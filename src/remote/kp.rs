@@ -1,10 +1,11 @@
 //! `liitu kp deploy`, `run`, `list` and `remove`.
 
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use clap::{Subcommand, ValueEnum};
+use clap::Subcommand;
 use liitu_kp_runtime::{Kp, kp_name, release};
 use liitu_protocol::Publisher;
 use reqwest::Method;
@@ -12,10 +13,11 @@ use serde_json::Value;
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
-use super::Target;
 use super::upload::Definition;
+use super::{Target, table};
 use crate::guest_sources::{GuestSourceOptions, over_network};
-use crate::{output, signals};
+use crate::output::{self, Format};
+use crate::signals;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// How long a stopping KP waits for a server that may be gone.
@@ -24,7 +26,13 @@ const STOP_PATIENCE: Duration = Duration::from_secs(5);
 #[derive(Subcommand)]
 pub enum KpCommand {
     /// Have the server run a KP, in place of any of that name, and wait for its first step
-    Deploy(Definition),
+    Deploy {
+        #[command(flatten)]
+        definition: Definition,
+        /// A line for people, or the KP's status in JSON
+        #[arg(long, value_enum, default_value = "text")]
+        format: Format,
+    },
     /// Run a KP in this process until it is interrupted
     Run {
         #[command(flatten)]
@@ -32,6 +40,12 @@ pub enum KpCommand {
         /// Leave what the KP maintains in the space when it stops
         #[arg(long)]
         keep: bool,
+        /// Print what the first step would change, and store and commit nothing
+        #[arg(long, conflicts_with = "keep")]
+        dry_run: bool,
+        /// How a dry run prints its actions
+        #[arg(long, value_enum, default_value = "text", requires = "dry_run")]
+        format: Format,
         #[command(flatten)]
         guest_sources: GuestSourceOptions,
     },
@@ -39,7 +53,7 @@ pub enum KpCommand {
     List {
         /// A table for people, or the server's JSON
         #[arg(long, value_enum, default_value = "text")]
-        format: ListFormat,
+        format: Format,
         #[command(flatten)]
         target: Target,
     },
@@ -53,26 +67,28 @@ pub enum KpCommand {
     },
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum ListFormat {
-    Text,
-    Json,
-}
-
 impl KpCommand {
     pub async fn run(self) -> Result<()> {
         match self {
-            Self::Deploy(definition) => deploy(&definition).await,
+            Self::Deploy { definition, format } => deploy(&definition, format).await,
+            Self::Run {
+                definition,
+                dry_run: true,
+                format,
+                guest_sources,
+                ..
+            } => super::dry_run::run(&definition, &guest_sources, format).await,
             Self::Run {
                 definition,
                 keep,
                 guest_sources,
+                ..
             } => run(&definition, keep, &guest_sources).await,
             Self::List { format, target } => {
                 let listing = target.call(Method::GET, "kps", |request| request).await?;
                 Ok(match format {
-                    ListFormat::Text => output::print(table(&listing)),
-                    ListFormat::Json => output::print_line(format_args!("{listing:#}")),
+                    Format::Text => print_table(&listing),
+                    Format::Json => output::print_line(format_args!("{listing:#}")),
                 }?)
             }
             Self::Remove { name, target } => {
@@ -86,7 +102,7 @@ impl KpCommand {
     }
 }
 
-async fn deploy(definition: &Definition) -> Result<()> {
+async fn deploy(definition: &Definition, format: Format) -> Result<()> {
     let Definition { name, target, .. } = definition;
     let spec = definition.upload().await?;
     let path = format!("kps/{name}");
@@ -101,10 +117,17 @@ async fn deploy(definition: &Definition) -> Result<()> {
         let [kind, name, reason] = ["kind", "name", "reason"].map(|field| cell(&rejected[field]));
         output::note(format_args!("warning: rejected {kind} ({name}): {reason}"));
     }
+    let printed = match format {
+        Format::Json => output::print_line(format_args!("{kp:#}")),
+        Format::Text if kp["error"].is_null() => {
+            output::print_line(format_args!("deployed {name}"))
+        }
+        Format::Text => Ok(()),
+    };
     if let Some(error) = kp["error"].as_str() {
         bail!("{name} is deployed, but commits nothing yet: {error}");
     }
-    Ok(output::print_line(format_args!("deployed {name}"))?)
+    Ok(printed?)
 }
 
 async fn run(definition: &Definition, keep: bool, guests: &GuestSourceOptions) -> Result<()> {
@@ -112,9 +135,14 @@ async fn run(definition: &Definition, keep: bool, guests: &GuestSourceOptions) -
     let sources = guests.sources(over_network(target.origin().to_owned()))?;
     let spec = definition.upload().await?;
     sources.check(&spec)?;
-    let blackboard = Arc::new(target.join(name.clone()).await?.blocking());
+    let keys = definition.keys()?;
+    let client = match &keys {
+        Some(keys) if keys.publisher == *name => target.join_signing(keys).await?,
+        _ => target.join(name.clone()).await?,
+    };
+    let blackboard = Arc::new(client.blocking());
     let stop = signals::stop_requested()?;
-    let kp = Kp::start(blackboard.clone(), spec, &sources)?;
+    let kp = Kp::start(blackboard.clone(), spec, &sources, keys.map(|it| it.secret))?;
     tracing::info!("running {name}");
     stop.await;
 
@@ -127,7 +155,7 @@ async fn run(definition: &Definition, keep: bool, guests: &GuestSourceOptions) -
         .context("the server does not answer, so what the KP maintains is still there")???)
 }
 
-fn table(listing: &Value) -> String {
+fn print_table(listing: &Value) -> io::Result<()> {
     const COLUMNS: [&str; 7] = [
         "name",
         "state",
@@ -138,18 +166,8 @@ fn table(listing: &Value) -> String {
         "error",
     ];
     let kps = listing["kps"].as_array().into_iter().flatten();
-    let mut rows = vec![COLUMNS.map(str::to_uppercase)];
-    rows.extend(kps.map(|kp| COLUMNS.map(|column| cell(&kp[column]))));
-    let width = |column: usize| rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
-    let widths: Vec<usize> = (0..COLUMNS.len() - 1).map(width).chain([0]).collect();
-    let line = |row: &[String; 7]| {
-        let cells = row.iter().zip(&widths);
-        let line: String = cells
-            .map(|(cell, &width)| format!("{cell:width$}  "))
-            .collect();
-        format!("{}\n", line.trim_end())
-    };
-    rows.iter().map(line).collect()
+    let rows = kps.map(|kp| COLUMNS.map(|column| cell(&kp[column])).into());
+    table::print(COLUMNS.map(str::to_uppercase).into(), rows.collect())
 }
 
 fn cell(value: &Value) -> String {

@@ -1,6 +1,10 @@
 //! The commands that act on a space of a running server.
 
+mod dry_run;
 mod dump;
+mod explain;
+mod key;
+mod key_file;
 mod kp;
 mod load;
 mod query;
@@ -16,6 +20,8 @@ use reqwest::{Method, RequestBuilder, Response, Url};
 use serde_json::Value;
 
 pub use dump::Dump;
+pub use explain::Explain;
+pub use key::KeyCommand;
 pub use kp::KpCommand;
 pub use load::Load;
 pub use query::Query;

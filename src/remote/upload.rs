@@ -1,6 +1,6 @@
 //! Turns the arguments of `kp deploy` and `kp run` into a KP's definition, storing its files.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
@@ -9,6 +9,7 @@ use liitu_kp_runtime::{GuestName, Limits, ProgramName, Spec, kp_name, rule_prefi
 use liitu_protocol::{Client, Pattern, Publisher, Transaction};
 
 use super::Target;
+use super::key_file::KeyFile;
 use crate::files::Sources;
 
 #[derive(Args)]
@@ -31,18 +32,38 @@ pub struct Definition {
     /// The memory that grounding may use, in mebibytes
     #[arg(long, value_name = "MIB", default_value_t = Limits::default().memory_mib)]
     memory_limit: u32,
+    /// Store the files as this key's publisher, signed. With `run`, it lets the KP seal, and signs
+    /// its steps if the key is the KP's own
+    #[arg(long, env = "LIITU_KEY", value_name = "FILE")]
+    key: Option<PathBuf>,
     #[command(flatten)]
     pub target: Target,
 }
 
 impl Definition {
+    pub(super) fn keys(&self) -> Result<Option<KeyFile>> {
+        self.key.as_deref().map(KeyFile::read).transpose()
+    }
+
     /// Stores the files among the programs, together as one program named after the KP, unless
     /// anything is refused.
     pub async fn upload(&self) -> Result<Spec> {
+        let (client, spec, transaction) = self.prepare().await?;
+        if transaction != Transaction::default() {
+            client.transact(transaction).await?;
+        }
+        Ok(spec)
+    }
+
+    /// The definition, with the transaction that stores its files and a client to send that on.
+    pub(super) async fn prepare(&self) -> Result<(Client, Spec, Transaction)> {
         let (files, names): (Vec<_>, Vec<_>) = self.programs.iter().partition(|it| is_file(it));
         let names = names.into_iter().map(|name| name.parse());
         let mut names: Vec<ProgramName> = names.collect::<Result<_, _>>()?;
-        let client = self.target.join(self.target.publisher.clone()).await?;
+        let client = match self.keys()? {
+            Some(keys) => self.target.join_signing(&keys).await?,
+            None => self.target.join(self.target.publisher.clone()).await?,
+        };
         for name in &names {
             require_stored(&client, name, "neither a file nor a stored program").await?;
         }
@@ -69,10 +90,7 @@ impl Definition {
         let spec = Spec::new(names, budget)?
             .with_policies(self.policies.clone())
             .with_guests(self.guests.clone());
-        if !files.is_empty() {
-            client.transact(transaction).await?;
-        }
-        Ok(spec)
+        Ok((client, spec, transaction))
     }
 }
 
@@ -91,7 +109,7 @@ async fn require_stored(client: &Client, name: &ProgramName, absence: &str) -> R
 }
 
 /// Reads the files here, so that faults are shown against their lines and `#include` works.
-fn compile(files: &[&String], options: &ParseOptions) -> Result<Program> {
+pub(super) fn compile(files: &[&String], options: &ParseOptions) -> Result<Program> {
     let mut sources = Sources::default();
     let program = sources.parse(files, options)?;
     let mut builder = Engine::builder();

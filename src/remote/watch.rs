@@ -112,7 +112,7 @@ fn is_wildcard(word: &str) -> bool {
     word == "any" || word.starts_with('?')
 }
 
-fn term(word: &str, prefixes: &Prefixes) -> Result<Option<Term>> {
+pub(super) fn term(word: &str, prefixes: &Prefixes) -> Result<Option<Term>> {
     if is_wildcard(word) {
         return Ok(None);
     }

@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use liitu_kp_runtime::{GuestSources, Kp, Spec, Status, kp_name, release};
+use liitu_kp_runtime::{GuestSources, Kp, Secret, Spec, Status, kp_name, release};
 use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName};
 use liitu_sib::{Lifecycle, Sib, Space};
 use parking_lot::{Mutex, RwLock};
@@ -14,6 +14,7 @@ use serde_json::{Value, json};
 use tokio::runtime::Handle;
 
 const RECORD_PREFIX: &str = "kp/";
+const SECRET_RECORD: &str = "sealing-secret";
 const RECORD_FORMAT: u64 = 1;
 
 #[derive(Clone, Default)]
@@ -134,6 +135,13 @@ impl Roster {
         Ok(kps.iter().map(|hosted| self.description(hosted)).collect())
     }
 
+    /// Each KP's status as it stands. Unlike [`Roster::list`], this wakes none of them.
+    pub fn statuses(&self) -> Vec<(Publisher, Status)> {
+        let kps = self.kps.read();
+        let hosted = kps.iter().flatten();
+        Vec::from_iter(hosted.map(|(name, (_, kp))| (name.clone(), kp.status())))
+    }
+
     fn description(&self, (name, (spec, kp)): (&Publisher, &(Spec, Kp))) -> Description {
         Description {
             name: name.clone(),
@@ -156,8 +164,19 @@ fn start(
     spec: Spec,
     sources: &GuestSources,
 ) -> Result<(Spec, Kp)> {
-    let kp = Kp::start(Arc::new(space.connect(name.clone())), spec.clone(), sources)?;
+    let blackboard = Arc::new(space.connect(name.clone()));
+    let kp = Kp::start(blackboard, spec.clone(), sources, Some(secret(space)?))?;
     Ok((spec, kp))
+}
+
+/// The secret of the space's hosted KPs, which is made for the first of them.
+fn secret(space: &Space) -> Result<Secret> {
+    if let Some(known) = space.record(SECRET_RECORD) {
+        return known.parse();
+    }
+    let secret = Secret::generate()?;
+    let stored = space.set_record(SECRET_RECORD, Some(secret.reveal().to_owned()));
+    Handle::current().block_on(stored).map(|_| secret)
 }
 
 fn read_record(record: &str) -> Result<Spec> {

@@ -1,58 +1,81 @@
 //! `liitu serve`: the blackboard, joined to the KP runtime by `/programs`, `/policies` and `/kps`.
 
+mod console;
+mod explain;
 mod host;
 mod kps;
+mod metrics;
+mod openapi;
 mod policies;
+mod preview;
 mod programs;
-
-use std::path::PathBuf;
+mod settings;
 
 use anyhow::{Context, Result};
 use axum::http::StatusCode;
 use clap::Args;
+use liitu_kp_runtime::GuestSources;
 use liitu_sib::{Config, Sib};
 use serde::Deserialize;
 use tokio::net::TcpListener;
 
 use self::host::Host;
+use self::settings::Settings;
 use crate::guest_sources::GuestSourceOptions;
-use crate::{output, signals};
+use crate::output::{self, Format, Reported};
+use crate::signals;
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7420";
 
 #[derive(Args)]
 pub struct Serve {
-    /// The directory that keeps the spaces
-    #[arg(long, value_name = "DIR", default_value = "liitu-data")]
-    data: PathBuf,
-    /// Keep nothing on disk
-    #[arg(long, conflicts_with = "data")]
-    memory: bool,
-    /// The address to listen on; port 0 picks a free one
-    #[arg(long, value_name = "ADDRESS", default_value = DEFAULT_ADDRESS)]
-    bind: String,
     #[command(flatten)]
-    guest_sources: GuestSourceOptions,
+    flags: settings::Flags,
 }
 
 impl Serve {
     pub async fn run(self) -> Result<()> {
         let stop = signals::stop_requested()?;
-        let config = if self.memory {
-            Config::memory()
-        } else {
-            Config::directory(self.data)
-        };
-        let server = Server::open(config, &self.bind, &self.guest_sources).await?;
-        server.announce();
-        server.serve(stop).await
+        let settings = Settings::read(self.flags)?;
+        settings.logging.start();
+        let logs_json = settings.logging.format == Format::Json;
+        match serve_until(settings, stop).await {
+            Err(error) if logs_json => {
+                tracing::error!("{error:#}");
+                Err(Reported.into())
+            }
+            outcome => outcome,
+        }
     }
+}
+
+async fn serve_until(
+    settings: Settings,
+    stop: impl Future<Output = ()> + Send + 'static,
+) -> Result<()> {
+    let directory = settings.sib.directory.as_ref();
+    let data = directory.map_or("memory".into(), |path| path.display().to_string());
+    let server = Server::open(settings.sib, &settings.bind, &settings.guest_sources).await?;
+    let version = env!("CARGO_PKG_VERSION");
+    tracing::info!(version, url = server.url, data, "serving");
+    if !server.listener.local_addr()?.ip().is_loopback() {
+        tracing::warn!("there is no authentication: whoever reaches this address may write");
+    }
+    server.announce();
+    let stopping = async {
+        stop.await;
+        tracing::info!("stopping");
+    };
+    server.serve(stopping).await?;
+    tracing::info!("stopped");
+    Ok(())
 }
 
 /// An open blackboard with its KPs running, and a socket that it has yet to serve.
 pub struct Server {
     sib: Sib,
     host: Host,
+    sources: GuestSources,
     listener: TcpListener,
     pub url: String,
 }
@@ -67,10 +90,12 @@ impl Server {
         let (hosted, neighbours) = (sib.clone(), sib.clone());
         let sources = guests
             .sources(move |space, kp| Ok(Box::new(neighbours.space(space)?.connect(kp.clone()))))?;
-        let host = liitu_sib::blocking(move || Ok(Host::attach(&hosted, sources))).await?;
+        let for_kps = sources.clone();
+        let host = liitu_sib::blocking(move || Ok(Host::attach(&hosted, for_kps))).await?;
         Ok(Self {
             sib,
             host,
+            sources,
             listener,
             url,
         })
@@ -83,6 +108,11 @@ impl Server {
 
     pub async fn serve(self, stop: impl Future<Output = ()> + Send + 'static) -> Result<()> {
         let routes = programs::routes()
+            .merge(console::routes())
+            .merge(explain::routes())
+            .merge(preview::routes(self.sources))
+            .merge(metrics::routes(self.host.clone()))
+            .merge(openapi::routes())
             .merge(policies::routes())
             .merge(kps::routes(self.host));
         Ok(self.sib.serve(self.listener, routes, stop).await?)

@@ -135,8 +135,8 @@ fn undefined_arithmetic_is_a_warning_until_the_program_changes() {
 }
 
 #[test]
-fn sealing_is_refused_rather_than_ignored() {
+fn a_seal_that_nobody_could_open_is_refused() {
     let server = Server::in_memory();
     server.deploy("kp", r#"seal("ex:a","ex:p",1)."#);
-    assert_mentions(&server.rest()[0]["error"], &["seal/3"]);
+    assert_mentions(&server.rest()[0]["error"], &["nobody could open it"]);
 }

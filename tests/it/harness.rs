@@ -82,9 +82,13 @@ pub fn file(directory: &TempDir, name: &str, content: impl AsRef<[u8]>) -> Strin
 pub struct Process(Child);
 
 impl Process {
-    pub fn spawn(mut command: Command) -> Self {
+    pub fn spawn(command: Command) -> Self {
+        Self::logging(command, "error")
+    }
+
+    pub fn logging(mut command: Command, level: &str) -> Self {
         command
-            .env("LIITU_LOG", "error")
+            .env("LIITU_LOG", level)
             .stdin(Stdio::null())
             .stdout(Stdio::piped());
         Self(command.spawn().unwrap())
@@ -151,7 +155,7 @@ impl Server {
         Self::around(Process::spawn(command), TempDir::new().unwrap())
     }
 
-    fn around(mut process: Process, directory: TempDir) -> Self {
+    pub fn around(mut process: Process, directory: TempDir) -> Self {
         let mut runtime = tokio::runtime::Builder::new_multi_thread();
         Self {
             url: process.url(),
@@ -172,6 +176,15 @@ impl Server {
 
     pub fn address(&self) -> &str {
         self.url.trim_start_matches("http://")
+    }
+
+    /// The text at a path from the server's root.
+    pub fn page(&self, path: &str) -> String {
+        let request = self.http.get(format!("{}{path}", self.url));
+        self.runtime.block_on(async {
+            let response = request.timeout(DEADLINE).send().await.unwrap();
+            response.error_for_status().unwrap().text().await.unwrap()
+        })
     }
 
     /// A command that acts on this server.

@@ -6,7 +6,15 @@ use crate::harness::{NONE, Server, assert_mentions, file, liitu, run};
 
 #[test]
 fn the_demo_tells_the_story() {
-    let story = run(liitu(&["demo"]), "").success();
+    let output = run(liitu(&["demo"]), "").success();
+    let (story, explanation) = output.split_once("\n\n").unwrap();
+    let reasons = [
+        r#"i("ex:phone-speaker","wp1:commits","ex:music")"#,
+        "chosen under",
+        "stated by passenger in commit 2",
+        "stated by phone in commit 1",
+    ];
+    assert_mentions(explanation, &reasons);
     let lines: Vec<_> = story
         .lines()
         .map(|line| line["commit 12  ".len()..].trim())

@@ -9,7 +9,7 @@ use oxrdf::vocab::rdf;
 
 use super::GuestName;
 use crate::rule_triples::rule_term;
-use crate::{ProgramName, terms};
+use crate::{ProgramName, signed, terms};
 
 /// How many guests a KP takes from one space.
 const MOST_GUESTS: usize = 256;
@@ -18,7 +18,8 @@ const MOST_GUESTS: usize = 256;
 #[derive(Clone)]
 pub(super) struct Offer {
     pub triples: Result<Arc<[Assertion]>, String>,
-    /// It changes with the triples and their publishers, but not when they are stored again.
+    /// It changes with the triples, their publishers and their signer, but not when they
+    /// are stored again.
     pub fingerprint: u64,
 }
 
@@ -49,7 +50,10 @@ impl Offer {
         let hashes = assertions.iter();
         let hashes = hashes.map(|it| hash((&it.quad, &it.stamp.publisher)));
         Self {
-            fingerprint: hashes.fold(0, u64::wrapping_add),
+            fingerprint: hashes.fold(
+                hash(signed::key(&Vec::from_iter(&assertions))),
+                u64::wrapping_add,
+            ),
             triples: Ok(assertions.into()),
         }
     }

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use liitu_asp::{Budget, Source, Symbol, Update};
-use liitu_protocol::{Assertion, Publisher};
+use liitu_protocol::{Assertion, Publisher, SIGNED_TAG};
 
 use crate::charter::Charter;
 use crate::reasoner::{Failure, Reasoner};
-use crate::{programs, rule_triples, terms};
+use crate::{programs, rule_triples, signed, terms};
 
 const MOST_TRIPLES: usize = 50_000;
 const MOST_ATOMS: usize = 100_000;
@@ -22,6 +22,8 @@ pub(super) struct Guest {
     /// It is also the name of the source of each `says` fact, which leads back to this engine.
     name: String,
     owner: Publisher,
+    /// The tag of its program's signature, which its `says` facts have too.
+    signed: Option<Symbol>,
     pub reasoner: Reasoner,
     /// Whether it has been given a snapshot.
     pub is_fed: bool,
@@ -71,6 +73,8 @@ impl Guest {
         Ok(Self {
             name: name.to_owned(),
             owner: owner.clone(),
+            signed: signed::key(&triples)
+                .map(|key| Symbol::function(SIGNED_TAG, [Symbol::String(key.into())])),
             reasoner,
             is_fed: false,
             said: HashMap::new(),
@@ -141,7 +145,7 @@ impl Guest {
             let heritage = self.reasoner.heritage(atom);
             let source = sources.entry(heritage).or_insert_with_key(|heritage| {
                 let inherited = heritage.iter().flat_map(|tags| terms::given_tags(tags));
-                let tags = own.iter().cloned().chain(inherited);
+                let tags = own.iter().chain(&self.signed).cloned().chain(inherited);
                 Source::new(self.name.as_str(), tags.collect())
             });
             let fact = says(atom);

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use liitu_asp::Budget;
+use liitu_asp::{Budget, Explanation, Symbol};
 use liitu_protocol::{Assertion, Blackboard, Pattern, Publisher, Result, Timestamp};
 
 use self::catalog::{Catalog, Offer, Selection};
@@ -20,7 +20,7 @@ pub use self::sources::GuestSources;
 use crate::charter::Charter;
 use crate::reasoner::{Failure, Reasoner, Sources};
 use crate::status::{Monitor, Rejected};
-use crate::{ProgramName, Spec, inheritance, rule_triples};
+use crate::{ProgramName, Spec, inheritance, rule_triples, terms};
 
 /// A guest that exhausts a budget is left out for this many times its time budget, and twice as
 /// long each further time.
@@ -207,14 +207,13 @@ impl Guests {
         self.feed(added, true, true) | self.feed(removed, false, true)
     }
 
-    /// Like the host, a guest does not read what the KP maintains.
     fn feed(&mut self, assertions: &[Assertion], present: bool, to_fed: bool) -> bool {
         let mut sources = Sources::new();
         let mut is_read = false;
         let guests = self.seats.values_mut().filter_map(|it| it.guest.as_mut());
         for guest in guests.filter(|guest| guest.is_fed == to_fed) {
             for assertion in assertions {
-                if !(assertion.stamp.maintained && assertion.stamp.publisher == self.kp) {
+                if terms::is_visible_to(&self.kp, assertion) {
                     is_read |= guest.reasoner.feed(assertion, present, &mut sources);
                 }
             }
@@ -265,6 +264,12 @@ impl Guests {
             Some(seat) => seat.mute(host),
             None => {}
         }
+    }
+
+    /// Why a guest derives `atom`, within the guest's own budget.
+    pub fn explain(&mut self, name: &str, atom: &Symbol, limit: usize) -> Option<Explanation> {
+        let engine = &mut self.seats.get_mut(name)?.guest.as_mut()?.reasoner.engine;
+        engine.explain(atom, limit, &self.budget).ok()?
     }
 
     /// Rejects a guest for what it does to the host.

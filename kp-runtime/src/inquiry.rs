@@ -1,0 +1,83 @@
+//! Asks a KP's engine why an atom holds, and its guests' engines why they say what they do.
+
+use std::collections::{BTreeSet, HashMap};
+
+use liitu_asp::{Budget, Engine, Explanation, Fact, Symbol};
+
+use crate::guests::Guests;
+use crate::proof::{self, Origin, Proof};
+use crate::terms::GUEST;
+
+/// Engines whose last evaluation succeeded, and whose facts have not changed since.
+pub(crate) struct Inquiry<'a> {
+    pub host: &'a mut Engine,
+    pub guests: &'a mut Guests,
+    pub budget: &'a Budget,
+}
+
+impl Inquiry<'_> {
+    /// A proof of about `limit` nodes, and up to as many again from guests.
+    pub fn prove(&mut self, atom: &Symbol, limit: usize) -> Option<Proof> {
+        let explanation = self.host.explain(atom, limit, self.budget).ok()??;
+        let mut proof = Proof::from(&explanation);
+        let said = explanation
+            .facts()
+            .iter()
+            .filter(|fact| tag(fact, GUEST).is_some());
+        let said: HashMap<proof::Fact, &Fact> = said.map(|fact| (fact.into(), fact)).collect();
+        if !said.is_empty() {
+            let mut room = limit;
+            proof.follow(usize::MAX, |fact| {
+                let Some(fact) = said.get(fact) else {
+                    return Origin::Stated;
+                };
+                let Some(explanation) = (room > 0).then(|| self.ask_guest(fact, room)).flatten()
+                else {
+                    return Origin::Unknown;
+                };
+                room = room.saturating_sub(explanation.nodes().len());
+                Origin::Derived(Proof::from(&explanation))
+            });
+        }
+        Some(proof)
+    }
+
+    /// The publishers of the assertions, and the owners of the guests, in any derivation.
+    pub fn contributors(&mut self, atom: &Symbol) -> Result<BTreeSet<String>, String> {
+        let whole = |explanation: Option<Explanation>| {
+            let whole = explanation.filter(|explanation| !explanation.is_cut());
+            whole.ok_or("its derivations cannot all be traced within the budget")
+        };
+        let explanation = self.host.explain(atom, usize::MAX, self.budget);
+        let mut publishers = BTreeSet::new();
+        for fact in whole(explanation.ok().flatten())?.facts() {
+            publishers.extend(contributor(fact));
+            if tag(fact, GUEST).is_some() {
+                let explanation = whole(self.ask_guest(fact, usize::MAX))?;
+                publishers.extend(explanation.facts().iter().filter_map(contributor));
+            }
+        }
+        Ok(publishers)
+    }
+
+    fn ask_guest(&mut self, said: &Fact, limit: usize) -> Option<Explanation> {
+        let (_, [_, atom]) = said.atom.as_function()? else {
+            return None;
+        };
+        self.guests.explain(said.source.name(), atom, limit)
+    }
+}
+
+/// The facts in the text of the KP's own programs are nobody's contribution.
+fn contributor(fact: &Fact) -> Option<String> {
+    tag(fact, "seq").or(tag(fact, GUEST))?;
+    match tag(fact, "publisher")? {
+        Symbol::String(name) => Some(name.to_string()),
+        _ => None,
+    }
+}
+
+fn tag<'a>(fact: &'a Fact, wanted: &str) -> Option<&'a Symbol> {
+    let mut tags = fact.source.tags().iter().filter_map(Symbol::as_function);
+    tags.find(|(name, _)| *name == wanted)?.1.first()
+}

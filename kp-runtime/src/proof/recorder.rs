@@ -1,0 +1,99 @@
+//! Gives a step's transaction the proofs of its actions, at a bounded cost.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use liitu_protocol::{Note, Pattern, Quad, Transaction};
+
+use super::Proof;
+use super::note::Draft;
+use crate::ledger::Action;
+
+/// A step's actions share this many nodes, each getting a number within the range.
+const NODES_PER_STEP: usize = 1_000_000;
+const FEWEST_NODES: usize = 25;
+const MOST_NODES: usize = 200;
+/// Past either of these, a step's remaining actions are recorded as unexplained.
+const MOST_TIME: Duration = Duration::from_secs(5);
+const MOST_BYTES: usize = 24 << 20;
+/// A step with more triples keeps its proofs across conflicts, or it could never fit in a turn.
+const MOST_REDONE: usize = 64;
+
+/// The notes of the step in progress.
+#[derive(Default)]
+pub(crate) struct Recorder {
+    notes: Vec<Note>,
+    covered: BTreeMap<Quad, Vec<Action>>,
+}
+
+impl Recorder {
+    /// Adds notes to an attempt at the step. `prove` is given an action and a limit of nodes.
+    pub fn annotate(
+        &mut self,
+        transaction: &mut Transaction,
+        mut prove: impl FnMut(Action, &Quad, usize) -> Option<Proof>,
+    ) {
+        let mut due = actions(transaction);
+        let limit = (NODES_PER_STEP / due.len().max(1)).clamp(FEWEST_NODES, MOST_NODES);
+        if due.len() <= MOST_REDONE {
+            *self = Self::default();
+        }
+        due.retain(|quad, actions| self.covered.get(quad) != Some(actions));
+
+        let started = Instant::now();
+        let mut bytes: usize = self.notes.iter().map(|note| note.text.len()).sum();
+        let mut remaining = due.iter().peekable();
+        while remaining.peek().is_some() {
+            let (mut note, mut draft) = (Note::default(), Draft::default());
+            while let Some((quad, actions)) = remaining.next_if(|_| !draft.is_full()) {
+                for &action in actions {
+                    match action {
+                        Action::Delete => note.deleted.push(quad.clone()),
+                        _ => note.asserted.push(quad.clone()),
+                    }
+                    if bytes < MOST_BYTES
+                        && started.elapsed() < MOST_TIME
+                        && let Some(proof) = prove(action, quad, limit)
+                    {
+                        draft.add(action, quad, &proof);
+                    }
+                }
+            }
+            note.text = draft.finish().into();
+            bytes += note.text.len();
+            self.notes.push(note);
+        }
+        self.covered.extend(due);
+        transaction.notes.clone_from(&self.notes);
+    }
+}
+
+/// What the transaction does to each triple.
+fn actions(transaction: &Transaction) -> BTreeMap<Quad, Vec<Action>> {
+    let mut actions = BTreeMap::<_, Vec<_>>::new();
+    let mut add = |action, quad| actions.entry(quad).or_default().push(action);
+    for quad in transaction.delete.iter().filter_map(only_match) {
+        add(Action::Delete, quad);
+    }
+    for quad in &transaction.insert {
+        add(Action::Insert, quad.clone());
+    }
+    for batch in &transaction.assert {
+        let action = if batch.maintained {
+            Action::Maintain
+        } else {
+            Action::Insert
+        };
+        batch.triples.iter().for_each(|it| add(action, it.clone()));
+    }
+    actions
+}
+
+fn only_match(pattern: &Pattern) -> Option<Quad> {
+    let pattern = pattern.clone();
+    Some(Quad::new(
+        pattern.subject?,
+        pattern.predicate?,
+        pattern.object?,
+    ))
+}

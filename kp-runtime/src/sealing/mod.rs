@@ -1,0 +1,255 @@
+//! Carries out `seal`: encrypts each result, once, for the publishers whose facts derived it.
+//!
+//! Encryption is random, so a KP knows its own sealed values by a mark: an HMAC of the plain triple
+//! and one of the recipients' keys. Without the KP's secret, a mark confirms no guess.
+
+mod envelope;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::str::FromStr;
+use std::sync::Arc;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD_NO_PAD;
+use hmac::{Hmac, KeyInit, Mac};
+use liitu_asp::Symbol;
+use liitu_protocol::{Assertion, Error, KeyKind, Pattern, Publisher, Quad, SigningKey};
+use sha2::Sha256;
+
+use self::envelope::Recipient;
+pub use self::envelope::SealingKey;
+use crate::inheritance::Heritage;
+use crate::ledger::{Action, Ledger};
+use crate::proof::Proof;
+use crate::terms;
+
+pub(crate) const SEAL: &str = "seal";
+/// Each recipient adds about 2 kB to a sealed value.
+const MOST_RECIPIENTS: usize = 1000;
+
+/// The random value by which a KP recognizes what it has sealed. It opens nothing. A KP that
+/// starts with another seals its results anew.
+#[derive(Clone)]
+pub struct Secret(Arc<str>);
+
+impl Secret {
+    /// A new secret from the operating system's random source.
+    pub fn generate() -> Result<Self, Error> {
+        Ok(Self(SigningKey::generate()?.reveal().into()))
+    }
+
+    /// The secret as text, which it also parses from.
+    pub fn reveal(&self) -> &str {
+        &self.0
+    }
+
+    fn mark<'a>(&self, parts: impl IntoIterator<Item = &'a str>) -> String {
+        let mac = Hmac::<Sha256>::new_from_slice(self.0.as_bytes());
+        let mut mac = mac.expect("HMAC takes a key of any length");
+        for part in parts {
+            mac.update(&(part.len() as u64).to_be_bytes());
+            mac.update(part.as_bytes());
+        }
+        BASE64_STANDARD_NO_PAD.encode(mac.finalize().into_bytes())
+    }
+}
+
+impl FromStr for Secret {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        match text.len() {
+            ..32 => Err(Error::invalid("a KP's secret needs at least 32 characters")),
+            _ => Ok(Self(text.into())),
+        }
+    }
+}
+
+/// A result as it is, or is about to be, in the space.
+struct Sealed {
+    quad: Quad,
+    readers: Vec<String>,
+}
+
+pub(crate) struct Sealer {
+    kp: Publisher,
+    secret: Secret,
+    /// Each publisher's registered keys, by their text.
+    keys: HashMap<String, BTreeMap<String, (Recipient, usize)>>,
+    /// The `seal` atoms of the answer set, with their plain triples.
+    derived: HashMap<Symbol, (Quad, Heritage)>,
+    /// The KP's sealed assertions, by the first half of their marks.
+    held: HashMap<String, Vec<Quad>>,
+    /// What the ledger has been told: the values to insert, by mark, and those that they replace.
+    current: HashMap<String, Sealed>,
+    outdated: HashSet<Quad>,
+}
+
+/// What a KP with these `seal` heads must watch: their triples with any object, and the keys.
+pub(crate) fn patterns(mut heads: Vec<Vec<Option<Symbol>>>) -> Vec<Pattern> {
+    heads.iter_mut().for_each(|arguments| arguments[2] = None);
+    let keys = (!heads.is_empty()).then(|| KeyKind::Sealing.pattern(None));
+    terms::patterns(&heads).into_iter().chain(keys).collect()
+}
+
+impl Sealer {
+    pub fn new(kp: Publisher, secret: Secret) -> Self {
+        Self {
+            kp,
+            secret,
+            keys: HashMap::new(),
+            derived: HashMap::new(),
+            held: HashMap::new(),
+            current: HashMap::new(),
+            outdated: HashSet::new(),
+        }
+    }
+
+    /// Notes that the answer set gained or lost a `seal` atom.
+    pub fn derive(&mut self, atom: &Symbol, plain: Quad, holds: bool, tags: Heritage) {
+        if holds {
+            self.derived.insert(atom.clone(), (plain, tags));
+        } else {
+            self.derived.remove(atom);
+        }
+    }
+
+    /// Notes that an assertion began or ended. Returns whether it registers a key.
+    pub fn observe(&mut self, assertion: &Assertion, present: bool) -> bool {
+        if let Some(text) = KeyKind::Sealing.registered_by(assertion) {
+            self.observe_key(&assertion.stamp.publisher, text, present);
+            return true;
+        }
+        if assertion.stamp.publisher == self.kp
+            && let Some((result, _)) = mark_of(&assertion.quad).split_once('.')
+        {
+            let held = self.held.entry(result.to_owned()).or_default();
+            if present {
+                held.push(assertion.quad.clone());
+            } else if let Some(place) = held.iter().position(|it| *it == assertion.quad) {
+                held.swap_remove(place);
+            }
+            if held.is_empty() {
+                self.held.remove(result);
+            }
+        }
+        false
+    }
+
+    /// Assertions are counted, because one that replaces another comes before the other's end.
+    fn observe_key(&mut self, publisher: &Publisher, text: &str, present: bool) {
+        let Ok(recipient) = text.parse() else {
+            return;
+        };
+        let keys = self.keys.entry(publisher.to_string()).or_default();
+        let (_, count) = keys.entry(text.to_owned()).or_insert((recipient, 0));
+        *count = count.saturating_add_signed(if present { 1 } else { -1 });
+        keys.retain(|_, (_, count)| *count > 0);
+        if keys.is_empty() {
+            self.keys.remove(publisher.as_str());
+        }
+    }
+
+    /// Tells the ledger what the derived results call for. A result can gain a contributor without
+    /// changing, so this asks for the `contributors` of each.
+    pub fn settle(
+        &mut self,
+        ledger: &mut Ledger,
+        mut contributors: impl FnMut(&Symbol) -> Result<BTreeSet<String>, String>,
+    ) -> Result<(), String> {
+        let (mut current, mut outdated, mut tags) = (HashMap::new(), HashSet::new(), Vec::new());
+        for (atom, (plain, heritage)) in &self.derived {
+            let sealing = contributors(atom).and_then(|readers| self.seal(plain, readers));
+            let (mark, sealed) = sealing.map_err(|reason| {
+                let [subject, predicate, _] = terms::arguments(plain);
+                format!("cannot carry out seal({subject},{predicate},…): {reason}")
+            })?;
+            let versions = self
+                .held
+                .get(&self.result_mark(plain))
+                .into_iter()
+                .flatten();
+            outdated.extend(versions.filter(|it| **it != sealed.quad).cloned());
+            tags.push((sealed.quad.clone(), heritage.clone()));
+            current.insert(mark, sealed);
+        }
+        for sealed in std::mem::replace(&mut self.current, current).values() {
+            ledger.derive(Action::Insert, &sealed.quad, false, None);
+        }
+        for quad in std::mem::replace(&mut self.outdated, outdated) {
+            ledger.derive(Action::Delete, &quad, false, None);
+        }
+        for (quad, heritage) in tags {
+            ledger.derive(Action::Insert, &quad, true, heritage);
+        }
+        for quad in &self.outdated {
+            ledger.derive(Action::Delete, quad, true, None);
+        }
+        Ok(())
+    }
+
+    /// All that is recorded of an action on one of the sealed values.
+    pub fn proof(&self, action: Action, quad: &Quad) -> Option<Proof> {
+        let sealed = self.current.get(mark_of(quad));
+        let sealed = sealed.filter(|it| action == Action::Insert && it.quad == *quad)?;
+        let [subject, predicate, _] = terms::arguments(quad);
+        let atom = format!("{SEAL}({subject},{predicate},…)");
+        Some(Proof::sealed(atom, sealed.readers.clone()))
+    }
+
+    fn result_mark(&self, plain: &Quad) -> String {
+        let terms = [&plain.subject, &plain.predicate, &plain.object].map(|term| term.packed());
+        self.secret
+            .mark(["result", self.kp.as_str()].into_iter().chain(terms))
+    }
+
+    /// The value that already serves for `plain` and `readers`, or else a new one.
+    fn seal(
+        &self,
+        plain: &Quad,
+        mut readers: BTreeSet<String>,
+    ) -> Result<(String, Sealed), String> {
+        readers.remove(self.kp.as_str());
+        let keys = self.keys_of(&readers)?;
+        let result = self.result_mark(plain);
+        let texts = keys.keys().copied();
+        let audience = self
+            .secret
+            .mark(["readers", &result].into_iter().chain(texts));
+        let mark = format!("{result}.{audience}");
+
+        let mut versions = self.held.get(&result).into_iter().flatten();
+        let known = versions.find(|quad| mark_of(quad) == mark);
+        let quad = match known.or(self.current.get(&mark).map(|sealed| &sealed.quad)) {
+            Some(quad) => quad.clone(),
+            None => envelope::seal(plain, &Vec::from_iter(keys.into_values()), &mark)?,
+        };
+        let readers = readers.into_iter().collect();
+        Ok((mark, Sealed { quad, readers }))
+    }
+
+    fn keys_of(&self, readers: &BTreeSet<String>) -> Result<BTreeMap<&str, &Recipient>, String> {
+        let keyless = readers.iter().filter(|name| !self.keys.contains_key(*name));
+        let keyless = Vec::from_iter(keyless.map(String::as_str).take(10));
+        if !keyless.is_empty() {
+            return Err(format!(
+                "no sealing key is registered for {}, whose facts derive it; \
+                 each contributor must run `liitu key register`",
+                keyless.join(", ")
+            ));
+        }
+        let keys = readers.iter().flat_map(|name| &self.keys[name]);
+        let keys = BTreeMap::from_iter(keys.map(|(text, (key, _))| (text.as_str(), key)));
+        match keys.len() {
+            0 => Err("no publisher's fact derives it, so nobody could open it".to_owned()),
+            1..=MOST_RECIPIENTS => Ok(keys),
+            count => Err(format!(
+                "its contributors have {count} keys, and {MOST_RECIPIENTS} is the most"
+            )),
+        }
+    }
+}
+
+fn mark_of(quad: &Quad) -> &str {
+    envelope::parts(&quad.object).map_or("", |(_, mark)| mark)
+}

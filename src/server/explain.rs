@@ -1,0 +1,208 @@
+//! `GET /explain`: a triple's assertions and deletions, with the proofs that KPs left on them.
+
+use std::cell::OnceCell;
+use std::cmp::Reverse;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::Query;
+use axum::http::HeaderMap;
+use axum::http::header::{ACCEPT, CONTENT_TYPE};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use liitu_asp::Symbol;
+use liitu_kp_runtime::proof::{Fact, Origin, Proof};
+use liitu_protocol::{Assertion, Error, ErrorKind, Prefixes, Quad, Result, Seq, Stamp, Term, json};
+use liitu_sib::{Archive, Fate, Noted, Problem, Sib, Space, blocking};
+use serde::Deserialize;
+
+use crate::explanation::{Change, Ending, Report, triple_of};
+
+const MOST_ASSERTIONS: usize = 100;
+const MOST_PAST: usize = 10;
+/// A proof is not followed into earlier steps once it has this many nodes.
+const MOST_NODES: usize = 1000;
+/// How many notes one reply may read for earlier steps.
+const MOST_NOTES: usize = 2000;
+
+pub fn routes() -> Router<Sib> {
+    Router::new().route("/v1/spaces/{space}/explain", get(explain))
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Parameters {
+    #[serde(rename = "s")]
+    subject: String,
+    #[serde(rename = "p")]
+    predicate: String,
+    #[serde(rename = "o")]
+    object: String,
+    #[serde(rename = "g")]
+    graph: String,
+}
+
+impl Parameters {
+    fn quad(&self, prefixes: &Prefixes) -> Result<Quad> {
+        let term = |name, text| json::read_parameter(text, prefixes).map_err(|it| it.at(name));
+        let given = |name, text| -> Result<Term> {
+            let missing = || Error::invalid(format!("{name} is missing: give all of s, p and o"));
+            term(name, text)?.ok_or_else(missing)
+        };
+        let quad = Quad {
+            subject: given("s", &self.subject)?,
+            predicate: given("p", &self.predicate)?,
+            object: given("o", &self.object)?,
+            graph: term("g", &self.graph)?,
+        };
+        quad.validate().map(|()| quad)
+    }
+}
+
+async fn explain(
+    space: Space,
+    Query(parameters): Query<Parameters>,
+    headers: HeaderMap,
+) -> Result<Response, Problem> {
+    let accept = headers.get(ACCEPT).and_then(|value| value.to_str().ok());
+    let wants_turtle = accept.is_some_and(|accept| accept.trim_start().starts_with("text/turtle"));
+    let (media_type, body) = blocking(move || {
+        let report = report(&space, parameters.quad(&space.prefixes())?);
+        let written = match wants_turtle {
+            true => report.to_prov().map(|body| ("text/turtle", body)),
+            false => serde_json::to_vec(&report)
+                .map(|body| ("application/json", body))
+                .map_err(Into::into),
+        };
+        written.map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))
+    })
+    .await?;
+    Ok(([(CONTENT_TYPE, media_type)], body).into_response())
+}
+
+fn report(space: &Space, quad: Quad) -> Report {
+    let (mut snapshot, archive) = space.annotated(&[quad.clone().into()]);
+    let terms = [&quad.subject, &quad.predicate, &quad.object].map(|term| term.as_rdf().into());
+    let mut report = Report {
+        atom: Symbol::function("triple", terms).to_string(),
+        seq: snapshot.seq,
+        cut: snapshot.assertions.len() > MOST_ASSERTIONS,
+        ..Report::default()
+    };
+    let mut tracer = Tracer {
+        archive: &archive,
+        ended: OnceCell::new(),
+        notes_read: 0,
+    };
+    snapshot.assertions.sort_by_key(|it| Reverse(it.stamp.seq));
+    for assertion in snapshot.assertions.iter().take(MOST_ASSERTIONS) {
+        let proof = archive
+            .on(assertion)
+            .map(|it| Proof::of_assertion(assertion, it));
+        report
+            .assertions
+            .push(tracer.change(assertion, proof, None));
+    }
+    for noted in archive.past().filter(|it| it.assertion.quad == quad) {
+        let Noted {
+            assertion,
+            text,
+            fate,
+            ..
+        } = noted;
+        match fate.clone() {
+            Fate::Ended {
+                publisher,
+                seq,
+                time,
+            } if report.ended.len() < MOST_PAST => {
+                let proof = Proof::of_assertion(assertion, text);
+                let until = Ending {
+                    publisher,
+                    seq,
+                    time,
+                };
+                report
+                    .ended
+                    .push(tracer.change(assertion, Some(proof), Some(until)));
+            }
+            Fate::Deletion if report.deletions.len() < MOST_PAST => {
+                let proof = Proof::of_deletion(&quad, text);
+                report
+                    .deletions
+                    .push(tracer.change(assertion, Some(proof), None));
+            }
+            _ => report.cut = true,
+        }
+    }
+    report
+}
+
+/// Follows proofs back through the steps that asserted their sources.
+struct Tracer<'a> {
+    archive: &'a Archive,
+    ended: OnceCell<HashMap<Seq, Vec<&'a Noted>>>,
+    notes_read: usize,
+}
+
+impl<'a> Tracer<'a> {
+    fn change(&mut self, of: &Assertion, proof: Option<Proof>, until: Option<Ending>) -> Change {
+        let derivation = proof.map(|mut proof| {
+            proof.follow(MOST_NODES, |fact| self.origin(fact));
+            proof.into()
+        });
+        Change {
+            stamp: Stamp::clone(&of.stamp),
+            until,
+            derivation,
+        }
+    }
+
+    fn origin(&mut self, fact: &Fact) -> Origin {
+        let Some(assertion) = assertion_of(fact) else {
+            return Origin::Stated;
+        };
+        let Stamp { publisher, seq, .. } = &*assertion.stamp;
+        match self.note(&assertion) {
+            Some(note) if self.notes_read < MOST_NOTES => {
+                self.notes_read += 1;
+                Origin::Derived(Proof::of_assertion(&assertion, note))
+            }
+            None if !self.archive.may_have_dropped(publisher, *seq) => Origin::Stated,
+            _ => Origin::Unknown,
+        }
+    }
+
+    fn note(&self, wanted: &Assertion) -> Option<&'a Arc<str>> {
+        self.archive.on(wanted).or_else(|| {
+            let ended = self.ended.get_or_init(|| {
+                let mut ended = HashMap::<_, Vec<_>>::new();
+                for noted in self.archive.past().filter(|it| it.fate != Fate::Deletion) {
+                    ended
+                        .entry(noted.assertion.stamp.seq)
+                        .or_default()
+                        .push(noted);
+                }
+                ended
+            });
+            let found = ended.get(&wanted.stamp.seq)?.iter().find(|noted| {
+                let Assertion { quad, stamp } = &noted.assertion;
+                stamp.maintained == wanted.stamp.maintained && *quad == wanted.quad
+            });
+            found.map(|noted| &noted.text)
+        })
+    }
+}
+
+/// As much of a fact's assertion as identifies it.
+fn assertion_of(fact: &Fact) -> Option<Assertion> {
+    let mut stamp = Stamp::default();
+    stamp.seq = Seq(fact.seq?);
+    stamp.publisher = fact.publisher.as_deref()?.parse().ok()?;
+    stamp.maintained = fact.tags.iter().any(|tag| tag == "maintained");
+    Some(Assertion {
+        quad: triple_of(&fact.atom)?,
+        stamp: stamp.into(),
+    })
+}

@@ -18,6 +18,7 @@ fn a_kp_shows_its_definition_and_state() {
     server.settle();
     let seq = server.set("ex:room", "ex:celsius", 25);
     server.settle();
+    let kp = server.kp("cool");
     let expected = json!({
         "name": "cool", "programs": ["cool"], "policies": [], "guests": [],
         "budget": {
@@ -26,8 +27,9 @@ fn a_kp_shows_its_definition_and_state() {
         },
         "state": "idle", "seq": seq + 1, "steps": 2, "commits": 1, "conflicts": 0,
         "timed_out": false, "error": null, "warnings": [], "rejected": [],
+        "timings": kp["timings"].as_object().unwrap(),
     });
-    assert_eq!(server.kp("cool"), expected);
+    assert_eq!(kp, expected);
 }
 
 #[test]

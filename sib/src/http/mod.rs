@@ -91,6 +91,7 @@ fn router(extra: Router<Sib>) -> Router<Sib> {
         )
         .route("/v1/spaces/{space}/triples", get(triples::page))
         .route("/v1/spaces/{space}/keys", get(keys::list))
+        .route("/v1/spaces/{space}/connections", get(crate::presence::list))
         .route("/v1/spaces/{space}/changes", get(changes::feed))
         .route("/v1/spaces/{space}/sparql", sparql::route())
         .route("/v1/spaces/{space}/store", store.clone())

@@ -127,7 +127,10 @@ impl Connection {
     /// Carries out requests until the client leaves, or gives the reason to cut it off.
     async fn receive(&mut self, stream: &mut SplitStream<WebSocket>) -> Result<()> {
         let patience = self.context.config.silence_limit();
+        let presence = self.context.space.attendance().enter("sepa", None);
         loop {
+            let running = self.subscriptions.values().filter(|it| !it.is_finished());
+            presence.set_subscriptions(running.count());
             let message = timeout(patience, stream.next()).await.map_err(|_| {
                 let detail = format!("no message or pong came in {patience:?}");
                 Error::new(ErrorKind::Unavailable, detail)

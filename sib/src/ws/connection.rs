@@ -13,6 +13,7 @@ use super::request::{self, Id, Op, Read};
 use super::results::{list_name, send_missed, send_snapshot};
 use crate::http::prefixes_json;
 use crate::offload::by_size;
+use crate::presence::Presence;
 use crate::space::{Registration, Reply, Session};
 use crate::{Config, Space};
 
@@ -32,6 +33,7 @@ pub struct Connection {
     /// From the upgrade request, for a `join` that names no publisher.
     caller: Publisher,
     session: Option<Arc<Session>>,
+    presence: Option<Presence>,
     outbox: Outbox,
     writes: Arc<Semaphore>,
     subscriptions: HashMap<u64, Registration>,
@@ -45,6 +47,7 @@ impl Connection {
             space,
             caller,
             session: None,
+            presence: None,
             outbox,
             writes: Arc::new(Semaphore::new(MAX_WRITES as usize)),
             subscriptions: HashMap::new(),
@@ -80,6 +83,7 @@ impl Connection {
         match op {
             Op::Join { publisher } => self.join(id, publisher)?,
             Op::Transact(transaction) => {
+                self.presence.iter().for_each(Presence::count_transaction);
                 session?.transact(
                     *transaction,
                     self.later(id, permit, |receipt| json!(receipt)),
@@ -130,6 +134,9 @@ impl Connection {
                 return Ok(Flow::Leave);
             }
         }
+        if let Some(presence) = &self.presence {
+            presence.set_subscriptions(self.subscriptions.len());
+        }
         Ok(Flow::Continue)
     }
 
@@ -141,6 +148,7 @@ impl Connection {
             )));
         }
         let publisher = publisher.unwrap_or_else(|| self.caller.clone());
+        self.presence = Some(self.space.attendance().enter("ws", Some(publisher.clone())));
         self.session = Some(Arc::new(Session::new(self.space.clone(), publisher)));
         let state = self.space.view();
         let epoch = format!("{:016x}", state.epoch);

@@ -1,0 +1,106 @@
+// The server's HTTP interface. URLs are relative, so the console works under a proxy's prefix.
+
+import { Socket } from "./socket.js";
+import { parseWithTerms, toParameter } from "./terms.js";
+
+/** @import { Prefixes, Triple } from "./terms.js" */
+
+/**
+ * @typedef {object} Diagnostic
+ * @property {string} severity
+ * @property {number | null} line
+ * @property {number | null} column
+ * @property {string} message
+ * @property {string | null} [help]
+ */
+
+const PUBLISHER = "console";
+
+/** A refusal by the server. */
+export class Problem extends Error {
+  /** @param {{status: number, detail: string, line?: number, column?: number, diagnostics?: Diagnostic[]}} problem */
+  constructor({ status, detail, line, column, diagnostics }) {
+    super(detail);
+    this.status = status;
+    const placed = line ? [{ severity: "error", line, column: column ?? 1, message: detail }] : [];
+    /** @type {Diagnostic[]} */
+    this.diagnostics = diagnostics ?? placed;
+  }
+}
+
+/** @param {string} path @param {RequestInit} options */
+async function send(path, options = {}) {
+  const headers = { "Liitu-Publisher": PUBLISHER, ...options.headers };
+  const response = await fetch(`v1/spaces${path}`, { ...options, headers }).catch((cause) => {
+    throw options.signal?.aborted ? cause : new Error("The server does not answer.", { cause });
+  });
+  if (response.ok) return response;
+  const { status } = response;
+  const unreadable = { status, detail: `The server answered with status ${status}.` };
+  throw new Problem(await response.json().catch(() => unreadable));
+}
+
+export async function listSpaces() {
+  /** @type {{spaces: {name: string}[]}} */
+  const { spaces } = await (await send("")).json();
+  return spaces.map(({ name }) => name);
+}
+
+/** One space, as it was last described. */
+export class Space {
+  seq = 0;
+  assertions = 0;
+  /** @type {Prefixes} */
+  prefixes = {};
+
+  /** @param {string} name */
+  constructor(name) {
+    this.name = name;
+    this.path = `/${encodeURIComponent(name)}`;
+    this.socket = new Socket(`v1/spaces${this.path}/ws`, PUBLISHER);
+  }
+
+  async describe() {
+    const { seq, assertions, prefixes } = await this.json("");
+    Object.assign(this, { seq, assertions, prefixes });
+  }
+
+  /** @param {string} path @param {RequestInit} [options] */
+  send(path, options) {
+    return send(this.path + path, options);
+  }
+
+  /** @param {string} path @param {RequestInit} [options] */
+  async json(path, options) {
+    return (await this.send(path, options)).json();
+  }
+
+  /** For a reply that has lists of triples. @param {string} path @param {RequestInit} [options] */
+  async withTerms(path, options) {
+    return parseWithTerms(await (await this.send(path, options)).text());
+  }
+
+  /**
+   * @param {Record<string, string>} pattern
+   * @param {number} limit
+   * @returns {Promise<{triples: Triple[], next: string | null}>}
+   */
+  triples(pattern, limit) {
+    return this.withTerms(`/triples?${new URLSearchParams({ ...pattern, limit: String(limit) })}`);
+  }
+
+  /** @param {Triple} triple */
+  explain(triple) {
+    const parameters = triple.map((term, place) => ["spog"[place], toParameter(term)]);
+    return this.json(`/explain?${new URLSearchParams(parameters)}`);
+  }
+
+  /** @param {"query" | "update"} kind @param {string} text @param {AbortSignal} [signal] */
+  sparql(kind, text, signal) {
+    const headers = {
+      "Content-Type": `application/sparql-${kind}`,
+      Accept: "application/sparql-results+json, text/turtle, application/json",
+    };
+    return this.send("/sparql", { method: "POST", headers, body: text, signal });
+  }
+}

@@ -1,0 +1,124 @@
+//! The routes that try rules out and change nothing: a program's check, and a KP's dry run.
+
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use axum::extract::Path;
+use axum::response::{IntoResponse, Response};
+use axum::routing::post;
+use axum::{Extension, Json, Router};
+use liitu_asp::{Diagnostic, ParseOptions, Program};
+use liitu_kp_runtime::{
+    DryRun, GuestSources, Preview, ProgramName, Secret, Spec, kp_name, rule_prefixes,
+};
+use liitu_protocol::{Error, ErrorKind, Result};
+use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+use tokio::sync::Semaphore;
+
+use super::Named;
+use super::programs::{compile, refusal, to_json};
+use crate::preview::Report;
+
+const PREVIEWS_AT_ONCE: usize = 4;
+/// Applies whatever budget the request names.
+const LONGEST_PREVIEW: Duration = Duration::from_secs(30);
+const CLIENT_CHECK_INTERVAL: Duration = Duration::from_millis(50);
+const MOST_TRIPLES: usize = 10_000;
+
+struct Previews {
+    sources: GuestSources,
+    places: Arc<Semaphore>,
+}
+
+/// Rules that stand in for the stored program of that name.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an object with program and text")]
+struct Draft {
+    program: ProgramName,
+    text: String,
+}
+
+pub fn routes(sources: GuestSources) -> Router<Sib> {
+    let places = Arc::new(Semaphore::new(PREVIEWS_AT_ONCE));
+    Router::new()
+        .route("/v1/spaces/{space}/programs/{name}/check", post(check))
+        .route("/v1/spaces/{space}/kps/{name}/preview", post(preview))
+        .layer(Extension(Arc::new(Previews { sources, places })))
+}
+
+async fn check(
+    space: Space,
+    Path(Named { name }): Path<Named>,
+    Payload(body): Payload,
+) -> Result<Json<Value>, Problem> {
+    let (_, warnings) = blocking(move || read_rules(&space, &name.parse()?, &body)).await?;
+    Ok(Json(json!({"warnings": to_json(&warnings)})))
+}
+
+async fn preview(
+    Extension(previews): Extension<Arc<Previews>>,
+    space: Space,
+    Path(Named { name }): Path<Named>,
+    Caller(author): Caller,
+    Payload(body): Payload,
+) -> Result<Response, Problem> {
+    let place = previews.places.clone().try_acquire_owned().map_err(|_| {
+        let detail = format!("{PREVIEWS_AT_ONCE} previews are running; try again when one ends");
+        Error::new(ErrorKind::Unavailable, detail)
+    })?;
+    // This is dropped with the request when the client leaves.
+    let request = Arc::new(());
+    let client = Arc::downgrade(&request);
+    let response = blocking(move || {
+        let _place = place;
+        let blackboard = Arc::new(space.connect(kp_name(&name)?));
+        let (spec, draft) = read_request(&body)?;
+        previews.sources.check(&spec)?;
+        let draft = draft.map(|Draft { program, text }| {
+            let (rules, _) = read_rules(&space, &program, text.as_bytes())?;
+            Ok::<_, Error>((author, program.replace(Some(&rules))?))
+        });
+        // The hosted KPs' secret stays out of reach of rules that leave no trace.
+        let secret = Some(Secret::generate()?);
+        let sources = &previews.sources;
+        let run = DryRun::start(blackboard, spec, draft.transpose()?, sources, secret)?;
+        let preview = finish(&run, &client)?;
+        Ok(Json(Report::new(&preview, MOST_TRIPLES)).into_response())
+    });
+    Ok(response.await?)
+}
+
+fn read_request(body: &[u8]) -> Result<(Spec, Option<Draft>)> {
+    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
+    let mut fields: Map<String, Value> = serde_json::from_slice(body)
+        .map_err(|cause| Error::invalid(format!("this does not define a KP: {cause}")))?;
+    let draft = serde_json::from_value(fields.remove("draft").unwrap_or_default())
+        .map_err(|cause| Error::invalid(format!("draft: {cause}")))?;
+    let spec = Spec::from_json(Value::Object(fields).to_string().as_bytes())?;
+    Ok((spec, draft))
+}
+
+fn read_rules(
+    space: &Space,
+    name: &ProgramName,
+    text: &[u8],
+) -> Result<(Program, Vec<Diagnostic>)> {
+    let options = ParseOptions::default().prefixes(rule_prefixes(&space.prefixes()));
+    compile(name, text, &options).map_err(refusal)
+}
+
+fn finish(run: &DryRun, client: &Weak<()>) -> Result<Preview> {
+    let started = Instant::now();
+    while client.strong_count() > 0 && started.elapsed() < LONGEST_PREVIEW {
+        if let Some(preview) = run.wait(CLIENT_CHECK_INTERVAL) {
+            return Ok(preview);
+        }
+    }
+    let detail = format!(
+        "the step did not end in the {LONGEST_PREVIEW:?} that a preview may take; \
+         `liitu kp run --dry-run` has no such limit"
+    );
+    Err(Error::new(ErrorKind::Unprocessable, detail))
+}

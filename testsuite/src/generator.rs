@@ -269,12 +269,19 @@ impl Generator {
     }
 
     fn comparison(&mut self) -> String {
-        let first = self.term();
+        let sign = self.pick(&["", "", "", "", "not "]);
         let links = if self.chance(20) { 2 } else { 1 };
+        // clingo makes a negated chain true if a side is undefined, unlike any other literal.
+        let side = if links > 1 && !sign.is_empty() {
+            Self::simple
+        } else {
+            Self::term
+        };
+        let first = side(self);
         let rest = self.several(links..=links, " ", |this| {
-            format!("{} {}", this.pick(&COMPARATORS), this.term())
+            format!("{} {}", this.pick(&COMPARATORS), side(this))
         });
-        format!("{}{first} {rest}", self.pick(&["", "", "", "", "not "]))
+        format!("{sign}{first} {rest}")
     }
 
     /// A literal that binds nothing.
@@ -419,8 +426,8 @@ impl Generator {
             return self.atom(predicate, Self::head_term);
         }
         let kind = self.rng.usize(..12);
-        // clingo misses the answers in which a head's bounds are met only through recursion.
-        if (5..9).contains(&kind) {
+        // clingo loses elements that recursion adds to a disjunction, or to a head with bounds.
+        if (3..9).contains(&kind) {
             self.ceiling = FIRST_DERIVED - 1;
         }
         match kind {

@@ -14,7 +14,9 @@ use crate::policy::{Governor, Labelling, Settings};
 use crate::solve::Solution;
 use crate::syntax::ast::{self, Head, LiteralKind, Name, Sign, Statement, StatementKind, Term};
 use crate::term::{Terms, Value};
-use crate::{Diagnostic, Diagnostics, Location, ParseOptions, Prefixes, Program, Symbol, syntax};
+use crate::{
+    Budget, Diagnostic, Diagnostics, Location, ParseOptions, Prefixes, Program, Symbol, syntax,
+};
 
 /// The facts of one predicate. They are kept as values, since a file may hold millions.
 #[derive(Debug)]
@@ -116,6 +118,12 @@ impl EngineBuilder {
     /// Sets the time at which policies start, in seconds since 1970, in place of the clock's.
     pub fn time(&mut self, seconds: i64) -> &mut Self {
         self.policies.time = Some(seconds);
+        self
+    }
+
+    /// Limits what the policies may spend on judging the statements in [`Self::build`].
+    pub fn policy_budget(&mut self, budget: &Budget) -> &mut Self {
+        self.policies.budget = Some(budget.clone());
         self
     }
 

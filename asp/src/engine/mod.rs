@@ -86,6 +86,12 @@ impl Engine {
         let afresh = !self.grounding.database.is_derived();
         self.run(budget, |engine, meter| {
             engine.solve(meter)?;
+            meter.charge(
+                engine
+                    .grounding
+                    .terms()
+                    .symbol_bytes(engine.watch.unreported()),
+            )?;
             if afresh {
                 engine.grounding.database.prepare_for_changes(meter);
             }

@@ -46,6 +46,11 @@ impl Source {
         }
     }
 
+    /// Whether the two were cloned from one, and so have the same tags.
+    pub(crate) fn shares_origin(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.origin, &other.origin)
+    }
+
     pub(crate) fn on_line(&self, line: u32) -> Self {
         let origin = self.origin.clone();
         Self { origin, line }

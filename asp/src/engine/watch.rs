@@ -41,6 +41,11 @@ impl Watch {
         }
     }
 
+    /// The atoms that the next report will hold.
+    pub fn unreported(&self) -> impl Iterator<Item = Value> {
+        self.doubtful.iter().copied()
+    }
+
     pub fn values(&self) -> impl Iterator<Item = Value> {
         self.reported.iter().chain(&self.doubtful).copied()
     }

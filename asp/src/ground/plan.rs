@@ -160,15 +160,26 @@ impl Planner<'_> {
     }
 
     fn add_cheapest(&mut self) {
-        let mut best: Option<(f64, usize)> = None;
+        let mut options = Vec::new();
         for slot in 0..self.pending.len() {
-            if let Some(cost) = self.cost(self.pending[slot])
-                && best.is_none_or(|(least, _)| cost < least)
-            {
-                best = Some((cost, slot));
-            }
+            options.extend(self.cost(self.pending[slot]).map(|cost| (cost, slot)));
         }
-        let (_, slot) = best.expect("a safe clause has a goal that can run");
+        let by_cost = |one: &(f64, usize), other: &(f64, usize)| one.0.total_cmp(&other.0);
+        let variables = |slot: usize| &self.variables[self.pending[slot]];
+        let is_joined = |slot: usize| variables(slot).iter().any(|&variable| self.bound[variable]);
+        // A cross product, however small, pays only if it narrows the join that it puts off.
+        let joins = options
+            .iter()
+            .copied()
+            .filter(|&(cost, slot)| cost < AT_THE_END && is_joined(slot));
+        if let Some((_, next)) = joins.min_by(by_cost) {
+            let narrows = |slot: usize| variables(slot).iter().any(|v| variables(next).contains(v));
+            options.retain(|&(cost, slot)| cost <= 1.0 || narrows(slot));
+        }
+        let (_, slot) = options
+            .into_iter()
+            .min_by(by_cost)
+            .expect("a safe clause has a goal that can run");
         let position = self.pending[slot];
         let step = self.step(position);
         if !matches!(step, Step::Guess(..)) {

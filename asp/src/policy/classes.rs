@@ -54,6 +54,8 @@ pub(super) struct Classes {
     group_ids: HashMap<Profile, GroupId>,
     class_ids: HashMap<(usize, Profile), ClassId>,
     pub members: HashMap<ClassId, BTreeSet<GroupId>>,
+    /// The source that entered last, with its group. Sources tend to come in runs.
+    latest: Option<(Source, GroupId)>,
     next_id: u64,
     /// The groups that are new, or have lost their last source.
     pub changed: BTreeSet<GroupId>,
@@ -166,13 +168,26 @@ impl Classes {
         source: &Source,
         judges: &mut [Judge],
     ) -> GroupId {
-        let profile = self.profile(subject, source, judges);
-        if let Some(&id) = self.group_ids.get(&profile)
-            && let Some(group) = self.groups.get_mut(&id)
+        if let Some((latest, id)) = &self.latest
+            && latest.shares_origin(source)
+            && !self.asks_predicate
+            && !self.asks_written
+            && let Some(group) = self.groups.get_mut(id)
         {
             group.sources += 1;
-            return id;
+            return *id;
         }
+        let profile = self.profile(subject, source, judges);
+        let id = match self.group_ids.get(&profile) {
+            Some(&id) => id,
+            None => self.add_group(profile, source, judges),
+        };
+        self.groups.entry(id).and_modify(|group| group.sources += 1);
+        self.latest = Some((source.clone(), id));
+        id
+    }
+
+    fn add_group(&mut self, profile: Profile, source: &Source, judges: &mut [Judge]) -> GroupId {
         let id = self.fresh_id();
         let mut classes = Vec::new();
         for (nth, judge) in judges.iter_mut().enumerate() {
@@ -192,7 +207,7 @@ impl Classes {
             profile,
             classes,
             example: source.clone(),
-            sources: 1,
+            sources: 0,
             label: None,
         };
         self.groups.insert(id, group);

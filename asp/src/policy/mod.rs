@@ -21,7 +21,7 @@ use crate::syntax::ast::Statement;
 use crate::term::{LabelItem, Value};
 use crate::{Budget, Diagnostic, Diagnostics, Error, Location, Program, Source, Symbol};
 
-/// How long the policies may take over the statements, before there is any budget to go by.
+/// How long the policies may take over the statements, unless the builder is given a budget.
 const FIRST_REVIEW: Duration = Duration::from_secs(30);
 
 /// A statement, or a kind of facts, that a policy has rejected.
@@ -42,6 +42,7 @@ pub(crate) struct Settings {
     pub groups: Vec<Vec<Program>>,
     pub inherited: Vec<Arc<str>>,
     pub time: Option<i64>,
+    pub budget: Option<Budget>,
 }
 
 /// Runs the policies, and keeps the grounding's labels in step with their verdicts.
@@ -111,13 +112,13 @@ impl Governor {
                     .for_each(|judge| judge.tell(fact, true));
             }
         }
-        this.hear_verdicts(&Budget::default().with_time(FIRST_REVIEW))
-            .map_err(|error| match error {
-                Error::Program(diagnostic) => diagnostic,
-                other => {
-                    Diagnostic::error(Location::default(), format!("a policy failed: {other}"))
-                }
-            })?;
+        let budget = settings
+            .budget
+            .unwrap_or_else(|| Budget::default().with_time(FIRST_REVIEW));
+        this.hear_verdicts(&budget).map_err(|error| match error {
+            Error::Program(diagnostic) => diagnostic,
+            other => Diagnostic::error(Location::default(), format!("a policy failed: {other}")),
+        })?;
         Ok(Some(this))
     }
 

@@ -3,6 +3,7 @@
 //! Nothing is recorded while grounding. The derivation graph is walked backwards on demand, by
 //! joining each rule's body from its head through the grounder's indexes.
 
+mod aggregates;
 mod conflict;
 mod foundation;
 mod polynomial;

@@ -5,9 +5,9 @@ use std::collections::{BTreeSet, VecDeque};
 
 use foldhash::{HashMap, HashSet};
 
-use super::foundation::Tally;
+use super::aggregates::Tally;
 use super::{Derivation, Explanation, Fact, Node, NodeKind, RuleInstance};
-use crate::analysis::{Aggregate, AggregateKind, Atom, Literal, NO_STATEMENT, PredicateId, Rule};
+use crate::analysis::{AggregateKind, Atom, Literal, NO_STATEMENT, PredicateId, Rule};
 use crate::budget::Meter;
 use crate::error::Halt;
 use crate::ground::{ClauseId, Row, Values};
@@ -40,15 +40,12 @@ enum FactKey {
     Stated(usize, Symbol),
 }
 
-/// The conditions that make one tuple count, each as its literals with their bindings.
-type Conditions = Vec<(Vec<Literal>, Vec<Value>)>;
-
 pub(crate) struct Tracer<'a> {
     pub(super) engine: &'a mut Engine,
-    world: World<'a>,
+    pub(super) world: World<'a>,
     pub(super) meter: &'a mut Meter,
-    limit: usize,
-    derivations: usize,
+    pub(super) limit: usize,
+    pub(super) derivations: usize,
     pub(super) graph: Explanation,
     /// What each aggregate's node must meet, for as long as its tuples may be thinned out.
     pub(super) tallies: Vec<(usize, Tally)>,
@@ -117,7 +114,7 @@ impl<'a> Tracer<'a> {
         Ok(())
     }
 
-    fn is_full(&self) -> bool {
+    pub(super) fn is_full(&self) -> bool {
         self.graph.nodes.len() > self.limit
             || self.derivations > self.limit.saturating_mul(DERIVATIONS_PER_NODE)
     }
@@ -136,7 +133,11 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    fn values(&mut self, terms: &[Expression], bindings: &[Value]) -> Result<Values, Halt> {
+    pub(super) fn values(
+        &mut self,
+        terms: &[Expression],
+        bindings: &[Value],
+    ) -> Result<Values, Halt> {
         let mut values = Values::new();
         for term in terms {
             let value = term.evaluate(
@@ -153,7 +154,11 @@ impl<'a> Tracer<'a> {
         Ok((atom.predicate, self.values(&atom.arguments, bindings)?))
     }
 
-    fn all_hold(&mut self, literals: &[Literal], bindings: &[Value]) -> Result<bool, Halt> {
+    pub(super) fn all_hold(
+        &mut self,
+        literals: &[Literal],
+        bindings: &[Value],
+    ) -> Result<bool, Halt> {
         for literal in literals {
             if let (Literal::Atom(sign, atom), World::Answer(_)) = (literal, self.world)
                 && !self.engine.grounding.is_decided(atom.predicate)
@@ -168,7 +173,7 @@ impl<'a> Tracer<'a> {
     }
 
     /// The matches of a query, and whether there may be more.
-    fn matches(
+    pub(super) fn matches(
         &mut self,
         query: ClauseId,
         head: &[Value],
@@ -281,6 +286,12 @@ impl<'a> Tracer<'a> {
                 aggregates.push((aggregate, evaluated));
             }
         }
+        self.meter.charge(
+            self.engine
+                .grounding
+                .terms()
+                .symbol_bytes(bindings.iter().copied()),
+        )?;
         let mut derivation = Derivation {
             rule: Some(self.instance(rule, bindings)),
             chosen: rule.head.definite().is_none(),
@@ -329,7 +340,7 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    fn add_literals(
+    pub(super) fn add_literals(
         &mut self,
         derivation: &mut Derivation,
         literals: &[Literal],
@@ -376,6 +387,12 @@ impl<'a> Tracer<'a> {
             Some(&node) => node,
             None => {
                 let arguments = &atom.1[..predicates[written].arity];
+                self.meter.charge(
+                    self.engine
+                        .grounding
+                        .terms()
+                        .symbol_bytes(arguments.iter().copied()),
+                )?;
                 let symbol = self
                     .engine
                     .grounding
@@ -468,126 +485,5 @@ impl<'a> Tracer<'a> {
             Some(projected) => self.absence(projected, &known, &inner),
             None => Ok(None),
         }
-    }
-
-    /// The aggregate's true tuples with their conditions, if it holds.
-    fn evaluate(
-        &mut self,
-        rule: usize,
-        nth: usize,
-        aggregate: &Aggregate,
-        bindings: &[Value],
-    ) -> Result<Option<(Tally, Vec<Conditions>)>, Halt> {
-        let key = Vec::from_iter(aggregate.globals.iter().map(|&variable| bindings[variable]));
-        let mut tuples = std::collections::BTreeMap::<Values, Conditions>::new();
-        let mut required = BTreeSet::new();
-        // Grounding has found that a decided aggregate holds, so only what is shown need be read.
-        let is_decided = aggregate
-            .atoms()
-            .all(|atom| self.engine.grounding.is_decided(atom.predicate));
-        let most = if is_decided {
-            self.limit.saturating_add(1)
-        } else {
-            usize::MAX
-        };
-        let mut is_partial = false;
-        let is_conditional = aggregate.kind == AggregateKind::Conditional;
-        for (slot, element) in aggregate.elements.iter().enumerate() {
-            let shared = &aggregate.elements[0].condition[..];
-            let literals = [
-                if is_conditional && slot > 0 {
-                    shared
-                } else {
-                    &[]
-                },
-                &element.condition,
-            ]
-            .concat();
-            let query = self.engine.grounding.queries[rule][nth][slot];
-            let (instances, more) = self.matches(query, &key, most)?;
-            is_partial |= more;
-            for inner in instances {
-                if self.all_hold(&literals, &inner)? {
-                    let tuple = self.values(&element.tuple, &inner)?;
-                    match is_conditional && slot == 0 {
-                        true => _ = required.insert(tuple),
-                        false => tuples
-                            .entry(tuple)
-                            .or_default()
-                            .push((literals.clone(), inner)),
-                    }
-                }
-            }
-        }
-        let bounds = self.values(
-            &Vec::from_iter(aggregate.guards.iter().map(|guard| guard.1.clone())),
-            bindings,
-        )?;
-        let (tuples, conditions) = tuples.into_iter().unzip();
-        let tally = Tally {
-            kind: aggregate.kind,
-            sign: aggregate.sign,
-            guards: aggregate
-                .guards
-                .iter()
-                .map(|guard| guard.0)
-                .zip(bounds)
-                .collect(),
-            required: required.len(),
-            is_partial,
-            assigned: aggregate.assigns.map(|variable| bindings[variable]),
-            is_implication: is_conditional
-                && aggregate.elements[0]
-                    .condition
-                    .iter()
-                    .filter_map(Literal::atom)
-                    .any(|atom| !self.engine.grounding.is_decided(atom.predicate)),
-            tuples,
-        };
-        let terms = &mut self.engine.grounding.database.terms;
-        let holds = is_partial
-            || matches!(self.world, World::Possible)
-            || tally.holds(tally.tuples.iter(), terms)?;
-        Ok(holds.then_some((tally, conditions)))
-    }
-
-    fn add_aggregate(
-        &mut self,
-        mut tally: Tally,
-        conditions: Vec<Conditions>,
-    ) -> Result<usize, Halt> {
-        let symbol = tally.symbol(&mut self.engine.grounding.database.terms)?;
-        let node = self.add_node(NodeKind::Aggregate, symbol)?;
-        self.graph.nodes[node].cut = tally.is_partial;
-        let mut premises = Vec::new();
-        for (tuple, conditions) in tally.tuples.iter().zip(conditions) {
-            if self.is_full() {
-                self.graph.nodes[node].cut = true;
-                break;
-            }
-            let terms = tuple
-                .iter()
-                .map(|&value| self.engine.grounding.terms().to_symbol(value));
-            let premise =
-                self.add_node(NodeKind::Tuple, Symbol::function("", Vec::from_iter(terms)))?;
-            for (literals, bindings) in conditions {
-                if self.is_full() {
-                    self.graph.nodes[premise].cut = true;
-                    break;
-                }
-                let mut derivation = Derivation::default();
-                self.add_literals(&mut derivation, &literals, &bindings)?;
-                self.derivations += 1;
-                self.graph.nodes[premise].derivations.push(derivation);
-            }
-            premises.push(premise);
-        }
-        tally.tuples.truncate(premises.len());
-        self.graph.nodes[node].derivations.push(Derivation {
-            premises,
-            ..Derivation::default()
-        });
-        self.tallies.push((node, tally));
-        Ok(node)
     }
 }

@@ -406,6 +406,19 @@ impl Terms {
         matches!(self.entry(value), Some(Entry::Literal(_, Some(_))))
     }
 
+    /// An estimate of what the terms take as symbols, which share no parts.
+    pub fn symbol_bytes(&self, values: impl IntoIterator<Item = Value>) -> usize {
+        let size = |value| match self.entry(value) {
+            Some(Entry::Function { size, .. }) => *size as usize,
+            _ => 1,
+        };
+        values
+            .into_iter()
+            .map(size)
+            .sum::<usize>()
+            .saturating_mul(64)
+    }
+
     pub fn is_iri(&self, value: Value) -> bool {
         matches!(self.entry(value), Some(Entry::Iri(_)))
     }

@@ -197,6 +197,16 @@ fn programs_that_clingo_or_clasp_get_wrong_have_their_right_answers() {
         shown("b :- not not q(3). #count { 1 : q(3); 2 : q(V) : b, q(V) } = 2."),
         "b q(3)"
     );
+    assert_eq!(
+        shown("p(1..2). c : p(1); q(V) : p(V); p(2) : #false :- p(1). #show c/0. #show q/1."),
+        "c | q(1) | q(2)"
+    );
+    assert_eq!(shown("q(0). q(1) : q(_); r :- q(0)."), "q(0) q(1) | q(0) r");
+    assert_eq!(
+        shown("{ a }. { c } :- V = #sum { 1,x : c; -2 : c }, not not a."),
+        " | a"
+    );
+    assert_eq!(shown("a :- not 1/0 < 1 < 2."), "");
     // clasp's gamma rules, and its numbering of auxiliary atoms.
     let gamma = "e(0,2). d(3). e(2,3). d(0). #show r/2.
         r(3,1) : d(V); r(V,1..2) : e(V,W), d(U) :- d(Y) : d(X), r(X,Y).";
@@ -266,6 +276,24 @@ fn every_budget_ends_a_run_and_names_the_rule() {
         Err(Error::Cancelled)
     ));
     assert!(refusal(&format!("p({}).", ["(1;2)"; 40].join(","))).contains("too many rules"));
+}
+
+#[test]
+fn reporting_terms_that_share_their_parts_counts_against_the_budget() {
+    let mut builder =
+        builder("t(0,a). t(N+1,f(X,X)) :- t(N,X), N < 18. big(1..10000,X) :- t(18,X).");
+    builder.watch("big", 2);
+    let update = builder
+        .build()
+        .unwrap()
+        .update(&budget().with_memory(64 << 20));
+    assert!(matches!(
+        update,
+        Err(Error::Exhausted {
+            limit: Limit::Memory(_),
+            ..
+        })
+    ));
 }
 
 #[test]

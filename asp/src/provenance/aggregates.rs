@@ -1,0 +1,211 @@
+//! Aggregates in explanations: which tuples count, and under which conditions.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{Derivation, NodeKind, Tracer, World};
+use crate::Symbol;
+use crate::analysis::{Aggregate, AggregateKind, Literal};
+use crate::error::{Fault, Halt};
+use crate::ground::{Values, empty_extreme, extreme_order, weight};
+use crate::syntax::ast::{Comparator, Sign};
+use crate::syntax::spelling::Spelled;
+use crate::term::{Number, Terms, Value};
+
+/// The conditions that make one tuple count, each as its literals with their bindings.
+type Conditions = Vec<(Vec<Literal>, Vec<Value>)>;
+
+/// A ground aggregate with the tuples that count in the answer set.
+pub(super) struct Tally {
+    pub kind: AggregateKind,
+    pub sign: Sign,
+    pub guards: Vec<(Comparator, Value)>,
+    /// For a conditional literal: how many instances its condition has.
+    pub required: usize,
+    /// Whether it is a conditional literal whose condition the solver decides.
+    pub is_implication: bool,
+    pub tuples: Vec<Values>,
+    /// Whether there may be more tuples.
+    pub is_partial: bool,
+    /// The value, if the rule assigns it to a variable.
+    pub assigned: Option<Value>,
+}
+
+impl Tally {
+    fn value<'t>(
+        &self,
+        tuples: impl Iterator<Item = &'t Values>,
+        terms: &mut Terms,
+    ) -> Result<Value, Fault> {
+        let AggregateKind::Function(function) = self.kind else {
+            return Ok(terms.integer(tuples.count() as i64));
+        };
+        let mut firsts = tuples.map(|tuple| tuple.first().copied().unwrap_or(Value::NOTHING));
+        if let Some(empty) = empty_extreme(function) {
+            let order = extreme_order(function, terms);
+            let best = firsts
+                .filter(|&first| first != Value::NOTHING)
+                .min_by(|a, b| order(*a, *b));
+            return Ok(best.unwrap_or(empty));
+        }
+        let add = |sum: i128, first| {
+            sum.checked_add(weight(function, first, terms)?)
+                .ok_or(Fault::Overflow)
+        };
+        let sum = firsts.try_fold(0, add)?;
+        Ok(terms.number(Number::from_fixed(sum)))
+    }
+
+    pub fn holds<'t>(
+        &self,
+        tuples: impl Iterator<Item = &'t Values>,
+        terms: &mut Terms,
+    ) -> Result<bool, Fault> {
+        if self.kind == AggregateKind::Conditional {
+            return Ok(tuples.count() >= self.required);
+        }
+        let value = self.value(tuples, terms)?;
+        let met = self
+            .guards
+            .iter()
+            .all(|&(comparator, bound)| terms.satisfies(value, comparator, bound));
+        Ok(met != (self.sign == Sign::Not))
+    }
+
+    pub fn symbol(&self, terms: &mut Terms) -> Result<Symbol, Fault> {
+        let name = match self.kind {
+            AggregateKind::Function(function) => format!("#{}", function.spelling()),
+            _ => "#all".into(),
+        };
+        let value = match self.is_partial {
+            true => self.assigned,
+            false => Some(self.value(self.tuples.iter(), terms)?),
+        };
+        Ok(Symbol::function(
+            name,
+            Vec::from_iter(value.map(|value| terms.to_symbol(value))),
+        ))
+    }
+}
+
+impl Tracer<'_> {
+    /// The aggregate's true tuples with their conditions, if it holds.
+    pub(super) fn evaluate(
+        &mut self,
+        rule: usize,
+        nth: usize,
+        aggregate: &Aggregate,
+        bindings: &[Value],
+    ) -> Result<Option<(Tally, Vec<Conditions>)>, Halt> {
+        let key = Vec::from_iter(aggregate.globals.iter().map(|&variable| bindings[variable]));
+        let mut tuples = BTreeMap::<Values, Conditions>::new();
+        let mut required = BTreeSet::new();
+        // Grounding has found that a decided aggregate holds, so only what is shown need be read.
+        let is_decided = aggregate
+            .atoms()
+            .all(|atom| self.engine.grounding.is_decided(atom.predicate));
+        let most = if is_decided {
+            self.limit.saturating_add(1)
+        } else {
+            usize::MAX
+        };
+        let mut is_partial = false;
+        let is_conditional = aggregate.kind == AggregateKind::Conditional;
+        for (slot, element) in aggregate.elements.iter().enumerate() {
+            let shared = &aggregate.elements[0].condition[..];
+            let literals = [
+                if is_conditional && slot > 0 {
+                    shared
+                } else {
+                    &[]
+                },
+                &element.condition,
+            ]
+            .concat();
+            let query = self.engine.grounding.queries[rule][nth][slot];
+            let (instances, more) = self.matches(query, &key, most)?;
+            is_partial |= more;
+            for inner in instances {
+                if self.all_hold(&literals, &inner)? {
+                    let tuple = self.values(&element.tuple, &inner)?;
+                    match is_conditional && slot == 0 {
+                        true => _ = required.insert(tuple),
+                        false => tuples
+                            .entry(tuple)
+                            .or_default()
+                            .push((literals.clone(), inner)),
+                    }
+                }
+            }
+        }
+        let bounds = self.values(
+            &Vec::from_iter(aggregate.guards.iter().map(|guard| guard.1.clone())),
+            bindings,
+        )?;
+        let (tuples, conditions) = tuples.into_iter().unzip();
+        let tally = Tally {
+            kind: aggregate.kind,
+            sign: aggregate.sign,
+            guards: aggregate
+                .guards
+                .iter()
+                .map(|guard| guard.0)
+                .zip(bounds)
+                .collect(),
+            required: required.len(),
+            is_partial,
+            assigned: aggregate.assigns.map(|variable| bindings[variable]),
+            is_implication: is_conditional
+                && aggregate.elements[0]
+                    .condition
+                    .iter()
+                    .filter_map(Literal::atom)
+                    .any(|atom| !self.engine.grounding.is_decided(atom.predicate)),
+            tuples,
+        };
+        let terms = &mut self.engine.grounding.database.terms;
+        let holds = is_partial
+            || matches!(self.world, World::Possible)
+            || tally.holds(tally.tuples.iter(), terms)?;
+        Ok(holds.then_some((tally, conditions)))
+    }
+
+    pub(super) fn add_aggregate(
+        &mut self,
+        mut tally: Tally,
+        conditions: Vec<Conditions>,
+    ) -> Result<usize, Halt> {
+        let symbol = tally.symbol(&mut self.engine.grounding.database.terms)?;
+        let node = self.add_node(NodeKind::Aggregate, symbol)?;
+        self.graph.nodes[node].cut = tally.is_partial;
+        let mut premises = Vec::new();
+        for (tuple, conditions) in tally.tuples.iter().zip(conditions) {
+            if self.is_full() {
+                self.graph.nodes[node].cut = true;
+                break;
+            }
+            let terms = tuple
+                .iter()
+                .map(|&value| self.engine.grounding.terms().to_symbol(value));
+            let premise =
+                self.add_node(NodeKind::Tuple, Symbol::function("", Vec::from_iter(terms)))?;
+            for (literals, bindings) in conditions {
+                if self.is_full() {
+                    self.graph.nodes[premise].cut = true;
+                    break;
+                }
+                let mut derivation = Derivation::default();
+                self.add_literals(&mut derivation, &literals, &bindings)?;
+                self.derivations += 1;
+                self.graph.nodes[premise].derivations.push(derivation);
+            }
+            premises.push(premise);
+        }
+        tally.tuples.truncate(premises.len());
+        self.graph.nodes[node].derivations.push(Derivation {
+            premises,
+            ..Derivation::default()
+        });
+        self.tallies.push((node, tally));
+        Ok(node)
+    }
+}

@@ -28,6 +28,16 @@ struct Source {
 type Connection = Result<Box<dyn Blackboard>, Error>;
 
 impl GuestSourceOptions {
+    /// Reads values of the flag that were given elsewhere.
+    pub fn from_texts(texts: &[&str]) -> Result<Self> {
+        let guest_source = texts.iter().copied().map(parse).collect::<Result<_>>()?;
+        Ok(Self { guest_source })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.guest_source.is_empty()
+    }
+
     /// The sources, given how to reach another space of the KP's own server.
     pub fn sources(
         &self,

@@ -60,3 +60,10 @@ pub fn exit_status(result: anyhow::Result<()>) -> ExitCode {
     }
     ExitCode::FAILURE
 }
+
+/// The `--format` of a command that lists or reports.
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+}

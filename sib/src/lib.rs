@@ -24,6 +24,7 @@
 mod config;
 mod http;
 mod offload;
+mod presence;
 mod sepa;
 mod server;
 mod space;
@@ -36,5 +37,5 @@ pub use config::Config;
 pub use http::{Caller, Payload, Problem};
 pub use offload::blocking;
 pub use server::{Lifecycle, Sib};
-pub use space::{LocalBlackboard, Space};
+pub use space::{LocalBlackboard, Space, Statistics};
 pub use store::{Archive, Fate, Noted};

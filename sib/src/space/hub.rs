@@ -9,6 +9,7 @@ use liitu_protocol::{Error, ErrorKind, Pattern, Result, Seq};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
+use super::meter::Meter;
 use super::notice::{Notice, Selection};
 use crate::store::{Change, Committed, Entry, PatternIndex, State};
 
@@ -32,6 +33,7 @@ pub struct Hub {
     /// Marked on each publication.
     published: watch::Sender<()>,
     closed: watch::Sender<Option<Error>>,
+    pub(super) meter: Meter,
 }
 
 /// The subscriptions with the same patterns, which share each notice.
@@ -63,6 +65,7 @@ impl Hub {
             registry: Mutex::default(),
             published: watch::Sender::new(()),
             closed: watch::Sender::new(None),
+            meter: Meter::default(),
         }
     }
 
@@ -83,6 +86,11 @@ impl Hub {
 
     pub fn publications(&self) -> watch::Receiver<()> {
         self.published.subscribe()
+    }
+
+    /// How many hold a receiver of [`Hub::publications`].
+    pub fn followers(&self) -> usize {
+        self.published.receiver_count()
     }
 
     pub fn publish(&self, state: State, entries: &[Entry]) {
@@ -117,6 +125,7 @@ impl Hub {
             return Err(error.clone());
         }
         let (audience, listener) = registry.add(patterns.into(), listener);
+        self.meter.subscribed();
         Ok((
             self.view(),
             Registration {
@@ -215,6 +224,7 @@ impl Registry {
 
 impl Drop for Registration {
     fn drop(&mut self) {
+        self.hub.meter.unsubscribed();
         self.hub
             .registry
             .lock()

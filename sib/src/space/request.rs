@@ -1,7 +1,7 @@
 //! What can be asked of a space's writer.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use liitu_protocol::{Error, ErrorKind, Pattern, Prefixes, Receipt, Result, Seq, Transaction};
 use tokio::sync::oneshot;
@@ -24,6 +24,7 @@ pub struct Write {
     pub author: Author,
     pub transaction: Transaction,
     pub reply: Reply<Receipt>,
+    pub submitted: Instant,
 }
 
 pub struct TurnRequest {

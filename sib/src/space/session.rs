@@ -1,6 +1,6 @@
 //! A connection's or a hosted handle's standing with the writer.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use liitu_protocol::{Pattern, Publisher, Receipt, Seq, Transaction};
 
@@ -34,6 +34,7 @@ impl Session {
             author,
             transaction,
             reply,
+            submitted: Instant::now(),
         })));
     }
 

@@ -8,11 +8,12 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use liitu_asp::{Budget, Engine, Error, Program};
 use oxrdf::NamedNode;
+use serde_json::json;
 
 use super::Sources;
 use super::policies::{Policies, show_rejections};
 use super::rules::{Evaluation, Rules};
-use crate::output::{self, Reported};
+use crate::output::{self, Format, Reported};
 
 const SAFETY: &str = "std:safety";
 /// Facts are judged at the start of a run, and `check` needs no more of it than that.
@@ -132,12 +133,28 @@ pub struct Check {
     rules: Rules,
     #[command(flatten)]
     policies: Policies,
+    /// Text on standard error, or {"ok", "diagnostics"} on standard output
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
 }
 
 impl Check {
-    pub fn run(mut self) -> Result<()> {
-        let mut sources = Sources::default();
-        let program = self.rules.parse(&mut sources)?;
+    pub fn run(self) -> Result<()> {
+        if self.format == Format::Text {
+            return self.check(&mut Sources::default());
+        }
+        let mut sources = Sources::gathering();
+        let verdict = self.check(&mut sources);
+        if verdict.as_ref().is_err_and(|error| !error.is::<Reported>()) {
+            return verdict;
+        }
+        let report = json!({"ok": verdict.is_ok(), "diagnostics": sources.into_gathered()});
+        let printed = output::print_line(format_args!("{report:#}"));
+        verdict.and(printed.map_err(Into::into))
+    }
+
+    fn check(mut self, sources: &mut Sources) -> Result<()> {
+        let program = self.rules.parse(sources)?;
         let builder = || {
             let mut builder = Engine::builder();
             builder.add_program(&program);
@@ -151,7 +168,7 @@ impl Check {
             self.policies.policy.push(SAFETY.into());
         }
         let mut governed = builder();
-        self.policies.apply(&mut governed, &mut sources)?;
+        self.policies.apply(&mut governed, sources)?;
         let mut engine = sources.accept(governed.build())?;
         if has_settings
             && let Err(error @ Error::Program(_)) =
@@ -160,7 +177,7 @@ impl Check {
             return Err(sources.blame(error));
         }
         let rejections = engine.rejections();
-        show_rejections(&rejections, "error", &sources);
+        show_rejections(&rejections, "error", sources);
         if rejections.is_empty() {
             Ok(())
         } else {

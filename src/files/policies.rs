@@ -38,7 +38,7 @@ pub fn show_rejections(rejections: &[Rejection], severity: &str, sources: &Sourc
             Some(_) => "this statement",
             None => "facts like this",
         };
-        let message = format!("{severity}: a policy rejects {what}: {}", rejection.reason);
-        sources.point(&rejection.location, &message);
+        let message = format!("a policy rejects {what}: {}", rejection.reason);
+        sources.point(&rejection.location, severity, &message);
     }
 }

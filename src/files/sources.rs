@@ -8,7 +8,10 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use liitu_asp::{Diagnostic, Diagnostics, Location, ParseOptions, Program, decode};
 use liitu_kp_runtime::ProgramName;
+use parking_lot::Mutex;
+use serde_json::Value;
 
+use crate::diagnostics::{finding, to_json};
 use crate::output::{self, Reported};
 
 const STANDARD_INPUT: &str = "<stdin>";
@@ -20,6 +23,8 @@ const CONTEXT: usize = 80;
 #[derive(Default)]
 pub struct Sources {
     kept: Vec<(String, String)>,
+    /// If present, diagnostics are gathered here and not shown.
+    gathered: Option<Mutex<Vec<Value>>>,
 }
 
 /// The content of a file, or of standard input if `path` is `-`.
@@ -35,6 +40,18 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 }
 
 impl Sources {
+    /// Sources whose diagnostics wait for [`Sources::into_gathered`].
+    pub fn gathering() -> Self {
+        Self {
+            gathered: Some(Mutex::default()),
+            ..Self::default()
+        }
+    }
+
+    pub fn into_gathered(self) -> Vec<Value> {
+        self.gathered.unwrap_or_default().into_inner()
+    }
+
     /// The name and text of a file, of standard input, or of a standard program.
     pub fn read(&mut self, path: &Path) -> Result<(String, String)> {
         let name = match path.to_string_lossy() {
@@ -83,6 +100,9 @@ impl Sources {
     }
 
     pub fn show(&self, diagnostics: &[Diagnostic]) {
+        if let Some(gathered) = &self.gathered {
+            return gathered.lock().extend(diagnostics.iter().map(to_json));
+        }
         for group in diagnostics.chunk_by(|one, next| one.location.file == next.location.file) {
             let text = self.text(&group[0].location.file).unwrap_or_default();
             for diagnostic in group {
@@ -97,9 +117,12 @@ impl Sources {
     }
 
     /// Shows a message against a line.
-    pub fn point(&self, location: &Location, message: &str) {
+    pub fn point(&self, location: &Location, severity: &str, message: &str) {
+        if let Some(gathered) = &self.gathered {
+            return gathered.lock().push(finding(severity, location, message));
+        }
         let text = self.text(&location.file).unwrap_or_default();
-        let mut lines = vec![format!("{location}: {message}")];
+        let mut lines = vec![format!("{location}: {severity}: {message}")];
         lines.extend(excerpt(&text, location));
         output::note(output::printable(&lines.join("\n")));
     }

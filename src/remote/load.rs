@@ -1,15 +1,24 @@
 //! `liitu load`.
 
-use std::path::PathBuf;
+use std::convert::Infallible;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
+use axum::body::Bytes;
 use clap::Args;
-use reqwest::Method;
-use reqwest::header::CONTENT_TYPE;
+use indicatif::{ProgressBar, ProgressStyle};
+use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use reqwest::{Body, Method};
+use serde_json::{Value, json};
 
 use super::Target;
 use crate::files::{RdfFormatOption, Sources};
-use crate::output;
+use crate::output::{self, Format};
+
+const CHUNK_BYTES: usize = 256 * 1024;
+const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
+const PROGRESS: &str = "{prefix} [{wide_bar}] {bytes}/{total_bytes} {spinner} {msg} {elapsed}";
 
 #[derive(Args)]
 pub struct Load {
@@ -20,7 +29,10 @@ pub struct Load {
     #[arg(long, value_name = "IRI")]
     graph: Option<String>,
     #[command(flatten)]
-    format: RdfFormatOption,
+    syntax: RdfFormatOption,
+    /// A line for each file: text, or {"file", "seq", "inserted", "deleted"}
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
     #[command(flatten)]
     target: Target,
 }
@@ -29,28 +41,69 @@ impl Load {
     pub async fn run(self) -> Result<()> {
         let mut printed = Ok(());
         for path in &self.files {
-            let format = self.format.of(path)?;
-            let (name, body) = Sources::default().read(path)?;
-            let query = match &self.graph {
-                Some(graph) => vec![("graph", graph.as_str())],
-                None if format.supports_datasets() => Vec::new(),
-                None => vec![("default", "")],
+            let (name, receipt) = self.upload(path).await?;
+            let [seq, inserted, deleted] = ["seq", "inserted", "deleted"].map(|it| &receipt[it]);
+            let line = match self.format {
+                Format::Text => format!("{name}: {inserted} new triples, commit {seq}"),
+                Format::Json => {
+                    json!({"file": name, "seq": seq, "inserted": inserted, "deleted": deleted})
+                        .to_string()
+                }
             };
-            let upload = self.target.call(Method::POST, "store", |request| {
-                request
-                    .query(&query)
-                    .header(CONTENT_TYPE, format.media_type())
-                    .body(body)
-            });
-            let receipt = upload
-                .await
-                .with_context(|| format!("{name} was not loaded"))?;
-            let (inserted, seq) = (&receipt["inserted"], &receipt["seq"]);
             // A closed pipe must not leave the remaining files out.
-            printed = printed.and_then(|()| {
-                output::print_line(format_args!("{name}: {inserted} new triples, commit {seq}"))
-            });
+            printed = printed.and_then(|()| output::print_line(line));
         }
         Ok(printed?)
     }
+
+    /// Returns the file's name and the server's receipt.
+    async fn upload(&self, path: &Path) -> Result<(String, Value)> {
+        let syntax = self.syntax.of(path)?;
+        let (name, text) = Sources::default().read(path)?;
+        let query = match &self.graph {
+            Some(graph) => vec![("graph", graph.as_str())],
+            None if syntax.supports_datasets() => Vec::new(),
+            None => vec![("default", "")],
+        };
+        // It is drawn only if standard error is a terminal.
+        let progress = ProgressBar::new(text.len() as u64)
+            .with_style(ProgressStyle::with_template(PROGRESS)?.progress_chars("=> "))
+            .with_prefix(output::printable(&name))
+            .with_message("sending");
+        progress.tick();
+        progress.enable_steady_tick(REDRAW_INTERVAL);
+        let upload = self.target.call(Method::POST, "store", |request| {
+            request
+                .query(&query)
+                .header(CONTENT_TYPE, syntax.media_type())
+                .header(CONTENT_LENGTH, text.len())
+                .body(metered(text.into(), progress.clone()))
+        });
+        let receipt = upload.await;
+        let is_cut_short = Some(progress.position()) < progress.length();
+        progress.finish_and_clear();
+        let receipt = receipt.map_err(|error| match error.downcast_ref::<reqwest::Error>() {
+            // A server that refuses an upload early may hang up before its reason can be read.
+            Some(cause) if is_cut_short && !cause.is_connect() => anyhow!(
+                "the server hung up during the upload: it has stopped, the space does not exist, \
+                 or the file is over the limit that max_upload_mib sets"
+            ),
+            _ => error,
+        });
+        let receipt = receipt.with_context(|| format!("{name} was not loaded"))?;
+        Ok((name, receipt))
+    }
+}
+
+/// A body that moves the bar as the socket takes it.
+fn metered(mut rest: Bytes, progress: ProgressBar) -> Body {
+    let chunks = std::iter::from_fn(move || {
+        let chunk = rest.split_to(rest.len().min(CHUNK_BYTES));
+        progress.inc(chunk.len() as u64);
+        if rest.is_empty() {
+            progress.set_message("committing");
+        }
+        (!chunk.is_empty()).then_some(Ok::<_, Infallible>(chunk))
+    });
+    Body::wrap_stream(futures_util::stream::iter(chunks))
 }

@@ -4,7 +4,7 @@ use axum::extract::Path;
 use axum::http::StatusCode;
 use axum::routing::get;
 use axum::{Json, Router};
-use liitu_asp::{Diagnostic, Diagnostics, Engine, ParseOptions, Program, Severity, decode};
+use liitu_asp::{Diagnostic, Diagnostics, Engine, ParseOptions, Program, decode};
 use liitu_kp_runtime::{ProgramName, rule_prefixes};
 use liitu_protocol::{Error, ErrorKind, Pattern};
 use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
@@ -86,7 +86,7 @@ async fn remove(
 }
 
 /// Reads a program and checks that it can be grounded. Returns it with the warnings.
-fn compile(
+pub(super) fn compile(
     name: &ProgramName,
     bytes: &[u8],
     options: &ParseOptions,
@@ -100,23 +100,13 @@ fn compile(
     Ok((program, warnings))
 }
 
-fn refusal(diagnostics: Diagnostics) -> Error {
+pub(super) fn refusal(diagnostics: Diagnostics) -> Error {
     Error::new(ErrorKind::Unprocessable, diagnostics.to_string())
         .with("diagnostics", to_json(&diagnostics))
 }
 
-fn to_json(diagnostics: &[Diagnostic]) -> Value {
-    let known = |position: u32| (position > 0).then_some(position);
-    let convert = |diagnostic: &Diagnostic| {
-        let is_warning = diagnostic.severity == Severity::Warning;
-        json!({
-            "severity": if is_warning { "warning" } else { "error" },
-            "line": known(diagnostic.location.line),
-            "column": known(diagnostic.location.column),
-            "message": diagnostic.message,
-            "help": diagnostic.help,
-        })
-    };
+pub(super) fn to_json(diagnostics: &[Diagnostic]) -> Value {
+    let convert = crate::diagnostics::to_json;
     diagnostics.iter().map(convert).collect()
 }
 

@@ -7,13 +7,28 @@ TOOLS := $(CURDIR)/.tools
 CMAKE := $(if $(shell command -v cmake),,.tools/cmake)
 export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 
-.PHONY: demo test test-long conformance build install lint bench
+.PHONY: demo test test-browser lint-console test-long conformance build install lint bench
 
 demo: $(CMAKE)
 	cargo run --locked -- demo
 
-test: $(CMAKE) .tools/clingo .tools/rdflib .tools/sparqlwrapper .tools/sepy .tools/requests
+test: $(CMAKE) .tools/clingo .tools/rdflib .tools/sparqlwrapper .tools/sepy .tools/requests .tools/websockets
 	cargo test --locked --workspace
+
+# The console's tests and linters need Node.js 20 and Chromium. Building needs neither.
+NODE_MODULES := tests/browser/node_modules
+test-browser: $(CMAKE) $(NODE_MODULES)
+	cargo build --locked -p liitu
+	LIITU='$(abspath $(or $(CARGO_TARGET_DIR),target))/debug/liitu' node --test tests/browser/*.test.js
+
+lint-console: $(NODE_MODULES)
+	$(NODE_MODULES)/.bin/prettier --print-width 100 --check console tests/browser
+	$(NODE_MODULES)/.bin/eslint --config tests/browser/eslint.config.js console tests/browser
+	$(NODE_MODULES)/.bin/tsc --project tests/browser
+
+$(NODE_MODULES): tests/browser/package-lock.json
+	cd tests/browser && npm ci --no-audit --no-fund
+	@touch $@
 
 # The generated programs, many more of them: make test-long CASES=100000 SEED=0
 CASES ?= 100000
@@ -58,6 +73,7 @@ REQUIREMENT_rdflib := rdflib==7.6.*
 REQUIREMENT_sparqlwrapper := SPARQLWrapper==2.0.*
 REQUIREMENT_sepy := sepy==0.43.*
 REQUIREMENT_requests := requests==2.*
+REQUIREMENT_websockets := websockets==17.*
 REQUIREMENT_clingo := clingo==5.8.*
 REQUIREMENT_oxigraph := oxigraph==0.5.*
 

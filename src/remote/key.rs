@@ -145,7 +145,10 @@ async fn list(target: &Target, format: Format) -> Result<()> {
                 // A sealing key has some 2,000 characters.
                 let more = if key.len() > 44 { "…" } else { "" };
                 let row = [publisher, kind, &format!("{key:.44}{more}")];
-                rows.push(row.map(|it| output::printable(it).replace('\n', " ")).into());
+                rows.push(
+                    row.map(|it| output::printable(it).replace('\n', " "))
+                        .into(),
+                );
             }
         }
     }

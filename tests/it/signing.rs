@@ -71,7 +71,10 @@ fn keys_are_made_private_never_overwritten_and_listed_once_registered() {
     run(server.command(&["key", "register", "--key", &key]), "").success();
     let listing = run(server.command(&["key", "list"]), "").success();
     assert_eq!(listing.lines().count(), 3);
-    assert_mentions(listing, &["alice      signing  ", "alice      sealing  age1pq"]);
+    assert_mentions(
+        listing,
+        &["alice      signing  ", "alice      sealing  age1pq"],
+    );
 
     let broken = file(
         &server.directory,

@@ -96,6 +96,7 @@ pub(crate) fn run(
     let session = Session {
         blackboard,
         monitor,
+        step_time: spec.step_time(),
         budget: spec.budget().with_cancel(monitor.stop_flag()),
         patterns,
         watch,
@@ -147,6 +148,7 @@ struct Session<'a> {
     blackboard: &'a dyn Blackboard,
     monitor: &'a Monitor,
     budget: Budget,
+    step_time: Duration,
     /// What is watched, which is also each commit's condition.
     patterns: Vec<Pattern>,
     watch: Watch,
@@ -199,7 +201,7 @@ impl Session<'_> {
     fn step(&mut self) -> Result<(), End> {
         let started = Instant::now();
         let mut conflicts = 0;
-        let mut recorder = Recorder::default();
+        let mut recorder = Some(Recorder::new(self.step_time));
         let receipt = loop {
             self.follow_guests()?;
             self.evaluate();
@@ -209,19 +211,19 @@ impl Session<'_> {
             let Some(mut transaction) = self.transaction() else {
                 break None;
             };
-            recorder.annotate(&mut transaction, |action, quad, limit| {
-                let goes_on = !self.monitor.is_stopping();
-                goes_on.then(|| {
-                    self.evaluator
-                        .prove(action, quad, limit, &self.budget, self.guests)
-                })?
-            });
+            if let Some(recorder) = &mut recorder {
+                self.record(recorder, &mut transaction);
+            }
             match self.blackboard.transact(transaction) {
                 Ok(receipt) => break Some(receipt),
                 Err(error) if error.kind() == ErrorKind::Conflict => {
                     conflicts += 1;
                     self.monitor.update(|status| status.conflicts += 1);
                     self.overcome(&error, conflicts)?;
+                }
+                Err(error) if error.kind() == ErrorKind::TooLarge && recorder.is_some() => {
+                    tracing::warn!("the step is too large to carry its explanations: {error}");
+                    recorder = None;
                 }
                 Err(error) if is_refusal(&error) => {
                     self.rest = Rest::Failed(format!("the space refused the step: {error}"));
@@ -255,6 +257,16 @@ impl Session<'_> {
             self.catch_up(receipt.seq)?;
         }
         Ok(())
+    }
+
+    fn record(&mut self, recorder: &mut Recorder, transaction: &mut Transaction) {
+        recorder.annotate(transaction, |action, quad, limit| {
+            if self.monitor.is_stopping() {
+                return None;
+            }
+            let evaluator = &mut self.evaluator;
+            evaluator.prove(action, quad, limit, &self.budget, self.guests)
+        });
     }
 
     /// Loads the guests that have changed, and moves to a watch on what they read. The host's

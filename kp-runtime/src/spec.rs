@@ -136,6 +136,10 @@ impl Spec {
         &self.0.guests
     }
 
+    pub(crate) fn step_time(&self) -> Duration {
+        Duration::from_secs_f64(self.0.budget.seconds)
+    }
+
     pub(crate) fn budget(&self) -> Budget {
         let limits = self.0.budget;
         self.budget_of(Duration::from_secs_f64(limits.seconds), limits.memory_mib)

@@ -13,20 +13,28 @@ use crate::ledger::Action;
 const NODES_PER_STEP: usize = 1_000_000;
 const FEWEST_NODES: usize = 25;
 const MOST_NODES: usize = 200;
-/// Past either of these, a step's remaining actions are recorded as unexplained.
-const MOST_TIME: Duration = Duration::from_secs(5);
+/// Past this, or past its time, a step's remaining actions are recorded as unexplained.
 const MOST_BYTES: usize = 24 << 20;
 /// A step with more triples keeps its proofs across conflicts, or it could never fit in a turn.
 const MOST_REDONE: usize = 64;
 
 /// The notes of the step in progress.
-#[derive(Default)]
 pub(crate) struct Recorder {
+    time: Duration,
     notes: Vec<Note>,
     covered: BTreeMap<Quad, Vec<Action>>,
 }
 
 impl Recorder {
+    /// Each attempt at the step may spend `time` on proofs.
+    pub fn new(time: Duration) -> Self {
+        Self {
+            time,
+            notes: Vec::new(),
+            covered: BTreeMap::new(),
+        }
+    }
+
     /// Adds notes to an attempt at the step. `prove` is given an action and a limit of nodes.
     pub fn annotate(
         &mut self,
@@ -36,7 +44,7 @@ impl Recorder {
         let mut due = actions(transaction);
         let limit = (NODES_PER_STEP / due.len().max(1)).clamp(FEWEST_NODES, MOST_NODES);
         if due.len() <= MOST_REDONE {
-            *self = Self::default();
+            *self = Self::new(self.time);
         }
         due.retain(|quad, actions| self.covered.get(quad) != Some(actions));
 
@@ -52,7 +60,7 @@ impl Recorder {
                         _ => note.asserted.push(quad.clone()),
                     }
                     if bytes < MOST_BYTES
-                        && started.elapsed() < MOST_TIME
+                        && started.elapsed() < self.time
                         && let Some(proof) = prove(action, quad, limit)
                     {
                         draft.add(action, quad, &proof);

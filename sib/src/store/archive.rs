@@ -49,10 +49,13 @@ pub enum Fate {
     Deletion,
 }
 
+/// An assertion's commit, whether it is maintained, and its quad.
+type Identity = (Seq, bool, Quad);
+
 /// A space's notes at one commit.
 #[derive(Clone)]
 pub struct Archive {
-    standing: OrdMap<(Seq, bool, Quad), (Arc<Stamp>, Arc<str>)>,
+    standing: OrdMap<Identity, (Arc<Stamp>, Arc<str>)>,
     /// Oldest first.
     past: Vector<Arc<Noted>>,
     /// How many of `past` share each text, which is held and weighed once.

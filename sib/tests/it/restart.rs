@@ -1,7 +1,7 @@
 use std::fs;
 use std::path::Path;
 
-use liitu_protocol::{Pattern, Publisher, Seq};
+use liitu_protocol::{Pattern, Publisher};
 use liitu_sib::{Config, Sib};
 use reqwest::Method;
 use serde_json::json;

@@ -15,6 +15,8 @@ import { parseWithTerms, toParameter } from "./terms.js";
  */
 
 const PUBLISHER = "console";
+/** The server takes URLs of under 64 KiB. */
+const LONGEST_PATH = 65_000;
 
 /** A refusal by the server. */
 export class Problem extends Error {
@@ -30,6 +32,7 @@ export class Problem extends Error {
 
 /** @param {string} path @param {RequestInit} options */
 async function send(path, options = {}) {
+  if (path.length > LONGEST_PATH) throw new Error("A term is too long to ask about in a URL.");
   const headers = { "Liitu-Publisher": PUBLISHER, ...options.headers };
   const response = await fetch(`v1/spaces${path}`, { ...options, headers }).catch((cause) => {
     throw options.signal?.aborted ? cause : new Error("The server does not answer.", { cause });

@@ -37,11 +37,11 @@ export function* tokens(text, grammar) {
   yield { text: text.slice(end), kind: undefined };
 }
 
-/** A rule or an atom, which may wrap after a comma or a parenthesis. @param {string} text */
+/** A rule or an atom, which may wrap after a comma. @param {string} text */
 export function code(text) {
   const pieces = [...tokens(text, RULES)].flatMap(({ text, kind }) => {
     if (kind) return [html("span", { class: kind }, text)];
-    return text.split(/(?<=[,(])/).flatMap((part) => [part, /[,(]$/.test(part) && html("wbr")]);
+    return text.split(/(?<=,)/).flatMap((part) => [part, part.endsWith(",") && html("wbr")]);
   });
   return html("code", {}, pieces);
 }

@@ -11,6 +11,8 @@ import { showTerm } from "./terms.js";
 const WIDTH = 1120;
 const ROW = 48;
 const LEAST_ROWS = 5;
+/** Further rows hang below these, so that the hub stays on the first screen. */
+const CENTRED_ROWS = 11;
 const BOX = { width: 200, height: 34, letters: 25 };
 const HUB = { width: 170, height: 46, letters: 19 };
 /** The straight part of an edge, which carries its label. */
@@ -23,12 +25,13 @@ const LABEL = { width: 170, letters: 22 };
  * @param {Prefixes} prefixes
  */
 export function drawStar(centre, incoming, outgoing, prefixes) {
-  const height = ROW * (Math.max(incoming.length, outgoing.length, LEAST_ROWS) + 1);
+  const rows = Math.max(incoming.length, outgoing.length, LEAST_ROWS);
+  const top = firstRow(rows) - ROW;
 
   /** @param {Triple[]} triples @param {-1 | 1} side */
   const fan = (triples, side) =>
     triples.map((triple, place) => {
-      const y = (place - (triples.length - 1) / 2) * ROW;
+      const y = firstRow(triples.length) + place * ROW;
       const x = side * ((WIDTH - BOX.width) / 2 - 8);
       const neighbour = node(triple[side + 1], { x, y, ...BOX }, prefixes);
       const label = showTerm(triple[1], prefixes);
@@ -58,7 +61,7 @@ export function drawStar(centre, incoming, outgoing, prefixes) {
     "svg",
     {
       class: "star",
-      viewBox: `${-WIDTH / 2} ${-height / 2} ${WIDTH} ${height}`,
+      viewBox: `${-WIDTH / 2} ${top} ${WIDTH} ${ROW * (rows + 1)}`,
       role: "group",
       "aria-label": `The neighbourhood of ${showTerm(centre, prefixes)}`,
     },
@@ -67,6 +70,11 @@ export function drawStar(centre, incoming, outgoing, prefixes) {
     svg("g", { class: "hub" }, node(centre, { x: 0, y: 0, ...HUB }, prefixes)),
     fan(outgoing, 1),
   );
+}
+
+/** Where the first of so many rows is, from the hub. @param {number} rows */
+function firstRow(rows) {
+  return (-ROW * (Math.min(rows, CENTRED_ROWS) - 1)) / 2;
 }
 
 /** The edge between the hub and the point `x`, `y`. @param {Triple} triple @param {string} label @param {number} x @param {number} y */

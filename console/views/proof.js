@@ -2,6 +2,7 @@
 
 import { badge, button, clock, empty, failure, notice } from "../components.js";
 import { html } from "../dom.js";
+import { shorten } from "../format.js";
 import { drawProof } from "../proof-tree.js";
 import { showTerm } from "../terms.js";
 
@@ -12,9 +13,13 @@ import { showTerm } from "../terms.js";
 /** @typedef {Stamp & {derivation: Explanation | null, until?: Stamp, tags?: Record<string, unknown[]>}} Change */
 /** @typedef {{assertions: Change[], ended: Change[], deletions: Change[], cut: boolean}} Report */
 
+const LONGEST_TERM = 300;
+
 /** @param {Space} space @param {Triple} triple */
 export async function openProof(space, triple) {
-  const text = triple.map((term) => showTerm(term, space.prefixes)).join("  ");
+  const text = triple
+    .map((term) => shorten(showTerm(term, space.prefixes), LONGEST_TERM))
+    .join("  ");
   const body = html("div", { class: "dialog-body" }, html("p", { class: "muted" }, "Loading…"));
   const dialog = html("dialog", { "aria-labelledby": "why", closedby: "any" });
   const title = html("h2", { id: "why" }, "Why ", html("code", {}, text));

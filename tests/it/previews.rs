@@ -153,3 +153,22 @@ fn a_status_sums_up_the_durations_of_the_steps() {
     let [last, longest, total] = ["last", "longest", "total"].map(|it| timings[it].as_f64());
     assert!(Some(0.0) < last && last <= longest && longest < total);
 }
+
+#[test]
+fn a_dry_run_with_a_key_counts_its_files_as_signed() {
+    let server = Server::in_memory();
+    let key = server.enrol("alice");
+    let rules = file(
+        &server.directory,
+        "rules.lp",
+        r#"i("ex:a","ex:is",1) :- not b."#,
+    );
+    let inserted = |flags: &[&str]| {
+        let command = ["kp", "run", "a", &rules, "--dry-run", "--format=json"];
+        let arguments = [&command[..], &["--policy=std:signed"], flags].concat();
+        let printed = run(server.command(&arguments), "").success();
+        serde_json::from_str::<Value>(&printed).unwrap()["insert"].take()
+    };
+    assert_eq!(inserted(&[]), json!([]));
+    assert_eq!(inserted(&["--key", &key]), json!([triple("a", "is", 1)]));
+}

@@ -89,7 +89,7 @@ pub enum NodeKind {
     Atom,
     /// An aggregate, or a conditional literal as `#all(N)`. Its premises are its tuples.
     Aggregate,
-    /// A tuple that counts towards an aggregate.
+    /// A tuple that counts towards an aggregate, or for which a disjunction offers an element.
     Tuple,
 }
 
@@ -97,7 +97,7 @@ pub enum NodeKind {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Derivation {
-    /// The rule, if the node is an atom.
+    /// The rule, unless the node belongs to an aggregate.
     pub rule: Option<RuleInstance>,
     /// The nodes that must all hold, as places in [`Explanation::nodes`].
     pub premises: Vec<usize>,

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::aggregates::Tally;
 use super::{Derivation, Explanation, Fact, Node, NodeKind, RuleInstance};
-use crate::analysis::{AggregateKind, Atom, Literal, NO_STATEMENT, PredicateId, Rule};
+use crate::analysis::{AggregateKind, Atom, Head, Literal, NO_STATEMENT, PredicateId, Rule};
 use crate::budget::Meter;
 use crate::error::Halt;
 use crate::ground::{ClauseId, Row, Values};
@@ -371,13 +371,21 @@ impl<'a> Tracer<'a> {
     }
 
     fn add_premise(&mut self, derivation: &mut Derivation, atom: GroundAtom) -> Result<(), Halt> {
+        let grounding = &self.engine.grounding;
         let written = self.engine.written(atom.0);
-        let predicates = &self.engine.grounding.vocabulary.predicates;
-        if predicates.is_hidden(written) {
-            return self.inline(derivation, &atom);
+        let is_hidden = grounding.vocabulary.predicates.is_hidden(written);
+        if is_hidden && grounding.definitions(atom.0).is_empty() {
+            // The policies' bookkeeping.
+            return Ok(());
         }
-        if self.engine.is_labelled(atom.0) {
-            // Only a choice reads an atom without its label, and only a conflict asks why.
+        let mut rules = grounding
+            .definitions(written)
+            .iter()
+            .map(|definition| &grounding.rules[definition.0]);
+        // A disjunction's member, or an atom without its label, is read only to pass a choice on.
+        if is_hidden && rules.any(|rule| matches!(rule.head, Head::Member(..)))
+            || self.engine.is_labelled(atom.0)
+        {
             derivation.chosen = true;
             if matches!(self.world, World::Answer(_)) {
                 return Ok(());
@@ -386,51 +394,32 @@ impl<'a> Tracer<'a> {
         let node = match self.atoms.get(&atom) {
             Some(&node) => node,
             None => {
-                let arguments = &atom.1[..predicates[written].arity];
-                self.meter.charge(
-                    self.engine
-                        .grounding
-                        .terms()
-                        .symbol_bytes(arguments.iter().copied()),
-                )?;
-                let symbol = self
-                    .engine
-                    .grounding
-                    .terms()
-                    .atom_to_symbol(predicates[written].functor, arguments);
-                let node = self.add_node(NodeKind::Atom, symbol)?;
+                let (terms, predicate) =
+                    (grounding.terms(), grounding.vocabulary.predicates[written]);
+                let arguments = &atom.1[..predicate.arity];
+                self.meter
+                    .charge(terms.symbol_bytes(arguments.iter().copied()))?;
+                // What rewriting made up stands for a part of a rule, as a tuple does.
+                let (kind, symbol) = match is_hidden {
+                    true => (
+                        NodeKind::Tuple,
+                        Symbol::function(
+                            "",
+                            Vec::from_iter(arguments.iter().map(|&value| terms.to_symbol(value))),
+                        ),
+                    ),
+                    false => (
+                        NodeKind::Atom,
+                        terms.atom_to_symbol(predicate.functor, arguments),
+                    ),
+                };
+                let node = self.add_node(kind, symbol)?;
                 self.atoms.insert(atom.clone(), node);
                 self.waiting.push_back((node, atom));
                 node
             }
         };
         derivation.premises.push(node);
-        Ok(())
-    }
-
-    /// Puts the premises of an atom that rewriting made up in its place. The first rule for it
-    /// never leads back to it.
-    fn inline(&mut self, derivation: &mut Derivation, atom: &GroundAtom) -> Result<(), Halt> {
-        if self.engine.is_labelled(atom.0) {
-            derivation.chosen = true;
-            return Ok(());
-        }
-        for (number, query) in self.engine.grounding.definitions(atom.0).to_vec() {
-            let rule = self.engine.grounding.rules[number].clone();
-            for bindings in self.matches(query, &atom.1, OPEN_INSTANCES)?.0 {
-                if self.all_hold(&rule.body, &bindings)?
-                    && let Some(inner) = self.derivation(number, &rule, &bindings)?
-                {
-                    let known = derivation.premises.clone();
-                    derivation
-                        .premises
-                        .extend(inner.premises.iter().filter(|node| !known.contains(node)));
-                    derivation.absent.extend(inner.absent);
-                    derivation.chosen |= inner.chosen;
-                    return Ok(());
-                }
-            }
-        }
         Ok(())
     }
 

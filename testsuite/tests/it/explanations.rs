@@ -288,3 +288,14 @@ fn a_cut_aggregate_keeps_its_value_and_gives_no_partial_source_set() {
     );
     assert_eq!(explanation.polynomial().to_string(), "...");
 }
+
+#[test]
+fn an_atom_that_a_disjunction_offers_rests_on_each_of_its_conditions() {
+    let explanation = explained("p(1). p(2). q(1). q(2). a : p(X) ; b :- q(_). :- b.", "a");
+    assert_eq!(
+        lineage(&explanation),
+        ["p(1)", "p(2)", "q(1)", "q(2)"].map(String::from).into()
+    );
+    assert_eq!(explanation.polynomial().source_sets().len(), 4);
+    assert!(explanation.nodes()[0].derivations[0].chosen);
+}

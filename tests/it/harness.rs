@@ -105,6 +105,10 @@ impl Process {
             .to_owned()
     }
 
+    pub fn id(&self) -> u32 {
+        self.0.id()
+    }
+
     pub fn terminate(&mut self) -> ExitStatus {
         let kill = format!("kill -TERM {}", self.0.id());
         assert!(

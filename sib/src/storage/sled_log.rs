@@ -149,10 +149,19 @@ fn open_database(folder: &Path) -> io::Result<sled::Db> {
     }
 }
 
+/// sled repeats the system's errors in their debugging form.
+fn in_plain_words(cause: io::Error) -> io::Error {
+    use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    match cause.kind() {
+        kind @ (FileTooLarge | QuotaExceeded | StorageFull) => kind.into(),
+        _ => cause,
+    }
+}
+
 impl Log for SledLog {
     fn append(&self, position: u64, record: &[u8]) -> io::Result<()> {
-        self.put(RECORD, position, 0, record)?;
-        self.sync()?;
+        let stored = self.put(RECORD, position, 0, record);
+        stored.and_then(|()| self.sync()).map_err(in_plain_words)?;
         let mut head = self.head.lock();
         head.rewind()?;
         head.write_all(&head_bytes(position))?;

@@ -1,6 +1,6 @@
 //! The terms on which all of a KP's engines run: its own, and each guest's.
 
-use liitu_asp::{Engine, ParseOptions, Program};
+use liitu_asp::{Budget, Engine, ParseOptions, Program};
 
 use crate::inheritance;
 use crate::reasoner::Reasoner;
@@ -18,11 +18,13 @@ impl Charter {
         Self { groups, inherits }
     }
 
-    /// Starts an engine that evaluates `programs` and reports the `watched` predicates.
+    /// Starts an engine that evaluates `programs` and reports the `watched` predicates. The
+    /// policies judge the statements within `budget`, if there is one.
     pub fn start<'a>(
         &self,
         programs: &[Program],
         watched: impl IntoIterator<Item = (&'a str, usize)>,
+        budget: Option<&Budget>,
     ) -> Result<Reasoner, String> {
         let mut builder = Engine::builder();
         for program in programs {
@@ -33,6 +35,9 @@ impl Charter {
         }
         for group in &self.groups {
             builder.add_policies(group);
+        }
+        if let Some(budget) = budget {
+            builder.policy_budget(budget);
         }
         if self.inherits {
             builder.inherit(&inheritance::NAMES);

@@ -54,14 +54,18 @@ impl Evaluator {
             .map(Action::predicate)
             .into_iter()
             .chain([SUBSCRIBE, SEAL]);
-        let mut reasoner = charter.start(programs, watched.map(|name| (name, 3)))?;
+        let mut reasoner = charter.start(programs, watched.map(|name| (name, 3)), None)?;
         let sealing_patterns = sealing::patterns(reasoner.engine.writes(SEAL, 3));
         let sealer = match (sealing_patterns.is_empty(), secret) {
             (true, _) => None,
             (false, Some(secret)) => Some(Sealer::new(name.clone(), secret.clone())),
             (false, None) => return Err("a KP that derives seal/3 needs `--key FILE`".to_owned()),
         };
-        reasoner.is_discreet = sealer.is_some();
+        if sealer.is_some() {
+            reasoner.is_discreet = true;
+            // A result can gain a contributor without changing.
+            reasoner.engine.follow_derivations();
+        }
         let engine = &reasoner.engine;
 
         let heads = |action: Action| terms::patterns(&engine.writes(action.predicate(), 3));

@@ -54,7 +54,7 @@ impl Mandate {
     /// Checks that KPs can run under these policies, whose graphs are among `assertions`.
     pub fn check(&self, assertions: &[Assertion]) -> Result<(), String> {
         let charter = Charter::new(vec![programs::load(&self.policies, assertions)?], false);
-        charter.start(&[], []).map(drop)
+        charter.start(&[], [], None).map(drop)
     }
 
     /// The transaction that makes this the space's mandate.

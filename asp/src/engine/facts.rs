@@ -94,6 +94,7 @@ impl Engine {
         let facts = self.grounding.facts_mut(predicate);
         let row = facts.store(&arguments);
         facts.set(row, true);
+        facts.touch(row);
         self.sources.of_mut(predicate, row).push(source);
     }
 
@@ -120,6 +121,7 @@ impl Engine {
         let sources = self.sources.of_mut(predicate, row);
         sources.swap_remove(sources.iter().position(|known| known == source)?);
         facts.set(row, !sources.is_empty());
+        facts.touch(row);
         self.policies.as_mut()?.0.leave(group?);
         Some(())
     }

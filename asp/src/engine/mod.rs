@@ -138,6 +138,12 @@ impl Engine {
         explanation.map_err(|halt| halt.into_error(budget, |statement| self.location(statement)))
     }
 
+    /// Makes updates also report, as [`Update::retagged`], the watched atoms whose derivations or
+    /// sources may have changed. A change then costs all that rests on it.
+    pub fn follow_derivations(&mut self) {
+        self.watch.rederived.get_or_insert_default();
+    }
+
     /// Why there is no answer set; `None` if there is one.
     pub fn conflict(&mut self, budget: &Budget) -> Result<Option<Conflict>, Error> {
         self.run(budget, |engine, meter| {
@@ -163,6 +169,19 @@ impl Engine {
 
     fn solve(&mut self, meter: &mut Meter) -> Result<(), Halt> {
         let result = self.solution.solve(&mut self.grounding, meter);
+        let flipped = |grounding: &Grounding| {
+            let atoms = self
+                .solution
+                .flipped
+                .iter()
+                .filter_map(|&atom| grounding.atom(atom));
+            let rows = atoms.flat_map(|(predicate, arguments)| {
+                let extent = grounding.extents[predicate];
+                [extent.certain, extent.possible].map(|relation| (relation, arguments.into()))
+            });
+            Some(rows.collect())
+        };
+        self.watch.follow(&mut self.grounding, flipped, meter);
         self.watch
             .notice_solution(&self.grounding, &mut self.solution);
         result
@@ -221,6 +240,8 @@ impl Engine {
         if result.is_ok() {
             self.solution.notice(&mut self.grounding);
             self.watch.notice_grounding(&mut self.grounding, afresh);
+            let touched = |grounding: &Grounding| (!afresh).then(|| grounding.database.touched());
+            self.watch.follow(&mut self.grounding, touched, meter);
         }
         self.grounding.database.settle();
         match result {

@@ -6,7 +6,8 @@ use foldhash::HashSet;
 
 use crate::Symbol;
 use crate::analysis::PredicateId;
-use crate::ground::{Grounding, Status, Values, View};
+use crate::budget::Meter;
+use crate::ground::{Grounding, Status, Tuple, Values, View};
 use crate::policy::Layout;
 use crate::solve::Solution;
 use crate::term::Value;
@@ -19,7 +20,8 @@ pub struct Update {
     pub added: Vec<Symbol>,
     /// The atoms that held then and do not now.
     pub removed: Vec<Symbol>,
-    /// The atoms that held then and do now, but may [inherit](super::Engine::inherited) other tags.
+    /// The atoms that held then and do now, but may [inherit](super::Engine::inherited) other tags
+    /// or, if those are [followed](super::Engine::follow_derivations), have other derivations.
     pub retagged: Vec<Symbol>,
     /// False if the time ran out, and this is the best answer set found by then.
     pub optimal: bool,
@@ -31,6 +33,8 @@ pub(super) struct Watch {
     reported: HashSet<Value>,
     /// The atoms whose truth may differ from `reported`.
     doubtful: BTreeSet<Value>,
+    /// The reported atoms whose derivations may have changed, if those are followed.
+    pub rederived: Option<BTreeSet<Value>>,
 }
 
 impl Watch {
@@ -74,6 +78,32 @@ impl Watch {
         }
     }
 
+    /// Notes the reported atoms that `changed` rows may bear on. If that takes too much, or the
+    /// changes are unknown, it notes them all.
+    pub fn follow(
+        &mut self,
+        grounding: &mut Grounding,
+        changed: impl FnOnce(&Grounding) -> Option<Vec<Tuple>>,
+        meter: &mut Meter,
+    ) {
+        let Some(rederived) = &mut self.rederived else {
+            return;
+        };
+        let Some(Ok(reached)) =
+            changed(grounding).map(|rows| grounding.database.influenced(rows, meter))
+        else {
+            return rederived.extend(&self.reported);
+        };
+        for (relation, arguments) in reached {
+            let watched = self
+                .predicates
+                .iter()
+                .find(|&&predicate| grounding.extents[predicate].possible == relation);
+            let atom = watched.and_then(|&predicate| grounding.find_node(predicate, &arguments));
+            rederived.extend(atom.filter(|atom| self.reported.contains(atom)));
+        }
+    }
+
     /// Keeps in doubt exactly the atoms that differ now.
     pub fn notice_solution(&mut self, grounding: &Grounding, solution: &mut Solution) {
         let is_watched = |&atom: &Value| {
@@ -105,7 +135,17 @@ impl Watch {
             ..Update::default()
         };
         let doubtful = std::mem::take(&mut self.doubtful);
-        let mut relabelled = BTreeSet::new();
+        let mut relabelled = self
+            .rederived
+            .as_mut()
+            .map(std::mem::take)
+            .unwrap_or_default();
+        let is_written = |atom: &Value| {
+            grounding
+                .atom(*atom)
+                .is_some_and(|atom| !grounding.vocabulary.predicates.is_hidden(atom.0))
+        };
+        relabelled.retain(is_written);
         for &atom in &doubtful {
             let is_new = self.reported.insert(atom);
             if !is_new {

@@ -134,6 +134,15 @@ impl Aggregator {
         size_of_val(&self.groups[..])
     }
 
+    /// The outputs of the group that a row of one of the inputs belongs to.
+    pub fn outputs_of(&self, input: &[Value], relations: &[Relation]) -> &[Row] {
+        let keys = &relations[self.inputs.groups];
+        let group = keys
+            .find(&input[..keys.arity()])
+            .and_then(|key| self.groups.get(key as usize));
+        group.map_or(&[], |group| &group.outputs)
+    }
+
     pub fn is_dirty(&self) -> bool {
         !self.dirty.is_empty()
     }

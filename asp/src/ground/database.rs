@@ -46,6 +46,7 @@ pub(super) enum Start<'a> {
     Everything,
     /// Rows of the atom at a position of the body.
     Goal(usize, &'a [Row]),
+    GoalValues(usize, &'a [Value]),
     /// Rows of the head.
     Head(&'a [Row]),
     HeadValues(&'a [Value]),
@@ -303,10 +304,12 @@ impl Database {
         let (seed, source) = match start {
             Start::Everything => (Seed::Nothing, None),
             Start::Head(_) | Start::HeadValues(_) => (Seed::Head, *head),
-            Start::Goal(position, _) => match clause.body[position] {
-                Goal::Atom { relation, .. } => (Seed::Goal(position), Some(relation)),
-                _ => unreachable!("only atoms have rows"),
-            },
+            Start::Goal(position, _) | Start::GoalValues(position, _) => {
+                match clause.body[position] {
+                    Goal::Atom { relation, .. } => (Seed::Goal(position), Some(relation)),
+                    _ => unreachable!("only atoms have rows"),
+                }
+            }
         };
         meter.check().map_err(|fault| fault.at(statement))?;
         let slot = self.plan(id, seed);
@@ -328,10 +331,10 @@ impl Database {
                 let source = &self.relations[source];
                 rows.iter().try_for_each(|&row| join.run(source.row(row)))
             }
-            (Start::HeadValues(values), _) => join.run(values),
+            (Start::HeadValues(values) | Start::GoalValues(_, values), _) => join.run(values),
             _ => join.run(&[]),
         };
-        if undefined && seed != Seed::Head {
+        if undefined && matches!(start, Start::Everything | Start::Goal(..)) {
             self.undefined.insert(statement);
         }
         result.map_err(|fault| fault.at(statement))

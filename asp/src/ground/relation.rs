@@ -304,15 +304,22 @@ impl Relation {
     /// Makes a stored row present or absent, and tells whether that changed it.
     #[inline]
     pub fn set(&mut self, row: Row, present: bool) -> bool {
-        let flags = &mut self.flags[row as usize];
-        if View::New.sees(*flags) == present {
+        if self.is_visible(row, View::New) == present {
             return false;
         }
+        self.touch(row);
+        self.flags[row as usize] ^= NEW;
+        true
+    }
+
+    /// Lists a stored row among this round's, whether or not it changes.
+    #[inline]
+    pub fn touch(&mut self, row: Row) {
+        let flags = &mut self.flags[row as usize];
         if *flags & TOUCHED == 0 {
+            *flags |= TOUCHED;
             self.touched.push(row);
         }
-        *flags = *flags ^ NEW | TOUCHED;
-        true
     }
 
     /// Counts one derivation more or less. The row is present while it has any.

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::formula::{Literals, Truth, conjuncts};
 use super::program::{Cost, Ground, GroundRule};
 use super::template::{AggregateShape, HeadShape, Instance, Shape};
-use super::weights::{Tuple, aggregate_literal};
+use super::weights::{Group, Tuple, aggregate_literal};
 use super::{Grounding, Status};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
@@ -19,7 +19,7 @@ struct Translation<'a> {
     atoms: HashMap<Value, Truth>,
     /// The elements or members of each group.
     parts: HashMap<Value, Vec<Instance>>,
-    tuples: HashMap<Value, Vec<Tuple>>,
+    groups: HashMap<Value, Group>,
     /// By group and bounds.
     aggregates: HashMap<(Value, &'a [Value]), Truth>,
 }
@@ -36,7 +36,7 @@ impl Grounding {
             ground: Ground::default(),
             atoms: HashMap::default(),
             parts: HashMap::default(),
-            tuples: HashMap::default(),
+            groups: HashMap::default(),
             aggregates: HashMap::default(),
         };
         let mut rules = Vec::new();
@@ -176,10 +176,13 @@ impl<'a> Translation<'a> {
         if let Some(&known) = self.aggregates.get(&(group, bounds)) {
             return Ok(known);
         }
-        if !self.tuples.contains_key(&group) {
-            let tuples = self.gather(group)?;
-            self.tuples.insert(group, tuples);
-        }
+        let mut gathered = match self.groups.remove(&group) {
+            Some(known) => known,
+            None => Group {
+                tuples: self.gather(group)?,
+                thresholds: HashMap::default(),
+            },
+        };
         let guards = Vec::from_iter(
             shape
                 .comparators
@@ -187,16 +190,17 @@ impl<'a> Translation<'a> {
                 .copied()
                 .zip(bounds.iter().copied()),
         );
-        let (terms, tuples) = (self.grounding.terms(), &self.tuples[&group]);
+        let terms = self.grounding.terms();
         let is_positive = shape.sign == Sign::Positive;
         let holds = aggregate_literal(
             &mut self.ground,
             terms,
             shape.kind,
-            tuples,
+            &mut gathered,
             &guards,
             is_positive,
         )?;
+        self.groups.insert(group, gathered);
         let truth = self.ground.signed(shape.sign, holds);
         self.aggregates.insert((group, bounds), truth);
         Ok(truth)

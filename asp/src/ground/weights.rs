@@ -29,6 +29,15 @@ pub(super) struct Tuple {
     pub consequence: Truth,
 }
 
+/// A ground aggregate's tuples.
+#[derive(Debug)]
+pub(super) struct Group {
+    pub tuples: Vec<Tuple>,
+    /// The literals for "the sum is at least this". Guards that share them let the solver see that
+    /// an aggregate has one value.
+    pub thresholds: HashMap<u128, Truth>,
+}
+
 pub(crate) fn greatest_common_divisor(numbers: impl IntoIterator<Item = u128>) -> u128 {
     let pair = |mut left: u128, mut right: u128| {
         while right != 0 && left != right {
@@ -44,7 +53,7 @@ pub(super) fn aggregate_literal(
     ground: &mut Ground,
     terms: &Terms,
     kind: AggregateKind,
-    tuples: &[Tuple],
+    Group { tuples, thresholds }: &mut Group,
     guards: &[(Comparator, Value)],
     is_positive: bool,
 ) -> Result<Truth, Fault> {
@@ -62,6 +71,7 @@ pub(super) fn aggregate_literal(
         ground,
         terms,
         tuples,
+        thresholds,
         saturation,
     };
     let mut parts = Vec::new();
@@ -151,6 +161,7 @@ struct Builder<'a> {
     ground: &'a mut Ground,
     terms: &'a Terms,
     tuples: &'a [Tuple],
+    thresholds: &'a mut HashMap<u128, Truth>,
     saturation: Option<Saturation>,
 }
 
@@ -199,6 +210,15 @@ impl Builder<'_> {
             let zero = Value::small(0).unwrap_or_default();
             return Ok(Truth::Known(self.terms.satisfies(zero, comparator, bound)));
         };
+        // An upper bound is a failed lower bound, unless deriving a tuple can help to meet it.
+        let is_loss = |tuple: &Tuple| {
+            !tuple.recursive.is_empty()
+                && weight(function, tuple.first, self.terms).is_ok_and(|weight| weight < 0)
+        };
+        if !upwards && self.saturation.is_none() && !self.tuples.iter().any(is_loss) {
+            let exceeded = self.threshold(function, comparator.complement(), bound)?;
+            return Ok(self.ground.not(exceeded));
+        }
         let direction = if upwards { 1 } else { -1 };
         let strict = matches!(comparator, Comparator::Greater | Comparator::Less);
         let mut needed = limit
@@ -223,10 +243,19 @@ impl Builder<'_> {
                 Truth::Open(literal) => weighted.push((literal, weight.unsigned_abs())),
             }
         }
-        match u128::try_from(needed) {
-            Ok(needed) if needed > 0 => self.at_least(needed, weighted),
-            _ => Ok(Truth::Known(true)),
+        let Ok(needed @ 1..) = u128::try_from(needed) else {
+            return Ok(Truth::Known(true));
+        };
+        if !upwards || self.saturation.is_some() {
+            return self.at_least(needed, weighted);
         }
+        let step = greatest_common_divisor(weighted.iter().map(|pair| pair.1));
+        let key = needed.div_ceil(step);
+        if !self.thresholds.contains_key(&key) {
+            let literal = self.at_least(needed, weighted)?;
+            self.thresholds.insert(key, literal);
+        }
+        Ok(self.thresholds[&key])
     }
 
     /// A guard on `#min` or `#max`: either some tuple must satisfy it, or all that count.

@@ -38,7 +38,12 @@ pub(super) struct Guest {
 
 impl Guest {
     /// Checks a guest's program and starts its engine, or says why not.
-    pub fn new(name: &str, assertions: &[Assertion], charter: &Charter) -> Result<Self, String> {
+    pub fn new(
+        name: &str,
+        assertions: &[Assertion],
+        charter: &Charter,
+        budget: &Budget,
+    ) -> Result<Self, String> {
         if assertions.len() > MOST_TRIPLES {
             return Err(format!("a guest may have {MOST_TRIPLES} triples at most"));
         }
@@ -59,7 +64,7 @@ impl Guest {
         }
         let mut predicates = rule_triples::predicates(&quads);
         predicates.retain(|predicate| !INPUTS.contains(predicate));
-        let reasoner = charter.start(&[program], predicates)?;
+        let reasoner = charter.start(&[program], predicates, Some(budget))?;
 
         let derives = |name, arity| !reasoner.engine.writes(name, arity).is_empty();
         if let Some(action) = ACTIONS.into_iter().find(|name| derives(name, 3)) {
@@ -91,6 +96,10 @@ impl Guest {
         time: Duration,
         host: &mut Reasoner,
     ) -> Result<(), Failure> {
+        if host.is_discreet {
+            // The host seals for whoever contributes, also through a guest.
+            self.reasoner.engine.follow_derivations();
+        }
         let started = Instant::now();
         let update = self.reasoner.update(budget)?;
         let is_slow = started.elapsed() > time / 2;

@@ -172,7 +172,7 @@ impl Guests {
         let mut owner = None;
         let guest = offer.triples.and_then(|assertions| {
             owner = rule_triples::owner(&Vec::from_iter(assertions.iter())).cloned();
-            let guest = Guest::new(name, &assertions, charter)?;
+            let guest = Guest::new(name, &assertions, charter, &self.budget)?;
             self.are_tagged |= assertions.iter().any(inheritance::is_tagged);
             Ok(guest)
         });

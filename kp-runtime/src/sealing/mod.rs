@@ -5,7 +5,7 @@
 
 mod envelope;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::str::FromStr;
 use std::sync::Arc;
 
@@ -71,18 +71,31 @@ struct Sealed {
     readers: Vec<String>,
 }
 
+/// A `seal` atom of the answer set.
+struct Derived {
+    atom: Symbol,
+    plain: Quad,
+    heritage: Heritage,
+}
+
+/// What the ledger has been told of a result: the value to insert, and those that it replaces.
+struct Told {
+    sealed: Sealed,
+    outdated: Vec<Quad>,
+}
+
 pub(crate) struct Sealer {
     kp: Publisher,
     secret: Secret,
     /// Each publisher's registered keys, by their text.
     keys: HashMap<String, BTreeMap<String, (Recipient, usize)>>,
-    /// The `seal` atoms of the answer set, with their plain triples.
-    derived: HashMap<Symbol, (Quad, Heritage)>,
-    /// The KP's sealed assertions, by the first half of their marks.
+    /// These four are by the first half of a mark, which stands for the plain triple.
+    derived: HashMap<String, Derived>,
+    /// The KP's sealed assertions.
     held: HashMap<String, Vec<Quad>>,
-    /// What the ledger has been told: the values to insert, by mark, and those that they replace.
-    current: HashMap<String, Sealed>,
-    outdated: HashSet<Quad>,
+    told: HashMap<String, Told>,
+    /// The results whose contributors, keys or assertions may have changed.
+    doubtful: BTreeSet<String>,
 }
 
 /// What a KP with these `seal` heads must watch: their triples with any object, and the keys.
@@ -100,29 +113,41 @@ impl Sealer {
             keys: HashMap::new(),
             derived: HashMap::new(),
             held: HashMap::new(),
-            current: HashMap::new(),
-            outdated: HashSet::new(),
+            told: HashMap::new(),
+            doubtful: BTreeSet::new(),
         }
     }
 
-    /// Notes that the answer set gained or lost a `seal` atom.
-    pub fn derive(&mut self, atom: &Symbol, plain: Quad, holds: bool, tags: Heritage) {
+    /// Notes that the answer set gained or lost a `seal` atom, or derives it in other ways.
+    pub fn derive(&mut self, atom: &Symbol, plain: Quad, holds: bool, heritage: Heritage) {
+        let result = self.result_mark(&plain);
         if holds {
-            self.derived.insert(atom.clone(), (plain, tags));
+            let atom = atom.clone();
+            self.derived.insert(
+                result.clone(),
+                Derived {
+                    atom,
+                    plain,
+                    heritage,
+                },
+            );
         } else {
-            self.derived.remove(atom);
+            self.derived.remove(&result);
         }
+        self.doubtful.insert(result);
     }
 
     /// Notes that an assertion began or ended. Returns whether it registers a key.
     pub fn observe(&mut self, assertion: &Assertion, present: bool) -> bool {
         if let Some(text) = KeyKind::Sealing.registered_by(assertion) {
             self.observe_key(&assertion.stamp.publisher, text, present);
+            self.doubtful.extend(self.derived.keys().cloned());
             return true;
         }
         if assertion.stamp.publisher == self.kp
             && let Some((result, _)) = mark_of(&assertion.quad).split_once('.')
         {
+            self.doubtful.insert(result.to_owned());
             let held = self.held.entry(result.to_owned()).or_default();
             if present {
                 held.push(assertion.quad.clone());
@@ -150,47 +175,51 @@ impl Sealer {
         }
     }
 
-    /// Tells the ledger what the derived results call for. A result can gain a contributor without
-    /// changing, so this asks for the `contributors` of each.
+    /// Tells the ledger what the doubtful results call for, given the `contributors` of each.
     pub fn settle(
         &mut self,
         ledger: &mut Ledger,
         mut contributors: impl FnMut(&Symbol) -> Result<BTreeSet<String>, String>,
     ) -> Result<(), String> {
-        let (mut current, mut outdated, mut tags) = (HashMap::new(), HashSet::new(), Vec::new());
-        for (atom, (plain, heritage)) in &self.derived {
-            let sealing = contributors(atom).and_then(|readers| self.seal(plain, readers));
-            let (mark, sealed) = sealing.map_err(|reason| {
-                let [subject, predicate, _] = terms::arguments(plain);
-                format!("cannot carry out seal({subject},{predicate},…): {reason}")
-            })?;
-            let versions = self
-                .held
-                .get(&self.result_mark(plain))
-                .into_iter()
-                .flatten();
-            outdated.extend(versions.filter(|it| **it != sealed.quad).cloned());
-            tags.push((sealed.quad.clone(), heritage.clone()));
-            current.insert(mark, sealed);
-        }
-        for sealed in std::mem::replace(&mut self.current, current).values() {
-            ledger.derive(Action::Insert, &sealed.quad, false, None);
-        }
-        for quad in std::mem::replace(&mut self.outdated, outdated) {
-            ledger.derive(Action::Delete, &quad, false, None);
-        }
-        for (quad, heritage) in tags {
-            ledger.derive(Action::Insert, &quad, true, heritage);
-        }
-        for quad in &self.outdated {
-            ledger.derive(Action::Delete, quad, true, None);
+        while let Some(result) = self.doubtful.first().cloned() {
+            let seal = |Derived {
+                            atom,
+                            plain,
+                            heritage,
+                        }: &Derived| {
+                let sealing = contributors(atom).and_then(|readers| self.seal(plain, readers));
+                sealing
+                    .map(|sealed| (sealed, heritage.clone()))
+                    .map_err(|reason| {
+                        let [subject, predicate, _] = terms::arguments(plain);
+                        format!("cannot carry out seal({subject},{predicate},…): {reason}")
+                    })
+            };
+            let wanted = self.derived.get(&result).map(seal).transpose()?;
+            self.doubtful.remove(&result);
+            if let Some(Told { sealed, outdated }) = self.told.remove(&result) {
+                ledger.derive(Action::Insert, &sealed.quad, false, None);
+                for quad in &outdated {
+                    ledger.derive(Action::Delete, quad, false, None);
+                }
+            }
+            if let Some((sealed, heritage)) = wanted {
+                let versions = self.held.get(&result).into_iter().flatten();
+                let outdated = Vec::from_iter(versions.filter(|it| **it != sealed.quad).cloned());
+                ledger.derive(Action::Insert, &sealed.quad, true, heritage);
+                for quad in &outdated {
+                    ledger.derive(Action::Delete, quad, true, None);
+                }
+                self.told.insert(result, Told { sealed, outdated });
+            }
         }
         Ok(())
     }
 
     /// All that is recorded of an action on one of the sealed values.
     pub fn proof(&self, action: Action, quad: &Quad) -> Option<Proof> {
-        let sealed = self.current.get(mark_of(quad));
+        let (result, _) = mark_of(quad).split_once('.')?;
+        let sealed = self.told.get(result).map(|told| &told.sealed);
         let sealed = sealed.filter(|it| action == Action::Insert && it.quad == *quad)?;
         let [subject, predicate, _] = terms::arguments(quad);
         let atom = format!("{SEAL}({subject},{predicate},…)");
@@ -204,11 +233,7 @@ impl Sealer {
     }
 
     /// The value that already serves for `plain` and `readers`, or else a new one.
-    fn seal(
-        &self,
-        plain: &Quad,
-        mut readers: BTreeSet<String>,
-    ) -> Result<(String, Sealed), String> {
+    fn seal(&self, plain: &Quad, mut readers: BTreeSet<String>) -> Result<Sealed, String> {
         readers.remove(self.kp.as_str());
         let keys = self.keys_of(&readers)?;
         let result = self.result_mark(plain);
@@ -218,14 +243,14 @@ impl Sealer {
             .mark(["readers", &result].into_iter().chain(texts));
         let mark = format!("{result}.{audience}");
 
-        let mut versions = self.held.get(&result).into_iter().flatten();
-        let known = versions.find(|quad| mark_of(quad) == mark);
-        let quad = match known.or(self.current.get(&mark).map(|sealed| &sealed.quad)) {
+        let pending = self.told.get(&result).map(|told| &told.sealed.quad);
+        let mut versions = self.held.get(&result).into_iter().flatten().chain(pending);
+        let quad = match versions.find(|quad| mark_of(quad) == mark) {
             Some(quad) => quad.clone(),
             None => envelope::seal(plain, &Vec::from_iter(keys.into_values()), &mark)?,
         };
         let readers = readers.into_iter().collect();
-        Ok((mark, Sealed { quad, readers }))
+        Ok(Sealed { quad, readers })
     }
 
     fn keys_of(&self, readers: &BTreeSet<String>) -> Result<BTreeMap<&str, &Recipient>, String> {

@@ -1,8 +1,8 @@
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::ops::ControlFlow;
 
-use liitu_asp::{Engine, Explanation, NodeKind, Symbol};
-use liitu_testsuite::{Generator, seeds};
+use liitu_asp::{Engine, Explanation, NodeKind, Source, Symbol};
+use liitu_testsuite::{Generator, PREDICATES, seeds};
 
 use crate::naive::{Atom, Leaves, World};
 use crate::{budget, builder};
@@ -30,7 +30,7 @@ fn lineage(explanation: &Explanation) -> BTreeSet<String> {
 /// How many derivations use each multiset of facts, unless that is cut.
 pub fn counted(
     explanation: &Explanation,
-    number: impl Fn(&liitu_asp::Source) -> usize,
+    number: impl Fn(&Source) -> usize,
 ) -> Option<BTreeMap<Leaves, u64>> {
     let polynomial = explanation.polynomial();
     let term = |term: &liitu_asp::Monomial| {
@@ -298,4 +298,63 @@ fn an_atom_that_a_disjunction_offers_rests_on_each_of_its_conditions() {
     );
     assert_eq!(explanation.polynomial().source_sets().len(), 4);
     assert!(explanation.nodes()[0].derivations[0].chosen);
+}
+
+#[test]
+fn an_atom_whose_lineage_changes_is_reported_and_others_mostly_are_not() {
+    let (mut changed, mut quiet) = (0, 0);
+    for seed in seeds(500) {
+        let (mut generator, mut rng) = (Generator::new(seed), fastrand::Rng::with_seed(seed));
+        let program = generator.program();
+        let mut builder = builder(&program);
+        PREDICATES
+            .iter()
+            .for_each(|&(name, arity)| _ = builder.watch(name, arity));
+        let Ok(mut engine) = builder.build() else {
+            continue;
+        };
+        engine.follow_derivations();
+        let (mut facts, mut known) = (Vec::new(), HashMap::new());
+        for step in 0..10 {
+            if rng.usize(..8) < facts.len() {
+                let (fact, source) = facts.swap_remove(rng.usize(..facts.len()));
+                engine.remove(&fact, &source);
+            } else {
+                let (fact, source) = (
+                    generator.fact().parse().unwrap(),
+                    Source::new(step.to_string(), Vec::new()),
+                );
+                engine.insert(&fact, &source);
+                facts.push((fact, source));
+            }
+            let Ok(update) = engine.update(&budget()) else {
+                continue;
+            };
+            update
+                .removed
+                .iter()
+                .for_each(|atom| _ = known.remove(atom));
+            for atom in Vec::from_iter(known.keys().chain(&update.added).cloned()) {
+                let explanation = explain(&mut engine, &atom.to_string()).unwrap();
+                let now: HashSet<_> = explanation
+                    .facts()
+                    .iter()
+                    .map(|fact| (fact.atom.clone(), fact.source.clone()))
+                    .collect();
+                let is_reported = update.retagged.contains(&atom);
+                match known.insert(atom.clone(), now.clone()) {
+                    Some(before) if before != now => {
+                        assert!(is_reported, "seed {seed}, step {step}, {atom}:\n{program}");
+                        changed += 1;
+                    }
+                    Some(_) => quiet += usize::from(!is_reported),
+                    None => {}
+                }
+            }
+        }
+    }
+    assert!(
+        changed > 0 && quiet > 5 * changed,
+        "{changed} changed, {quiet} left alone"
+    );
 }

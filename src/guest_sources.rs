@@ -12,7 +12,7 @@ const FORMS: &str = "write NAME=SPACE or NAME=http://HOST:PORT/v1/spaces/SPACE";
 #[derive(Args, Default)]
 pub struct GuestSourceOptions {
     /// Let KPs name guests as NAME/PROGRAM, from a space of the same server or from
-    /// http://HOST:PORT/v1/spaces/SPACE
+    /// `http[s]://[TOKEN@]HOST:PORT/v1/spaces/SPACE`
     #[arg(long, value_name = "NAME=SPACE", value_parser = parse)]
     guest_source: Vec<Source>,
 }
@@ -22,6 +22,7 @@ struct Source {
     name: String,
     /// `None` is the server of the KP's own space.
     server: Option<String>,
+    token: Option<String>,
     space: SpaceName,
 }
 
@@ -47,11 +48,12 @@ impl GuestSourceOptions {
         for Source {
             name,
             server,
+            token,
             space,
         } in self.guest_source.iter().cloned()
         {
             let neighbour = neighbour.clone();
-            match server.map(over_network) {
+            match server.map(|url| over_network(url, token)) {
                 Some(connect) => sources.add(&name, move |kp| connect(&space, kp))?,
                 None => sources.add(&name, move |kp| neighbour(&space, kp))?,
             }
@@ -61,12 +63,18 @@ impl GuestSourceOptions {
 }
 
 /// Joins spaces of the server at `url`, from a thread outside the current runtime.
-pub fn over_network(url: String) -> impl Fn(&SpaceName, &Publisher) -> Connection + Clone {
+pub fn over_network(
+    url: String,
+    token: Option<String>,
+) -> impl Fn(&SpaceName, &Publisher) -> Connection + Clone {
     let runtime = Handle::current();
     move |space, kp| {
         let (url, space, kp) = (url.clone(), space.clone(), kp.clone());
+        let token = token.clone();
         // As a task, it is simply dropped if the runtime shuts down meanwhile.
-        let joining = runtime.spawn(async move { Client::connect(&url, &space, kp).await });
+        let joining = runtime.spawn(async move {
+            Client::connect_with_token(&url, &space, kp, token.as_deref()).await
+        });
         let stopped = |_| Error::new(ErrorKind::Unavailable, "the process is stopping");
         Ok(Box::new(
             runtime.block_on(joining).map_err(stopped)??.blocking(),
@@ -76,19 +84,24 @@ pub fn over_network(url: String) -> impl Fn(&SpaceName, &Publisher) -> Connectio
 
 fn parse(text: &str) -> Result<Source> {
     let (name, place) = text.split_once('=').context(FORMS)?;
-    let (server, space) = match place.split_once("/v1/spaces/") {
+    let (server, token, space) = match place.split_once("/v1/spaces/") {
         Some((server, space)) => {
+            let mut url = Url::parse(server).context(FORMS)?;
             ensure!(
-                Url::parse(server).is_ok_and(|url| url.scheme() == "http"),
+                matches!(url.scheme(), "http" | "https") && url.password().is_none(),
                 FORMS
             );
-            (Some(server.to_owned()), space)
+            // Errors name the server, and KPs' statuses show them to every reader.
+            let token = Some(url.username().to_owned()).filter(|token| !token.is_empty());
+            url.set_username("").ok().context(FORMS)?;
+            (Some(url.into()), token, space)
         }
-        None => (None, place),
+        None => (None, None, place),
     };
     Ok(Source {
         name: name.to_owned(),
         server,
+        token,
         space: space.parse().context(FORMS)?,
     })
 }

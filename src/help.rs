@@ -10,6 +10,7 @@ use crate::output;
 const EXAMPLES: &[&str] = &[
     "serve --memory",
     "serve --config /etc/liitu/liitu.toml",
+    "serve --auth --bind 0.0.0.0:7420 --tls-cert sib.pem --tls-key sib.key",
     "demo --serve",
     "solve queens.lp -c n=8 -n 0",
     "solve cooling.lp --data rooms.ttl --format json",
@@ -31,6 +32,9 @@ const EXAMPLES: &[&str] = &[
     "kp run allocator std:allocator",
     "kp list --format json",
     "kp remove cooling",
+    "token make thermo1 --right write --prov EUR --expires 90d",
+    "token list --token-file liitu-data/admin.token",
+    "token revoke thermo1",
     "completions bash",
 ];
 

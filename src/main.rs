@@ -65,6 +65,9 @@ enum Command {
     /// Deploy, run, list and remove knowledge processors
     #[command(subcommand)]
     Kp(remote::KpCommand),
+    /// Make, list and revoke the tokens of a server that runs with --auth
+    #[command(subcommand)]
+    Token(remote::TokenCommand),
     /// Print a script that completes these commands in a shell
     Completions(help::Completions),
 }
@@ -101,6 +104,7 @@ fn run(command: Command) -> Result<()> {
         Command::Explain(explain) => block_on(explain.run()),
         Command::Key(key) => block_on(key.run()),
         Command::Kp(kp) => block_on(kp.run()),
+        Command::Token(token) => block_on(token.run()),
         Command::Completions(completions) => completions.run(interface()),
     }
 }

@@ -404,6 +404,6 @@ impl Session<'_> {
 fn is_refusal(error: &Error) -> bool {
     matches!(
         error.kind(),
-        ErrorKind::Invalid | ErrorKind::TooLarge | ErrorKind::Unprocessable
+        ErrorKind::Invalid | ErrorKind::TooLarge | ErrorKind::Unprocessable | ErrorKind::Forbidden
     )
 }

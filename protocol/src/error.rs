@@ -37,10 +37,14 @@ pub enum ErrorKind {
     Internal,
     /// The space is closed or out of reach.
     Unavailable,
+    /// The token is missing, unknown, revoked or expired.
+    Unauthorized,
+    /// The caller may not do this.
+    Forbidden,
 }
 
 /// Each kind's code, HTTP status and title, in the order of declaration.
-const KINDS: [(ErrorKind, &str, u16, &str); 12] = [
+const KINDS: [(ErrorKind, &str, u16, &str); 14] = [
     (ErrorKind::Invalid, "invalid", 400, "Invalid request"),
     (ErrorKind::NotFound, "not-found", 404, "Not found"),
     (
@@ -68,6 +72,13 @@ const KINDS: [(ErrorKind, &str, u16, &str); 12] = [
     (ErrorKind::TooSlow, "too-slow", 429, "Subscriber too slow"),
     (ErrorKind::Internal, "internal", 500, "Internal error"),
     (ErrorKind::Unavailable, "unavailable", 503, "Unavailable"),
+    (
+        ErrorKind::Unauthorized,
+        "unauthorized",
+        401,
+        "No valid token",
+    ),
+    (ErrorKind::Forbidden, "forbidden", 403, "Forbidden"),
 ];
 
 const TYPE_PREFIX: &str = "urn:liitu:problem:";

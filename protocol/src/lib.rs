@@ -27,6 +27,8 @@ mod quad;
 mod signing;
 mod term;
 mod transaction;
+#[doc(hidden)]
+pub mod transport;
 mod watch;
 
 pub use assertion::{Assertion, Commit, Event, Snapshot, Stamp, TagValue, Tags, Timestamp};

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::Tls;
+
 const MEBIBYTE: usize = 1 << 20;
 
 /// A server's settings. Start from [`Config::memory`] or [`Config::directory`].
@@ -11,6 +13,14 @@ const MEBIBYTE: usize = 1 << 20;
 pub struct Config {
     /// The data directory, or `None` to keep nothing on disk.
     pub directory: Option<PathBuf>,
+    /// Whether clients need [tokens](crate::Sib::make_admin_token). Off.
+    pub auth: bool,
+    /// Without `auth`, the origins whose web pages may use the server, besides its own. None.
+    pub allowed_origins: Vec<String>,
+    /// Without `auth`, the server's host names, besides `localhost` and IP addresses. None.
+    pub allowed_hosts: Vec<String>,
+    /// Serves over TLS only. Off.
+    pub tls: Option<Tls>,
     /// The largest request body or WebSocket message, apart from RDF uploads. 64 MiB.
     pub max_request_bytes: usize,
     /// The largest RDF upload. 512 MiB.
@@ -40,6 +50,10 @@ impl Config {
     pub fn memory() -> Self {
         Self {
             directory: None,
+            auth: false,
+            allowed_origins: Vec::new(),
+            allowed_hosts: Vec::new(),
+            tls: None,
             max_request_bytes: 64 * MEBIBYTE,
             max_upload_bytes: 512 * MEBIBYTE,
             max_backlog_bytes: 32 * MEBIBYTE,

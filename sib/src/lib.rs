@@ -21,6 +21,7 @@
 //! # Ok::<(), liitu_protocol::Error>(())
 //! ```
 
+mod access;
 mod config;
 mod http;
 mod offload;
@@ -31,11 +32,14 @@ mod space;
 mod sparql;
 mod storage;
 mod store;
+mod tls;
 mod ws;
 
+pub use access::Caller;
 pub use config::Config;
-pub use http::{Caller, Payload, Problem};
+pub use http::{Payload, Problem};
 pub use offload::blocking;
 pub use server::{Lifecycle, Sib};
 pub use space::{LocalBlackboard, Space, Statistics};
 pub use store::{Archive, Fate, Noted};
+pub use tls::Tls;

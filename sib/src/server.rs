@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
 use parking_lot::{Mutex, RwLock};
+use tokio::sync::watch;
 
 use crate::storage::Directory;
 use crate::{Config, Space};
@@ -30,6 +31,8 @@ type Observer = Box<dyn Fn(&Lifecycle) + Send + Sync>;
 struct Shared {
     config: Config,
     spaces: RwLock<BTreeMap<SpaceName, Space>>,
+    /// Makes each connection look whether its token still holds.
+    revocations: watch::Sender<()>,
     /// Held while spaces come and go. `None` after shutdown.
     administration: Mutex<Option<Administration>>,
 }
@@ -86,6 +89,7 @@ impl Sib {
         let shared = Shared {
             config: config.clone(),
             spaces: RwLock::default(),
+            revocations: watch::Sender::new(()),
             administration: None.into(),
         };
         for name in names {
@@ -178,6 +182,10 @@ impl Sib {
     /// the data directory. This blocks. Dropping the last clone does the same.
     pub fn shutdown(&self) {
         self.0.shutdown();
+    }
+
+    pub(crate) fn revocations(&self) -> &watch::Sender<()> {
+        &self.0.revocations
     }
 
     pub(crate) fn config(&self) -> &Config {

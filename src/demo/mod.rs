@@ -31,8 +31,13 @@ impl Demo {
             "127.0.0.1:0"
         };
         let address = self.bind.as_deref().unwrap_or(default_address);
-        let server =
-            Server::open(Config::memory(), address, &GuestSourceOptions::default()).await?;
+        let server = Server::open(
+            Config::memory(),
+            address,
+            &Default::default(),
+            &GuestSourceOptions::default(),
+        )
+        .await?;
         let target = Target::at(&server.url)?;
         let interrupt = self.serve.then(signals::stop_requested).transpose()?;
         if self.serve {

@@ -20,7 +20,7 @@ pub async fn run(
     format: Format,
 ) -> Result<()> {
     let Definition { name, target, .. } = definition;
-    let sources = guests.sources(over_network(target.origin().to_owned()))?;
+    let sources = guests.sources(over_network(target.origin().to_owned(), target.token()?))?;
     let (_, spec, mut draft) = definition.prepare().await?;
     sources.check(&spec)?;
     let (author, secret) = match definition.keys()? {
@@ -32,7 +32,7 @@ pub async fn run(
         }
         None => (target.publisher.clone(), None),
     };
-    let client = target.join(name.clone()).await?;
+    let client = target.join_as(name).await?;
     let blackboard = Arc::new(client.blocking());
     let preview = spawn_blocking(move || {
         let run = DryRun::start(blackboard, spec, Some((author, draft)), &sources, secret)?;

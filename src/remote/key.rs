@@ -116,7 +116,7 @@ impl KeyCommand {
 impl Target {
     /// Joins the space as the holder of `keys`, and signs every transaction.
     pub(super) async fn join_signing(&self, keys: &KeyFile) -> Result<Client> {
-        let client = self.join(keys.publisher.clone()).await?;
+        let client = self.join_as(&keys.publisher).await?;
         Ok(client.signing(self.signer(keys).await?))
     }
 
@@ -181,7 +181,7 @@ impl Holder {
                 );
                 self.target.join_signing(&former).await?
             }
-            (None, None) => self.target.join(publisher.clone()).await?,
+            (None, None) => self.target.join_as(publisher).await?,
             (None, Some(known)) if known.contains(&signing.into()) => {
                 self.target.join_signing(&keys).await?
             }

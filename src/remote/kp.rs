@@ -132,19 +132,23 @@ async fn deploy(definition: &Definition, format: Format) -> Result<()> {
 
 async fn run(definition: &Definition, keep: bool, guests: &GuestSourceOptions) -> Result<()> {
     let Definition { name, target, .. } = definition;
-    let sources = guests.sources(over_network(target.origin().to_owned()))?;
+    let sources = guests.sources(over_network(target.origin().to_owned(), target.token()?))?;
     let spec = definition.upload().await?;
     sources.check(&spec)?;
     let keys = definition.keys()?;
-    let client = match &keys {
+    let mut client = match &keys {
         Some(keys) if keys.publisher == *name => target.join_signing(keys).await?,
-        _ => target.join(name.clone()).await?,
+        _ => target.join_as(name).await?,
     };
     let blackboard = Arc::new(client.blocking());
     let stop = signals::stop_requested()?;
     let kp = Kp::start(blackboard.clone(), spec, &sources, keys.map(|it| it.secret))?;
     tracing::info!("running {name}");
-    stop.await;
+    let turned_away = async { while client.reconnected().await.is_ok() {} };
+    tokio::select! {
+        () = stop => {}
+        () = turned_away => bail!("the server turned {name} away: its token has ended, or its space is gone"),
+    }
 
     let stopping = spawn_blocking(move || {
         drop(kp);

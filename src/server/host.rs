@@ -120,7 +120,9 @@ impl Roster {
         let kps = kps.as_mut().ok_or_else(closing)?;
         drop(kps.remove(name).ok_or_else(|| unknown(name))?);
         release(&self.space.connect(name.clone()))?;
-        self.set_record(name, None)
+        self.set_record(name, None)?;
+        self.space.lock_graphs(name, Vec::new());
+        Ok(())
     }
 
     pub fn describe(&self, name: &Publisher) -> Result<Description> {
@@ -164,6 +166,9 @@ fn start(
     spec: Spec,
     sources: &GuestSources,
 ) -> Result<(Spec, Kp)> {
+    // Whoever may change these acts with the KP's powers.
+    let trusted = spec.programs().iter().chain(spec.policies());
+    space.lock_graphs(name, trusted.filter_map(|it| it.graph()).collect());
     let blackboard = Arc::new(space.connect(name.clone()));
     let kp = Kp::start(blackboard, spec.clone(), sources, Some(secret(space)?))?;
     Ok((spec, kp))

@@ -1,11 +1,11 @@
 //! The routes that deploy, show and remove hosted KPs.
 
-use axum::extract::Path;
+use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::routing::get;
 use axum::{Extension, Json, Router};
 use liitu_kp_runtime::{Spec, kp_name};
-use liitu_sib::{Payload, Problem, Sib, Space, blocking};
+use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
 use serde::Serialize;
 
 use super::host::{Description, Host};
@@ -41,6 +41,8 @@ async fn show(
 }
 
 async fn deploy(
+    State(sib): State<Sib>,
+    caller: Caller,
     Extension(host): Extension<Host>,
     space: Space,
     Path(Named { name }): Path<Named>,
@@ -48,6 +50,7 @@ async fn deploy(
 ) -> Result<(StatusCode, Json<Description>), Problem> {
     let reply = blocking(move || {
         let (name, roster) = (kp_name(&name)?, host.roster(&space)?);
+        caller.check_name(&sib, &name)?;
         let is_new = roster.deploy(&name, Spec::from_json(&body)?)?;
         Ok((put_status(is_new), Json(roster.describe(&name)?)))
     });

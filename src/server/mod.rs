@@ -1,5 +1,6 @@
 //! `liitu serve`: the blackboard, joined to the KP runtime by `/programs`, `/policies` and `/kps`.
 
+mod access;
 mod console;
 mod explain;
 mod host;
@@ -19,6 +20,7 @@ use liitu_sib::{Config, Sib};
 use serde::Deserialize;
 use tokio::net::TcpListener;
 
+use self::access::Access;
 use self::host::Host;
 use self::settings::Settings;
 use crate::guest_sources::GuestSourceOptions;
@@ -55,12 +57,15 @@ async fn serve_until(
 ) -> Result<()> {
     let directory = settings.sib.directory.as_ref();
     let data = directory.map_or("memory".into(), |path| path.display().to_string());
-    let server = Server::open(settings.sib, &settings.bind, &settings.guest_sources).await?;
+    let server = Server::open(
+        settings.sib,
+        &settings.bind,
+        &settings.access,
+        &settings.guest_sources,
+    )
+    .await?;
     let version = env!("CARGO_PKG_VERSION");
     tracing::info!(version, url = server.url, data, "serving");
-    if !server.listener.local_addr()?.ip().is_loopback() {
-        tracing::warn!("there is no authentication: whoever reaches this address may write");
-    }
     server.announce();
     let stopping = async {
         stop.await;
@@ -81,12 +86,23 @@ pub struct Server {
 }
 
 impl Server {
-    pub async fn open(config: Config, address: &str, guests: &GuestSourceOptions) -> Result<Self> {
+    pub async fn open(
+        mut config: Config,
+        address: &str,
+        access: &Access,
+        guests: &GuestSourceOptions,
+    ) -> Result<Self> {
+        access.configure(&mut config, address).await?;
         let listener = TcpListener::bind(address)
             .await
             .with_context(|| format!("cannot listen on {address}"))?;
-        let url = format!("http://{}", listener.local_addr()?);
+        let scheme = config.tls.as_ref().map_or("http", |_| "https");
+        let url = format!("{scheme}://{}", listener.local_addr()?);
+        let directory = config.directory.clone();
         let sib = liitu_sib::blocking(|| Sib::open(config)).await?;
+        access
+            .provide_admin_token(&sib, directory.as_deref())
+            .await?;
         let (hosted, neighbours) = (sib.clone(), sib.clone());
         let sources = guests
             .sources(move |space, kp| Ok(Box::new(neighbours.space(space)?.connect(kp.clone()))))?;

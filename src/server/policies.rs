@@ -16,11 +16,7 @@ async fn show(space: Space) -> Result<Json<Mandate>, Problem> {
     Ok(Json(blocking(read).await?))
 }
 
-async fn set(
-    space: Space,
-    Caller(publisher): Caller,
-    Payload(body): Payload,
-) -> Result<Json<Value>, Problem> {
+async fn set(space: Space, caller: Caller, Payload(body): Payload) -> Result<Json<Value>, Problem> {
     let reader = space.clone();
     let mandate = blocking(move || {
         let json = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body);
@@ -33,7 +29,7 @@ async fn set(
         Ok(mandate)
     })
     .await?;
-    let receipt = space.transact(publisher, mandate.replace()).await?;
+    let receipt = space.transact(caller, mandate.replace()).await?;
     Ok(Json(
         json!({"seq": receipt.seq, "policies": mandate.policies}),
     ))

@@ -61,7 +61,7 @@ async fn preview(
     Extension(previews): Extension<Arc<Previews>>,
     space: Space,
     Path(Named { name }): Path<Named>,
-    Caller(author): Caller,
+    caller: Caller,
     Payload(body): Payload,
 ) -> Result<Response, Problem> {
     let place = previews.places.clone().try_acquire_owned().map_err(|_| {
@@ -78,7 +78,7 @@ async fn preview(
         previews.sources.check(&spec)?;
         let draft = draft.map(|Draft { program, text }| {
             let (rules, _) = read_rules(&space, &program, text.as_bytes())?;
-            Ok::<_, Error>((author, program.replace(Some(&rules))?))
+            Ok::<_, Error>((caller.publisher().clone(), program.replace(Some(&rules))?))
         });
         // The hosted KPs' secret stays out of reach of rules that leave no trace.
         let secret = Some(Secret::generate()?);

@@ -47,7 +47,7 @@ async fn show(space: Space, Path(Named { name }): Path<Named>) -> Result<String,
 async fn store(
     space: Space,
     Path(Named { name }): Path<Named>,
-    Caller(publisher): Caller,
+    caller: Caller,
     Payload(body): Payload,
 ) -> Result<(StatusCode, Json<Value>), Problem> {
     let name: ProgramName = name.parse()?;
@@ -60,7 +60,7 @@ async fn store(
         Ok((name.replace(Some(&program))?, warnings, is_new))
     })
     .await?;
-    let receipt = space.transact(publisher, transaction).await?;
+    let receipt = space.transact(caller, transaction).await?;
     let reply = json!({
         "seq": receipt.seq,
         "graph": graph.as_ref().and_then(|graph| graph.as_iri()),
@@ -72,14 +72,10 @@ async fn store(
 async fn remove(
     space: Space,
     Path(Named { name }): Path<Named>,
-    Caller(publisher): Caller,
+    caller: Caller,
 ) -> Result<StatusCode, Problem> {
     let name: ProgramName = name.parse()?;
-    match space
-        .transact(publisher, name.replace(None)?)
-        .await?
-        .deleted
-    {
+    match space.transact(caller, name.replace(None)?).await?.deleted {
         0 => Err(unknown(&name).into()),
         _ => Ok(StatusCode::NO_CONTENT),
     }

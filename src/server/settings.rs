@@ -11,6 +11,7 @@ use liitu_sib::Config;
 use toml::{Spanned, Value};
 
 use super::DEFAULT_ADDRESS;
+use super::access::{self, Access};
 use crate::files::Sources;
 use crate::guest_sources::GuestSourceOptions;
 use crate::logging::Logging;
@@ -39,11 +40,14 @@ pub struct Flags {
     log_format: Option<crate::output::Format>,
     #[command(flatten)]
     guest_sources: GuestSourceOptions,
+    #[command(flatten)]
+    access: Access,
 }
 
 pub struct Settings {
     pub sib: Config,
     pub bind: String,
+    pub access: Access,
     pub logging: Logging,
     pub guest_sources: GuestSourceOptions,
     data: PathBuf,
@@ -57,6 +61,8 @@ enum Slot {
     List(fn(&mut Settings, &[&str]) -> Result<()>),
     Directory,
     Memory,
+    Switch(fn(&mut Access) -> &mut bool),
+    File(fn(&mut Access) -> &mut Option<PathBuf>),
     Count(fn(&mut Config) -> &mut usize),
     Mebibytes(fn(&mut Config) -> &mut usize),
     Seconds(fn(&mut Config) -> &mut Duration),
@@ -67,6 +73,13 @@ const KEYS: &[(&str, Slot)] = &[
     ("data", Slot::Directory),
     ("memory", Slot::Memory),
     ("bind", Slot::Text(Settings::set_bind)),
+    ("auth", Slot::Switch(|access| &mut access.auth)),
+    ("insecure", Slot::Switch(|access| &mut access.insecure)),
+    ("admin_token_file", Slot::File(|access| &mut access.admin_token_file)),
+    ("tls_cert", Slot::File(|access| &mut access.tls_cert)),
+    ("tls_key", Slot::File(|access| &mut access.tls_key)),
+    ("allowed_origins", Slot::List(Settings::set_allowed_origins)),
+    ("allowed_hosts", Slot::List(Settings::set_allowed_hosts)),
     ("guest_sources", Slot::List(Settings::set_guest_sources)),
     ("log", Slot::Text(|settings, text| settings.logging.set_filter(text))),
     ("log_format", Slot::Text(|settings, text| settings.logging.set_format(text))),
@@ -95,6 +108,7 @@ impl Settings {
         let mut settings = Self {
             sib: Config::memory(),
             bind: DEFAULT_ADDRESS.into(),
+            access: Access::default(),
             logging: Logging::at("info"),
             guest_sources: GuestSourceOptions::default(),
             data: DEFAULT_DIRECTORY.into(),
@@ -108,6 +122,7 @@ impl Settings {
         let in_memory = flags.memory || (settings.memory && flags.data.is_none());
         let data = flags.data.unwrap_or_else(|| settings.data.clone());
         settings.sib.directory = (!in_memory).then_some(data);
+        settings.access = flags.access.over(settings.access);
         settings.bind = flags.bind.unwrap_or(settings.bind);
         settings.logging.format = flags.log_format.unwrap_or(settings.logging.format);
         if !flags.guest_sources.is_empty() {
@@ -138,6 +153,10 @@ impl Settings {
             }
             Slot::Directory => (self.data, self.memory) = (base.join(text(value)?), false),
             Slot::Memory => self.memory = value.as_bool().context("write true or false")?,
+            Slot::Switch(place) => {
+                *place(&mut self.access) = value.as_bool().context("write true or false")?;
+            }
+            Slot::File(place) => *place(&mut self.access) = Some(base.join(text(value)?)),
             Slot::Count(place) => *place(&mut self.sib) = count(value, u32::MAX as usize)?,
             Slot::Mebibytes(place) => {
                 *place(&mut self.sib) = count(value, MOST_MEBIBYTES)?.saturating_mul(1 << 20);
@@ -151,6 +170,18 @@ impl Settings {
         let port = address.rsplit_once(':').map(|(_, it)| it.parse::<u16>());
         ensure!(matches!(port, Some(Ok(_))), "write HOST:PORT");
         self.bind = address.to_owned();
+        Ok(())
+    }
+
+    fn set_allowed_origins(&mut self, origins: &[&str]) -> Result<()> {
+        let origins = origins.iter().copied().map(access::origin);
+        self.access.allowed_origins = origins.collect::<Result<_>>()?;
+        Ok(())
+    }
+
+    fn set_allowed_hosts(&mut self, hosts: &[&str]) -> Result<()> {
+        let hosts = hosts.iter().copied().map(access::host);
+        self.access.allowed_hosts = hosts.collect::<Result<_>>()?;
         Ok(())
     }
 
@@ -209,9 +240,9 @@ fn environment_entries() -> Result<Vec<Entry>> {
             _ => continue,
         };
         let typed = match slot {
-            Slot::Text(_) | Slot::Directory => None,
+            Slot::Text(_) | Slot::Directory | Slot::File(_) => None,
             Slot::List(_) => Some(Vec::from_iter(text.split(',').map(str::trim)).into()),
-            Slot::Memory => text.parse().ok().map(Value::Boolean),
+            Slot::Memory | Slot::Switch(_) => text.parse().ok().map(Value::Boolean),
             Slot::Count(_) | Slot::Mebibytes(_) => text.parse().ok().map(Value::Integer),
             Slot::Seconds(_) => text.parse().ok().map(Value::Float),
         };

@@ -8,6 +8,7 @@ use reqwest::{Client, RequestBuilder};
 use serde_json::Value;
 use tokio::runtime::Runtime;
 
+use crate::guarded::Guarded;
 use crate::harness::{ROOT, Server};
 
 fn document(server: &Server) -> Value {
@@ -36,7 +37,7 @@ fn routed_paths(source: &Path) -> Vec<String> {
 }
 
 /// The request that an operation's examples make.
-fn example(server: &Server, method: &str, path: &str, operation: &Value) -> RequestBuilder {
+pub fn example(server: &Server, method: &str, path: &str, operation: &Value) -> RequestBuilder {
     let (mut url, mut query) = (format!("{}{path}", server.url), Vec::new());
     for parameter in operation["parameters"].as_array().into_iter().flatten() {
         match ["in", "name", "example"].map(|field| parameter[field].as_str()) {
@@ -49,7 +50,14 @@ fn example(server: &Server, method: &str, path: &str, operation: &Value) -> Requ
     }
     let client = Client::builder().no_proxy().build().unwrap();
     let method = method.to_uppercase().parse().unwrap();
-    let request = client.request(method, url).query(&query);
+    let mut request = client.request(method, url).query(&query);
+    if operation["responses"]["101"].is_object() {
+        request = request
+            .header("Connection", "upgrade")
+            .header("Upgrade", "websocket")
+            .header("Sec-WebSocket-Version", "13")
+            .header("Sec-WebSocket-Key", "AAAAAAAAAAAAAAAAAAAAAA==");
+    }
     let mut bodies = members(&operation["requestBody"]["content"]);
     match bodies.find_map(|(kind, body)| Some((kind, body.get("example")?))) {
         Some((kind, Value::String(text))) => {
@@ -58,6 +66,25 @@ fn example(server: &Server, method: &str, path: &str, operation: &Value) -> Requ
         Some((_, json)) => request.json(json),
         None => request,
     }
+}
+
+/// Each method, path and operation, in an order in which their examples succeed.
+pub fn in_working_order(document: &Value) -> Vec<(&str, &str, &Value)> {
+    let mut operations = Vec::new();
+    for method in ["put", "post", "get", "delete"] {
+        let mut paths: Vec<_> = members(&document["paths"]).collect();
+        // The space is created before what is in it, and deleted after.
+        paths.sort_by_key(|(path, _)| *path);
+        if method == "delete" {
+            paths.reverse();
+        }
+        for (path, methods) in paths {
+            operations.extend(methods.get(method).map(|it| (method, path.as_str(), it)));
+        }
+    }
+    let all = members(&document["paths"]).flat_map(|(_, methods)| members(methods));
+    assert_eq!(operations.len(), all.count());
+    operations
 }
 
 /// Checks that `value` has the schema's type, and no field that the schema does not name.
@@ -114,41 +141,26 @@ fn the_document_and_the_router_have_the_same_paths_and_methods() {
 
 #[test]
 fn every_example_gets_a_reply_that_the_document_describes() {
-    let server = Server::in_memory();
-    let document = document(&server);
-    let runtime = Runtime::new().unwrap();
-    for method in ["put", "post", "get", "delete"] {
-        let mut paths: Vec<_> = members(&document["paths"]).collect();
-        // The space is created before what is in it, and deleted after.
-        paths.sort_by_key(|(path, _)| *path);
-        if method == "delete" {
-            paths.reverse();
-        }
-        for (path, operations) in paths.iter().filter(|(_, it)| it[method].is_object()) {
-            let (operation, place) = (&operations[method], format!("{method} {path}"));
-            let mut request = example(&server, method, path, operation);
-            if operation["responses"]["101"].is_object() {
-                request = request
-                    .header("Connection", "upgrade")
-                    .header("Upgrade", "websocket")
-                    .header("Sec-WebSocket-Version", "13")
-                    .header("Sec-WebSocket-Key", "AAAAAAAAAAAAAAAAAAAAAA==");
-            }
-            let reply = runtime.block_on(async { request.send().await }).unwrap();
-            let described = &operation["responses"][reply.status().as_str()];
-            assert!(described.is_object(), "{place}: {reply:?}");
-            let Some(kind) = reply.headers().get("Content-Type") else {
-                assert!(described["content"].is_null(), "{place} gave no content");
-                continue;
-            };
-            let kind = kind.to_str().unwrap().split(';').next().unwrap();
-            let content = &described["content"];
-            let content = content.get(kind).or(content.get("*/*"));
-            let schema = &content.unwrap_or_else(|| panic!("{place} gave {kind}"))["schema"];
-            if schema.is_object() {
-                let body = runtime.block_on(reply.json()).unwrap();
-                assert_described(&document, schema, &body, &place);
-            }
+    let guarded = Guarded::start(&[]);
+    let (_, document) = guarded.call(&guarded.admin, "GET", "/openapi.json", "");
+    let runtime = &guarded.runtime;
+    for (method, path, operation) in in_working_order(&document) {
+        let place = format!("{method} {path}");
+        let request = example(&guarded.server, method, path, operation).bearer_auth(&guarded.admin);
+        let reply = runtime.block_on(async { request.send().await }).unwrap();
+        let described = &operation["responses"][reply.status().as_str()];
+        assert!(described.is_object(), "{place}: {reply:?}");
+        let Some(kind) = reply.headers().get("Content-Type") else {
+            assert!(described["content"].is_null(), "{place} gave no content");
+            continue;
+        };
+        let kind = kind.to_str().unwrap().split(';').next().unwrap();
+        let content = &described["content"];
+        let content = content.get(kind).or(content.get("*/*"));
+        let schema = &content.unwrap_or_else(|| panic!("{place} gave {kind}"))["schema"];
+        if schema.is_object() {
+            let body = runtime.block_on(reply.json()).unwrap();
+            assert_described(&document, schema, &body, &place);
         }
     }
 }

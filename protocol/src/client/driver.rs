@@ -26,6 +26,12 @@ const SYNC_INTERVAL: Duration = Duration::from_secs(1);
 const SILENCE_LIMIT: Duration = Duration::from_secs(30);
 /// How long a call waits for a connection.
 const PATIENCE: Duration = Duration::from_secs(30);
+/// The refusals that connecting again does not cure.
+const FINAL: [ErrorKind; 3] = [
+    ErrorKind::NotFound,
+    ErrorKind::Unauthorized,
+    ErrorKind::Forbidden,
+];
 const FIRST_RETRY: Duration = Duration::from_millis(20);
 const SLOWEST_RETRY: Duration = Duration::from_secs(2);
 
@@ -319,7 +325,7 @@ impl Driver {
             }
             match self.endpoint.join().await {
                 Ok(joined) => return Ok(joined),
-                Err(error) if leaving || error.kind() == ErrorKind::NotFound => return Err(error),
+                Err(error) if leaving || FINAL.contains(&error.kind()) => return Err(error),
                 Err(error) => self.fail_unsent(&error, |call| {
                     !matches!(call.purpose, Purpose::Resume(_)) && call.made.elapsed() > PATIENCE
                 }),

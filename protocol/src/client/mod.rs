@@ -48,10 +48,23 @@ pub struct Client {
 }
 
 impl Client {
-    /// Joins `space` on the server at `url`, which is `http://HOST:PORT` or `ws://HOST:PORT`.
+    /// Joins `space` on the server at `url`, which is `http://HOST:PORT` or `https://HOST:PORT`, or
+    /// the same with `ws`. TLS trusts the system's authorities, or those in `SSL_CERT_FILE`.
     pub async fn connect(url: &str, space: &SpaceName, publisher: Publisher) -> Result<Self> {
-        let endpoint = Endpoint::new(url, space, publisher.clone())?;
+        Self::connect_with_token(url, space, publisher, None).await
+    }
+
+    /// Like [`Client::connect`]. On a server that checks tokens, the client publishes as the
+    /// token's owner and not as `publisher`, and it closes for good when the token ends.
+    pub async fn connect_with_token(
+        url: &str,
+        space: &SpaceName,
+        publisher: Publisher,
+        token: Option<&str>,
+    ) -> Result<Self> {
+        let endpoint = Endpoint::new(url, space, publisher.clone(), token)?;
         let joined = endpoint.join().await?;
+        let publisher = joined.owner.clone().unwrap_or(publisher);
         let (commands, inbox) = mpsc::unbounded_channel();
         let (reconnections, connections) = watch::channel(());
         tokio::spawn(Driver::new(endpoint, inbox, reconnections).run(joined));
@@ -61,6 +74,11 @@ impl Client {
             connections,
             signer: None,
         })
+    }
+
+    /// The name under which it publishes.
+    pub fn publisher(&self) -> &Publisher {
+        &self.publisher
     }
 
     /// The same connection, through which each transaction is signed.

@@ -5,25 +5,28 @@ use std::time::Duration;
 
 use futures_util::{SinkExt, StreamExt};
 use serde_json::{Value, json};
-use tokio::net::TcpStream;
 use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::tungstenite::{self, Message};
-use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async_with_config};
+use tokio_tungstenite::{WebSocketStream, client_async_with_config};
 
 use crate::error::excerpt;
+use crate::transport::{Stream, dial};
 use crate::{Error, ErrorKind, Publisher, Result, SpaceName};
 
 const JOIN_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub(super) type Socket = WebSocketStream<MaybeTlsStream<TcpStream>>;
+pub(super) type Socket = WebSocketStream<Box<dyn Stream>>;
 
 pub(super) struct Endpoint {
     url: String,
     publisher: Publisher,
+    token: Option<String>,
 }
 
 pub(super) struct Joined {
     pub socket: Socket,
+    /// The token's owner, if the server checks tokens.
+    pub owner: Option<Publisher>,
     /// Changes when the space is replaced by another of the same name.
     pub epoch: Value,
     /// The largest message that the server takes.
@@ -31,15 +34,27 @@ pub(super) struct Joined {
 }
 
 impl Endpoint {
-    pub fn new(url: &str, space: &SpaceName, publisher: Publisher) -> Result<Self> {
-        let Some(("http" | "ws", host)) = url.split_once("://") else {
-            let url = excerpt(url);
-            return Err(Error::invalid(format!(
-                "{url} must start with http:// or ws://"
-            )));
+    pub fn new(
+        url: &str,
+        space: &SpaceName,
+        publisher: Publisher,
+        token: Option<&str>,
+    ) -> Result<Self> {
+        let (scheme, host) = match url.split_once("://") {
+            Some(("http" | "ws", host)) => ("ws", host),
+            Some(("https" | "wss", host)) => ("wss", host),
+            _ => {
+                let url = excerpt(url);
+                let detail = format!("{url} must start with http://, https://, ws:// or wss://");
+                return Err(Error::invalid(detail));
+            }
         };
-        let url = format!("ws://{}/v1/spaces/{space}/ws", host.trim_end_matches('/'));
-        Ok(Self { url, publisher })
+        let host = host.trim_end_matches('/');
+        Ok(Self {
+            url: format!("{scheme}://{host}/v1/spaces/{space}/ws"),
+            publisher,
+            token: token.map(str::to_owned),
+        })
     }
 
     pub async fn join(&self) -> Result<Joined> {
@@ -52,9 +67,13 @@ impl Endpoint {
         let config = WebSocketConfig::default()
             .max_message_size(None)
             .max_frame_size(None);
-        let connected = connect_async_with_config(&self.url, Some(config), true).await;
+        let stream = dial(&self.url).await.map_err(|it| self.unreachable(it))?;
+        let connected = client_async_with_config(&self.url, stream, Some(config)).await;
         let (mut socket, _) = connected.map_err(|cause| self.refusal(cause))?;
-        let join = json!({"id": 0, "op": "join", "publisher": self.publisher});
+        let mut join = json!({"id": 0, "op": "join", "publisher": self.publisher});
+        if let Some(token) = &self.token {
+            join["token"] = token.as_str().into();
+        }
         socket
             .send(Message::text(join.to_string()))
             .await
@@ -70,6 +89,10 @@ impl Endpoint {
             let max_message = reply["max_message"].as_u64().unwrap_or(u64::MAX) as usize;
             return Ok(Joined {
                 socket,
+                owner: reply["publisher"]
+                    .as_str()
+                    .map(Publisher::new)
+                    .transpose()?,
                 epoch: reply["epoch"].clone(),
                 max_message,
             });

@@ -19,12 +19,17 @@ pub struct Address {
 impl FromRequestParts<Sib> for Address {
     type Rejection = Problem;
 
-    async fn from_request_parts(parts: &mut Parts, _: &Sib) -> Result<Self, Problem> {
+    async fn from_request_parts(parts: &mut Parts, sib: &Sib) -> Result<Self, Problem> {
         let host = parts
             .headers
             .get(HOST)
             .and_then(|value| value.to_str().ok());
-        let url = format!("http://{}{}", host.unwrap_or("localhost"), parts.uri.path());
+        let scheme = sib.config().tls.as_ref().map_or("http", |_| "https");
+        let url = format!(
+            "{scheme}://{}{}",
+            host.unwrap_or("localhost"),
+            parts.uri.path()
+        );
         let refuse = |cause| Error::invalid(format!("the Host and the path make no IRI: {cause}"));
         Ok(Self {
             iri: Iri::parse(url).map_err(refuse)?,

@@ -16,7 +16,7 @@ use super::triples::read_limit;
 use super::{Problem, json_response};
 use crate::space::{Level, Notice};
 use crate::store::{PatternIndex, State};
-use crate::{Space, blocking};
+use crate::{Caller, Space, blocking};
 
 const DEFAULT_LIMIT: usize = 10_000;
 /// A page ends with the commit that takes it past this size.
@@ -33,6 +33,7 @@ pub struct Parameters {
 
 pub async fn feed(
     space: Space,
+    caller: Caller,
     headers: HeaderMap,
     Query(parameters): Query<Parameters>,
 ) -> Result<Response, Problem> {
@@ -47,7 +48,7 @@ pub async fn feed(
             state.seq,
         )?;
         state.commits_after(since).map(drop)?;
-        let events = events(space, since, level).map(Ok::<_, Infallible>);
+        let events = events(space, caller, since, level).map(Ok::<_, Infallible>);
         return Ok(Sse::new(events)
             .keep_alive(KeepAlive::default())
             .into_response());
@@ -89,16 +90,21 @@ fn entries(state: &State, since: Seq, limit: usize, level: Level) -> Result<Vec<
 }
 
 /// Follows the history at the reader's pace, so a slow reader holds no memory. One that falls out
-/// of the history gets an `error` event.
-fn events(space: Space, since: Seq, level: Level) -> impl Stream<Item = Event> {
+/// of the history, or whose token ends, gets an `error` event.
+fn events(space: Space, caller: Caller, since: Seq, level: Level) -> impl Stream<Item = Event> {
     let batches = stream::unfold(Some(since), move |since| {
-        let space = space.clone();
+        let (space, caller) = (space.clone(), caller.clone());
         async move {
             let since = since?;
             let read =
                 |state: Arc<State>| blocking(move || entries(&state, since, EVENTS_AT_ONCE, level));
             let batch = async { read(state_after(&space, since).await?).await };
-            Some(match batch.await {
+            let batch = tokio::select! {
+                biased;
+                reason = caller.ended() => Err(reason),
+                batch = batch => batch,
+            };
+            Some(match batch {
                 Ok(entries) => {
                     let next = Seq(since.0 + entries.len() as u64);
                     let event = |(entry, seq): (String, u64)| {

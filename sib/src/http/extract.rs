@@ -1,18 +1,16 @@
-//! What routes take from a request: the space, the publisher and the body.
+//! What routes take from a request: the space and the body.
+
+use std::sync::Arc;
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
 use axum::http::request::Parts;
 use futures_util::StreamExt;
-use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName};
+use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
 
 use super::Problem;
+use crate::access::Grant;
 use crate::{Sib, Space};
-
-const PUBLISHER_HEADER: &str = "Liitu-Publisher";
-
-/// Extracts who is calling: the `Liitu-Publisher` header, or `anonymous`.
-pub struct Caller(pub Publisher);
 
 /// Extracts the body, whatever its content type, up to the server's limit on requests.
 pub struct Payload(pub Bytes);
@@ -30,28 +28,15 @@ impl FromRequestParts<Sib> for Space {
     }
 }
 
-impl FromRequestParts<Sib> for Caller {
-    type Rejection = Problem;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Sib) -> Result<Self, Problem> {
-        let Some(value) = parts.headers.get(PUBLISHER_HEADER) else {
-            return Ok(Self(Publisher::default()));
-        };
-        let name = str::from_utf8(value.as_bytes()).map_err(|_| Error::invalid("it is not UTF-8"));
-        Ok(Self(
-            name.and_then(Publisher::new)
-                .map_err(|error| error.at(PUBLISHER_HEADER))?,
-        ))
-    }
-}
-
 impl FromRequest<Sib> for Payload {
     type Rejection = Problem;
 
     async fn from_request(request: Request, sib: &Sib) -> Result<Self, Problem> {
-        Ok(Self(
-            read_body(request.into_body(), sib.config().max_request_bytes).await?,
-        ))
+        let grant = request.extensions().get::<Arc<Grant>>().cloned();
+        let body = read_body(request.into_body(), sib.config().max_request_bytes).await?;
+        // A client could hold its body back until its token has been revoked.
+        grant.as_deref().map(Grant::check_current).transpose()?;
+        Ok(Self(body))
     }
 }
 

@@ -110,7 +110,7 @@ pub async fn download(
 pub async fn upload(
     State(sib): State<Sib>,
     space: Space,
-    Caller(publisher): Caller,
+    caller: Caller,
     method: Method,
     headers: HeaderMap,
     target: Result<Target, Problem>,
@@ -140,7 +140,7 @@ pub async fn upload(
     if method == Method::PUT {
         transaction.delete.push(pattern);
     }
-    let receipt = space.transact(publisher, transaction).await?;
+    let receipt = space.transact(caller, transaction).await?;
     Ok((
         if creates {
             StatusCode::CREATED
@@ -153,7 +153,7 @@ pub async fn upload(
 
 pub async fn delete(
     space: Space,
-    Caller(publisher): Caller,
+    caller: Caller,
     target: Target,
 ) -> Result<Json<Receipt>, Problem> {
     let pattern = Pattern {
@@ -163,5 +163,5 @@ pub async fn delete(
     require_graph(&space.view(), &pattern)?;
     let mut transaction = Transaction::default();
     transaction.delete.push(pattern);
-    Ok(Json(space.transact(publisher, transaction).await?))
+    Ok(Json(space.transact(caller, transaction).await?))
 }

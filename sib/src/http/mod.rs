@@ -12,18 +12,19 @@ mod rdf_output;
 mod rdf_quads;
 mod spaces;
 mod sparql;
-mod text;
+pub(crate) mod text;
 mod transactions;
 mod triples;
 
 use std::io;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use axum::serve::ListenerExt;
+use axum::serve::{Listener, ListenerExt};
 use axum::{Json, Router, middleware};
 use liitu_protocol::{Error, ErrorKind};
 use serde_json::{Value, json};
@@ -31,10 +32,10 @@ use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 
 pub(crate) use self::address::Address;
-pub use self::extract::{Caller, Payload};
+pub use self::extract::Payload;
 pub use self::problem::Problem;
 pub(crate) use self::spaces::prefixes_json;
-use crate::{Sib, ws};
+use crate::{Caller, Sib, access, ws};
 
 /// How long responses in progress may take to finish once the spaces are closed.
 const DRAIN_TIME: Duration = Duration::from_secs(2);
@@ -44,7 +45,8 @@ impl Sib {
     /// down](Sib::shutdown).
     ///
     /// `extra` adds routes, under their full paths. They can use the extractors [`Space`],
-    /// [`Caller`] and [`Payload`], and all their errors become problem documents.
+    /// [`Caller`] and [`Payload`], and all their errors become problem documents. With tokens,
+    /// those under `/v1/spaces/{space}` take `read` to get and else `manage`, and others `admin`.
     ///
     /// [`Space`]: crate::Space
     pub async fn serve(
@@ -53,9 +55,23 @@ impl Sib {
         extra: Router<Sib>,
         stop: impl Future<Output = ()>,
     ) -> io::Result<()> {
-        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+        match &self.config().tls {
+            Some(tls) => self.serve_on(tls.listen(listener), extra, stop).await,
+            None => {
+                let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+                self.serve_on(listener, extra, stop).await
+            }
+        }
+    }
+
+    async fn serve_on(
+        &self,
+        listener: impl Listener<Addr = SocketAddr>,
+        extra: Router<Sib>,
+        stop: impl Future<Output = ()>,
+    ) -> io::Result<()> {
         let (drain, draining) = oneshot::channel::<()>();
-        let server = axum::serve(listener, router(extra).with_state(self.clone()))
+        let server = axum::serve(listener, router(self, extra))
             .with_graceful_shutdown(async { draining.await.unwrap_or_default() });
         let stopping = async {
             stop.await;
@@ -72,7 +88,7 @@ impl Sib {
     }
 }
 
-fn router(extra: Router<Sib>) -> Router<Sib> {
+fn router(sib: &Sib, extra: Router<Sib>) -> Router {
     let space = get(spaces::describe)
         .put(spaces::create)
         .delete(spaces::delete);
@@ -98,10 +114,16 @@ fn router(extra: Router<Sib>) -> Router<Sib> {
         .route("/v1/spaces/{space}/store/{*graph}", store)
         .route("/v1/spaces/{space}/subscribe", crate::sepa::route())
         .route("/v1/spaces/{space}/ws", get(ws::upgrade))
+        .merge(access::routes())
         .merge(extra)
         .fallback(problem::no_such_route)
         .method_not_allowed_fallback(problem::no_such_method)
+        .layer(middleware::from_fn_with_state(
+            sib.clone(),
+            access::check_request,
+        ))
         .layer(middleware::map_response(problem::ensure_document))
+        .with_state(sib.clone())
 }
 
 async fn readiness(State(sib): State<Sib>) -> Result<Json<Value>, Problem> {

@@ -1,6 +1,6 @@
 //! Errors as `application/problem+json`.
 
-use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use liitu_protocol::{Error, ErrorKind};
@@ -20,8 +20,11 @@ impl From<Error> for Problem {
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.0.status()).expect("every kind has a valid status");
+        let challenge =
+            (status == StatusCode::UNAUTHORIZED).then_some([(WWW_AUTHENTICATE, "Bearer")]);
         (
             status,
+            challenge,
             [(CONTENT_TYPE, MEDIA_TYPE)],
             self.0.to_problem().to_string(),
         )

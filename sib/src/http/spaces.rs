@@ -10,7 +10,8 @@ use liitu_protocol::{Prefixes, Result, SpaceName};
 use serde_json::{Value, json};
 
 use super::{Payload, Problem, text};
-use crate::{Sib, Space, blocking};
+use crate::access::Right;
+use crate::{Caller, Sib, Space, blocking};
 
 pub fn prefixes_json(prefixes: &Prefixes) -> Value {
     prefixes.iter().collect()
@@ -26,8 +27,10 @@ fn description(space: &Space) -> Value {
     })
 }
 
-pub async fn list(State(sib): State<Sib>) -> Json<Value> {
-    Json(json!({"spaces": sib.spaces().iter().map(description).collect::<Value>()}))
+pub async fn list(State(sib): State<Sib>, caller: Caller) -> Json<Value> {
+    let mut spaces = sib.spaces();
+    spaces.retain(|space| caller.has(Right::Read, space.name()));
+    Json(json!({"spaces": spaces.iter().map(description).collect::<Value>()}))
 }
 
 pub async fn describe(space: Space) -> Json<Value> {

@@ -10,11 +10,11 @@ use crate::offload::by_size;
 
 pub async fn commit(
     space: Space,
-    Caller(publisher): Caller,
+    caller: Caller,
     Payload(body): Payload,
 ) -> Result<Json<Receipt>, Problem> {
     let (prefixes, size) = (space.prefixes(), body.len());
     let read = move || read_transaction(Fields::parse(&text::decode(&body)?)?, &prefixes);
     let transaction = by_size(size, read).await?;
-    Ok(Json(space.transact(publisher, transaction).await?))
+    Ok(Json(space.transact(caller, transaction).await?))
 }

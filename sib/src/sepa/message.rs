@@ -11,11 +11,12 @@ pub enum Request {
     Unsubscribe { spuid: String },
 }
 
-/// Other members, such as `authorization`, are allowed.
+/// Other members are allowed.
 #[derive(Deserialize)]
 pub struct Subscribe {
     pub sparql: String,
     pub alias: Option<String>,
+    pub authorization: Option<String>,
     #[serde(default, rename = "default-graph-uri")]
     pub default_graphs: Graphs,
     #[serde(default, rename = "named-graph-uri")]

@@ -25,6 +25,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{interval, timeout};
 
 use self::message::{Label, Request, Subscribe};
+use crate::access::Door;
 use crate::http::Address;
 use crate::sparql::{Source, Workers, named_graphs};
 use crate::{Config, Sib, Space};
@@ -53,6 +54,7 @@ async fn upgrade(
     Extension(workers): Extension<Workers>,
     space: Space,
     address: Address,
+    door: Door,
     upgrade: WebSocketUpgrade,
 ) -> Response {
     let config = sib.config().clone();
@@ -69,6 +71,7 @@ async fn upgrade(
                 workers,
                 outbox,
             },
+            door: door.clone(),
             base: address.iri,
             subscriptions: HashMap::new(),
         };
@@ -77,6 +80,7 @@ async fn upgrade(
             outcome = connection.receive(&mut stream) => outcome.err(),
             outcome = send(&mut sink, messages, &config) => outcome.err(),
             reason = space.hub().closed() => Some(reason),
+            reason = door.shut() => Some(reason),
         };
         drop(connection);
         let farewell = async {
@@ -119,6 +123,7 @@ async fn send(
 
 struct Connection {
     context: Context,
+    door: Door,
     base: Iri<String>,
     subscriptions: HashMap<String, JoinHandle<()>>,
 }
@@ -159,6 +164,9 @@ impl Connection {
             spuid: format!("urn:liitu:subscription:{:032x}", fastrand::u128(..)),
             alias: request.alias,
         };
+        if let Err(refusal) = self.door.admit(None, request.authorization.as_deref()) {
+            return Some(message::error(&refusal, Some(&label)));
+        }
         self.subscriptions.retain(|_, task| !task.is_finished());
         if self.subscriptions.len() >= MAX_SUBSCRIPTIONS {
             let detail = format!("a connection may have at most {MAX_SUBSCRIPTIONS} subscriptions");

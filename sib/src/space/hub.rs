@@ -1,7 +1,7 @@
 //! Shows durable states to readers, and tells subscribers what changed.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use arc_swap::ArcSwap;
 use hashbrown::HashMap;
@@ -34,6 +34,8 @@ pub struct Hub {
     published: watch::Sender<()>,
     closed: watch::Sender<Option<Error>>,
     pub(super) meter: Meter,
+    /// Set before a failed append is answered. The writer's thread may take a while to end.
+    pub(super) storage_failed: AtomicBool,
 }
 
 /// The subscriptions with the same patterns, which share each notice.
@@ -66,6 +68,7 @@ impl Hub {
             published: watch::Sender::new(()),
             closed: watch::Sender::new(None),
             meter: Meter::default(),
+            storage_failed: AtomicBool::new(false),
         }
     }
 
@@ -80,8 +83,13 @@ impl Hub {
 
     /// Like [`Hub::delivered`], but at least as late as any state that a reader has seen.
     pub fn sync(&self) -> Seq {
+        self.sync_with(|seq| seq)
+    }
+
+    /// Gives [`Hub::sync`] to `report` before any later notice is sent, so `report` must not block.
+    pub fn sync_with<T>(&self, report: impl FnOnce(Seq) -> T) -> T {
         let _no_publication_in_progress = self.registry.lock();
-        self.delivered()
+        report(self.delivered())
     }
 
     pub fn publications(&self) -> watch::Receiver<()> {

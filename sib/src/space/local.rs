@@ -14,7 +14,7 @@ pub struct LocalBlackboard(pub(super) Session);
 
 impl Blackboard for LocalBlackboard {
     fn publisher(&self) -> &Publisher {
-        &self.0.publisher
+        self.0.caller.publisher()
     }
 
     fn prefixes(&self) -> Result<Prefixes> {
@@ -38,7 +38,7 @@ impl Blackboard for LocalBlackboard {
         Ok(snapshot(
             &self.0.space.view(),
             patterns,
-            Some(self.0.publisher.clone()),
+            Some(self.publisher().clone()),
         ))
     }
 

@@ -12,6 +12,7 @@ mod turns;
 mod writer;
 
 use std::io;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -29,10 +30,11 @@ pub(crate) use self::request::Reply;
 use self::request::{Request, Write};
 pub(crate) use self::session::Session;
 use self::writer::Writer;
-use crate::Config;
+use crate::access::Locks;
 use crate::presence::Attendance;
 use crate::storage::Log;
 use crate::store::{Archive, Author, Reader, State};
+use crate::{Caller, Config};
 
 /// A handle on one space. Clones share it. Reads see the latest durable commit and take no lock.
 ///
@@ -47,6 +49,7 @@ struct Shared {
     max_turn: Duration,
     hub: Arc<Hub>,
     attendance: Arc<Attendance>,
+    locks: Arc<Locks>,
     requests: mpsc::Sender<Request>,
     writer: Mutex<Option<JoinHandle<()>>>,
 }
@@ -75,6 +78,7 @@ impl Space {
             max_turn: config.max_turn,
             hub,
             attendance: Arc::default(),
+            locks: Arc::default(),
             requests,
             writer: Mutex::new(Some(writer)),
         })))
@@ -95,24 +99,26 @@ impl Space {
         self.view().prefixes.clone()
     }
 
-    /// A handle for a hosted KP that writes as `publisher`.
-    pub fn connect(&self, publisher: Publisher) -> LocalBlackboard {
-        LocalBlackboard(Session::new(self.clone(), publisher))
+    /// A handle for a hosted KP that writes as `caller`, which may be a [`Publisher`].
+    pub fn connect(&self, caller: impl Into<Caller>) -> LocalBlackboard {
+        LocalBlackboard(Session::new(self.clone(), caller))
     }
 
     /// Commits a transaction, which cannot be ephemeral, and waits until it is durable.
     pub async fn transact(
         &self,
-        publisher: Publisher,
+        caller: impl Into<Caller>,
         transaction: Transaction,
     ) -> Result<Receipt> {
         let (reply, pending) = Reply::channel();
+        let caller = caller.into();
         let author = Author {
-            publisher,
+            publisher: caller.publisher().clone(),
             session: None,
         };
         self.submit(Request::Write(Box::new(Write {
             author,
+            permit: caller.permit(self),
             transaction,
             reply,
             submitted: Instant::now(),
@@ -171,6 +177,18 @@ impl Space {
         pending.get().await
     }
 
+    /// Lets only tokens with the right `manage` change `graphs`, in place of those that were locked
+    /// for `holder` before. Locks are not stored.
+    pub fn lock_graphs(&self, holder: &Publisher, graphs: Vec<Term>) {
+        let mut locks = self.0.locks.lock();
+        locks.insert(holder.clone(), graphs);
+        locks.retain(|_, graphs| !graphs.is_empty());
+    }
+
+    pub(crate) fn locks(&self) -> &Arc<Locks> {
+        &self.0.locks
+    }
+
     pub(crate) fn hub(&self) -> &Arc<Hub> {
         &self.0.hub
     }
@@ -188,11 +206,9 @@ impl Space {
     }
 
     pub(crate) fn is_writable(&self) -> bool {
-        self.0
-            .writer
-            .lock()
-            .as_ref()
-            .is_some_and(|writer| !writer.is_finished())
+        let writer = self.0.writer.lock();
+        let is_running = writer.as_ref().is_some_and(|writer| !writer.is_finished());
+        is_running && !self.0.hub.storage_failed.load(Ordering::Acquire)
     }
 
     /// Commits what was already asked for, closes the log, and ends subscriptions with `reason`.

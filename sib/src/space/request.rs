@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use liitu_protocol::{Error, ErrorKind, Pattern, Prefixes, Receipt, Result, Seq, Transaction};
 use tokio::sync::oneshot;
 
+use crate::access::Permit;
 use crate::store::{Author, SessionId};
 
 pub enum Request {
@@ -22,6 +23,8 @@ pub enum Request {
 
 pub struct Write {
     pub author: Author,
+    /// `None` may do anything.
+    pub permit: Option<Permit>,
     pub transaction: Transaction,
     pub reply: Reply<Receipt>,
     pub submitted: Instant,

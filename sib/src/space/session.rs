@@ -2,36 +2,39 @@
 
 use std::time::{Duration, Instant};
 
-use liitu_protocol::{Pattern, Publisher, Receipt, Seq, Transaction};
+use liitu_protocol::{Pattern, Receipt, Seq, Transaction};
 
 use super::Space;
 use super::request::{Reply, Request, TurnRequest, Write};
+use crate::Caller;
+use crate::access::Right;
 use crate::store::{Author, SessionId};
 
 /// Owns ephemeral assertions and turns, which end when it is dropped. Its writes are applied in
 /// the order in which they are made.
 pub struct Session {
     pub space: Space,
-    pub publisher: Publisher,
+    pub caller: Caller,
     id: SessionId,
 }
 
 impl Session {
-    pub fn new(space: Space, publisher: Publisher) -> Self {
+    pub fn new(space: Space, caller: impl Into<Caller>) -> Self {
         Self {
             space,
-            publisher,
+            caller: caller.into(),
             id: fastrand::u64(..),
         }
     }
 
     pub fn transact(&self, transaction: Transaction, reply: Reply<Receipt>) {
         let author = Author {
-            publisher: self.publisher.clone(),
+            publisher: self.caller.publisher().clone(),
             session: Some(self.id),
         };
         self.space.submit(Request::Write(Box::new(Write {
             author,
+            permit: self.caller.permit(&self.space),
             transaction,
             reply,
             submitted: Instant::now(),
@@ -39,6 +42,13 @@ impl Session {
     }
 
     pub fn take_turn(&self, patterns: Vec<Pattern>, duration: Duration, reply: Reply<Seq>) {
+        let action = "taking a turn";
+        if let Err(refusal) = self
+            .caller
+            .require(Right::Manage, self.space.name(), action)
+        {
+            return reply.send(Err(refusal));
+        }
         let duration = duration.min(self.space.0.max_turn);
         let request = TurnRequest {
             session: self.id,

@@ -5,6 +5,7 @@
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -175,10 +176,14 @@ impl Writer {
     fn attempt(&mut self, write: &Write) -> Result<Option<Receipt>> {
         let Write {
             author,
+            permit,
             transaction,
             ..
         } = write;
         let Author { publisher, session } = author;
+        if let Some(permit) = permit {
+            permit.admit(transaction)?;
+        }
         if let Some(key) = &transaction.key {
             if key.is_empty() || key.len() > MAX_KEY_BYTES {
                 return Err(Error::invalid(format!(
@@ -194,6 +199,9 @@ impl Writer {
         }
         let (seq, time) = (self.state.next_seq(), Timestamp::now());
         let mut delta = plan_transaction(&self.state.dataset, transaction, author, seq, time)?;
+        if let Some(permit) = permit {
+            permit.endorse(&self.state, transaction.step.is_some(), &mut delta)?;
+        }
         let serial = self
             .state
             .authenticate(transaction, publisher, &mut delta)?;
@@ -313,6 +321,8 @@ impl Writer {
             }
             if stored.is_ok() {
                 self.hub.publish(self.state.clone(), &entries);
+            } else {
+                self.hub.storage_failed.store(true, Ordering::Release);
             }
         }
         let failure = stored.as_ref().err().map(|cause| {

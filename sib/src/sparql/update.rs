@@ -19,8 +19,9 @@ use spargebra::term::GraphName;
 use super::functions::EVALUATOR;
 use super::snapshot::{Snapshot, graph_called, graph_pattern};
 use super::{Reads, Source, budget, evaluation_error, rewrite};
-use crate::Space;
+use crate::access::Right;
 use crate::store::{Author, Dataset, plan_transaction};
+use crate::{Caller, Space};
 
 /// What a changed quad takes on its way to the writer, apart from its text.
 const QUAD_BYTES: usize = 256;
@@ -59,15 +60,12 @@ impl Update {
     }
 
     /// After a conflict, a turn holds back other writes to what was read, so that a busy sensor
-    /// cannot starve the update. One that is too slow for `max_turn` holds back nobody.
-    pub fn commit(
-        &self,
-        space: &Space,
-        publisher: Publisher,
-        max_turn: Duration,
-    ) -> Result<Receipt> {
+    /// cannot starve the update. One that is too slow for `max_turn` holds back nobody, nor
+    /// does one whose caller may not take turns.
+    pub fn commit(&self, space: &Space, caller: Caller, max_turn: Duration) -> Result<Receipt> {
         budget::set_variable_count(self.variables);
-        let blackboard = space.connect(publisher);
+        let may_take_turn = caller.has(Right::Manage, space.name());
+        let blackboard = space.connect(caller);
         loop {
             let (started, state) = (Instant::now(), space.view());
             let transaction = self.plan(state.dataset.clone(), state.seq)?;
@@ -79,7 +77,7 @@ impl Update {
                     if budget::time_left() < took * 2 {
                         return Err(conflict.at("the update kept meeting other writes"));
                     }
-                    if took < max_turn {
+                    if may_take_turn && took < max_turn {
                         blackboard.take_turn(&read.unwrap_or_default(), took * 2 + TURN_MARGIN)?;
                     }
                 }

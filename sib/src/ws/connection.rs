@@ -11,6 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use super::outbox::Outbox;
 use super::request::{self, Id, Op, Read};
 use super::results::{list_name, send_missed, send_snapshot};
+use crate::access::Door;
 use crate::http::prefixes_json;
 use crate::offload::by_size;
 use crate::presence::Presence;
@@ -30,8 +31,7 @@ pub enum Flow {
 
 pub struct Connection {
     space: Space,
-    /// From the upgrade request, for a `join` that names no publisher.
-    caller: Publisher,
+    door: Door,
     session: Option<Arc<Session>>,
     presence: Option<Presence>,
     outbox: Outbox,
@@ -42,10 +42,10 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub fn new(space: Space, caller: Publisher, outbox: Outbox, config: &Config) -> Self {
+    pub fn new(space: Space, door: Door, outbox: Outbox, config: &Config) -> Self {
         Self {
             space,
-            caller,
+            door,
             session: None,
             presence: None,
             outbox,
@@ -81,7 +81,7 @@ impl Connection {
         let joined = self.session.clone();
         let session = joined.ok_or_else(|| Error::invalid("the first request must be a join"));
         match op {
-            Op::Join { publisher } => self.join(id, publisher)?,
+            Op::Join { publisher, token } => self.join(id, publisher, token.as_deref())?,
             Op::Transact(transaction) => {
                 self.presence.iter().for_each(Presence::count_transaction);
                 session?.transact(
@@ -99,7 +99,8 @@ impl Connection {
             }
             Op::EndTurn => session?.end_turn(self.later(id, permit, |()| Value::Null)),
             Op::Query { read, own } => {
-                let publisher = own.then_some(session?.publisher.clone());
+                let session = session?;
+                let publisher = own.then(|| session.caller.publisher().clone());
                 let out = self.outbox.reserve();
                 send_snapshot(out, id.open_reply(), self.space.view(), read, publisher).await?;
             }
@@ -117,7 +118,11 @@ impl Connection {
                 })?;
                 self.succeed(id, Value::Null);
             }
-            Op::Sync => self.succeed(id, json!({"seq": session?.space.hub().sync()})),
+            Op::Sync => {
+                // A client resumes from this number, so no later event may overtake it.
+                let reply = |seq| self.succeed(id, json!({"seq": seq}));
+                session?.space.hub().sync_with(reply);
+            }
             Op::Prefixes => {
                 self.succeed(
                     id,
@@ -140,22 +145,24 @@ impl Connection {
         Ok(Flow::Continue)
     }
 
-    fn join(&mut self, id: &Id, publisher: Option<Publisher>) -> Result<()> {
+    fn join(&mut self, id: &Id, publisher: Option<Publisher>, token: Option<&str>) -> Result<()> {
         if let Some(session) = &self.session {
             return Err(Error::invalid(format!(
                 "already joined as {}",
-                session.publisher
+                session.caller.publisher()
             )));
         }
-        let publisher = publisher.unwrap_or_else(|| self.caller.clone());
+        let caller = self.door.admit(publisher, token)?;
+        let publisher = caller.publisher().clone();
         self.presence = Some(self.space.attendance().enter("ws", Some(publisher.clone())));
-        self.session = Some(Arc::new(Session::new(self.space.clone(), publisher)));
+        self.session = Some(Arc::new(Session::new(self.space.clone(), caller)));
         let state = self.space.view();
         let epoch = format!("{:016x}", state.epoch);
-        self.succeed(
-            id,
-            json!({"seq": state.seq, "epoch": epoch, "max_message": self.max_message}),
-        );
+        let mut reply = json!({"seq": state.seq, "epoch": epoch, "max_message": self.max_message});
+        if self.door.checks_tokens() {
+            reply["publisher"] = json!(publisher);
+        }
+        self.succeed(id, reply);
         Ok(())
     }
 

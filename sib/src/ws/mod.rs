@@ -16,12 +16,13 @@ use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
 use axum::response::Response;
 use futures_util::StreamExt;
 use futures_util::stream::SplitStream;
-use liitu_protocol::{Error, ErrorKind, Publisher, Result};
+use liitu_protocol::{Error, ErrorKind, Result};
 use tokio::time::timeout;
 
 use self::connection::{Connection, Flow};
 use self::outbox::Outbox;
-use crate::{Caller, Config, Sib, Space};
+use crate::access::Door;
+use crate::{Config, Sib, Space};
 
 /// Thousands of devices each hold one.
 const READ_BUFFER_BYTES: usize = 8 * 1024;
@@ -29,7 +30,7 @@ const READ_BUFFER_BYTES: usize = 8 * 1024;
 pub async fn upgrade(
     State(sib): State<Sib>,
     space: Space,
-    Caller(publisher): Caller,
+    door: Door,
     upgrade: WebSocketUpgrade,
 ) -> Response {
     let config = sib.config().clone();
@@ -37,20 +38,21 @@ pub async fn upgrade(
         .read_buffer_size(READ_BUFFER_BYTES)
         .max_message_size(config.max_request_bytes)
         .max_frame_size(config.max_request_bytes)
-        .on_upgrade(|socket| run(socket, space, publisher, config))
+        .on_upgrade(|socket| run(socket, space, door, config))
 }
 
-async fn run(socket: WebSocket, space: Space, publisher: Publisher, config: Config) {
+async fn run(socket: WebSocket, space: Space, door: Door, config: Config) {
     let (sink, mut stream) = socket.split();
     let (outbox, sender) = Outbox::new(sink, &config);
     let patience = config.silence_limit();
-    let connection = Connection::new(space.clone(), publisher, outbox.clone(), &config);
+    let connection = Connection::new(space.clone(), door.clone(), outbox.clone(), &config);
 
     let mut sending = std::pin::pin!(sender.run());
     // The connection, with its ephemeral assertions, ends with this statement.
     let reason = tokio::select! {
         outcome = receive(&mut stream, connection, patience) => Some(outcome.err()),
         reason = space.hub().closed() => Some(Some(reason)),
+        reason = door.shut() => Some(Some(reason)),
         () = &mut sending => None,
     };
     // Closing a socket with unread input resets it, and the peer could lose our last words.

@@ -215,6 +215,7 @@ impl Sender {
             None => (close_code::NORMAL, ""),
             Some(ErrorKind::TooSlow) => (close_code::AGAIN, "too slow"),
             Some(ErrorKind::Invalid) => (close_code::POLICY, "unreadable message"),
+            Some(ErrorKind::Unauthorized) => (close_code::POLICY, "no valid token"),
             Some(_) => (close_code::AWAY, "going away"),
         };
         if let Some(error) = reason {

@@ -51,6 +51,7 @@ impl Id {
 pub enum Op {
     Join {
         publisher: Option<Publisher>,
+        token: Option<String>,
     },
     Transact(Box<Transaction>),
     Query {
@@ -100,13 +101,10 @@ fn parse_op(mut fields: Fields<'_>, prefixes: &Prefixes) -> Result<Op> {
     let name: Option<String> = fields.take("op")?;
     let op = match fields.required(name)?.as_str() {
         "transact" => return Ok(Op::Transact(Box::new(read_transaction(fields, prefixes)?))),
-        "join" => {
-            // A server that checks no tokens ignores one, as it ignores the header over HTTP.
-            fields.take::<String>("token")?;
-            Op::Join {
-                publisher: fields.take("publisher")?,
-            }
-        }
+        "join" => Op::Join {
+            publisher: fields.take("publisher")?,
+            token: fields.take("token")?,
+        },
         "query" => Op::Query {
             read: read(&mut fields, prefixes)?,
             own: fields.flag("own")?,

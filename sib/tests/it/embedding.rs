@@ -14,9 +14,10 @@ use crate::harness::{Server, refused, text};
 async fn keep_note(
     space: Space,
     Path((_, number)): Path<(String, u32)>,
-    Caller(publisher): Caller,
+    caller: Caller,
     Payload(body): Payload,
 ) -> Result<String, Problem> {
+    let publisher = caller.publisher();
     if body.is_empty() {
         return Err(Error::new(ErrorKind::Unprocessable, "it is empty")
             .with("line", 1)

@@ -27,6 +27,12 @@ fn document() -> Value {
             "license": {"name": env!("CARGO_PKG_LICENSE"), "identifier": env!("CARGO_PKG_LICENSE")},
         },
         "paths": paths,
-        "components": {"schemas": schemas::named()},
+        "security": [{"token": []}],
+        "components": {
+            "schemas": schemas::named(),
+            "securitySchemes": {
+                "token": {"type": "http", "scheme": "bearer", "description": "Only with `--auth`"},
+            },
+        },
     })
 }

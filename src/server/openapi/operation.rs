@@ -5,10 +5,11 @@ use serde_json::{Value, json};
 use super::schemas::{reference, string};
 
 /// The parameters that paths have: a name, a meaning and an example.
-const PATH_PARAMETERS: [(&str, &str, &str); 4] = [
+const PATH_PARAMETERS: [(&str, &str, &str); 5] = [
     ("space", "The space; `default` always exists", "home"),
     ("name", "The program's or KP's name", "cooling"),
     ("graph", "The graph's name is this URL", "plan"),
+    ("holder", "A token's id, or a publisher", "thermo1"),
     ("file", "The file's name", "main.js"),
 ];
 
@@ -50,8 +51,14 @@ impl Operation {
 
     /// Says that the operation writes in the caller's name.
     pub fn published(self) -> Self {
-        let meaning = "Who writes; `anonymous` unless given";
+        let meaning = "Who writes, without `--auth`; `anonymous` unless given";
         self.parameter("header", "Liitu-Publisher", meaning)
+    }
+
+    /// Says that the operation needs no token.
+    pub fn public(mut self) -> Self {
+        self.description["security"] = json!([]);
+        self
     }
 
     /// Gives the last parameter an example.

@@ -36,7 +36,15 @@ pub fn all() -> impl Iterator<Item = Operation> {
             .query("graph", "A named graph")
             .example("urn:plan")
     });
-    let groups = [server(), spaces(), triples(), sparql(), programs(), kps()];
+    let groups = [
+        server(),
+        tokens(),
+        spaces(),
+        triples(),
+        sparql(),
+        programs(),
+        kps(),
+    ];
     groups
         .into_iter()
         .chain([direct_store, indirect_store])
@@ -47,12 +55,46 @@ fn server() -> Vec<Operation> {
     let get = |path, id, summary| Operation::new("get", path, id, summary);
     let status = object(json!({"status": string()}));
     vec![
-        get("/", "getConsole", "The console").gives_documents(&["text/html"]),
-        get("/console/{file}", "getConsoleFile", "A file of the console").gives_documents(&["*/*"]),
-        get("/healthz", "getHealth", "Whether the server runs").gives_json(&[200], status.clone()),
-        get("/readyz", "getReadiness", "Whether all spaces take writes").gives_json(&[200], status),
+        get("/", "getConsole", "The console")
+            .public()
+            .gives_documents(&["text/html"]),
+        get("/console/{file}", "getConsoleFile", "A file of the console")
+            .public()
+            .gives_documents(&["*/*"]),
+        get("/healthz", "getHealth", "Whether the server runs")
+            .public()
+            .gives_json(&[200], status.clone()),
+        get("/readyz", "getReadiness", "Whether all spaces take writes")
+            .public()
+            .gives_json(&[200], status),
         get("/metrics", "getMetrics", "Metrics for Prometheus").gives_documents(&["text/plain"]),
         get("/openapi.json", "getOpenApi", "This document").gives_documents(&["application/json"]),
+    ]
+}
+
+fn tokens() -> Vec<Operation> {
+    let (rights, prov) = (map(string()), list(string()));
+    let wanted = json!({"publisher": string(), "rights": rights, "prov": prov, "ttl": number()});
+    let example = json!({"publisher": "thermo1", "rights": {"home": "write"}, "prov": ["EUR"]});
+    let listed = json!({
+        "id": string(), "publisher": string(), "rights": rights, "prov": prov,
+        "created": number(), "expires": nullable("number"),
+    });
+    let mut made = listed.clone();
+    made["token"] = string();
+    vec![
+        Operation::new("post", "/v1/tokens", "makeToken", "Make a token")
+            .takes_json(object(wanted), example)
+            .gives_json(&[201], object(made)),
+        Operation::new("get", "/v1/tokens", "listTokens", "List the tokens")
+            .gives_json(&[200], object(json!({"tokens": list(object(listed))}))),
+        Operation::new(
+            "delete",
+            "/v1/tokens/{holder}",
+            "revokeToken",
+            "Revoke tokens",
+        )
+        .gives(204),
     ]
 }
 

@@ -14,6 +14,7 @@ use axum::{Extension, Json};
 
 use self::request::{Operation, Request};
 use super::{Address, Caller, Payload, Problem};
+use crate::access::Right;
 use crate::sparql::{Query, Source, Update, Workers};
 use crate::{Sib, Space};
 
@@ -31,7 +32,7 @@ async fn answer(
     State(sib): State<Sib>,
     Extension(workers): Extension<Workers>,
     space: Space,
-    Caller(publisher): Caller,
+    caller: Caller,
     address: Address,
     method: Method,
     headers: HeaderMap,
@@ -53,8 +54,9 @@ async fn answer(
     let config = sib.config().clone();
 
     if request.operation == Operation::Update {
+        caller.require(Right::Write, space.name(), "an update")?;
         let max_turn = config.max_turn;
-        let commit = move || Update::parse(&source)?.commit(&space, publisher, max_turn);
+        let commit = move || Update::parse(&source)?.commit(&space, caller, max_turn);
         return Ok(Json(workers.run(&config, commit).await?).into_response());
     }
     let (mut output, reader) = stream::channel();

@@ -1,0 +1,96 @@
+//! Who makes a request.
+
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use liitu_protocol::{Error, Publisher, Result, SpaceName};
+
+use super::gate::missing_token;
+use super::{Grant, Permit, Right, forbidden};
+use crate::{Problem, Sib, Space};
+
+const PUBLISHER_HEADER: &str = "Liitu-Publisher";
+
+/// Extracts who is calling: the token's owner, or on a server without tokens the
+/// `Liitu-Publisher` header, or `anonymous`. One that is made from a [`Publisher`] may do anything.
+#[derive(Clone)]
+pub struct Caller {
+    publisher: Publisher,
+    grant: Option<Arc<Grant>>,
+}
+
+impl From<Publisher> for Caller {
+    fn from(publisher: Publisher) -> Self {
+        Self {
+            publisher,
+            grant: None,
+        }
+    }
+}
+
+impl Caller {
+    pub(super) fn holding(grant: Arc<Grant>) -> Self {
+        Self {
+            publisher: grant.terms.publisher.clone(),
+            grant: Some(grant),
+        }
+    }
+
+    /// The name under which it writes.
+    pub fn publisher(&self) -> &Publisher {
+        &self.publisher
+    }
+
+    /// Refuses to let it start something that writes as `name`, if that is another token's name.
+    pub fn check_name(&self, sib: &Sib, name: &Publisher) -> Result<()> {
+        if self.grant.is_none() || *name == self.publisher {
+            return Ok(());
+        }
+        let is_taken = sib.tokens()?.iter().any(|it| it.publisher == *name);
+        if is_taken || name.as_str() == super::tokens::SERVER_NAME {
+            let detail = format!("the name {name} belongs to another publisher; choose another");
+            return Err(forbidden(detail));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn has(&self, right: Right, space: &SpaceName) -> bool {
+        let has = |grant: &Arc<Grant>| grant.terms.right(space.as_str()) >= Some(right);
+        self.grant.as_ref().is_none_or(has)
+    }
+
+    pub(crate) fn require(&self, right: Right, space: &SpaceName, action: &str) -> Result<()> {
+        let require = |grant: &Arc<Grant>| grant.require(right, space.as_str(), action);
+        self.grant.iter().try_for_each(require)
+    }
+
+    pub(crate) fn permit(&self, space: &Space) -> Option<Permit> {
+        self.grant.clone().map(|grant| Permit::new(grant, space))
+    }
+
+    /// Waits until its token is revoked or expires.
+    pub(crate) async fn ended(self) -> Error {
+        match self.grant {
+            Some(grant) => grant.ended().await,
+            None => std::future::pending().await,
+        }
+    }
+}
+
+impl FromRequestParts<Sib> for Caller {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, sib: &Sib) -> Result<Self, Problem> {
+        if sib.config().auth {
+            let grant = parts.extensions.get::<Arc<Grant>>().cloned();
+            return Ok(Self::holding(grant.ok_or_else(missing_token)?));
+        }
+        let Some(value) = parts.headers.get(PUBLISHER_HEADER) else {
+            return Ok(Publisher::default().into());
+        };
+        let name = str::from_utf8(value.as_bytes()).map_err(|_| Error::invalid("it is not UTF-8"));
+        let publisher = name.and_then(Publisher::new);
+        Ok(publisher.map_err(|it| it.at(PUBLISHER_HEADER))?.into())
+    }
+}

@@ -1,0 +1,80 @@
+//! Admits a WebSocket's client. Browsers cannot send headers there, so a message may carry the token.
+
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use liitu_protocol::{Error, Publisher, Result, SpaceName};
+use tokio::sync::watch;
+use tokio::time::timeout;
+
+use super::{Caller, Grant, Right, forbidden, unauthorized};
+use crate::{Problem, Sib, Space};
+
+#[derive(Clone)]
+pub struct Door {
+    sib: Sib,
+    space: SpaceName,
+    /// From the upgrade request, on a server without tokens.
+    named: Option<Publisher>,
+    /// The connection's one token, from its upgrade request or a message.
+    grant: watch::Sender<Option<Arc<Grant>>>,
+}
+
+impl FromRequestParts<Sib> for Door {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, sib: &Sib) -> Result<Self, Problem> {
+        let mut named = None;
+        if !sib.config().auth {
+            let caller = Caller::from_request_parts(parts, sib).await?;
+            named = Some(caller.publisher().clone());
+        }
+        Ok(Self {
+            sib: sib.clone(),
+            space: Space::from_request_parts(parts, sib).await?.name().clone(),
+            named,
+            grant: watch::Sender::new(parts.extensions.get().cloned()),
+        })
+    }
+}
+
+impl Door {
+    pub fn checks_tokens(&self) -> bool {
+        self.named.is_none()
+    }
+
+    /// A server with tokens ignores `publisher`, and one without them ignores `token`.
+    pub fn admit(&self, publisher: Option<Publisher>, token: Option<&str>) -> Result<Caller> {
+        if let Some(named) = &self.named {
+            return Ok(publisher.unwrap_or_else(|| named.clone()).into());
+        }
+        let held = self.grant.borrow().clone();
+        let shown = token.map(|it| Grant::verify(&self.sib, it)).transpose()?;
+        if let (Some(held), Some(shown)) = (&held, &shown)
+            && held.terms.id != shown.terms.id
+        {
+            return Err(forbidden("this connection already has another token"));
+        }
+        let grant = shown.or(held).ok_or_else(|| {
+            unauthorized("this server needs a token; give one with --token or in the request")
+        })?;
+        grant.check_current()?;
+        grant.require(Right::Read, self.space.as_str(), "connecting")?;
+        self.grant.send_replace(Some(grant.clone()));
+        Ok(Caller::holding(grant))
+    }
+
+    /// Waits until the connection must end: its token has, or it showed none in time.
+    pub async fn shut(&self) -> Error {
+        if !self.checks_tokens() {
+            return std::future::pending().await;
+        }
+        let (mut grants, patience) = (self.grant.subscribe(), self.sib.config().silence_limit());
+        let shown = async { grants.wait_for(Option::is_some).await.ok()?.clone() };
+        match timeout(patience, shown).await {
+            Ok(Some(grant)) => grant.ended().await,
+            _ => unauthorized(format!("no token was shown in {patience:?}")),
+        }
+    }
+}

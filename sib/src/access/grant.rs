@@ -1,0 +1,164 @@
+//! What a token allows, and how long.
+//!
+//! Tokens are records of the default space, so they go wherever its log goes.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use liitu_protocol::{Error, Publisher, Result, SpaceName, Timestamp};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use tokio::sync::watch;
+
+use super::{forbidden, unauthorized};
+use crate::Sib;
+use crate::space::Hub;
+
+pub const RECORD_PREFIX: &str = "token/";
+pub const RECORD_FORMAT: u32 = 1;
+pub const EVERY_SPACE: &str = "*";
+/// Expiry is in wall-clock time, which may jump, so a connection looks at least this often.
+const LONGEST_SLEEP: Duration = Duration::from_secs(10);
+
+/// Each right includes those before it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Right {
+    Read,
+    Write,
+    Publish,
+    Manage,
+    Admin,
+}
+
+impl fmt::Display for Right {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(formatter)
+    }
+}
+
+/// All that may be shown of a token.
+#[derive(Serialize, Deserialize)]
+pub struct Terms {
+    pub id: String,
+    pub publisher: Publisher,
+    pub prov: Vec<String>,
+    /// By the name of a space, or [`EVERY_SPACE`].
+    pub rights: BTreeMap<String, Right>,
+    pub created: Timestamp,
+    pub expires: Option<Timestamp>,
+}
+
+impl Terms {
+    /// The higher of the right in `space` and that in every space.
+    pub fn right(&self, space: &str) -> Option<Right> {
+        let (own, general) = (self.rights.get(space), self.rights.get(EVERY_SPACE));
+        own.max(general).copied()
+    }
+
+    pub fn has_expired(&self) -> bool {
+        self.expires.is_some_and(|end| end <= Timestamp::now())
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Record {
+    pub format: u32,
+    /// A token has 256 random bits, so a fast hash without salt is enough.
+    pub sha256: String,
+    pub terms: Terms,
+}
+
+impl Record {
+    /// A record of another format allows nothing.
+    pub fn read(text: &str) -> Option<Self> {
+        let record: Self = serde_json::from_str(text).ok()?;
+        (record.format == RECORD_FORMAT).then_some(record)
+    }
+}
+
+pub fn digest(token: &str) -> String {
+    hexadecimal(&Sha256::digest(token))
+}
+
+pub fn hexadecimal(bytes: &[u8]) -> String {
+    let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]);
+    digits
+        .filter_map(|digit| char::from_digit(digit.into(), 16))
+        .collect()
+}
+
+/// A token that was valid when it was shown.
+pub struct Grant {
+    pub terms: Terms,
+    record_name: String,
+    registry: Arc<Hub>,
+    revocations: watch::Sender<()>,
+}
+
+impl Grant {
+    /// Reads `liitu_ID_SECRET`, with or without `Bearer` before it.
+    pub fn verify(sib: &Sib, credential: &str) -> Result<Arc<Self>> {
+        let token = match credential.trim().split_once(' ') {
+            Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => token.trim(),
+            _ => credential.trim(),
+        };
+        let registry = sib.space(&SpaceName::default())?;
+        let id = token.split('_').nth(1).unwrap_or_default();
+        let record_name = format!("{RECORD_PREFIX}{id}");
+        let record = registry.record(&record_name);
+        // The time that it takes to compare digests says nothing of the token.
+        let record = record
+            .and_then(|text| Record::read(&text))
+            .filter(|record| record.sha256 == digest(token))
+            .ok_or_else(|| unauthorized("the token is unknown, or has been revoked"))?;
+        let grant = Self {
+            terms: record.terms,
+            record_name,
+            registry: registry.hub().clone(),
+            revocations: sib.revocations().clone(),
+        };
+        grant.check_current().map(|()| Arc::new(grant))
+    }
+
+    pub fn check_current(&self) -> Result<()> {
+        if self.terms.has_expired() {
+            return Err(unauthorized("the token has expired"));
+        }
+        if !self.registry.view().records.contains_key(&self.record_name) {
+            return Err(unauthorized("the token has been revoked"));
+        }
+        Ok(())
+    }
+
+    /// Refuses `action` unless the token has `right` in `space`.
+    pub fn require(&self, right: Right, space: &str, action: impl fmt::Display) -> Result<()> {
+        if self.terms.right(space) >= Some(right) {
+            return Ok(());
+        }
+        let place = match space {
+            EVERY_SPACE => "every space".to_owned(),
+            _ => format!("the space {space}"),
+        };
+        Err(forbidden(format!(
+            "{action} takes the right {right} in {place}, which the token of {} does not have",
+            self.terms.publisher
+        )))
+    }
+
+    /// Waits until the token is revoked or expires.
+    pub async fn ended(&self) -> Error {
+        let mut revocations = self.revocations.subscribe();
+        loop {
+            if let Err(reason) = self.check_current() {
+                return reason;
+            }
+            let left = |end: Timestamp| end.0.saturating_sub(Timestamp::now().0);
+            let sleep = self.terms.expires.map(left).map(Duration::from_millis);
+            let sleep = sleep.map_or(LONGEST_SLEEP, |it| it.min(LONGEST_SLEEP));
+            let _ = tokio::time::timeout(sleep, revocations.changed()).await;
+        }
+    }
+}

@@ -1,0 +1,30 @@
+//! Who may do what.
+//!
+//! The `gate` checks each request against its route, a `door` checks a WebSocket, and a `permit`
+//! checks each write in the commit path, whatever its route. A server that has no tokens checks
+//! each request's `origin` instead.
+
+mod caller;
+mod door;
+mod gate;
+mod grant;
+mod origin;
+mod permit;
+mod tokens;
+
+use liitu_protocol::{Error, ErrorKind};
+
+pub use self::caller::Caller;
+pub(crate) use self::door::Door;
+pub(crate) use self::gate::check_request;
+pub(crate) use self::grant::{Grant, Right};
+pub(crate) use self::permit::{Locks, Permit};
+pub(crate) use self::tokens::routes;
+
+fn unauthorized(detail: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Unauthorized, detail)
+}
+
+fn forbidden(detail: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Forbidden, detail)
+}

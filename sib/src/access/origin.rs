@@ -1,0 +1,50 @@
+//! Keeps web pages away from a server that has no tokens.
+
+use std::net::IpAddr;
+
+use axum::http::header::{HOST, ORIGIN};
+use axum::http::uri::Authority;
+use axum::http::{HeaderMap, HeaderValue};
+use liitu_protocol::Result;
+
+use super::forbidden;
+use crate::Config;
+
+pub fn check(headers: &HeaderMap, config: &Config) -> Result<()> {
+    let host = headers.get(HOST).map(text);
+    if let Some(host) = host.filter(|host| !is_own_host(host, config)) {
+        return Err(forbidden(format!(
+            "the Host {host:?} is not known to be this server; list it in allowed_hosts, or use \
+             --auth"
+        )));
+    }
+    let Some(origin) = headers.get(ORIGIN).map(text) else {
+        return Ok(());
+    };
+    let is_own = host.is_some() && origin.split_once("://").map(|(_, rest)| rest) == host;
+    if is_own || is_listed(origin, &config.allowed_origins) {
+        return Ok(());
+    }
+    Err(forbidden(format!(
+        "a page from the Origin {origin:?} may not use this server; name it with --allow-origin, \
+         or use --auth"
+    )))
+}
+
+/// Anyone can point a name of their own at this machine, but not an address.
+fn is_own_host(host: &str, config: &Config) -> bool {
+    host.parse::<Authority>().is_ok_and(|authority| {
+        let name = authority.host();
+        name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
+            || name.eq_ignore_ascii_case("localhost")
+            || is_listed(name, &config.allowed_hosts)
+    })
+}
+
+fn is_listed(name: &str, list: &[String]) -> bool {
+    list.iter().any(|listed| listed.eq_ignore_ascii_case(name))
+}
+
+fn text(value: &HeaderValue) -> &str {
+    value.to_str().unwrap_or_default()
+}

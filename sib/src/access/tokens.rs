@@ -1,0 +1,160 @@
+//! Making, listing and revoking tokens: `/v1/tokens`, and the first administrator's.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use axum::extract::{Path, State};
+use axum::http::StatusCode;
+use axum::http::header::CACHE_CONTROL;
+use axum::response::IntoResponse;
+use axum::routing::{delete, get};
+use axum::{Json, Router};
+use liitu_protocol::json::Fields;
+use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName, Timestamp};
+use serde_json::{Value, json};
+
+use super::grant::{EVERY_SPACE, RECORD_FORMAT, RECORD_PREFIX, Record, Terms, digest, hexadecimal};
+use super::{Right, forbidden};
+use crate::{Payload, Problem, Sib, Space};
+
+/// The name under which the server ends assertions.
+pub const SERVER_NAME: &str = "liitu";
+const MOST_REGIONS: usize = 64;
+
+pub fn routes() -> Router<Sib> {
+    Router::new()
+        .route("/v1/tokens", get(list).post(make))
+        .route("/v1/tokens/{holder}", delete(revoke))
+}
+
+impl Sib {
+    /// Whether an unexpired token has the right `admin` in every space.
+    pub fn has_admin_token(&self) -> Result<bool> {
+        let is_admin = |it: &Terms| it.right(EVERY_SPACE) == Some(Right::Admin);
+        let tokens = self.tokens()?;
+        Ok(tokens.iter().any(|it| is_admin(it) && !it.has_expired()))
+    }
+
+    /// Makes a token with every right for the publisher `admin`. It counts only once `keep` has
+    /// put it somewhere, so a crash cannot leave a server whose one token nobody has.
+    pub async fn make_admin_token(&self, keep: impl FnOnce(&str) -> Result<()>) -> Result<()> {
+        let rights = BTreeMap::from([(EVERY_SPACE.to_owned(), Right::Admin)]);
+        let (token, record) = mint(Publisher::new("admin")?, rights, Vec::new(), None)?;
+        keep(&token)?;
+        self.store_token(&record).await
+    }
+
+    /// The oldest first.
+    pub(super) fn tokens(&self) -> Result<Vec<Terms>> {
+        let records = self.registry()?.records(RECORD_PREFIX);
+        let records = records.iter().filter_map(|(_, text)| Record::read(text));
+        let mut tokens: Vec<Terms> = records.map(|record| record.terms).collect();
+        tokens.sort_by_key(|terms| terms.created);
+        Ok(tokens)
+    }
+
+    async fn store_token(&self, record: &Record) -> Result<()> {
+        let name = format!("{RECORD_PREFIX}{}", record.terms.id);
+        let text = Some(json!(record).to_string());
+        self.registry()?.set_record(&name, text).await.map(drop)
+    }
+
+    /// Otherwise anyone could leave a token behind for the day when they are checked.
+    fn registry(&self) -> Result<Space> {
+        if !self.config().auth {
+            return Err(forbidden("this server has no tokens; start it with --auth"));
+        }
+        self.space(&SpaceName::default())
+    }
+}
+
+fn mint(
+    publisher: Publisher,
+    rights: BTreeMap<String, Right>,
+    prov: Vec<String>,
+    ttl: Option<Duration>,
+) -> Result<(String, Record)> {
+    let mut random = [0; 40];
+    getrandom::fill(&mut random)
+        .map_err(|cause| Error::new(ErrorKind::Internal, format!("no random bytes: {cause}")))?;
+    let (id, secret) = (hexadecimal(&random[..8]), hexadecimal(&random[8..]));
+    let (token, created) = (format!("liitu_{id}_{secret}"), Timestamp::now());
+    let millis = ttl.map(|ttl| u64::try_from(ttl.as_millis()).unwrap_or(u64::MAX));
+    let record = Record {
+        format: RECORD_FORMAT,
+        sha256: digest(&token),
+        terms: Terms {
+            id,
+            publisher,
+            prov,
+            rights,
+            created,
+            expires: millis.map(|millis| Timestamp(created.0.saturating_add(millis))),
+        },
+    };
+    Ok((token, record))
+}
+
+fn read_request(body: &[u8]) -> Result<(String, Record)> {
+    let text = crate::http::text::decode(body)?;
+    let mut fields = Fields::parse(&text)?;
+    let publisher: Option<Publisher> = fields.take("publisher")?;
+    let publisher = fields.required(publisher)?;
+    let rights: BTreeMap<String, Right> = fields.take("rights")?.unwrap_or_default();
+    let prov: Vec<String> = fields.take("prov")?.unwrap_or_default();
+    let ttl = fields.seconds("ttl")?;
+    fields.finish()?;
+    if publisher.as_str() == SERVER_NAME {
+        return Err(Error::invalid("the name liitu is the server's own"));
+    }
+    if rights.is_empty() {
+        return Err(Error::invalid(
+            r#"give rights, such as {"default": "write"}"#,
+        ));
+    }
+    for space in rights.keys().filter(|space| *space != EVERY_SPACE) {
+        SpaceName::new(space).map_err(|error| error.at("rights"))?;
+    }
+    if prov.len() > MOST_REGIONS || prov.iter().any(|it| !(1..=256).contains(&it.len())) {
+        let detail = format!("prov may have {MOST_REGIONS} regions of 1 to 256 bytes");
+        return Err(Error::invalid(detail));
+    }
+    mint(publisher, rights, prov, ttl)
+}
+
+async fn make(
+    State(sib): State<Sib>,
+    Payload(body): Payload,
+) -> Result<impl IntoResponse, Problem> {
+    let (token, record) = read_request(&body)?;
+    sib.store_token(&record).await?;
+    let mut reply = json!(record.terms);
+    reply["token"] = token.into();
+    let headers = [(CACHE_CONTROL, "no-store")];
+    Ok((StatusCode::CREATED, headers, Json(reply)))
+}
+
+async fn list(State(sib): State<Sib>) -> Result<Json<Value>, Problem> {
+    Ok(Json(json!({"tokens": sib.tokens()?})))
+}
+
+/// `holder` is a token's id, or a publisher, all of whose tokens go.
+async fn revoke(State(sib): State<Sib>, Path(holder): Path<String>) -> Result<StatusCode, Problem> {
+    let (registry, mut tokens) = (sib.registry()?, sib.tokens()?);
+    tokens.retain(|terms| terms.id == holder || terms.publisher.as_str() == holder);
+    if tokens.is_empty() {
+        let detail = "no token has that id or publisher";
+        return Err(Error::new(ErrorKind::NotFound, detail).into());
+    }
+    // As a task, it closes the connections even if the administrator does not wait.
+    let revoking = tokio::spawn(async move {
+        for terms in tokens {
+            let name = format!("{RECORD_PREFIX}{}", terms.id);
+            registry.set_record(&name, None).await?;
+            sib.revocations().send_replace(());
+        }
+        Ok::<_, Error>(StatusCode::NO_CONTENT)
+    });
+    let stopped = |_| Error::new(ErrorKind::Unavailable, "the server is shutting down");
+    Ok(revoking.await.map_err(stopped)??)
+}

@@ -1,4 +1,4 @@
-# A blackboard with a volume, and std:allocator as a KP in a container of its own.
+# A blackboard with a volume and tokens, and std:allocator as a KP in a container of its own.
 
 x-liitu: &liitu
   build:
@@ -12,11 +12,10 @@ x-liitu: &liitu
 services:
   sib:
     <<: *liitu
-    command: [serve]
+    command: [serve, --auth]
     environment:
       LIITU_LOG_FORMAT: json
-    # The server has no authentication, so whoever reaches this port may read and write everything.
-    # That is why it is published on the host's loopback only. Docker's rules bypass most firewalls.
+    # Set up TLS before you publish the port beyond loopback. Docker's rules bypass most firewalls.
     ports: ["127.0.0.1:7420:7420"]
     volumes: ["data:/var/lib/liitu"]
     ulimits:
@@ -28,16 +27,36 @@ services:
       timeout: 3s
       start_period: 120s
 
+  # Makes the allocator's token once, so that the allocator never sees the admin token.
+  allocator-token:
+    <<: *liitu
+    restart: "no"
+    entrypoint: [sh, -ec]
+    command:
+      - |
+        umask 077
+        test -s allocator.token || liitu token make allocator --right manage > allocator.token
+    environment:
+      LIITU_URL: http://sib:7420
+      LIITU_TOKEN_FILE: /sib/admin.token
+    volumes: ["data:/sib:ro", "allocator:/var/lib/liitu"]
+    depends_on:
+      sib:
+        condition: service_healthy
+
   allocator:
     <<: *liitu
     # With --keep, a restart of this container does not interrupt the running activities.
     command: [kp, run, allocator, "std:allocator", --keep]
     environment:
       LIITU_URL: http://sib:7420
+      LIITU_TOKEN_FILE: /var/lib/liitu/allocator.token
       LIITU_LOG_FORMAT: json
+    volumes: ["allocator:/var/lib/liitu:ro"]
     depends_on:
-      sib:
-        condition: service_healthy
+      allocator-token:
+        condition: service_completed_successfully
 
 volumes:
   data:
+  allocator:

@@ -21,8 +21,8 @@ RUN apt-get update \
 COPY --from=build /usr/local/bin/liitu /usr/local/bin/liitu
 USER 10001:10001
 WORKDIR /var/lib/liitu
-# Every interface of the container. There is no authentication: publish the port on loopback only.
+# Every interface of the container. The server refuses that without --auth or --insecure.
 ENV LIITU_BIND=0.0.0.0:7420 LIITU_DATA=/var/lib/liitu
 EXPOSE 7420
 ENTRYPOINT ["liitu"]
-CMD ["serve"]
+CMD ["serve", "--auth"]

@@ -85,8 +85,8 @@ impl Load {
         let receipt = receipt.map_err(|error| match error.downcast_ref::<reqwest::Error>() {
             // A server that refuses an upload early may hang up before its reason can be read.
             Some(cause) if is_cut_short && !cause.is_connect() => anyhow!(
-                "the server hung up during the upload: it has stopped, the space does not exist, \
-                 or the file is over the limit that max_upload_mib sets"
+                "the server hung up during the upload: it has stopped, it refuses the token, the \
+                 space does not exist, or the file is over the limit that max_upload_mib sets"
             ),
             _ => error,
         });

@@ -98,7 +98,7 @@ fn previews_are_few_at_once_and_end_when_their_clients_leave() {
     let mut clients = Vec::new();
     eventually(|| {
         let mut client = TcpStream::connect(server.address()).unwrap();
-        let head = "POST /v1/spaces/default/kps/hard/preview HTTP/1.1\r\nHost: liitu";
+        let head = "POST /v1/spaces/default/kps/hard/preview HTTP/1.1\r\nHost: localhost";
         let length = hard.len();
         write!(client, "{head}\r\nContent-Length: {length}\r\n\r\n{hard}").unwrap();
         clients.push(client);

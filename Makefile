@@ -7,7 +7,7 @@ TOOLS := $(CURDIR)/.tools
 CMAKE := $(if $(shell command -v cmake),,.tools/cmake)
 export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 
-.PHONY: demo test test-browser lint-console test-long conformance build install lint bench
+.PHONY: demo test test-browser lint-console test-long test-kills store-fixture conformance build install lint bench
 
 demo: $(CMAKE)
 	cargo run --locked -- demo
@@ -35,6 +35,17 @@ CASES ?= 100000
 SEED ?= 0
 test-long: $(CMAKE)
 	LIITU_CASES=$(CASES) LIITU_SEED=$(SEED) cargo test --locked -p liitu-testsuite -p liitu-asp generated_programs
+
+# SIGKILL under concurrent writes, many more times: make test-kills KILLS=1000
+KILLS ?= 1000
+test-kills: $(CMAKE)
+	LIITU_KILLS=$(KILLS) cargo test --locked -p liitu --test it sigkill_under_writes -- --nocapture
+
+# A store for later releases to open, once for each format: make store-fixture NAME=format-2
+store-fixture: $(CMAKE)
+	$(if $(NAME),,$(error name the store: make store-fixture NAME=format-2))
+	cargo build --locked -p liitu
+	$(PYTHON) tests/stores/make.py $(or $(CARGO_TARGET_DIR),target)/debug/liitu 'tests/stores/$(NAME).tar.gz'
 
 # W3C is a folder with sparql/sparql11 and rdf11 from the W3C's rdf-tests.
 conformance: $(CMAKE) .tools/rdflib

@@ -2,6 +2,7 @@
 
 import { Socket } from "./socket.js";
 import { parseWithTerms, toParameter } from "./terms.js";
+import { currentToken, replaceToken } from "./token.js";
 
 /** @import { Prefixes, Triple } from "./terms.js" */
 
@@ -30,17 +31,22 @@ export class Problem extends Error {
   }
 }
 
-/** @param {string} path @param {RequestInit} options */
+/** @param {string} path @param {RequestInit} options @returns {Promise<Response>} */
 async function send(path, options = {}) {
   if (path.length > LONGEST_PATH) throw new Error("A term is too long to ask about in a URL.");
-  const headers = { "Liitu-Publisher": PUBLISHER, ...options.headers };
+  const token = currentToken();
+  const headers = new Headers({ "Liitu-Publisher": PUBLISHER, ...options.headers });
+  if (token) headers.set("Authorization", `Bearer ${token}`);
   const response = await fetch(`v1/spaces${path}`, { ...options, headers }).catch((cause) => {
     throw options.signal?.aborted ? cause : new Error("The server does not answer.", { cause });
   });
   if (response.ok) return response;
   const { status } = response;
   const unreadable = { status, detail: `The server answered with status ${status}.` };
-  throw new Problem(await response.json().catch(() => unreadable));
+  const problem = new Problem(await response.json().catch(() => unreadable));
+  if (status !== 401) throw problem;
+  await replaceToken(token, problem.message);
+  return send(path, options);
 }
 
 export async function listSpaces() {

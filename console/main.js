@@ -6,6 +6,7 @@ import { html, update } from "./dom.js";
 import { count, number } from "./format.js";
 import { currentRoute, link } from "./route.js";
 import { followTheme } from "./theme.js";
+import { showSignOut } from "./token.js";
 import { allocation } from "./views/allocation.js";
 import { connections } from "./views/connections.js";
 import { graph } from "./views/graph.js";
@@ -164,6 +165,7 @@ function focus(element) {
 }
 
 followTheme(/** @type {HTMLSelectElement} */ (part("theme")));
+showSignOut();
 part("skip").addEventListener("click", () => part("main").focus());
 spaces.addEventListener("change", () => {
   location.hash = link(currentRoute().view, { space: spaces.value });

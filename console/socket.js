@@ -1,6 +1,7 @@
 // Requests over the WebSocket protocol. It connects when first needed, and again after a break.
 
 import { parseWithTerms } from "./terms.js";
+import { currentToken } from "./token.js";
 
 /** @import { Triple } from "./terms.js" */
 
@@ -52,11 +53,14 @@ export class Socket {
     return new Promise((resolve, reject) => {
       const socket = new WebSocket(this.url);
       socket.onopen = () => {
-        socket.send(JSON.stringify({ id: 0, op: "join", publisher: this.publisher }));
+        const token = currentToken();
+        socket.send(JSON.stringify({ id: 0, op: "join", publisher: this.publisher, token }));
         resolve(socket);
       };
       socket.onmessage = ({ data }) => {
         const message = parseWithTerms(data);
+        // A refused join is tried again on a new connection, perhaps with a new token.
+        if (message.id === 0 && !message.ok) socket.close();
         const reply = this.#pending.get(message.id);
         this.#pending.delete(message.id);
         if (message.ok) reply?.resolve(message);

@@ -41,6 +41,7 @@ const FILES: &[(&str, &str)] = embed![
     "styles/theme.css",
     "terms.js",
     "theme.js",
+    "token.js",
     "views/allocation.js",
     "views/connections.js",
     "views/graph.js",

@@ -21,10 +21,12 @@ maintain(Room,"ex:cooling",true) :- warm(Room), not "ex:windowOpen"(Room,true).`
 
 export class Server {
   url = "";
+  /** Further flags, from the next start on. @type {string[]} */
+  flags = [];
 
   async start(address = "127.0.0.1:0") {
     const env = { ...process.env, RUST_LOG: "error", LIITU_LOG: "error" };
-    const child = spawn(BINARY, ["serve", "--memory", "--bind", address], {
+    const child = spawn(BINARY, ["serve", "--memory", "--bind", address, ...this.flags], {
       env,
       stdio: ["ignore", "pipe", "inherit"],
     });

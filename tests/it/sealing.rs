@@ -115,6 +115,17 @@ fn a_contributor_beyond_the_size_of_an_explanation_or_behind_a_guest_is_not_miss
     for key in keys {
         assert_mentions(open(&server, &key).success(), &["\"2001\""]);
     }
+
+    // The guest says nothing new, but has one more reason for it.
+    let dave = server.enrol("dave");
+    server.settle();
+    assert_mentions(open(&server, &dave).failure(), &["not sealed for this key"]);
+    server.transact_as(
+        "dave",
+        json!({"insert": [["ex:dave", "ex:approves", true]]}),
+    );
+    server.settle();
+    assert_mentions(open(&server, &dave).success(), &["\"2001\""]);
 }
 
 #[test]

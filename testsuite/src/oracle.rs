@@ -136,7 +136,15 @@ fn solve(program: &CStr) -> Result<Vec<Answer>, String> {
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    for line in std::io::stdin().lines() {
+    // Input is read apart, so that a hung gringo ends with the test that started it.
+    let (sender, lines) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        _ = std::io::stdin()
+            .lines()
+            .try_for_each(|line| sender.send(line));
+        std::process::exit(0);
+    });
+    for line in lines {
         let program = CString::new(serde_json::from_str::<String>(&line?)?)?;
         let verdict = solve(&program).map_or_else(Verdict::Refused, Verdict::of);
         println!("{}", serde_json::to_string(&verdict)?);

@@ -25,6 +25,8 @@ pub use meta::Metaprogram;
 pub use policy::Rejection;
 pub use prefixes::Prefixes;
 pub use program::Program;
-pub use provenance::{Conflict, Derivation, Explanation, Fact, Monomial, Node, NodeKind, Polynomial, RuleInstance};
+pub use provenance::{
+    Conflict, Derivation, Explanation, Fact, Monomial, Node, NodeKind, Polynomial, RuleInstance,
+};
 pub use symbol::{Function, Symbol};
 pub use syntax::{Dialect, ParseOptions, UnknownDialect, decode};

@@ -3,7 +3,10 @@
 use std::collections::BTreeMap;
 
 const WELL_KNOWN: [(&str, &str); 10] = [
-    ("dcs", "http://ontology.ist-spice.org/mobile-ontology/1/0/dcs/0/dcs.owl#"),
+    (
+        "dcs",
+        "http://ontology.ist-spice.org/mobile-ontology/1/0/dcs/0/dcs.owl#",
+    ),
     ("ex", "http://example.org/"),
     ("liitu", "urn:liitu:core#"),
     ("owl", "http://www.w3.org/2002/07/owl#"),

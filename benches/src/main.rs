@@ -21,7 +21,7 @@ use self::report::Line;
 use self::rows::Row;
 
 /// No row should come near this. It keeps a lost event from hanging the run.
-const ROW_LIMIT: Duration = Duration::from_secs(300);
+const ROW_LIMIT: Duration = Duration::from_secs(900);
 
 /// Measures Liitu against its targets. A missed target is reported; a wrong result fails the run.
 #[derive(Parser)]

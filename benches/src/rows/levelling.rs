@@ -1,6 +1,7 @@
-//! An hour of readings that never repeat, sent at full speed to a building with its KP.
+//! Hours of readings that never repeat, sent at full speed to a building with its KP.
 
 use std::fs;
+use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Instant;
@@ -16,7 +17,9 @@ use crate::report::{Line, Target, median, number, quantile};
 
 /// Each has a thermometer that reports once a second.
 const ROOMS: usize = 250;
-const SECONDS: usize = 3600;
+const HOUR: usize = 3600;
+/// The hours after the first show whether what still grows in it has a bound.
+const SECONDS: usize = 6 * HOUR;
 
 pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let mut building = Building::start(bench, ROOMS).await?;
@@ -54,24 +57,31 @@ pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
     Ok(vec![
         Line::plain(
             format!(
-                "an hour of {ROOMS} ever-new readings a second ({readings}), with a KP: sent at"
+                "six hours of {ROOMS} ever-new readings a second ({readings}), with a KP: sent at"
             ),
             PerSecond(rate),
         ),
-        growth("memory", &memory),
-        growth("disk", &disk),
+        growth("memory", &memory, 20..40, 40..60),
+        growth("disk", &disk, 20..40, 40..60),
+        growth("memory", &memory, 240..300, 300..360),
+        growth("disk", &disk, 240..300, 300..360),
     ])
 }
 
-/// Medians, because both figures rise and fall with each checkpoint. Steady growth from nothing
-/// would give a ratio of 1.67.
-fn growth(resource: &str, samples: &[f64]) -> Line {
-    let level = |third: usize| Bytes(median(&samples[third * SECONDS / 3..][..SECONDS / 3]));
-    let peak = Bytes(quantile(samples, 1.0));
+/// Compares two spans of minutes by their medians, because both figures rise and fall with each
+/// checkpoint.
+fn growth(resource: &str, samples: &[f64], earlier: Range<usize>, later: Range<usize>) -> Line {
+    let level =
+        |minutes: &Range<usize>| Bytes(median(&samples[60 * minutes.start..60 * minutes.end]));
+    let name = |minutes: &Range<usize>| format!("minutes {} to {}", minutes.start, minutes.end);
+    let peak = Bytes(quantile(&samples[..60 * later.end], 1.0));
     Line::compare(
-        format!("its {resource} in minutes 40 to 60: median (the hour's peak is {peak})"),
-        level(2),
-        ("minutes 20 to 40", level(1)),
+        format!(
+            "its {resource} in {}: median (the peak so far is {peak})",
+            name(&later)
+        ),
+        level(&later),
+        (&name(&earlier), level(&earlier)),
         Target::Within(1.1),
     )
 }

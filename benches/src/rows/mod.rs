@@ -44,9 +44,9 @@ impl Row {
 
     pub async fn run(self, bench: &Bench) -> Result<Vec<Line>> {
         match self {
-            Self::Closure => solving::stratified(bench, "closure", 2000),
-            Self::Rdfs => solving::stratified(bench, "rdfs", 100_000),
-            Self::Building => solving::stratified(bench, "building_plain", 100_000),
+            Self::Closure => solving::stratified(bench, "closure", 2000, ""),
+            Self::Rdfs => solving::stratified(bench, "rdfs", 100_000, "#show type/2."),
+            Self::Building => solving::stratified(bench, "building_plain", 100_000, ""),
             Self::Colouring => solving::colouring(bench),
             Self::Hamilton => solving::hamilton(bench),
             Self::Whitelist => whitelist::run(bench),

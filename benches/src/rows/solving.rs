@@ -14,12 +14,23 @@ use crate::systems::liitu;
 const COLOURED_NODES: usize = 20_000;
 const RING_NODES: usize = 26;
 
-/// A program with one answer set.
-pub fn stratified(bench: &Bench, name: &str, size: usize) -> Result<Vec<Line>> {
-    let program = bench.file("program.lp", &workload(name, size)?)?;
+/// A program with one answer set. If that shows nothing, further runs with a `witness` are compared.
+pub fn stratified(bench: &Bench, name: &str, size: usize, witness: &str) -> Result<Vec<Line>> {
+    let text = workload(name, size)?;
+    let program = bench.file("program.lp", &text)?;
     let ours = liitu::solve(bench, &program, &[])?;
     let theirs = clingo::solve(bench, &program, &[])?;
-    agree(ours.last_answer()?, theirs.last_answer()?)?;
+    if witness.is_empty() {
+        agree(ours.last_answer()?, theirs.last_answer()?)?;
+    } else {
+        same_result(&ours, &theirs)?;
+        let showing = bench.file("showing.lp", &(text + witness))?;
+        let (ours, theirs) = (
+            liitu::solve(bench, &showing, &[])?,
+            clingo::solve(bench, &showing, &[])?,
+        );
+        agree(ours.last_answer()?, theirs.last_answer()?)?;
+    }
     let measure = format!("`solve` on `{name} {size}`");
     Ok(vec![
         time(&measure, &ours, &theirs, Target::TimesFaster(3.0)),

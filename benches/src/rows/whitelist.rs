@@ -6,10 +6,11 @@ use anyhow::Result;
 
 use crate::bench::{Bench, workload};
 use crate::report::Figure::Seconds;
-use crate::report::{Line, Target, agree};
+use crate::report::{Line, Target, agree, median};
 use crate::systems::liitu;
 
 const ROOMS: usize = 100_000;
+const ROUNDS: usize = 5;
 const REGIONS: usize = 8;
 /// The cooling rule may see this many of the regions, and every other rule all of them.
 const COOLED_REGIONS: usize = 4;
@@ -20,23 +21,27 @@ pub fn run(bench: &Bench) -> Result<Vec<Line>> {
         .map(tagged)
         .collect();
     let program = bench.file("program.lp", &text)?;
-    let free = liitu::solve(bench, &program, &[])?;
-    let governed = liitu::solve(bench, &program, &["--policy", "std:whitelist"])?;
-
     let is_allowed = |atom: &&String| {
         !atom.contains("ex:cooling") || region(atom).is_some_and(|region| region < COOLED_REGIONS)
     };
-    let allowed: BTreeSet<String> = free
-        .last_answer()?
-        .iter()
-        .filter(is_allowed)
-        .cloned()
-        .collect();
-    agree(governed.last_answer()?, &allowed)?;
+    let (mut free_times, mut governed_times) = (Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        let free = liitu::solve(bench, &program, &[])?;
+        let governed = liitu::solve(bench, &program, &["--policy", "std:whitelist"])?;
+        let allowed: BTreeSet<String> = free
+            .last_answer()?
+            .iter()
+            .filter(is_allowed)
+            .cloned()
+            .collect();
+        agree(governed.last_answer()?, &allowed)?;
+        free_times.push(free.seconds);
+        governed_times.push(governed.seconds);
+    }
     Ok(vec![Line::compare(
-        &format!("`std:whitelist` with {REGIONS} regions on `building_plain {ROOMS}`"),
-        Seconds(governed.seconds),
-        ("without it", Seconds(free.seconds)),
+        format!("`std:whitelist` with {REGIONS} regions on `building_plain {ROOMS}`: median"),
+        Seconds(median(&governed_times)),
+        ("without it", Seconds(median(&free_times))),
         Target::Within(1.5),
     )])
 }

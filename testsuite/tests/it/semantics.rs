@@ -207,6 +207,11 @@ fn programs_that_clingo_or_clasp_get_wrong_have_their_right_answers() {
         " | a"
     );
     assert_eq!(shown("a :- not 1/0 < 1 < 2."), "");
+    assert_eq!(shown("b :- (V,1) = (f(2,x),1), -V >= V > 2."), "b");
+    assert_eq!(
+        shown("b. b : e(W) :- p(V) : b, 0 < V <= 1, f(V,V) > V; not p(_); b."),
+        "b"
+    );
     // clasp's gamma rules, and its numbering of auxiliary atoms.
     let gamma = "e(0,2). d(3). e(2,3). d(0). #show r/2.
         r(3,1) : d(V); r(V,1..2) : e(V,W), d(U) :- d(Y) : d(X), r(X,Y).";

@@ -34,6 +34,7 @@ $(NODE_MODULES): tests/browser/package-lock.json
 CASES ?= 100000
 SEED ?= 0
 test-long: $(CMAKE)
+	cargo build --locked -p liitu-testsuite --example oracle
 	LIITU_CASES=$(CASES) LIITU_SEED=$(SEED) cargo test --locked -p liitu-testsuite -p liitu-asp generated_programs
 
 # SIGKILL under concurrent writes, many more times: make test-kills KILLS=1000
@@ -65,8 +66,8 @@ lint: $(CMAKE)
 
 # Every row, or some: make bench ONLY=closure,upload. The fan-out holds over 1,024 sockets.
 bench: $(CMAKE) .tools/clingo .tools/oxigraph .tools/mosquitto
-	cargo build --locked --release -p liitu -p liitu-bench
-	@ulimit -n 4096 && PYTHON='$(PYTHON)' $(or $(CARGO_TARGET_DIR),target)/release/liitu-bench $(ONLY)
+	cargo build --locked --release -p liitu -p liitu-bench --bin liitu --example liitu-bench
+	@ulimit -n 4096 && PYTHON='$(PYTHON)' $(or $(CARGO_TARGET_DIR),target)/release/examples/liitu-bench $(ONLY)
 
 # Unpacks Debian's package, and those of its libraries that this system lacks.
 .tools/mosquitto:

@@ -43,7 +43,7 @@ async fn main() -> Result<ExitCode> {
     }
     let liitu = match liitu {
         Some(path) => std::path::absolute(path)?,
-        None => std::env::current_exe()?.with_file_name("liitu"),
+        None => std::env::current_exe()?.with_file_name("../liitu"),
     };
     let setting = machine::describe(&Bench::new(&liitu)?)?;
 

@@ -59,22 +59,25 @@ impl Verdict {
     }
 }
 
-/// The `oracle` binary, running.
+/// The `oracle` example, running. It is an example so that `liitu` is the only binary that
+/// `cargo install --git` finds.
 pub struct Oracle {
-    path: &'static str,
     child: Child,
     replies: Receiver<String>,
 }
 
 impl Oracle {
-    /// Starts the binary at `path`.
-    pub fn start(path: &'static str) -> Self {
-        let mut command = Command::new(path);
+    /// Starts the one that was built with the running test.
+    pub fn start() -> Self {
+        let test = std::env::current_exe().expect("the test has a path");
+        let mut command = Command::new(test.with_file_name("../examples/oracle"));
         command
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::null());
-        let mut child = command.spawn().expect("the oracle starts");
+        let mut child = command
+            .spawn()
+            .expect("the oracle is built: `cargo build --example oracle`");
         let output = BufReader::new(child.stdout.take().expect("its output is piped"));
         let (sender, replies) = mpsc::channel();
         std::thread::spawn(move || {
@@ -83,11 +86,7 @@ impl Oracle {
                 .map_while(Result::ok)
                 .try_for_each(|line| sender.send(line))
         });
-        Self {
-            path,
-            child,
-            replies,
-        }
+        Self { child, replies }
     }
 
     /// Grounds `program` with gringo and solves it.
@@ -100,7 +99,7 @@ impl Oracle {
         match self.replies.recv_timeout(ORACLE_PATIENCE) {
             Ok(reply) => serde_json::from_str(&reply).expect("the oracle replies with a verdict"),
             Err(RecvTimeoutError::Timeout | RecvTimeoutError::Disconnected) => {
-                *self = Self::start(self.path);
+                *self = Self::start();
                 Verdict::Unknown
             }
         }

@@ -1,6 +1,6 @@
 use liitu_testsuite::{Generator, Oracle, Verdict, seeds};
 
-use crate::{answers, builder, oracle, shrink, solve};
+use crate::{answers, builder, shrink, solve};
 
 /// Programs, as they shrink, on which clingo takes comparisons of function terms for bounds on
 /// integers. The semantics tests hold their right answers.
@@ -35,7 +35,7 @@ fn disagrees(program: &str, oracle: &mut Oracle) -> Option<bool> {
 
 #[test]
 fn generated_programs_have_clingos_answer_sets_and_costs() {
-    let mut oracle = oracle();
+    let mut oracle = Oracle::start();
     let (mut skipped, mut failures) = (0, 0);
     let seeds = seeds(4000);
     for seed in seeds.clone() {

@@ -12,11 +12,7 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use liitu_asp::{Budget, Engine, EngineBuilder, ParseOptions};
-use liitu_testsuite::{Answer, MOST_MODELS, Oracle, Verdict};
-
-fn oracle() -> Oracle {
-    Oracle::start(env!("CARGO_BIN_EXE_oracle"))
-}
+use liitu_testsuite::{Answer, MOST_MODELS, Verdict};
 
 fn budget() -> Budget {
     Budget::default().with_time(Duration::from_secs(60))

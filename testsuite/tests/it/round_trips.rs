@@ -1,5 +1,5 @@
 use liitu_asp::{Engine, ParseOptions, Program};
-use liitu_testsuite::{Generator, Verdict, seeds};
+use liitu_testsuite::{Generator, Oracle, Verdict, seeds};
 use oxrdf::NamedNodeRef;
 
 use crate::{budget, builder, solve, solve_built};
@@ -46,7 +46,7 @@ fn generated_programs_come_back_from_printing_and_reifying() {
 
 #[test]
 fn clingo_finds_the_same_answer_sets_in_our_ground_program() {
-    let mut oracle = crate::oracle();
+    let mut oracle = Oracle::start();
     let mut compared = 0;
     let seeds = seeds(1000);
     for seed in seeds.clone() {

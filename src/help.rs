@@ -26,6 +26,8 @@ const EXAMPLES: &[&str] = &[
     "query --update 'INSERT DATA { ex:hall ex:setpoint 22 }'",
     "watch any ex:celsius",
     "explain ex:hall ex:cooling true",
+    "repair --insert 'ex:a rdfs:subClassOf ex:b'",
+    "repair --constraints rooms.lp --delete closed.ttl --commit",
     "key make thermo1",
     "key register --key thermo1.key",
     "kp deploy cooling cooling.lp",
@@ -35,6 +37,10 @@ const EXAMPLES: &[&str] = &[
     "token make thermo1 --right write --prov EUR --expires 90d",
     "token list --token-file liitu-data/admin.token",
     "token revoke thermo1",
+    "backup monday.backup",
+    "backup home.backup --space home",
+    "restore monday.backup --dry-run",
+    "restore monday.backup --from home --space home-monday",
     "completions bash",
 ];
 

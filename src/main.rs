@@ -59,6 +59,8 @@ enum Command {
     Watch(remote::Watch),
     /// Say why a triple is in a space, or why it was deleted
     Explain(remote::Explain),
+    /// Find the least severe side effects that make a change valid, and commit both
+    Repair(remote::Repair),
     /// Make and register keys, sign with them, and open sealed values
     #[command(subcommand)]
     Key(remote::KeyCommand),
@@ -68,6 +70,10 @@ enum Command {
     /// Make, list and revoke the tokens of a server that runs with --auth
     #[command(subcommand)]
     Token(remote::TokenCommand),
+    /// Write all that a running server holds, or one space, to a file
+    Backup(remote::Backup),
+    /// Put the spaces of a backup into a running server
+    Restore(remote::Restore),
     /// Print a script that completes these commands in a shell
     Completions(help::Completions),
 }
@@ -102,9 +108,12 @@ fn run(command: Command) -> Result<()> {
         Command::Query(query) => block_on(query.run()),
         Command::Watch(watch) => block_on(watch.run()),
         Command::Explain(explain) => block_on(explain.run()),
+        Command::Repair(repair) => block_on(repair.run()),
         Command::Key(key) => block_on(key.run()),
         Command::Kp(kp) => block_on(kp.run()),
         Command::Token(token) => block_on(token.run()),
+        Command::Backup(backup) => block_on(backup.run()),
+        Command::Restore(restore) => block_on(restore.run()),
         Command::Completions(completions) => completions.run(interface()),
     }
 }

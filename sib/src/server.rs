@@ -1,5 +1,7 @@
 //! The server: its spaces, and their coming and going.
 
+mod install;
+
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
@@ -8,7 +10,8 @@ use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::watch;
 
-use crate::storage::Directory;
+use crate::limits::Limits;
+use crate::storage::{Directory, Staging};
 use crate::{Config, Space};
 
 /// A semantic information broker: a set of spaces. Clones share it.
@@ -28,9 +31,13 @@ pub enum Lifecycle {
 
 type Observer = Box<dyn Fn(&Lifecycle) + Send + Sync>;
 
+/// The spaces by name. A restore puts a new space under an old name.
+pub(crate) type Roll = Arc<RwLock<BTreeMap<SpaceName, Space>>>;
+
 struct Shared {
     config: Config,
-    spaces: RwLock<BTreeMap<SpaceName, Space>>,
+    limits: Limits,
+    spaces: Roll,
     /// Makes each connection look whether its token still holds.
     revocations: watch::Sender<()>,
     /// Held while spaces come and go. `None` after shutdown.
@@ -50,6 +57,11 @@ impl Administration {
             .map(|directory| directory.log(name))
             .transpose()?;
         Space::open(name.clone(), log, config)
+    }
+
+    /// Where a restore writes its logs. `None` in memory.
+    fn stage(&self) -> io::Result<Option<Box<dyn Staging>>> {
+        self.directory.as_ref().map(Directory::stage).transpose()
     }
 
     fn announce(&self, event: &Lifecycle) {
@@ -88,7 +100,8 @@ impl Sib {
         };
         let shared = Shared {
             config: config.clone(),
-            spaces: RwLock::default(),
+            limits: Limits::new(&config),
+            spaces: Roll::default(),
             revocations: watch::Sender::new(()),
             administration: None.into(),
         };
@@ -184,8 +197,16 @@ impl Sib {
         self.0.shutdown();
     }
 
+    pub(crate) fn roll(&self) -> &Roll {
+        &self.0.spaces
+    }
+
     pub(crate) fn revocations(&self) -> &watch::Sender<()> {
         &self.0.revocations
+    }
+
+    pub(crate) fn limits(&self) -> &Limits {
+        &self.0.limits
     }
 
     pub(crate) fn config(&self) -> &Config {

@@ -1,5 +1,6 @@
 //! The commands that act on a space of a running server.
 
+mod backup;
 mod dry_run;
 mod dump;
 mod explain;
@@ -9,6 +10,8 @@ mod key_file;
 mod kp;
 mod load;
 mod query;
+mod repair;
+mod repair_report;
 mod table;
 mod token;
 mod upload;
@@ -23,12 +26,14 @@ use reqwest::header::HeaderValue;
 use reqwest::{Method, RequestBuilder, Response, Url};
 use serde_json::Value;
 
+pub use backup::{Backup, Restore};
 pub use dump::Dump;
 pub use explain::Explain;
 pub use key::KeyCommand;
 pub use kp::KpCommand;
 pub use load::Load;
 pub use query::Query;
+pub use repair::Repair;
 pub use token::TokenCommand;
 pub use watch::Watch;
 

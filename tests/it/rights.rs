@@ -26,6 +26,7 @@ fn least_holder(operation: &str) -> &'static str {
         "putPolicies" | "putKp" | "deleteKp" | "previewKp" => "manage",
         "putSpace" | "deleteSpace" => "admin",
         "getMetrics" | "makeToken" | "listTokens" | "revokeToken" => "root",
+        "backUp" | "restore" => "root",
         new => panic!("say here which right {new} takes"),
     }
 }

@@ -14,7 +14,8 @@ use tokio::sync::watch;
 
 use super::{forbidden, unauthorized};
 use crate::Sib;
-use crate::space::Hub;
+use crate::limits::Pace;
+use crate::server::Roll;
 
 pub const RECORD_PREFIX: &str = "token/";
 pub const RECORD_FORMAT: u32 = 1;
@@ -93,8 +94,9 @@ pub fn hexadecimal(bytes: &[u8]) -> String {
 /// A token that was valid when it was shown.
 pub struct Grant {
     pub terms: Terms,
+    pub pace: Arc<Pace>,
     record_name: String,
-    registry: Arc<Hub>,
+    spaces: Roll,
     revocations: watch::Sender<()>,
 }
 
@@ -115,9 +117,10 @@ impl Grant {
             .filter(|record| record.sha256 == digest(token))
             .ok_or_else(|| unauthorized("the token is unknown, or has been revoked"))?;
         let grant = Self {
+            pace: sib.limits().rates.of(&record.terms.id),
             terms: record.terms,
             record_name,
-            registry: registry.hub().clone(),
+            spaces: sib.roll().clone(),
             revocations: sib.revocations().clone(),
         };
         grant.check_current().map(|()| Arc::new(grant))
@@ -127,7 +130,8 @@ impl Grant {
         if self.terms.has_expired() {
             return Err(unauthorized("the token has expired"));
         }
-        if !self.registry.view().records.contains_key(&self.record_name) {
+        let registry = self.spaces.read().get(&SpaceName::default()).cloned();
+        if registry.is_none_or(|it| it.record(&self.record_name).is_none()) {
             return Err(unauthorized("the token has been revoked"));
         }
         Ok(())

@@ -10,6 +10,7 @@ mod gate;
 mod grant;
 mod origin;
 mod permit;
+mod revoked;
 mod tokens;
 
 use liitu_protocol::{Error, ErrorKind};
@@ -17,8 +18,9 @@ use liitu_protocol::{Error, ErrorKind};
 pub use self::caller::Caller;
 pub(crate) use self::door::Door;
 pub(crate) use self::gate::check_request;
-pub(crate) use self::grant::{Grant, Right};
+pub(crate) use self::grant::{Grant, Right, hexadecimal};
 pub(crate) use self::permit::{Locks, Permit};
+pub(crate) use self::revoked::{is_token_record, merge_tokens};
 pub(crate) use self::tokens::routes;
 
 fn unauthorized(detail: impl Into<String>) -> Error {

@@ -14,6 +14,7 @@ use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName, Timestamp};
 use serde_json::{Value, json};
 
 use super::grant::{EVERY_SPACE, RECORD_FORMAT, RECORD_PREFIX, Record, Terms, digest, hexadecimal};
+use super::revoked::REVOKED_PREFIX;
 use super::{Right, forbidden};
 use crate::{Payload, Problem, Sib, Space};
 
@@ -149,9 +150,12 @@ async fn revoke(State(sib): State<Sib>, Path(holder): Path<String>) -> Result<St
     // As a task, it closes the connections even if the administrator does not wait.
     let revoking = tokio::spawn(async move {
         for terms in tokens {
+            let mark = format!("{REVOKED_PREFIX}{}", terms.id);
+            registry.set_record(&mark, Some(String::new())).await?;
             let name = format!("{RECORD_PREFIX}{}", terms.id);
             registry.set_record(&name, None).await?;
             sib.revocations().send_replace(());
+            sib.limits().rates.forget(&terms.id);
         }
         Ok::<_, Error>(StatusCode::NO_CONTENT)
     });

@@ -66,6 +66,16 @@ impl Space {
             .transpose()?
             .unzip();
         let state = state.unwrap_or_else(|| State::new(config));
+        Self::start(name, journal, state, config)
+    }
+
+    /// Runs a space that is in `state`.
+    pub(crate) fn start(
+        name: SpaceName,
+        journal: Option<Journal>,
+        state: State,
+        config: &Config,
+    ) -> io::Result<Self> {
         let hub = Arc::new(Hub::new(state.clone()));
         let writer = Writer::new(state, journal, hub.clone())?;
         let (requests, inbox) = mpsc::channel();

@@ -8,22 +8,38 @@ use std::sync::Arc;
 use liitu_protocol::SpaceName;
 
 use super::format::{VERSION, check_version};
-use super::sled_log::{HEAD_FILE, SLED_FOLDER, SledLog, head_bytes};
-use super::{Log, damaged};
+use super::head::Head;
+use super::sled_log::{SLED_FOLDER, SledLog};
+use super::{Log, Staging, damaged, trial};
 
 const FORMAT_FILE: &str = "FORMAT";
 const FORMAT_PREFIX: &str = "liitu store, format ";
 
-/// Where a space's folder is while it is being made or deleted. No space can have this name.
-const STAGING: &str = ".staging";
+// These are among the spaces' folders. No space can have such a name.
+
+/// An empty file for each space, by which a folder that has gone is missed.
+const INDEX: &str = ".index";
+/// Where a space's folder is while it is being made or deleted.
+const TRANSIT: &str = ".staging";
+/// The folders that a restore is writing.
+const RESTORING: &str = ".restoring";
+/// The same once all are complete. From then on they count, and not those that they replace.
+const RESTORED: &str = ".restored";
 
 /// An open data directory, which no other server can open.
 pub struct Directory {
-    spaces: PathBuf,
+    spaces: Spaces,
     _lock: File,
 }
 
+/// The folder that holds the spaces' folders.
+#[derive(Clone)]
+struct Spaces(PathBuf);
+
+struct Restoring(Spaces);
+
 impl Directory {
+    /// Changes nothing in a store unless all of it has passed its checks.
     pub fn open(root: &Path) -> io::Result<Self> {
         fs::create_dir_all(root)?;
         let lock = File::open(root)?;
@@ -32,7 +48,7 @@ impl Directory {
             TryLockError::Error(cause) => cause,
         })?;
         let directory = Self {
-            spaces: root.join("spaces"),
+            spaces: Spaces(root.join("spaces")),
             _lock: lock,
         };
         match fs::read(root.join(FORMAT_FILE)) {
@@ -40,27 +56,30 @@ impl Directory {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => directory.initialize(root)?,
             Err(cause) => return Err(cause),
         }
-        if !directory.folder(&SpaceName::default()).exists() {
-            return Err(damaged("the default space is missing"));
-        }
+        directory.spaces.check()?;
+        directory.spaces.tidy()?;
         Ok(directory)
     }
 
     /// The format file is written last, so a start that is cut short can be repeated.
     fn initialize(&self, root: &Path) -> io::Result<()> {
-        fs::create_dir_all(&self.spaces)?;
         let names = self.names()?;
-        if names
-            .iter()
-            .any(|name| self.folder(name).join(SLED_FOLDER).exists())
-        {
+        let is_unused = |name: &SpaceName| {
+            let folder = self.spaces.folder(name);
+            !folder.join(SLED_FOLDER).exists() && matches!(Head::read(&folder), Ok(0))
+        };
+        let indexed = names_in(&self.spaces.0.join(INDEX))?;
+        if !names.iter().chain(&indexed).all(is_unused) {
             return Err(damaged(format!("the file {FORMAT_FILE} is missing")));
         }
+        fs::create_dir_all(&self.spaces.0)?;
         if !names.contains(&SpaceName::default()) {
             self.create(&SpaceName::default())?;
         }
         let draft = root.join(format!("{FORMAT_FILE}.new"));
-        write_durably(&draft, format!("{FORMAT_PREFIX}{VERSION}\n").as_bytes())?;
+        let mut file = File::create(&draft)?;
+        writeln!(file, "{FORMAT_PREFIX}{VERSION}")?;
+        file.sync_all()?;
         fs::rename(draft, root.join(FORMAT_FILE))?;
         sync_folder(root)?;
         // The directory itself may be new. Its parent need not be readable.
@@ -69,46 +88,182 @@ impl Directory {
     }
 
     pub fn names(&self) -> io::Result<Vec<SpaceName>> {
-        let mut names = Vec::new();
-        for entry in fs::read_dir(&self.spaces)? {
-            let entry = entry?;
-            if entry.path().is_dir() {
-                names.extend(SpaceName::new(&entry.file_name().to_string_lossy()));
-            }
-        }
-        Ok(names)
+        self.spaces.names()
     }
 
     pub fn create(&self, name: &SpaceName) -> io::Result<()> {
-        let staging = self.clear_staging()?;
-        fs::create_dir(&staging)?;
-        write_durably(&staging.join(HEAD_FILE), &head_bytes(0))?;
-        sync_folder(&staging)?;
-        fs::rename(staging, self.folder(name))?;
-        sync_folder(&self.spaces)
+        self.spaces.finish_restore()?;
+        let transit = self.spaces.vacate(TRANSIT)?;
+        create_folder(&transit)?;
+        fs::rename(transit, self.spaces.folder(name))?;
+        sync_folder(&self.spaces.0)?;
+        self.spaces.complete_index()
     }
 
     pub fn log(&self, name: &SpaceName) -> io::Result<Arc<dyn Log>> {
-        Ok(Arc::new(SledLog::open(&self.folder(name))?))
+        self.spaces.finish_restore()?;
+        Ok(Arc::new(SledLog::open(&self.spaces.folder(name))?))
     }
 
     pub fn delete(&self, name: &SpaceName) -> io::Result<()> {
-        fs::rename(self.folder(name), self.clear_staging()?)?;
-        sync_folder(&self.spaces)?;
-        self.clear_staging().map(drop)
-    }
-
-    fn folder(&self, name: &SpaceName) -> PathBuf {
-        self.spaces.join(name.as_str())
-    }
-
-    fn clear_staging(&self) -> io::Result<PathBuf> {
-        let staging = self.spaces.join(STAGING);
-        if staging.exists() {
-            fs::remove_dir_all(&staging)?;
+        self.spaces.finish_restore()?;
+        let index = self.spaces.0.join(INDEX);
+        if index.join(name.as_str()).exists() {
+            fs::remove_file(index.join(name.as_str()))?;
+            sync_folder(&index)?;
         }
-        Ok(staging)
+        self.spaces.discard(name)
     }
+
+    /// There may be one at a time.
+    pub fn stage(&self) -> io::Result<Box<dyn Staging>> {
+        self.spaces.finish_restore()?;
+        fs::create_dir(self.spaces.vacate(RESTORING)?)?;
+        Ok(Box::new(Restoring(self.spaces.clone())))
+    }
+}
+
+impl Spaces {
+    fn folder(&self, name: &SpaceName) -> PathBuf {
+        self.0.join(name.as_str())
+    }
+
+    fn names(&self) -> io::Result<Vec<SpaceName>> {
+        let mut names = names_in(&self.0)?;
+        names.retain(|name| self.folder(name).is_dir());
+        Ok(names)
+    }
+
+    fn check(&self) -> io::Result<()> {
+        let restored = self.0.join(RESTORED);
+        let mut names = [self.names()?, names_in(&restored)?].concat();
+        if !names.contains(&SpaceName::default()) {
+            return Err(damaged("the default space is missing"));
+        }
+        let indexed = names_in(&self.0.join(INDEX))?;
+        if let Some(name) = indexed.iter().find(|name| !names.contains(name)) {
+            return Err(damaged(format!(
+                "the folder spaces/{name} is missing; put it back, or remove \
+                 spaces/{INDEX}/{name} to go on without that space"
+            )));
+        }
+        names.sort();
+        names.dedup();
+        for name in names {
+            let replacement = Some(restored.join(name.as_str())).filter(|it| it.exists());
+            let folder = replacement.unwrap_or_else(|| self.folder(&name));
+            trial::check(&folder, &self.0).map_err(|cause| {
+                let detail = format!("in spaces/{name}, {cause}; nothing was changed");
+                io::Error::new(cause.kind(), detail)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Finishes or clears away what a crash interrupted.
+    fn tidy(&self) -> io::Result<()> {
+        self.vacate(RESTORING)?;
+        self.finish_restore()?;
+        self.complete_index()
+    }
+
+    /// A space is entered after its folder is there, and struck out before that goes.
+    fn complete_index(&self) -> io::Result<()> {
+        let index = self.0.join(INDEX);
+        let (indexed, mut names) = (names_in(&index)?, self.names()?);
+        names.retain(|name| !indexed.contains(name));
+        if names.is_empty() {
+            return Ok(());
+        }
+        fs::create_dir_all(&index)?;
+        for name in names {
+            File::create(index.join(name.as_str()))?;
+        }
+        sync_folder(&index)?;
+        sync_folder(&self.0)
+    }
+
+    /// Moves restored folders into place. It can be cut short and repeated, and no log may be
+    /// opened before it has succeeded, or the writes to that log would be lost.
+    fn finish_restore(&self) -> io::Result<()> {
+        let restored = self.0.join(RESTORED);
+        if !restored.exists() {
+            return Ok(());
+        }
+        sync_folder(&self.0)?;
+        for name in names_in(&restored)? {
+            if self.folder(&name).exists() {
+                self.discard(&name)?;
+            }
+            fs::rename(restored.join(name.as_str()), self.folder(&name))?;
+        }
+        sync_folder(&self.0)?;
+        self.vacate(RESTORED)?;
+        sync_folder(&self.0)?;
+        self.complete_index()
+    }
+
+    fn discard(&self, name: &SpaceName) -> io::Result<()> {
+        fs::rename(self.folder(name), self.vacate(TRANSIT)?)?;
+        sync_folder(&self.0)?;
+        self.vacate(TRANSIT).map(drop)
+    }
+
+    /// Removes one of the working folders, and gives its path.
+    fn vacate(&self, name: &str) -> io::Result<PathBuf> {
+        let path = self.0.join(name);
+        if path.exists() {
+            fs::remove_dir_all(&path)?;
+        }
+        Ok(path)
+    }
+}
+
+impl Restoring {
+    fn path(&self) -> PathBuf {
+        self.0.0.join(RESTORING)
+    }
+}
+
+impl Staging for Restoring {
+    fn log(&mut self, name: &SpaceName) -> io::Result<Arc<dyn Log>> {
+        let folder = self.path().join(name.as_str());
+        create_folder(&folder)?;
+        Ok(Arc::new(SledLog::open(&folder)?))
+    }
+
+    fn adopt(self: Box<Self>) -> io::Result<()> {
+        sync_folder(&self.path())?;
+        fs::rename(self.path(), self.path().with_file_name(RESTORED))?;
+        self.0.finish_restore()
+    }
+}
+
+impl Drop for Restoring {
+    fn drop(&mut self) {
+        // What stays is removed by the next start or restore.
+        let _ = self.0.vacate(RESTORING);
+    }
+}
+
+/// The entries that have a space's name. A folder that is not there has none.
+fn names_in(folder: &Path) -> io::Result<Vec<SpaceName>> {
+    let entries = match fs::read_dir(folder) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        entries => entries?,
+    };
+    let mut names = Vec::new();
+    for entry in entries {
+        names.extend(SpaceName::new(&entry?.file_name().to_string_lossy()));
+    }
+    Ok(names)
+}
+
+/// Makes the folder of an empty space.
+fn create_folder(folder: &Path) -> io::Result<()> {
+    fs::create_dir(folder)?;
+    Head::create(folder)?;
+    sync_folder(folder)
 }
 
 fn check_format(text: &str) -> io::Result<()> {
@@ -117,12 +272,6 @@ fn check_format(text: &str) -> io::Result<()> {
         .strip_prefix(FORMAT_PREFIX)
         .and_then(|number| number.parse().ok());
     check_version(version.ok_or_else(|| damaged(format!("{FORMAT_FILE} names no format")))?)
-}
-
-fn write_durably(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let mut file = File::create(path)?;
-    file.write_all(bytes)?;
-    file.sync_all()
 }
 
 fn sync_folder(path: &Path) -> io::Result<()> {

@@ -2,14 +2,18 @@
 
 mod directory;
 mod format;
+mod head;
 mod recovery;
 mod sled_log;
+mod staging;
+mod trial;
 
 use std::io;
 
 pub use directory::Directory;
-pub use format::encode;
+pub use format::{decode, encode};
 pub use recovery::recover;
+pub use staging::Staging;
 
 /// Describes the latest checkpoint. The default stands for none.
 #[derive(Clone, Copy, Default)]

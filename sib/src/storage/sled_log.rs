@@ -1,16 +1,12 @@
-//! The embedded log: one sled database for each space, and a file that says how long it must be.
-//!
-//! sled recovers from damage by silently dropping the end of its own log. The `head` file turns
-//! that into an error. It is written after each record is durable, so it never runs ahead.
+//! The embedded log: one sled database for each space, and a [`Head`] that says how long it must be.
 
-use std::fs::{File, OpenOptions};
-use std::io::{self, Read, Seek, Write};
+use std::fs::File;
+use std::io;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
-
 use super::format::{seal, unseal};
+use super::head::Head;
 use super::{Checkpoint, Log, damaged};
 
 /// sled moves a node of over 128 KiB to a file of its own, which it never syncs. A node holds about
@@ -24,21 +20,21 @@ const RECORD: u8 = b'r';
 const CHUNK: u8 = b'c';
 const CHECKPOINT_KEY: &[u8] = b"latest checkpoint";
 
-pub const HEAD_FILE: &str = "head";
 pub const SLED_FOLDER: &str = "sled";
+const MAIN_FILE: &str = "db";
 
 pub struct SledLog {
-    database: sled::Db,
+    reader: SledReader,
     /// sled's main file. On Linux its own flush reaches neither the disk's cache nor the metadata.
     file: File,
-    head: Mutex<File>,
-    /// The last record known to have been acknowledged before the log was opened.
-    acknowledged: u64,
+    head: Head,
 }
 
-/// The contents of the `head` file. They have one length, so that they can be overwritten in place.
-pub fn head_bytes(position: u64) -> Vec<u8> {
-    seal(&position.to_le_bytes())
+/// The half of a log that recovery needs. Even so, opening it writes to sled's files.
+pub struct SledReader {
+    database: sled::Db,
+    /// The last record known to have been stored before the log was opened.
+    last: u64,
 }
 
 fn key(kind: u8, position: u64, chunk: u32, piece: u32) -> Vec<u8> {
@@ -51,61 +47,36 @@ fn key(kind: u8, position: u64, chunk: u32, piece: u32) -> Vec<u8> {
     .concat()
 }
 
-impl SledLog {
+impl SledReader {
     pub fn open(folder: &Path) -> io::Result<Self> {
-        let head = OpenOptions::new()
-            .read(true)
-            .write(true)
-            .open(folder.join(HEAD_FILE));
-        let mut head = head.map_err(|cause| match cause.kind() {
-            io::ErrorKind::NotFound => damaged("the head file is missing"),
-            _ => cause,
-        })?;
-        let mut bytes = Vec::new();
-        head.read_to_end(&mut bytes)?;
-        let acknowledged = u64::from_le_bytes(unseal(&bytes)?);
-
+        let last = Head::read(folder)?;
         let sled_folder = folder.join(SLED_FOLDER);
-        let main_file = sled_folder.join("db");
-        if acknowledged > 0 && !main_file.exists() {
+        if last > 0 && !sled_folder.join(MAIN_FILE).exists() {
             return Err(damaged("the log is missing"));
         }
         let database = open_database(&sled_folder)?;
-        let file = OpenOptions::new().write(true).open(main_file)?;
-        for path in [&sled_folder.join("conf"), &sled_folder, folder] {
-            File::open(path)?.sync_all()?;
-        }
-        let log = Self {
-            database,
-            file,
-            head: Mutex::new(head),
-            acknowledged,
-        };
-        // A killed process may have left a last record that is readable but not yet durable.
-        log.sync()?;
-        Ok(log)
+        let mut reader = Self { database, last };
+        // The head may lag, and a gap after it must not pass for the end.
+        reader.last = last.max(reader.last_whole_record()?);
+        Ok(reader)
     }
 
-    fn sync(&self) -> io::Result<()> {
-        self.database.flush()?;
-        self.file.sync_data()
-    }
-
-    /// Each piece starts with a byte that says whether it is the last.
-    fn put(&self, kind: u8, position: u64, chunk: u32, bytes: &[u8]) -> io::Result<()> {
-        let count = bytes.len().div_ceil(PIECE_BYTES);
-        for (index, piece) in bytes.chunks(PIECE_BYTES).enumerate() {
-            let value = [&[u8::from(index + 1 == count)], piece].concat();
-            self.database
-                .insert(key(kind, position, chunk, index as u32), value)?;
-        }
-        Ok(())
+    /// Only the very last record can have been cut short by a crash.
+    fn last_whole_record(&self) -> io::Result<u64> {
+        let last = self.database.scan_prefix([RECORD]).keys().next_back();
+        let last = last.transpose().map_err(unreadable)?;
+        let position = last.and_then(|key| key[1..].first_chunk().copied());
+        let position = position.map_or(0, u64::from_be_bytes);
+        Ok(match self.get(RECORD, position, 0)? {
+            Some(_) => position,
+            None => position.saturating_sub(1),
+        })
     }
 
     /// `None` unless every piece is there.
     fn get(&self, kind: u8, position: u64, chunk: u32) -> io::Result<Option<Vec<u8>>> {
         let (mut bytes, mut index) = (Vec::new(), 0);
-        while let Some(value) = self.database.get(key(kind, position, chunk, index))?
+        while let Some(value) = self.value(&key(kind, position, chunk, index))?
             && let Some((last, piece)) = value.split_first()
         {
             bytes.extend_from_slice(piece);
@@ -117,10 +88,83 @@ impl SledLog {
         Ok(None)
     }
 
+    fn value(&self, key: &[u8]) -> io::Result<Option<sled::IVec>> {
+        self.database.get(key).map_err(unreadable)
+    }
+
+    /// As [`Log::read`].
+    pub fn read(&self, position: u64) -> io::Result<Option<Vec<u8>>> {
+        let record = self.get(RECORD, position, 0)?;
+        if record.is_none() && position <= self.last {
+            let total = self.last;
+            return Err(damaged(format!(
+                "log record {position} of {total} is missing"
+            )));
+        }
+        Ok(record)
+    }
+
+    /// As [`Log::load_checkpoint`].
+    pub fn load_checkpoint(
+        &self,
+        visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
+    ) -> io::Result<Checkpoint> {
+        let Some(pointer) = self.value(CHECKPOINT_KEY)? else {
+            return Ok(Checkpoint::default());
+        };
+        let (position, trimmed, count): (u64, u64, u32) = unseal(&pointer)?;
+        for chunk in 0..count {
+            let bytes = self.get(CHUNK, position, chunk)?;
+            visit(&bytes.ok_or_else(|| damaged("a part of the checkpoint is missing"))?)?;
+        }
+        Ok(Checkpoint { position, trimmed })
+    }
+}
+
+impl SledLog {
+    pub fn open(folder: &Path) -> io::Result<Self> {
+        let reader = SledReader::open(folder)?;
+        let sled_folder = folder.join(SLED_FOLDER);
+        for path in [&sled_folder.join("conf"), &sled_folder, folder] {
+            File::open(path)?.sync_all()?;
+        }
+        let log = Self {
+            reader,
+            file: File::options()
+                .write(true)
+                .open(sled_folder.join(MAIN_FILE))?,
+            head: Head::open(folder)?,
+        };
+        // A killed process may have left a last record that is readable but not yet durable.
+        log.sync()?;
+        log.head.advance(log.reader.last)?;
+        Ok(log)
+    }
+
+    fn database(&self) -> &sled::Db {
+        &self.reader.database
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.database().flush()?;
+        self.file.sync_data()
+    }
+
+    /// Each piece starts with a byte that says whether it is the last.
+    fn put(&self, kind: u8, position: u64, chunk: u32, bytes: &[u8]) -> io::Result<()> {
+        let count = bytes.len().div_ceil(PIECE_BYTES);
+        for (index, piece) in bytes.chunks(PIECE_BYTES).enumerate() {
+            let value = [&[u8::from(index + 1 == count)], piece].concat();
+            self.database()
+                .insert(key(kind, position, chunk, index as u32), value)?;
+        }
+        Ok(())
+    }
+
     fn remove(&self, kind: u8, positions: std::ops::Range<u64>) -> io::Result<()> {
         let range = key(kind, positions.start, 0, 0)..key(kind, positions.end, 0, 0);
-        for key in self.database.range(range).keys() {
-            self.database.remove(key?)?;
+        for key in self.database().range(range).keys() {
+            self.database().remove(key?)?;
         }
         Ok(())
     }
@@ -143,9 +187,21 @@ fn open_database(folder: &Path) -> io::Result<sled::Db> {
             {
                 std::thread::sleep(Duration::from_millis(10));
             }
-            Err(sled::Error::Io(cause)) => return Err(cause),
-            Err(cause) => return Err(damaged(cause)),
+            Err(cause) => return Err(unreadable(cause)),
         }
+    }
+}
+
+/// Tells what sled found in its files from what the system refused.
+fn unreadable(cause: sled::Error) -> io::Error {
+    use io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
+    match cause {
+        sled::Error::Io(cause)
+            if !matches!(cause.kind(), InvalidData | InvalidInput | UnexpectedEof) =>
+        {
+            cause
+        }
+        cause => damaged(format!("sled cannot read its files ({cause})")),
     }
 }
 
@@ -162,26 +218,11 @@ impl Log for SledLog {
     fn append(&self, position: u64, record: &[u8]) -> io::Result<()> {
         let stored = self.put(RECORD, position, 0, record);
         stored.and_then(|()| self.sync()).map_err(in_plain_words)?;
-        let mut head = self.head.lock();
-        head.rewind()?;
-        head.write_all(&head_bytes(position))?;
-        // Later heads are left to the system to write out: an old one is still a true lower bound.
-        if position == 1 {
-            head.sync_data()
-        } else {
-            Ok(())
-        }
+        self.head.advance(position)
     }
 
     fn read(&self, position: u64) -> io::Result<Option<Vec<u8>>> {
-        let record = self.get(RECORD, position, 0)?;
-        if record.is_none() && position <= self.acknowledged {
-            let total = self.acknowledged;
-            return Err(damaged(format!(
-                "log record {position} of {total} is missing"
-            )));
-        }
-        Ok(record)
+        self.reader.read(position)
     }
 
     fn save_checkpoint(
@@ -196,7 +237,7 @@ impl Log for SledLog {
         }
         self.sync()?;
         let pointer = seal(&(checkpoint.position, checkpoint.trimmed, count));
-        self.database.insert(CHECKPOINT_KEY, pointer)?;
+        self.database().insert(CHECKPOINT_KEY, pointer)?;
         self.sync()?;
         self.remove(CHUNK, 0..checkpoint.position)?;
         self.remove(RECORD, 0..checkpoint.trimmed + 1)
@@ -206,14 +247,6 @@ impl Log for SledLog {
         &self,
         visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
     ) -> io::Result<Checkpoint> {
-        let Some(pointer) = self.database.get(CHECKPOINT_KEY)? else {
-            return Ok(Checkpoint::default());
-        };
-        let (position, trimmed, count): (u64, u64, u32) = unseal(&pointer)?;
-        for chunk in 0..count {
-            let bytes = self.get(CHUNK, position, chunk)?;
-            visit(&bytes.ok_or_else(|| damaged("a part of the checkpoint is missing"))?)?;
-        }
-        Ok(Checkpoint { position, trimmed })
+        self.reader.load_checkpoint(visit)
     }
 }

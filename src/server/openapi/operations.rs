@@ -39,6 +39,7 @@ pub fn all() -> impl Iterator<Item = Operation> {
     let groups = [
         server(),
         tokens(),
+        backups(),
         spaces(),
         triples(),
         sparql(),
@@ -95,6 +96,29 @@ fn tokens() -> Vec<Operation> {
             "Revoke tokens",
         )
         .gives(204),
+    ]
+}
+
+fn backups() -> Vec<Operation> {
+    const BYTES: &str = "application/octet-stream";
+    const EMPTY: &str = "liitu backup, format 1\n\
+        end f7b3d03b4f93f3705232c502cebe5479d2b1f1a5ee972764fb33671c9d9b1c4a\n";
+    let space = object(json!({
+        "name": string(), "seq": count(), "assertions": count(), "replaced": boolean(),
+    }));
+    let report = object(json!({"spaces": list(space), "warnings": list(string())}));
+    vec![
+        Operation::new("get", "/v1/backup", "backUp", "Make a backup")
+            .query("space", "Only this space, and no tokens")
+            .gives_documents(&[BYTES]),
+        Operation::new("post", "/v1/restore", "restore", "Restore a backup")
+            .query("space", "Only this space, and no tokens")
+            .query("from", "That space's name in the backup")
+            .query("replace", "`true` to discard what the spaces hold now")
+            .query("skip_commits", "How many commit numbers to leave out")
+            .query("dry_run", "`true` to check the backup and change nothing")
+            .takes_text(BYTES, EMPTY)
+            .gives_json(&[200], report),
     ]
 }
 

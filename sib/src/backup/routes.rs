@@ -1,0 +1,143 @@
+//! `GET /v1/backup` and `POST /v1/restore`. Both stream, and take `admin` in every space.
+
+use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::sync::Arc;
+
+use axum::body::{Body, BodyDataStream, Bytes};
+use axum::extract::{Query, State};
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use axum::response::IntoResponse;
+use axum::routing::{get, post};
+use axum::{Extension, Json, Router};
+use futures_util::{StreamExt, stream};
+use liitu_protocol::SpaceName;
+use serde::Deserialize;
+use tokio::runtime::Handle;
+use tokio::sync::mpsc;
+
+use super::file;
+use super::restore::{Report, Restore, remove_tokens};
+use crate::access::Grant;
+use crate::{Problem, Sib, blocking};
+
+const CHUNK_BYTES: usize = 256 << 10;
+
+pub fn routes() -> Router<Sib> {
+    Router::new()
+        .route("/v1/backup", get(download))
+        .route("/v1/restore", post(upload))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Scope {
+    space: Option<SpaceName>,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default, deny_unknown_fields)]
+struct Parameters {
+    space: Option<SpaceName>,
+    from: Option<SpaceName>,
+    replace: bool,
+    skip_commits: u64,
+    dry_run: bool,
+}
+
+async fn download(
+    State(sib): State<Sib>,
+    Query(scope): Query<Scope>,
+) -> Result<impl IntoResponse, Problem> {
+    let spaces = match &scope.space {
+        Some(name) => vec![sib.space(name)?],
+        None => sib.spaces(),
+    };
+    let mut states = Vec::new();
+    for space in spaces {
+        let mut state = Arc::unwrap_or_clone(space.view());
+        if scope.space.is_some() {
+            remove_tokens(&mut state);
+        }
+        states.push((space.name().clone(), state));
+    }
+    let (sender, mut chunks) = mpsc::channel(1);
+    let writing = tokio::task::spawn_blocking(move || {
+        let mut out = BufWriter::with_capacity(CHUNK_BYTES, Outgoing(sender));
+        file::write(&states, &mut out)
+    });
+    // A failure breaks the connection, so that no client takes a part for the whole.
+    let outcome = stream::once(async { writing.await?.map(|()| Bytes::new()) });
+    let chunks = stream::poll_fn(move |context| chunks.poll_recv(context));
+    let headers = [
+        (CONTENT_TYPE, "application/octet-stream"),
+        (CACHE_CONTROL, "no-store"),
+    ];
+    Ok((headers, Body::from_stream(chunks.map(Ok).chain(outcome))))
+}
+
+async fn upload(
+    State(sib): State<Sib>,
+    grant: Option<Extension<Arc<Grant>>>,
+    Query(parameters): Query<Parameters>,
+    body: Body,
+) -> Result<Json<Report>, Problem> {
+    let restore = Restore {
+        space: parameters.space,
+        from: parameters.from,
+        replace: parameters.replace,
+        skip_commits: parameters.skip_commits,
+    };
+    let mut input = BufReader::new(Incoming {
+        stream: body.into_data_stream(),
+        chunk: Bytes::new(),
+    });
+    let report = blocking(move || {
+        let contents = restore.read(&mut input, sib.config());
+        // A client that is still sending would not hear a refusal.
+        let _ = io::copy(&mut input, &mut io::sink());
+        let contents = contents?;
+        grant.iter().try_for_each(|grant| grant.check_current())?;
+        if parameters.dry_run {
+            restore.rehearse(&sib, contents)
+        } else {
+            restore.apply(&sib, contents)
+        }
+    });
+    Ok(Json(report.await?))
+}
+
+/// A response's body, for a thread that may block.
+struct Outgoing(mpsc::Sender<Bytes>);
+
+impl Write for Outgoing {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let chunk = &bytes[..bytes.len().min(CHUNK_BYTES)];
+        let sent = self.0.blocking_send(Bytes::copy_from_slice(chunk));
+        sent.map_err(|_| io::ErrorKind::BrokenPipe)?;
+        Ok(chunk.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// A request's body, for a thread that may block.
+struct Incoming {
+    stream: BodyDataStream,
+    chunk: Bytes,
+}
+
+impl Read for Incoming {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.chunk.is_empty() {
+            match Handle::current().block_on(self.stream.next()) {
+                Some(chunk) => self.chunk = chunk.map_err(io::Error::other)?,
+                None => return Ok(0),
+            }
+        }
+        let part = self.chunk.split_to(self.chunk.len().min(buffer.len()));
+        buffer[..part.len()].copy_from_slice(&part);
+        Ok(part.len())
+    }
+}

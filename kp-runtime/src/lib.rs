@@ -28,6 +28,7 @@ mod mandate;
 mod programs;
 pub mod proof;
 mod reasoner;
+pub mod repair;
 mod rule_triples;
 mod rulebook;
 mod sealing;

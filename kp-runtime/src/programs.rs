@@ -11,7 +11,7 @@ use liitu_protocol::{
 use oxrdf::{NamedNode, NamedOrBlankNodeRef, TermRef, TripleRef};
 use serde::{Deserialize, Serialize};
 
-use crate::{rule_triples, signed};
+use crate::{repair, rule_triples, signed};
 
 const GRAPH_PREFIX: &str = "urn:liitu:program:";
 
@@ -44,8 +44,11 @@ impl ProgramName {
     pub fn standard_text(&self) -> Option<&'static str> {
         match self.as_str() {
             "std:allocator" => Some(include_str!("../std/allocator.lp")),
+            "std:fair" => Some(include_str!("../std/fair.lp")),
             "std:freshness" => Some(include_str!("../std/freshness.lp")),
             "std:interop" => Some(include_str!("../std/interop.lp")),
+            "std:rdfs" => Some(repair::RDFS),
+            "std:repair" => Some(&repair::STANDARD_RULES),
             "std:signed" => Some(include_str!("../std/signed.lp")),
             "std:safety" => Some(include_str!("../std/safety.lp")),
             "std:whitelist" => Some(include_str!("../std/whitelist.lp")),
@@ -109,9 +112,9 @@ impl TryFrom<String> for ProgramName {
             check_name("program", &name.0)?;
         } else if name.standard_text().is_none() {
             return Err(Error::invalid(format!(
-                "there is no standard program {:?}; this release has std:allocator, \
-                 std:freshness, std:interop, std:safety, std:signed, std:whitelist, \
-                 std:metagrounder and std:metaevaluator",
+                "there is no standard program {:?}; this release has std:allocator, std:fair, \
+                 std:freshness, std:interop, std:rdfs, std:repair, std:safety, std:signed, \
+                 std:whitelist, std:metagrounder and std:metaevaluator",
                 name.0
             )));
         }

@@ -108,9 +108,12 @@ supply(Pool,Supply) :- scarce(Pool), Supply = #sum {
     N,capability,C : offers(Pool,C), slots(C,N), not grouped(C);
     1,group,Group : offers(Pool,C), "wp1:group"(C,Group) }.
 
-% Activities of one level that compete for the same one to three pools are of one kind.
-level(A,2*P+1) :- priority(A,P), running(A).
-level(A,2*P) :- priority(A,P), not running(A).
+% Activities of one level and party that compete for the same one to three pools are of one kind.
+% std:fair makes levels and parties of its own.
+#defined fair/0.
+level(A,2*P+1) :- priority(A,P), running(A), not fair.
+level(A,2*P) :- priority(A,P), not running(A), not fair.
+party(A,all) :- activity(A), not fair.
 competes(A,Pool) :- asks(A,Pool), scarce(Pool).
 pools(A,N) :- activity(A), N = #count { Pool : competes(A,Pool) }.
 demand(A,of(X)) :- pools(A,1), competes(A,X).
@@ -118,8 +121,8 @@ demand(A,of(X,Y)) :- pools(A,2), competes(A,X), competes(A,Y), X < Y.
 demand(A,of(X,Y,Z)) :- pools(A,3), competes(A,X), competes(A,Y), competes(A,Z), X < Y, Y < Z.
 demand(A,own(A)) :- pools(A,0).
 demand(A,own(A)) :- pools(A,N), N > 3.
-kind(A,kind(Level,Demand)) :- level(A,Level), demand(A,Demand).
-kind_level(kind(Level,Demand),Level) :- level(A,Level), demand(A,Demand).
+kind(A,kind(Level,Party,Demand)) :- level(A,Level), party(A,Party), demand(A,Demand).
+kind_level(Kind,Level) :- kind(A,Kind), level(A,Level).
 draws(Kind,Pool) :- kind(A,Kind), competes(A,Pool).
 
 % runs(Kind,N): at least N activities of the kind are active.

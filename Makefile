@@ -7,7 +7,7 @@ TOOLS := $(CURDIR)/.tools
 CMAKE := $(if $(shell command -v cmake),,.tools/cmake)
 export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 
-.PHONY: demo test test-browser lint-console test-long test-kills store-fixture conformance build install lint bench
+.PHONY: demo test test-browser lint-console test-long test-kills store-fixture backup-fixture conformance build install lint bench
 
 demo: $(CMAKE)
 	cargo run --locked -- demo
@@ -47,6 +47,12 @@ store-fixture: $(CMAKE)
 	$(if $(NAME),,$(error name the store: make store-fixture NAME=format-2))
 	cargo build --locked -p liitu
 	$(PYTHON) tests/stores/make.py $(or $(CARGO_TARGET_DIR),target)/debug/liitu 'tests/stores/$(NAME).tar.gz'
+
+# A backup for later releases to restore: make backup-fixture STORE=format-2 NAME=backup-2
+backup-fixture: $(CMAKE)
+	$(if $(and $(STORE),$(NAME)),,$(error name both: make backup-fixture STORE=format-2 NAME=backup-2))
+	cargo build --locked -p liitu
+	$(PYTHON) tests/stores/back_up.py $(or $(CARGO_TARGET_DIR),target)/debug/liitu 'tests/stores/$(STORE).tar.gz' 'tests/stores/$(NAME).gz'
 
 # W3C is a folder with sparql/sparql11 and rdf11 from the W3C's rdf-tests.
 conformance: $(CMAKE) .tools/rdflib

@@ -106,7 +106,7 @@ fn sigkill_under_writes_loses_nothing_and_repeats_nothing() {
 }
 
 /// A server whose writes past a size of file fail as they would on a full disk.
-fn serve_with_file_limit(blocks: u64) -> Server {
+pub fn serve_with_file_limit(blocks: u64) -> Server {
     let directory = TempDir::new().unwrap();
     let script = format!(r#"trap '' XFSZ; ulimit -f {blocks}; exec "$0" "$@""#);
     let mut command = Command::new("/bin/sh");

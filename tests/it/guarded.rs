@@ -99,7 +99,11 @@ impl Guarded {
 
     /// Opens `ws` or `subscribe`, with no token.
     pub fn socket(&self, route: &str) -> Socket<'_> {
-        let url = format!("ws://{}/v1/spaces/default/{route}", self.server.address());
+        self.socket_in("default", route)
+    }
+
+    pub fn socket_in(&self, space: &str, route: &str) -> Socket<'_> {
+        let url = format!("ws://{}/v1/spaces/{space}/{route}", self.server.address());
         let (stream, _) = self.runtime.block_on(connect_async(url)).unwrap();
         Socket(stream, &self.runtime)
     }

@@ -3,6 +3,7 @@
 mod actions;
 mod allocator;
 mod allocator_model;
+mod backups;
 mod building;
 mod command_line;
 mod concurrency;

@@ -2,6 +2,7 @@
 
 mod changes;
 mod client;
+mod damage;
 mod embedding;
 mod graph_store;
 mod harness;

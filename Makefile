@@ -73,7 +73,7 @@ lint: $(CMAKE)
 # Every row, or some: make bench ONLY=closure,upload. The fan-out holds over 1,024 sockets.
 bench: $(CMAKE) .tools/clingo .tools/oxigraph .tools/mosquitto
 	cargo build --locked --release -p liitu -p liitu-bench --bin liitu --example liitu-bench
-	@ulimit -n 4096 && PYTHON='$(PYTHON)' $(or $(CARGO_TARGET_DIR),target)/release/examples/liitu-bench $(ONLY)
+	@ulimit -n 8192 && PYTHON='$(PYTHON)' $(or $(CARGO_TARGET_DIR),target)/release/examples/liitu-bench $(ONLY)
 
 # Unpacks Debian's package, and those of its libraries that this system lacks.
 .tools/mosquitto:

@@ -4,6 +4,7 @@
 mod bench;
 mod building;
 mod clients;
+mod crowd;
 mod machine;
 mod report;
 mod rows;

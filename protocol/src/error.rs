@@ -41,10 +41,14 @@ pub enum ErrorKind {
     Unauthorized,
     /// The caller may not do this.
     Forbidden,
+    /// The client took too long to send its request.
+    Timeout,
+    /// The token is over its rate of requests. The request was not carried out, and may be repeated.
+    TooManyRequests,
 }
 
 /// Each kind's code, HTTP status and title, in the order of declaration.
-const KINDS: [(ErrorKind, &str, u16, &str); 14] = [
+const KINDS: [(ErrorKind, &str, u16, &str); 16] = [
     (ErrorKind::Invalid, "invalid", 400, "Invalid request"),
     (ErrorKind::NotFound, "not-found", 404, "Not found"),
     (
@@ -79,6 +83,13 @@ const KINDS: [(ErrorKind, &str, u16, &str); 14] = [
         "No valid token",
     ),
     (ErrorKind::Forbidden, "forbidden", 403, "Forbidden"),
+    (ErrorKind::Timeout, "timeout", 408, "Request too slow"),
+    (
+        ErrorKind::TooManyRequests,
+        "too-many-requests",
+        429,
+        "Too many requests",
+    ),
 ];
 
 const TYPE_PREFIX: &str = "urn:liitu:problem:";

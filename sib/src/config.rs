@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::Tls;
+use crate::{Cluster, Tls};
 
 const MEBIBYTE: usize = 1 << 20;
 
@@ -13,6 +13,8 @@ const MEBIBYTE: usize = 1 << 20;
 pub struct Config {
     /// The data directory, or `None` to keep nothing on disk.
     pub directory: Option<PathBuf>,
+    /// Keeps the spaces in NATS, shared with other nodes, and only checkpoints in `directory`. Off.
+    pub cluster: Option<Cluster>,
     /// Whether clients need [tokens](crate::Sib::make_admin_token). Off.
     pub auth: bool,
     /// Without `auth`, the origins whose web pages may use the server, besides its own. None.
@@ -25,6 +27,24 @@ pub struct Config {
     pub max_request_bytes: usize,
     /// The largest RDF upload. 512 MiB.
     pub max_upload_bytes: usize,
+    /// What all large requests and pages may take together, if that is more than one may. 2 GiB.
+    pub max_buffered_bytes: usize,
+    /// The longest literal or IRI that may be asserted. 16 MiB.
+    pub max_term_bytes: usize,
+    /// How many connections may be open, WebSockets included. Each takes a file descriptor. 50,000.
+    pub max_connections: usize,
+    /// How many requests and WebSocket messages each token may send in a second. 100,000.
+    pub max_requests_per_second: usize,
+    /// How long a client may hold up a handshake, a request, a response or its `join`. 60 seconds.
+    pub max_stall: Duration,
+    /// How long a connection is kept open between requests. 15 minutes.
+    pub max_idle: Duration,
+    /// How many subscriptions to patterns one connection may have. 65,536.
+    pub max_subscriptions: usize,
+    /// How many SPARQL subscriptions one connection may have. 1,000.
+    pub max_sparql_subscriptions: usize,
+    /// Roughly how much memory all subscriptions may hold. A connection's may have a quarter. 2 GiB.
+    pub max_subscribed_bytes: usize,
     /// Roughly how much may wait to be sent on a WebSocket before it is closed. 32 MiB.
     pub max_backlog_bytes: usize,
     /// How often WebSockets are pinged. One that is silent for four of these is closed. 5 seconds.
@@ -35,6 +55,8 @@ pub struct Config {
     pub max_query_time: Duration,
     /// Roughly how much memory one SPARQL query or update may hold. 512 MiB.
     pub max_query_bytes: usize,
+    /// How many SPARQL requests are evaluated at once, and how many subscriptions besides. 16.
+    pub max_queries: usize,
     /// Roughly how much memory each space spends on its recent commits. 64 MiB.
     pub history_bytes: usize,
     /// Roughly how much each space keeps of the notes on deletions and ended assertions. 32 MiB.
@@ -50,17 +72,28 @@ impl Config {
     pub fn memory() -> Self {
         Self {
             directory: None,
+            cluster: None,
             auth: false,
             allowed_origins: Vec::new(),
             allowed_hosts: Vec::new(),
             tls: None,
             max_request_bytes: 64 * MEBIBYTE,
             max_upload_bytes: 512 * MEBIBYTE,
+            max_buffered_bytes: 2048 * MEBIBYTE,
+            max_term_bytes: 16 * MEBIBYTE,
+            max_connections: 50_000,
+            max_requests_per_second: 100_000,
+            max_stall: Duration::from_secs(60),
+            max_idle: Duration::from_secs(900),
+            max_subscriptions: 65_536,
+            max_sparql_subscriptions: 1000,
+            max_subscribed_bytes: 2048 * MEBIBYTE,
             max_backlog_bytes: 32 * MEBIBYTE,
             heartbeat: Duration::from_secs(5),
             max_turn: Duration::from_secs(2),
             max_query_time: Duration::from_secs(30),
             max_query_bytes: 512 * MEBIBYTE,
+            max_queries: 16,
             history_bytes: 64 * MEBIBYTE,
             past_notes_bytes: 32 * MEBIBYTE,
             remembered_keys: 100_000,

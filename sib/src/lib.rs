@@ -22,8 +22,12 @@
 //! ```
 
 mod access;
+mod backup;
+mod cluster;
 mod config;
 mod http;
+mod limits;
+mod listen;
 mod offload;
 mod presence;
 mod sepa;
@@ -36,10 +40,12 @@ mod tls;
 mod ws;
 
 pub use access::Caller;
+pub use cluster::Cluster;
 pub use config::Config;
-pub use http::{Payload, Problem};
+pub use http::{Payload, Problem, read_rdf};
+pub use limits::Usage;
 pub use offload::blocking;
 pub use server::{Lifecycle, Sib};
-pub use space::{LocalBlackboard, Space, Statistics};
+pub use space::{Lease, Leases, LocalBlackboard, Space, Statistics};
 pub use store::{Archive, Fate, Noted};
 pub use tls::Tls;

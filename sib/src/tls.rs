@@ -1,24 +1,17 @@
 //! Serving over TLS.
 
-use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
-use std::{fmt, io};
+use std::{fmt, fs, io};
 
-use axum::serve::Listener;
 use liitu_protocol::{Error, Result};
-use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
-use tokio::time::timeout;
+use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::ServerConfig;
 use tokio_rustls::rustls::crypto::ring;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::server::TlsStream;
-
-const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
 
 /// A server's certificate chain and private key.
 #[derive(Clone, Debug)]
@@ -34,10 +27,16 @@ impl Tls {
         let refuse = |path: &Path, what: &str, cause: &dyn fmt::Display| {
             Error::invalid(format!("cannot use {} as {what}: {cause}", path.display()))
         };
-        let chain = CertificateDer::pem_file_iter(certificate)
-            .and_then(Iterator::collect)
+        let read = |path: &Path| {
+            let bytes = fs::read(path).map_err(|cause| refuse(path, "a PEM file", &cause))?;
+            // Text around the blocks may be in any encoding.
+            let text = crate::http::text::decode(&bytes).map(|text| text.as_bytes().to_vec());
+            Ok::<_, Error>(text.unwrap_or(bytes))
+        };
+        let chain = CertificateDer::pem_slice_iter(&read(certificate)?)
+            .collect::<Result<_, _>>()
             .map_err(|cause| refuse(certificate, "a PEM certificate", &cause))?;
-        let secret = PrivateKeyDer::from_pem_file(key)
+        let secret = PrivateKeyDer::from_pem_slice(&read(key)?)
             .map_err(|cause| refuse(key, "a PEM private key", &cause))?;
         let config = ServerConfig::builder_with_provider(Arc::new(ring::default_provider()))
             .with_safe_default_protocol_versions()
@@ -46,44 +45,7 @@ impl Tls {
         Ok(Self(Arc::new(config)))
     }
 
-    pub(crate) fn listen(&self, tcp: TcpListener) -> TlsListener {
-        TlsListener {
-            tcp,
-            acceptor: self.0.clone().into(),
-            handshakes: JoinSet::new(),
-        }
-    }
-}
-
-/// Handshakes run side by side, so a silent client keeps nobody waiting.
-pub(crate) struct TlsListener {
-    tcp: TcpListener,
-    acceptor: TlsAcceptor,
-    handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
-}
-
-impl Listener for TlsListener {
-    type Io = TlsStream<TcpStream>;
-    type Addr = SocketAddr;
-
-    async fn accept(&mut self) -> (Self::Io, Self::Addr) {
-        loop {
-            tokio::select! {
-                (stream, address) = Listener::accept(&mut self.tcp) => {
-                    let _ = stream.set_nodelay(true);
-                    let handshake = timeout(HANDSHAKE_TIME, self.acceptor.accept(stream));
-                    self.handshakes.spawn(async move { Some((handshake.await.ok()?.ok()?, address)) });
-                }
-                Some(outcome) = self.handshakes.join_next() => {
-                    if let Ok(Some(connection)) = outcome {
-                        return connection;
-                    }
-                }
-            }
-        }
-    }
-
-    fn local_addr(&self) -> io::Result<Self::Addr> {
-        self.tcp.local_addr()
+    pub(crate) async fn accept(self, stream: TcpStream) -> io::Result<TlsStream<TcpStream>> {
+        TlsAcceptor::from(self.0).accept(stream).await
     }
 }

@@ -7,7 +7,7 @@ use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
 use liitu_kp_runtime::{State as KpState, Status};
-use liitu_sib::{Problem, Sib, Statistics, blocking};
+use liitu_sib::{Problem, Sib, Statistics, Usage, blocking};
 
 use super::host::Host;
 
@@ -16,6 +16,13 @@ const LATENCY: &str = "liitu_transaction_duration_seconds";
 
 /// A name, a description, and how to read the value. A name that ends in `_total` is a counter's.
 type Family<T> = (&'static str, &'static str, fn(&T) -> u64);
+
+#[rustfmt::skip]
+const OF_RESOURCES: &[Family<Usage>] = &[
+    ("liitu_resource_used", "What clients hold of a resource that they share.", |it| it.used),
+    ("liitu_resource_limit", "What they may hold of it.", |it| it.limit),
+    ("liitu_resource_refusals_total", "Times that more was refused.", |it| it.refusals),
+];
 
 #[rustfmt::skip]
 const OF_SPACES: &[Family<Statistics>] = &[
@@ -53,6 +60,7 @@ pub fn routes(host: Host) -> Router<Sib> {
 /// Figures with their labels. The names of spaces and KPs have no character that needs escaping.
 #[derive(Default)]
 struct Scrape {
+    resources: Vec<(String, Usage)>,
     spaces: Vec<(String, Statistics)>,
     kps: Vec<(String, Status)>,
 }
@@ -60,6 +68,10 @@ struct Scrape {
 impl Scrape {
     fn take(sib: &Sib, host: &Host) -> Self {
         let mut scrape = Self::default();
+        for usage in sib.usage() {
+            let labels = format!("resource=\"{}\"", usage.resource);
+            scrape.resources.push((labels, usage));
+        }
         for space in sib.spaces() {
             let labels = format!("space=\"{}\"", space.name());
             let kps = host.roster(&space).map(|roster| roster.statuses());
@@ -113,6 +125,7 @@ impl Display for Scrape {
         let version = env!("CARGO_PKG_VERSION");
         write_heading(out, "liitu_build_info", "gauge", "The server's release.")?;
         writeln!(out, "liitu_build_info{{version=\"{version}\"}} 1")?;
+        write_families(out, OF_RESOURCES, &self.resources)?;
         write_families(out, OF_SPACES, &self.spaces)?;
         self.write_latencies(out)?;
         write_families(out, OF_KPS, &self.kps)?;

@@ -1,15 +1,18 @@
 //! `liitu serve`: the blackboard, joined to the KP runtime by `/programs`, `/policies` and `/kps`.
 
 mod access;
+mod body;
 mod console;
 mod explain;
 mod host;
 mod kps;
 mod metrics;
+mod open_files;
 mod openapi;
 mod policies;
 mod preview;
 mod programs;
+mod rule_bounds;
 mod settings;
 
 use anyhow::{Context, Result};
@@ -93,6 +96,7 @@ impl Server {
         guests: &GuestSourceOptions,
     ) -> Result<Self> {
         access.configure(&mut config, address).await?;
+        open_files::provide_for(&mut config);
         let listener = TcpListener::bind(address)
             .await
             .with_context(|| format!("cannot listen on {address}"))?;

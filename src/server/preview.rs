@@ -17,8 +17,9 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use tokio::sync::Semaphore;
 
-use super::Named;
+use super::body::json_object;
 use super::programs::{compile, refusal, to_json};
+use super::{Named, rule_bounds};
 use crate::preview::Report;
 
 const PREVIEWS_AT_ONCE: usize = 4;
@@ -91,8 +92,8 @@ async fn preview(
 }
 
 fn read_request(body: &[u8]) -> Result<(Spec, Option<Draft>)> {
-    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
-    let mut fields: Map<String, Value> = serde_json::from_slice(body)
+    let body = json_object(body).map_err(|error| error.at("this does not define a KP"))?;
+    let mut fields: Map<String, Value> = serde_json::from_str(&body)
         .map_err(|cause| Error::invalid(format!("this does not define a KP: {cause}")))?;
     let draft = serde_json::from_value(fields.remove("draft").unwrap_or_default())
         .map_err(|cause| Error::invalid(format!("draft: {cause}")))?;
@@ -105,6 +106,7 @@ fn read_rules(
     name: &ProgramName,
     text: &[u8],
 ) -> Result<(Program, Vec<Diagnostic>)> {
+    rule_bounds::check(text, &space.prefixes())?;
     let options = ParseOptions::default().prefixes(rule_prefixes(&space.prefixes()));
     compile(name, text, &options).map_err(refusal)
 }

@@ -10,7 +10,8 @@ use liitu_protocol::{Error, ErrorKind, Pattern};
 use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
 use serde_json::{Value, json};
 
-use super::{Named, put_status};
+use super::body::swallowing_comment;
+use super::{Named, put_status, rule_bounds};
 
 pub fn routes() -> Router<Sib> {
     Router::new()
@@ -54,8 +55,11 @@ async fn store(
     let graph = name.graph();
     let (reader, wanted) = (space.clone(), graph.clone());
     let (transaction, warnings, is_new) = blocking(move || {
+        rule_bounds::check(&body, &reader.prefixes())?;
         let options = ParseOptions::default().prefixes(rule_prefixes(&reader.prefixes()));
         let (program, warnings) = compile(&name, &body, &options).map_err(refusal)?;
+        let mut warnings = Vec::from_iter(warnings.iter().map(crate::diagnostics::to_json));
+        warnings.extend(swallowing_comment(&body).map(|column| joined_lines(&name, column)));
         let is_new = wanted.is_some_and(|graph| !reader.graphs().contains(&graph));
         Ok((name.replace(Some(&program))?, warnings, is_new))
     })
@@ -64,9 +68,17 @@ async fn store(
     let reply = json!({
         "seq": receipt.seq,
         "graph": graph.as_ref().and_then(|graph| graph.as_iri()),
-        "warnings": to_json(&warnings),
+        "warnings": warnings,
     });
     Ok((put_status(is_new), Json(reply)))
+}
+
+fn joined_lines(name: &ProgramName, column: usize) -> Value {
+    json!({
+        "severity": "warning", "file": name.as_str(), "line": 1, "column": column,
+        "message": "the program is one line, so all that follows is a comment",
+        "help": "curl -d joins a file's lines; use --data-binary",
+    })
 }
 
 async fn remove(

@@ -23,6 +23,7 @@ mod hosting;
 mod incremental;
 mod inheritance;
 mod interop;
+mod limits;
 mod old_stores;
 mod openapi;
 mod operations;

@@ -2,7 +2,9 @@
 //! and returns its lines.
 
 mod allocation;
+mod auth;
 mod contention;
+mod devices;
 mod fan_out;
 mod levelling;
 mod reaction;
@@ -30,9 +32,11 @@ pub enum Row {
     Allocation,
     Contention,
     Transactions,
+    Auth,
     Upload,
     Subscriptions,
     FanOut,
+    Devices,
     Levelling,
 }
 
@@ -54,9 +58,11 @@ impl Row {
             Self::Allocation => allocation::run(bench).await,
             Self::Contention => contention::run(bench).await,
             Self::Transactions => transactions::run(bench).await,
+            Self::Auth => auth::run(bench).await,
             Self::Upload => upload::run(bench).await,
             Self::Subscriptions => subscriptions::run(bench).await,
             Self::FanOut => fan_out::run(bench).await,
+            Self::Devices => devices::run(bench).await,
             Self::Levelling => levelling::run(bench).await,
         }
     }

@@ -14,9 +14,9 @@ use crate::systems::liitu::Server;
 use crate::systems::oxigraph;
 
 const CLIENTS: usize = 64;
-const ROUNDS: usize = 5;
+pub const ROUNDS: usize = 5;
 const WRITES_PER_ROUND: usize = 300;
-const PREDICATE: &str = "http://example.org/reading";
+pub const PREDICATE: &str = "http://example.org/reading";
 
 pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let (liitu, peer) = (
@@ -52,7 +52,11 @@ pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
 }
 
 /// Each client waits for a reply before it sends again.
-async fn rate(address: &str, round: usize, request: impl Fn(&str, usize) -> String) -> Result<f64> {
+pub async fn rate(
+    address: &str,
+    round: usize,
+    request: impl Fn(&str, usize) -> String,
+) -> Result<f64> {
     let mut clients = Vec::new();
     for client in 0..CLIENTS {
         let sensor = format!("http://example.org/sensor{client}");

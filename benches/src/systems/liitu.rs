@@ -37,6 +37,17 @@ impl Server {
         Self::start(bench, &["--data".as_ref(), bench.path(name).as_ref()])
     }
 
+    /// Like [`Server::on_disk`] with `--auth`. Also gives the admin's token.
+    pub fn guarded(bench: &Bench, name: &str) -> Result<(Self, String)> {
+        let data = bench.path(name);
+        let server = Self::start(
+            bench,
+            &["--auth".as_ref(), "--data".as_ref(), data.as_ref()],
+        )?;
+        let token = std::fs::read_to_string(data.join("admin.token"))?;
+        Ok((server, token.trim().into()))
+    }
+
     pub fn in_memory(bench: &Bench) -> Result<Self> {
         Self::start(bench, &["--memory".as_ref()])
     }
@@ -98,7 +109,7 @@ impl Server {
         }
     }
 
-    async fn get(&self, path: &str) -> Result<Value> {
+    pub async fn get(&self, path: &str) -> Result<Value> {
         let body = fetch(self.request(Method::GET, path)?).await?;
         Ok(serde_json::from_str(&abbreviate(&body))?)
     }

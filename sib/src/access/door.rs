@@ -44,7 +44,8 @@ impl Door {
         self.named.is_none()
     }
 
-    /// A server with tokens ignores `publisher`, and one without them ignores `token`.
+    /// A server with tokens ignores `publisher`, and one without them ignores `token`. This counts
+    /// as a request.
     pub fn admit(&self, publisher: Option<Publisher>, token: Option<&str>) -> Result<Caller> {
         if let Some(named) = &self.named {
             return Ok(publisher.unwrap_or_else(|| named.clone()).into());
@@ -60,9 +61,16 @@ impl Door {
             unauthorized("this server needs a token; give one with --token or in the request")
         })?;
         grant.check_current()?;
+        grant.pace.admit()?;
         grant.require(Right::Read, self.space.as_str(), "connecting")?;
         self.grant.send_replace(Some(grant.clone()));
         Ok(Caller::holding(grant))
+    }
+
+    /// Counts a message against the rate of the connection's token, if it has one.
+    pub fn count_request(&self) -> Result<()> {
+        let grant = self.grant.borrow();
+        grant.iter().try_for_each(|grant| grant.pace.admit())
     }
 
     /// Waits until the connection must end: its token has, or it showed none in time.

@@ -65,6 +65,7 @@ async fn authorize(sib: &Sib, parts: &mut Parts) -> Result<()> {
         (_, None) => return Err(missing_token()),
         (_, Some(value)) => Grant::verify(sib, value.to_str().unwrap_or_default())?,
     };
+    grant.pace.admit()?;
     let (right, space) = match need {
         Need::Nothing | Need::AnyToken => (None, None),
         Need::Socket => (Some(Right::Read), Some(space_name(parts).await?)),

@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use axum::extract::Query;
+use axum::extract::{self, Query};
 use axum::http::HeaderMap;
 use axum::http::header::ACCEPT;
 use axum::response::sse::{Event, KeepAlive, Sse};
@@ -16,7 +16,7 @@ use super::triples::read_limit;
 use super::{Problem, json_response};
 use crate::space::{Level, Notice};
 use crate::store::{PatternIndex, State};
-use crate::{Caller, Space, blocking};
+use crate::{Caller, Sib, Space, blocking};
 
 const DEFAULT_LIMIT: usize = 10_000;
 /// A page ends with the commit that takes it past this size.
@@ -32,6 +32,7 @@ pub struct Parameters {
 }
 
 pub async fn feed(
+    extract::State(sib): extract::State<Sib>,
     space: Space,
     caller: Caller,
     headers: HeaderMap,
@@ -63,7 +64,9 @@ pub async fn feed(
             "{{\"seq\":{seq},\"commits\":[{commits}],\"more\":{more}}}"
         ))
     });
-    Ok(json_response(page.await?))
+    let page = page.await?;
+    let lease = sib.limits().buffers.lease(page.len())?;
+    Ok(json_response(lease.attach(page.into())))
 }
 
 fn read_seq(text: &str, default: Seq) -> Result<Seq> {

@@ -10,6 +10,7 @@ use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
 
 use super::Problem;
 use crate::access::Grant;
+use crate::limits::exceeded;
 use crate::{Sib, Space};
 
 /// Extracts the body, whatever its content type, up to the server's limit on requests.
@@ -33,31 +34,39 @@ impl FromRequest<Sib> for Payload {
 
     async fn from_request(request: Request, sib: &Sib) -> Result<Self, Problem> {
         let grant = request.extensions().get::<Arc<Grant>>().cloned();
-        let body = read_body(request.into_body(), sib.config().max_request_bytes).await?;
+        let limit = sib.config().max_request_bytes;
+        let body = read_body(sib, request.into_body(), limit, "max_request_mib").await?;
         // A client could hold its body back until its token has been revoked.
         grant.as_deref().map(Grant::check_current).transpose()?;
         Ok(Self(body))
     }
 }
 
-pub(super) async fn read_body(body: Body, limit: usize) -> Result<Bytes> {
+pub(super) async fn read_upload(sib: &Sib, body: Body) -> Result<Bytes> {
+    read_body(sib, body, sib.config().max_upload_bytes, "max_upload_mib").await
+}
+
+/// The bytes count among the server's buffers until they are dropped.
+async fn read_body(sib: &Sib, body: Body, limit: usize, setting: &str) -> Result<Bytes> {
     let too_large = || {
-        Error::new(
-            ErrorKind::TooLarge,
-            format!("the body is over the limit of {limit} bytes"),
-        )
+        let detail = format!("the body is over the limit of {limit} bytes");
+        exceeded(ErrorKind::TooLarge, setting, detail)
     };
     if body.size_hint().lower() > limit as u64 {
         return Err(too_large());
     }
     let (mut stream, mut bytes) = (body.into_data_stream(), Vec::new());
+    let mut lease = sib.limits().buffers.empty_lease();
     while let Some(chunk) = stream.next().await {
-        let chunk =
-            chunk.map_err(|cause| Error::invalid(format!("cannot read the body: {cause}")))?;
+        let chunk = chunk.map_err(|cause| match cause.into_inner().downcast::<Error>() {
+            Ok(refusal) => *refusal,
+            Err(cause) => Error::invalid(format!("cannot read the body: {cause}")),
+        })?;
         if bytes.len() + chunk.len() > limit {
             return Err(too_large());
         }
+        lease.grow(chunk.len())?;
         bytes.extend_from_slice(&chunk);
     }
-    Ok(bytes.into())
+    Ok(lease.attach(bytes))
 }

@@ -8,9 +8,9 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Receipt, Result, Term, Transaction};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
-use super::extract::read_body;
+use super::extract::read_upload;
 use super::{Address, Caller, Problem, rdf_input, rdf_output};
 use crate::{Sib, Space, blocking};
 
@@ -20,6 +20,14 @@ struct Parameters {
     default: Option<String>,
     graph: Option<String>,
     base: Option<String>,
+}
+
+#[derive(Serialize)]
+pub struct Uploaded {
+    #[serde(flatten)]
+    receipt: Receipt,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    warnings: Vec<String>,
 }
 
 /// Extracts what a request is about.
@@ -115,27 +123,28 @@ pub async fn upload(
     headers: HeaderMap,
     target: Result<Target, Problem>,
     body: Body,
-) -> Result<(StatusCode, Json<Receipt>), Problem> {
+) -> Result<(StatusCode, Json<Uploaded>), Problem> {
     // Reading the body first lets a client that is still sending receive any refusal.
-    let body = read_body(body, sib.config().max_upload_bytes).await?;
+    let body = read_upload(&sib, body).await?;
     let (documents, target) = (rdf_input::documents(&headers, body).await?, target?);
     let has_graphs = documents.iter().any(|it| it.format.supports_datasets());
     let pattern = narrow(target.graph, has_graphs);
     let graph = pattern.graph.clone();
     let parse = move || {
         let base = target.base.as_deref();
-        let mut parsed = documents
-            .iter()
-            .map(|it| rdf_input::parse(&it.bytes, it.format, &graph, base));
-        let mut quads = parsed.next().transpose()?.unwrap_or_default();
+        let mut parsed = documents.iter().map(|it| it.parse(&graph, base));
+        let (mut quads, mut warnings) = parsed.next().transpose()?.unwrap_or_default();
         for more in parsed {
-            quads.extend(more?);
+            let more = more?;
+            quads.extend(more.0);
+            warnings.extend(more.1);
         }
-        Ok(quads)
+        Ok((quads, warnings))
     };
 
+    let (quads, warnings) = blocking(parse).await?;
     let mut transaction = Transaction::default();
-    transaction.insert = blocking(parse).await?;
+    transaction.insert = quads;
     let creates = require_graph(&space.view(), &pattern).is_err() && !transaction.insert.is_empty();
     if method == Method::PUT {
         transaction.delete.push(pattern);
@@ -147,7 +156,7 @@ pub async fn upload(
         } else {
             StatusCode::OK
         },
-        Json(receipt),
+        Json(Uploaded { receipt, warnings }),
     ))
 }
 

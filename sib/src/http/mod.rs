@@ -7,9 +7,12 @@ mod extract;
 mod graph_store;
 mod keys;
 mod problem;
+mod rdf_bounds;
 mod rdf_input;
+mod rdf_mistake;
 mod rdf_output;
 mod rdf_quads;
+mod rdf_text;
 mod spaces;
 mod sparql;
 pub(crate) mod text;
@@ -17,14 +20,13 @@ mod transactions;
 mod triples;
 
 use std::io;
-use std::net::SocketAddr;
 use std::time::Duration;
 
+use axum::body::Bytes;
 use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use axum::serve::{Listener, ListenerExt};
 use axum::{Json, Router, middleware};
 use liitu_protocol::{Error, ErrorKind};
 use serde_json::{Value, json};
@@ -34,8 +36,9 @@ use tokio::sync::oneshot;
 pub(crate) use self::address::Address;
 pub use self::extract::Payload;
 pub use self::problem::Problem;
+pub use self::rdf_text::read_rdf;
 pub(crate) use self::spaces::prefixes_json;
-use crate::{Caller, Sib, access, ws};
+use crate::{Caller, Sib, access, cluster, listen, sepa, ws};
 
 /// How long responses in progress may take to finish once the spaces are closed.
 const DRAIN_TIME: Duration = Duration::from_secs(2);
@@ -55,24 +58,8 @@ impl Sib {
         extra: Router<Sib>,
         stop: impl Future<Output = ()>,
     ) -> io::Result<()> {
-        match &self.config().tls {
-            Some(tls) => self.serve_on(tls.listen(listener), extra, stop).await,
-            None => {
-                let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-                self.serve_on(listener, extra, stop).await
-            }
-        }
-    }
-
-    async fn serve_on(
-        &self,
-        listener: impl Listener<Addr = SocketAddr>,
-        extra: Router<Sib>,
-        stop: impl Future<Output = ()>,
-    ) -> io::Result<()> {
         let (drain, draining) = oneshot::channel::<()>();
-        let server = axum::serve(listener, router(self, extra))
-            .with_graceful_shutdown(async { draining.await.unwrap_or_default() });
+        let server = listen::serve(self, listener, router(self, extra), draining);
         let stopping = async {
             stop.await;
             let sib = self.clone();
@@ -82,7 +69,7 @@ impl Sib {
             Ok(())
         };
         tokio::select! {
-            outcome = server => outcome,
+            () = server => Ok(()),
             outcome = stopping => outcome,
         }
     }
@@ -96,7 +83,7 @@ fn router(sib: &Sib, extra: Router<Sib>) -> Router {
         .post(graph_store::upload)
         .put(graph_store::upload)
         .delete(graph_store::delete);
-    Router::new()
+    let routes = Router::new()
         .route("/healthz", get(Json(json!({"status": "ok"}))))
         .route("/readyz", get(readiness))
         .route("/v1/spaces", get(spaces::list))
@@ -109,34 +96,44 @@ fn router(sib: &Sib, extra: Router<Sib>) -> Router {
         .route("/v1/spaces/{space}/keys", get(keys::list))
         .route("/v1/spaces/{space}/connections", get(crate::presence::list))
         .route("/v1/spaces/{space}/changes", get(changes::feed))
-        .route("/v1/spaces/{space}/sparql", sparql::route())
+        .route("/v1/spaces/{space}/sparql", sparql::route(sib.config()))
         .route("/v1/spaces/{space}/store", store.clone())
         .route("/v1/spaces/{space}/store/{*graph}", store)
-        .route("/v1/spaces/{space}/subscribe", crate::sepa::route())
+        .route("/v1/spaces/{space}/subscribe", sepa::route(sib.config()))
         .route("/v1/spaces/{space}/ws", get(ws::upgrade))
         .merge(access::routes())
+        .merge(crate::backup::routes())
         .merge(extra)
         .fallback(problem::no_such_route)
-        .method_not_allowed_fallback(problem::no_such_method)
-        .layer(middleware::from_fn_with_state(
-            sib.clone(),
-            access::check_request,
-        ))
+        .method_not_allowed_fallback(problem::no_such_method);
+    let gate = middleware::from_fn_with_state(sib.clone(), access::check_request);
+    let guarded = match sib.node() {
+        None => routes.layer(gate),
+        Some(_) => {
+            let spaces = middleware::from_fn_with_state(sib.clone(), cluster::catch_up);
+            let tokens = middleware::from_fn_with_state(sib.clone(), cluster::catch_up_on_tokens);
+            routes.layer(spaces).layer(gate).layer(tokens)
+        }
+    };
+    guarded
         .layer(middleware::map_response(problem::ensure_document))
         .with_state(sib.clone())
 }
 
 async fn readiness(State(sib): State<Sib>) -> Result<Json<Value>, Problem> {
-    match sib.spaces().iter().find(|space| !space.is_writable()) {
+    let unwritable = sib.spaces().into_iter().find(|space| !space.is_writable());
+    let trouble = unwritable.map(|space| {
+        let cause = space.trouble().map(|cause| format!(": {cause}"));
+        let cause = cause.unwrap_or_default();
+        format!("the space {} takes no writes{cause}", space.name())
+    });
+    match trouble.or_else(|| sib.node_trouble()) {
         None => Ok(Json(json!({"status": "ready"}))),
-        Some(space) => {
-            let detail = format!("the space {} takes no writes", space.name());
-            Err(Error::new(ErrorKind::Unavailable, detail).into())
-        }
+        Some(detail) => Err(Error::new(ErrorKind::Unavailable, detail).into()),
     }
 }
 
 /// A response of JSON that is already written.
-fn json_response(text: String) -> Response {
+fn json_response(text: Bytes) -> Response {
     ([(CONTENT_TYPE, "application/json")], text).into_response()
 }

@@ -4,43 +4,42 @@ use axum::body::Bytes;
 use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Quad, Result, Term};
-use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
+use oxrdfio::{RdfFormat, RdfParser};
 
 use super::rdf_output::media_types;
-use super::{rdf_quads, text};
+use super::rdf_text::RdfText;
+use super::{rdf_bounds, rdf_mistake, rdf_quads};
 
-const MAX_JSON_DEPTH: usize = 64;
-const MAX_JSON_MEMBERS: usize = 10_000;
-/// Room for the deepest recursion that the two limits above allow. Only what is used is resident.
+/// Room for the deepest recursion that `rdf_bounds` allows. Only what is used is resident.
 const JSON_LD_STACK_BYTES: usize = 256 << 20;
-const MAX_ENTITY_EXPANSION: usize = 1 << 30;
+/// What `curl -d` sends unless it is told otherwise.
+const FORM: &str = "application/x-www-form-urlencoded";
+/// How much of a body is looked at to tell its format.
+const GLANCE_BYTES: usize = 4096;
 
 /// One RDF document of an upload.
 pub struct Document {
     pub format: RdfFormat,
-    pub bytes: Bytes,
+    bytes: Bytes,
+    charset: Option<String>,
+    /// That of its file, in a form.
+    name: Option<String>,
 }
 
 /// The body, or each of its parts if it is a form with files.
 pub async fn documents(headers: &HeaderMap, bytes: Bytes) -> Result<Vec<Document>> {
     let given = content_type(headers);
     let Ok(boundary) = multer::parse_boundary(given) else {
-        return Ok(vec![Document {
-            format: format(given)?,
-            bytes,
-        }]);
+        return Ok(vec![Document::new(given, None, bytes)?]);
     };
     let malformed = |cause| Error::invalid(format!("the form is malformed: {cause}"));
     let body = futures_util::stream::iter([Ok::<_, Error>(bytes)]);
     let (mut form, mut documents) = (multer::Multipart::new(body, boundary), Vec::new());
     while let Some(part) = form.next_field().await.map_err(malformed)? {
-        // Browsers and curl send a file of a type that they do not know as plain bytes.
-        let extension = part.file_name().and_then(|name| name.rsplit_once('.'));
-        let by_name = extension.and_then(|(_, extension)| RdfFormat::from_extension(extension));
-        let format = format(content_type(part.headers()))
-            .or_else(|error| by_name.map_or(Err(error), |named| format(named.media_type())))?;
+        let given = content_type(part.headers()).to_owned();
+        let name = part.file_name().map(str::to_owned);
         let bytes = part.bytes().await.map_err(malformed)?;
-        documents.push(Document { format, bytes });
+        documents.push(Document::new(&given, name, bytes)?);
         tokio::task::yield_now().await;
     }
     if documents.is_empty() {
@@ -56,47 +55,87 @@ fn content_type(headers: &HeaderMap) -> &str {
     given.unwrap_or_default()
 }
 
-fn format(given: &str) -> Result<RdfFormat> {
-    // The charset is ignored: the bytes themselves show their encoding.
-    let media_type = given.split(';').next().unwrap_or_default();
-    let format = RdfFormat::from_media_type(media_type).filter(|format| *format != RdfFormat::N3);
-    format.ok_or_else(|| {
-        let detail = format!(
-            "the Content-Type is {given:?}; use one of {}",
-            media_types()
-        );
-        Error::new(ErrorKind::UnsupportedMediaType, detail)
-    })
+impl Document {
+    fn new(content_type: &str, name: Option<String>, bytes: Bytes) -> Result<Self> {
+        let mut parts = content_type.split(';').map(str::trim);
+        let media_type = parts.next().unwrap_or_default();
+        let charset = parts.find_map(|part| {
+            let (key, value) = part.split_once('=')?;
+            key.eq_ignore_ascii_case("charset")
+                .then(|| value.trim_matches('"').to_owned())
+        });
+        // Browsers and curl send a file of a type that they do not know as plain bytes.
+        let extension = name.as_ref().and_then(|name| name.rsplit_once('.'));
+        let by_name = extension.and_then(|(_, extension)| RdfFormat::from_extension(extension));
+        let mut stated = RdfFormat::from_media_type(media_type)
+            .into_iter()
+            .chain(by_name);
+        let format = match stated.find(|format| *format != RdfFormat::N3) {
+            Some(format) => format,
+            None => unstated_format(media_type, &bytes)?,
+        };
+        Ok(Self {
+            format,
+            bytes,
+            charset,
+            name,
+        })
+    }
+
+    /// Parses it into `target`, or into the graphs that it names if that is `Any`. Blank nodes get
+    /// fresh labels. Returns the quads and the warnings.
+    pub fn parse(
+        &self,
+        target: &GraphPattern,
+        base: Option<&str>,
+    ) -> Result<(Vec<Quad>, Vec<String>)> {
+        let parse = || {
+            let document = RdfText::new(&self.bytes, self.format, self.charset.as_deref())?;
+            let read = || read_quads(&document.text, self.format, target, base);
+            let quads = match self.format {
+                RdfFormat::JsonLd { .. } => on_deep_stack(read),
+                _ => read(),
+            }?;
+            let warnings = document.finish(quads.is_empty())?;
+            Ok((quads, warnings))
+        };
+        let Some(name) = &self.name else {
+            return parse();
+        };
+        let (quads, warnings) = parse().map_err(|error: Error| error.at(name))?;
+        let warnings = warnings.iter().map(|warning| format!("{name}: {warning}"));
+        Ok((quads, warnings.collect()))
+    }
 }
 
-/// Parses a whole document into `target`, or into the graphs that it names if that is `Any`.
-/// Blank nodes get fresh labels.
-pub fn parse(
-    body: &[u8],
-    format: RdfFormat,
-    target: &GraphPattern,
-    base: Option<&str>,
-) -> Result<Vec<Quad>> {
-    let text = text::decode(body)?;
-    let read = |text| read_quads(text, format, target, base);
-    match format {
-        RdfFormat::JsonLd { .. } => {
-            check_json_shape(&text)?;
-            std::thread::scope(|scope| {
-                let thread = std::thread::Builder::new().stack_size(JSON_LD_STACK_BYTES);
-                let parser = thread.spawn_scoped(scope, || read(&text)).ok();
-                let failed = || Err(Error::new(ErrorKind::Internal, "the JSON-LD parser failed"));
-                parser
-                    .and_then(|parser| parser.join().ok())
-                    .unwrap_or_else(failed)
-            })
+/// Only JSON-LD may come without its type, as all other JSON may.
+fn unstated_format(media_type: &str, bytes: &[u8]) -> Result<RdfFormat> {
+    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(GLANCE_BYTES)]);
+    let hint = match rdf_mistake::apparent_format(start.trim_start_matches('\u{feff}')) {
+        Some(format @ RdfFormat::JsonLd { .. })
+            if ["", FORM].contains(&media_type) && start.contains("\"@") =>
+        {
+            return Ok(format);
         }
-        RdfFormat::RdfXml => {
-            check_entities(&text)?;
-            read(without_xml_declaration(&text))
-        }
-        _ => read(&text),
-    }
+        Some(format) => format!(". The body looks like {}", format.media_type()),
+        None => String::new(),
+    };
+    let detail = format!(
+        "the Content-Type is {media_type:?}; use one of {}{hint}",
+        media_types()
+    );
+    Err(Error::new(ErrorKind::UnsupportedMediaType, detail))
+}
+
+fn on_deep_stack(read: impl FnOnce() -> Result<Vec<Quad>> + Send) -> Result<Vec<Quad>> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(JSON_LD_STACK_BYTES);
+        let parser = thread.spawn_scoped(scope, read).ok();
+        let failed = || Err(Error::new(ErrorKind::Internal, "the JSON-LD parser failed"));
+        parser
+            .and_then(|parser| parser.join().ok())
+            .unwrap_or_else(failed)
+    })
 }
 
 fn read_quads(
@@ -113,78 +152,12 @@ fn read_quads(
     if *target != GraphPattern::Any {
         parser = parser.without_named_graphs();
     }
-    if let Some(base) = base.or(graph.and_then(Term::as_iri)) {
+    let base = base.or(graph.and_then(Term::as_iri));
+    if let Some(base) = base {
         let refuse = |cause| Error::invalid(format!("base is not an IRI: {cause}"));
         parser = parser.with_base_iri(base).map_err(refuse)?;
     }
-    rdf_quads::read(parser, text, graph).map_err(|cause| syntax_error(format, &cause))
-}
-
-fn syntax_error(format: RdfFormat, cause: &RdfSyntaxError) -> Error {
-    let message: String = cause.to_string().chars().take(500).collect();
-    let error = Error::invalid(format!(
-        "the document is not valid {}: {message}",
-        format.name()
-    ));
-    match cause.location() {
-        Some(span) => error
-            .with("line", span.start.line + 1)
-            .with("column", span.start.column + 1),
-        None => error,
-    }
-}
-
-/// The declaration may name the encoding that the text had before it was decoded.
-fn without_xml_declaration(text: &str) -> &str {
-    let declared = text
-        .strip_prefix("<?xml ")
-        .and_then(|rest| rest.split_once("?>"));
-    declared.map_or(text, |(_, rest)| rest)
-}
-
-/// The JSON-LD parser recurses into nested values, and through a context's terms that are defined
-/// by each other. A stack overflow cannot be caught, so both are bounded first.
-fn check_json_shape(text: &str) -> Result<()> {
-    let (mut members_by_depth, mut in_string, mut bytes) = (Vec::new(), false, text.bytes());
-    while let Some(byte) = bytes.next() {
-        match byte {
-            b'\\' => drop(bytes.next()),
-            b'"' => in_string = !in_string,
-            _ if in_string => {}
-            b'[' | b'{' => members_by_depth.push(0),
-            b']' | b'}' => drop(members_by_depth.pop()),
-            b':' => members_by_depth
-                .last_mut()
-                .into_iter()
-                .for_each(|members| *members += 1),
-            _ => {}
-        }
-        let detail = if members_by_depth.len() > MAX_JSON_DEPTH {
-            format!("the document is nested deeper than {MAX_JSON_DEPTH} levels")
-        } else if members_by_depth.last() > Some(&MAX_JSON_MEMBERS) {
-            format!("an object in the document has over {MAX_JSON_MEMBERS} members")
-        } else {
-            continue;
-        };
-        return Err(Error::new(ErrorKind::TooLarge, detail));
-    }
-    Ok(())
-}
-
-/// Entities that refer to several others grow exponentially. If none does, no entity is longer
-/// than all the declarations together, which bounds what the references expand to.
-fn check_entities(text: &str) -> Result<()> {
-    let declarations: Vec<&str> = text
-        .split('<')
-        .filter(|tag| tag.starts_with("!ENTITY"))
-        .collect();
-    let branches = declarations
-        .iter()
-        .any(|entity| entity.matches('&').count() > 1);
-    let longest: usize = declarations.iter().map(|entity| entity.len()).sum();
-    if branches || longest.saturating_mul(text.matches('&').count()) > MAX_ENTITY_EXPANSION {
-        let detail = "the document's XML entities may expand too far; write them out in full";
-        return Err(Error::new(ErrorKind::TooLarge, detail));
-    }
-    Ok(())
+    rdf_bounds::check(text, format, base)?;
+    let quads = rdf_quads::read(parser.clone(), text, graph);
+    quads.map_err(|cause| rdf_mistake::describe(text, &parser, &cause))
 }

@@ -13,7 +13,9 @@ use parking_lot::Mutex;
 use super::accept;
 use crate::store::{Reader, State};
 
-const CHUNK_TRIPLES: usize = 4096;
+/// A chunk ends with the batch that takes it past its size, so long literals make no huge one.
+const CHUNK_BYTES: usize = 256 << 10;
+const BATCH_TRIPLES: usize = 32;
 
 /// In our order of preference.
 const FORMATS: [RdfFormat; 6] = [
@@ -84,9 +86,11 @@ struct Download {
 
 impl Download {
     fn next_chunk(mut self) -> io::Result<(Vec<u8>, Option<Self>)> {
-        for mut quad in self.reader.quads(CHUNK_TRIPLES) {
-            quad.graph.take_if(|_| !self.with_graphs);
-            self.serializer.serialize_quad(as_rdf(&quad))?;
+        while !self.reader.is_done() && self.buffer.0.lock().len() < CHUNK_BYTES {
+            for mut quad in self.reader.quads(BATCH_TRIPLES) {
+                quad.graph.take_if(|_| !self.with_graphs);
+                self.serializer.serialize_quad(as_rdf(&quad))?;
+            }
         }
         if self.reader.is_done() {
             return Ok((self.serializer.finish()?.take(), None));

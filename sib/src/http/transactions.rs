@@ -6,6 +6,7 @@ use liitu_protocol::json::{Fields, read_transaction};
 
 use super::{Caller, Payload, Problem, text};
 use crate::Space;
+use crate::limits::check_prefixed;
 use crate::offload::by_size;
 
 pub async fn commit(
@@ -14,7 +15,10 @@ pub async fn commit(
     Payload(body): Payload,
 ) -> Result<Json<Receipt>, Problem> {
     let (prefixes, size) = (space.prefixes(), body.len());
-    let read = move || read_transaction(Fields::parse(&text::decode(&body)?)?, &prefixes);
+    let read = move || {
+        check_prefixed(&body, &prefixes)?;
+        read_transaction(Fields::parse(&text::decode(&body)?)?, &prefixes)
+    };
     let transaction = by_size(size, read).await?;
     Ok(Json(space.transact(caller, transaction).await?))
 }

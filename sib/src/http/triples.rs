@@ -1,13 +1,15 @@
 //! `GET /triples`: one pattern's matches, a page at a time.
 
-use axum::extract::Query;
+use axum::body::Bytes;
+use axum::extract::{Query, State};
 use axum::response::Response;
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Prefixes, Result, json};
 use serde::Deserialize;
 
 use super::{Problem, json_response};
+use crate::limits::Lease;
 use crate::store::{Reader, Row};
-use crate::{Space, blocking};
+use crate::{Sib, Space, blocking};
 
 const DEFAULT_LIMIT: usize = 10_000;
 const MAX_LIMIT: usize = 1_000_000;
@@ -28,13 +30,17 @@ pub struct Parameters {
     after: String,
 }
 
-pub async fn page(space: Space, Query(parameters): Query<Parameters>) -> Result<Response, Problem> {
-    Ok(json_response(
-        blocking(move || read_page(&space, &parameters)).await?,
-    ))
+pub async fn page(
+    State(sib): State<Sib>,
+    space: Space,
+    Query(parameters): Query<Parameters>,
+) -> Result<Response, Problem> {
+    let lease = sib.limits().buffers.empty_lease();
+    let page = blocking(move || read_page(&space, &parameters, lease));
+    Ok(json_response(page.await?))
 }
 
-fn read_page(space: &Space, parameters: &Parameters) -> Result<String> {
+fn read_page(space: &Space, parameters: &Parameters, mut lease: Lease) -> Result<Bytes> {
     let state = space.view();
     let pattern = read_pattern(parameters, &state.prefixes)?;
     let limit = read_limit(&parameters.limit, DEFAULT_LIMIT)?;
@@ -42,12 +48,19 @@ fn read_page(space: &Space, parameters: &Parameters) -> Result<String> {
     let mut reader = Reader::new(&state.dataset, &[pattern]).resuming(after);
 
     let mut out = format!("{{\"seq\":{},\"triples\":", state.seq);
-    json::write_quads(&mut out, reader.quads(limit));
+    let quads = reader.quads(limit);
+    // Triples share their terms in the store, so a page may be far larger than its space.
+    let terms = quads.iter().flat_map(|quad| {
+        let triple = [&quad.subject, &quad.predicate, &quad.object];
+        triple.into_iter().chain(&quad.graph)
+    });
+    lease.grow(terms.map(|term| term.packed().len()).sum())?;
+    json::write_quads(&mut out, quads);
     let next = reader
         .position()
         .map(|row| write_cursor(space.instance(), row));
     out.push_str(&format!(",\"next\":{}}}", serde_json::json!(next)));
-    Ok(out)
+    Ok(lease.attach(out.into()))
 }
 
 pub(super) fn read_limit(text: &str, default: usize) -> Result<usize> {

@@ -9,13 +9,16 @@ mod message;
 mod rows;
 mod subscription;
 
+use std::sync::Arc;
+use std::time::Instant;
+
 use axum::Extension;
 use axum::body::Bytes;
 use axum::extract::State;
 use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
 use axum::response::Response;
 use axum::routing::{MethodRouter, get};
-use futures_util::stream::{SplitSink, SplitStream};
+use futures_util::stream::SplitSink;
 use futures_util::{SinkExt, StreamExt};
 use hashbrown::HashMap;
 use liitu_protocol::{Error, ErrorKind, Result};
@@ -27,16 +30,18 @@ use tokio::time::{interval, timeout};
 use self::message::{Label, Request, Subscribe};
 use crate::access::Door;
 use crate::http::Address;
+use crate::limits::{Pool, exceeded};
+use crate::listen::Activity;
 use crate::sparql::{Source, Workers, named_graphs};
+use crate::ws::{Inbox, Received};
 use crate::{Config, Sib, Space};
 
-/// Subscriptions have threads of their own, so that they and requests cannot starve each other.
-const EVALUATIONS_AT_ONCE: usize = 16;
-const MAX_SUBSCRIPTIONS: usize = 1000;
-const READ_BUFFER_BYTES: usize = 8 * 1024;
+/// What a subscription's task and watch take in memory, apart from its query and rows.
+const SUBSCRIPTION_BYTES: usize = 8 * 1024;
 
-pub fn route() -> MethodRouter<Sib> {
-    get(upgrade).layer(Extension(Workers::new(EVALUATIONS_AT_ONCE)))
+/// Subscriptions have threads of their own, so that they and requests cannot starve each other.
+pub fn route(config: &Config) -> MethodRouter<Sib> {
+    get(upgrade).layer(Extension(Workers::new(config.max_queries)))
 }
 
 /// What the subscriptions of one connection share.
@@ -52,17 +57,15 @@ struct Context {
 async fn upgrade(
     State(sib): State<Sib>,
     Extension(workers): Extension<Workers>,
+    Extension(activity): Extension<Arc<Activity>>,
     space: Space,
     address: Address,
     door: Door,
     upgrade: WebSocketUpgrade,
 ) -> Response {
     let config = sib.config().clone();
-    let upgrade = upgrade
-        .read_buffer_size(READ_BUFFER_BYTES)
-        .max_message_size(config.max_request_bytes)
-        .max_frame_size(config.max_request_bytes);
-    upgrade.on_upgrade(|socket| async move {
+    let share = sib.limits().subscription_share();
+    Inbox::limit(upgrade, &config).on_upgrade(|socket| async move {
         let (outbox, messages) = mpsc::channel(1);
         let mut connection = Connection {
             context: Context {
@@ -74,10 +77,12 @@ async fn upgrade(
             door: door.clone(),
             base: address.iri,
             subscriptions: HashMap::new(),
+            share,
         };
-        let (mut sink, mut stream) = socket.split();
+        let (mut sink, stream) = socket.split();
+        let mut inbox = Inbox::new(stream, activity, &config);
         let reason = tokio::select! {
-            outcome = connection.receive(&mut stream) => outcome.err(),
+            outcome = connection.receive(&mut inbox) => outcome.err(),
             outcome = send(&mut sink, messages, &config) => outcome.err(),
             reason = space.hub().closed() => Some(reason),
             reason = door.shut() => Some(reason),
@@ -89,8 +94,7 @@ async fn upgrade(
                     .await?;
             }
             sink.close().await?;
-            // Closing a socket with unread input resets it, and the peer could lose the reason.
-            while stream.next().await.transpose()?.is_some() {}
+            inbox.discard().await;
             Ok::<(), axum::Error>(())
         };
         let _ = timeout(config.silence_limit(), farewell).await;
@@ -110,10 +114,8 @@ async fn send(
             _ = heartbeat.tick() => Message::Ping(Bytes::new()),
         };
         let sent = timeout(patience, sink.send(message)).await.map_err(|_| {
-            Error::new(
-                ErrorKind::TooSlow,
-                format!("a message was not taken in {patience:?}"),
-            )
+            let detail = format!("a message was not taken in {patience:?}");
+            exceeded(ErrorKind::TooSlow, "heartbeat_seconds", detail)
         })?;
         if sent.is_err() {
             return Ok(());
@@ -126,31 +128,39 @@ struct Connection {
     door: Door,
     base: Iri<String>,
     subscriptions: HashMap<String, JoinHandle<()>>,
+    /// The memory for them.
+    share: Arc<Pool>,
 }
 
 impl Connection {
     /// Carries out requests until the client leaves, or gives the reason to cut it off.
-    async fn receive(&mut self, stream: &mut SplitStream<WebSocket>) -> Result<()> {
-        let patience = self.context.config.silence_limit();
+    async fn receive(&mut self, inbox: &mut Inbox) -> Result<()> {
         let presence = self.context.space.attendance().enter("sepa", None);
+        let (max_idle, mut last_used) = (self.context.config.max_idle, Instant::now());
         loop {
             let running = self.subscriptions.values().filter(|it| !it.is_finished());
-            presence.set_subscriptions(running.count());
-            let message = timeout(patience, stream.next()).await.map_err(|_| {
-                let detail = format!("no message or pong came in {patience:?}");
-                Error::new(ErrorKind::Unavailable, detail)
-            })?;
-            let unreadable = |cause| Error::invalid(format!("cannot read a message: {cause}"));
-            let bytes = match message.transpose().map_err(unreadable)? {
-                None | Some(Message::Close(_)) => return Ok(()),
-                Some(Message::Ping(_) | Message::Pong(_)) => continue,
-                Some(message) => message.into_data(),
+            let running = running.count();
+            presence.set_subscriptions(running);
+            if running > 0 {
+                last_used = Instant::now();
+            } else if last_used.elapsed() > max_idle {
+                let detail = format!("the connection has had no subscription for {max_idle:?}");
+                return Err(exceeded(ErrorKind::Timeout, "max_idle_seconds", detail));
+            }
+            let bytes = match inbox.next().await? {
+                Received::Request(bytes) => bytes,
+                Received::Heartbeat => continue,
+                Received::End => return Ok(()),
             };
-            let request = crate::offload::by_size(bytes.len(), move || Request::read(&bytes));
+            let size = bytes.len();
+            let request = crate::offload::by_size(size, move || Request::read(&bytes));
             let reply = match request.await {
-                Ok(Request::Subscribe(request)) => self.subscribe(request),
+                Ok(Request::Subscribe(request)) => self.subscribe(request, size),
                 Ok(Request::Unsubscribe { spuid }) => Some(self.unsubscribe(&spuid).await),
-                Err(error) => Some(message::error(&error, None)),
+                Err(error) => {
+                    let refusal = self.door.count_request().err().unwrap_or(error);
+                    Some(message::error(&refusal, None))
+                }
             };
             if let Some(reply) = reply {
                 let _ = self.context.outbox.send(reply).await;
@@ -159,35 +169,35 @@ impl Connection {
     }
 
     /// Returns a refusal, or leaves the answer to the subscription.
-    fn subscribe(&mut self, request: Subscribe) -> Option<String> {
+    fn subscribe(&mut self, mut request: Subscribe, size: usize) -> Option<String> {
         let label = Label {
             spuid: format!("urn:liitu:subscription:{:032x}", fastrand::u128(..)),
-            alias: request.alias,
+            alias: request.alias.take(),
         };
-        if let Err(refusal) = self.door.admit(None, request.authorization.as_deref()) {
-            return Some(message::error(&refusal, Some(&label)));
-        }
+        let started = self.start(label.clone(), request, size);
+        Some(message::error(&started.err()?, Some(&label)))
+    }
+
+    fn start(&mut self, label: Label, request: Subscribe, size: usize) -> Result<()> {
+        self.door.admit(None, request.authorization.as_deref())?;
         self.subscriptions.retain(|_, task| !task.is_finished());
-        if self.subscriptions.len() >= MAX_SUBSCRIPTIONS {
-            let detail = format!("a connection may have at most {MAX_SUBSCRIPTIONS} subscriptions");
-            return Some(message::error(
-                &Error::new(ErrorKind::TooLarge, detail),
-                Some(&label),
-            ));
+        let most = self.context.config.max_sparql_subscriptions;
+        if self.subscriptions.len() >= most {
+            let detail = format!("a connection may have at most {most} subscriptions");
+            let setting = "max_sparql_subscriptions";
+            return Err(exceeded(ErrorKind::TooLarge, setting, detail));
         }
+        let lease = self.share.lease(SUBSCRIPTION_BYTES + size)?;
         let source = Source {
             text: request.sparql,
             base: self.base.clone(),
             prefixes: self.context.space.prefixes(),
-            graphs: match named_graphs(request.default_graphs.into(), request.named_graphs.into()) {
-                Ok(graphs) => graphs,
-                Err(error) => return Some(message::error(&error, Some(&label))),
-            },
+            graphs: named_graphs(request.default_graphs.into(), request.named_graphs.into())?,
         };
         let spuid = label.spuid.clone();
-        let task = tokio::spawn(subscription::run(self.context.clone(), label, source));
-        self.subscriptions.insert(spuid, task);
-        None
+        let task = subscription::run(self.context.clone(), label, source, lease);
+        self.subscriptions.insert(spuid, tokio::spawn(task));
+        Ok(())
     }
 
     /// Waits for the task to end, so that no notification follows the reply.

@@ -8,6 +8,7 @@ use oxrdf::Variable;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use spareval::QueryResults;
 
+use crate::limits::exceeded;
 use crate::sparql::{evaluation_error, keep};
 
 /// What a row, or a term in one, takes in memory or in JSON apart from its text.
@@ -19,6 +20,7 @@ type Row = Box<[Option<Term>]>;
 pub struct Rows {
     variables: Vec<Variable>,
     rows: Vec<Row>,
+    bytes: usize,
 }
 
 /// Two documents of SPARQL JSON results.
@@ -47,11 +49,20 @@ impl Rows {
             if total > max_bytes {
                 let detail =
                     format!("a subscription's rows are over the limit of {max_bytes} bytes");
-                return Err(Error::new(ErrorKind::TooLarge, detail));
+                return Err(exceeded(ErrorKind::TooLarge, "max_backlog_mib", detail));
             }
             rows.push(row);
         }
-        Ok(Self { variables, rows })
+        Ok(Self {
+            variables,
+            rows,
+            bytes: total,
+        })
+    }
+
+    /// Roughly what they take in memory.
+    pub fn bytes(&self) -> usize {
+        self.bytes
     }
 
     /// `None` if there were `earlier` rows, and they were the same.

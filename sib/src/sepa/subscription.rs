@@ -8,6 +8,7 @@ use super::Context;
 use super::backlog::Backlog;
 use super::message::{self, Label};
 use super::rows::Rows;
+use crate::limits::Lease;
 use crate::space::Registration;
 use crate::sparql::{Query, Reads, Source};
 use crate::store::State;
@@ -22,11 +23,13 @@ struct Subscription {
     /// What the client has, once it has had a notification.
     rows: Option<Rows>,
     sequence: u64,
+    /// Covers the request, the query, the rows, and a notification until the outbox takes it.
+    lease: Lease,
 }
 
 /// Runs until it is aborted, or fails and tells the client why.
-pub async fn run(context: Context, label: Label, source: Source) {
-    if let Err(error) = follow(&context, label.clone(), source).await {
+pub async fn run(context: Context, label: Label, source: Source, lease: Lease) {
+    if let Err(error) = follow(&context, label.clone(), source, lease).await {
         let _ = context
             .outbox
             .send(message::error(&error, Some(&label)))
@@ -34,21 +37,24 @@ pub async fn run(context: Context, label: Label, source: Source) {
     }
 }
 
-async fn follow(context: &Context, label: Label, source: Source) -> Result<()> {
+async fn follow(context: &Context, label: Label, source: Source, mut lease: Lease) -> Result<()> {
     let Context {
         space,
         config,
         workers,
         outbox,
     } = context;
+    let query = workers.run(config, move || Query::parse(&source)).await?;
+    lease.grow(query.bytes)?;
     let mut subscription = Subscription {
         label,
-        query: workers.run(config, move || Query::parse(&source)).await?,
+        query,
         backlog: Backlog::new(space.hub().clone()),
         reads: RefCell::default(),
         registration: None,
         rows: None,
         sequence: 0,
+        lease,
     };
     let (mut state, max_bytes) = (space.view(), config.max_backlog_bytes);
     loop {
@@ -59,10 +65,12 @@ async fn follow(context: &Context, label: Label, source: Source) -> Result<()> {
         };
         let notification;
         (subscription, notification) = workers.run(config, step).await?;
-        if let Some(notification) = notification
-            && outbox.send(notification).await.is_err()
-        {
-            return Ok(());
+        if let Some(notification) = notification {
+            let size = notification.len();
+            if outbox.send(notification).await.is_err() {
+                return Ok(());
+            }
+            subscription.lease.shrink(size);
         }
         state = loop {
             let next = subscription.backlog.next().await;
@@ -86,6 +94,8 @@ impl Subscription {
             return Ok(None);
         };
         let text = message::notification(&self.label, self.sequence, state.seq, &difference);
+        self.lease.shrink(self.rows.as_ref().map_or(0, Rows::bytes));
+        self.lease.grow(rows.bytes() + text.len())?;
         (self.rows, self.sequence) = (Some(rows), self.sequence + 1);
         Ok(Some(text))
     }

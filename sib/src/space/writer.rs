@@ -13,29 +13,45 @@ use liitu_protocol::{Error, ErrorKind, Publisher, Receipt, Result, Seq, Step, Ti
 
 use super::hub::Hub;
 use super::journal::Journal;
-use super::request::{Reply, Request, Write};
+use super::lease;
+use super::request::{Reply, Request, Swap, TurnRequest, Write};
 use super::sweeper::Sweeper;
 use super::turns::Turns;
+use crate::limits::check_terms;
 use crate::store::{Author, Change, Committed, Delta, Entry, Filing, Row, SessionId, State};
 use crate::store::{plan_ending, plan_transaction};
 
 /// A group is closed after this long, even if more requests are waiting.
-const MAX_GROUP_TIME: Duration = Duration::from_millis(5);
+pub const MAX_GROUP_TIME: Duration = Duration::from_millis(5);
 /// Deadlines are in wall-clock time, which may jump, so the writer looks at least this often.
 const MAX_SLEEP: Duration = Duration::from_secs(1);
 const MAX_KEY_BYTES: usize = 256;
 
-/// Answers one request, given the group's failure if it had one.
-type Answer = Box<dyn FnOnce(Option<&Error>) + Send>;
+/// What became of a group.
+#[derive(Clone, Copy)]
+enum Fate<'a> {
+    Stored,
+    Failed(&'a Error),
+    Undone,
+}
+
+/// Answers one request, or gives it back if its group was undone.
+type Answer = Box<dyn FnOnce(Fate<'_>) -> Option<Request> + Send>;
 
 pub struct Writer {
-    state: State,
+    pub state: State,
     journal: Option<Journal>,
     hub: Arc<Hub>,
-    turns: Turns,
-    sweeper: Sweeper,
+    /// Whether other nodes append to the log too, so that a group may have to be undone.
+    is_shared: bool,
+    /// No commit gets an earlier time.
+    pub earliest: Timestamp,
+    pub turns: Turns,
+    /// Whether the group's last answer starts a turn.
+    grants_turn: bool,
+    pub sweeper: Sweeper,
     /// Set while the current turn holds back expired assertions.
-    expiry_held: bool,
+    pub expiry_held: bool,
     entries: Vec<Entry>,
     answers: Vec<Answer>,
     /// For each transaction of the group, when it was submitted and whether it met a conflict.
@@ -43,20 +59,35 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// Readies a recovered state for use: a new space gets its epoch, and the assertions that
-    /// ended while the server was down are ended.
-    pub fn new(state: State, journal: Option<Journal>, hub: Arc<Hub>) -> io::Result<Self> {
-        let mut writer = Self {
+    /// A writer for a [`Replica`](super::replica::Replica) to drive.
+    pub fn shared(state: State, journal: Journal, hub: Arc<Hub>) -> Self {
+        Self {
+            is_shared: true,
+            ..Self::idle(state, Some(journal), hub)
+        }
+    }
+
+    fn idle(state: State, journal: Option<Journal>, hub: Arc<Hub>) -> Self {
+        Self {
             sweeper: Sweeper::new(state.dataset.len()),
             state,
             journal,
             hub,
+            is_shared: false,
+            earliest: Timestamp(0),
             turns: Turns::default(),
+            grants_turn: false,
             expiry_held: false,
             entries: Vec::new(),
             answers: Vec::new(),
             metered: Vec::new(),
-        };
+        }
+    }
+
+    /// Readies a recovered state for use: a new space gets its epoch, and the assertions that
+    /// ended while the server was down are ended.
+    pub fn new(state: State, journal: Option<Journal>, hub: Arc<Hub>) -> io::Result<Self> {
+        let mut writer = Self::idle(state, journal, hub);
         if writer.state.position == 0 {
             writer.apply(Entry::Begin {
                 epoch: fastrand::u64(..),
@@ -80,14 +111,7 @@ impl Writer {
                 Err(RecvTimeoutError::Disconnected) => Some(Request::Stop),
             };
             let started = Instant::now();
-            if self
-                .turns
-                .deadline()
-                .is_some_and(|deadline| deadline <= started)
-            {
-                self.end_turn();
-            }
-            self.expire();
+            self.keep_deadlines(started);
             for request in first.into_iter().chain(requests.try_iter()) {
                 running = !matches!(request, Request::Stop);
                 self.handle(request);
@@ -95,9 +119,7 @@ impl Writer {
                     break;
                 }
             }
-            if let Some(granted) = self.turns.grant() {
-                self.answer(granted.reply, Ok(self.state.seq));
-            }
+            self.grant_turn();
             if let Err(cause) = self.commit_group() {
                 return tracing::error!(
                     "storage failed, and the space takes no more writes: {cause}"
@@ -107,7 +129,26 @@ impl Writer {
         }
     }
 
-    fn time_to_next_deadline(&self) -> Duration {
+    /// Ends the turn and the assertions whose time is up.
+    pub fn keep_deadlines(&mut self, now: Instant) {
+        if self.turns.deadline().is_some_and(|end| end <= now) {
+            self.end_turn();
+        }
+        self.expire();
+    }
+
+    /// Starts the next turn if it can, and says whether it did. This closes the group.
+    pub fn grant_turn(&mut self) -> bool {
+        if let Some(mut granted) = self.turns.grant() {
+            let reply = granted.reply.take();
+            let again = |reply| Request::TakeTurn(TurnRequest { reply, ..granted });
+            self.answer(reply, Ok(self.state.seq), again);
+            self.grants_turn = true;
+        }
+        self.grants_turn
+    }
+
+    pub fn time_to_next_deadline(&self) -> Duration {
         let turn = self
             .turns
             .deadline()
@@ -124,7 +165,7 @@ impl Writer {
             .fold(MAX_SLEEP, Duration::min)
     }
 
-    fn handle(&mut self, request: Request) {
+    pub fn handle(&mut self, request: Request) {
         match request {
             Request::Write(write) => self.write(write),
             Request::Disconnect(session, reply) => self.disconnect(session, reply),
@@ -134,24 +175,39 @@ impl Writer {
             }
             Request::EndTurn(session, reply) => {
                 self.end_turn_of(Some(session));
-                self.answer(reply, Ok(()));
+                self.answer(reply, Ok(()), move |it| Request::EndTurn(session, it));
             }
             Request::SetPrefixes(prefixes, reply) => {
                 if prefixes != self.state.prefixes {
-                    self.apply(Entry::Prefixes(prefixes));
+                    self.apply(Entry::Prefixes(prefixes.clone()));
                 }
-                self.answer(reply, Ok(()));
+                self.answer(reply, Ok(()), |it| Request::SetPrefixes(prefixes, it));
             }
             Request::SetRecord(name, value, reply) => {
                 let existed = self.state.records.contains_key(&name);
-                self.apply(Entry::Record { name, value });
-                self.answer(reply, Ok(existed));
+                self.set_record(&name, &value);
+                self.answer(reply, Ok(existed), |it| Request::SetRecord(name, value, it));
             }
+            Request::Swap(swap, reply) => self.swap(swap, reply),
+            Request::Wake => {}
             Request::Stop => self.end_turn(),
         }
     }
 
-    fn write(&mut self, write: Box<Write>) {
+    fn swap(&mut self, swap: Swap, reply: Reply<bool>) {
+        let holds = swap.guards.iter().all(|guard| guard.holds(&self.state));
+        for (name, value) in swap.changes.iter().filter(|_| holds) {
+            self.set_record(name, value);
+        }
+        self.answer(reply, Ok(holds), |it| Request::Swap(swap, it));
+    }
+
+    fn set_record(&mut self, name: &str, value: &Option<Arc<str>>) {
+        let (name, value) = (name.into(), value.clone());
+        self.apply(Entry::Record { name, value });
+    }
+
+    fn write(&mut self, mut write: Box<Write>) {
         let session = write.author.session;
         let outcome = if self.turns.holds_back(session) {
             Ok(None)
@@ -164,7 +220,10 @@ impl Writer {
                 let succeeded = result.is_ok();
                 let is_conflict = matches!(&result, Err(it) if it.kind() == ErrorKind::Conflict);
                 self.metered.push((write.submitted, is_conflict));
-                self.answer(write.reply, result);
+                self.answer(write.reply.take(), result, |reply| {
+                    write.reply = reply;
+                    Request::Write(write)
+                });
                 if succeeded {
                     self.end_turn_of(session);
                 }
@@ -181,6 +240,9 @@ impl Writer {
             ..
         } = write;
         let Author { publisher, session } = author;
+        if write.fence.as_ref().is_some_and(|it| !it.holds(&self.state)) {
+            return Err(lease::lost());
+        }
         if let Some(permit) = permit {
             permit.admit(transaction)?;
         }
@@ -194,10 +256,11 @@ impl Writer {
                 return Ok(Some(first));
             }
         }
+        check_terms(transaction, self.state.max_term_bytes)?;
         if let Some(condition) = &transaction.if_unchanged {
             self.state.check(condition)?;
         }
-        let (seq, time) = (self.state.next_seq(), Timestamp::now());
+        let (seq, time) = (self.state.next_seq(), self.now());
         let mut delta = plan_transaction(&self.state.dataset, transaction, author, seq, time)?;
         if let Some(permit) = permit {
             permit.endorse(&self.state, transaction.step.is_some(), &mut delta)?;
@@ -234,7 +297,7 @@ impl Writer {
             self.turns
                 .hold(Some(session), Request::Disconnect(session, reply));
         } else {
-            self.answer(reply, Ok(()));
+            self.answer(reply, Ok(()), move |it| Request::Disconnect(session, it));
         }
     }
 
@@ -245,7 +308,7 @@ impl Writer {
     }
 
     /// Ends assertions in the server's own name. Returns false if that must wait for a turn.
-    fn end_assertions(&mut self, rows: Vec<Row>) -> bool {
+    pub fn end_assertions(&mut self, rows: Vec<Row>) -> bool {
         if rows.is_empty() {
             return true;
         }
@@ -254,8 +317,12 @@ impl Writer {
             return false;
         }
         let server = Publisher::new("liitu").expect("the name is valid");
-        self.commit(delta, server, Timestamp::now(), None);
+        self.commit(delta, server, self.now(), None);
         true
+    }
+
+    fn now(&self) -> Timestamp {
+        Timestamp::now().max(self.earliest)
     }
 
     fn end_turn_of(&mut self, session: Option<SessionId>) {
@@ -264,7 +331,7 @@ impl Writer {
         }
     }
 
-    fn end_turn(&mut self) {
+    pub fn end_turn(&mut self) {
         let held = self.turns.end();
         self.expiry_held = false;
         self.expire();
@@ -295,7 +362,7 @@ impl Writer {
         receipt
     }
 
-    fn apply(&mut self, entry: Entry) {
+    pub fn apply(&mut self, entry: Entry) {
         self.state
             .apply(&entry)
             .expect("the entry was planned against this state");
@@ -303,40 +370,90 @@ impl Writer {
     }
 
     /// Refusals wait for the group too: a conflict may name a commit that is not yet durable.
-    fn answer<T: Send + 'static>(&mut self, reply: Reply<T>, result: Result<T>) {
-        let answer = |failure: Option<&Error>| reply.send(failure.cloned().map_or(result, Err));
-        self.answers.push(Box::new(answer));
+    /// `again` makes the request anew, in case the group is undone.
+    fn answer<T: Send + 'static>(
+        &mut self,
+        reply: Reply<T>,
+        result: Result<T>,
+        again: impl FnOnce(Reply<T>) -> Request + Send + 'static,
+    ) {
+        let again = self.is_shared.then_some(again);
+        self.answers.push(Box::new(|fate| {
+            match fate {
+                Fate::Stored => reply.send(result),
+                Fate::Failed(error) => reply.send(Err(error.clone())),
+                Fate::Undone => return again.map(|again| again(reply)),
+            }
+            None
+        }));
+    }
+
+    pub fn has_transactions(&self) -> bool {
+        !self.metered.is_empty()
     }
 
     fn commit_group(&mut self) -> io::Result<()> {
-        let entries = std::mem::take(&mut self.entries);
-        let mut stored = Ok(());
         // Freeing the old state can wait until everyone has been answered.
         let _previous = self.hub.view();
-        if !entries.is_empty() {
-            self.sweeper.note_group(&entries);
+        let stored = self.store_group(false);
+        let failure = stored.as_ref().err().map(|cause| {
+            self.hub.storage_failed.store(true, Ordering::Release);
+            let detail = format!("the write could not be stored: {cause}");
+            Error::new(ErrorKind::Unavailable, detail)
+        });
+        self.answer_group(failure.as_ref());
+        stored
+    }
+
+    /// Makes the group durable, and then shows it.
+    pub fn store_group(&mut self, even_if_empty: bool) -> io::Result<()> {
+        if even_if_empty || !self.entries.is_empty() {
             self.state.position += 1;
             if let Some(journal) = &mut self.journal {
-                stored = journal.append(&self.state, &entries);
+                journal.append(&self.state, &self.entries)?;
             }
-            if stored.is_ok() {
-                self.hub.publish(self.state.clone(), &entries);
-            } else {
-                self.hub.storage_failed.store(true, Ordering::Release);
-            }
+            let entries = std::mem::take(&mut self.entries);
+            self.publish(&entries);
         }
-        let failure = stored.as_ref().err().map(|cause| {
-            Error::new(
-                ErrorKind::Unavailable,
-                format!("the write could not be stored: {cause}"),
-            )
-        });
+        Ok(())
+    }
+
+    pub fn publish(&mut self, entries: &[Entry]) {
+        self.sweeper.note_group(entries);
+        self.hub.publish(self.state.clone(), entries);
+    }
+
+    pub fn answer_group(&mut self, failure: Option<&Error>) {
+        self.grants_turn = false;
         for (submitted, is_conflict) in self.metered.drain(..) {
             self.hub.meter.transaction(submitted, is_conflict);
         }
-        self.answers
-            .drain(..)
-            .for_each(|answer| answer(failure.as_ref()));
-        stored
+        let fate = failure.map_or(Fate::Stored, Fate::Failed);
+        self.answers.drain(..).for_each(|answer| drop(answer(fate)));
+    }
+
+    /// Returns to the last durable state, and gives back the requests that have no answer, each
+    /// session's in their order. A turn that the group would have started stays first in line.
+    pub fn undo_group(&mut self) -> Vec<Request> {
+        self.state = Arc::unwrap_or_clone(self.hub.view());
+        self.entries.clear();
+        self.metered.clear();
+        self.expiry_held = false;
+        let undone = self.answers.drain(..).filter_map(|it| it(Fate::Undone));
+        let mut requests = Vec::from_iter(undone);
+        if std::mem::take(&mut self.grants_turn)
+            && let Some(Request::TakeTurn(granted)) = requests.pop()
+        {
+            requests.extend(self.turns.end());
+            self.turns.queue.push_front(granted);
+        }
+        requests.extend(self.turns.take_held());
+        requests
+    }
+
+    /// Applies the next record of another node, which is yet to be published.
+    pub fn take_next_record(&mut self) -> io::Result<Option<Vec<Entry>>> {
+        let journal = self.journal.as_mut();
+        journal.map_or(Ok(None), |journal| journal.follow(&mut self.state))
     }
 }

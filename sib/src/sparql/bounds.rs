@@ -5,6 +5,7 @@ use liitu_protocol::{Error, ErrorKind, Result};
 
 use super::budget;
 use super::lexer::{Kind, Token};
+use crate::limits::excess;
 
 const MAX_NESTING: usize = 64;
 /// In one operation, apart from `VALUES` and `DATA` blocks, which the parser keeps flat.
@@ -51,10 +52,20 @@ pub struct Bounds<'a> {
     reread_bytes: usize,
     /// The longest term that the parser may copy for each later token: a prefix or a subject.
     longest: usize,
+    /// What may come before that: a name from outside the text, and each `BASE`, since they add up.
+    inherited: usize,
     variables: HashSet<&'a str>,
 }
 
 impl<'a> Bounds<'a> {
+    /// `longest_name` is the length of the longest base or namespace that the text need not declare.
+    pub fn new(longest_name: usize) -> Self {
+        Self {
+            inherited: longest_name,
+            ..Self::default()
+        }
+    }
+
     pub fn previous(&self) -> Option<Token<'a>> {
         self.previous
     }
@@ -69,7 +80,8 @@ impl<'a> Bounds<'a> {
 
     /// Roughly what the syntax tree will take.
     pub fn bytes(&self) -> usize {
-        self.tokens.saturating_mul(TOKEN_BYTES + self.longest)
+        self.tokens
+            .saturating_mul(TOKEN_BYTES + self.longest + excess(self.inherited))
     }
 
     /// Whether the parser could take a `<` that comes next for an operator, or for part of one.
@@ -94,6 +106,7 @@ impl<'a> Bounds<'a> {
             self.longest = self.longest.max(token.text.len());
         }
         match token.kind {
+            Kind::Iri if self.previous.is_some_and(is_base) => self.inherited += token.text.len(),
             Kind::Open => self.open(token),
             Kind::Close => drop(self.levels.pop()),
             Kind::Variable => drop(self.variables.insert(token.text)),
@@ -144,4 +157,8 @@ impl<'a> Bounds<'a> {
         };
         Err(Error::new(ErrorKind::TooLarge, detail))
     }
+}
+
+fn is_base(token: Token<'_>) -> bool {
+    token.is("BASE")
 }

@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use liitu_protocol::{Error, ErrorKind, Result};
 
 use crate::Config;
+use crate::limits::exceeded;
 
 #[cfg(panic = "abort")]
 compile_error!("a query that is over its budget is stopped by unwinding");
@@ -83,13 +84,13 @@ impl Budget {
 
     pub fn out_of_time(&self) -> Error {
         let detail = format!("the query is over the time limit of {:?}", self.time);
-        Error::new(ErrorKind::Unavailable, detail)
+        exceeded(ErrorKind::Unavailable, "max_query_seconds", detail)
     }
 
     fn refusal(&self, bytes: usize) -> Option<Error> {
         if bytes > self.bytes {
             let detail = format!("the query is over the memory limit of {} bytes", self.bytes);
-            Some(Error::new(ErrorKind::TooLarge, detail))
+            Some(exceeded(ErrorKind::TooLarge, "max_query_mib", detail))
         } else if self.abandoned.load(Ordering::Relaxed) || Instant::now() >= self.deadline {
             Some(self.out_of_time())
         } else {

@@ -53,12 +53,12 @@ struct Part<'a> {
 }
 
 impl Source {
-    /// The query, and how many variables it has.
-    pub(super) fn query(&self) -> Result<(spargebra::Query, usize)> {
-        let (parts, variables) = self.scan(false)?;
+    /// The query, and what its text amounts to.
+    pub(super) fn query(&self) -> Result<(spargebra::Query, Bounds<'_>)> {
+        let (parts, bounds) = self.scan(false)?;
         let part = &parts[0];
         match self.parser().parse_query(&part.text) {
-            Ok(query) => Ok((query, variables)),
+            Ok(query) => Ok((query, bounds)),
             Err(_)
                 if self
                     .parser()
@@ -77,7 +77,7 @@ impl Source {
 
     /// The update's parts in order, and how many variables it has.
     pub(super) fn update(&self) -> Result<(Vec<spargebra::Update>, usize)> {
-        let (parts, variables) = self.scan(true)?;
+        let (parts, bounds) = self.scan(true)?;
         let (mut parser, mut base, mut updates) = (self.parser(), self.base.clone(), Vec::new());
         for part in &parts {
             budget::check_memory(0);
@@ -107,7 +107,7 @@ impl Source {
                 parser = declared.map_err(|cause| Error::invalid(cause.to_string()))?;
             }
         }
-        Ok((updates, variables))
+        Ok((updates, bounds.variables()))
     }
 
     fn parser(&self) -> SparqlParser {
@@ -118,9 +118,11 @@ impl Source {
             .expect("the base and the namespaces are IRIs")
     }
 
-    fn scan(&self, is_update: bool) -> Result<(Vec<Part<'_>>, usize)> {
+    fn scan(&self, is_update: bool) -> Result<(Vec<Part<'_>>, Bounds<'_>)> {
         let (mut parts, mut part) = (Vec::new(), Part::default());
-        let (mut bounds, mut copied, mut declaring) = (Bounds::default(), 0, None);
+        let namespaces = self.prefixes.iter().map(|(_, namespace)| namespace.len());
+        let mut bounds = Bounds::new(namespaces.fold(self.base.len(), usize::max));
+        let (mut copied, mut declaring) = (0, None);
         for token in lexer::tokens(&self.text) {
             let token = token?;
             let previous = bounds.previous().map_or("", |previous| previous.text);
@@ -150,7 +152,7 @@ impl Source {
         }
         budget::check_memory(bounds.bytes());
         parts.push(part);
-        Ok((parts, bounds.variables()))
+        Ok((parts, bounds))
     }
 
     /// `parse` gives the parser's error for a text.

@@ -15,11 +15,13 @@ use crate::store::Dataset;
 pub struct Query {
     algebra: spargebra::Query,
     variables: usize,
+    /// Roughly what `algebra` takes.
+    pub bytes: usize,
 }
 
 impl Query {
     pub fn parse(source: &Source) -> Result<Self> {
-        let (mut algebra, variables) = source.query()?;
+        let (mut algebra, bounds) = source.query()?;
         let (Select {
             pattern, dataset, ..
         }
@@ -36,7 +38,11 @@ impl Query {
         if source.graphs.is_some() {
             dataset.clone_from(&source.graphs);
         }
-        Ok(Self { algebra, variables })
+        Ok(Self {
+            algebra,
+            variables: bounds.variables(),
+            bytes: bounds.bytes(),
+        })
     }
 
     /// The results are computed as they are taken, and `reads` is complete once they all are.

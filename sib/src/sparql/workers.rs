@@ -18,7 +18,9 @@ pub struct Workers(Arc<Semaphore>);
 
 impl Workers {
     pub fn new(at_once: usize) -> Self {
-        Self(Arc::new(Semaphore::new(at_once)))
+        Self(Arc::new(Semaphore::new(
+            at_once.min(Semaphore::MAX_PERMITS),
+        )))
     }
 
     /// Runs `work` under the configured limits, which include the wait for a thread. Dropping the

@@ -54,6 +54,8 @@ pub struct State {
     pub keys: Keys,
     pub prefixes: Arc<Prefixes>,
     pub records: OrdMap<String, Arc<str>>,
+    /// Holds for new transactions, not for what is recovered.
+    pub max_term_bytes: usize,
 }
 
 impl State {
@@ -68,6 +70,7 @@ impl State {
             keys: Keys::new(config.remembered_keys),
             prefixes: Arc::default(),
             records: OrdMap::new(),
+            max_term_bytes: config.max_term_bytes,
         }
     }
 
@@ -103,6 +106,12 @@ impl State {
             Entry::Record { name, value: None } => drop(self.records.remove(name)),
         }
         Some(())
+    }
+
+    /// The records whose names start with `prefix`, in order of name.
+    pub fn records_under(&self, prefix: &str) -> impl Iterator<Item = (&String, &Arc<str>)> {
+        let later = self.records.range::<_, String>(prefix.to_owned()..);
+        later.take_while(move |(name, _)| name.starts_with(prefix))
     }
 
     pub fn next_seq(&self) -> Seq {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::body::Bytes;
 use hashbrown::HashMap;
-use liitu_protocol::{Error, ErrorKind, Publisher, Result, Seq};
+use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Publisher, Result, Seq};
 use serde_json::{Value, json};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
@@ -13,15 +13,17 @@ use super::request::{self, Id, Op, Read};
 use super::results::{list_name, send_missed, send_snapshot};
 use crate::access::Door;
 use crate::http::prefixes_json;
+use crate::limits::{Lease, Pool, exceeded};
 use crate::offload::by_size;
 use crate::presence::Presence;
-use crate::space::{Registration, Reply, Session};
-use crate::{Config, Space};
+use crate::space::{Freshness, Registration, Reply, Session};
+use crate::{Sib, Space};
 
 /// How many writes may await the writer at once. A large one counts for several.
 const MAX_WRITES: u32 = 256;
 const BYTES_PER_WRITE: usize = 64 * 1024;
-const MAX_SUBSCRIPTIONS: usize = 65_536;
+/// What a subscription, or a pattern of one, takes in memory apart from its terms.
+const PATTERN_BYTES: usize = 512;
 
 #[derive(PartialEq, Eq)]
 pub enum Flow {
@@ -36,13 +38,16 @@ pub struct Connection {
     presence: Option<Presence>,
     outbox: Outbox,
     writes: Arc<Semaphore>,
-    subscriptions: HashMap<u64, Registration>,
+    subscriptions: HashMap<u64, (Registration, Lease)>,
+    /// The memory for them.
+    share: Arc<Pool>,
+    max_subscriptions: usize,
     last_subscription: u64,
     max_message: usize,
 }
 
 impl Connection {
-    pub fn new(space: Space, door: Door, outbox: Outbox, config: &Config) -> Self {
+    pub fn new(sib: &Sib, space: Space, door: Door, outbox: Outbox) -> Self {
         Self {
             space,
             door,
@@ -51,9 +56,15 @@ impl Connection {
             outbox,
             writes: Arc::new(Semaphore::new(MAX_WRITES as usize)),
             subscriptions: HashMap::new(),
+            share: sib.limits().subscription_share(),
+            max_subscriptions: sib.config().max_subscriptions,
             last_subscription: 0,
-            max_message: config.max_request_bytes,
+            max_message: sib.config().max_request_bytes,
         }
+    }
+
+    pub fn has_joined(&self) -> bool {
+        self.session.is_some()
     }
 
     /// Every message gets a reply, and a refused one leaves the connection open.
@@ -61,6 +72,11 @@ impl Connection {
         let (prefixes, size) = (self.space.prefixes(), message.len());
         let parsed = by_size(size, move || Ok(request::parse(&message, &prefixes))).await;
         let (id, op) = parsed.unwrap_or_else(|error| (Id::default(), Err(error)));
+        let op = match op {
+            // Giving something up is never refused, and the door counts a join.
+            Ok(Op::Unsubscribe { .. } | Op::EndTurn | Op::Leave | Op::Join { .. }) => op,
+            _ => self.door.count_request().and(op),
+        };
 
         // Transactions overlap, so that they can share a commit group. Anything else waits for
         // those before it, so that it sees them and replies stay in order.
@@ -80,6 +96,11 @@ impl Connection {
     async fn perform(&mut self, id: &Id, op: Op, permit: OwnedSemaphorePermit) -> Result<Flow> {
         let joined = self.session.clone();
         let session = joined.ok_or_else(|| Error::invalid("the first request must be a join"));
+        // A connection never goes back in time, so it is served even if its node cannot catch up.
+        let is_read = matches!(op, Op::Query { .. } | Op::Subscribe { .. } | Op::Sync);
+        let is_stale = is_read
+            && session.is_ok()
+            && !matches!(self.space.catch_up().await, Ok(Freshness::Current));
         match op {
             Op::Join { publisher, token } => self.join(id, publisher, token.as_deref())?,
             Op::Transact(transaction) => {
@@ -120,7 +141,10 @@ impl Connection {
             }
             Op::Sync => {
                 // A client resumes from this number, so no later event may overtake it.
-                let reply = |seq| self.succeed(id, json!({"seq": seq}));
+                let reply = |seq| match is_stale {
+                    true => self.succeed(id, json!({"seq": seq, "stale": true})),
+                    false => self.succeed(id, json!({"seq": seq})),
+                };
                 session?.space.hub().sync_with(reply);
             }
             Op::Prefixes => {
@@ -167,10 +191,13 @@ impl Connection {
     }
 
     async fn subscribe(&mut self, id: &Id, read: Read, since: Option<Seq>) -> Result<()> {
-        if self.subscriptions.len() == MAX_SUBSCRIPTIONS {
-            let detail = format!("a connection may have at most {MAX_SUBSCRIPTIONS} subscriptions");
-            return Err(Error::new(ErrorKind::TooLarge, detail));
+        let most = self.max_subscriptions;
+        if self.subscriptions.len() >= most {
+            let detail = format!("a connection may have at most {most} subscriptions");
+            return Err(exceeded(ErrorKind::TooLarge, "max_subscriptions", detail));
         }
+        let bytes: usize = read.patterns.iter().map(weight).sum();
+        let lease = self.share.lease(PATTERN_BYTES + bytes)?;
         let resumable = |state: &crate::store::State| {
             since.map_or(Ok(()), |since| state.commits_after(since).map(drop))
         };
@@ -195,7 +222,8 @@ impl Connection {
                 send_missed(out, subscription, state, read, since).await
             }
         };
-        self.subscriptions.insert(subscription, registration);
+        self.subscriptions
+            .insert(subscription, (registration, lease));
         sent
     }
 
@@ -216,4 +244,14 @@ impl Connection {
             drop(permit);
         })
     }
+}
+
+fn weight(pattern: &Pattern) -> usize {
+    let graph = match &pattern.graph {
+        GraphPattern::Named(name) => Some(name),
+        GraphPattern::Default | GraphPattern::Any => None,
+    };
+    let triple = [&pattern.subject, &pattern.predicate, &pattern.object];
+    let terms = triple.into_iter().flatten().chain(graph);
+    PATTERN_BYTES + terms.map(|term| term.packed().len()).sum::<usize>()
 }

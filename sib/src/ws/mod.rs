@@ -5,89 +5,87 @@
 //! into the outbox.
 
 mod connection;
+mod inbox;
 mod outbox;
 mod request;
 mod results;
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use axum::Extension;
 use axum::extract::State;
-use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
+use axum::extract::ws::WebSocketUpgrade;
 use axum::response::Response;
 use futures_util::StreamExt;
-use futures_util::stream::SplitStream;
-use liitu_protocol::{Error, ErrorKind, Result};
+use liitu_protocol::{ErrorKind, Result};
 use tokio::time::timeout;
 
 use self::connection::{Connection, Flow};
+pub use self::inbox::{Inbox, Received};
 use self::outbox::Outbox;
 use crate::access::Door;
-use crate::{Config, Sib, Space};
-
-/// Thousands of devices each hold one.
-const READ_BUFFER_BYTES: usize = 8 * 1024;
+use crate::limits::exceeded;
+use crate::listen::Activity;
+use crate::{Sib, Space};
 
 pub async fn upgrade(
     State(sib): State<Sib>,
+    Extension(activity): Extension<Arc<Activity>>,
     space: Space,
     door: Door,
     upgrade: WebSocketUpgrade,
 ) -> Response {
-    let config = sib.config().clone();
-    upgrade
-        .read_buffer_size(READ_BUFFER_BYTES)
-        .max_message_size(config.max_request_bytes)
-        .max_frame_size(config.max_request_bytes)
-        .on_upgrade(|socket| run(socket, space, door, config))
-}
+    Inbox::limit(upgrade, sib.config()).on_upgrade(|socket| async move {
+        let (config, (sink, stream)) = (sib.config(), socket.split());
+        let (outbox, sender) = Outbox::new(sink, config);
+        let mut inbox = Inbox::new(stream, activity, config);
+        let connection = Connection::new(&sib, space.clone(), door.clone(), outbox.clone());
 
-async fn run(socket: WebSocket, space: Space, door: Door, config: Config) {
-    let (sink, mut stream) = socket.split();
-    let (outbox, sender) = Outbox::new(sink, &config);
-    let patience = config.silence_limit();
-    let connection = Connection::new(space.clone(), door.clone(), outbox.clone(), &config);
-
-    let mut sending = std::pin::pin!(sender.run());
-    // The connection, with its ephemeral assertions, ends with this statement.
-    let reason = tokio::select! {
-        outcome = receive(&mut stream, connection, patience) => Some(outcome.err()),
-        reason = space.hub().closed() => Some(Some(reason)),
-        reason = door.shut() => Some(Some(reason)),
-        () = &mut sending => None,
-    };
-    // Closing a socket with unread input resets it, and the peer could lose our last words.
-    let discard_input = async { while let Some(Ok(_)) = stream.next().await {} };
-    let farewell = async {
-        if let Some(reason) = reason {
-            outbox.close(reason);
-            sending.await;
-        }
-    };
-    let _ = timeout(patience, async { tokio::join!(farewell, discard_input) }).await;
+        let mut sending = std::pin::pin!(sender.run());
+        // The connection, with its ephemeral assertions, ends with this statement.
+        let reason = tokio::select! {
+            outcome = receive(&mut inbox, connection, config.max_stall) => Some(outcome.err()),
+            reason = space.hub().closed() => Some(Some(reason)),
+            reason = door.shut() => Some(Some(reason)),
+            () = &mut sending => None,
+        };
+        let farewell = async {
+            if let Some(reason) = reason {
+                outbox.close(reason);
+                sending.await;
+            }
+        };
+        // A client may not read until it has sent all that it has.
+        let parting = async { tokio::join!(farewell, inbox.discard()) };
+        let _ = timeout(config.silence_limit(), parting).await;
+    })
 }
 
 /// Carries out requests until the client leaves, or gives the reason to cut it off.
-async fn receive(
-    stream: &mut SplitStream<WebSocket>,
-    mut connection: Connection,
-    patience: Duration,
-) -> Result<()> {
-    loop {
-        let message = timeout(patience, stream.next()).await.map_err(|_| {
-            let detail = format!("nothing was heard for {patience:?}, not even a pong");
-            Error::new(ErrorKind::Unavailable, detail)
-        })?;
-        let bytes = match message {
-            Some(Ok(Message::Text(text))) => text.into(),
-            Some(Ok(Message::Binary(bytes))) => bytes,
-            Some(Ok(Message::Ping(_) | Message::Pong(_))) => continue,
-            Some(Ok(Message::Close(_))) | None => return Ok(()),
-            Some(Err(cause)) => {
-                return Err(Error::invalid(format!("cannot read a message: {cause}")));
+async fn receive(inbox: &mut Inbox, mut connection: Connection, join_time: Duration) -> Result<()> {
+    let joining = async {
+        while !connection.has_joined() {
+            if step(inbox, &mut connection).await? == Flow::Leave {
+                return Ok(Flow::Leave);
             }
-        };
-        if connection.handle(bytes).await == Flow::Leave {
-            return Ok(());
         }
+        Ok(Flow::Continue)
+    };
+    let mut flow = timeout(join_time, joining).await.unwrap_or_else(|_| {
+        let detail = format!("no join came in {join_time:?}");
+        Err(exceeded(ErrorKind::Timeout, "max_stall_seconds", detail))
+    })?;
+    while flow == Flow::Continue {
+        flow = step(inbox, &mut connection).await?;
     }
+    Ok(())
+}
+
+async fn step(inbox: &mut Inbox, connection: &mut Connection) -> Result<Flow> {
+    Ok(match inbox.next().await? {
+        Received::Request(bytes) => connection.handle(bytes).await,
+        Received::Heartbeat => Flow::Continue,
+        Received::End => Flow::Leave,
+    })
 }

@@ -13,6 +13,7 @@ use tokio::time::{Instant, MissedTickBehavior, interval_at, timeout};
 
 use super::results::event;
 use crate::Config;
+use crate::limits::exceeded;
 use crate::offload::by_size;
 use crate::space::{Level, Listener, Notice};
 
@@ -109,7 +110,8 @@ impl Outbox {
             "this subscriber is too slow: over {limit} bytes were waiting to be sent; \
              connect again and resume with since"
         );
-        self.close(Some(Error::new(ErrorKind::TooSlow, detail)));
+        let reason = exceeded(ErrorKind::TooSlow, "max_backlog_mib", detail);
+        self.close(Some(reason));
     }
 }
 
@@ -215,6 +217,7 @@ impl Sender {
             None => (close_code::NORMAL, ""),
             Some(ErrorKind::TooSlow) => (close_code::AGAIN, "too slow"),
             Some(ErrorKind::Invalid) => (close_code::POLICY, "unreadable message"),
+            Some(ErrorKind::Timeout) => (close_code::POLICY, "no join"),
             Some(ErrorKind::Unauthorized) => (close_code::POLICY, "no valid token"),
             Some(_) => (close_code::AWAY, "going away"),
         };

@@ -7,6 +7,7 @@ use liitu_protocol::json::{Fields, read_patterns, read_transaction};
 use liitu_protocol::{Error, Pattern, Prefixes, Publisher, Result, Seq, Transaction};
 use serde_json::Value;
 
+use crate::limits::check_prefixed;
 use crate::space::Level;
 
 const MAX_ID_BYTES: usize = 256;
@@ -94,7 +95,8 @@ pub fn parse(message: &[u8], prefixes: &Prefixes) -> (Id, Result<Op>) {
         let error = Error::invalid(format!("an id may have at most {MAX_ID_BYTES} bytes"));
         return (Id::default(), Err(error));
     }
-    (Id(id.into()), parse_op(fields, prefixes))
+    let op = check_prefixed(message, prefixes).and_then(|()| parse_op(fields, prefixes));
+    (Id(id.into()), op)
 }
 
 fn parse_op(mut fields: Fields<'_>, prefixes: &Prefixes) -> Result<Op> {

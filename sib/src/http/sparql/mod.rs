@@ -16,15 +16,12 @@ use self::request::{Operation, Request};
 use super::{Address, Caller, Payload, Problem};
 use crate::access::Right;
 use crate::sparql::{Query, Source, Update, Workers};
-use crate::{Sib, Space};
+use crate::{Config, Sib, Space};
 
-/// How many requests are evaluated at once. The others wait.
-const REQUESTS_AT_ONCE: usize = 16;
-
-pub fn route() -> MethodRouter<Sib> {
+pub fn route(config: &Config) -> MethodRouter<Sib> {
     get(answer)
         .post(answer)
-        .layer(Extension(Workers::new(REQUESTS_AT_ONCE)))
+        .layer(Extension(Workers::new(config.max_queries)))
 }
 
 #[expect(clippy::too_many_arguments, reason = "they are axum's extractors")]

@@ -1,0 +1,174 @@
+//! An amount of something, lent out in leases. Nobody waits for it: what does not fit is refused.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+use axum::body::Bytes;
+use liitu_protocol::{Error, Result};
+
+use super::Usage;
+
+pub struct Pool {
+    size: usize,
+    used: AtomicUsize,
+    refusals: AtomicU64,
+    refusal: Error,
+    /// So much of each lease is not counted.
+    exempt: usize,
+    parent: Option<Arc<Pool>>,
+}
+
+/// A part of a pool, which goes back when this is dropped.
+pub struct Lease {
+    pool: Arc<Pool>,
+    amount: usize,
+}
+
+impl Pool {
+    pub fn new(size: usize, refusal: Error) -> Self {
+        Self {
+            size,
+            used: AtomicUsize::new(0),
+            refusals: AtomicU64::new(0),
+            refusal,
+            exempt: 0,
+            parent: None,
+        }
+    }
+
+    pub fn exempting(self, exempt: usize) -> Self {
+        Self { exempt, ..self }
+    }
+
+    /// What this lends, `parent` must lend too.
+    pub fn within(self, parent: &Arc<Pool>) -> Self {
+        let parent = Some(parent.clone());
+        Self { parent, ..self }
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn usage(&self, resource: &'static str) -> Usage {
+        Usage {
+            resource,
+            used: self.used.load(Relaxed) as u64,
+            limit: self.size as u64,
+            refusals: self.refusals.load(Relaxed),
+        }
+    }
+
+    pub fn empty_lease(self: &Arc<Self>) -> Lease {
+        Lease {
+            pool: self.clone(),
+            amount: 0,
+        }
+    }
+
+    pub fn lease(self: &Arc<Self>, amount: usize) -> Result<Lease> {
+        let mut lease = self.empty_lease();
+        lease.grow(amount).map(|()| lease)
+    }
+
+    fn take(&self, amount: usize) -> Result<()> {
+        let add = |used: usize| used.checked_add(amount).filter(|sum| *sum <= self.size);
+        if self.used.try_update(Relaxed, Relaxed, add).is_err() {
+            self.refusals.fetch_add(1, Relaxed);
+            return Err(self.refusal.clone());
+        }
+        let taken = self.parent.iter().try_for_each(|it| it.take(amount));
+        if taken.is_err() {
+            self.used.fetch_sub(amount, Relaxed);
+        }
+        taken
+    }
+
+    fn give_back(&self, amount: usize) {
+        self.used.fetch_sub(amount, Relaxed);
+        self.parent.iter().for_each(|it| it.give_back(amount));
+    }
+
+    fn counted(&self, amount: usize) -> usize {
+        amount.saturating_sub(self.exempt)
+    }
+}
+
+impl Lease {
+    /// A refusal leaves the lease as it was.
+    pub fn grow(&mut self, more: usize) -> Result<()> {
+        let amount = self.amount.saturating_add(more);
+        let counted = self.pool.counted(amount) - self.pool.counted(self.amount);
+        if counted > 0 {
+            self.pool.take(counted)?;
+        }
+        self.amount = amount;
+        Ok(())
+    }
+
+    pub fn shrink(&mut self, less: usize) {
+        let amount = self.amount.saturating_sub(less);
+        let counted = self.pool.counted(self.amount) - self.pool.counted(amount);
+        if counted > 0 {
+            self.pool.give_back(counted);
+        }
+        self.amount = amount;
+    }
+
+    pub fn clear(&mut self) {
+        self.shrink(self.amount);
+    }
+
+    /// Bytes that keep the lease until their last clone is dropped.
+    pub fn attach(self, bytes: Vec<u8>) -> Bytes {
+        Bytes::from_owner(Leased {
+            bytes,
+            _lease: self,
+        })
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.clear();
+    }
+}
+
+struct Leased {
+    bytes: Vec<u8>,
+    _lease: Lease,
+}
+
+impl AsRef<[u8]> for Leased {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn leases_follow_a_model_through_refusals_by_a_share_and_by_its_parent() {
+        let parent = Arc::new(Pool::new(100, Error::invalid("parent")));
+        let share = || Pool::new(60, Error::invalid("share")).exempting(5);
+        let shares = [(); 3].map(|()| Arc::new(share().within(&parent)));
+        let mut leases = shares.each_ref().map(Pool::empty_lease);
+        let (mut model, mut random) = ([0; 3], fastrand::Rng::with_seed(7));
+        for _ in 0..1000 {
+            let (index, amount) = (random.usize(..3), random.usize(..80));
+            let mut wanted = model;
+            wanted[index] = amount.saturating_sub(5);
+            let fits = wanted[index] <= 60 && wanted.iter().sum::<usize>() <= 100;
+            let lease = &mut leases[index];
+            lease.shrink(lease.amount.saturating_sub(amount));
+            assert_eq!(lease.grow(amount - lease.amount).is_ok(), fits);
+            model = if fits { wanted } else { model };
+            assert_eq!(shares.each_ref().map(|it| it.used.load(Relaxed)), model);
+            assert_eq!(parent.used.load(Relaxed), model.iter().sum::<usize>());
+        }
+        drop(leases);
+        assert_eq!(parent.used.load(Relaxed), 0);
+    }
+}

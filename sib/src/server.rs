@@ -1,15 +1,17 @@
 //! The server: its spaces, and their coming and going.
 
 mod install;
+mod steward;
 
 use std::collections::BTreeMap;
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::watch;
 
+use crate::cluster::{Node, refuse_if_a_nodes};
 use crate::limits::Limits;
 use crate::storage::{Directory, Staging};
 use crate::{Config, Space};
@@ -38,6 +40,8 @@ struct Shared {
     config: Config,
     limits: Limits,
     spaces: Roll,
+    /// `None` unless the server is part of a cluster.
+    node: Option<Arc<Node>>,
     /// Makes each connection look whether its token still holds.
     revocations: watch::Sender<()>,
     /// Held while spaces come and go. `None` after shutdown.
@@ -45,12 +49,17 @@ struct Shared {
 }
 
 struct Administration {
+    /// A server has at most one of these two.
     directory: Option<Directory>,
+    node: Option<Arc<Node>>,
     observers: Vec<Observer>,
 }
 
 impl Administration {
     fn open_space(&self, name: &SpaceName, config: &Config) -> io::Result<Space> {
+        if let Some(node) = &self.node {
+            return node.open_space(name);
+        }
         let log = self
             .directory
             .as_ref()
@@ -60,7 +69,10 @@ impl Administration {
     }
 
     /// Where a restore writes its logs. `None` in memory.
-    fn stage(&self) -> io::Result<Option<Box<dyn Staging>>> {
+    fn stage(&self, present: &[Space]) -> io::Result<Option<Box<dyn Staging>>> {
+        if let Some(node) = &self.node {
+            return Ok(Some(node.stage(present)));
+        }
         self.directory.as_ref().map(Directory::stage).transpose()
     }
 
@@ -73,6 +85,7 @@ impl Sib {
     /// Recovers every space. This blocks.
     ///
     /// A directory that is damaged, of a newer format or in use by another server is refused.
+    /// A node of a [`Cluster`](crate::Cluster) waits up to a minute for NATS to have a quorum.
     pub fn open(config: Config) -> Result<Self> {
         if config.heartbeat.is_zero() {
             return Err(Error::invalid(
@@ -84,25 +97,32 @@ impl Sib {
             .as_ref()
             .map_or("memory".into(), |it| it.to_string_lossy());
         let refuse = |cause| storage_error(format!("cannot open {place}"), cause);
+        let (revocations, (bell, rings)) = (watch::Sender::new(()), mpsc::sync_channel(1));
+        let join = |cluster| Node::join(cluster, &config, revocations.clone(), bell);
+        let node = config.cluster.as_ref().map(join).transpose()?;
         let directory = config
             .directory
             .as_deref()
-            .map(Directory::open)
+            .filter(|_| node.is_none())
+            .map(|root| refuse_if_a_nodes(root).and_then(|()| Directory::open(root)))
             .transpose()
             .map_err(refuse)?;
         let names = match &directory {
             Some(directory) => directory.names().map_err(refuse)?,
+            None if node.is_some() => Vec::new(),
             None => vec![SpaceName::default()],
         };
         let administration = Administration {
             directory,
+            node: node.clone(),
             observers: Vec::new(),
         };
         let shared = Shared {
             config: config.clone(),
             limits: Limits::new(&config),
             spaces: Roll::default(),
-            revocations: watch::Sender::new(()),
+            node,
+            revocations,
             administration: None.into(),
         };
         for name in names {
@@ -112,19 +132,24 @@ impl Sib {
             shared.spaces.write().insert(name, space);
         }
         *shared.administration.lock() = Some(administration);
-        Ok(Self(Arc::new(shared)))
+        let sib = Self(Arc::new(shared));
+        if let Some(node) = sib.node() {
+            sib.take_up(node, rings)?;
+        }
+        Ok(sib)
     }
 
-    /// Every space, in order of name.
+    /// Every space that this server holds, in order of name.
     pub fn spaces(&self) -> Vec<Space> {
         self.0.spaces.read().values().cloned().collect()
     }
 
     /// The space of that name, or `NotFound`.
     pub fn space(&self, name: &SpaceName) -> Result<Space> {
-        self.0.spaces.read().get(name).cloned().ok_or_else(|| {
-            let detail = format!("there is no space {name}; PUT /v1/spaces/{name} creates it");
-            Error::new(ErrorKind::NotFound, detail)
+        let space = self.0.spaces.read().get(name).cloned();
+        space.ok_or_else(|| {
+            let absence = self.node().and_then(|node| node.absence(name));
+            absence.unwrap_or_else(|| no_such_space(name))
         })
     }
 
@@ -137,6 +162,9 @@ impl Sib {
     pub(crate) fn ensure_space(&self, name: &SpaceName) -> Result<(Space, bool)> {
         let administration = self.0.administration.lock();
         let administration = administration.as_ref().ok_or_else(stopping)?;
+        if let Some(node) = self.node() {
+            return self.create_replicated(administration, node, name);
+        }
         if let Ok(space) = self.space(name) {
             return Ok((space, false));
         }
@@ -166,6 +194,9 @@ impl Sib {
         }
         let administration = self.0.administration.lock();
         let administration = administration.as_ref().ok_or_else(stopping)?;
+        if let Some(node) = self.node() {
+            return self.delete_replicated(administration, node, name);
+        }
         let space = self.space(name)?;
         self.0.spaces.write().remove(name);
         administration.announce(&Lifecycle::Deleting(space.clone()));
@@ -197,6 +228,10 @@ impl Sib {
         self.0.shutdown();
     }
 
+    pub(crate) fn node(&self) -> Option<&Node> {
+        self.0.node.as_deref()
+    }
+
     pub(crate) fn roll(&self) -> &Roll {
         &self.0.spaces
     }
@@ -225,6 +260,7 @@ impl Shared {
             .read()
             .values()
             .for_each(|space| space.close(stopping()));
+        self.node.iter().for_each(|node| node.leave());
     }
 }
 
@@ -232,6 +268,11 @@ impl Drop for Shared {
     fn drop(&mut self) {
         self.shutdown();
     }
+}
+
+fn no_such_space(name: &SpaceName) -> Error {
+    let detail = format!("there is no space {name}; PUT /v1/spaces/{name} creates it");
+    Error::new(ErrorKind::NotFound, detail)
 }
 
 fn stopping() -> Error {

@@ -2,12 +2,14 @@
 //!
 //! Every method blocks.
 
+mod placement;
+
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use liitu_kp_runtime::{GuestSources, Kp, Secret, Spec, Status, kp_name, release};
-use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName};
-use liitu_sib::{Lifecycle, Sib, Space};
+use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName, Term};
+use liitu_sib::{Lease, Lifecycle, Sib, Space};
 use parking_lot::{Mutex, RwLock};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -24,9 +26,17 @@ pub struct Host(Arc<Mutex<HashMap<SpaceName, Arc<Roster>>>>);
 pub struct Roster {
     space: Space,
     sources: GuestSources,
-    /// `None` once the space is closing. Whoever changes a KP holds the lock throughout, so two
-    /// KPs of one name never run together.
-    kps: RwLock<Option<BTreeMap<Publisher, (Spec, Kp)>>>,
+    runtime: Handle,
+    /// Those that run in this process, or `None` once the space is closing. Whoever changes a KP
+    /// holds the lock throughout, so two KPs of one name never run together.
+    kps: RwLock<Option<BTreeMap<Publisher, Hosted>>>,
+}
+
+struct Hosted {
+    spec: Spec,
+    kp: Kp,
+    /// In a cluster. It is dropped after the KP has stopped.
+    lease: Option<Lease>,
 }
 
 /// A KP as `GET /kps/{name}` shows it.
@@ -35,16 +45,26 @@ pub struct Description {
     name: Publisher,
     #[serde(flatten)]
     spec: Spec,
+    /// In a cluster, the node that runs it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    node: Option<String>,
     #[serde(flatten)]
-    status: Status,
+    status: Report,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Report {
+    Own(Status),
+    Relayed(serde_json::Map<String, Value>),
 }
 
 impl Host {
     /// Starts the KPs of every space, and follows the spaces as they come and go.
     pub fn attach(sib: &Sib, sources: GuestSources) -> Self {
         let host = Self::default();
-        let observer = host.clone();
-        sib.observe(move |event| observer.follow(event, &sources));
+        let (observer, runtime) = (host.clone(), Handle::current());
+        sib.observe(move |event| observer.follow(event, &sources, &runtime));
         host
     }
 
@@ -52,10 +72,19 @@ impl Host {
         self.0.lock().get(space.name()).cloned().ok_or_else(closing)
     }
 
-    fn follow(&self, event: &Lifecycle, sources: &GuestSources) {
+    fn follow(&self, event: &Lifecycle, sources: &GuestSources, runtime: &Handle) {
         let closed: Vec<Arc<Roster>> = match event {
             Lifecycle::Opened(space) => {
-                let roster = Arc::new(Roster::restore(space.clone(), sources.clone()));
+                let roster = Arc::new(Roster {
+                    space: space.clone(),
+                    sources: sources.clone(),
+                    runtime: runtime.clone(),
+                    kps: RwLock::new(Some(BTreeMap::new())),
+                });
+                match space.leases() {
+                    Some(leases) => roster.share_work(leases),
+                    None => roster.start_all(),
+                }
                 self.0.lock().insert(space.name().clone(), roster);
                 return;
             }
@@ -66,17 +95,17 @@ impl Host {
         for roster in closed {
             let kps = roster.kps.write().take().unwrap_or_default();
             // They wind down together, and dropping them waits for that.
-            kps.values().for_each(|(_, kp)| kp.stop());
+            kps.values().for_each(|hosted| hosted.kp.stop());
         }
     }
 }
 
 impl Roster {
-    fn restore(space: Space, sources: GuestSources) -> Self {
-        let mut kps = BTreeMap::new();
+    fn start_all(&self) {
+        let (space, mut kps) = (&self.space, BTreeMap::new());
         for (key, record) in space.records(RECORD_PREFIX) {
             let started = kp_name(key.trim_start_matches(RECORD_PREFIX)).and_then(|name| {
-                let hosted = start(&space, &name, read_record(&record)?, &sources)?;
+                let hosted = self.start(&name, read_record(&record)?, None)?;
                 Ok((name, hosted))
             });
             match started {
@@ -84,11 +113,7 @@ impl Roster {
                 Err(error) => tracing::error!(space = %space.name(), key, %error, "KP not started"),
             }
         }
-        Self {
-            space,
-            sources,
-            kps: RwLock::new(Some(kps)),
-        }
+        *self.kps.write() = Some(kps);
     }
 
     /// Starts a KP in place of any of that name. Returns whether the name is new.
@@ -104,18 +129,23 @@ impl Roster {
                 return Err(Error::new(ErrorKind::Unprocessable, detail));
             }
         }
+        if let Some(leases) = self.space.leases() {
+            return self.deploy_here(&leases, name, spec);
+        }
         let mut kps = self.kps.write();
         let kps = kps.as_mut().ok_or_else(closing)?;
-        let record = json!({"format": RECORD_FORMAT, "spec": spec});
-        self.set_record(name, Some(record.to_string()))?;
+        self.set_record(name, Some(write_record(&spec)))?;
         let is_new = kps.remove(name).is_none();
-        kps.insert(name.clone(), start(&self.space, name, spec, &self.sources)?);
+        kps.insert(name.clone(), self.start(name, spec, None)?);
         Ok(is_new)
     }
 
     /// Stops a KP and withdraws what it maintains. The record goes last: after a crash the KP is
     /// either whole or gone.
     pub fn remove(&self, name: &Publisher) -> Result<()> {
+        if let Some(leases) = self.space.leases() {
+            return self.remove_anywhere(&leases, name);
+        }
         let mut kps = self.kps.write();
         let kps = kps.as_mut().ok_or_else(closing)?;
         drop(kps.remove(name).ok_or_else(|| unknown(name))?);
@@ -126,62 +156,84 @@ impl Roster {
     }
 
     pub fn describe(&self, name: &Publisher) -> Result<Description> {
+        if let Some(leases) = self.space.leases() {
+            let mut found = self.describe_anywhere(&leases, vec![name.clone()]);
+            return found.pop().ok_or_else(|| unknown(name));
+        }
         let kps = self.kps.read();
         let hosted = kps.as_ref().ok_or_else(closing)?.get_key_value(name);
         Ok(self.description(hosted.ok_or_else(|| unknown(name))?))
     }
 
     pub fn list(&self) -> Result<Vec<Description>> {
+        if let Some(leases) = self.space.leases() {
+            return Ok(self.describe_anywhere(&leases, self.names()));
+        }
         let kps = self.kps.read();
         let kps = kps.as_ref().ok_or_else(closing)?;
         Ok(kps.iter().map(|hosted| self.description(hosted)).collect())
     }
 
-    /// Each KP's status as it stands. Unlike [`Roster::list`], this wakes none of them.
+    /// The status of each KP that runs here. Unlike [`Roster::list`], this wakes none of them.
     pub fn statuses(&self) -> Vec<(Publisher, Status)> {
         let kps = self.kps.read();
         let hosted = kps.iter().flatten();
-        Vec::from_iter(hosted.map(|(name, (_, kp))| (name.clone(), kp.status())))
+        Vec::from_iter(hosted.map(|(name, it)| (name.clone(), it.kp.status())))
     }
 
-    fn description(&self, (name, (spec, kp)): (&Publisher, &(Spec, Kp))) -> Description {
+    fn description(&self, (name, hosted): (&Publisher, &Hosted)) -> Description {
         Description {
             name: name.clone(),
-            spec: spec.clone(),
-            status: kp.status_after(self.space.seq()),
+            spec: hosted.spec.clone(),
+            node: None,
+            status: Report::Own(hosted.kp.status_after(self.space.seq())),
         }
     }
 
+    fn names(&self) -> Vec<Publisher> {
+        let records = self.space.records(RECORD_PREFIX).into_iter();
+        Vec::from_iter(records.filter_map(|(key, _)| kp_name(&key[RECORD_PREFIX.len()..]).ok()))
+    }
+
     fn set_record(&self, name: &Publisher, record: Option<String>) -> Result<()> {
-        let key = format!("{RECORD_PREFIX}{name}");
-        Handle::current()
-            .block_on(self.space.set_record(&key, record))
-            .map(drop)
+        let key = record_name(name);
+        let stored = self.space.set_record(&key, record);
+        self.runtime.block_on(stored).map(drop)
+    }
+
+    fn start(&self, name: &Publisher, spec: Spec, lease: Option<Lease>) -> Result<Hosted> {
+        let blackboard = Arc::new(match &lease {
+            Some(lease) => lease.connect(name.clone()),
+            None => {
+                self.space.lock_graphs(name, trusted_graphs(&spec));
+                self.space.connect(name.clone())
+            }
+        });
+        let secret = Some(self.secret()?);
+        let kp = Kp::start(blackboard, spec.clone(), &self.sources, secret)?;
+        Ok(Hosted { spec, kp, lease })
+    }
+
+    /// The secret of the space's hosted KPs, which is made for the first of them.
+    fn secret(&self) -> Result<Secret> {
+        let fresh = Secret::generate()?.reveal().to_owned();
+        let stored = self.space.ensure_record(SECRET_RECORD, fresh);
+        self.runtime.block_on(stored)?.parse()
     }
 }
 
-fn start(
-    space: &Space,
-    name: &Publisher,
-    spec: Spec,
-    sources: &GuestSources,
-) -> Result<(Spec, Kp)> {
-    // Whoever may change these acts with the KP's powers.
+/// Whoever may change these acts with the KP's powers.
+fn trusted_graphs(spec: &Spec) -> Vec<Term> {
     let trusted = spec.programs().iter().chain(spec.policies());
-    space.lock_graphs(name, trusted.filter_map(|it| it.graph()).collect());
-    let blackboard = Arc::new(space.connect(name.clone()));
-    let kp = Kp::start(blackboard, spec.clone(), sources, Some(secret(space)?))?;
-    Ok((spec, kp))
+    trusted.filter_map(|it| it.graph()).collect()
 }
 
-/// The secret of the space's hosted KPs, which is made for the first of them.
-fn secret(space: &Space) -> Result<Secret> {
-    if let Some(known) = space.record(SECRET_RECORD) {
-        return known.parse();
-    }
-    let secret = Secret::generate()?;
-    let stored = space.set_record(SECRET_RECORD, Some(secret.reveal().to_owned()));
-    Handle::current().block_on(stored).map(|_| secret)
+fn record_name(name: &Publisher) -> String {
+    format!("{RECORD_PREFIX}{name}")
+}
+
+fn write_record(spec: &Spec) -> String {
+    json!({"format": RECORD_FORMAT, "spec": spec}).to_string()
 }
 
 fn read_record(record: &str) -> Result<Spec> {

@@ -2,6 +2,7 @@
 
 mod access;
 mod body;
+mod cluster;
 mod console;
 mod explain;
 mod host;

@@ -12,6 +12,7 @@ use toml::{Spanned, Value};
 
 use super::DEFAULT_ADDRESS;
 use super::access::{self, Access};
+use super::cluster::ClusterOptions;
 use crate::files::Sources;
 use crate::guest_sources::GuestSourceOptions;
 use crate::logging::Logging;
@@ -42,6 +43,8 @@ pub struct Flags {
     guest_sources: GuestSourceOptions,
     #[command(flatten)]
     access: Access,
+    #[command(flatten)]
+    cluster: ClusterOptions,
 }
 
 pub struct Settings {
@@ -50,6 +53,7 @@ pub struct Settings {
     pub access: Access,
     pub logging: Logging,
     pub guest_sources: GuestSourceOptions,
+    cluster: ClusterOptions,
     data: PathBuf,
     memory: bool,
 }
@@ -63,6 +67,10 @@ enum Slot {
     Memory,
     Switch(fn(&mut Access) -> &mut bool),
     File(fn(&mut Access) -> &mut Option<PathBuf>),
+    ClusterList(fn(&mut ClusterOptions) -> &mut Vec<String>),
+    ClusterName(fn(&mut ClusterOptions) -> &mut Option<String>),
+    ClusterFile(fn(&mut ClusterOptions) -> &mut Option<PathBuf>),
+    Replicas,
     Count(fn(&mut Config) -> &mut usize),
     Mebibytes(fn(&mut Config) -> &mut usize),
     Seconds(fn(&mut Config) -> &mut Duration),
@@ -81,6 +89,15 @@ const KEYS: &[(&str, Slot)] = &[
     ("allowed_origins", Slot::List(Settings::set_allowed_origins)),
     ("allowed_hosts", Slot::List(Settings::set_allowed_hosts)),
     ("guest_sources", Slot::List(Settings::set_guest_sources)),
+    ("nats", Slot::ClusterList(|cluster| &mut cluster.urls)),
+    ("hold", Slot::ClusterList(|cluster| &mut cluster.hold)),
+    ("node_name", Slot::ClusterName(|cluster| &mut cluster.node_name)),
+    ("nats_credentials", Slot::ClusterFile(|cluster| &mut cluster.nats_credentials)),
+    ("nats_ca", Slot::ClusterFile(|cluster| &mut cluster.nats_ca)),
+    ("nats_cert", Slot::ClusterFile(|cluster| &mut cluster.nats_cert)),
+    ("nats_key", Slot::ClusterFile(|cluster| &mut cluster.nats_key)),
+    ("nats_prefix", Slot::ClusterName(|cluster| &mut cluster.nats_prefix)),
+    ("nats_replicas", Slot::Replicas),
     ("log", Slot::Text(|settings, text| settings.logging.set_filter(text))),
     ("log_format", Slot::Text(|settings, text| settings.logging.set_format(text))),
     ("max_request_mib", Slot::Mebibytes(|sib| &mut sib.max_request_bytes)),
@@ -121,6 +138,7 @@ impl Settings {
             access: Access::default(),
             logging: Logging::at("info"),
             guest_sources: GuestSourceOptions::default(),
+            cluster: ClusterOptions::default(),
             data: DEFAULT_DIRECTORY.into(),
             memory: false,
         };
@@ -133,6 +151,8 @@ impl Settings {
         let data = flags.data.unwrap_or_else(|| settings.data.clone());
         settings.sib.directory = (!in_memory).then_some(data);
         settings.access = flags.access.over(settings.access);
+        let cluster = flags.cluster.over(std::mem::take(&mut settings.cluster));
+        settings.sib.cluster = cluster.into_cluster()?;
         settings.bind = flags.bind.unwrap_or(settings.bind);
         settings.logging.format = flags.log_format.unwrap_or(settings.logging.format);
         if !flags.guest_sources.is_empty() {
@@ -157,16 +177,19 @@ impl Settings {
     fn set(&mut self, Entry { slot, value, .. }: &Entry, base: &Path) -> Result<()> {
         match slot {
             Slot::Text(set) => set(self, text(value)?)?,
-            Slot::List(set) => {
-                let items = value.as_array().context("write a list of strings")?;
-                set(self, &items.iter().map(text).collect::<Result<Vec<_>>>()?)?;
-            }
+            Slot::List(set) => set(self, &list(value)?)?,
             Slot::Directory => (self.data, self.memory) = (base.join(text(value)?), false),
             Slot::Memory => self.memory = value.as_bool().context("write true or false")?,
             Slot::Switch(place) => {
                 *place(&mut self.access) = value.as_bool().context("write true or false")?;
             }
             Slot::File(place) => *place(&mut self.access) = Some(base.join(text(value)?)),
+            Slot::ClusterList(place) => {
+                *place(&mut self.cluster) = list(value)?.into_iter().map(Into::into).collect();
+            }
+            Slot::ClusterName(place) => *place(&mut self.cluster) = Some(text(value)?.into()),
+            Slot::ClusterFile(place) => *place(&mut self.cluster) = Some(base.join(text(value)?)),
+            Slot::Replicas => self.cluster.nats_replicas = Some(count(value, 5)?),
             Slot::Count(place) => *place(&mut self.sib) = count(value, u32::MAX as usize)?,
             Slot::Mebibytes(place) => {
                 *place(&mut self.sib) = count(value, MOST_MEBIBYTES)?.saturating_mul(1 << 20);
@@ -251,7 +274,11 @@ fn environment_entries() -> Result<Vec<Entry>> {
         };
         let typed = match slot {
             Slot::Text(_) | Slot::Directory | Slot::File(_) => None,
-            Slot::List(_) => Some(Vec::from_iter(text.split(',').map(str::trim)).into()),
+            Slot::ClusterName(_) | Slot::ClusterFile(_) => None,
+            Slot::List(_) | Slot::ClusterList(_) => {
+                Some(Vec::from_iter(text.split(',').map(str::trim)).into())
+            }
+            Slot::Replicas => text.parse().ok().map(Value::Integer),
             Slot::Memory | Slot::Switch(_) => text.parse().ok().map(Value::Boolean),
             Slot::Count(_) | Slot::Mebibytes(_) => text.parse().ok().map(Value::Integer),
             Slot::Seconds(_) => text.parse().ok().map(Value::Float),
@@ -269,6 +296,11 @@ fn environment_entries() -> Result<Vec<Entry>> {
 fn text(value: &Value) -> Result<&str> {
     let text = value.as_str().filter(|text| !text.is_empty());
     text.context("write a string that is not empty, in quotes")
+}
+
+fn list(value: &Value) -> Result<Vec<&str>> {
+    let items = value.as_array().context("write a list of strings")?;
+    items.iter().map(text).collect()
 }
 
 fn count(value: &Value, most: usize) -> Result<usize> {

@@ -14,9 +14,9 @@ use tokio_tungstenite::tungstenite::{Message, Utf8Bytes};
 
 use super::closed;
 use super::message::{Header, Reply, decode, offload};
-use super::socket::{Endpoint, Joined, Socket};
+use super::socket::{Endpoint, FINAL, Joined, Socket};
 use super::subscription::Subscriber;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, Seq};
 
 pub(super) const SYNC: &str = "\"op\":\"sync\"";
 
@@ -26,12 +26,8 @@ const SYNC_INTERVAL: Duration = Duration::from_secs(1);
 const SILENCE_LIMIT: Duration = Duration::from_secs(30);
 /// How long a call waits for a connection.
 const PATIENCE: Duration = Duration::from_secs(30);
-/// The refusals that connecting again does not cure.
-const FINAL: [ErrorKind; 3] = [
-    ErrorKind::NotFound,
-    ErrorKind::Unauthorized,
-    ErrorKind::Forbidden,
-];
+/// A node that has no quorum for longer than an election takes is left, if there is another.
+const STALENESS_LIMIT: Duration = Duration::from_secs(15);
 const FIRST_RETRY: Duration = Duration::from_millis(20);
 const SLOWEST_RETRY: Duration = Duration::from_secs(2);
 
@@ -101,6 +97,8 @@ pub(super) struct Driver {
     /// By the number that the server gave them on this connection.
     subscribers: HashMap<u64, Subscriber>,
     last_id: u64,
+    /// Since when the node has said that it cannot tell whether it is up to date.
+    stale_since: Option<Instant>,
 }
 
 impl Driver {
@@ -117,6 +115,7 @@ impl Driver {
             unanswered: BTreeMap::new(),
             subscribers: HashMap::new(),
             last_id: 0,
+            stale_since: None,
         }
     }
 
@@ -134,12 +133,15 @@ impl Driver {
             }
             tracing::warn!("lost the connection to the blackboard; reconnecting");
             self.requeue();
+            self.endpoint.move_on();
+            self.stale_since = None;
             let epoch = joined.epoch;
             joined = match self.reconnect().await {
                 Ok(joined) => joined,
                 Err(error) => return self.fail_unsent(&error, |_| true),
             };
             if joined.epoch != epoch {
+                self.endpoint.seen = Seq(0);
                 let detail = "the space was replaced by another of the same name";
                 self.fail_unsent(&Error::new(ErrorKind::Gone, detail), |_| true);
             }
@@ -177,10 +179,13 @@ impl Driver {
                 }
                 _ = ticks.tick() => {
                     let quiet = heard.elapsed();
-                    if quiet > SILENCE_LIMIT {
+                    let is_cut_off = self.stale_since.is_some_and(|it| it.elapsed() > STALENESS_LIMIT);
+                    if quiet > SILENCE_LIMIT || (is_cut_off && self.endpoint.has_others()) {
                         return Ending::Broken;
                     }
-                    let wanted = !self.subscribers.is_empty() || quiet > SILENCE_LIMIT / 3;
+                    let wanted = !self.subscribers.is_empty()
+                        || self.endpoint.has_others()
+                        || quiet > SILENCE_LIMIT / 3;
                     if wanted && self.unanswered.is_empty() {
                         self.unsent.push(Call::new(SYNC.into(), Purpose::Sync, None));
                     }
@@ -233,6 +238,7 @@ impl Driver {
         let Ok(header) = offload(text.len(), move || decode::<Header>(&shared)).await else {
             return Some(Ending::Broken);
         };
+        self.endpoint.seen = self.endpoint.seen.max(header.seq);
         if let Some(id) = header.id {
             return self.receive_reply(id, header, text);
         }
@@ -262,6 +268,10 @@ impl Driver {
         if let Some(problem) = &header.error {
             call.fail(&Error::from_problem(problem));
             return None;
+        }
+        if matches!(call.purpose, Purpose::Sync) {
+            let since = self.stale_since.unwrap_or_else(Instant::now);
+            self.stale_since = header.stale.then_some(since);
         }
         let ending = matches!(call.purpose, Purpose::Leave).then_some(Ending::Left);
         match call.purpose {

@@ -25,6 +25,8 @@ pub(super) struct Header {
     pub seq: Seq,
     #[serde(default)]
     pub more: bool,
+    #[serde(default)]
+    pub stale: bool,
     pub error: Option<Value>,
 }
 

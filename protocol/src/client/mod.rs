@@ -50,6 +50,9 @@ pub struct Client {
 impl Client {
     /// Joins `space` on the server at `url`, which is `http://HOST:PORT` or `https://HOST:PORT`, or
     /// the same with `ws`. TLS trusts the system's authorities, or those in `SSL_CERT_FILE`.
+    ///
+    /// `url` may list the nodes of a cluster, separated by commas. The client uses the first that
+    /// answers, and moves to the next when that one fails or stays cut off from the others.
     pub async fn connect(url: &str, space: &SpaceName, publisher: Publisher) -> Result<Self> {
         Self::connect_with_token(url, space, publisher, None).await
     }
@@ -62,7 +65,7 @@ impl Client {
         publisher: Publisher,
         token: Option<&str>,
     ) -> Result<Self> {
-        let endpoint = Endpoint::new(url, space, publisher.clone(), token)?;
+        let mut endpoint = Endpoint::new(url, space, publisher.clone(), token)?;
         let joined = endpoint.join().await?;
         let publisher = joined.owner.clone().unwrap_or(publisher);
         let (commands, inbox) = mpsc::unbounded_channel();

@@ -112,6 +112,7 @@ impl Permit {
         }
 
         let is_run = self.locks.lock().values().flatten().any(|it| it == graph);
+        let is_run = is_run || crate::space::is_locked(state, graph);
         let mut policies = dataset.matching(&Pattern::graph(Term::iri(POLICIES_GRAPH)?));
         if is_run || policies.any(|row| is_text(&dataset.quad(&row).object, name)) {
             let action = format_args!("changing {name}, a hosted KP's program or a policy,");

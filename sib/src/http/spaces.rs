@@ -78,7 +78,11 @@ fn read_prefixes(body: &str) -> Result<Option<Prefixes>> {
     Ok(Some(prefixes))
 }
 
-pub async fn delete(State(sib): State<Sib>, space: Space) -> Result<StatusCode, Problem> {
-    blocking(move || sib.delete_space(space.name())).await?;
+/// It takes a name, since a node can delete a space that it cannot open.
+pub async fn delete(
+    State(sib): State<Sib>,
+    Path(name): Path<String>,
+) -> Result<StatusCode, Problem> {
+    blocking(move || sib.delete_space(&SpaceName::new(&name)?)).await?;
     Ok(StatusCode::NO_CONTENT)
 }

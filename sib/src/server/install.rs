@@ -8,6 +8,7 @@ use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
 
 use super::{Administration, Lifecycle, Sib, stopping, storage_error};
 use crate::Space;
+use crate::cluster::Node;
 use crate::storage::{Log, Staging, encode};
 use crate::store::{Entry, State};
 
@@ -40,7 +41,7 @@ impl Sib {
         }
 
         // The slow part, which a full disk would stop, comes while the present spaces still serve.
-        let mut staging = administration.stage().map_err(not_stored)?;
+        let mut staging = administration.stage(&self.spaces()).map_err(not_stored)?;
         let is_in_memory = staging.is_none();
         let arrivals = states
             .into_iter()
@@ -77,6 +78,8 @@ impl Sib {
             outcome = outcome.and(self.reopen(administration, name, state));
         }
         self.revocations().send_replace(());
+        // With the old logs gone, a node that has yet to hear of this cannot append to them.
+        let _ = self.node().map(Node::delete_discarded);
         outcome
     }
 

@@ -155,6 +155,10 @@ impl Hub {
         self.closed.send_replace(Some(error));
     }
 
+    pub fn is_closed(&self) -> bool {
+        self.closed.borrow().is_some()
+    }
+
     /// Waits until the space is closed, and says why it was.
     pub async fn closed(&self) -> Error {
         let mut closed = self.closed.subscribe();

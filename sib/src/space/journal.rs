@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use crate::Config;
-use crate::storage::{Checkpoint, Log, encode, recover};
+use crate::storage::{Checkpoint, Log, encode, recover, replay};
 use crate::store::{Entry, State};
 
 /// A checkpoint costs the size of the space, so a larger space lets its log grow further first.
@@ -38,7 +38,23 @@ impl Journal {
     pub fn append(&mut self, state: &State, entries: &[Entry]) -> io::Result<()> {
         let record = encode(entries);
         self.log.append(state.position, &record)?;
-        self.growth += record.len();
+        self.grow(state, record.len());
+        Ok(())
+    }
+
+    /// Applies the record that another node has appended after `state`, if there is one.
+    pub fn follow(&mut self, state: &mut State) -> io::Result<Option<Vec<Entry>>> {
+        let Some(record) = self.log.read(state.position + 1)? else {
+            return Ok(None);
+        };
+        let entries = replay(state, &record)?;
+        state.position += 1;
+        self.grow(state, record.len());
+        Ok(Some(entries))
+    }
+
+    fn grow(&mut self, state: &State, record_bytes: usize) {
+        self.growth += record_bytes + self.log.record_overhead();
         let due = self.growth
             > self
                 .least_growth
@@ -51,7 +67,6 @@ impl Journal {
         {
             self.start_checkpoint(state.clone());
         }
-        Ok(())
     }
 
     /// A failure loses nothing, since the log stays whole, and the next checkpoint tries again.

@@ -2,9 +2,13 @@
 
 mod hub;
 mod journal;
+mod lease;
 mod local;
+mod members;
 mod meter;
 mod notice;
+mod replica;
+mod replicated;
 mod request;
 mod session;
 mod sweeper;
@@ -12,7 +16,7 @@ mod turns;
 mod writer;
 
 use std::io;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -23,17 +27,22 @@ use parking_lot::Mutex;
 
 pub(crate) use self::hub::{Hub, Listener, Registration};
 use self::journal::Journal;
+pub use self::lease::{Lease, Leases};
 pub use self::local::LocalBlackboard;
+pub(crate) use self::members::is_locked;
 pub use self::meter::Statistics;
 pub(crate) use self::notice::{Level, Notice};
-pub(crate) use self::request::Reply;
-use self::request::{Request, Write};
+pub(crate) use self::replica::RecordObserver;
+pub(crate) use self::replicated::Freshness;
+pub(crate) use self::request::{Guard, Reply, Swap};
+use self::request::{Pending, Request, Write};
 pub(crate) use self::session::Session;
 use self::writer::Writer;
 use crate::access::Locks;
+use crate::cluster::Link;
 use crate::presence::Attendance;
 use crate::storage::Log;
-use crate::store::{Archive, Author, Reader, State};
+use crate::store::{Archive, Author, Reader, SessionId, State};
 use crate::{Caller, Config};
 
 /// A handle on one space. Clones share it. Reads see the latest durable commit and take no lock.
@@ -52,6 +61,9 @@ struct Shared {
     locks: Arc<Locks>,
     requests: mpsc::Sender<Request>,
     writer: Mutex<Option<JoinHandle<()>>>,
+    /// `None` unless the space is replicated.
+    link: Option<Arc<Link>>,
+    sessions: AtomicU32,
 }
 
 impl Space {
@@ -79,9 +91,20 @@ impl Space {
         let hub = Arc::new(Hub::new(state.clone()));
         let writer = Writer::new(state, journal, hub.clone())?;
         let (requests, inbox) = mpsc::channel();
+        Self::spawn(name, hub, requests, None, config, || writer.run(inbox))
+    }
+
+    fn spawn(
+        name: SpaceName,
+        hub: Arc<Hub>,
+        requests: mpsc::Sender<Request>,
+        link: Option<Arc<Link>>,
+        config: &Config,
+        write: impl FnOnce() + Send + 'static,
+    ) -> io::Result<Self> {
         let span = tracing::error_span!("space", %name);
         let thread = std::thread::Builder::new().name(format!("space {name}"));
-        let writer = thread.spawn(move || span.in_scope(|| writer.run(inbox)))?;
+        let writer = thread.spawn(move || span.in_scope(write))?;
         Ok(Self(Arc::new(Shared {
             name,
             instance: fastrand::u32(..),
@@ -91,6 +114,8 @@ impl Space {
             locks: Arc::default(),
             requests,
             writer: Mutex::new(Some(writer)),
+            link,
+            sessions: AtomicU32::new(0),
         })))
     }
 
@@ -129,6 +154,7 @@ impl Space {
         self.submit(Request::Write(Box::new(Write {
             author,
             permit: caller.permit(self),
+            fence: None,
             transaction,
             reply,
             submitted: Instant::now(),
@@ -160,10 +186,7 @@ impl Space {
     /// The records whose names start with `prefix`, in order of name.
     pub fn records(&self, prefix: &str) -> Vec<(String, Arc<str>)> {
         let state = self.view();
-        let named = state
-            .records
-            .iter()
-            .filter(|record| record.0.starts_with(prefix));
+        let named = state.records_under(prefix);
         named
             .map(|(name, value)| (name.clone(), value.clone()))
             .collect()
@@ -179,6 +202,28 @@ impl Space {
             reply,
         ));
         pending.get().await
+    }
+
+    /// Stores a record unless it exists, and gives the value that stands.
+    pub async fn ensure_record(&self, name: &str, value: String) -> Result<Arc<str>> {
+        let (name, value) = (name.to_owned(), Some(Arc::from(value)));
+        loop {
+            if let Some(present) = self.record(&name) {
+                return Ok(present);
+            }
+            let absent = Guard {
+                name: name.clone(),
+                value: None,
+            };
+            let (guards, changes) = (vec![absent], vec![(name.clone(), value.clone())]);
+            self.swap(Swap { guards, changes }).get().await?;
+        }
+    }
+
+    pub(crate) fn swap(&self, swap: Swap) -> Pending<bool> {
+        let (reply, pending) = Reply::channel();
+        self.submit(Request::Swap(swap, reply));
+        pending
     }
 
     pub(crate) async fn set_prefixes(&self, prefixes: Prefixes) -> Result<()> {
@@ -216,6 +261,9 @@ impl Space {
     }
 
     pub(crate) fn is_writable(&self) -> bool {
+        if self.trouble().is_some() {
+            return false;
+        }
         let writer = self.0.writer.lock();
         let is_running = writer.as_ref().is_some_and(|writer| !writer.is_finished());
         is_running && !self.0.hub.storage_failed.load(Ordering::Acquire)
@@ -227,7 +275,17 @@ impl Space {
         let writer = self.0.writer.lock().take();
         if let Some(writer) = writer {
             let _ = writer.join();
+            self.link().inspect(|link| link.outdate());
             self.0.hub.close(reason);
+        }
+    }
+
+    fn new_session_id(&self) -> SessionId {
+        match self.link() {
+            Some(link) => {
+                members::session_id(link.node, self.0.sessions.fetch_add(1, Ordering::Relaxed))
+            }
+            None => fastrand::u64(..),
         }
     }
 

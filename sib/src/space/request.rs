@@ -7,7 +7,7 @@ use liitu_protocol::{Error, ErrorKind, Pattern, Prefixes, Receipt, Result, Seq, 
 use tokio::sync::oneshot;
 
 use crate::access::Permit;
-use crate::store::{Author, SessionId};
+use crate::store::{Author, SessionId, State};
 
 pub enum Request {
     Write(Box<Write>),
@@ -18,13 +18,53 @@ pub enum Request {
     SetPrefixes(Arc<Prefixes>, Reply<()>),
     /// Replies whether the record existed.
     SetRecord(String, Option<Arc<str>>, Reply<bool>),
+    /// Replies whether the guards held.
+    Swap(Swap, Reply<bool>),
+    /// Other nodes have news.
+    Wake,
     Stop,
+}
+
+impl Request {
+    pub fn refuse(self, error: Error) {
+        match self {
+            Self::Write(write) => write.reply.send(Err(error)),
+            Self::TakeTurn(request) => request.reply.send(Err(error)),
+            Self::Disconnect(_, reply) | Self::EndTurn(_, reply) | Self::SetPrefixes(_, reply) => {
+                reply.send(Err(error));
+            }
+            Self::SetRecord(_, _, reply) | Self::Swap(_, reply) => reply.send(Err(error)),
+            Self::Wake | Self::Stop => {}
+        }
+    }
+}
+
+/// The condition that a record has a value, or is absent.
+#[derive(Clone)]
+pub struct Guard {
+    pub name: String,
+    pub value: Option<Arc<str>>,
+}
+
+impl Guard {
+    pub fn holds(&self, state: &State) -> bool {
+        state.records.get(&self.name) == self.value.as_ref()
+    }
+}
+
+/// Changes to records, which are made together if every guard holds.
+#[derive(Default)]
+pub struct Swap {
+    pub guards: Vec<Guard>,
+    pub changes: Vec<(String, Option<Arc<str>>)>,
 }
 
 pub struct Write {
     pub author: Author,
     /// `None` may do anything.
     pub permit: Option<Permit>,
+    /// The lease that it needs.
+    pub fence: Option<Arc<Guard>>,
     pub transaction: Transaction,
     pub reply: Reply<Receipt>,
     pub submitted: Instant,
@@ -54,6 +94,11 @@ impl<T: Send + 'static> Reply<T> {
             Self::new(|result| drop(sender.send(result))),
             Pending(receiver),
         )
+    }
+
+    /// Moves the callback out, and leaves one that does nothing.
+    pub fn take(&mut self) -> Self {
+        Self(self.0.take())
     }
 
     pub fn send(mut self, result: Result<T>) {

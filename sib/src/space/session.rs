@@ -1,11 +1,12 @@
 //! A connection's or a hosted handle's standing with the writer.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use liitu_protocol::{Pattern, Receipt, Seq, Transaction};
 
 use super::Space;
-use super::request::{Reply, Request, TurnRequest, Write};
+use super::request::{Guard, Reply, Request, TurnRequest, Write};
 use crate::Caller;
 use crate::access::Right;
 use crate::store::{Author, SessionId};
@@ -15,15 +16,18 @@ use crate::store::{Author, SessionId};
 pub struct Session {
     pub space: Space,
     pub caller: Caller,
+    /// The lease that its writes need.
+    pub fence: Option<Arc<Guard>>,
     id: SessionId,
 }
 
 impl Session {
     pub fn new(space: Space, caller: impl Into<Caller>) -> Self {
         Self {
+            id: space.new_session_id(),
             space,
             caller: caller.into(),
-            id: fastrand::u64(..),
+            fence: None,
         }
     }
 
@@ -35,6 +39,7 @@ impl Session {
         self.space.submit(Request::Write(Box::new(Write {
             author,
             permit: self.caller.permit(&self.space),
+            fence: self.fence.clone(),
             transaction,
             reply,
             submitted: Instant::now(),

@@ -2,7 +2,6 @@
 
 use liitu_protocol::{Blackboard, Condition, ErrorKind, Quad};
 
-use super::request::Pending;
 use super::*;
 use crate::storage::Checkpoint;
 

@@ -53,8 +53,18 @@ impl Turns {
     /// Ends the current turn, and returns the requests that waited for it.
     pub fn end(&mut self) -> Vec<Request> {
         self.current = None;
+        self.take_held()
+    }
+
+    /// Takes back the requests that wait for the current turn, which goes on.
+    pub fn take_held(&mut self) -> Vec<Request> {
         self.held_sessions.clear();
         std::mem::take(&mut self.held)
+    }
+
+    /// Whether [`Turns::grant`] would start a turn.
+    pub fn is_wanted(&self) -> bool {
+        self.current.is_none() && !self.queue.is_empty()
     }
 
     /// Starts the next turn, if there is none and someone is waiting.

@@ -141,7 +141,7 @@ impl Writer {
     pub fn grant_turn(&mut self) -> bool {
         if let Some(mut granted) = self.turns.grant() {
             let reply = granted.reply.take();
-            let again = |reply| Request::TakeTurn(TurnRequest { reply, ..granted });
+            let again = move |reply| Request::TakeTurn(TurnRequest { reply, ..granted });
             self.answer(reply, Ok(self.state.seq), again);
             self.grants_turn = true;
         }
@@ -240,7 +240,11 @@ impl Writer {
             ..
         } = write;
         let Author { publisher, session } = author;
-        if write.fence.as_ref().is_some_and(|it| !it.holds(&self.state)) {
+        if write
+            .fence
+            .as_ref()
+            .is_some_and(|it| !it.holds(&self.state))
+        {
             return Err(lease::lost());
         }
         if let Some(permit) = permit {

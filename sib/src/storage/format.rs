@@ -102,10 +102,11 @@ pub fn check_version(version: u16) -> io::Result<()> {
     if version <= VERSION {
         return Ok(());
     }
-    Err(io::Error::other(format!(
+    let detail = format!(
         "the store has format {version}, which is newer than this release's format {VERSION}; \
          upgrade Liitu"
-    )))
+    );
+    Err(io::Error::new(io::ErrorKind::Unsupported, detail))
 }
 
 pub fn encode(entries: &[Entry]) -> Vec<u8> {

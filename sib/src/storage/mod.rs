@@ -11,8 +11,8 @@ mod trial;
 use std::io;
 
 pub use directory::Directory;
-pub use format::{decode, encode};
-pub use recovery::recover;
+pub use format::{decode, encode, seal, unseal};
+pub use recovery::{recover, replay};
 pub use staging::Staging;
 
 /// Describes the latest checkpoint. The default stands for none.
@@ -29,7 +29,8 @@ pub struct Checkpoint {
 /// One thread appends while another may save a checkpoint.
 pub trait Log: Send + Sync {
     /// Stores the record that follows the last. On success it is durable. On failure it may be
-    /// stored or not, but never in part.
+    /// stored or not, but never in part. A log that others share fails with `AlreadyExists` if one
+    /// of them came first, and has then not stored it.
     fn append(&self, position: u64, record: &[u8]) -> io::Result<()>;
 
     /// The record at `position`, or `None` past the end. A record that was acknowledged and is
@@ -48,9 +49,14 @@ pub trait Log: Send + Sync {
         &self,
         visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
     ) -> io::Result<Checkpoint>;
+
+    /// The bytes that each record counts for towards the next checkpoint, besides its own.
+    fn record_overhead(&self) -> usize {
+        0
+    }
 }
 
-fn damaged(what: impl std::fmt::Display) -> io::Error {
+pub fn damaged(what: impl std::fmt::Display) -> io::Error {
     io::Error::new(
         io::ErrorKind::InvalidData,
         format!("the store is damaged: {what}"),

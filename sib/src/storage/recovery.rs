@@ -16,7 +16,7 @@ pub struct Recovered {
 
 pub fn recover(log: &dyn Log, config: &Config) -> io::Result<Recovered> {
     let mut state = State::new(config);
-    let checkpoint = log.load_checkpoint(&mut |chunk| apply(&mut state, chunk))?;
+    let checkpoint = log.load_checkpoint(&mut |chunk| replay(&mut state, chunk).map(drop))?;
 
     // The checkpoint includes these records. They are kept for the history alone.
     for position in checkpoint.trimmed + 1..=checkpoint.position {
@@ -31,9 +31,9 @@ pub fn recover(log: &dyn Log, config: &Config) -> io::Result<Recovered> {
     state.position = checkpoint.position;
     let mut replayed_bytes = 0;
     while let Some(record) = log.read(state.position + 1)? {
-        apply(&mut state, &record)?;
+        replay(&mut state, &record)?;
         state.position += 1;
-        replayed_bytes += record.len();
+        replayed_bytes += record.len() + log.record_overhead();
     }
     Ok(Recovered {
         state,
@@ -42,9 +42,10 @@ pub fn recover(log: &dyn Log, config: &Config) -> io::Result<Recovered> {
     })
 }
 
-fn apply(state: &mut State, record: &[u8]) -> io::Result<()> {
-    let applied = decode(record)?
-        .iter()
-        .try_for_each(|entry| state.apply(entry));
-    applied.ok_or_else(|| damaged(format!("what follows commit {} does not fit it", state.seq)))
+/// Applies a record or a checkpoint's chunk, and gives its entries.
+pub fn replay(state: &mut State, record: &[u8]) -> io::Result<Vec<Entry>> {
+    let entries = decode(record)?;
+    let applied = entries.iter().try_for_each(|entry| state.apply(entry));
+    let misfit = || damaged(format!("what follows commit {} does not fit it", state.seq));
+    applied.map(|()| entries).ok_or_else(misfit)
 }

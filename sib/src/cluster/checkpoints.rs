@@ -1,0 +1,196 @@
+//! A replicated log's checkpoints: each node's own, and the shared one that lets the log be trimmed.
+//!
+//! A checkpoint is a sealed [`Label`] and then the state's chunks. In an object, each of these
+//! follows its length. The shared checkpoint is the complete object with the highest position, so
+//! there is no pointer that a late node could move back.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::link::Link;
+use super::objects::{Kind, Object};
+use super::tail::{Tip, fetch, forked, lost};
+use crate::storage::{Checkpoint, Log, damaged, seal, unseal};
+
+/// Records without a commit weigh nothing in the history, so they need a limit of their own.
+const MOST_RECORDS_KEPT: u64 = 250_000;
+
+/// This *is* the format: `postcard` writes the fields in order.
+#[derive(Serialize, Deserialize)]
+struct Label {
+    position: u64,
+    trimmed: u64,
+    /// That of the message at `position`.
+    id: u64,
+}
+
+type Chunks = Vec<Vec<u8>>;
+
+pub struct Checkpoints {
+    link: Arc<Link>,
+    local: Option<Arc<dyn Log>>,
+    /// The position of the one that this node last loaded or saved.
+    latest: AtomicU64,
+}
+
+impl Checkpoints {
+    pub fn new(link: Arc<Link>, local: Option<Arc<dyn Log>>) -> Self {
+        Self {
+            link,
+            local,
+            latest: AtomicU64::new(0),
+        }
+    }
+
+    pub fn save(&self, checkpoint: Checkpoint, mut chunks: Chunks) -> io::Result<()> {
+        let (home, position) = (&self.link.home, checkpoint.position);
+        let runtime = &home.nats.runtime;
+        let oldest = position.saturating_sub(MOST_RECORDS_KEPT);
+        let label = Label {
+            position,
+            trimmed: checkpoint.trimmed.max(oldest),
+            id: runtime.block_on(fetch(home, position))?.header.id,
+        };
+        chunks.insert(0, seal(&label));
+        let kept = self.local.as_ref().map_or(Ok(()), |local| {
+            // The node keeps no records.
+            let trimmed = position;
+            local.save_checkpoint(
+                Checkpoint { position, trimmed },
+                &mut chunks.iter().cloned(),
+            )
+        });
+        runtime.block_on(self.share(&label, chunks)).and(kept)
+    }
+
+    /// All nodes come due at about the same record. Its author uploads, and so does any node that
+    /// finds that nobody has for a whole period.
+    async fn share(&self, label: &Label, chunks: Chunks) -> io::Result<()> {
+        let objects = &self.link.home.objects;
+        let previous = self.latest.swap(label.position, Ordering::Relaxed);
+        let listed = objects.list().await?;
+        let shared = newest(&listed).map_or(0, |it| it.position);
+        let is_author = label.id >> 32 == u64::from(self.link.node);
+        if shared >= label.position || !(is_author || shared < previous) {
+            return Ok(());
+        }
+        let bytes = pack(chunks);
+        let upload = objects.put(Kind::Checkpoint, label.position, &bytes);
+        upload.await?;
+        self.trim(label, &listed).await
+    }
+
+    /// Spares what a living node has yet to read. A node that was away loads the checkpoint.
+    async fn trim(&self, label: &Label, older: &[Object]) -> io::Result<()> {
+        let home = &self.link.home;
+        let slowest = self.link.peers.slowest(Instant::now());
+        let reached = label.position.min(slowest.unwrap_or(u64::MAX));
+        // The message at a checkpoint's position stays, to be compared with its label.
+        let first_kept = reached.min(label.trimmed + 1);
+        if first_kept > 1 {
+            home.stream.purge(json!({"seq": first_kept})).await?;
+        }
+        for object in older {
+            let limit = match object.kind {
+                Kind::Checkpoint if reached > 0 => label.position,
+                Kind::Checkpoint => 0,
+                Kind::Record => first_kept,
+            };
+            if object.position < limit {
+                home.objects.remove(object).await?;
+            }
+        }
+        home.objects.sweep(older).await
+    }
+
+    /// Prefers the node's own, if the log still reaches back to it.
+    pub fn load(&self, visit: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<Checkpoint> {
+        let Link { home, tail, .. } = &*self.link;
+        let runtime = &home.nats.runtime;
+        let local = self.read_local();
+        let stream = runtime.block_on(home.stream.state())?;
+        let first = stream.first_sequence.max(1);
+        let chosen = match local.filter(|(label, _)| label.position >= first) {
+            Some(local) => Some(local),
+            None => runtime.block_on(self.download())?,
+        };
+        tail.learn(stream.last_sequence);
+        let Some((label, chunks)) = chosen else {
+            return match first {
+                1 => Ok(Checkpoint::default()),
+                _ => Err(lost(home, 1)),
+            };
+        };
+        let position = label.position;
+        if runtime.block_on(fetch(home, position))?.header.id != label.id {
+            return Err(forked(home, position));
+        }
+        chunks.into_iter().try_for_each(|chunk| visit(&chunk))?;
+        let trimmed = label.trimmed.max(first - 1);
+        tail.learn(position);
+        tail.advance(Tip {
+            position: trimmed,
+            id: (trimmed == position).then_some(label.id),
+        });
+        self.latest.store(position, Ordering::Relaxed);
+        Ok(Checkpoint { position, trimmed })
+    }
+
+    /// A damaged copy is no loss.
+    fn read_local(&self) -> Option<(Label, Chunks)> {
+        let mut chunks = Vec::new();
+        let loaded = self.local.as_ref()?.load_checkpoint(&mut |chunk| {
+            chunks.push(chunk.to_vec());
+            unseal(chunk)
+        });
+        let labelled = loaded.and_then(|_| take_label(chunks));
+        let warn = |cause: &io::Error| tracing::warn!("ignoring the local checkpoint: {cause}");
+        labelled.inspect_err(warn).ok().flatten()
+    }
+
+    async fn download(&self) -> io::Result<Option<(Label, Chunks)>> {
+        let objects = &self.link.home.objects;
+        match newest(&objects.list().await?) {
+            Some(object) => take_label(unpack(&objects.get(&object.pieces).await?)?),
+            None => Ok(None),
+        }
+    }
+}
+
+fn newest(objects: &[Object]) -> Option<&Object> {
+    let checkpoints = objects.iter().filter(|it| it.kind == Kind::Checkpoint);
+    checkpoints.max_by_key(|it| it.position)
+}
+
+fn take_label(chunks: Chunks) -> io::Result<Option<(Label, Chunks)>> {
+    let mut chunks = chunks.into_iter();
+    let label = chunks.next().map(|first| unseal(&first)).transpose()?;
+    Ok(label.map(|label| (label, chunks.collect())))
+}
+
+fn pack(chunks: Chunks) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for chunk in chunks {
+        bytes.extend((chunk.len() as u64).to_le_bytes());
+        bytes.extend(chunk);
+    }
+    bytes
+}
+
+fn unpack(mut bytes: &[u8]) -> io::Result<Chunks> {
+    let mut chunks = Vec::new();
+    while !bytes.is_empty() {
+        let parts = bytes.split_first_chunk().and_then(|(length, rest)| {
+            rest.split_at_checked(usize::try_from(u64::from_le_bytes(*length)).ok()?)
+        });
+        let (chunk, rest) = parts.ok_or_else(|| damaged("a checkpoint is cut short"))?;
+        chunks.push(chunk.to_vec());
+        bytes = rest;
+    }
+    Ok(chunks)
+}

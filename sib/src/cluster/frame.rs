@@ -1,0 +1,48 @@
+//! The stored form of a log's message: a length in one byte, a sealed header, and the record.
+
+use std::io;
+
+use axum::body::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::objects::Pieces;
+use crate::storage::{damaged, seal, unseal};
+
+/// This *is* the format: `postcard` writes the fields in order.
+#[derive(Serialize, Deserialize)]
+pub struct Header {
+    /// The position that the record was planned for. Anywhere else it counts as empty, so the
+    /// order holds even if NATS should let a message pass its condition wrongly.
+    pub position: u64,
+    /// Tells a node its own append from another's. The upper half is the node's number.
+    pub id: u64,
+    /// The `id` of the message before, or 0. It shows a stream that has lost or changed its past.
+    pub previous: u64,
+    /// Where the record is, if it is too large to follow the header.
+    pub object: Option<Pieces>,
+}
+
+pub struct Frame {
+    pub header: Header,
+    pub record: Bytes,
+}
+
+impl Header {
+    pub fn frame(&self, record: &[u8]) -> Bytes {
+        let header = seal(self);
+        let length = u8::try_from(header.len()).expect("a header is short");
+        [&[length], &header[..], record].concat().into()
+    }
+}
+
+impl Frame {
+    pub fn read(message: &Bytes) -> io::Result<Self> {
+        let parts = message.split_first();
+        let parts = parts.and_then(|(length, rest)| rest.split_at_checked((*length).into()));
+        let (header, record) = parts.ok_or_else(|| damaged("a message is not a log record"))?;
+        Ok(Self {
+            header: unseal(header)?,
+            record: message.slice_ref(record),
+        })
+    }
+}

@@ -1,0 +1,98 @@
+//! Where in NATS one log lives: its stream, its object store and its subjects.
+
+use std::io;
+use std::sync::Arc;
+
+use async_nats::jetstream::object_store;
+use async_nats::jetstream::stream::{Config, DiscardPolicy, Republish, StorageType};
+use liitu_protocol::SpaceName;
+
+use super::connection::Nats;
+use super::objects::Objects;
+use super::stream::{Stream, failure};
+
+/// Names a log for ever: a space that is made again, or restored, gets another.
+pub fn new_log_name(space: &SpaceName) -> String {
+    let readable = space.as_str().replace('.', "_");
+    format!("{readable:.40}-{:012x}", fastrand::u64(..1 << 48))
+}
+
+#[derive(Clone)]
+pub struct Home {
+    pub nats: Arc<Nats>,
+    pub stream: Stream,
+    pub objects: Objects,
+    pub log_name: String,
+}
+
+impl Home {
+    pub fn new(nats: &Arc<Nats>, log_name: &str) -> Self {
+        let prefix = &nats.options.prefix;
+        let name = format!("{prefix}_{log_name}");
+        Self {
+            nats: nats.clone(),
+            objects: Objects::new(nats, &name),
+            stream: Stream {
+                nats: nats.clone(),
+                name,
+            },
+            log_name: log_name.into(),
+        }
+    }
+
+    /// What is published here is appended.
+    pub fn log_subject(&self) -> String {
+        self.subject("log")
+    }
+
+    /// The stream's leader repeats each message here, once a majority has it.
+    pub fn stored_subject(&self) -> String {
+        self.subject("stored")
+    }
+
+    pub fn subject(&self, purpose: &str) -> String {
+        format!("{}.{}.{purpose}", self.nats.options.prefix, self.log_name)
+    }
+
+    /// It may be repeated. The stream comes last, so a stream that exists has its object store.
+    pub async fn create(&self) -> io::Result<()> {
+        let (jetstream, num_replicas) = (&self.nats.jetstream, self.nats.options.replicas);
+        let bucket = object_store::Config {
+            bucket: self.stream.name.clone(),
+            storage: StorageType::File,
+            num_replicas,
+            ..Default::default()
+        };
+        let refuse = |cause| {
+            let name = &self.stream.name;
+            failure(format!(
+                "NATS cannot make the stream {name} with {num_replicas} replicas: {cause}"
+            ))
+        };
+        let made = jetstream.create_object_store(bucket).await;
+        made.map_err(|cause| refuse(failure(cause)))?;
+        let stream = Config {
+            name: self.stream.name.clone(),
+            subjects: vec![self.log_subject()],
+            storage: StorageType::File,
+            num_replicas,
+            // A full stream must refuse writes, and not forget old ones.
+            discard: DiscardPolicy::New,
+            deny_delete: true,
+            allow_direct: true,
+            republish: Some(Republish {
+                source: self.log_subject(),
+                destination: self.stored_subject(),
+                headers_only: false,
+            }),
+            ..Default::default()
+        };
+        let made = jetstream.create_stream(stream).await;
+        made.map(drop).map_err(|cause| refuse(failure(cause)))
+    }
+
+    pub async fn delete(&self) -> io::Result<()> {
+        self.stream.delete().await?;
+        self.objects.stream.delete().await
+    }
+}

@@ -1,0 +1,162 @@
+//! A log's object store, which holds its checkpoints and the records too large for a message.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use async_nats::jetstream::object_store::{ObjectInfo, ObjectMetadata};
+use futures_util::TryStreamExt;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::connection::Nats;
+use super::stream::{Stream, failure};
+
+/// An upload that has not finished in this time never will.
+const LONGEST_UPLOAD: Duration = Duration::from_secs(24 * 3600);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Checkpoint,
+    Record,
+}
+
+impl Kind {
+    fn word(self) -> &'static str {
+        match self {
+            Self::Checkpoint => "checkpoint",
+            Self::Record => "record",
+        }
+    }
+}
+
+/// Enough to read an object. It is part of the stored form of a log's messages.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Pieces {
+    upload: String,
+    bytes: u64,
+}
+
+pub struct Object {
+    pub kind: Kind,
+    /// The record's position, or that of the last record in the checkpoint.
+    pub position: u64,
+    pub pieces: Pieces,
+    description_subject: String,
+}
+
+#[derive(Clone)]
+pub struct Objects {
+    pub stream: Stream,
+    bucket: String,
+}
+
+impl Objects {
+    pub fn new(nats: &Arc<Nats>, bucket: &str) -> Self {
+        Self {
+            stream: Stream {
+                nats: nats.clone(),
+                name: format!("OBJ_{bucket}"),
+            },
+            bucket: bucket.into(),
+        }
+    }
+
+    /// No name is used twice, so an upload never takes the place of an object that is being read.
+    pub async fn put(&self, kind: Kind, position: u64, mut bytes: &[u8]) -> io::Result<Pieces> {
+        let nats = &self.stream.nats;
+        let store = nats.jetstream.get_object_store(&self.bucket).await;
+        let description = ObjectMetadata {
+            name: format!("{}-{position}-{:016x}", kind.word(), fastrand::u64(..)),
+            chunk_size: Some(nats.piece_bytes()),
+            ..Default::default()
+        };
+        let stored = store.map_err(failure)?.put(description, &mut bytes).await;
+        Ok(pieces(stored.map_err(failure)?))
+    }
+
+    pub async fn get(&self, pieces: &Pieces) -> io::Result<Vec<u8>> {
+        let subject = self.piece_subject(&pieces.upload);
+        let (mut bytes, mut from) = (Vec::new(), 1);
+        while (bytes.len() as u64) < pieces.bytes {
+            let mut batch = self.stream.batch(&subject, from).await?;
+            if batch.is_empty() {
+                let next = self.stream.first(&subject, from).await?;
+                let gone = || io::Error::new(io::ErrorKind::NotFound, "an object was removed");
+                batch.push(next.map(|it| (it.sequence, it.payload)).ok_or_else(gone)?);
+            }
+            for (sequence, piece) in batch {
+                bytes.extend_from_slice(&piece);
+                from = sequence + 1;
+            }
+        }
+        Ok(bytes)
+    }
+
+    /// The objects that are complete.
+    pub async fn list(&self) -> io::Result<Vec<Object>> {
+        let descriptions = format!("$O.{}.M.>", self.bucket);
+        let (mut objects, mut from) = (Vec::new(), 1);
+        while let Some(message) = self.stream.first(&descriptions, from).await? {
+            from = message.sequence + 1;
+            let info: ObjectInfo = serde_json::from_slice(&message.payload)?;
+            if let Some((kind, position)) = read_name(&info.name).filter(|_| !info.deleted) {
+                objects.push(Object {
+                    kind,
+                    position,
+                    pieces: pieces(info),
+                    description_subject: message.subject.to_string(),
+                });
+            }
+        }
+        Ok(objects)
+    }
+
+    /// Unlike the client's own deletion, this leaves no marker behind.
+    pub async fn remove(&self, object: &Object) -> io::Result<()> {
+        self.purge(&object.description_subject).await?;
+        self.purge(&self.piece_subject(&object.pieces.upload)).await
+    }
+
+    /// Removes the pieces that interrupted uploads have left.
+    pub async fn sweep(&self, complete: &[Object]) -> io::Result<()> {
+        let complete = complete.iter().map(|it| &it.pieces.upload);
+        let complete = BTreeSet::from_iter(complete.map(|upload| self.piece_subject(upload)));
+        let handle = self.stream.handle().await?;
+        let subjects = handle.info_with_subjects(self.piece_subject(">")).await;
+        let subjects = subjects.map_err(failure)?.try_collect::<Vec<_>>().await;
+        for (subject, _) in subjects.map_err(failure)? {
+            if !complete.contains(&subject)
+                && let Some(first) = self.stream.first(&subject, 1).await?
+                && SystemTime::from(first.time) + LONGEST_UPLOAD < SystemTime::now()
+            {
+                self.purge(&subject).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn purge(&self, subject: &str) -> io::Result<()> {
+        self.stream.purge(json!({"filter": subject})).await
+    }
+
+    fn piece_subject(&self, upload: &str) -> String {
+        format!("$O.{}.C.{upload}", self.bucket)
+    }
+}
+
+fn pieces(info: ObjectInfo) -> Pieces {
+    Pieces {
+        upload: info.nuid,
+        bytes: info.size as u64,
+    }
+}
+
+fn read_name(name: &str) -> Option<(Kind, u64)> {
+    let mut parts = name.split('-');
+    let word = parts.next()?;
+    let mut kinds = [Kind::Checkpoint, Kind::Record].into_iter();
+    let kind = kinds.find(|kind| kind.word() == word)?;
+    Some((kind, parts.next()?.parse().ok()?))
+}

@@ -1,0 +1,96 @@
+//! The nodes of a replicated space, and their leases, as records in its log.
+//!
+//! A node's ephemeral assertions and leases last while it is a member. One record ends all three,
+//! and a node appends only after it has read every earlier record. So a node that was taken for
+//! dead knows so before it can write, whatever its clock says.
+
+use std::sync::Arc;
+
+use liitu_protocol::Term;
+
+use crate::cluster::NodeId;
+use crate::store::{Entry, Row, SessionId, State};
+
+const MEMBER_PREFIX: &str = "cluster/node/";
+const LEASE_PREFIX: &str = "cluster/lease/";
+/// The graphs that a lease's holders have locked, one on each line. They outlast the lease.
+const LOCK_PREFIX: &str = "cluster/locks/";
+
+pub fn member_record(node: NodeId) -> String {
+    format!("{MEMBER_PREFIX}{node:08x}")
+}
+
+pub fn lease_record(name: &str) -> String {
+    format!("{LEASE_PREFIX}{name}")
+}
+
+pub fn lock_record(lease_record: &str) -> String {
+    lease_record.replacen(LEASE_PREFIX, LOCK_PREFIX, 1)
+}
+
+pub fn is_locked(state: &State, graph: &Term) -> bool {
+    let locks = state.records_under(LOCK_PREFIX);
+    let mut locked = locks.flat_map(|(_, graphs)| graphs.lines());
+    locked.any(|it| Some(it) == graph.as_iri())
+}
+
+/// The value of a lease's record. It differs each time that the lease is taken.
+pub fn new_tenure(node: NodeId) -> Arc<str> {
+    format!("{node:08x}/{:016x}", fastrand::u64(..)).into()
+}
+
+pub fn tenant(tenure: &str) -> Option<NodeId> {
+    NodeId::from_str_radix(tenure.split_once('/')?.0, 16).ok()
+}
+
+pub fn session_id(node: NodeId, count: u32) -> SessionId {
+    SessionId::from(node) << 32 | SessionId::from(count)
+}
+
+fn node_of(session: SessionId) -> NodeId {
+    (session >> 32) as NodeId
+}
+
+pub fn members(state: &State) -> impl Iterator<Item = NodeId> {
+    let records = state.records_under(MEMBER_PREFIX);
+    records.filter_map(|(name, _)| NodeId::from_str_radix(&name[MEMBER_PREFIX.len()..], 16).ok())
+}
+
+/// The names of the records of a node's leases.
+pub fn leases_of(state: &State, node: NodeId) -> impl Iterator<Item = &String> {
+    let leases = state.records_under(LEASE_PREFIX);
+    leases.filter_map(move |(name, tenure)| (tenant(tenure) == Some(node)).then_some(name))
+}
+
+/// The entries that end a node's membership and its leases.
+pub fn dismissal(state: &State, node: NodeId) -> Vec<Entry> {
+    let names = leases_of(state, node).cloned().chain([member_record(node)]);
+    Vec::from_iter(names.map(|name| Entry::Record { name, value: None }))
+}
+
+/// The ephemeral assertions whose node is not a member.
+pub fn orphans(state: &State) -> Vec<Row> {
+    let members = Vec::from_iter(members(state));
+    let mut rows = state.dataset.ephemeral(0..=SessionId::MAX);
+    rows.retain(|row| {
+        let session = state.dataset.origin(row).session;
+        session.is_some_and(|session| !members.contains(&node_of(session)))
+    });
+    rows
+}
+
+/// Whether a record dismisses `node`, and ends ephemeral assertions of its clients.
+pub fn bereaves(record: &[Entry], node: NodeId) -> bool {
+    let dismisses = |entry: &Entry| match entry {
+        Entry::Record { name, value: None } => *name == member_record(node),
+        _ => false,
+    };
+    let ends_assertions = |entry: &Entry| match entry {
+        Entry::Commit(commit) => {
+            let mut sessions = commit.delta.origins.iter().filter_map(|it| it.session);
+            sessions.any(|session| node_of(session) == node)
+        }
+        _ => false,
+    };
+    record.iter().any(dismisses) && record.iter().any(ends_assertions)
+}

@@ -1,0 +1,331 @@
+//! The writer's loop on a node of a cluster, where other nodes append to the same log.
+//!
+//! A group is planned on the last record that this node has, and offered for the next position. If
+//! another node's record takes it, the group is undone, and planned again after that record. Even a
+//! group that changes nothing is appended: only that shows that its answers were up to date.
+
+use std::collections::VecDeque;
+use std::io;
+use std::sync::Arc;
+use std::sync::mpsc::Receiver;
+use std::time::{Duration, Instant};
+
+use liitu_protocol::{Error, ErrorKind, Seq, Timestamp};
+
+use super::members::{bereaves, dismissal, member_record, members, orphans};
+use super::request::{Reply, Request};
+use super::writer::{MAX_GROUP_TIME, Writer};
+use crate::cluster::{Link, NodeId, RETRY_SECONDS};
+use crate::store::Entry;
+
+/// How often the loop looks for silent nodes and lapsed claims.
+const TICK: Duration = Duration::from_millis(100);
+/// How long a node that is stopping tries to commit what it was asked, and to leave in good order.
+const LEAVING_TIME: Duration = Duration::from_secs(5);
+const UNKNOWN: &str = "the write may or may not be stored, and a key makes it safe to repeat";
+const UNTRIED: &str = "nothing was written";
+
+/// Told the name of each record that another node has changed, once readers see the change.
+pub type RecordObserver = Box<dyn Fn(&str) + Send>;
+
+pub struct Replica {
+    writer: Writer,
+    link: Arc<Link>,
+    observer: RecordObserver,
+    backlog: VecDeque<Request>,
+    stopping: Option<Instant>,
+    /// Why records that are known to be stored cannot be read.
+    unreadable: Option<String>,
+    was_troubled: bool,
+}
+
+/// What the loop does next.
+enum Next {
+    Proceed,
+    Wait(Duration),
+    Stop,
+}
+
+impl Replica {
+    pub fn new(writer: Writer, link: Arc<Link>, observer: RecordObserver) -> Self {
+        Self {
+            writer,
+            link,
+            observer,
+            backlog: VecDeque::new(),
+            stopping: None,
+            unreadable: None,
+            was_troubled: false,
+        }
+    }
+
+    pub fn run(mut self, requests: Receiver<Request>) {
+        let mut next = Ok(Next::Proceed);
+        loop {
+            let first = match next {
+                Ok(Next::Proceed) => None,
+                Ok(Next::Wait(time)) => requests.recv_timeout(time).ok(),
+                Ok(Next::Stop) => return,
+                Err(cause) => return self.give_up(&cause),
+            };
+            for request in first.into_iter().chain(requests.try_iter()) {
+                match request {
+                    Request::Wake => {}
+                    Request::Stop => drop(self.stopping.get_or_insert_with(Instant::now)),
+                    _ if self.stopping.is_some() => {}
+                    request => self.backlog.push_back(request),
+                }
+            }
+            next = self.round();
+            self.writer.sweeper.sweep_if_due();
+        }
+    }
+
+    /// A node that has fallen out of step opens the space again. One that cannot trust the log
+    /// keeps what it has for the operator to look at.
+    fn give_up(&mut self, cause: &io::Error) {
+        let reason = if cause.kind() == io::ErrorKind::NotFound {
+            tracing::warn!("opening the space again: {cause}");
+            self.link.outdate();
+            format!("this node is catching up, because {cause}")
+        } else {
+            tracing::error!("the space takes no more writes on this node: {cause}");
+            cause.to_string()
+        };
+        self.link.close(&reason);
+        self.refuse(UNTRIED, &reason);
+    }
+
+    fn round(&mut self) -> io::Result<Next> {
+        self.follow()?;
+        let outage = self.link.outage().or_else(|| self.unreadable.clone());
+        let trouble = outage.clone().or_else(|| self.link.doubt());
+        self.report(trouble.as_deref());
+        if let Some(trouble) = &trouble {
+            self.refuse(UNTRIED, trouble);
+        }
+        let is_late = |since: Instant| trouble.is_some() || since.elapsed() > LEAVING_TIME;
+        if self.stopping.is_some_and(is_late) {
+            return Ok(Next::Stop);
+        }
+        if outage.is_some() {
+            return Ok(Next::Wait(TICK));
+        }
+        let dead = members(&self.writer.state);
+        let dead = dead.filter(|&node| node != self.link.node && self.link.seems_dead(node));
+        let dead = Vec::from_iter(dead);
+        let is_in_doubt = trouble.is_some();
+        let is_behind = self.link.head() > self.writer.state.position;
+        if !(is_in_doubt || !dead.is_empty() || self.has_work()) {
+            self.release_claim();
+            let pause = self.writer.time_to_next_deadline().min(TICK);
+            return Ok(Next::Wait(if is_behind { Duration::ZERO } else { pause }));
+        }
+
+        let must_yield = self.link.peers.must_yield(Instant::now());
+        let grants_turn = self.writer.turns.is_wanted();
+        if must_yield || is_behind || grants_turn {
+            self.claim();
+        }
+        if self.link.peers.must_yield(Instant::now()) {
+            return Ok(Next::Wait(TICK));
+        }
+        if is_behind {
+            return Ok(Next::Proceed);
+        }
+        let is_leaving = self.stopping.is_some() && self.backlog.is_empty();
+        let must_append = self.plan(&dead, grants_turn, is_leaving) || is_in_doubt;
+        let is_stored = self.commit(must_append)?;
+        Ok(if is_stored && is_leaving {
+            Next::Stop
+        } else {
+            Next::Proceed
+        })
+    }
+
+    /// Takes in other nodes' records, for about as long as a group may take.
+    fn follow(&mut self) -> io::Result<()> {
+        let (started, mut entries) = (Instant::now(), Vec::new());
+        let (start, mut outcome) = (self.writer.state.position, Ok(()));
+        while outcome.is_ok() && started.elapsed() <= MAX_GROUP_TIME && !self.link.is_closed() {
+            match self.writer.take_next_record() {
+                Ok(None) => break,
+                Ok(Some(record)) => {
+                    if bereaves(&record, self.link.node) {
+                        let detail = "the other nodes took it for dead, and ended its clients' \
+                                      ephemeral assertions";
+                        outcome = Err(io::Error::new(io::ErrorKind::NotFound, detail));
+                    }
+                    entries.extend(record);
+                }
+                Err(cause) => outcome = Err(cause),
+            }
+        }
+        let is_spoilt = matches!(&outcome, Err(it) if it.kind() == io::ErrorKind::InvalidData);
+        if self.writer.state.position > start && !is_spoilt {
+            self.writer.publish(&entries);
+            for entry in &entries {
+                if let Entry::Record { name, .. } = entry {
+                    (self.observer)(name);
+                }
+            }
+        }
+        self.unreadable = None;
+        match outcome {
+            Err(cause) if !is_lasting(&cause) => {
+                self.unreadable = Some(format!("the log cannot be read: {cause}"));
+                Ok(())
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn has_work(&self) -> bool {
+        let Writer { turns, .. } = &self.writer;
+        !self.backlog.is_empty()
+            || !self.is_member()
+            || self.stopping.is_some()
+            || turns.is_wanted()
+            || self.writer.time_to_next_deadline().is_zero()
+    }
+
+    fn is_member(&self) -> bool {
+        let name = member_record(self.link.node);
+        self.writer.state.records.contains_key(&name)
+    }
+
+    /// Says whether the group has an answer that depends on the log's last record.
+    fn plan(&mut self, dead: &[NodeId], grants_turn: bool, is_leaving: bool) -> bool {
+        let started = Instant::now();
+        self.keep_time();
+        self.keep_members(dead);
+        self.writer.keep_deadlines(started);
+        let mut depends = false;
+        while let Some(request) = self.backlog.pop_front() {
+            depends |= matches!(
+                request,
+                Request::SetPrefixes(..) | Request::SetRecord(..) | Request::Swap(..)
+            );
+            self.writer.handle(request);
+            if started.elapsed() > MAX_GROUP_TIME {
+                break;
+            }
+        }
+        if is_leaving {
+            self.writer.end_turn();
+            self.dismiss(&[self.link.node]);
+        } else if grants_turn {
+            depends |= self.writer.grant_turn();
+        }
+        depends || self.writer.has_transactions()
+    }
+
+    /// Commit times never fall, although the nodes' clocks differ.
+    fn keep_time(&mut self) {
+        let history = &self.writer.state.history;
+        let last = history.last(history.len().min(1)).next();
+        let last = last.map_or(Timestamp(0), |commit| commit.time);
+        self.writer.earliest = self.writer.earliest.max(last);
+    }
+
+    fn keep_members(&mut self, dead: &[NodeId]) {
+        if self.writer.state.position == 0 {
+            let (epoch, seq) = (fastrand::u64(..), Seq(0));
+            self.writer.apply(Entry::Begin { epoch, seq });
+        }
+        let joins = !self.is_member();
+        if joins {
+            self.writer.apply(Entry::Record {
+                name: member_record(self.link.node),
+                value: Some(self.link.node_name().into()),
+            });
+        }
+        if joins || !dead.is_empty() {
+            self.writer.end_turn();
+            self.dismiss(dead);
+        }
+    }
+
+    /// No turn may be in progress, since it could hold back the end of an assertion.
+    fn dismiss(&mut self, nodes: &[NodeId]) {
+        for &node in nodes {
+            if node != self.link.node {
+                let name = self.writer.state.records.get(&member_record(node));
+                tracing::warn!(node = name.map(|it| &**it), "a node has fallen silent");
+            }
+            for entry in dismissal(&self.writer.state, node) {
+                self.writer.apply(entry);
+            }
+        }
+        self.writer.end_assertions(orphans(&self.writer.state));
+    }
+
+    /// Says whether the group was stored.
+    fn commit(&mut self, even_if_empty: bool) -> io::Result<bool> {
+        let Err(cause) = self.writer.store_group(even_if_empty) else {
+            self.release_claim();
+            self.writer.answer_group(None);
+            return Ok(true);
+        };
+        let undone = self.writer.undo_group();
+        let waiting = std::mem::replace(&mut self.backlog, undone.into());
+        if cause.kind() == io::ErrorKind::AlreadyExists {
+            self.claim();
+        } else {
+            let reason = self.link.trouble().unwrap_or_else(|| cause.to_string());
+            self.refuse(UNKNOWN, &reason);
+        }
+        self.backlog.extend(waiting);
+        if is_lasting(&cause) {
+            return Err(cause);
+        }
+        Ok(false)
+    }
+
+    fn claim(&self) {
+        let peers = &self.link.peers;
+        peers.set_claim(peers.own_claim().or(Some(self.writer.state.position)));
+    }
+
+    /// A turn holds back other nodes' writes with the oldest claim there can be.
+    fn release_claim(&self) {
+        let turn = self.writer.turns.holder();
+        self.link.peers.set_claim(turn.map(|_| 0));
+    }
+
+    /// Answers all that waits with an error. The end of a session is kept for better times.
+    fn refuse(&mut self, outcome: &str, reason: &str) {
+        let error = Error::new(ErrorKind::Unavailable, format!("{reason}; {outcome}"));
+        let error = error.with("retry_after", RETRY_SECONDS);
+        let turns = &mut self.writer.turns;
+        let mut waiting = turns.end();
+        waiting.extend(turns.queue.drain(..).map(Request::TakeTurn));
+        waiting.extend(self.backlog.drain(..));
+        self.writer.expiry_held = false;
+        for request in waiting {
+            if let Request::Disconnect(session, _) = request {
+                let again = Request::Disconnect(session, Reply::new(drop));
+                self.backlog.push_back(again);
+            }
+            request.refuse(error.clone());
+        }
+        self.release_claim();
+    }
+
+    fn report(&mut self, trouble: Option<&str>) {
+        match (trouble, self.was_troubled) {
+            (Some(trouble), false) if !self.link.is_closed() => {
+                tracing::warn!("the space takes no writes for now: {trouble}");
+            }
+            (None, true) => tracing::info!("the space takes writes again"),
+            _ => {}
+        }
+        self.was_troubled = trouble.is_some();
+    }
+}
+
+/// Whether trying again is no use.
+fn is_lasting(cause: &io::Error) -> bool {
+    use io::ErrorKind::{InvalidData, NotFound, Unsupported};
+    matches!(cause.kind(), InvalidData | NotFound | Unsupported)
+}

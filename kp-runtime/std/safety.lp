@@ -2,6 +2,7 @@
 %
 % Reads:    the reified statements, and the predicate of each source.
 % Settings: forbidden_head(Predicate) and forbidden_read(Predicate): "name", or a property's IRI.
+%           forbidden_read also takes an external atom's name, such as "&cat".
 % Derives:  reject/2 with unsafe(Variable), forbidden_head(Predicate) or forbidden_read(Predicate),
 %           and deny/2.
 %
@@ -17,6 +18,8 @@
 #defined mincard/2. #defined maxcard/2. #defined mincount/2. #defined maxcount/2.
 #defined aggrelement/1. #defined truth/2. #defined card/1.
 #defined minop/2. #defined maxop/2. #defined weight/2. #defined weightlevel/2. #defined showval/2.
+#defined callname/2. #defined callinputs/2. #defined crname/2. #defined mixedn/2. #defined sortlist/3.
+#defined cnst/2. #defined constn/2. #defined constval/2.
 
 %%% Scopes: a statement, and each element or conditional literal in it
 
@@ -51,6 +54,7 @@ within(R,X) :- item(R,X).
 within(R,T) :- statement(R), weight(R,T).
 within(R,T) :- statement(R), weightlevel(R,T).
 within(R,T) :- statement(R), showval(R,T).
+within(R,T) :- statement(R), crname(R,T).
 within(S,T) :- scope(_,S), termlist(S,_,T).
 within(E,L) :- literal(E,L).
 within(E,L) :- condition(E,L).
@@ -96,6 +100,7 @@ limits(S,K,V) :- equation(S,K,A,_), contains(A,V).
 limits(S,T,V) :- within(S,T), op(T,".."), contains(T,V).
 
 bound(S,V) :- tested(S,L), pred(L,_), pos(L), yields(L,V).
+bound(S,V) :- tested(S,L), callname(L,_), pos(L), contains(L,V).
 bound(S,V) :- equation(S,_,A,Z), yields(A,V), bound(S,W) : contains(Z,W).
 bound(S,V) :- equation(S,K,_,_), limits(S,K,V), bound(S,W) : limits(S,K,W), W != V.
 bound(R,V) :- tested(R,X), not neg(X), guard(X,T,left), minop(X,"="), yields(T,V).
@@ -126,5 +131,34 @@ reject(R,forbidden_head(Name)) :- derived(R,A), names(A,Name), forbidden_head(Na
 reject(S,forbidden_head(Name)) :- source(S), assert(S), head(S,H), pred(H,Name), forbidden_head(Name).
 reject(R,forbidden_read(Name)) :- scope(R,S), tested(S,A), names(A,Name), forbidden_read(Name).
 
+% A mixed predicate holds for each member of its sorts.
+reject(R,forbidden_head(Name)) :- statement(R), mixedn(R,Name), forbidden_head(Name).
+reject(R,forbidden_read(Name)) :- statement(R), sortlist(R,_,T), cnst(T,Name), forbidden_read(Name).
+
 % A forbidden property cannot be read through a variable either.
 deny(R,S) :- statement(R), source(S), head(S,H), pred(H,Name), forbidden_read(Name).
+
+%%% External atoms
+
+% Only a source knows which of its inputs are predicates, so any that could be one counts.
+called(C) :- within(_,C), callname(C,_).
+passed(C,T) :- called(C), alist(C,N,T), callinputs(C,Inputs), N <= Inputs.
+passed(C,T) :- called(C), alist(C,_,T), not callinputs(C,_).
+queried(C,T) :- called(C), callname(C,"&rdf"), alist(C,3,T).
+passed(C,T) :- queried(C,T).
+
+% The terms that an input is made of, as `p` is in `-p/1`, in `(p;q)` and in a constant defined as `p`.
+spells(T,T) :- passed(_,T).
+spells(T,U) :- spells(T,X), op(X,"/"), larg(X,U).
+spells(T,U) :- spells(T,X), op(X,"-"), not larg(X,_), rarg(X,U).
+spells(T,U) :- spells(T,X), altlist(X,_,U).
+spells(T,U) :- spells(T,X), cnst(X,Name), constn(D,Name), constval(D,U).
+
+% IRIs come after all strings in the order of terms, and none comes before this one.
+forbidden_property(Name) :- forbidden_read(Name), Name >= <A:>.
+
+names(C,Name) :- called(C), callname(C,Name).
+names(C,Name) :- passed(C,T), spells(T,U), cnst(U,Name).
+names(C,Name) :- passed(C,T), spells(T,U), termvalue(U,Name), forbidden_property(Name).
+% What `&rdf` finds is no source and cannot be denied, so a variable may name any property.
+names(C,Name) :- queried(C,T), contains(T,_), forbidden_property(Name).

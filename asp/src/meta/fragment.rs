@@ -61,6 +61,9 @@ fn rewrite(statement: StatementKind) -> Result<Vec<StatementKind>, Refusal> {
         }) => return Ok(vec![StatementKind::ShowNothing, show_property(name)]),
         StatementKind::Weak { .. } => return refuse("weak constraints and `#minimize`"),
         StatementKind::External { .. } => return refuse("`#external`"),
+        StatementKind::Restoring { .. } => return refuse("consistency-restoring rules"),
+        StatementKind::TimeSort { .. } => return refuse("`#csort`"),
+        StatementKind::Mixed { .. } => return refuse("`#mixed`"),
         other => other,
     };
     Ok(vec![rewritten])
@@ -107,6 +110,10 @@ fn rewrite_head(head: Head) -> Result<Head, Refusal> {
                 kind: LiteralKind::Atom(_) | LiteralKind::Boolean(false),
             },
         ) => Ok(Head::Literal(as_triple(literal))),
+        Head::Literal(Literal {
+            kind: LiteralKind::Difference { .. },
+            ..
+        }) => refuse("difference constraints"),
         Head::Literal(_) => refuse("negation, comparisons and `#true` in heads"),
         Head::Disjunction(_) => refuse("disjunctions and conditional heads"),
         Head::Choice(_) => refuse("choice rules"),
@@ -192,6 +199,10 @@ fn conjunction(literals: Vec<Literal>, bound: &mut Bound) -> Result<Vec<Literal>
             (LiteralKind::Comparison { rest, .. }, _) if rest.len() > 1 => {
                 simple.extend(unchain(literal)?);
             }
+            (LiteralKind::Call(call), _) => {
+                return Err(Refusal("external atoms".to_owned(), call.position));
+            }
+            (LiteralKind::Difference { .. }, _) => return refuse("difference constraints"),
             _ => simple.push(as_triple(literal)),
         }
     }

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::graph::{Child, Graph, Node, NodeId};
-use super::vocabulary::{Class, INTERVAL, NOT, NOT_NOT, Property};
+use super::vocabulary::{CALL_MARK, Class, INTERVAL, NOT, NOT_NOT, Property};
 use crate::Symbol;
 use crate::syntax::ast::{
-    Aggregate, Atom, BodyItem, Comparator, Conditional, Element, Guard, Head, HeadElement, Literal,
-    LiteralKind, Name, Position, Set, Sign, Signature, Statement, StatementKind, Term,
+    Aggregate, Atom, BodyItem, Call, Comparator, Conditional, Element, Guard, Head, HeadElement,
+    Literal, LiteralKind, Name, Position, Set, Sign, Signature, Statement, StatementKind, Term,
 };
 use crate::syntax::spelling::Spelled;
 
@@ -165,6 +165,14 @@ impl Build for StatementKind {
                 graph.child(node, Property::Head, head);
                 (node, body)
             }
+            Self::Restoring { name, head, body } => {
+                let node = graph.add(Class::RestoringRule);
+                if let Some(name) = name {
+                    graph.child(node, Property::RuleName, name);
+                }
+                graph.child(node, Property::Head, head);
+                (node, body)
+            }
             Self::Weak {
                 weight,
                 priority,
@@ -200,6 +208,24 @@ impl Build for StatementKind {
                 let node = graph.add(Class::Prefix);
                 graph.text(node, Property::Name, name.clone());
                 graph.value(node, Property::Namespace, Symbol::Iri(iri.clone()));
+                return node;
+            }
+            Self::TimeSort { name, low, high } => {
+                let node = graph.add(Class::ConstraintSort);
+                graph.text(node, Property::Name, name.clone());
+                graph.child(node, Property::Low, low);
+                graph.child(node, Property::High, high);
+                return node;
+            }
+            Self::Mixed { name, sorts } => {
+                let node = graph.add(Class::MixedPredicate);
+                graph.text(node, Property::Name, name.clone());
+                let constant = |sort: &Arc<str>| Term::Function(sort.clone(), Vec::new());
+                graph.list(
+                    node,
+                    Property::Sort,
+                    &Vec::from_iter(sorts.iter().map(constant)),
+                );
                 return node;
             }
             Self::ShowNothing => return graph.add(Class::ShowNothing),
@@ -293,6 +319,11 @@ impl Build for Literal {
                 graph.list(node, Property::Link, &rest[1..]);
                 node
             }
+            LiteralKind::Call(call) => call.build(graph),
+            LiteralKind::Difference { term, guard } => {
+                let operator = guard.comparator.spelling();
+                graph.operation(Class::Difference, Some(term), operator, &guard.term)
+            }
             LiteralKind::Boolean(truth) => {
                 graph.constant(Class::Boolean, Symbol::function(truth.to_string(), []))
             }
@@ -317,6 +348,19 @@ impl Build for Atom {
             [arguments] => graph.list(node, Property::Argument, arguments),
             alternatives => graph.list(node, Property::Alternative, alternatives),
         }
+        node
+    }
+}
+
+impl Build for Call {
+    fn build(&self, graph: &mut Graph) -> NodeId {
+        let node = graph.add(Class::Call);
+        graph.text(node, Property::Name, format!("{CALL_MARK}{}", self.name));
+        if let Some(inputs) = self.inputs {
+            graph.value(node, Property::Inputs, Symbol::Integer(inputs as i64));
+        }
+        graph.position(node, self.position);
+        graph.list(node, Property::Argument, &self.arguments);
         node
     }
 }

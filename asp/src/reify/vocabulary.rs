@@ -6,6 +6,8 @@ pub(super) const NAMESPACE: &str = "urn:liitu:rule#";
 
 /// The operator of an interval, which is an operation in reified programs.
 pub(super) const INTERVAL: &str = "..";
+/// What the name of a call starts with, in either spelling, so that it is no predicate's name.
+pub(super) const CALL_MARK: char = '&';
 pub(super) const NOT: &str = "not";
 pub(super) const NOT_NOT: &str = "not not";
 
@@ -48,6 +50,11 @@ words!(Class {
     Function = "Function",
     Operation = "Operation",
     Pool = "Pool",
+    RestoringRule = "RestoringRule",
+    ConstraintSort = "ConstraintSort",
+    MixedPredicate = "MixedPredicate",
+    Call = "Call",
+    Difference = "Difference",
 });
 
 words!(Property {
@@ -84,6 +91,11 @@ words!(Property {
     Namespace = "namespace",
     Line = "line",
     Column = "column",
+    RuleName = "ruleName",
+    Low = "low",
+    High = "high",
+    Sort = "sort",
+    Inputs = "inputs",
 });
 
 /// What a property leads to.
@@ -103,10 +115,12 @@ impl Property {
             Self::Statement | Self::Tag | Self::Body | Self::Condition | Self::Element => {
                 Range::Collection
             }
-            Self::Argument | Self::Alternative | Self::Term | Self::Link => Range::Sequence,
+            Self::Argument | Self::Alternative | Self::Term | Self::Link | Self::Sort => {
+                Range::Sequence
+            }
             Self::Head | Self::Literal | Self::Left | Self::Right => Range::Node,
             Self::LeftGuard | Self::RightGuard | Self::Weight | Self::Priority => Range::Node,
-            Self::Definition | Self::Shows => Range::Node,
+            Self::Definition | Self::Shows | Self::RuleName | Self::Low | Self::High => Range::Node,
             _ => Range::Value,
         }
     }

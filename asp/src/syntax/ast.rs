@@ -23,6 +23,23 @@ pub(crate) struct Statement {
 pub(crate) enum StatementKind {
     /// A rule, fact or constraint.
     Rule { head: Head, body: Vec<BodyItem> },
+    /// `name: head +- body.`, a consistency-restoring rule. The name may be left out.
+    Restoring {
+        name: Option<Term>,
+        head: Head,
+        body: Vec<BodyItem>,
+    },
+    /// `#csort name(low..high).`
+    TimeSort {
+        name: Arc<str>,
+        low: Term,
+        high: Term,
+    },
+    /// `#mixed name(sort, …).`, with at least one sort.
+    Mixed {
+        name: Arc<str>,
+        sorts: Vec<Arc<str>>,
+    },
     /// A weak constraint. Each element of `#minimize` is one, and `#maximize` negates the weight.
     Weak {
         weight: Term,
@@ -171,6 +188,24 @@ pub(crate) enum LiteralKind {
     },
     /// `#true` or `#false`.
     Boolean(bool),
+    Call(Call),
+    /// `&diff{ term } <= bound`, where the term is usually `x - y`.
+    Difference {
+        term: Term,
+        guard: Guard,
+    },
+}
+
+/// An external atom.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Call {
+    /// Without the `&` or `#`.
+    pub name: Arc<str>,
+    /// The inputs, and then the outputs.
+    pub arguments: Vec<Term>,
+    /// How many of them stand in the brackets of `&name[…](…)`; `None` for `#name(…)`.
+    pub inputs: Option<usize>,
+    pub position: Position,
 }
 
 #[derive(Clone, Debug, PartialEq)]

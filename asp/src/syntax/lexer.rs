@@ -26,6 +26,8 @@ pub(super) enum Kind {
     Colon,
     If,
     WeakIf,
+    /// `:+`, or `+-` where the parser takes it for the arrow of a consistency-restoring rule.
+    Restoring,
     Bar,
     At,
     Tilde,
@@ -100,6 +102,11 @@ impl<'a> Lexer<'a> {
             dialect,
             annotations: Vec::new(),
         }
+    }
+
+    /// A lexer at the start of the same text.
+    pub fn restarted(&self) -> Self {
+        Self::new(self.text, Position::default(), self.dialect)
     }
 
     /// The text after the last token.
@@ -244,6 +251,7 @@ impl<'a> Lexer<'a> {
             (b';', _) => (Kind::Semicolon, 1),
             (b':', b'-') => (Kind::If, 2),
             (b':', b'~') => (Kind::WeakIf, 2),
+            (b':', b'+') => (Kind::Restoring, 2),
             (b':', _) => (Kind::Colon, 1),
             (b'{', _) => (Kind::OpenBrace, 1),
             (b'}', _) => (Kind::CloseBrace, 1),

@@ -15,7 +15,9 @@ pub use decode::decode;
 pub use options::{Dialect, ParseOptions, UnknownDialect};
 pub(crate) use print::Printed;
 pub(crate) use source::{parse_each, parse_term};
-pub(crate) use values::{check_constant, check_tag, is_identifier, is_prefix_name, is_variable};
+pub(crate) use values::{
+    check_constant, check_tag, is_identifier, is_prefix_name, is_variable, may_follow_hash,
+};
 
 /// The greatest height of a term, so that no recursion over a tree overflows a small stack.
 pub(crate) const MAX_DEPTH: usize = 200;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::ast::{Head, Literal, LiteralKind, Sign, Term, UnaryOperator};
+use super::ast::{Call, Head, Literal, LiteralKind, Set, Sign, Term, UnaryOperator};
 use super::lexer::{Kind, sole_token};
 use super::walk::Walk;
 use crate::{Function, Symbol};
@@ -14,6 +14,16 @@ pub(crate) fn is_identifier(text: &str) -> bool {
 
 pub(crate) fn is_variable(text: &str) -> bool {
     sole_token(text) == Some(Kind::Variable)
+}
+
+/// The words that mean something else after `#`, and so cannot name an external atom there.
+const KEYWORDS: &str = "true false inf infimum sup supremum const csort defined edge external \
+    heuristic hide include maximise maximize minimise minimize mixed prefix program project script \
+    show theory";
+
+/// Whether `#name(…)` is an external atom.
+pub(crate) fn may_follow_hash(name: &str) -> bool {
+    is_identifier(name) && !name.contains('\'') && KEYWORDS.split(' ').all(|word| word != name)
 }
 
 pub(crate) fn is_prefix_name(text: &str) -> bool {
@@ -61,6 +71,13 @@ impl Literal {
         let sign = Sign::Positive;
         Self { sign, kind }
     }
+
+    fn as_call(&self) -> Option<&Call> {
+        match &self.kind {
+            LiteralKind::Call(call) => Some(call),
+            _ => None,
+        }
+    }
 }
 
 impl Head {
@@ -69,6 +86,31 @@ impl Head {
         sign: Sign::Positive,
         kind: LiteralKind::Boolean(false),
     });
+
+    /// The first external atom that is not in a condition. No valid head has one.
+    pub(crate) fn derived_call(&self) -> Option<&Call> {
+        match self {
+            Self::Literal(literal) => literal.as_call(),
+            Self::Disjunction(elements) | Self::Choice(Set { elements, .. }) => elements
+                .iter()
+                .find_map(|element| element.literal.as_call()),
+            Self::Aggregate(aggregate) => {
+                let mut elements = aggregate.elements.iter();
+                elements.find_map(|element| element.conditional.literal.as_call())
+            }
+        }
+    }
+
+    /// Whether a consistency-restoring rule may have this head.
+    pub(crate) fn can_restore(&self) -> bool {
+        match self {
+            Self::Literal(Literal { sign, kind }) => {
+                *sign == Sign::Positive && matches!(kind, LiteralKind::Atom(_))
+            }
+            Self::Disjunction(_) | Self::Choice(_) => true,
+            Self::Aggregate(_) => false,
+        }
+    }
 }
 
 impl Term {

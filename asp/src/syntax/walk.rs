@@ -62,6 +62,11 @@ impl Walk for Literal {
                 first.walk_terms(visit);
                 rest.walk_terms(visit);
             }
+            LiteralKind::Call(call) => call.arguments.walk_terms(visit),
+            LiteralKind::Difference { term, guard } => {
+                term.walk_terms(visit);
+                guard.walk_terms(visit);
+            }
             LiteralKind::Boolean(_) => {}
         }
     }

@@ -1,5 +1,6 @@
 //! Programs as text and in reified form, through the public interface.
 
+mod extensions;
 mod facts;
 mod files;
 mod generator;

@@ -193,6 +193,13 @@ fn what_is_outside_the_fragment_is_refused_by_name() {
         "a(X) :- b.",
         "#const n = n + 1.",
         "%@tag derives(a)\nb.",
+        "a(X) :- &cat[a,b](X).",
+        "a :- b : not #cat(a,b,c).",
+        "&diff{ x - y } <= 1.",
+        "a :- &diff{ x - y } <= 1.",
+        "#csort time(0..9).",
+        "#mixed at(time). #csort time(0..9).",
+        "r1: a +- b.",
     ];
     let report = programs.map(|text| {
         let program = Program::parse("test.lp", text, &ParseOptions::default()).unwrap();

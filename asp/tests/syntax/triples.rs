@@ -174,6 +174,7 @@ fn damaged_graphs_are_refused_or_print_as_programs() {
     texts.sort();
     let mut random = fastrand::Rng::with_seed(3);
     let mut refused = 0;
+    let trials = 150 * texts.len();
     for (_, text) in texts {
         let original = parse(&text).to_triples(IRI);
         for _ in 0..150 {
@@ -192,7 +193,8 @@ fn damaged_graphs_are_refused_or_print_as_programs() {
             }
         }
     }
-    assert!((300..800).contains(&refused), "{refused} were refused");
+    let expected = trials / 3..trials * 8 / 9;
+    assert!(expected.contains(&refused), "{refused} were refused");
 }
 
 #[test]

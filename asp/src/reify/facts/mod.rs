@@ -45,12 +45,16 @@ const EDGES: &[(&str, Property, Option<Class>)] = &[
     ("func", Property::Name, Some(Class::Function)),
     ("constn", Property::Name, Some(Class::ConstantDefinition)),
     ("prefixn", Property::Name, Some(Class::Prefix)),
+    ("csortn", Property::Name, Some(Class::ConstraintSort)),
+    ("mixedn", Property::Name, Some(Class::MixedPredicate)),
+    ("callname", Property::Name, Some(Class::Call)),
     ("cnst", Property::Value, Some(Class::Constant)),
     ("const", Property::Value, Some(Class::Constant)),
     ("truth", Property::Value, Some(Class::Boolean)),
     ("op", Property::Operator, Some(Class::Operation)),
     ("bop", Property::Operator, Some(Class::Comparison)),
     ("linkop", Property::Operator, Some(Class::Link)),
+    ("diffop", Property::Operator, Some(Class::Difference)),
     ("larg", Property::Left, None),
     ("rarg", Property::Right, None),
     ("linklist", Property::Link, None),
@@ -71,6 +75,11 @@ const EDGES: &[(&str, Property, Option<Class>)] = &[
     ("showval", Property::Shows, None),
     ("externalval", Property::Default, None),
     ("prefixval", Property::Namespace, None),
+    ("crname", Property::RuleName, None),
+    ("csortlow", Property::Low, None),
+    ("csorthigh", Property::High, None),
+    ("sortlist", Property::Sort, None),
+    ("callinputs", Property::Inputs, None),
 ];
 
 /// Facts that follow from the others. They are written for metaprograms, and not read.
@@ -78,6 +87,7 @@ const SHORTCUTS: &[&str] = &[
     "rulepred",
     "rulevar",
     "rulecomposite",
+    "rulecall",
     "maxrulectr",
     "freectr",
     "termvalue",
@@ -86,6 +96,7 @@ const SHORTCUTS: &[&str] = &[
 /// Facts that have a shape of their own.
 const IRREGULAR: &[&str] = &[
     "hasrule",
+    "crrule",
     "body",
     "bodycount",
     "pos",

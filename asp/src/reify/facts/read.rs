@@ -76,6 +76,8 @@ struct Collector {
     /// `bodycount` and `compositenum`.
     counts: Vec<(NodeId, &'static str, i64)>,
     positives: Vec<NodeId>,
+    /// `crrule`, which refines `rule`.
+    restoring: Vec<NodeId>,
     tags: Vec<(Symbol, Symbol, Position)>,
 }
 
@@ -94,6 +96,7 @@ impl Collector {
             qualifiers: BTreeMap::new(),
             counts: Vec::new(),
             positives: Vec::new(),
+            restoring: Vec::new(),
             tags: Vec::new(),
         }
     }
@@ -144,6 +147,10 @@ impl Collector {
             ("pos", [id]) => {
                 let node = self.node(id);
                 self.positives.push(node);
+            }
+            ("crrule", [id]) => {
+                let node = self.node(id);
+                self.restoring.push(node);
             }
             ("neg", [id]) => self.set(id, Property::Negation, Symbol::String(NOT.into())),
             ("negneg", [id]) => self.set(id, Property::Negation, Symbol::String(NOT_NOT.into())),
@@ -223,6 +230,12 @@ impl Collector {
             if node.values(Property::Predicate).next().is_some() {
                 node.class.get_or_insert(Class::Atom);
             }
+        }
+        for &node in &self.restoring {
+            self.source.graph.nodes[node]
+                .class
+                .take_if(|class| *class == Class::Rule);
+            self.source.classify(node, Class::RestoringRule)?;
         }
         for &node in &self.positives {
             let mut negations = self.source.graph.nodes[node].values(Property::Negation);

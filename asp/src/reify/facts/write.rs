@@ -146,6 +146,11 @@ impl Writer<'_> {
         let has_body = node.children(Property::Body).next().is_some();
         match node.class {
             Some(Class::Rule) if !has_body => self.numbers("assert", &[id]),
+            // Policies about rules must see it, and even without a body it is no fact.
+            Some(Class::RestoringRule) => {
+                self.numbers("rule", &[id]);
+                self.numbers("crrule", &[id]);
+            }
             // `bop` tells its class, and in a body it has `bexpr/2`.
             Some(Class::Comparison) => {}
             class => {
@@ -158,18 +163,23 @@ impl Writer<'_> {
 
     fn shortcuts(&mut self, node: &Node, id: i64, owner: i64) {
         let has_sign = node.values(Property::Negation).next().is_some();
-        if matches!(node.class, Some(Class::Atom | Class::Boolean)) && !has_sign {
+        if matches!(
+            node.class,
+            Some(Class::Atom | Class::Boolean | Class::Call | Class::Difference)
+        ) && !has_sign
+        {
             self.numbers("pos", &[id]);
         }
         match node.class {
             Some(Class::Atom) => self.numbers("rulepred", &[owner, id]),
+            Some(Class::Call) => self.numbers("rulecall", &[self.out.id, id]),
             Some(Class::Variable) => self.numbers("rulevar", &[self.out.id, id]),
             Some(Class::Conditional) => self.numbers("rulecomposite", &[self.out.id, id]),
             _ => {}
         }
         let takes_arguments = matches!(
             node.class,
-            Some(Class::Atom | Class::Function | Class::Arguments)
+            Some(Class::Atom | Class::Function | Class::Arguments | Class::Call)
         );
         if takes_arguments && node.children(Property::Alternative).next().is_none() {
             let arity = node.children(Property::Argument).count();

@@ -1,17 +1,25 @@
 //! Reads literals, and the heads and body items that are made of them.
 
-use super::{Open, Read, Reader, boolean, spelled, string};
+use super::{Open, Read, Reader, boolean, natural, spelled, string};
 use crate::Symbol;
 use crate::reify::graph::NodeId;
-use crate::reify::vocabulary::{Class, NOT, NOT_NOT, Property};
+use crate::reify::vocabulary::{CALL_MARK, Class, NOT, NOT_NOT, Property};
 use crate::syntax::ast::{
-    Aggregate, Atom, BodyItem, Comparator, Conditional, Element, Guard, Head, HeadElement, Literal,
-    LiteralKind, Name, Set, Sign,
+    Aggregate, Atom, BodyItem, Call, Comparator, Conditional, Element, Guard, Head, HeadElement,
+    Literal, LiteralKind, Name, Set, Sign,
 };
-use crate::syntax::{MAX_DEPTH, is_identifier};
+use crate::syntax::{MAX_DEPTH, is_identifier, may_follow_hash};
 
 impl<'a> Reader<'a> {
     pub(super) fn head(&mut self, id: NodeId) -> Read<Head> {
+        let head = self.any_head(id)?;
+        if head.derived_call().is_some() {
+            return self.fail(id, "is a head, so it can have a call only in a condition");
+        }
+        Ok(head)
+    }
+
+    fn any_head(&mut self, id: NodeId) -> Read<Head> {
         self.enter(id, |reader, open| match open.class {
             Class::Set => reader.set(open).map(Head::Choice),
             Class::Aggregate => reader
@@ -49,6 +57,11 @@ impl<'a> Reader<'a> {
         let kind = match open.class {
             Class::Atom => LiteralKind::Atom(self.atom(open)?),
             Class::Comparison => self.comparison(open)?,
+            Class::Call => LiteralKind::Call(self.call(open)?),
+            Class::Difference => LiteralKind::Difference {
+                term: self.child_term(open, Property::Left)?,
+                guard: self.link(open)?,
+            },
             Class::Boolean => {
                 LiteralKind::Boolean(self.value(open, Property::Value, "a boolean", boolean)?)
             }
@@ -109,6 +122,29 @@ impl<'a> Reader<'a> {
             name,
             negated,
             alternatives,
+            position: self.position(open)?,
+        })
+    }
+
+    fn call(&mut self, open: &mut Open<'a>) -> Read<Call> {
+        let arguments = self.arguments(open, MAX_DEPTH)?;
+        let expected = "a count of some of its arguments";
+        let inputs = self.optional(open, Property::Inputs, expected, |value| {
+            Some(natural(value)? as usize).filter(|&count| count <= arguments.len())
+        })?;
+        let (expected, valid): (_, fn(&str) -> bool) = match inputs {
+            Some(_) => ("`&` and an identifier", is_identifier),
+            None => ("`&` and a name that `#name(…)` can have", may_follow_hash),
+        };
+        let name = self.value(open, Property::Name, expected, |value| {
+            string(value)?
+                .strip_prefix(CALL_MARK)
+                .filter(|name| valid(name))
+        })?;
+        Ok(Call {
+            name: name.into(),
+            arguments,
+            inputs,
             position: self.position(open)?,
         })
     }

@@ -1,10 +1,14 @@
 //! Reads statements.
 
+use std::sync::Arc;
+
 use super::{Open, Read, Reader, natural, spelled};
 use crate::Symbol;
 use crate::reify::graph::NodeId;
 use crate::reify::vocabulary::{Class, Property};
-use crate::syntax::ast::{BodyItem, ExternalValue, Head, Signature, Statement, StatementKind};
+use crate::syntax::ast::{
+    BodyItem, ExternalValue, Head, Signature, Statement, StatementKind, Term,
+};
 use crate::syntax::{check_constant, check_tag, is_identifier, is_prefix_name};
 
 impl<'a> Reader<'a> {
@@ -50,6 +54,13 @@ impl<'a> Reader<'a> {
                 head: Head::FALSE,
                 body: self.body(open)?,
             },
+            Class::RestoringRule => self.restoring_rule(open)?,
+            Class::ConstraintSort => StatementKind::TimeSort {
+                name: self.name(open, "an identifier", is_identifier)?,
+                low: self.child_term(open, Property::Low)?,
+                high: self.child_term(open, Property::High)?,
+            },
+            Class::MixedPredicate => self.mixed(open)?,
             Class::WeakConstraint => self.weak_constraint(open)?,
             Class::ConstantDefinition => self.constant_definition(open)?,
             Class::ShowNothing => StatementKind::ShowNothing,
@@ -70,6 +81,36 @@ impl<'a> Reader<'a> {
             },
             _ => return self.misplaced(open, "a statement"),
         })
+    }
+
+    fn restoring_rule(&mut self, open: &mut Open<'a>) -> Read<StatementKind> {
+        let name = self.optional_child(open, Property::RuleName)?;
+        let head_node = self.child(open, Property::Head)?;
+        let head = self.head(head_node)?;
+        if !head.can_restore() {
+            let complaint = "is the head of a consistency-restoring rule, \
+                             so it must be an atom, a disjunction or a choice";
+            return self.fail(head_node, complaint);
+        }
+        Ok(StatementKind::Restoring {
+            name: name.map(|id| self.term(id)).transpose()?,
+            head,
+            body: self.body(open)?,
+        })
+    }
+
+    fn mixed(&mut self, open: &mut Open<'a>) -> Read<StatementKind> {
+        let name = self.name(open, "an identifier", is_identifier)?;
+        let sorts = self.list(open, Property::Sort, Self::sort)?;
+        self.required(open, Property::Sort, sorts.first())?;
+        Ok(StatementKind::Mixed { name, sorts })
+    }
+
+    fn sort(&mut self, id: NodeId) -> Read<Arc<str>> {
+        match self.term(id)? {
+            Term::Function(name, arguments) if arguments.is_empty() && !name.is_empty() => Ok(name),
+            _ => self.fail(id, "is a sort, so it must be a symbolic constant"),
+        }
     }
 
     fn weak_constraint(&mut self, open: &mut Open<'a>) -> Read<StatementKind> {

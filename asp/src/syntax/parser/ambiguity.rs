@@ -35,10 +35,12 @@ fn stray_domain<'a>(conditional: &'a Conditional, bound: &HashSet<&str>) -> Opti
 
 impl Parser<'_, '_> {
     pub(super) fn warn_if_meant_as_lparse(&mut self, statement: &StatementKind) {
-        let StatementKind::Rule { head, body } = statement else {
+        let (StatementKind::Rule { body, .. } | StatementKind::Restoring { body, .. }) = statement
+        else {
             return;
         };
-        if let (Head::Literal(literal), []) = (head, &body[..])
+        if let StatementKind::Rule { head, .. } = statement
+            && let (Head::Literal(literal), []) = (head, &body[..])
             && let Some(atom) = positive_atom(literal)
             && matches!(&atom.name, Name::Identifier(name) if &**name == "hide")
             && atom.alternatives == [[]]

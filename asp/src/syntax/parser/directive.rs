@@ -11,7 +11,7 @@ use crate::syntax::ast::{
 };
 use crate::syntax::is_prefix_name;
 use crate::syntax::lexer::Kind;
-use crate::syntax::spelling::Spelled;
+use crate::syntax::spelling::{INTERVAL_PRECEDENCE, Spelled};
 
 pub(super) const SLASH: Kind = Kind::Operator(BinaryOperator::Divide);
 
@@ -37,11 +37,13 @@ impl Parser<'_, '_> {
             "#defined" => self.about_signature(StatementKind::Defined)?,
             "#external" => self.external()?,
             "#prefix" => self.prefix()?,
+            "#csort" => self.time_sort()?,
+            "#mixed" => self.mixed()?,
             "#program" => self.program_part()?,
             "#minimize" | "#minimise" => self.optimize(std::convert::identity)?,
             "#maximize" | "#maximise" => self.optimize(negate)?,
             "#true" | "#false" => self.rule()?,
-            _ if self.at_term() => self.rule()?,
+            _ if self.at_term() || self.at_call() => self.rule()?,
             _ => return Err(self.refuse_directive()),
         }
         Ok(Outcome::Statements)
@@ -192,6 +194,38 @@ impl Parser<'_, '_> {
             self.expect(Kind::CloseBracket, "`]`")?;
         }
         self.emit(StatementKind::External { atom, body, value });
+        Ok(())
+    }
+
+    fn time_sort(&mut self) -> Parsed<()> {
+        self.advance();
+        let name = self.expect(Kind::Identifier, "a sort's name")?.text.into();
+        self.expect(Kind::OpenParenthesis, "a range such as `(0..1440)`")?;
+        let low = self.term_binding(INTERVAL_PRECEDENCE + 1)?;
+        self.expect(Kind::Dots, "`..` and the greatest value")?;
+        let high = self.term_binding(INTERVAL_PRECEDENCE + 1)?;
+        self.expect(Kind::CloseParenthesis, "`)`")?;
+        self.full_stop("`.`")?;
+        self.emit(StatementKind::TimeSort { name, low, high });
+        Ok(())
+    }
+
+    fn mixed(&mut self) -> Parsed<()> {
+        self.advance();
+        let name = self
+            .expect(Kind::Identifier, "a predicate's name")?
+            .text
+            .into();
+        self.expect(Kind::OpenParenthesis, "sorts such as `(step,time)`")?;
+        let sorts = self.separated(Kind::Comma, |parser| {
+            Ok(parser
+                .expect(Kind::Identifier, "a sort's name")?
+                .text
+                .into())
+        })?;
+        self.expect(Kind::CloseParenthesis, "`,` or `)`")?;
+        self.full_stop("`.`")?;
+        self.emit(StatementKind::Mixed { name, sorts });
         Ok(())
     }
 

@@ -52,9 +52,10 @@ impl Parser<'_, '_> {
                 format!("script calls such as `@{name}` are not supported"),
                 "compute the value with rules, or give it as a fact",
             ),
-            (Kind::Operator(BinaryOperator::And), Kind::Identifier) => self.error(
+            (Kind::Operator(BinaryOperator::And), Kind::Identifier) => self.advise(
                 position,
-                format!("theory atoms such as `&{name}` are not supported"),
+                format!("`&{name}` is an atom, but a term is needed here"),
+                "make it a literal of the body, with a variable for its output",
             ),
             _ => self.unexpected(expected),
         }

@@ -329,9 +329,10 @@ impl<'a> Parser<'a, '_> {
     /// In a body, pools and ranges are conjunctions, and `#domain` atoms join the rules that use
     /// their variables.
     pub(super) fn translate_lparse(&mut self, statement: &mut StatementKind) {
-        let (head, body) = match statement {
-            StatementKind::Rule { head, body } => (Some(&*head), body),
-            StatementKind::Weak { body, .. } => (None, body),
+        let (name, head, body) = match statement {
+            StatementKind::Rule { head, body } => (None, Some(&*head), body),
+            StatementKind::Restoring { name, head, body } => (name.as_ref(), Some(&*head), body),
+            StatementKind::Weak { body, .. } => (None, None, body),
             _ => return,
         };
         for item in std::mem::take(body) {
@@ -354,15 +355,21 @@ impl<'a> Parser<'a, '_> {
             }
         }
         if self.allowance.is_some() {
-            let domains = self.domains_of(head, body);
+            let domains = self.domains_of(name, head, body);
             body.extend(self.copy(&domains));
         }
     }
 
-    fn domains_of(&self, head: Option<&Head>, body: &[BodyItem]) -> Vec<BodyItem> {
+    fn domains_of(
+        &self,
+        name: Option<&Term>,
+        head: Option<&Head>,
+        body: &[BodyItem],
+    ) -> Vec<BodyItem> {
         let mut unused: Vec<&Literal> = self.lparse.domains.iter().collect();
         let mut pending = body.variable_names();
         pending.extend(head.map(Head::variable_names).unwrap_or_default());
+        pending.extend(name.map(Term::variable_names).unwrap_or_default());
         pending.reverse();
         let mut domains = Vec::new();
         while let Some(variable) = pending.pop() {

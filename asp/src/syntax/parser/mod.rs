@@ -3,9 +3,11 @@
 
 mod ambiguity;
 mod annotation;
+mod call;
 mod directive;
 mod errors;
 mod lparse;
+mod restoring;
 mod rule;
 mod term;
 mod value;
@@ -64,6 +66,7 @@ pub(super) struct Parser<'a, 'p> {
     /// Room for expanding an IRI.
     scratch: String,
     lparse: lparse::Declarations,
+    arrows: restoring::Arrows<'a>,
 }
 
 impl<'a, 'p> Parser<'a, 'p> {
@@ -99,6 +102,7 @@ impl<'a, 'p> Parser<'a, 'p> {
             blank_nodes: false,
             scratch: String::new(),
             lparse: lparse::Declarations::default(),
+            arrows: restoring::Arrows::default(),
         }
     }
 
@@ -235,7 +239,11 @@ impl<'a, 'p> Parser<'a, 'p> {
     fn advance(&mut self) -> Token<'a> {
         self.previous_end = self.lexer.position();
         self.after_full_stop = self.at(Kind::Dot);
-        std::mem::replace(&mut self.token, self.lexer.next())
+        let passed = std::mem::replace(&mut self.token, self.lexer.next());
+        if self.arrows.awaited.is_some() {
+            self.watch_for_arrow();
+        }
+        passed
     }
 
     fn eat(&mut self, kind: Kind) -> bool {

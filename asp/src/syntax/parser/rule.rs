@@ -19,15 +19,15 @@ enum Opening {
 }
 
 impl Parser<'_, '_> {
-    pub(super) fn rule(&mut self) -> Parsed<()> {
+    pub(super) fn ordinary_rule(&mut self) -> Parsed<StatementKind> {
         let head = if self.at(Kind::If) {
             Head::FALSE
         } else {
             self.head()?
         };
         let body = self.body_after(Kind::If, "`:-` or `.`")?;
-        self.emit(StatementKind::Rule { head, body });
-        Ok(())
+        self.refuse_derived_call(&head)?;
+        Ok(StatementKind::Rule { head, body })
     }
 
     /// A full stop, or else `opener`, a body and a full stop.
@@ -46,7 +46,7 @@ impl Parser<'_, '_> {
         Ok(body)
     }
 
-    fn head(&mut self) -> Parsed<Head> {
+    pub(super) fn head(&mut self) -> Parsed<Head> {
         let sign = self.sign();
         let kind = match self.opening()? {
             Opening::Literal(kind) => kind,
@@ -57,16 +57,23 @@ impl Parser<'_, '_> {
         };
         let literal = Literal { sign, kind };
         let condition = self.condition()?;
-        let is_separator = |kind| matches!(kind, Kind::Semicolon | Kind::Bar | Kind::Comma);
-        if condition.is_empty() && !is_separator(self.token.kind) {
+        if condition.is_empty() && !self.at_disjunction() {
             return Ok(Head::Literal(literal));
         }
         let mut elements = vec![Conditional { literal, condition }];
-        while is_separator(self.token.kind) {
+        while self.at_disjunction() {
             self.advance();
             elements.push(self.conditional()?);
         }
         Ok(Head::Disjunction(elements))
+    }
+
+    fn at_disjunction(&self) -> bool {
+        match self.token.kind {
+            Kind::Semicolon | Kind::Bar | Kind::Comma => true,
+            Kind::Identifier => self.is_lparse() && self.token.text == "or",
+            _ => false,
+        }
     }
 
     fn head_aggregate(&mut self, left: Option<Guard>) -> Parsed<Head> {
@@ -108,7 +115,7 @@ impl Parser<'_, '_> {
     }
 
     pub(super) fn at_literal(&self) -> bool {
-        self.at_term() || self.at(Kind::Not) || self.at(Kind::Keyword)
+        self.at_term() || self.at(Kind::Not) || self.at(Kind::Keyword) || self.at_call()
     }
 
     pub(super) fn literal(&mut self) -> Parsed<Literal> {
@@ -162,6 +169,9 @@ impl Parser<'_, '_> {
     }
 
     fn opening(&mut self) -> Parsed<Opening> {
+        if self.at_call() {
+            return self.call().map(Opening::Literal);
+        }
         if self.at_aggregate() {
             return Ok(Opening::Aggregate(None));
         }
@@ -241,7 +251,7 @@ impl Parser<'_, '_> {
         )
     }
 
-    fn eat_comparator(&mut self) -> Option<Comparator> {
+    pub(super) fn eat_comparator(&mut self) -> Option<Comparator> {
         let comparator = self.comparator()?;
         self.advance();
         Some(comparator)

@@ -80,7 +80,7 @@ impl Parser<'_, '_> {
     }
 
     /// A term whose operators have at least the given precedence.
-    fn term_binding(&mut self, least: u8) -> Parsed<Term> {
+    pub(super) fn term_binding(&mut self, least: u8) -> Parsed<Term> {
         // An operand in parentheses nests twice for one level of the tree.
         if self.nesting > 2 * MAX_DEPTH {
             return Err(self.too_deep());
@@ -115,6 +115,7 @@ impl Parser<'_, '_> {
             if own < least {
                 break;
             }
+            self.arrows.in_sum |= self.at_plus_minus();
             self.advance();
             let left_height = self.height;
             let right = Box::new(self.term_binding(right_least)?);

@@ -4,10 +4,11 @@ use std::fmt;
 
 use super::{Print, Printed, Printer};
 use crate::syntax::ast::{
-    Aggregate, Atom, BinaryOperator, BodyItem, Conditional, Element, ExternalValue, Guard, Head,
-    HeadElement, Literal, LiteralKind, Name, Set, Sign, Signature, Statement, StatementKind, Term,
+    Aggregate, Atom, BinaryOperator, BodyItem, Call, Conditional, Element, ExternalValue, Guard,
+    Head, HeadElement, Literal, LiteralKind, Name, Set, Sign, Signature, Statement, StatementKind,
+    Term,
 };
-use crate::syntax::spelling::Spelled;
+use crate::syntax::spelling::{INTERVAL_PRECEDENCE, Spelled};
 
 impl Print for [Statement] {
     /// One statement a line, each under the prefixes that are declared before it.
@@ -43,6 +44,17 @@ impl Print for StatementKind {
             Self::Rule { head, body } => {
                 head.print(printer)?;
                 printer.body(" :- ", body)
+            }
+            Self::Restoring { name, head, body } => printer.restoring(name.as_ref(), head, body),
+            Self::TimeSort { name, low, high } => {
+                write!(printer.out, "#csort {name}(")?;
+                printer.operand(low, INTERVAL_PRECEDENCE + 1)?;
+                printer.text("..")?;
+                printer.operand(high, INTERVAL_PRECEDENCE + 1)?;
+                printer.text(").")
+            }
+            Self::Mixed { name, sorts } => {
+                write!(printer.out, "#mixed {name}({}).", sorts.join(","))
             }
             Self::Weak {
                 weight,
@@ -90,7 +102,42 @@ impl Print for StatementKind {
     }
 }
 
+/// Whether `+-` between these two could be read as part of a sum.
+fn could_be_summed(head: &Head, first: &BodyItem) -> bool {
+    let is_comparison = |literal: &Literal| {
+        matches!(
+            literal.kind,
+            LiteralKind::Comparison { .. } | LiteralKind::Difference { .. }
+        )
+    };
+    let ends_in_term = match head {
+        Head::Choice(set) => set.right.is_some(),
+        Head::Disjunction(elements) => elements
+            .last()
+            .is_some_and(|last| is_comparison(last.condition.last().unwrap_or(&last.literal))),
+        Head::Literal(_) | Head::Aggregate(_) => false,
+    };
+    ends_in_term || !matches!(first, BodyItem::Literal(literal) if !is_comparison(literal))
+}
+
 impl Printer<'_, '_> {
+    fn restoring(&mut self, name: Option<&Term>, head: &Head, body: &[BodyItem]) -> fmt::Result {
+        match (name, head) {
+            (Some(name), _) => self.enclosed("", name, ": ")?,
+            // Without an empty name, the first literal would be taken for the name.
+            (None, Head::Disjunction(elements)) if !elements[0].condition.is_empty() => {
+                self.text(": ")?;
+            }
+            (None, _) => {}
+        }
+        head.print(self)?;
+        self.text(match body.first() {
+            Some(first) if could_be_summed(head, first) => " :+",
+            _ => " +-",
+        })?;
+        self.body(" ", body)
+    }
+
     /// The body, after `opener` unless it is empty, and the full stop.
     fn body(&mut self, opener: &str, body: &[BodyItem]) -> fmt::Result {
         let mut separator = opener;
@@ -269,7 +316,32 @@ impl Print for Literal {
                 printer.list(rest, "")
             }
             LiteralKind::Boolean(truth) => write!(printer.out, "#{truth}"),
+            LiteralKind::Call(call) => call.print(printer),
+            LiteralKind::Difference { term, guard } => {
+                printer.enclosed("&diff{ ", term, " }")?;
+                guard.print(printer)
+            }
         }
+    }
+}
+
+impl Print for Call {
+    fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
+        let Some(count) = self.inputs else {
+            write!(printer.out, "#{}(", self.name)?;
+            printer.list(&self.arguments, ",")?;
+            return printer.text(")");
+        };
+        write!(printer.out, "&{}", self.name)?;
+        let (inputs, outputs) = self.arguments.split_at(count);
+        for (open, terms, close) in [("[", inputs, "]"), ("(", outputs, ")")] {
+            if !terms.is_empty() {
+                printer.text(open)?;
+                printer.list(terms, ",")?;
+                printer.text(close)?;
+            }
+        }
+        Ok(())
     }
 }
 

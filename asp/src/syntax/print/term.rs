@@ -53,7 +53,7 @@ impl Printer<'_, '_> {
         self.text(close)
     }
 
-    fn operand(&mut self, term: &Term, least: u8) -> fmt::Result {
+    pub(super) fn operand(&mut self, term: &Term, least: u8) -> fmt::Result {
         let own = match term {
             Term::Binary(operator, ..) => precedences(*operator).1,
             Term::Interval(..) => INTERVAL_PRECEDENCE,

@@ -2,7 +2,7 @@
 def main(ctl): ctl.ground([("base", [])])
 #end.
 #theory t { term { + : 1, unary }; &a/0 : term, any }.
-:- &diff { x - y } <= 1.
+:- &sum { x; y } <= 1.
 #program step(t).
 #heuristic a. [1,true]
 #edge (1,2).

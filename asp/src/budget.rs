@@ -118,6 +118,24 @@ impl Meter {
         Ok(())
     }
 
+    /// Fails if `bytes` more could not be charged.
+    pub fn has_room(&self, bytes: usize) -> Result<(), Fault> {
+        match self.bytes.saturating_add(bytes) > self.budget.memory {
+            true => Err(Fault::Memory),
+            false => Ok(()),
+        }
+    }
+
+    /// A meter for finishing what a search has found. A search may use up its time and still have
+    /// a model, so this has at least a quarter of the budget's.
+    pub fn for_finishing(&self) -> Self {
+        let grace = (self.budget.time).and_then(|time| Instant::now().checked_add(time / 4));
+        Self {
+            deadline: self.deadline.and(self.deadline.max(grace)),
+            ..Self::start(&self.budget)
+        }
+    }
+
     pub fn refund(&mut self, bytes: usize) {
         self.bytes = self.bytes.saturating_sub(bytes);
     }

@@ -25,7 +25,7 @@ pub enum Error {
         /// The rule that was being grounded, if any.
         location: Option<Location>,
     },
-    /// A rule computed something that cannot be represented.
+    /// A rule computed something that cannot be represented, or an external source failed.
     #[error("{0}")]
     Program(Diagnostic),
     /// The budget's cancel flag was set.
@@ -89,6 +89,8 @@ pub(crate) enum Fault {
 pub(crate) enum Halt {
     /// With the number of the statement at fault, if one is.
     Fault(Fault, Option<usize>),
+    /// An external source gave this reason, in that statement.
+    Source(String, Option<usize>),
     Solver(String),
 }
 
@@ -105,9 +107,21 @@ impl Fault {
 }
 
 impl Halt {
+    pub fn at(self, statement: usize) -> Self {
+        match self {
+            Self::Fault(fault, None) => fault.at(statement),
+            Self::Source(message, None) => Self::Source(message, Some(statement)),
+            located => located,
+        }
+    }
+
     pub fn into_error(self, budget: &Budget, locate: impl Fn(usize) -> Location) -> Error {
         let (fault, location) = match self {
             Self::Fault(fault, statement) => (fault, statement.map(locate)),
+            Self::Source(message, statement) => {
+                let location = statement.map(locate).unwrap_or_default();
+                return Error::Program(Diagnostic::error(location, message));
+            }
             Self::Solver(message) => return Error::Solver(message),
         };
         let invalid = |message: &str, help: &str| {

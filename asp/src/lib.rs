@@ -5,6 +5,7 @@ mod budget;
 mod diagnostic;
 mod engine;
 mod error;
+mod external;
 mod ground;
 mod meta;
 mod policy;
@@ -19,8 +20,14 @@ mod term;
 
 pub use budget::Budget;
 pub use diagnostic::{Diagnostic, Diagnostics, Location, Severity};
-pub use engine::{AnswerSet, Engine, EngineBuilder, GroundProgram, Source, Summary, Update};
+pub use engine::{
+    AnswerSet, Engine, EngineBuilder, GroundProgram, Source, Summary, TimeRange, Update,
+};
 pub use error::{Error, Limit};
+pub use external::{
+    Answers, Declaration, Domain, ExternalSource, ExternalSources, Monotonicity, Parameter, Query,
+    SourceError,
+};
 pub use meta::Metaprogram;
 pub use policy::Rejection;
 pub use prefixes::Prefixes;

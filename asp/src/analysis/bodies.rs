@@ -47,7 +47,7 @@ impl Scope<'_> {
     pub fn body(&mut self, items: &[BodyItem]) -> Rewritten<Vec<Body>> {
         for item in items {
             match item {
-                BodyItem::Literal(literal) => self.declare_literal(literal),
+                BodyItem::Literal(literal) => self.declare(literal),
                 BodyItem::Conditional(_) => {}
                 BodyItem::Set(_, set) => self.declare_guards([&set.left, &set.right]),
                 BodyItem::Aggregate(_, aggregate) => {
@@ -64,6 +64,10 @@ impl Scope<'_> {
     fn body_item(&mut self, item: &BodyItem) -> Rewritten<Vec<Body>> {
         let mut elements = Vec::new();
         match item {
+            BodyItem::Literal(ast::Literal {
+                sign,
+                kind: LiteralKind::Call(call),
+            }) => self.call(*sign, call),
             BodyItem::Literal(literal) => {
                 Ok(self.literal(literal)?.into_iter().map(Body::of).collect())
             }
@@ -169,7 +173,7 @@ impl Scope<'_> {
                 }
             }
             // As in clingo, comparisons count once for each element and instance.
-            LiteralKind::Comparison { .. } | LiteralKind::Boolean(_) => {
+            _ => {
                 for condition in self.signed(*sign, kind)? {
                     let mut tuple = vec![
                         self.integer(-1 - nth as i64),
@@ -198,14 +202,12 @@ impl Scope<'_> {
         self.spend(options.len().saturating_mul(elements.len()))?;
         let body = |bounds: Vec<Expression>| Body {
             literals: self.interval_tests(&bounds),
-            aggregates: vec![Aggregate {
+            aggregates: vec![Aggregate::new(
                 sign,
-                kind: AggregateKind::Function(function),
-                guards: comparators.iter().copied().zip(bounds).collect(),
-                elements: elements.to_vec(),
-                globals: Vec::new(),
-                assigns: None,
-            }],
+                AggregateKind::Function(function),
+                comparators.iter().copied().zip(bounds).collect(),
+                elements.to_vec(),
+            )],
         };
         Ok(options.into_iter().map(body).collect())
     }
@@ -229,15 +231,11 @@ pub(super) fn for_all(
         tuple: locals.clone(),
         condition,
     };
-    Aggregate {
-        sign: Sign::Positive,
-        kind: AggregateKind::Conditional,
-        guards: Vec::new(),
-        elements: std::iter::once(condition)
-            .chain(alternatives)
-            .map(element)
-            .collect(),
-        globals: Vec::new(),
-        assigns: None,
-    }
+    let elements = std::iter::once(condition).chain(alternatives).map(element);
+    Aggregate::new(
+        Sign::Positive,
+        AggregateKind::Conditional,
+        Vec::new(),
+        elements.collect(),
+    )
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::rule::NO_STATEMENT;
 use super::scope::Scope;
 use super::{Vocabulary, components_in_order};
 use crate::syntax::ast::{Statement, StatementKind, Term};
@@ -72,7 +73,9 @@ pub(super) fn resolve<'s>(
     let mut order = Vec::from_iter(0..definitions.len());
     order.sort_by_key(|&slot| component[slot]);
     for (name, (term, location)) in order.into_iter().map(|slot| definitions[slot]) {
-        let options = Scope::new(terms, vocabulary).term(term).unwrap_or_default();
+        let options = Scope::new(NO_STATEMENT, terms, vocabulary)
+            .term(term)
+            .unwrap_or_default();
         let value = match &options[..] {
             [only] => only.as_constant(),
             _ => None,

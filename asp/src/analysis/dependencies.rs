@@ -3,9 +3,11 @@
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
+use super::Vocabulary;
 use super::rule::{Aggregate, AggregateKind, Atom, Head, Literal, PredicateId, Rule};
+use crate::external::Monotonicity;
 use crate::syntax::ast::{AggregateFunction, Comparator, Sign};
-use crate::term::{Expression, Terms};
+use crate::term::{Expression, Terms, Value};
 
 /// The strongly connected component of each node, numbered so that no edge leads to a later one.
 pub(crate) fn components_in_order(nodes: usize, edges: &[(usize, usize)]) -> Vec<usize> {
@@ -32,10 +34,13 @@ pub(crate) struct Dependencies {
     positive_component: Vec<usize>,
     /// By component.
     decided: Vec<bool>,
+    /// By component: whether it needs the times, and so is evaluated after solving.
+    late: Vec<bool>,
 }
 
 impl Dependencies {
-    pub fn new(predicates: usize, rules: &[Rule], terms: &Terms) -> Self {
+    pub fn new(vocabulary: &Vocabulary, rules: &[Rule], terms: &Terms) -> Self {
+        let predicates = vocabulary.predicates.len();
         let (mut edges, mut positive_edges) = (Vec::new(), Vec::new());
         for rule in rules {
             for head in rule.head.atoms() {
@@ -52,6 +57,7 @@ impl Dependencies {
             component: components_in_order(predicates, &edges),
             positive_component: components_in_order(predicates, &positive_edges),
             decided: vec![true; predicates],
+            late: vec![false; predicates],
         };
         let mut heads: Vec<(usize, &Rule)> = Vec::new();
         for rule in rules {
@@ -59,24 +65,32 @@ impl Dependencies {
             heads.extend(atoms.map(|atom| (this.component[atom.predicate], rule)));
         }
         heads.sort_by_key(|&(component, _)| component);
+        if let Some(times) = vocabulary.times {
+            this.late[this.component[times.witness]] = true;
+            for &(component, rule) in &heads {
+                let mut atoms = rule.literals().filter_map(Literal::atom);
+                this.late[component] |= atoms.any(|atom| this.is_late(atom.predicate));
+            }
+        }
         for (component, rule) in heads {
-            this.decided[component] &= this.decides(rule, terms);
+            this.decided[component] &= this.decides(rule, vocabulary, terms);
         }
         this
     }
 
     /// Whether the rule's instances follow from lower decided predicates by a least fixpoint.
-    fn decides(&self, rule: &Rule, terms: &Terms) -> bool {
+    /// For a late rule, the solver has decided all that is not late.
+    pub fn decides(&self, rule: &Rule, vocabulary: &Vocabulary, terms: &Terms) -> bool {
         let head = &rule.head;
         let is_plain = |literal: &Literal| match literal {
             Literal::Atom(sign, atom) if self.is_recursive(head, atom) => *sign == Sign::Positive,
-            Literal::Atom(_, atom) => self.is_decided(atom.predicate),
+            Literal::Atom(_, atom) => self.is_decided(atom.predicate) || self.is_late_head(head),
             Literal::Possible(atom) => !self.is_recursive(head, atom),
-            Literal::Test(_) => true,
+            Literal::Call(_) | Literal::Test(_) => true,
         };
         let is_settled = |aggregate: &Aggregate| {
             !self.is_recursive_aggregate(head, aggregate)
-                || self.is_monotone(head, aggregate, terms)
+                || self.is_monotone(head, aggregate, vocabulary, terms)
         };
         head.definite().is_some()
             && rule.literals().all(is_plain)
@@ -87,6 +101,15 @@ impl Dependencies {
     pub fn is_decided(&self, predicate: PredicateId) -> bool {
         let component = self.component.get(predicate);
         component.is_none_or(|&component| self.decided[component])
+    }
+
+    pub fn is_late(&self, predicate: PredicateId) -> bool {
+        let component = self.component.get(predicate);
+        component.is_some_and(|&component| self.late[component])
+    }
+
+    pub fn is_late_head(&self, head: &Head) -> bool {
+        head.atoms().iter().any(|atom| self.is_late(atom.predicate))
     }
 
     pub fn is_recursive(&self, head: &Head, atom: &Atom) -> bool {
@@ -104,10 +127,30 @@ impl Dependencies {
     }
 
     /// Whether more recursive tuples can never make the aggregate false.
-    pub fn is_monotone(&self, head: &Head, aggregate: &Aggregate, terms: &Terms) -> bool {
+    pub fn is_monotone(
+        &self,
+        head: &Head,
+        aggregate: &Aggregate,
+        vocabulary: &Vocabulary,
+        terms: &Terms,
+    ) -> bool {
         let function = match aggregate.kind {
             AggregateKind::Function(function) => function,
             AggregateKind::Labels => return false,
+            AggregateKind::External(question) => {
+                let question = &vocabulary.questions[question];
+                let helps = match question.negated {
+                    false => Monotonicity::Monotone,
+                    true => Monotonicity::Antimonotone,
+                };
+                return aggregate.elements.iter().all(|element| {
+                    let parameter = element.tuple[0].as_constant().and_then(Value::as_small);
+                    let parameter = parameter.and_then(|number| usize::try_from(number).ok());
+                    let mut atoms = element.condition.iter().filter_map(Literal::atom);
+                    parameter.and_then(|it| question.declaration().monotonicity(it)) == Some(helps)
+                        || !atoms.any(|atom| self.is_recursive(head, atom))
+                });
+            }
             AggregateKind::Conditional => {
                 let mut atoms = aggregate.elements[0]
                     .condition

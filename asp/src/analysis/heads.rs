@@ -43,7 +43,7 @@ impl Scope<'_> {
     pub fn rule(&mut self, head: &ast::Head, body: &[BodyItem]) -> Rewritten<()> {
         match head {
             ast::Head::Literal(literal) => {
-                self.declare_literal(literal);
+                self.declare(literal);
                 let bodies = self.body(body)?;
                 self.disjunction(&[literal], &bodies)
             }
@@ -52,14 +52,12 @@ impl Scope<'_> {
                     .iter()
                     .filter(|element| element.condition.is_empty());
                 let plain: Vec<&ast::Literal> = plain.map(|element| &element.literal).collect();
-                plain
-                    .iter()
-                    .for_each(|literal| self.declare_literal(literal));
+                plain.iter().for_each(|&literal| self.declare(literal));
                 let bodies = self.body(body)?;
                 if plain.len() == elements.len() {
                     return self.disjunction(&plain, &bodies);
                 }
-                bodies
+                self.if_applied(&[], bodies)?
                     .iter()
                     .try_for_each(|body| self.conditional_disjunction(elements, body))
             }
@@ -67,6 +65,7 @@ impl Scope<'_> {
                 let guards = [&set.left, &set.right];
                 self.declare_guards(guards);
                 let bodies = self.body(body)?;
+                let bodies = self.if_applied(&[], bodies)?;
                 let offers = self.where_defined(guards, &bodies)?;
                 let mut counted = Vec::new();
                 for (nth, element) in set.elements.iter().enumerate() {
@@ -81,6 +80,7 @@ impl Scope<'_> {
                 let guards = [&aggregate.left, &aggregate.right];
                 self.declare_guards(guards);
                 let bodies = self.body(body)?;
+                let bodies = self.if_applied(&[], bodies)?;
                 let offers = self.where_defined(guards, &bodies)?;
                 let mut counted = Vec::new();
                 let adds = matches!(
@@ -120,7 +120,11 @@ impl Scope<'_> {
         for choice in self.product(options)? {
             let (atoms, extra): (Vec<_>, Vec<_>) = choice.into_iter().unzip();
             let head = Head::Atoms(atoms.into_iter().flatten().collect());
-            self.derive(&head, &Body::of(extra.concat()), bodies)?;
+            let extra = Body::of(extra.concat());
+            let bodies = bodies.iter().map(|body| body.clone().and(extra.clone()));
+            for body in self.if_applied(head.atoms(), bodies.collect())? {
+                self.emit(head.clone(), body.literals, body.aggregates)?;
+            }
         }
         Ok(())
     }
@@ -178,7 +182,7 @@ impl Scope<'_> {
     }
 
     /// A variable or constant for `term`, with the test that holds only where it is defined.
-    fn name_if_computed(&mut self, term: Expression, tests: &mut Vec<Literal>) -> Expression {
+    pub fn name_if_computed(&mut self, term: Expression, tests: &mut Vec<Literal>) -> Expression {
         if matches!(term, Expression::Variable(_) | Expression::Constant(_)) {
             return term;
         }
@@ -329,7 +333,7 @@ impl Scope<'_> {
         terms: &[&Term],
         body: &[BodyItem],
     ) -> Rewritten<()> {
-        terms.iter().for_each(|term| self.declare(term));
+        terms.iter().for_each(|&term| self.declare(term));
         let bodies = self.body(body)?;
         let fixed = self.vocabulary.predicates[predicate].arity - 1;
         for mut arguments in self.tuple(terms.iter().copied())? {

@@ -2,12 +2,16 @@
 
 mod bodies;
 mod bounds;
+mod calls;
 mod constants;
 mod dependencies;
+mod faults;
 mod heads;
+mod restoring;
 mod rule;
 mod safety;
 mod scope;
+mod times;
 mod vocabulary;
 
 use std::collections::BTreeSet;
@@ -16,13 +20,16 @@ use foldhash::HashSet;
 
 pub(crate) use constants::{Override, Substitution};
 pub(crate) use dependencies::{Dependencies, components_in_order};
+use faults::Faults;
 pub(crate) use rule::{
-    Aggregate, AggregateKind, Atom, Element, Head, Literal, NO_STATEMENT, Predicate, PredicateId,
-    Rule, Test,
+    Aggregate, AggregateKind, Atom, Call, Element, Head, Literal, NO_STATEMENT, Predicate,
+    PredicateId, Rule, Test, Theory,
 };
-use scope::{Rewritten, Scope};
+use scope::{Refusal, Rewritten, Scope};
+use times::Declarations;
 pub(crate) use vocabulary::{Vocabulary, head_signatures};
 
+use crate::external::{ExternalSources, RDF};
 use crate::syntax::ast::{
     self, BodyItem, LiteralKind, Name, Position, Sign, Signature, Statement, StatementKind, Term,
 };
@@ -33,7 +40,7 @@ use crate::{Diagnostic, Diagnostics, Location, Symbol};
 const MOST_VARIABLES: usize = 400;
 const MOST_ERRORS: usize = 20;
 /// What a knowledge processor supplies, so that no rule needs to derive it.
-const INPUTS: [(&str, usize); 3] = [("triple", 3), ("published", 4), ("says", 2)];
+const INPUTS: [(&str, usize); 4] = [("triple", 3), ("published", 4), ("says", 2), RDF];
 
 /// Which atoms an answer set shows.
 #[derive(Debug, Default)]
@@ -66,43 +73,65 @@ impl Analysis {
         rejected: &BTreeSet<usize>,
         overrides: &[Override],
         facts: &[Predicate],
+        sources: ExternalSources,
         terms: &mut Terms,
     ) -> Result<Self, Diagnostics> {
+        let [inputs @ .., rdf] = INPUTS.map(|(name, arity)| Predicate {
+            functor: terms.functor(name, false),
+            arity,
+        });
+        let supplied = [facts, &inputs, &[rdf]].concat();
         let mut this = Self {
-            vocabulary: Vocabulary::new(statements, terms),
+            vocabulary: Vocabulary::new(statements, &supplied, sources, terms),
             rules: Vec::new(),
             visibility: Visibility::default(),
             warnings: Vec::new(),
         };
-        let admitted = || {
-            (0..statements.len())
-                .filter(|number| !rejected.contains(number))
-                .map(|number| &statements[number])
-        };
-        constants::resolve(admitted(), overrides, &mut this.vocabulary, terms)?;
-        let mut defined: HashSet<Predicate> = facts.iter().copied().collect();
+        this.visibility.hidden.insert(rdf);
+        let admitted = (0..statements.len()).filter(|number| !rejected.contains(number));
+        let definitions = admitted.clone().map(|number| &statements[number]);
+        constants::resolve(definitions, overrides, &mut this.vocabulary, terms)?;
+        let mut defined: HashSet<Predicate> = supplied.into_iter().collect();
         for fact in facts {
             this.vocabulary
                 .predicates
                 .intern(fact.functor, fact.arity, false);
         }
-        let mut errors = Vec::new();
-        for (number, statement) in statements.iter().enumerate() {
-            let before = this.rules.len();
-            let faults = this.rewrite(number, statement, terms);
-            if !rejected.contains(&number) {
-                this.note_signature(&statement.kind, &mut defined, terms);
-                errors.extend(faults);
-            } else if !faults.is_empty() {
-                this.rules.truncate(before);
-            }
-            if errors.len() >= MOST_ERRORS {
-                break;
-            }
+        for number in admitted.clone() {
+            this.note_signature(&statements[number].kind, &mut defined, terms);
         }
-        if !errors.is_empty() {
-            return Err(Diagnostics(errors));
+
+        let mut faults = Faults::new(statements, rejected);
+        let mut of_times = Vec::new();
+        let times = Declarations::new(
+            statements,
+            admitted,
+            &mut this.vocabulary,
+            terms,
+            &mut of_times,
+        );
+        this.rewrite(&mut faults, terms);
+        if let Some(times) = &times {
+            let vocabulary = &this.vocabulary;
+            defined.extend(
+                times
+                    .reserved()
+                    .map(|predicate| vocabulary.predicates[predicate]),
+            );
+            (this.visibility.shown).insert(vocabulary.predicates[times.times.witness]);
+            of_times.extend(times.check_facts(facts, vocabulary, terms));
+            this.rules.extend(times.rules(terms));
+            this.rules = times.separate(this.rules, rejected, vocabulary, terms, &mut of_times);
         }
+        faults.add_all(of_times);
+        this.make_safe(&mut faults, terms);
+        if times.is_some() {
+            let mut of_late_rules = Vec::new();
+            times::check_late_rules(&this.rules, &this.vocabulary, terms, &mut of_late_rules);
+            faults.add_all(of_late_rules);
+            this.rules.retain(|rule| !faults.has(rule.statement));
+        }
+        faults.finish()?;
         this.warn_of_undefined(statements, defined, terms);
 
         Ok(this)
@@ -131,47 +160,71 @@ impl Analysis {
         self.visibility.selective |= matches!(kind, StatementKind::ShowSignature(_));
     }
 
-    fn rewrite(
-        &mut self,
-        number: usize,
-        statement: &Statement,
-        terms: &mut Terms,
-    ) -> Vec<Diagnostic> {
-        let location = &statement.location;
-        let mut scope = Scope::new(terms, &mut self.vocabulary);
-        if scope.statement(&statement.kind).is_err() {
-            let error = Diagnostic::error(
-                location.clone(),
-                "this statement's pools multiply into too many rules",
-            );
-            return vec![
-                error.with_help("state the alternatives as facts, and join them with variables"),
-            ];
+    fn rewrite(&mut self, faults: &mut Faults<'_>, terms: &mut Terms) {
+        for (number, statement) in faults.statements.iter().enumerate() {
+            let mut scope = Scope::new(number, terms, &mut self.vocabulary);
+            match scope.statement(&statement.kind) {
+                Ok(()) => self.rules.extend(scope.finish()),
+                Err(Refusal::TooLarge) => faults.add(
+                    number,
+                    Position::default(),
+                    "this statement's pools multiply into too many rules".into(),
+                    "state the alternatives as facts, and join them with variables",
+                ),
+                Err(Refusal::Invalid(position, message, help)) => {
+                    faults.add(number, position, message, &help);
+                }
+            }
+            if faults.are_enough() {
+                return;
+            }
         }
-        let mut unsafe_variables = BTreeSet::new();
-        for mut rule in scope.finish(number) {
-            if most_variables(&rule) > MOST_VARIABLES {
+        if let Some(applied) = self.vocabulary.applied {
+            let rules = restoring::preference_rules(applied, &mut self.vocabulary, terms);
+            self.rules.extend(rules);
+        }
+    }
+
+    /// Decides how each variable is bound, and drops the rules of faulty statements.
+    fn make_safe(&mut self, faults: &mut Faults<'_>, terms: &mut Terms) {
+        for rules in self
+            .rules
+            .chunk_by_mut(|one, other| one.statement == other.statement)
+        {
+            let number = rules[0].statement;
+            if rules
+                .iter()
+                .any(|rule| most_variables(rule) > MOST_VARIABLES)
+            {
                 let message = format!("this rule has more than {MOST_VARIABLES} variables");
-                return vec![
-                    Diagnostic::error(location.clone(), message)
-                        .with_help("split it into several rules"),
-                ];
+                faults.add(
+                    number,
+                    Position::default(),
+                    message,
+                    "split it into several rules",
+                );
+                continue;
             }
-            if let Err(variables) = safety::make_safe(&mut rule, terms) {
-                let named = variables.iter().map(|&variable| &rule.variables[variable]);
-                unsafe_variables.extend(named.map(|(name, position)| (*position, name.clone())));
+            let mut unbound = BTreeSet::new();
+            for rule in rules {
+                if let Err(variables) = safety::make_safe(rule, terms) {
+                    let named = variables.iter().map(|&variable| &rule.variables[variable]);
+                    unbound.extend(named.map(|(name, position)| (*position, name.clone())));
+                }
             }
-            self.rules.push(rule);
+            // A variable that rewriting made up is unsafe only because a written one is.
+            if unbound.iter().any(|(_, name)| !name.is_empty()) {
+                unbound.retain(|(_, name)| !name.is_empty());
+            }
+            for (position, name) in unbound.into_iter().take(MOST_ERRORS) {
+                let message = format!("unsafe variable `{name}`: nothing gives it a value");
+                let help = format!(
+                    "use `{name}` in a positive atom of the body or condition, or assign it with `=`"
+                );
+                faults.add(number, position, message, &help);
+            }
         }
-        // A variable that rewriting made up is unsafe only because a written one is.
-        if unsafe_variables.iter().any(|(_, name)| !name.is_empty()) {
-            unsafe_variables.retain(|(_, name)| !name.is_empty());
-        }
-        unsafe_variables
-            .iter()
-            .take(MOST_ERRORS)
-            .map(|(position, name)| unsafe_variable(name, location.at(*position)))
-            .collect()
+        self.rules.retain(|rule| !faults.has(rule.statement));
     }
 
     fn warn_of_undefined(
@@ -182,44 +235,49 @@ impl Analysis {
     ) {
         let heads = self.rules.iter().flat_map(|rule| rule.head.atoms());
         defined.extend(heads.map(|atom| self.vocabulary.predicates[atom.predicate]));
-        defined.extend(INPUTS.map(|(name, arity)| Predicate {
-            functor: terms.functor(name, false),
-            arity,
-        }));
+        let mut warn = |predicate: Predicate, location: Location, terms: &Terms| {
+            if defined.insert(predicate) && self.warnings.len() < MOST_ERRORS {
+                let name = terms.atom_to_symbol(predicate.functor, &[]);
+                let signature = format!("{name}/{}", predicate.arity);
+                let message = format!("no rule or fact derives `{signature}`");
+                let help =
+                    format!("check the spelling, or declare it with `#defined {signature}.`");
+                self.warnings
+                    .push(Diagnostic::warning(location, message).with_help(help));
+            }
+        };
         for statement in statements {
             vocabulary::each_atom(&statement.kind, &mut |atom| {
-                let Name::Identifier(name) = &atom.name else {
-                    return;
-                };
-                let functor = terms.functor(name, atom.negated);
-                for arity in atom.alternatives.iter().map(Vec::len) {
-                    if defined.insert(Predicate { functor, arity })
-                        && self.warnings.len() < MOST_ERRORS
-                    {
-                        let signature =
-                            format!("{}{name}/{arity}", if atom.negated { "-" } else { "" });
-                        let message = format!("no rule or fact derives `{signature}`");
-                        let warning =
-                            Diagnostic::warning(statement.location.at(atom.position), message);
-                        let help = format!(
-                            "check the spelling, or declare it with `#defined {signature}.`"
+                if let Name::Identifier(name) = &atom.name {
+                    let functor = terms.functor(name, atom.negated);
+                    for arity in atom.alternatives.iter().map(Vec::len) {
+                        warn(
+                            Predicate { functor, arity },
+                            statement.location.at(atom.position),
+                            terms,
                         );
-                        self.warnings.push(warning.with_help(help));
                     }
                 }
             });
         }
+        // The inputs of external atoms and the sorts of mixed ones are atoms only once rewritten.
+        for rule in self
+            .rules
+            .iter()
+            .filter(|rule| rule.statement != NO_STATEMENT)
+        {
+            for &Atom { predicate, .. } in rule.literals().filter_map(Literal::atom) {
+                let (functor, arity, _) = self.vocabulary.outward(predicate, terms);
+                if !self.vocabulary.predicates.is_hidden(predicate) {
+                    warn(
+                        Predicate { functor, arity },
+                        statements[rule.statement].location.clone(),
+                        terms,
+                    );
+                }
+            }
+        }
     }
-}
-
-fn unsafe_variable(name: &str, location: Location) -> Diagnostic {
-    Diagnostic::error(
-        location,
-        format!("unsafe variable `{name}`: nothing gives it a value"),
-    )
-    .with_help(format!(
-        "use `{name}` in a positive atom of the body or condition, or assign it with `=`"
-    ))
 }
 
 /// The most variables that one join of this rule has.
@@ -241,6 +299,9 @@ impl Scope<'_> {
     fn statement(&mut self, kind: &StatementKind) -> Rewritten<()> {
         match kind {
             StatementKind::Rule { head, body } => self.rule(head, body),
+            StatementKind::Restoring { name, head, body } => {
+                self.restoring_rule(name.as_ref(), head, body)
+            }
             StatementKind::Weak {
                 weight,
                 priority,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use crate::external::Question;
 use crate::syntax::ast::{AggregateFunction, Comparator, Position, Sign};
 use crate::term::{Expression, Functor, Value, Variable};
 
@@ -77,6 +78,49 @@ pub(crate) enum Head {
     Member(Expression, Atom),
     /// At least one member of the group holds.
     Group(Expression),
+    /// The solver is told something beside the rules.
+    Theory(Theory, Vec<Expression>),
+}
+
+/// What a [`Head::Theory`] says of its terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Theory {
+    /// Of two time variables and a bound: the first less the second is at most the bound.
+    AtMost,
+    /// It is below the bound.
+    Below,
+    /// Of two names of consistency-restoring rules: the first is preferred.
+    Prefers,
+    /// Of one such name: a rule of that name is applied.
+    Uses,
+}
+
+impl Theory {
+    /// How many of its terms are nodes, which tie its instances into components.
+    pub fn nodes(self) -> usize {
+        match self {
+            Self::Uses => 1,
+            Self::AtMost | Self::Below | Self::Prefers => 2,
+        }
+    }
+}
+
+/// An external atom that takes only terms.
+#[derive(Clone, Debug)]
+pub(crate) struct Call {
+    /// Once the rule is found safe, its pattern is one that the rule can supply.
+    pub question: Question,
+    pub arguments: Vec<Expression>,
+}
+
+impl Call {
+    /// The arguments that the rule supplies, or the others.
+    pub fn given(&self, is_given: bool) -> impl Iterator<Item = &Expression> {
+        let arguments = self.arguments.iter().enumerate();
+        arguments
+            .filter(move |(parameter, _)| self.question.is_given(*parameter) == is_given)
+            .map(|(_, argument)| argument)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -90,6 +134,7 @@ pub(crate) enum Literal {
     Atom(Sign, Atom),
     /// The atom can be derived, whether or not it is. This only guides grounding.
     Possible(Atom),
+    Call(Call),
     Test(Test),
 }
 
@@ -135,6 +180,10 @@ pub(crate) enum AggregateKind {
     Conditional,
     /// Assigns the union of the labels that its tuples start with.
     Labels,
+    /// An external atom that reads predicates, by the number of its question in the vocabulary. A
+    /// tuple is a parameter's number with an atom's arguments, or -1 with the given terms. The one
+    /// guard is the tuple of the outputs.
+    External(usize),
 }
 
 #[derive(Clone, Debug)]
@@ -148,7 +197,7 @@ impl Head {
         match self {
             Self::Atoms(atoms) => atoms,
             Self::Choice(atom) | Self::Member(_, atom) => std::slice::from_ref(atom),
-            Self::Group(_) => &[],
+            Self::Group(_) | Self::Theory(..) => &[],
         }
     }
 
@@ -161,8 +210,10 @@ impl Head {
     }
 
     pub fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
-        if let Self::Member(group, _) | Self::Group(group) = self {
-            group.each_variable(visit);
+        match self {
+            Self::Member(group, _) | Self::Group(group) => group.each_variable(visit),
+            Self::Theory(_, terms) => terms.iter().for_each(|term| term.each_variable(visit)),
+            Self::Atoms(_) | Self::Choice(_) => {}
         }
         self.atoms().iter().for_each(|a| a.each_variable(visit));
     }
@@ -178,13 +229,14 @@ impl Literal {
     pub fn atom(&self) -> Option<&Atom> {
         match self {
             Self::Atom(_, atom) | Self::Possible(atom) => Some(atom),
-            Self::Test(_) => None,
+            Self::Call(_) | Self::Test(_) => None,
         }
     }
 
     pub fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
         match self {
             Self::Atom(_, atom) | Self::Possible(atom) => atom.each_variable(visit),
+            Self::Call(call) => call.arguments.iter().for_each(|a| a.each_variable(visit)),
             Self::Test(test) => test.each_variable(visit),
         }
     }
@@ -227,6 +279,23 @@ impl Element {
 }
 
 impl Aggregate {
+    /// An aggregate whose variables are yet to be looked at.
+    pub fn new(
+        sign: Sign,
+        kind: AggregateKind,
+        guards: Vec<(Comparator, Expression)>,
+        elements: Vec<Element>,
+    ) -> Self {
+        Self {
+            sign,
+            kind,
+            guards,
+            elements,
+            globals: Vec::new(),
+            assigns: None,
+        }
+    }
+
     /// The atom, if this is `not #count { : atom } >= 1`, as labelling writes a negated atom.
     pub fn absent_atom(&self) -> Option<&Atom> {
         let is_any = self.guards
@@ -255,6 +324,17 @@ impl Aggregate {
 }
 
 impl Rule {
+    /// A rule without aggregates, whose variables have no names.
+    pub fn plain(head: Head, body: Vec<Literal>, variables: usize, statement: usize) -> Self {
+        Self {
+            head,
+            body,
+            aggregates: Vec::new(),
+            variables: vec![Default::default(); variables].into(),
+            statement,
+        }
+    }
+
     /// The variables outside the elements of aggregates.
     pub fn outer_variables(&self) -> BTreeSet<Variable> {
         let mut outer = BTreeSet::new();

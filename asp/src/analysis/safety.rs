@@ -83,9 +83,31 @@ impl Bound {
             {
                 found.push(*variable);
             }
+            Literal::Call(call) if call.given(true).all(|input| input.is_bound(&self.0)) => {
+                for output in call.given(false) {
+                    self.match_pattern(output, solving, terms, &mut found);
+                }
+            }
             _ => {}
         }
         found
+    }
+
+    /// Gives one call whose inputs stay unbound a binding pattern that can be supplied.
+    fn turn_call(&self, literals: &mut [Literal]) -> bool {
+        literals.iter_mut().any(|literal| {
+            let Literal::Call(call) = literal else {
+                return false;
+            };
+            let is_known = |known: &Vec<usize>| {
+                (known.iter()).all(|&parameter| call.arguments[parameter].is_bound(&self.0))
+            };
+            let patterns = &call.question.declaration().patterns;
+            let is_stuck = !call.question.negated && !is_known(&patterns[call.question.pattern]);
+            let other = patterns.iter().position(is_known).filter(|_| is_stuck);
+            call.question.pattern = other.unwrap_or(call.question.pattern);
+            other.is_some()
+        })
     }
 
     /// Binds all that the literals can, preferring atoms to assignments, and those to solving.
@@ -139,7 +161,7 @@ impl Bound {
 
     fn settle_condition(&mut self, condition: &mut Vec<Literal>, terms: &mut Terms) {
         self.settle(condition, terms);
-        while self.confine(condition, terms) {
+        while self.turn_call(condition) || self.confine(condition, terms) {
             self.settle(condition, terms);
         }
     }
@@ -192,7 +214,7 @@ pub(super) fn make_safe(rule: &mut Rule, terms: &mut Terms) -> Result<(), BTreeS
             }
             rule.body.push(Literal::Test(Test::Same(pattern, value)));
             rule.aggregates.push(aggregate);
-        } else if !bound.confine(&mut rule.body, terms) {
+        } else if !bound.turn_call(&mut rule.body) && !bound.confine(&mut rule.body, terms) {
             break;
         }
     }

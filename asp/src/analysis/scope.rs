@@ -11,22 +11,32 @@ use crate::budget::Meter;
 use crate::syntax::ast::{
     self, Comparator, LiteralKind, Name, Position, Sign, Term, UnaryOperator,
 };
+use crate::syntax::walk::Walk;
 use crate::term::{Expression, Terms, Variable};
 use crate::{Budget, Symbol};
 
 /// How many terms and literals the rewriting of one statement may write.
 const MOST_PIECES: usize = 4_000_000;
 
-/// The statement's pools multiply to more than [`MOST_PIECES`].
+/// Why a statement cannot be rewritten.
 #[derive(Debug)]
-pub(super) struct TooLarge;
+pub(super) enum Refusal {
+    /// Its pools multiply to more than [`MOST_PIECES`].
+    TooLarge,
+    /// Where in it the fault is, if that is known; a message; and help.
+    Invalid(Position, String, String),
+}
 
-pub(super) type Rewritten<T> = Result<T, TooLarge>;
+pub(super) type Rewritten<T> = Result<T, Refusal>;
 
 /// Conjunctions of which one must hold.
 pub(super) type Alternatives = Vec<Vec<Literal>>;
 
 pub(super) struct Scope<'a> {
+    /// The statement's number.
+    pub number: usize,
+    /// The alternatives of its name, if it is a consistency-restoring rule.
+    pub rule_names: Option<Vec<Expression>>,
     pub terms: &'a mut Terms,
     pub vocabulary: &'a mut Vocabulary,
     variables: Vec<(Arc<str>, Position)>,
@@ -41,8 +51,10 @@ pub(super) struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(terms: &'a mut Terms, vocabulary: &'a mut Vocabulary) -> Self {
+    pub fn new(number: usize, terms: &'a mut Terms, vocabulary: &'a mut Vocabulary) -> Self {
         Self {
+            number,
+            rule_names: None,
             terms,
             vocabulary,
             variables: Vec::new(),
@@ -67,7 +79,8 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    pub fn finish(self, statement: usize) -> impl Iterator<Item = Rule> + use<> {
+    pub fn finish(self) -> impl Iterator<Item = Rule> + use<> {
+        let statement = self.number;
         let variables: Arc<[_]> = self.variables.into();
         self.rules.into_iter().map(move |(head, body, aggregates)| {
             let mut rule = Rule {
@@ -95,7 +108,7 @@ impl<'a> Scope<'a> {
     pub fn spend(&mut self, pieces: usize) -> Rewritten<()> {
         self.pieces = self.pieces.saturating_add(pieces);
         match self.pieces > MOST_PIECES {
-            true => Err(TooLarge),
+            true => Err(Refusal::TooLarge),
             false => Ok(()),
         }
     }
@@ -128,36 +141,12 @@ impl<'a> Scope<'a> {
         result
     }
 
-    /// Makes the variables of `term` global.
-    pub fn declare(&mut self, term: &Term) {
-        match term {
-            Term::Value(_) => {}
-            Term::Variable(name, _) if &**name == "_" => {}
-            Term::Variable(name, position) => _ = self.variable(name, *position),
-            Term::Function(_, terms) | Term::Pool(terms) => {
-                terms.iter().for_each(|t| self.declare(t))
-            }
-            Term::Unary(_, operand) => self.declare(operand),
-            Term::Binary(_, left, right) | Term::Interval(left, right) => {
-                self.declare(left);
-                self.declare(right);
-            }
-        }
-    }
-
-    pub fn declare_literal(&mut self, literal: &ast::Literal) {
-        match &literal.kind {
-            LiteralKind::Atom(atom) => atom
-                .alternatives
-                .iter()
-                .flatten()
-                .for_each(|t| self.declare(t)),
-            LiteralKind::Comparison { first, rest } => {
-                self.declare(first);
-                rest.iter().for_each(|guard| self.declare(&guard.term));
-            }
-            LiteralKind::Boolean(_) => {}
-        }
+    /// Makes the variables of a term or literal global.
+    pub fn declare(&mut self, part: &impl Walk) {
+        part.walk_terms(&mut |term| match term {
+            Term::Variable(name, position) if &**name != "_" => _ = self.variable(name, *position),
+            _ => {}
+        });
     }
 
     pub fn is_global(&self, variable: Variable) -> bool {
@@ -312,20 +301,34 @@ impl<'a> Scope<'a> {
     pub fn atom(&mut self, atom: &ast::Atom) -> Rewritten<Vec<Atom>> {
         let mut atoms = Vec::new();
         for terms in &atom.alternatives {
-            for mut arguments in self.tuple(terms)? {
-                let name = match &atom.name {
-                    Name::Identifier(name) => name,
-                    Name::Iri(iri) => {
-                        let property = self.terms.symbol(&Symbol::Iri(iri.clone()));
-                        arguments.insert(arguments.len().min(1), Expression::Constant(property));
-                        "triple"
-                    }
-                };
-                let functor = self.terms.functor(name, atom.negated);
-                atoms.push(self.vocabulary.atom(functor, arguments));
+            for arguments in self.tuple(terms)? {
+                atoms.push(self.named_atom(&atom.name, atom.negated, arguments));
             }
         }
         Ok(atoms)
+    }
+
+    pub fn named_atom(
+        &mut self,
+        name: &Name,
+        negated: bool,
+        mut arguments: Vec<Expression>,
+    ) -> Atom {
+        let name = match name {
+            Name::Identifier(name) => name,
+            Name::Iri(iri) => {
+                let property = self.terms.symbol(&Symbol::Iri(iri.clone()));
+                arguments.insert(arguments.len().min(1), Expression::Constant(property));
+                "triple"
+            }
+        };
+        let functor = self.terms.functor(name, negated);
+        self.vocabulary.atom(functor, arguments)
+    }
+
+    pub fn predicate(&mut self, name: &str, arity: usize) -> PredicateId {
+        let functor = self.terms.functor(name, false);
+        self.vocabulary.predicates.intern(functor, arity, false)
     }
 
     /// An atom of a predicate that nothing else uses.
@@ -368,6 +371,8 @@ impl<'a> Scope<'a> {
                     alternatives.push(literals);
                 }
             }
+            LiteralKind::Call(call) => return self.plain_call(sign, call),
+            LiteralKind::Difference { term, guard } => return self.difference(sign, term, guard),
             LiteralKind::Comparison { first, rest } => {
                 let terms = std::iter::once(first).chain(rest.iter().map(|guard| &guard.term));
                 for sides in self.tuple(terms)? {
@@ -412,7 +417,7 @@ impl<'a> Scope<'a> {
             .collect())
     }
 
-    fn has_anonymous(&self, expression: &Expression) -> bool {
+    pub fn has_anonymous(&self, expression: &Expression) -> bool {
         match expression {
             Expression::Variable(variable) => &*self.variables[*variable].0 == "_",
             Expression::Function(_, arguments) => arguments.iter().any(|a| self.has_anonymous(a)),

@@ -1,11 +1,15 @@
 //! The names of a program: its predicates and constants, and where triples go.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::calls::reads_every_property;
 use super::rule::{Atom, Head, Literal, NO_STATEMENT, Predicate, PredicateId, Predicates, Rule};
+use super::times::Times;
 use crate::Symbol;
+use crate::external::{ExternalSources, Question};
 use crate::syntax::ast::{
     self, BodyItem, Conditional, LiteralKind, Name, Sign, Statement, StatementKind, Term,
 };
@@ -21,19 +25,45 @@ pub(crate) struct Vocabulary {
     pub cost: PredicateId,
     /// `#show((Term,))`
     pub shown: PredicateId,
+    /// `#applied(Name,Instance)`, if there are consistency-restoring rules.
+    pub applied: Option<PredicateId>,
+    pub times: Option<Times>,
+    pub sources: ExternalSources,
+    /// Those of the external atoms that read predicates.
+    pub questions: Vec<Question>,
+    /// The arities that each name has anywhere, if there are external atoms to read them.
+    arities: HashMap<Functor, BTreeSet<usize>>,
     /// Whether each property that the rules name is a binary predicate of its own, which leaves
     /// `triple/3` the others. That stratifies better, but needs every property to be written out.
     split: bool,
 }
 
 impl Vocabulary {
-    pub(super) fn new(statements: &[Statement], terms: &mut Terms) -> Self {
+    /// `facts` are the predicates that have atoms without any statement.
+    pub(super) fn new(
+        statements: &[Statement],
+        facts: &[Predicate],
+        sources: ExternalSources,
+        terms: &mut Terms,
+    ) -> Self {
         let mut predicates = Predicates::default();
-        let mut split = true;
+        let (mut split, mut has_calls) = (true, false);
         for statement in statements {
             each_atom(&statement.kind, &mut |atom| {
                 split &= !has_open_property(atom)
             });
+            each_literal(&statement.kind, &mut |literal| {
+                if let LiteralKind::Call(call) = &literal.kind {
+                    split &= !reads_every_property(call);
+                    has_calls = true;
+                }
+            });
+        }
+        let mut arities: HashMap<Functor, BTreeSet<usize>> = HashMap::default();
+        if has_calls {
+            for Predicate { functor, arity } in mentioned(statements, terms).iter().chain(facts) {
+                arities.entry(*functor).or_default().insert(*arity);
+            }
         }
         Self {
             triple: predicates.intern(terms.functor("triple", false), 3, false),
@@ -41,8 +71,28 @@ impl Vocabulary {
             shown: predicates.intern(terms.functor("#show", false), 1, true),
             predicates,
             constants: HashMap::default(),
+            applied: None,
+            times: None,
+            sources,
+            questions: Vec::new(),
+            arities,
             split,
         }
+    }
+
+    /// The arities of a predicate that an external atom names. One that stands nowhere is unary.
+    pub(super) fn arities(&self, functor: Functor) -> Vec<usize> {
+        let known = self.arities.get(&functor);
+        known.map_or(vec![1], |arities| arities.iter().copied().collect())
+    }
+
+    /// Whether the solver guesses this predicate's atoms for its own ends.
+    pub fn is_guess(&self, predicate: PredicateId) -> bool {
+        self.applied == Some(predicate) || self.times.is_some_and(|times| times.within == predicate)
+    }
+
+    pub fn is_witness(&self, predicate: PredicateId) -> bool {
+        self.times.is_some_and(|times| times.witness == predicate)
     }
 
     fn is_triple(&self, functor: Functor, arity: usize) -> bool {
@@ -98,13 +148,13 @@ impl Vocabulary {
                 },
             )
         };
-        Some(Rule {
-            head: Head::Atoms(Vec::new()),
-            body: vec![literal(counterpart), literal(predicate)],
-            aggregates: Vec::new(),
-            variables: vec![Default::default(); arity].into(),
-            statement: NO_STATEMENT,
-        })
+        let body = vec![literal(counterpart), literal(predicate)];
+        Some(Rule::plain(
+            Head::Atoms(Vec::new()),
+            body,
+            arity,
+            NO_STATEMENT,
+        ))
     }
 
     /// The written predicates whose outward signatures are `wanted`.
@@ -137,32 +187,77 @@ fn has_open_property(atom: &ast::Atom) -> bool {
         && atom.alternatives.iter().any(is_open)
 }
 
+/// The predicates that statements name, with repeats.
+fn mentioned(statements: &[Statement], terms: &mut Terms) -> Vec<Predicate> {
+    let mut found = Vec::new();
+    let mut note = |name: &Name, negated, arity| {
+        if let Name::Identifier(name) = name {
+            let functor = terms.functor(name, negated);
+            found.push(Predicate { functor, arity });
+        }
+    };
+    for Statement { kind, .. } in statements {
+        match kind {
+            StatementKind::Defined(signature) => {
+                note(&signature.name, signature.negated, signature.arity)
+            }
+            StatementKind::Mixed { name, sorts } => {
+                note(&Name::Identifier(name.clone()), false, sorts.len())
+            }
+            _ => each_atom(kind, &mut |atom| {
+                for arguments in &atom.alternatives {
+                    note(&atom.name, atom.negated, arguments.len());
+                }
+            }),
+        }
+    }
+    found
+}
+
+impl StatementKind {
+    /// The literals of a rule's head, each with its condition.
+    fn head_elements(&self) -> Vec<(&ast::Literal, &[ast::Literal])> {
+        fn parts(element: &Conditional) -> (&ast::Literal, &[ast::Literal]) {
+            (&element.literal, &element.condition)
+        }
+        let (Self::Rule { head, .. } | Self::Restoring { head, .. }) = self else {
+            return Vec::new();
+        };
+        match head {
+            ast::Head::Literal(literal) => vec![(literal, &[])],
+            ast::Head::Disjunction(elements) | ast::Head::Choice(ast::Set { elements, .. }) => {
+                elements.iter().map(parts).collect()
+            }
+            ast::Head::Aggregate(aggregate) => {
+                let elements = aggregate.elements.iter();
+                elements
+                    .map(|element| parts(&element.conditional))
+                    .collect()
+            }
+        }
+    }
+
+    fn body_items(&self) -> &[BodyItem] {
+        match self {
+            Self::Rule { body, .. }
+            | Self::Restoring { body, .. }
+            | Self::External { body, .. }
+            | Self::Weak { body, .. }
+            | Self::ShowTerm { body, .. } => body,
+            _ => &[],
+        }
+    }
+}
+
 /// The names and arities of the atoms that a statement may derive.
 pub(crate) fn head_signatures(statement: &Statement) -> Vec<(&str, usize)> {
-    let StatementKind::Rule { head, .. } = &statement.kind else {
-        return Vec::new();
-    };
-    let literals: Vec<&ast::Literal> = match head {
-        ast::Head::Literal(literal) => vec![literal],
-        ast::Head::Disjunction(elements) | ast::Head::Choice(ast::Set { elements, .. }) => {
-            elements.iter().map(|element| &element.literal).collect()
-        }
-        ast::Head::Aggregate(aggregate) => aggregate
-            .elements
-            .iter()
-            .map(|e| &e.conditional.literal)
-            .collect(),
-    };
     let mut signatures = Vec::new();
-    for literal in literals {
-        if let LiteralKind::Atom(ast::Atom {
-            name: Name::Identifier(name),
-            alternatives,
-            ..
-        }) = &literal.kind
+    for (literal, _) in statement.kind.head_elements() {
+        if let LiteralKind::Atom(atom) = &literal.kind
+            && let Name::Identifier(name) = &atom.name
         {
             signatures.extend(
-                alternatives
+                atom.alternatives
                     .iter()
                     .map(|arguments| (&**name, arguments.len())),
             );
@@ -174,64 +269,52 @@ pub(crate) fn head_signatures(statement: &Statement) -> Vec<(&str, usize)> {
 impl Statement {
     /// Whether it is a rule that reads nothing, such as `p(1..3).` or `{ a }.`
     pub(crate) fn is_bodiless(&self) -> bool {
-        let is_plain = |element: &Conditional| element.condition.is_empty();
-        matches!(&self.kind, StatementKind::Rule { head, body } if body.is_empty() && match head {
-            ast::Head::Literal(_) => true,
-            ast::Head::Disjunction(elements) | ast::Head::Choice(ast::Set { elements, .. }) => elements.iter().all(is_plain),
-            ast::Head::Aggregate(aggregate) => aggregate.elements.iter().all(|element| is_plain(&element.conditional)),
-        })
+        let kind = &self.kind;
+        matches!(
+            kind,
+            StatementKind::Rule { .. } | StatementKind::Restoring { .. }
+        ) && kind.body_items().is_empty()
+            && kind
+                .head_elements()
+                .iter()
+                .all(|element| element.1.is_empty())
+    }
+}
+
+/// Visits every literal of a statement.
+pub(super) fn each_literal(statement: &StatementKind, visit: &mut impl FnMut(&ast::Literal)) {
+    let mut each_part = |literal: Option<&ast::Literal>, condition: &[ast::Literal]| {
+        literal.into_iter().chain(condition).for_each(&mut *visit);
+    };
+    for (literal, condition) in statement.head_elements() {
+        each_part(Some(literal), condition);
+    }
+    for item in statement.body_items() {
+        match item {
+            BodyItem::Literal(literal) => each_part(Some(literal), &[]),
+            BodyItem::Conditional(element) => each_part(Some(&element.literal), &element.condition),
+            BodyItem::Set(_, set) => {
+                for element in &set.elements {
+                    each_part(Some(&element.literal), &element.condition);
+                }
+            }
+            BodyItem::Aggregate(_, aggregate) => {
+                for element in &aggregate.elements {
+                    each_part(None, &element.condition);
+                }
+            }
+        }
     }
 }
 
 /// Visits every atom that a statement mentions.
 pub(super) fn each_atom(statement: &StatementKind, visit: &mut impl FnMut(&ast::Atom)) {
-    fn parts(conditional: &Conditional) -> impl Iterator<Item = &ast::Literal> {
-        std::iter::once(&conditional.literal).chain(&conditional.condition)
+    if let StatementKind::External { atom, .. } = statement {
+        visit(atom);
     }
-    let mut literals: Vec<&ast::Literal> = Vec::new();
-    let body = match statement {
-        StatementKind::Rule { head, body } => {
-            match head {
-                ast::Head::Literal(literal) => literals.push(literal),
-                ast::Head::Disjunction(elements) | ast::Head::Choice(ast::Set { elements, .. }) => {
-                    literals.extend(elements.iter().flat_map(parts));
-                }
-                ast::Head::Aggregate(aggregate) => {
-                    literals.extend(
-                        aggregate
-                            .elements
-                            .iter()
-                            .flat_map(|e| parts(&e.conditional)),
-                    );
-                }
-            }
-            body
-        }
-        StatementKind::External { atom, body, .. } => {
-            visit(atom);
-            body
-        }
-        StatementKind::Weak { body, .. } | StatementKind::ShowTerm { body, .. } => body,
-        _ => return,
-    };
-    for item in body {
-        match item {
-            BodyItem::Literal(literal) => literals.push(literal),
-            BodyItem::Conditional(conditional) => literals.extend(parts(conditional)),
-            BodyItem::Set(_, set) => literals.extend(set.elements.iter().flat_map(parts)),
-            BodyItem::Aggregate(_, aggregate) => {
-                literals.extend(
-                    aggregate
-                        .elements
-                        .iter()
-                        .flat_map(|element| &element.condition),
-                );
-            }
-        }
-    }
-    for literal in literals {
+    each_literal(statement, &mut |literal| {
         if let LiteralKind::Atom(atom) = &literal.kind {
             visit(atom);
         }
-    }
+    });
 }

@@ -11,15 +11,15 @@ use crate::analysis::{Predicate, PredicateId};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::View;
-use crate::solve::{End, TrueAtoms, each_optimal_model};
+use crate::solve::{End, ReadModel, each_optimal_model};
 use crate::term::Value;
 use crate::{Budget, Error, Explanation, Symbol};
 
 /// One answer set, while [`Engine::answer_sets`] shows it.
 pub struct AnswerSet<'a> {
     engine: &'a mut Engine,
+    model: ReadModel<'a>,
     /// The open atoms that are true.
-    atoms: TrueAtoms<'a>,
     lookup: OnceCell<HashSet<Value>>,
     costs: Vec<i64>,
 }
@@ -40,6 +40,10 @@ pub struct Summary {
     pub timed_out: bool,
 }
 
+fn chosen<'a>(lookup: &'a OnceCell<HashSet<Value>>, model: ReadModel<'_>) -> &'a HashSet<Value> {
+    lookup.get_or_init(|| model().atoms.into_iter().collect())
+}
+
 impl AnswerSet<'_> {
     /// The atoms and terms that `#show` selects, in the order of terms.
     pub fn shown(&self) -> Vec<Symbol> {
@@ -54,7 +58,8 @@ impl AnswerSet<'_> {
                     .map(|row| (predicate, certain.row(row))),
             );
         }
-        let chosen = (self.atoms)()
+        let chosen = (self.model)()
+            .atoms
             .into_iter()
             .filter_map(|atom| grounding.atom(atom));
         shown.extend(chosen.filter(|&(predicate, _)| engine.shows(predicate)));
@@ -86,9 +91,7 @@ impl AnswerSet<'_> {
 
     /// Whether the atom is true, shown or not.
     pub fn holds(&self, atom: &Symbol) -> bool {
-        let chosen = self
-            .lookup
-            .get_or_init(|| (self.atoms)().into_iter().collect());
+        let chosen = chosen(&self.lookup, self.model);
         self.engine.holds_with(atom, chosen)
     }
 
@@ -99,9 +102,7 @@ impl AnswerSet<'_> {
         limit: usize,
         budget: &Budget,
     ) -> Result<Option<Explanation>, Error> {
-        let chosen = self
-            .lookup
-            .get_or_init(|| (self.atoms)().into_iter().collect());
+        let chosen = chosen(&self.lookup, self.model);
         self.engine.explain_with(atom, chosen, limit, budget)
     }
 }
@@ -132,17 +133,27 @@ impl Engine {
             optimal: true,
             ..Summary::default()
         };
-        let mut overflow = Ok(());
-        let mut show = |engine: &mut Self, atoms: TrueAtoms<'_>| {
-            let costs = engine.total_costs(certain_costs.clone(), atoms);
-            let Ok(costs) = costs.inspect_err(|&fault| overflow = Err(fault)) else {
+        let (has_times, was_stated) = (
+            self.grounding.vocabulary.times.is_some(),
+            self.solution.is_stated,
+        );
+        let mut failure = Ok(());
+        let mut show = |engine: &mut Self, model: ReadModel<'_>, meter: &Meter| {
+            let mut costs = engine
+                .total_costs(certain_costs.clone(), model)
+                .map_err(Halt::from);
+            if has_times {
+                engine.state_model(model());
+                costs = engine.derive_late(meter).and(costs);
+            }
+            let Ok(costs) = costs.map_err(|halt| failure = Err(halt)) else {
                 return ControlFlow::Break(());
             };
             summary.models += 1;
             let lookup = OnceCell::new();
             visit(&mut AnswerSet {
                 engine,
-                atoms,
+                model,
                 lookup,
                 costs,
             })?;
@@ -151,29 +162,34 @@ impl Engine {
                 false => ControlFlow::Continue(()),
             }
         };
-        let (end, unproven) = if limit == 1 && !certain_costs.is_empty() {
+        let is_choosy = !certain_costs.is_empty() || self.grounding.vocabulary.applied.is_some();
+        let (end, unproven) = if limit == 1 && is_choosy {
             // Optimizing each component alone is far easier than proving their sum optimal.
             self.solve(meter)?;
-            let atoms = Vec::from_iter(self.solution.chosen.iter().copied());
+            let model = self.solution.assignment();
             if !self.solution.failed.is_empty() {
                 (End::Exhausted, None)
             } else if self.solution.is_optimal() {
-                let _ = show(self, &|| atoms.clone());
+                let _ = show(self, &|| model.clone(), meter);
                 (End::Stopped, None)
             } else {
-                (End::Late, Some(atoms))
+                (End::Late, Some(model))
             }
         } else {
             let ground = self
                 .grounding
                 .translate(self.grounding.instances(), meter)?;
-            each_optimal_model(&ground, meter, |atoms| show(self, atoms))?
+            each_optimal_model(&ground, meter, |model, meter| show(self, model, meter))?
         };
         let optimal = unproven.is_none();
-        if let Some(atoms) = unproven {
-            let _ = show(self, &|| atoms.clone());
+        if let Some(model) = unproven {
+            let _ = show(self, &|| model.clone(), meter);
         }
-        overflow?;
+        failure?;
+        if was_stated {
+            self.state_solution();
+            self.derive_late(meter)?;
+        }
         if end == End::Late && summary.models == 0 {
             return Err(Fault::Time.into());
         }
@@ -206,10 +222,10 @@ impl Engine {
     fn total_costs(
         &self,
         mut levels: BTreeMap<i64, i128>,
-        chosen: TrueAtoms<'_>,
+        model: ReadModel<'_>,
     ) -> Result<Vec<i64>, Fault> {
         let is_open = !self.grounding.is_decided(self.grounding.vocabulary.cost);
-        for atom in if is_open { chosen() } else { Vec::new() } {
+        for atom in if is_open { model().atoms } else { Vec::new() } {
             if let Some((predicate, arguments)) = self.grounding.atom(atom)
                 && predicate == self.grounding.vocabulary.cost
                 && let Some((weight, priority)) = self.grounding.cost(arguments)?

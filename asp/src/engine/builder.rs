@@ -15,7 +15,8 @@ use crate::solve::Solution;
 use crate::syntax::ast::{self, Head, LiteralKind, Name, Sign, Statement, StatementKind, Term};
 use crate::term::{Terms, Value};
 use crate::{
-    Budget, Diagnostic, Diagnostics, Location, ParseOptions, Prefixes, Program, Symbol, syntax,
+    Budget, Diagnostic, Diagnostics, ExternalSources, Location, ParseOptions, Prefixes, Program,
+    Symbol, syntax,
 };
 
 /// The facts of one predicate. They are kept as values, since a file may hold millions.
@@ -35,6 +36,7 @@ pub struct EngineBuilder {
     fact_slots: HashMap<Predicate, usize>,
     last_source: Option<Source>,
     pub(crate) overrides: Vec<Override>,
+    sources: ExternalSources,
     policies: Settings,
     watched: Vec<Predicate>,
     warnings: Vec<Diagnostic>,
@@ -97,6 +99,12 @@ impl EngineBuilder {
     pub fn watch(&mut self, name: &str, arity: usize) -> &mut Self {
         let functor = self.terms.functor(name, false);
         self.watched.push(Predicate { functor, arity });
+        self
+    }
+
+    /// Sets the sources that the rules and the policies may name, in place of the library alone.
+    pub fn external_sources(&mut self, sources: &ExternalSources) -> &mut Self {
+        self.sources = sources.clone();
         self
     }
 
@@ -183,7 +191,12 @@ impl EngineBuilder {
 
     /// Checks the rules and prepares them. Nothing is grounded yet.
     pub fn build(mut self) -> Result<Engine, Diagnostics> {
-        let governor = Governor::new(self.policies, &self.statements, &self.overrides)?;
+        let governor = Governor::new(
+            self.policies,
+            &self.statements,
+            &self.overrides,
+            &self.sources,
+        )?;
         let rejected = governor
             .as_ref()
             .map(Governor::rejected_statements)
@@ -199,6 +212,7 @@ impl EngineBuilder {
             &rejected,
             &self.overrides,
             &stated,
+            self.sources,
             &mut self.terms,
         )?;
         self.warnings.extend(warnings);
@@ -214,10 +228,11 @@ impl EngineBuilder {
 
         let mut bodiless = BTreeMap::new();
         let policies = governor.map(|governor| {
-            for rule in rules
-                .iter()
-                .filter(|rule| self.statements[rule.statement].is_bodiless())
-            {
+            for rule in rules.iter().filter(|rule| {
+                self.statements
+                    .get(rule.statement)
+                    .is_some_and(Statement::is_bodiless)
+            }) {
                 bodiless.extend(
                     rule.head
                         .atoms()

@@ -1,17 +1,22 @@
 //! The ground program for people and other solvers.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 
 use super::Engine;
+use crate::analysis::{Dependencies, PredicateId};
 use crate::error::Fault;
-use crate::ground::{Cost, Ground, GroundLiteral, GroundRule, View};
+use crate::external::RDF;
+use crate::ground::{Cost, Difference, Ground, GroundLiteral, GroundRule, View};
 use crate::syntax::ast::{
-    Aggregate, AggregateFunction, Atom, BodyItem, Comparator, Conditional, Element, Guard, Head,
-    Literal, LiteralKind, Name, Position, Set, Sign, Signature, Statement, StatementKind, Term,
+    Aggregate, AggregateFunction, Atom, BinaryOperator, BodyItem, Comparator, Conditional, Element,
+    Guard, Head, Literal, LiteralKind, Name, Position, Set, Sign, Signature, Statement,
+    StatementKind, Term,
 };
 use crate::{Budget, Error, Location, Program, Symbol};
 
 /// A program without variables that has the same answer sets and costs as the one it came from.
+/// Only the rules that need the value of a time keep their variables.
 #[derive(Clone, Debug)]
 pub struct GroundProgram {
     ground: Ground,
@@ -22,6 +27,19 @@ pub struct GroundProgram {
     shown: Vec<(Symbol, Option<GroundLiteral>, bool)>,
     /// The certain cost at each priority.
     offsets: Vec<(i64, i64)>,
+    /// The time variables, with the origin first.
+    variables: Vec<Symbol>,
+    /// By the atom that applies it, the name of each consistency-restoring rule.
+    rule_names: BTreeMap<GroundLiteral, Symbol>,
+    late: Late,
+}
+
+/// What cannot be grounded before the times are known, and so stays as it was written.
+#[derive(Clone, Debug, Default)]
+struct Late {
+    predicates: BTreeSet<PredicateId>,
+    statements: Vec<StatementKind>,
+    shown: BTreeSet<Signature>,
 }
 
 impl Engine {
@@ -38,8 +56,16 @@ impl Engine {
                 }
                 is_own.then(|| engine.display(predicate, arguments))
             };
+            let (late, rdf) = (engine.late(), grounding.terms().find_functor(RDF.0, false));
             for predicate in 0..grounding.extents.len() {
-                let certain = grounding.certain(predicate);
+                let certain = match late.predicates.contains(&predicate) {
+                    _ if Some(grounding.vocabulary.predicates[predicate].functor) == rdf => {
+                        continue;
+                    }
+                    true if grounding.vocabulary.is_witness(predicate) => continue,
+                    true => grounding.facts(predicate),
+                    false => grounding.certain(predicate),
+                };
                 facts.extend(
                     certain
                         .scan(View::New)
@@ -55,7 +81,22 @@ impl Engine {
             let offsets = offsets.map(|(priority, sum)| {
                 Ok((priority, sum.try_into().map_err(|_| Fault::Overflow)?))
             });
+            let symbol = |value| grounding.terms().to_symbol(value);
+            let variables = ground
+                .variables
+                .iter()
+                .filter_map(|&node| grounding.node_variable(node));
+            let rule_name = |&atom: &GroundLiteral| {
+                let (_, arguments) = grounding.atom(ground.atoms[atom as usize - 1]?)?;
+                Some((atom, symbol(arguments[0])))
+            };
             Ok(GroundProgram {
+                variables: [Symbol::Integer(0)]
+                    .into_iter()
+                    .chain(variables.map(symbol))
+                    .collect(),
+                rule_names: ground.exceptions.iter().filter_map(rule_name).collect(),
+                late,
                 offsets: offsets.collect::<Result<_, Fault>>()?,
                 ground,
                 names,
@@ -63,6 +104,41 @@ impl Engine {
                 shown,
             })
         })
+    }
+
+    fn late(&self) -> Late {
+        let (grounding, vocabulary) = (&self.grounding, &self.grounding.vocabulary);
+        if vocabulary.times.is_none() {
+            return Late::default();
+        }
+        let dependencies = Dependencies::new(vocabulary, &grounding.rules, grounding.terms());
+        let predicates = (0..vocabulary.predicates.len()).filter(|&it| dependencies.is_late(it));
+        let rules = grounding
+            .rules
+            .iter()
+            .filter(|rule| dependencies.is_late_head(&rule.head));
+        let numbers = BTreeSet::from_iter(rules.map(|rule| rule.statement));
+        let is_kept = |&(number, statement): &(usize, &Statement)| {
+            let is_needed = matches!(
+                statement.kind,
+                StatementKind::TimeSort { .. } | StatementKind::Const { .. }
+            );
+            is_needed || numbers.contains(&number)
+        };
+        let shown = predicates
+            .clone()
+            .filter(|&it| self.shows(it) && it != vocabulary.shown);
+        let shown = shown.filter_map(|predicate| {
+            let (functor, arity, _) = vocabulary.outward(predicate, grounding.terms());
+            let name = signature(&grounding.terms().atom_to_symbol(functor, &[]))?;
+            Some(Signature { arity, ..name })
+        });
+        let kept = self.statements.iter().enumerate().filter(is_kept);
+        Late {
+            shown: shown.collect(),
+            predicates: predicates.collect(),
+            statements: kept.map(|(_, statement)| statement.kind.clone()).collect(),
+        }
     }
 }
 
@@ -104,7 +180,7 @@ fn literal(sign: Sign, atom: &Symbol) -> Literal {
 impl GroundProgram {
     /// The program as rules, to print or to reify. Auxiliary atoms are named `_aux(N)`.
     pub fn to_program(&self) -> Program {
-        let own: std::collections::BTreeSet<Signature> = self
+        let own: BTreeSet<Signature> = self
             .facts
             .iter()
             .chain(self.names.iter().flatten())
@@ -143,8 +219,18 @@ impl GroundProgram {
         kinds.extend(
             self.ground
                 .rules()
-                .map(|rule| rule_statement(rule, &literal_of)),
+                .map(|rule| self.restoring(rule, rule_statement(rule, &literal_of))),
         );
+        kinds.extend(
+            self.ground
+                .differences
+                .iter()
+                .map(|difference| StatementKind::Rule {
+                    head: Head::Literal(self.difference(difference)),
+                    body: body_of(difference.condition),
+                }),
+        );
+        kinds.extend_from_slice(&self.late.statements);
         kinds.extend(
             (0..)
                 .zip(self.costs())
@@ -156,9 +242,11 @@ impl GroundProgram {
                 }),
         );
         let atoms = self.shown.iter().filter(|shown| !shown.2);
-        let visible: std::collections::BTreeSet<Signature> =
-            atoms.filter_map(|shown| signature(&shown.0)).collect();
-        if visible != own || self.names.contains(&None) {
+        let visible: BTreeSet<Signature> = atoms
+            .filter_map(|shown| signature(&shown.0))
+            .chain(self.late.shown.iter().cloned())
+            .collect();
+        if visible != own || self.names.contains(&None) || !self.late.statements.is_empty() {
             kinds.push(StatementKind::ShowNothing);
             kinds.extend(visible.into_iter().map(StatementKind::ShowSignature));
         }
@@ -182,6 +270,45 @@ impl GroundProgram {
         }
     }
 
+    /// Turns the choice of an atom that applies a consistency-restoring rule into such a rule.
+    fn restoring(&self, rule: GroundRule<'_>, statement: StatementKind) -> StatementKind {
+        let name = rule.head.first().and_then(|atom| self.rule_names.get(atom));
+        match (name, statement) {
+            (
+                Some(name),
+                StatementKind::Rule {
+                    head: Head::Choice(mut set),
+                    body,
+                },
+            ) => StatementKind::Restoring {
+                name: (name.as_function() != Some(("", &[])))
+                    .then(|| Term::spelling_out(name.clone())),
+                head: Head::Literal(set.elements.remove(0).literal),
+                body,
+            },
+            (_, statement) => statement,
+        }
+    }
+
+    fn difference(&self, difference: &Difference) -> Literal {
+        let [left, right] = [difference.left, difference.right].map(|variable| {
+            Box::new(Term::spelling_out(
+                self.variables[variable as usize].clone(),
+            ))
+        });
+        let kind = LiteralKind::Difference {
+            term: Term::Binary(BinaryOperator::Subtract, left, right),
+            guard: Guard {
+                comparator: Comparator::LessOrEqual,
+                term: integer(difference.bound),
+            },
+        };
+        Literal {
+            sign: Sign::Positive,
+            kind,
+        }
+    }
+
     /// Each priority and weight, with the atom that incurs it unless it is certain.
     fn costs(&self) -> impl Iterator<Item = (i64, i64, Option<GroundLiteral>)> {
         let open = self.ground.costs.iter();
@@ -200,7 +327,16 @@ impl GroundProgram {
     }
 
     /// Writes the program in clasp's input format. Priorities become their ranks.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`, and [`io::ErrorKind::InvalidData`] for what the format cannot hold.
     pub fn write_aspif(&self, out: &mut impl Write) -> io::Result<()> {
+        if !self.late.predicates.is_empty() || !self.rule_names.is_empty() {
+            let reason =
+                "aspif cannot hold times or consistency-restoring rules; write text instead";
+            return Err(io::Error::new(io::ErrorKind::InvalidData, reason));
+        }
         let counted = |numbers: &[i32]| {
             let items = numbers.iter().map(|number| format!(" {number}"));
             format!("{}{}", numbers.len(), items.collect::<String>())

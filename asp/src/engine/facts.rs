@@ -3,6 +3,7 @@
 use super::{Engine, Source};
 use crate::Symbol;
 use crate::analysis::PredicateId;
+use crate::external::RDF;
 use crate::ground::{Grounding, Values};
 use crate::policy::Subject;
 use crate::term::{Functor, Value};
@@ -21,6 +22,15 @@ fn subject(
         (Symbol::String(name), [_, property, ..])
             if matches!((&**name, own.arity), ("triple", 3) | ("published", 4))
                 && terms.is_iri(*property) =>
+        {
+            Subject {
+                name: terms.to_symbol(*property),
+                arity: 2,
+                is_written,
+            }
+        }
+        (Symbol::String(name), [_, _, property, _])
+            if **name == *RDF.0 && terms.is_iri(*property) =>
         {
             Subject {
                 name: terms.to_symbol(*property),

@@ -1,7 +1,7 @@
 //! The engine under policies.
 
 use super::Engine;
-use crate::analysis::PredicateId;
+use crate::analysis::{Atom, NO_STATEMENT, PredicateId, Rule};
 use crate::ground::{Values, View};
 use crate::term::Value;
 use crate::{Rejection, Symbol};
@@ -64,6 +64,14 @@ impl Engine {
             .as_ref()
             .and_then(|policies| policies.1.written.get(&predicate));
         written.copied().unwrap_or(predicate)
+    }
+
+    /// The fact that a rule reads, if all that it does is to give facts their labels.
+    pub(crate) fn copied_fact<'r>(&self, rule: &'r Rule) -> Option<&'r Atom> {
+        let fact = rule.body.first()?.atom()?;
+        let head = rule.head.definite()?;
+        let is_same = self.written(fact.predicate) == self.written(head.predicate);
+        (rule.statement == NO_STATEMENT && self.policies.is_some() && is_same).then_some(fact)
     }
 
     /// Whether this written predicate's atoms are derived with labels, under another predicate.

@@ -7,6 +7,7 @@ mod facts;
 mod governed;
 mod patterns;
 mod source;
+mod times;
 mod watch;
 
 use std::collections::BTreeSet;
@@ -20,10 +21,11 @@ pub use export::GroundProgram;
 use patterns::Patterns;
 pub use source::Source;
 use source::Sources;
+pub use times::TimeRange;
 pub use watch::Update;
 use watch::Watch;
 
-use crate::analysis::Visibility;
+use crate::analysis::{Literal, Rule, Visibility};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::{Grounding, Relation};
@@ -168,7 +170,7 @@ impl Engine {
     }
 
     fn solve(&mut self, meter: &mut Meter) -> Result<(), Halt> {
-        let result = self.solution.solve(&mut self.grounding, meter);
+        let mut result = self.solution.solve(&mut self.grounding, meter);
         let flipped = |grounding: &Grounding| {
             let atoms = self
                 .solution
@@ -182,6 +184,10 @@ impl Engine {
             Some(rows.collect())
         };
         self.watch.follow(&mut self.grounding, flipped, meter);
+        if self.grounding.vocabulary.times.is_some() {
+            self.state_solution();
+            result = result.and_then(|()| self.derive_late(meter));
+        }
         self.watch
             .notice_solution(&self.grounding, &mut self.solution);
         result
@@ -227,12 +233,19 @@ impl Engine {
     }
 
     fn derive(&mut self, meter: &mut Meter) -> Result<(), Halt> {
-        let database = &mut self.grounding.database;
-        let afresh = !database.is_derived();
-        if !afresh && database.terms.wants_collection(database.bytes()) {
+        let database = &self.grounding.database;
+        if !database.is_derived() {
+            self.grounding.clear_witness();
+        } else if database.terms.wants_collection(database.bytes()) {
             self.collect_terms();
         }
+        self.follow_facts(meter)
+            .inspect_err(|_| self.collect_terms())
+    }
+
+    fn follow_facts(&mut self, meter: &mut Meter) -> Result<(), Halt> {
         let database = &mut self.grounding.database;
+        let afresh = !database.is_derived();
         let result = database.derive(meter);
         if result.is_err() || afresh {
             self.solution = Solution::default();
@@ -244,10 +257,8 @@ impl Engine {
             self.watch.follow(&mut self.grounding, touched, meter);
         }
         self.grounding.database.settle();
-        match result {
-            Err(_) => self.collect_terms(),
-            Ok(()) if afresh => self.grounding.database.terms.expect_growth(),
-            Ok(()) => {}
+        if result.is_ok() && afresh {
+            self.grounding.database.terms.expect_growth();
         }
         result
     }
@@ -267,6 +278,7 @@ impl Engine {
             .solution
             .chosen
             .iter()
+            .chain(self.solution.times.keys())
             .chain(&self.solution.flipped)
             .copied();
         database
@@ -279,10 +291,22 @@ impl Engine {
             if self.warned.insert(statement) {
                 let message =
                     "an operation is undefined for some values, so those instances are left out";
+                let rules = self
+                    .grounding
+                    .rules
+                    .iter()
+                    .filter(|rule| rule.statement == statement);
+                let help = match rules
+                    .flat_map(Rule::literals)
+                    .any(|it| matches!(it, Literal::Call(_)))
+                {
+                    true => {
+                        "an external atom needs inputs of the kinds that it takes, and arithmetic needs numbers"
+                    }
+                    false => "arithmetic needs numbers, and a divisor that is not 0",
+                };
                 let warning = Diagnostic::warning(self.location(statement), message);
-                self.warnings.push(
-                    warning.with_help("arithmetic needs numbers, and a divisor that is not 0"),
-                );
+                self.warnings.push(warning.with_help(help));
             }
         }
     }

@@ -7,12 +7,14 @@ use std::collections::BTreeSet;
 
 use smallvec::SmallVec;
 
+use super::calls;
 use super::clause::RelationId;
 use super::heap::Heap;
 use super::join::Values;
 use super::relation::{Relation, Row, View};
 use crate::budget::Meter;
-use crate::error::Fault;
+use crate::error::{Fault, Halt};
+use crate::external::Question;
 use crate::syntax::ast::AggregateFunction;
 use crate::term::{FIXED_ONE, Number, Terms, Value};
 
@@ -28,6 +30,8 @@ pub(super) enum Output {
     Balance,
     /// One row with the union of the labels that `#max` would choose from.
     Union,
+    /// A row for each answer of an external source.
+    Answers,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -99,6 +103,10 @@ pub(super) struct Aggregator {
     pub inputs: Inputs,
     pub result: RelationId,
     pub statement: usize,
+    /// What it asks, if it writes [`Output::Answers`].
+    pub question: Option<Question>,
+    /// Set when the source is undefined for some input.
+    pub undefined: bool,
     /// By the row of the group's key.
     groups: Vec<Group>,
     dirty: Vec<Row>,
@@ -107,11 +115,18 @@ pub(super) struct Aggregator {
 }
 
 impl Aggregator {
-    pub fn new(inputs: Inputs, result: RelationId, statement: usize) -> Self {
+    pub fn new(
+        inputs: Inputs,
+        question: Option<Question>,
+        result: RelationId,
+        statement: usize,
+    ) -> Self {
         Self {
             inputs,
             result,
             statement,
+            question,
+            undefined: false,
             groups: Vec::new(),
             dirty: Vec::new(),
             counted: Default::default(),
@@ -218,11 +233,22 @@ impl Aggregator {
         relations: &mut [Relation],
         terms: &mut Terms,
         meter: &mut Meter,
-    ) -> Result<Refreshed, Fault> {
+    ) -> Result<Refreshed, Halt> {
         let mut refreshed = Refreshed::default();
         for key in std::mem::take(&mut self.dirty) {
             meter.tick()?;
-            let rows = self.rows(key, relations, terms, meter)?;
+            let keys = &relations[self.inputs.groups];
+            let rows = match &self.question {
+                _ if !keys.is_visible(key, View::New) => Vec::new(),
+                None => self.rows(key, relations, terms, meter)?,
+                Some(question) => {
+                    let key = Values::from(keys.row(key));
+                    let rows =
+                        calls::answers(question, &self.inputs, &key, relations, terms, meter)?;
+                    self.undefined |= rows.is_none();
+                    rows.unwrap_or_default()
+                }
+            };
             let group = &mut self.groups[key as usize];
             let result = &mut relations[self.result];
             let old = std::mem::take(&mut group.outputs);
@@ -256,9 +282,6 @@ impl Aggregator {
         meter: &mut Meter,
     ) -> Result<Vec<Values>, Fault> {
         let keys = &relations[self.inputs.groups];
-        if !keys.is_visible(key, View::New) {
-            return Ok(Vec::new());
-        }
         let [first, possible] = &self.groups[key as usize].tallies;
         let decided = self.inputs.certain == self.inputs.possible;
         let certain = if decided { possible } else { first };

@@ -14,6 +14,7 @@ use super::relation::{Relation, Row};
 use crate::analysis::components_in_order;
 use crate::budget::Meter;
 use crate::error::Halt;
+use crate::external::Question;
 use crate::term::{Terms, Value};
 
 /// A clause's number in the database.
@@ -83,12 +84,13 @@ impl Database {
     pub(super) fn add_aggregator(
         &mut self,
         inputs: Inputs,
+        question: Option<Question>,
         arity: usize,
         statement: usize,
     ) -> RelationId {
         let result = self.add_relation(arity);
         self.aggregators
-            .push(Aggregator::new(inputs, result, statement));
+            .push(Aggregator::new(inputs, question, result, statement));
         result
     }
 
@@ -148,6 +150,11 @@ impl Database {
                 })
             });
         self.strata = strata;
+        for aggregator in &mut self.aggregators {
+            let undefined = std::mem::take(&mut aggregator.undefined);
+            self.undefined
+                .extend(undefined.then_some(aggregator.statement));
+        }
         match result {
             Ok(()) => self.derived = true,
             Err(_) => self.forget_derived(),
@@ -160,8 +167,12 @@ impl Database {
             self.relations[relation].clear();
         }
         for aggregator in &mut self.aggregators {
-            *aggregator =
-                Aggregator::new(aggregator.inputs, aggregator.result, aggregator.statement);
+            *aggregator = Aggregator::new(
+                aggregator.inputs,
+                aggregator.question.take(),
+                aggregator.result,
+                aggregator.statement,
+            );
         }
         self.derived = false;
     }

@@ -87,6 +87,41 @@ impl Draft {
         }
     }
 
+    /// The goals that give values to `variables`, if they can already. Goals that share nothing with
+    /// those are left out, or they would make a cross product.
+    pub fn context(&self, variables: &[Variable], terms: &Terms) -> Option<Self> {
+        let mut context = self.runnable(terms);
+        let mut waiting = std::mem::take(&mut context.goals);
+        let mut reached = vec![false; self.variables];
+        let is_bound = |variable| {
+            waiting
+                .iter()
+                .any(|goal| goal.variables().contains(variable))
+        };
+        if !variables.iter().all(is_bound) {
+            return None;
+        }
+        variables
+            .iter()
+            .for_each(|&variable| reached[variable] = true);
+        loop {
+            let before = context.goals.len();
+            context.goals.extend(waiting.extract_if(.., |goal| {
+                let own = goal.variables();
+                let joins = match goal {
+                    Goal::Test(Test::Admit { labels, .. }) => labels.iter().all(|&it| reached[it]),
+                    _ => own.is_empty() || own.iter().any(|&variable| reached[variable]),
+                };
+                own.into_iter()
+                    .for_each(|variable| reached[variable] |= joins);
+                joins
+            }));
+            if context.goals.len() == before {
+                return Some(context.runnable(terms));
+            }
+        }
+    }
+
     /// The goals that can run without those that are still to be added.
     pub fn runnable(&self, terms: &Terms) -> Self {
         let mut bound = vec![false; self.variables];

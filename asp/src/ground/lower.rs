@@ -10,9 +10,11 @@ use super::clause::{Goal, Operand, RelationId, SpanTest};
 use super::database::ClauseId;
 use super::draft::Draft;
 use super::template::{AggregateShape, HeadShape, Shape, Template};
+use super::witness::Outcome;
 use super::{Extent, Grounding, NodeKey};
 use crate::analysis::{
-    Aggregate, AggregateKind, Atom, Dependencies, Element, Head, Literal, Predicate, Rule,
+    Aggregate, AggregateKind, Atom, Call, Dependencies, Element, Head, Literal, NO_STATEMENT,
+    Predicate, Rule,
 };
 use crate::syntax::ast::{AggregateFunction, Sign};
 use crate::term::{Expression, Value, Variable};
@@ -45,16 +47,26 @@ struct Lowering<'a> {
     dependencies: &'a Dependencies,
     /// The relations that hold the parts of a relation's rows that match a pattern.
     views: HashMap<(RelationId, Vec<Expression>), RelationId>,
+    /// Whether the rule at hand is evaluated after solving, when no atom is open.
+    is_late: bool,
+}
+
+/// An external atom that waits for its inputs to be bound.
+struct Pending<'r> {
+    call: &'r Call,
+    inputs: Vec<Operand>,
+    outputs: Vec<Operand>,
 }
 
 /// Lowers the rules from number `first` on. If there are earlier ones, these must be constraints.
 pub(super) fn lower(grounding: &mut Grounding, first: usize) {
     let rules = std::mem::take(&mut grounding.rules);
-    let dependencies = Dependencies::new(grounding.extents.len(), &rules, grounding.terms());
+    let dependencies = Dependencies::new(&grounding.vocabulary, &rules, grounding.terms());
     let mut lowering = Lowering {
         grounding,
         dependencies: &dependencies,
         views: HashMap::default(),
+        is_late: false,
     };
     for rule in &rules[first..] {
         for atom in rule.head.atoms() {
@@ -117,18 +129,37 @@ impl Lowering<'_> {
         };
     }
 
-    fn relation(&self, atom: &Atom, bound: Bound) -> RelationId {
+    fn relation(&mut self, atom: &Atom, bound: Bound) -> RelationId {
         let extent = self.grounding.extents[atom.predicate];
         match bound {
+            _ if self.is_late && extent.certain != extent.possible => self.outcome(atom).all,
             Bound::Certain => extent.certain,
             Bound::Possible => extent.possible,
         }
     }
 
+    fn outcome(&mut self, atom: &Atom) -> Outcome {
+        if let Some(&known) = self.grounding.outcomes.get(&atom.predicate) {
+            return known;
+        }
+        let arguments = variables(&Vec::from_iter(0..atom.arguments.len()));
+        let [chosen, all] = [(); 2].map(|()| self.grounding.database.add_relation(arguments.len()));
+        for part in [chosen, self.grounding.extents[atom.predicate].certain] {
+            let mut draft = Draft::new(arguments.len(), NO_STATEMENT);
+            draft.atom(part, arguments.clone(), false);
+            self.add_clause(all, arguments.clone(), draft);
+        }
+        let outcome = Outcome { chosen, all };
+        self.grounding.outcomes.insert(atom.predicate, outcome);
+        outcome
+    }
+
     /// The sign and atom of a literal that is left to the solver.
     fn open<'l>(&self, literal: &'l Literal) -> Option<(Sign, &'l Atom)> {
         match literal {
-            Literal::Atom(sign, atom) if !self.dependencies.is_decided(atom.predicate) => {
+            Literal::Atom(sign, atom)
+                if !self.is_late && !self.dependencies.is_decided(atom.predicate) =>
+            {
                 Some((*sign, atom))
             }
             _ => None,
@@ -142,6 +173,7 @@ impl Lowering<'_> {
     }
 
     fn rule(&mut self, number: usize, rule: &Rule) {
+        self.is_late = self.dependencies.is_late_head(&rule.head);
         let possible = self
             .body(rule, Bound::Possible)
             .expect("only certainty can be unknown");
@@ -155,10 +187,16 @@ impl Lowering<'_> {
                 .push((number, query));
         }
         let mut queries = Vec::new();
-        for aggregate in &rule.aggregates {
+        for (aggregate, &keys) in rule.aggregates.iter().zip(&possible.groups) {
             let key = Vec::from_iter(aggregate.globals.iter().copied().map(Expression::Variable));
             let elements = (0..aggregate.elements.len()).map(|nth| {
                 let mut draft = Draft::new(rule.variables.len(), rule.statement);
+                if aggregate
+                    .literals()
+                    .any(|literal| matches!(literal, Literal::Call(_)))
+                {
+                    draft.atom(keys, variables(&aggregate.globals), false);
+                }
                 self.element(&mut draft, rule, aggregate, nth, [Bound::Possible; 2]);
                 self.add_query(&key, draft)
             });
@@ -186,13 +224,14 @@ impl Lowering<'_> {
 
     fn derive(&mut self, atom: &Atom, bound: Bound, mut draft: Draft) {
         let head = draft.operands(&atom.arguments);
-        self.add_clause(self.relation(atom, bound), head, draft);
+        let relation = self.relation(atom, bound);
+        self.add_clause(relation, head, draft);
     }
 
     /// `None` if no instance can be known to be certain before solving.
     fn body(&mut self, rule: &Rule, bound: Bound) -> Option<Lowered> {
         let mut draft = Draft::new(rule.variables.len(), rule.statement);
-        self.literals(&mut draft, &rule.head, &rule.body, bound)?;
+        let mut pending = self.literals(&mut draft, &rule.head, &rule.body, bound)?;
         let mut groups = Vec::new();
         for aggregate in &rule.aggregates {
             let context = match aggregate.globals.is_empty() {
@@ -201,31 +240,43 @@ impl Lowering<'_> {
             };
             let keys = self.add_relation(variables(&aggregate.globals), context);
             self.aggregate(&mut draft, rule, aggregate, keys, bound)?;
+            self.calls(&mut draft, &mut pending);
             groups.push(keys);
         }
         Some(Lowered { draft, groups })
     }
 
-    fn literals(
+    /// Returns the external atoms whose inputs only an aggregate can bind.
+    fn literals<'r>(
         &mut self,
         draft: &mut Draft,
         head: &Head,
-        literals: &[Literal],
+        literals: &'r [Literal],
         bound: Bound,
-    ) -> Option<()> {
+    ) -> Option<Vec<Pending<'r>>> {
+        let mut pending = Vec::new();
         for literal in literals {
             let recursive = literal
                 .atom()
                 .is_some_and(|atom| self.dependencies.is_recursive(head, atom));
             match (literal, bound) {
                 (Literal::Test(test), _) => draft.test(test),
+                (Literal::Call(call), _) => {
+                    let [inputs, outputs] = [true, false]
+                        .map(|is_given| call.given(is_given).map(|it| draft.operand(it)).collect());
+                    pending.push(Pending {
+                        call,
+                        inputs,
+                        outputs,
+                    });
+                }
                 (Literal::Atom(Sign::Not, _) | Literal::Possible(_), Bound::Certain)
                     if recursive =>
                 {
                     return None;
                 }
                 (Literal::Possible(atom), _) => {
-                    self.positive(draft, self.relation(atom, Bound::Possible), atom)
+                    self.positive(draft, self.grounding.extents[atom.predicate].possible, atom)
                 }
                 (Literal::Atom(Sign::Not, atom), _) => {
                     let arguments = draft.operands(&atom.arguments);
@@ -236,11 +287,48 @@ impl Lowering<'_> {
                     draft.operands(&atom.arguments);
                 }
                 (Literal::Atom(_, atom), _) => {
-                    self.positive(draft, self.relation(atom, bound), atom)
+                    let relation = self.relation(atom, bound);
+                    self.positive(draft, relation, atom)
                 }
             }
         }
-        Some(())
+        self.calls(draft, &mut pending);
+        Some(pending)
+    }
+
+    /// Joins the answers of each external atom whose inputs the draft binds.
+    fn calls(&mut self, draft: &mut Draft, pending: &mut Vec<Pending<'_>>) {
+        loop {
+            let ready = pending
+                .iter()
+                .enumerate()
+                .find_map(|(slot, Pending { inputs, .. })| {
+                    let needed = Vec::from_iter(inputs.iter().filter_map(|input| input.variable()));
+                    Some((slot, draft.context(&needed, self.grounding.terms())?))
+                });
+            let Some((slot, context)) = ready else {
+                return;
+            };
+            let Pending {
+                call,
+                inputs,
+                outputs,
+            } = pending.remove(slot);
+            let keys = self.add_relation(inputs.clone(), context);
+            let asked = Inputs {
+                function: AggregateFunction::Count,
+                output: Output::Answers,
+                groups: keys,
+                certain: keys,
+                possible: keys,
+                grows: false,
+            };
+            let (arguments, question) = ([inputs, outputs].concat(), Some(call.question.clone()));
+            let database = &mut self.grounding.database;
+            let answers =
+                database.add_aggregator(asked, question, arguments.len(), draft.statement());
+            draft.atom(answers, arguments, false);
+        }
     }
 
     /// An index cannot look inside a term. An atom such as `p(f(X,Y))` therefore reads a view
@@ -337,18 +425,24 @@ impl Lowering<'_> {
         let recursive = self
             .dependencies
             .is_recursive_aggregate(&rule.head, aggregate);
-        let terms = &self.grounding.database.terms;
-        if recursive
-            && bound == Bound::Certain
-            && !self.dependencies.is_monotone(&rule.head, aggregate, terms)
-        {
+        let (vocabulary, terms) = (&self.grounding.vocabulary, self.grounding.terms());
+        let question = match aggregate.kind {
+            AggregateKind::External(number) => Some(vocabulary.questions[number].clone()),
+            _ => None,
+        };
+        let needs_solver = question.is_some() && self.is_open(aggregate)
+            || recursive
+                && !self
+                    .dependencies
+                    .is_monotone(&rule.head, aggregate, vocabulary, terms);
+        if needs_solver && bound == Bound::Certain {
             return None;
         }
         let guards = aggregate
             .guards
             .iter()
             .map(|(comparator, term)| (*comparator, draft.operand(term)));
-        let guards = guards.collect();
+        let guards: Vec<_> = guards.collect();
         if recursive && aggregate.sign != Sign::Positive {
             return Some(());
         }
@@ -365,23 +459,30 @@ impl Lowering<'_> {
                 let tuples = self.tuples(of, all, [Bound::Certain; 2]);
                 (AggregateFunction::Max, tuples, tuples)
             }
-            AggregateKind::Function(function) if exact => {
-                let tuples = self.tuples(of, all, [Bound::Certain; 2]);
-                (function, tuples, tuples)
+            kind => {
+                let function = match kind {
+                    AggregateKind::Function(function) => function,
+                    _ => AggregateFunction::Count,
+                };
+                let certain = self.tuples(of, all.clone(), [Bound::Certain; 2]);
+                match exact {
+                    true => (function, certain, certain),
+                    false => (
+                        function,
+                        certain,
+                        self.tuples(of, all, [Bound::Possible; 2]),
+                    ),
+                }
             }
-            AggregateKind::Function(function) => (
-                function,
-                self.tuples(of, all.clone(), [Bound::Certain; 2]),
-                self.tuples(of, all, [Bound::Possible; 2]),
-            ),
         };
         let (output, values) = match aggregate.assigns {
             _ if aggregate.kind == AggregateKind::Conditional => (Output::Balance, Vec::new()),
+            _ if question.is_some() => (Output::Answers, vec![guards[0].1]),
             Some(variable) if aggregate.kind == AggregateKind::Labels => {
-                (Output::Union, vec![variable])
+                (Output::Union, variables(&[variable]))
             }
-            Some(variable) if bound == Bound::Possible => (Output::Values, vec![variable]),
-            Some(variable) => (Output::Span, vec![variable, variable]),
+            Some(variable) if bound == Bound::Possible => (Output::Values, variables(&[variable])),
+            Some(variable) => (Output::Span, variables(&[variable; 2])),
             None => {
                 let (least, greatest) = (draft.fresh(), draft.fresh());
                 let negated = aggregate.sign == Sign::Not;
@@ -392,7 +493,7 @@ impl Lowering<'_> {
                     always: (bound == Bound::Certain) != negated,
                     negated,
                 }));
-                (Output::Span, vec![least, greatest])
+                (Output::Span, variables(&[least, greatest]))
             }
         };
         let inputs = Inputs {
@@ -403,11 +504,13 @@ impl Lowering<'_> {
             possible,
             grows: recursive,
         };
-        let arguments = variables(&[&aggregate.globals[..], &values].concat());
-        let result =
-            self.grounding
-                .database
-                .add_aggregator(inputs, arguments.len(), rule.statement);
+        let arguments = [variables(&aggregate.globals), values].concat();
+        let result = self.grounding.database.add_aggregator(
+            inputs,
+            question,
+            arguments.len(),
+            rule.statement,
+        );
         draft.atom(result, arguments, false);
         Some(())
     }
@@ -469,6 +572,7 @@ impl Lowering<'_> {
             .iter()
             .map(|atom| self.atom_node(atom))
             .collect();
+        let mut bounds = Vec::new();
         let head = match &rule.head {
             Head::Member(group, _) => {
                 nodes.insert(0, group.clone());
@@ -480,6 +584,11 @@ impl Lowering<'_> {
             }
             Head::Atoms(atoms) => HeadShape::Atoms(atoms.len()),
             Head::Choice(_) => HeadShape::Choice,
+            Head::Theory(theory, terms) => {
+                nodes.extend_from_slice(&terms[..theory.nodes()]);
+                bounds = draft.operands(&terms[theory.nodes()..]);
+                HeadShape::Theory(*theory)
+            }
         };
         for atom in rule.head.atoms() {
             let arguments = draft.operands(&atom.arguments);
@@ -490,7 +599,7 @@ impl Lowering<'_> {
             body.push(sign);
             nodes.push(self.atom_node(atom));
         }
-        let (mut aggregates, mut bounds) = (Vec::new(), Vec::new());
+        let mut aggregates = Vec::new();
         for (aggregate, keys) in rule.aggregates.iter().zip(groups) {
             if self.is_open(aggregate) {
                 nodes.push(self.element_instances(number, rule, aggregate, keys));

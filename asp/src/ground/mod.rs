@@ -1,6 +1,7 @@
 //! The grounder. It takes changes of facts, and a full run is the change from nothing.
 
 mod aggregator;
+mod calls;
 mod clause;
 mod database;
 mod draft;
@@ -16,6 +17,7 @@ mod relation;
 mod template;
 mod translate;
 mod weights;
+mod witness;
 
 use foldhash::{HashMap, HashSet};
 
@@ -25,9 +27,9 @@ pub(crate) use database::ClauseId;
 use database::Database;
 pub(crate) use influence::Tuple;
 pub(crate) use join::Values;
-pub(crate) use program::{Cost, Ground, GroundLiteral, GroundRule};
+pub(crate) use program::{Cost, Difference, Ground, GroundLiteral, GroundRule, Preference};
 pub(crate) use relation::{Relation, Row, View};
-pub(crate) use template::{Instance, Shape, Template};
+pub(crate) use template::{HeadShape, Instance, Shape, Template};
 pub(crate) use weights::greatest_common_divisor;
 
 use crate::analysis::{Predicate, PredicateId, Rule, Vocabulary};
@@ -73,6 +75,8 @@ pub(crate) struct Grounding {
     pub templates: Vec<Template>,
     /// The templates and columns in which each kind of node stands.
     occurrences: HashMap<NodeKey, Vec<(usize, usize)>>,
+    /// For the open predicates that late rules read.
+    outcomes: HashMap<PredicateId, witness::Outcome>,
 }
 
 impl Grounding {
@@ -86,6 +90,7 @@ impl Grounding {
             extents: Vec::new(),
             templates: Vec::new(),
             occurrences: HashMap::default(),
+            outcomes: HashMap::default(),
         };
         this.database.terms = terms;
         this.extend(rules);

@@ -23,6 +23,24 @@ pub(crate) struct Cost {
     pub atom: GroundLiteral,
 }
 
+/// `left - right <= bound`, while the condition holds. The variables count from 1, and 0 is the origin.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Difference {
+    pub left: u32,
+    pub right: u32,
+    pub bound: i64,
+    pub condition: Option<GroundLiteral>,
+    pub instance: Option<Instance>,
+}
+
+/// One name of consistency-restoring rules is preferred to another, while the condition holds.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Preference {
+    pub better: Value,
+    pub worse: Value,
+    pub condition: Option<GroundLiteral>,
+}
+
 #[derive(Clone, Copy, Debug)]
 struct Header {
     choice: bool,
@@ -38,6 +56,16 @@ pub(crate) struct Ground {
     pub costs: Vec<Cost>,
     /// The number of each rule that comes from a constraint, with its instance.
     pub constraints: Vec<(usize, Instance)>,
+    /// The node of each time variable. Variable 1 comes first.
+    pub variables: Vec<Value>,
+    pub differences: Vec<Difference>,
+    /// The atoms that apply consistency-restoring rules.
+    pub exceptions: Vec<GroundLiteral>,
+    /// The names that have preferences, each with a literal that says that such a rule is applied.
+    pub uses: Vec<(Value, GroundLiteral)>,
+    pub preferences: Vec<Preference>,
+    /// The atoms that tell answer sets apart, if the solver guesses others too.
+    pub visible: Option<Vec<GroundLiteral>>,
     headers: Vec<Header>,
     /// For each rule: the head, the body, and then any weights followed by their bound.
     numbers: Vec<i32>,
@@ -77,6 +105,11 @@ impl Ground {
         self.headers.len()
     }
 
+    /// Whether there is nothing to solve.
+    pub fn is_empty(&self) -> bool {
+        self.headers.is_empty() && self.variables.is_empty() && self.differences.is_empty()
+    }
+
     pub fn rules(&self) -> impl Iterator<Item = GroundRule<'_>> {
         let mut rest = &self.numbers[..];
         let mut take = move |count: u32| rest.split_off(..count as usize).unwrap_or_default();
@@ -93,7 +126,8 @@ impl Ground {
 
     /// An estimate of what this takes here and in the solver.
     pub fn bytes(&self) -> usize {
-        96 * (self.atoms.len() + self.headers.len()) + 24 * self.numbers.len()
+        96 * (self.atoms.len() + self.headers.len() + self.variables.len() + self.differences.len())
+            + 24 * self.numbers.len()
     }
 
     /// The atoms that have terms.

@@ -7,7 +7,7 @@
 use super::clause::RelationId;
 use super::database::ClauseId;
 use super::relation::Row;
-use crate::analysis::AggregateKind;
+use crate::analysis::{AggregateKind, Theory};
 use crate::syntax::ast::{Comparator, Sign};
 
 /// A row of a template's relation.
@@ -32,7 +32,7 @@ pub(crate) struct Template {
 #[derive(Debug)]
 pub(crate) enum Shape {
     /// Columns: the head's nodes, the body's atoms, a group for each aggregate, and then the
-    /// aggregates' bounds.
+    /// bounds of the head and of the aggregates.
     Rule {
         head: HeadShape,
         body: Vec<Sign>,
@@ -54,6 +54,7 @@ pub(crate) enum HeadShape {
     Atoms(usize),
     Choice,
     Group,
+    Theory(Theory),
 }
 
 impl HeadShape {
@@ -61,6 +62,7 @@ impl HeadShape {
         match self {
             Self::Atoms(count) => count,
             Self::Choice | Self::Group => 1,
+            Self::Theory(theory) => theory.nodes(),
         }
     }
 }

@@ -4,19 +4,22 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::formula::{Literals, Truth, conjuncts};
-use super::program::{Cost, Ground, GroundRule};
+use super::program::{Cost, Difference, Ground, GroundRule, Preference};
 use super::template::{AggregateShape, HeadShape, Instance, Shape};
-use super::weights::{Group, Tuple, aggregate_literal};
+use super::weights::{Group, Tuple, aggregate_literal, external_literal};
 use super::{Grounding, Status};
+use crate::analysis::{AggregateKind, Theory};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::syntax::ast::Sign;
-use crate::term::{Number, Value};
+use crate::term::{FIXED_ONE, Number, Value};
 
 struct Translation<'a> {
     grounding: &'a Grounding,
     ground: Ground,
     atoms: HashMap<Value, Truth>,
+    /// The number of each time variable, by its node.
+    variables: HashMap<Value, u32>,
     /// The elements or members of each group.
     parts: HashMap<Value, Vec<Instance>>,
     groups: HashMap<Value, Group>,
@@ -35,6 +38,7 @@ impl Grounding {
             grounding: self,
             ground: Ground::default(),
             atoms: HashMap::default(),
+            variables: HashMap::default(),
             parts: HashMap::default(),
             groups: HashMap::default(),
             aggregates: HashMap::default(),
@@ -51,17 +55,65 @@ impl Grounding {
         let mut charged = 0;
         for instance in rules {
             let statement = self.rules[self.instance(instance).0.rule].statement;
-            let mut step = || {
+            let mut step = || -> Result<(), Halt> {
                 meter.tick()?;
-                translation.rule(instance)?;
+                translation.rule(instance, meter)?;
                 let more = translation.ground.bytes() - charged;
                 charged += more;
-                meter.charge(more)
+                Ok(meter.charge(more)?)
             };
             step().map_err(|fault| fault.at(statement))?;
         }
         meter.refund(charged);
-        Ok(translation.ground)
+        let mut ground = translation.ground;
+        if self.vocabulary.times.is_some() || self.vocabulary.applied.is_some() {
+            self.note_guesses(&mut ground);
+        }
+        Ok(ground)
+    }
+
+    fn note_guesses(&self, ground: &mut Ground) {
+        let vocabulary = &self.vocabulary;
+        let (mut exceptions, mut visible, mut has_guesses) = (Vec::new(), Vec::new(), false);
+        for (atom, node) in ground.named_atoms() {
+            let Some((predicate, _)) = self.atom(node) else {
+                continue;
+            };
+            has_guesses |= vocabulary.is_guess(predicate);
+            if vocabulary.applied == Some(predicate) {
+                exceptions.push(atom);
+            } else if predicate == vocabulary.shown || !vocabulary.predicates.is_hidden(predicate) {
+                visible.push(atom);
+            }
+        }
+        ground.exceptions = exceptions;
+        ground.visible = has_guesses.then_some(visible);
+    }
+
+    /// The node of one side of a difference, unless that is an integer: the origin with an offset.
+    pub fn time_variable(&self, node: Value) -> Option<Value> {
+        self.offset(node).is_none().then_some(node)
+    }
+
+    fn offset(&self, node: Value) -> Option<i64> {
+        self.terms()
+            .as_integer(self.node_variable(node).unwrap_or(node))
+    }
+
+    /// The most that the difference of two times may be. Times are integers, so it is rounded.
+    pub fn bound(&self, theory: Theory, sides: [Value; 2], written: Value) -> Result<i64, Fault> {
+        let fixed = self
+            .terms()
+            .as_number(written)
+            .ok_or(Fault::Overflow)?
+            .to_fixed()?;
+        let [left, right] = sides.map(|side| i128::from(self.offset(side).unwrap_or(0)));
+        let whole = fixed
+            .saturating_sub((theory == Theory::Below).into())
+            .div_euclid(FIXED_ONE);
+        (whole - left + right)
+            .try_into()
+            .map_err(|_| Fault::Overflow)
     }
 
     /// The weight and priority in a cost atom's arguments. Like clingo, this ignores a tuple in
@@ -110,7 +162,63 @@ impl<'a> Translation<'a> {
         Ok(self.ground.signed(sign, atom))
     }
 
-    fn rule(&mut self, instance: Instance) -> Result<(), Fault> {
+    fn variable(&mut self, side: Value) -> u32 {
+        let Some(node) = self.grounding.time_variable(side) else {
+            return 0;
+        };
+        *self.variables.entry(node).or_insert_with(|| {
+            self.ground.variables.push(node);
+            self.ground.variables.len() as u32
+        })
+    }
+
+    fn theory(
+        &mut self,
+        theory: Theory,
+        instance: Instance,
+        body: Option<Literals>,
+    ) -> Result<(), Fault> {
+        let (template, row) = self.grounding.instance(instance);
+        let condition = match self.ground.any_body(body.as_slice()) {
+            Truth::Known(holds) => holds.then_some(None),
+            Truth::Open(literal) => Some(Some(literal)),
+        };
+        match theory {
+            Theory::AtMost | Theory::Below => {
+                // A variable has a time even if no constraint on it can apply.
+                let (left, right) = (self.variable(row[0]), self.variable(row[1]));
+                let bound = self
+                    .grounding
+                    .bound(theory, [row[0], row[1]], row[template.nodes])?;
+                let instance = Some(instance);
+                let difference = |condition| Difference {
+                    left,
+                    right,
+                    bound,
+                    condition,
+                    instance,
+                };
+                self.ground.differences.extend(condition.map(difference));
+            }
+            Theory::Prefers => {
+                let (better, worse) = (row[0], row[1]);
+                let preference = |condition| Preference {
+                    better,
+                    worse,
+                    condition,
+                };
+                self.ground.preferences.extend(condition.map(preference));
+            }
+            // No rule is certain to be applied.
+            Theory::Uses => self
+                .ground
+                .uses
+                .extend(condition.flatten().map(|used| (row[0], used))),
+        }
+        Ok(())
+    }
+
+    fn rule(&mut self, instance: Instance, meter: &mut Meter) -> Result<(), Halt> {
         let (template, row) = self.grounding.instance(instance);
         let Shape::Rule {
             head,
@@ -124,6 +232,9 @@ impl<'a> Translation<'a> {
         let (head_nodes, nodes) = nodes.split_at(head.width());
         let (body_nodes, groups) = nodes.split_at(body.len());
 
+        if matches!(head, HeadShape::Theory(Theory::AtMost | Theory::Below)) {
+            bounds.split_off_first();
+        }
         let mut parts = SmallVec::<[Truth; 8]>::new();
         for (&sign, &node) in body.iter().zip(body_nodes) {
             parts.push(self.literal(sign, node)?);
@@ -132,7 +243,10 @@ impl<'a> Translation<'a> {
             let own = bounds
                 .split_off(..shape.comparators.len())
                 .unwrap_or_default();
-            parts.push(self.aggregate(shape, group, own)?);
+            parts.push(self.aggregate(shape, group, own, meter)?);
+        }
+        if let HeadShape::Theory(theory) = *head {
+            return Ok(self.theory(theory, instance, conjuncts(parts))?);
         }
         let Some(body) = conjuncts(parts) else {
             return Ok(());
@@ -172,7 +286,8 @@ impl<'a> Translation<'a> {
         shape: &AggregateShape,
         group: Value,
         bounds: &'a [Value],
-    ) -> Result<Truth, Fault> {
+        meter: &mut Meter,
+    ) -> Result<Truth, Halt> {
         if let Some(&known) = self.aggregates.get(&(group, bounds)) {
             return Ok(known);
         }
@@ -192,14 +307,14 @@ impl<'a> Translation<'a> {
         );
         let terms = self.grounding.terms();
         let is_positive = shape.sign == Sign::Positive;
-        let holds = aggregate_literal(
-            &mut self.ground,
-            terms,
-            shape.kind,
-            &mut gathered,
-            &guards,
-            is_positive,
-        )?;
+        let ground = &mut self.ground;
+        let holds = match shape.kind {
+            AggregateKind::External(question) => {
+                let question = &self.grounding.vocabulary.questions[question];
+                external_literal(ground, terms, question, &mut gathered, bounds[0], meter)?
+            }
+            kind => aggregate_literal(ground, terms, kind, &mut gathered, &guards, is_positive)?,
+        };
         self.groups.insert(group, gathered);
         let truth = self.ground.signed(shape.sign, holds);
         self.aggregates.insert((group, bounds), truth);
@@ -244,6 +359,7 @@ impl<'a> Translation<'a> {
             }
             tuples.push(Tuple {
                 first: tuple_of(&same[0])[0],
+                second: tuple_of(&same[0]).get(1).copied().unwrap_or(Value::NOTHING),
                 counts: self.ground.any_body(&conditions),
                 consequence: self.ground.any_body(&consequences),
                 conditions,

@@ -9,10 +9,12 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::aggregator::{empty_extreme, weight};
-use super::formula::{Literals, Truth};
+use super::formula::{Literals, Truth, conjuncts};
 use super::program::{Ground, GroundLiteral, GroundRule};
 use crate::analysis::AggregateKind;
-use crate::error::Fault;
+use crate::budget::Meter;
+use crate::error::{Fault, Halt};
+use crate::external::{Question, Uncertain};
 use crate::syntax::ast::{AggregateFunction, Comparator};
 use crate::term::{Terms, Value};
 
@@ -20,6 +22,8 @@ use crate::term::{Terms, Value};
 #[derive(Debug)]
 pub(super) struct Tuple {
     pub first: Value,
+    /// For an external atom: the arguments of the atom that it stands for.
+    pub second: Value,
     /// The tuple counts if one of these conjunctions holds.
     pub conditions: SmallVec<[Literals; 1]>,
     /// The atoms in `conditions` that may depend positively on the rule's head.
@@ -58,25 +62,12 @@ pub(super) fn aggregate_literal(
     is_positive: bool,
 ) -> Result<Truth, Fault> {
     let saturate = is_positive && !is_convex(kind, tuples, guards, terms)?;
-    let saturation = saturate.then(|| {
-        let holds = ground.add_atom(None);
-        let fails = ground.define([&[-holds][..]]);
-        Saturation {
-            holds,
-            fails,
-            complements: HashMap::default(),
-        }
-    });
-    let mut builder = Builder {
-        ground,
-        terms,
-        tuples,
-        thresholds,
-        saturation,
-    };
+    let mut builder = Builder::new(ground, terms, tuples, thresholds, saturate);
     let mut parts = Vec::new();
     match kind {
-        AggregateKind::Labels => unreachable!("labels are united before solving"),
+        AggregateKind::Labels | AggregateKind::External(_) => {
+            unreachable!("it has no guards to meet")
+        }
         AggregateKind::Conditional => {
             for tuple in tuples
                 .iter()
@@ -106,15 +97,50 @@ pub(super) fn aggregate_literal(
         }
     }
     let all = builder.ground.all(parts);
-    let Some(Saturation { holds, .. }) = builder.saturation else {
-        return Ok(all);
-    };
-    match all {
-        Truth::Known(false) => {}
-        Truth::Known(true) => ground.add_plain_rule(&[holds], &[]),
-        Truth::Open(literal) => ground.add_plain_rule(&[holds], &[literal]),
+    Ok(builder.finish(all))
+}
+
+/// The literal that holds when an external source gives `answer`, a tuple.
+pub(super) fn external_literal(
+    ground: &mut Ground,
+    terms: &Terms,
+    question: &Question,
+    Group { tuples, thresholds }: &mut Group,
+    answer: Value,
+    meter: &mut Meter,
+) -> Result<Truth, Halt> {
+    let mut uncertain = Uncertain::new(question);
+    let mut undecided = Vec::new();
+    for tuple in tuples.iter().filter(|it| it.counts != Truth::Known(false)) {
+        let is_certain = tuple.counts == Truth::Known(true);
+        if uncertain.add([tuple.first, tuple.second], is_certain, terms) {
+            undecided.push(tuple);
+        }
     }
-    Ok(Truth::Open(holds))
+    let outputs = terms
+        .as_function(answer)
+        .into_iter()
+        .flat_map(|tuple| tuple.1);
+    let outputs = Vec::from_iter(outputs.map(|&output| terms.to_symbol(output)));
+    let implicants = uncertain.implicants(&outputs, meter)?;
+    let is_recursive_as = |truth: bool| {
+        let mut literals = implicants.iter().flatten();
+        literals.any(|&(atom, own)| own == truth && !undecided[atom].recursive.is_empty())
+    };
+    let saturate = implicants.len() > 1 && is_recursive_as(true) && is_recursive_as(false);
+    let mut builder = Builder::new(ground, terms, tuples, thresholds, saturate);
+    let mut misses = vec![None; undecided.len()];
+    let mut bodies = Vec::new();
+    for implicant in &implicants {
+        bodies.extend(conjuncts(implicant.iter().map(
+            |&(atom, truth)| match truth {
+                true => undecided[atom].counts,
+                false => *misses[atom].get_or_insert_with(|| builder.misses(undecided[atom])),
+            },
+        )));
+    }
+    let any = builder.ground.any_body(&bodies);
+    Ok(builder.finish(any))
 }
 
 /// Whether the aggregate holds between any two sets of recursive atoms for which it holds.
@@ -127,13 +153,13 @@ fn is_convex(
     let (mut gains, mut losses) = (false, false);
     for tuple in tuples.iter().filter(|tuple| !tuple.recursive.is_empty()) {
         match kind {
-            AggregateKind::Conditional | AggregateKind::Labels => return Ok(false),
             AggregateKind::Function(AggregateFunction::Sum)
                 if weight(AggregateFunction::Sum, tuple.first, terms)? < 0 =>
             {
                 losses = true;
             }
             AggregateKind::Function(_) => gains = true,
+            _ => return Ok(false),
         }
     }
     let has_gap = guards.iter().any(|guard| guard.0 == Comparator::NotEqual);
@@ -165,7 +191,42 @@ struct Builder<'a> {
     saturation: Option<Saturation>,
 }
 
-impl Builder<'_> {
+impl<'a> Builder<'a> {
+    fn new(
+        ground: &'a mut Ground,
+        terms: &'a Terms,
+        tuples: &'a [Tuple],
+        thresholds: &'a mut HashMap<u128, Truth>,
+        saturate: bool,
+    ) -> Self {
+        let saturation = saturate.then(|| {
+            let holds = ground.add_atom(None);
+            Saturation {
+                holds,
+                fails: ground.define([&[-holds][..]]),
+                complements: HashMap::default(),
+            }
+        });
+        Self {
+            ground,
+            terms,
+            tuples,
+            thresholds,
+            saturation,
+        }
+    }
+
+    /// The literal for the whole formula.
+    fn finish(self, formula: Truth) -> Truth {
+        let Some(Saturation { holds, .. }) = self.saturation else {
+            return formula;
+        };
+        if let Some(body) = conjuncts([formula]) {
+            self.ground.add_plain_rule(&[holds], &body);
+        }
+        Truth::Open(holds)
+    }
+
     /// The literal for "this tuple does not count".
     fn misses(&mut self, tuple: &Tuple) -> Truth {
         let Some(saturation) = self

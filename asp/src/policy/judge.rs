@@ -7,7 +7,10 @@ use foldhash::HashSet;
 
 use crate::analysis::Override;
 use crate::syntax::ast::Statement;
-use crate::{Budget, Diagnostic, Diagnostics, Engine, Error, Location, Program, Source, Symbol};
+use crate::{
+    Budget, Diagnostic, Diagnostics, Engine, Error, ExternalSources, Location, Program, Source,
+    Symbol,
+};
 
 const VERDICTS: [(&str, usize); 3] = [("reject", 2), ("deny", 2), ("deny", 3)];
 
@@ -43,9 +46,11 @@ impl Judge {
         policy: &Program,
         settings: &[&Program],
         overrides: &[Override],
+        sources: &ExternalSources,
     ) -> Result<Self, Diagnostics> {
         let mut builder = Engine::builder();
         builder.overrides = overrides.to_vec();
+        builder.external_sources(sources);
         for program in settings.iter().chain([&policy]) {
             builder.add_program(program);
         }

@@ -70,7 +70,7 @@ impl Labelling<'_> {
     pub fn apply(mut self, rules: &[Rule]) -> (Layout, Vec<Rule>) {
         let stated = self.predicate("stated", 1);
         let count = self.vocabulary.predicates.len();
-        let dependencies = Dependencies::new(count, rules, self.terms);
+        let dependencies = Dependencies::new(self.vocabulary, rules, self.terms);
         let mut derived = BTreeSet::new();
         for rule in rules {
             let heads = rule.head.atoms().iter().map(|atom| atom.predicate);
@@ -95,8 +95,13 @@ impl Labelling<'_> {
             written: HashMap::default(),
         };
         let mut plumbing = Vec::new();
-        let collected = [self.vocabulary.cost, self.vocabulary.shown];
-        for written in (0..count).filter(|predicate| !collected.contains(predicate)) {
+        let witness = self.vocabulary.times.map(|times| times.witness);
+        let unlabelled = [
+            Some(self.vocabulary.cost),
+            Some(self.vocabulary.shown),
+            witness,
+        ];
+        for written in (0..count).filter(|&predicate| !unlabelled.contains(&Some(predicate))) {
             let is_derived = derived.contains(&written);
             self.add_predicates(written, is_derived, &mut layout, &mut plumbing);
         }
@@ -148,16 +153,15 @@ impl Labelling<'_> {
         let plain = atom(written, (0..arity).map(variable));
         let (group, label) = (variable(arity), variable(arity + 1));
         let mut add = |head: Atom, body: Vec<Atom>| {
-            rules.push(Rule {
-                head: Head::Atoms(vec![head]),
-                body: body
-                    .into_iter()
-                    .map(|atom| Literal::Atom(Sign::Positive, atom))
-                    .collect(),
-                aggregates: Vec::new(),
-                variables: vec![Default::default(); arity + 2].into(),
-                statement: NO_STATEMENT,
-            });
+            let body = body
+                .into_iter()
+                .map(|atom| Literal::Atom(Sign::Positive, atom));
+            rules.push(Rule::plain(
+                Head::Atoms(vec![head]),
+                body.collect(),
+                arity + 2,
+                NO_STATEMENT,
+            ));
         };
         let with_label = extended(labelled, &plain, label.clone());
         let fact = extended(given, &plain, group.clone());
@@ -271,12 +275,18 @@ impl Rewriter<'_> {
         let mut labels = Vec::new();
         for literal in literals {
             match literal {
+                // Like the solver's choices, its times have no sources.
+                Literal::Atom(_, atom) | Literal::Possible(atom)
+                    if self.labelling.vocabulary.is_witness(atom.predicate) =>
+                {
+                    out.push(literal.clone());
+                }
                 Literal::Atom(Sign::Positive, atom) => {
                     labels.push(self.read(atom, |atom| Literal::Atom(Sign::Positive, atom), out));
                 }
                 Literal::Possible(atom) => labels.push(self.read(atom, Literal::Possible, out)),
                 Literal::Atom(sign, atom) => out.push(Literal::Atom(*sign, self.seen(atom))),
-                Literal::Test(_) => out.push(literal.clone()),
+                Literal::Call(_) | Literal::Test(_) => out.push(literal.clone()),
             }
         }
         labels
@@ -500,6 +510,7 @@ impl Rewriter<'_> {
                 }
             }
             if found.len() == before {
+                found.retain(|&predicate| !self.labelling.vocabulary.is_witness(predicate));
                 return found;
             }
         }

@@ -19,7 +19,9 @@ use crate::analysis::{Override, PredicateId};
 use crate::ground::Grounding;
 use crate::syntax::ast::Statement;
 use crate::term::{LabelItem, Value};
-use crate::{Budget, Diagnostic, Diagnostics, Error, Location, Program, Source, Symbol};
+use crate::{
+    Budget, Diagnostic, Diagnostics, Error, ExternalSources, Location, Program, Source, Symbol,
+};
 
 /// How long the policies may take over the statements, unless the builder is given a budget.
 const FIRST_REVIEW: Duration = Duration::from_secs(30);
@@ -71,6 +73,7 @@ impl Governor {
         settings: Settings,
         statements: &[Statement],
         overrides: &[Override],
+        sources: &ExternalSources,
     ) -> Result<Option<Self>, Diagnostics> {
         let mut judges = Vec::new();
         for group in &settings.groups {
@@ -87,7 +90,7 @@ impl Governor {
                 return Err(error.with_help("derive `reject/2`, `deny/2` or `deny/3`, or add the policy that these settings are for").into());
             }
             for policy in policies {
-                judges.push(Judge::new(policy, &shared, overrides)?);
+                judges.push(Judge::new(policy, &shared, overrides, sources)?);
             }
         }
         if judges.is_empty() && settings.inherited.is_empty() {

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{Derivation, NodeKind, Tracer, World};
 use crate::Symbol;
 use crate::analysis::{Aggregate, AggregateKind, Literal};
+use crate::budget::Meter;
 use crate::error::{Fault, Halt};
+use crate::external::{Question, Uncertain};
 use crate::ground::{Values, empty_extreme, extreme_order, weight};
 use crate::syntax::ast::{Comparator, Sign};
 use crate::syntax::spelling::Spelled;
@@ -28,6 +30,21 @@ pub(super) struct Tally {
     pub is_partial: bool,
     /// The value, if the rule assigns it to a variable.
     pub assigned: Option<Value>,
+    /// What it asks, if it stands for an external atom.
+    pub question: Option<Question>,
+}
+
+/// The terms of a tuple, with `_` for one that may be any.
+pub(super) fn shown(values: &[Value], terms: &Terms) -> Vec<Symbol> {
+    let symbol = |&value: &Value| match value {
+        Value::NOTHING => Symbol::function("_", []),
+        _ => terms.to_symbol(value),
+    };
+    values.iter().map(symbol).collect()
+}
+
+fn parts(tuple: Value, terms: &Terms) -> Vec<Symbol> {
+    shown(terms.as_function(tuple).map_or(&[], |tuple| tuple.1), terms)
 }
 
 impl Tally {
@@ -59,7 +76,15 @@ impl Tally {
         &self,
         tuples: impl Iterator<Item = &'t Values>,
         terms: &mut Terms,
-    ) -> Result<bool, Fault> {
+        meter: &mut Meter,
+    ) -> Result<bool, Halt> {
+        if let Some(question) = &self.question {
+            let mut known = Uncertain::new(question);
+            tuples.for_each(|tuple| _ = known.add([tuple[0], tuple[1]], true, terms));
+            return Ok(known
+                .possible_answers(meter)?
+                .contains(&parts(self.guards[0].1, terms)));
+        }
         if self.kind == AggregateKind::Conditional {
             return Ok(tuples.count() >= self.required);
         }
@@ -72,6 +97,14 @@ impl Tally {
     }
 
     pub fn symbol(&self, terms: &mut Terms) -> Result<Symbol, Fault> {
+        if let Some(question) = &self.question {
+            let given = self
+                .tuples
+                .iter()
+                .filter(|tuple| tuple[0].as_small() == Some(-1));
+            let values = given.map(|tuple| tuple[1]).chain([self.guards[0].1]);
+            return Ok(question.symbol(values.flat_map(|tuple| parts(tuple, terms)).collect()));
+        }
         let name = match self.kind {
             AggregateKind::Function(function) => format!("#{}", function.spelling()),
             _ => "#all".into(),
@@ -103,7 +136,13 @@ impl Tracer<'_> {
         let is_decided = aggregate
             .atoms()
             .all(|atom| self.engine.grounding.is_decided(atom.predicate));
-        let most = if is_decided {
+        let question = match aggregate.kind {
+            AggregateKind::External(number) => {
+                Some(self.engine.grounding.vocabulary.questions[number].clone())
+            }
+            _ => None,
+        };
+        let most = if is_decided && question.is_none() {
             self.limit.saturating_add(1)
         } else {
             usize::MAX
@@ -161,11 +200,12 @@ impl Tracer<'_> {
                     .filter_map(Literal::atom)
                     .any(|atom| !self.engine.grounding.is_decided(atom.predicate)),
             tuples,
+            question,
         };
         let terms = &mut self.engine.grounding.database.terms;
         let holds = is_partial
             || matches!(self.world, World::Possible)
-            || tally.holds(tally.tuples.iter(), terms)?;
+            || tally.holds(tally.tuples.iter(), terms, self.meter)?;
         Ok(holds.then_some((tally, conditions)))
     }
 
@@ -175,7 +215,13 @@ impl Tracer<'_> {
         conditions: Vec<Conditions>,
     ) -> Result<usize, Halt> {
         let symbol = tally.symbol(&mut self.engine.grounding.database.terms)?;
-        let node = self.add_node(NodeKind::Aggregate, symbol)?;
+        let node = match &tally.question {
+            None => self.add_node(NodeKind::Aggregate, symbol)?,
+            Some(question) if question.negated => {
+                self.add_node(NodeKind::External, Symbol::function("not", [symbol]))?
+            }
+            Some(_) => self.add_node(NodeKind::External, symbol)?,
+        };
         self.graph.nodes[node].cut = tally.is_partial;
         let mut premises = Vec::new();
         for (tuple, conditions) in tally.tuples.iter().zip(conditions) {

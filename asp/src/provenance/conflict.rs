@@ -4,9 +4,10 @@ use std::fmt;
 
 use super::{Fact, RuleInstance, Tracer, World};
 use crate::Engine;
+use crate::analysis::Theory;
 use crate::budget::Meter;
 use crate::error::Halt;
-use crate::ground::{Instance, Shape};
+use crate::ground::{HeadShape, Instance, Shape};
 use crate::solve::{Walk, minimal_conflict};
 use crate::syntax::ast::Sign;
 
@@ -66,6 +67,10 @@ impl Engine {
         if instances.is_empty() {
             let is_nonmonotonic =
                 |instance: &Instance| match &self.grounding.instance(*instance).0.shape {
+                    Shape::Rule {
+                        head: HeadShape::Theory(theory),
+                        ..
+                    } => *theory == Theory::Prefers,
                     Shape::Rule {
                         body, aggregates, ..
                     } => body.contains(&Sign::Not) || !aggregates.is_empty(),

@@ -53,7 +53,10 @@ impl Tracer<'_> {
                     .filter(|pair| founded[*pair.1]);
                 let terms = &mut self.engine.grounding.database.terms;
                 if tally.sign != Sign::Positive
-                    || tally.holds(early.map(|pair| pair.0), terms) == Ok(true)
+                    || matches!(
+                        tally.holds(early.map(|pair| pair.0), terms, self.meter),
+                        Ok(true)
+                    )
                 {
                     premises.retain(|&premise| founded[premise]);
                     ready.push_back((*id, None));

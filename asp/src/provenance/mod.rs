@@ -7,6 +7,7 @@ mod aggregates;
 mod conflict;
 mod foundation;
 mod polynomial;
+mod times;
 mod trace;
 
 use std::sync::Arc;
@@ -91,13 +92,18 @@ pub enum NodeKind {
     Aggregate,
     /// A tuple that counts towards an aggregate, or for which a disjunction offers an element.
     Tuple,
+    /// An external atom, as in `&cat(a,b,ab)`. Its premises are the tuples of the true atoms that it read.
+    External,
+    /// The time of a variable, as `dl(Variable,Time)`. Each derivation is a constraint that keeps
+    /// it from being earlier; one without a rule says that nothing needs it to be later.
+    Time,
 }
 
 /// One way in which a node follows.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Derivation {
-    /// The rule, unless the node belongs to an aggregate.
+    /// The rule, if one is at work. None is within an aggregate or an external atom.
     pub rule: Option<RuleInstance>,
     /// The nodes that must all hold, as places in [`Explanation::nodes`].
     pub premises: Vec<usize>,

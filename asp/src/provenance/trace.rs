@@ -5,13 +5,13 @@ use std::collections::{BTreeSet, VecDeque};
 
 use foldhash::{HashMap, HashSet};
 
-use super::aggregates::Tally;
+use super::aggregates::{Tally, shown};
 use super::{Derivation, Explanation, Fact, Node, NodeKind, RuleInstance};
-use crate::analysis::{AggregateKind, Atom, Head, Literal, NO_STATEMENT, PredicateId, Rule};
+use crate::analysis::{AggregateKind, Atom, Call, Head, Literal, NO_STATEMENT, PredicateId, Rule};
 use crate::budget::Meter;
 use crate::error::Halt;
 use crate::ground::{ClauseId, Row, Values};
-use crate::syntax::ast::Sign;
+use crate::syntax::ast::{Sign, Statement};
 use crate::term::{Expression, Value};
 use crate::{Engine, Source, Symbol};
 
@@ -50,6 +50,7 @@ pub(crate) struct Tracer<'a> {
     /// What each aggregate's node must meet, for as long as its tuples may be thinned out.
     pub(super) tallies: Vec<(usize, Tally)>,
     atoms: HashMap<GroundAtom, usize>,
+    calls: HashMap<Symbol, usize>,
     facts: HashMap<FactKey, usize>,
     waiting: VecDeque<(usize, GroundAtom)>,
 }
@@ -70,6 +71,7 @@ impl<'a> Tracer<'a> {
             graph: Explanation::default(),
             tallies: Vec::new(),
             atoms: HashMap::default(),
+            calls: HashMap::default(),
             facts: HashMap::default(),
             waiting: VecDeque::new(),
         }
@@ -213,6 +215,9 @@ impl<'a> Tracer<'a> {
     }
 
     fn expand(&mut self, node: usize, atom: &GroundAtom) -> Result<(), Halt> {
+        if self.engine.grounding.vocabulary.is_witness(atom.0) {
+            return self.expand_time(node, atom.1[0], atom.1[1]);
+        }
         self.add_stored_sources(node, atom);
         let mut added = BTreeSet::new();
         let allowed = match self.graph.nodes.len() > self.limit / 2 {
@@ -221,17 +226,15 @@ impl<'a> Tracer<'a> {
         };
         for (number, query) in self.engine.grounding.definitions(atom.0).to_vec() {
             let rule = self.engine.grounding.rules[number].clone();
+            // A late rule's instances are all true, like those of any other decided one.
             let is_open = !self.engine.grounding.is_decided(atom.0);
             let most = allowed.saturating_add(if is_open { OPEN_INSTANCES } else { 1 });
             let (instances, more) = self.matches(query, &atom.1, most)?;
             self.graph.nodes[node].cut |= more;
             for bindings in instances {
-                if rule.statement == NO_STATEMENT {
-                    // A labelled copy of a fact.
-                    if let Some(fact) = rule.body[0].atom() {
-                        let fact = self.ground(fact, &bindings)?;
-                        self.add_stored_sources(node, &fact);
-                    }
+                if let Some(fact) = self.engine.copied_fact(&rule) {
+                    let fact = self.ground(fact, &bindings)?;
+                    self.add_stored_sources(node, &fact);
                 } else if !self.all_hold(&rule.body, &bindings)? {
                 } else if self.is_full() || self.graph.nodes[node].derivations.len() >= allowed {
                     self.graph.nodes[node].cut = true;
@@ -252,7 +255,13 @@ impl<'a> Tracer<'a> {
         added: &mut BTreeSet<String>,
     ) {
         self.derivations += 1;
-        if !derivation.chosen && self.engine.statements[statement].is_bodiless() {
+        if !derivation.chosen
+            && self
+                .engine
+                .statements
+                .get(statement)
+                .is_some_and(Statement::is_bodiless)
+        {
             let key = FactKey::Stated(statement, self.graph.nodes[node].symbol.clone());
             return self.add_source(
                 node,
@@ -294,7 +303,7 @@ impl<'a> Tracer<'a> {
         )?;
         let mut derivation = Derivation {
             rule: Some(self.instance(rule, bindings)),
-            chosen: rule.head.definite().is_none(),
+            chosen: rule.head.definite().is_none() && !matches!(rule.head, Head::Theory(..)),
             ..Derivation::default()
         };
         self.add_literals(&mut derivation, &rule.body, bindings)?;
@@ -315,15 +324,28 @@ impl<'a> Tracer<'a> {
 
     fn instance(&mut self, rule: &Rule, bindings: &[Value]) -> RuleInstance {
         let statement = self.engine.statements.get(rule.statement);
-        let text = self
-            .engine
-            .texts
-            .entry(rule.statement)
-            .or_insert_with(|| match statement {
-                Some(statement) => statement.kind.to_string().into(),
-                None => "an atom and its classical negation cannot both hold".into(),
-            })
-            .clone();
+        let is_written = |atom: &Atom| {
+            !self
+                .engine
+                .grounding
+                .vocabulary
+                .predicates
+                .is_hidden(atom.predicate)
+        };
+        let text = match statement {
+            Some(statement) => {
+                let known = self.engine.texts.entry(rule.statement);
+                known
+                    .or_insert_with(|| statement.kind.to_string().into())
+                    .clone()
+            }
+            None if rule.body.len() == 2
+                && rule.literals().filter_map(Literal::atom).all(is_written) =>
+            {
+                "an atom and its classical negation cannot both hold".into()
+            }
+            None => "no rule is applied where one that is preferred to it can be".into(),
+        };
         let terms = self.engine.grounding.terms();
         let bindings = rule.outer_variables().into_iter().filter_map(|variable| {
             let name = &rule.variables[variable].0;
@@ -347,6 +369,9 @@ impl<'a> Tracer<'a> {
         bindings: &[Value],
     ) -> Result<(), Halt> {
         for literal in literals {
+            if let Literal::Call(call) = literal {
+                self.add_call(derivation, call, bindings)?;
+            }
             let Literal::Atom(sign, atom) = literal else {
                 continue;
             };
@@ -370,11 +395,40 @@ impl<'a> Tracer<'a> {
         Ok(())
     }
 
-    fn add_premise(&mut self, derivation: &mut Derivation, atom: GroundAtom) -> Result<(), Halt> {
+    fn add_call(
+        &mut self,
+        derivation: &mut Derivation,
+        call: &Call,
+        bindings: &[Value],
+    ) -> Result<(), Halt> {
+        let arguments = self.values(&call.arguments, bindings)?;
+        let terms = self.engine.grounding.terms();
+        let symbol = call.question.symbol(shown(&arguments, terms));
+        if call.question.negated {
+            derivation.absent.push(symbol);
+        } else if let Some(&node) = self.calls.get(&symbol) {
+            derivation.premises.push(node);
+        } else {
+            let node = self.add_node(NodeKind::External, symbol.clone())?;
+            self.graph.nodes[node]
+                .derivations
+                .push(Derivation::default());
+            self.calls.insert(symbol, node);
+            derivation.premises.push(node);
+        }
+        Ok(())
+    }
+
+    pub(super) fn add_premise(
+        &mut self,
+        derivation: &mut Derivation,
+        atom: GroundAtom,
+    ) -> Result<(), Halt> {
         let grounding = &self.engine.grounding;
         let written = self.engine.written(atom.0);
         let is_hidden = grounding.vocabulary.predicates.is_hidden(written);
-        if is_hidden && grounding.definitions(atom.0).is_empty() {
+        let is_time = grounding.vocabulary.is_witness(written);
+        if is_hidden && !is_time && grounding.definitions(atom.0).is_empty() {
             // The policies' bookkeeping.
             return Ok(());
         }
@@ -385,6 +439,7 @@ impl<'a> Tracer<'a> {
         // A disjunction's member, or an atom without its label, is read only to pass a choice on.
         if is_hidden && rules.any(|rule| matches!(rule.head, Head::Member(..)))
             || self.engine.is_labelled(atom.0)
+            || grounding.vocabulary.is_guess(written)
         {
             derivation.chosen = true;
             if matches!(self.world, World::Answer(_)) {
@@ -400,14 +455,11 @@ impl<'a> Tracer<'a> {
                 self.meter
                     .charge(terms.symbol_bytes(arguments.iter().copied()))?;
                 // What rewriting made up stands for a part of a rule, as a tuple does.
+                let symbols =
+                    || Vec::from_iter(arguments.iter().map(|&value| terms.to_symbol(value)));
                 let (kind, symbol) = match is_hidden {
-                    true => (
-                        NodeKind::Tuple,
-                        Symbol::function(
-                            "",
-                            Vec::from_iter(arguments.iter().map(|&value| terms.to_symbol(value))),
-                        ),
-                    ),
+                    _ if is_time => (NodeKind::Time, Symbol::function("dl", symbols())),
+                    true => (NodeKind::Tuple, Symbol::function("", symbols())),
                     false => (
                         NodeKind::Atom,
                         terms.atom_to_symbol(predicate.functor, arguments),
@@ -432,6 +484,9 @@ impl<'a> Tracer<'a> {
     ) -> Result<Option<Symbol>, Halt> {
         let written = self.engine.written(atom.predicate);
         let grounding = &mut self.engine.grounding;
+        if grounding.vocabulary.is_guess(written) {
+            return Ok(None);
+        }
         let predicate = grounding.vocabulary.predicates[written];
         let any = grounding.database.terms.symbol(&Symbol::function("_", []));
         let visible =

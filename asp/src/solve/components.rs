@@ -5,9 +5,11 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
+use super::Assignment;
 use super::search::Search;
+use crate::analysis::{Head, Theory};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::{Grounding, Instance, Status};
@@ -23,10 +25,12 @@ type Component = Vec<Instance>;
 pub(crate) struct Solution {
     /// The open atoms that are true.
     pub chosen: HashSet<Value>,
-    /// The atoms that have entered or left `chosen`, until the caller takes them.
+    /// The time of each variable's node.
+    pub times: HashMap<Value, i64>,
+    /// The nodes that have entered or left those two, until the caller takes them.
     pub flipped: Vec<Value>,
-    /// While solving: the atoms that were true in the components being solved.
-    before: HashSet<Value>,
+    /// Whether late rules have been given this solution, apart from what is `flipped`.
+    pub is_stated: bool,
     /// Instances whose components must be solved again; `None` for all.
     dirty: Option<BTreeSet<Instance>>,
     /// The components that have no model.
@@ -75,7 +79,7 @@ impl Solution {
     }
 
     fn unchoose(&mut self, node: Value) {
-        if self.chosen.remove(&node) {
+        if self.chosen.remove(&node) || self.times.remove(&node).is_some() {
             self.flipped.push(node);
         }
     }
@@ -90,11 +94,12 @@ impl Solution {
         let (mut plain, mut costly) = (Vec::new(), Vec::new());
         for seed in seeds {
             let component = walk.component(seed, grounding, meter)?;
+            // Preferences, like costs, take many searches, which are best kept small.
             let has_cost = |&instance: &Instance| {
                 let rule = &grounding.rules[grounding.instance(instance).0.rule];
-                rule.head
-                    .definite()
-                    .is_some_and(|atom| atom.predicate == grounding.vocabulary.cost)
+                matches!(rule.head, Head::Theory(Theory::Uses, _))
+                    || (rule.head.definite())
+                        .is_some_and(|atom| atom.predicate == grounding.vocabulary.cost)
             };
             if component.iter().any(has_cost) {
                 costly.push(component);
@@ -102,7 +107,7 @@ impl Solution {
                 plain.push(component);
             }
         }
-        if !self.chosen.is_empty() {
+        if !self.chosen.is_empty() || !self.times.is_empty() {
             walk.nodes.into_iter().for_each(|node| self.unchoose(node));
         }
         if !self.failed.is_empty() || !self.unproven.is_empty() {
@@ -111,27 +116,41 @@ impl Solution {
                 .for_each(|instance| self.forget(instance));
         }
 
-        self.before = self.flipped.iter().copied().collect();
-        let mut unsolved: BTreeSet<Instance> = plain.iter().chain(&costly).map(|c| c[0]).collect();
+        let mut round = Round {
+            before: self.flipped.iter().copied().collect(),
+            unsolved: plain.iter().chain(&costly).map(|c| c[0]).collect(),
+            grounding,
+        };
         let result = self
-            .solve_plain(&plain, &mut unsolved, grounding, meter)
-            .and_then(|()| self.optimize(&costly, &mut unsolved, grounding, meter));
+            .solve_plain(&plain, &mut round, meter)
+            .and_then(|()| self.optimize(&costly, &mut round, meter));
         // A dirty instance may be removed before the next attempt, which dirties its neighbours.
-        self.dirty = Some(unsolved);
-        self.before = HashSet::default();
+        self.dirty = Some(round.unsolved);
         result
     }
 
-    fn choose(&mut self, atoms: Vec<Value>) {
+    fn choose(&mut self, Assignment { atoms, times }: Assignment) {
         self.chosen.extend(&atoms);
         self.flipped.extend(atoms);
+        self.flipped.extend(times.iter().map(|time| time.0));
+        self.times.extend(times);
+    }
+
+    pub fn assignment(&self) -> Assignment {
+        Assignment {
+            atoms: self.chosen.iter().copied().collect(),
+            times: self
+                .times
+                .iter()
+                .map(|(&node, &time)| (node, time))
+                .collect(),
+        }
     }
 
     fn solve_plain(
         &mut self,
         components: &[Component],
-        unsolved: &mut BTreeSet<Instance>,
-        grounding: &Grounding,
+        round: &mut Round<'_>,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
         if components.is_empty() {
@@ -140,13 +159,8 @@ impl Solution {
         if components.len() == 1
             || components.iter().map(Vec::len).sum::<usize>() <= BATCH_INSTANCES
         {
-            let mut search = Search::new(
-                grounding.translate(components.iter().flatten().copied(), meter)?,
-                &self.before,
-            );
-            while !search.finished {
-                search.advance(meter)?;
-            }
+            let mut search = round.search(components, meter)?;
+            search.finish(meter)?;
             if search.best.is_some() || components.len() == 1 {
                 match search.best {
                     Some((_, atoms)) => self.choose(atoms),
@@ -154,21 +168,20 @@ impl Solution {
                 }
                 components
                     .iter()
-                    .for_each(|component| _ = unsolved.remove(&component[0]));
+                    .for_each(|component| _ = round.unsolved.remove(&component[0]));
                 return Ok(());
             }
         }
         let (first, second) = components.split_at(components.len() / 2);
-        self.solve_plain(first, unsolved, grounding, meter)?;
-        self.solve_plain(second, unsolved, grounding, meter)
+        self.solve_plain(first, round, meter)?;
+        self.solve_plain(second, round, meter)
     }
 
     /// Gives each component a round in turn, so that a hard one cannot take all the time.
     fn optimize(
         &mut self,
         components: &[Component],
-        unsolved: &mut BTreeSet<Instance>,
-        grounding: &Grounding,
+        round: &mut Round<'_>,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
         let mut waiting = components.iter();
@@ -178,10 +191,7 @@ impl Solution {
             let (component, mut search) = match waiting.next() {
                 Some(component) => (
                     component[0],
-                    Search::new(
-                        grounding.translate(component.iter().copied(), meter)?,
-                        &self.before,
-                    ),
+                    round.search(std::slice::from_ref(component), meter)?,
                 ),
                 None => match searches.pop_front() {
                     Some(next) => next,
@@ -195,7 +205,7 @@ impl Solution {
                 searches.push_back((component, search));
                 continue;
             }
-            unsolved.remove(&component);
+            round.unsolved.remove(&component);
             match search.best {
                 Some((_, atoms)) => self.choose(atoms),
                 None => _ = self.failed.insert(component),
@@ -208,10 +218,32 @@ impl Solution {
             if let Some((_, atoms)) = search.best {
                 self.choose(atoms);
                 self.unproven.insert(component);
-                unsolved.remove(&component);
+                round.unsolved.remove(&component);
             }
         }
-        if unsolved.is_empty() { Ok(()) } else { result }
+        if round.unsolved.is_empty() {
+            Ok(())
+        } else {
+            result
+        }
+    }
+}
+
+/// One call of [`Solution::solve`].
+struct Round<'a> {
+    grounding: &'a Grounding,
+    /// The atoms that were true in the components being solved.
+    before: HashSet<Value>,
+    unsolved: BTreeSet<Instance>,
+}
+
+impl Round<'_> {
+    fn search(&self, components: &[Component], meter: &mut Meter) -> Result<Search, Halt> {
+        let instances = components.iter().flatten().copied();
+        Ok(Search::new(
+            self.grounding.translate(instances, meter)?,
+            &self.before,
+        ))
     }
 }
 

@@ -4,7 +4,9 @@ use std::ops::ControlFlow;
 
 use foldhash::HashSet;
 
-use super::clasp::{Clasp, End, Model};
+use super::Assignment;
+use super::clasp::{Clasp, End, Hint};
+use super::supports::Supports;
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::{Ground, GroundLiteral};
@@ -15,21 +17,13 @@ const FIRST_CONFLICTS: u64 = 200;
 /// The conflicts of the next two rounds. Each pair after them gets four times as many.
 const LATER_CONFLICTS: u64 = 10_000;
 
-/// The true atoms of a model.
-pub(super) fn true_atoms(ground: &Ground, model: &Model<'_>) -> Vec<Value> {
-    let atoms = ground
-        .named_atoms()
-        .filter(|&(atom, _)| model.is_true(atom));
-    atoms.map(|(_, term)| term).collect()
-}
-
 pub(super) struct Search {
     ground: Ground,
     /// Literals as they were in the last model, which the first round tries before all else.
     familiar: Vec<GroundLiteral>,
     round: u32,
-    /// The costs and the true atoms of the best model so far.
-    pub best: Option<(Vec<i64>, Vec<Value>)>,
+    /// The best model so far, after its costs.
+    pub best: Option<(Vec<i64>, Assignment)>,
     /// Whether `best` is optimal, or else that there is no model.
     pub finished: bool,
 }
@@ -46,10 +40,14 @@ impl Search {
         if familiar.iter().all(|&literal| literal < 0) {
             familiar.clear();
         }
+        Self::from(ground, familiar)
+    }
+
+    fn from(ground: Ground, familiar: Vec<GroundLiteral>) -> Self {
         let contradictory = ground
             .rules()
             .any(|rule| rule.head.is_empty() && rule.body.is_empty());
-        let empty = ground.rule_count() == 0;
+        let empty = ground.is_empty();
         Self {
             ground,
             familiar,
@@ -84,22 +82,64 @@ impl Search {
             "--opt-strategy=bb,hier".into(),
             format!("--models={}", conflicts / 10),
         ]);
-        if let Some((costs, _)) = &self.best {
-            let bounds: Vec<String> = costs.iter().map(i64::to_string).collect();
-            options.push(format!("--opt-mode=opt,{}", bounds.join(",")));
-        }
+        options.extend(self.bounded("opt"));
         options
+    }
+
+    fn bounded(&self, mode: &str) -> Option<String> {
+        let (costs, _) = self.best.as_ref().filter(|best| !best.0.is_empty())?;
+        let bounds: Vec<String> = costs.iter().map(i64::to_string).collect();
+        Some(format!("--opt-mode={mode},{}", bounds.join(",")))
+    }
+
+    /// The options that admit the models that cost no more than the best one.
+    pub fn as_good(&self) -> Vec<String> {
+        Vec::from_iter(self.bounded("enum"))
+    }
+
+    pub fn finish(&mut self, meter: &mut Meter) -> Result<(), Halt> {
+        while !self.finished {
+            self.advance(meter)?;
+        }
+        Ok(())
+    }
+
+    /// Costs choose among the answer sets that consistency-restoring rules allow, so each set of
+    /// those rules is tried.
+    fn restore(&mut self, meter: &mut Meter) -> Result<(), Halt> {
+        let mut supports = Supports::new(&self.ground, &self.familiar);
+        while let Some(program) = supports.next(meter)? {
+            let mut search = Self::from(program, self.familiar.clone());
+            search.best = self.best.take();
+            let result = search.finish(meter);
+            self.best = search.best;
+            result?;
+            if self.ground.costs.is_empty() {
+                break;
+            }
+        }
+        self.finished = true;
+        Ok(())
     }
 
     /// Runs one more round.
     pub fn advance(&mut self, meter: &mut Meter) -> Result<(), Halt> {
         meter.check()?;
-        let mut clasp = Clasp::load(&self.ground, &self.options(), &self.familiar, meter)?;
+        if !self.ground.exceptions.is_empty() {
+            return self.restore(meter);
+        }
+        // True atoms come first: setting the others false could force some of them false.
+        let hint = |&literal: &GroundLiteral| Hint {
+            literal,
+            level: 1 + i32::from(literal > 0),
+        };
+        let hints = Vec::from_iter(self.familiar.iter().map(hint));
+        let mut clasp = Clasp::load(&self.ground, &self.options(), &hints, meter)?;
         self.familiar.clear();
         let end = clasp.search(&[], meter, |model| {
             let costs = model.costs();
             if self.best.as_ref().is_none_or(|best| costs < best.0) {
-                self.best = Some((costs, true_atoms(&self.ground, model)));
+                self.best = Some((costs, model.read(&self.ground)));
             }
             ControlFlow::Continue(())
         })?;

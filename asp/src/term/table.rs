@@ -301,6 +301,20 @@ impl Terms {
         }
     }
 
+    /// A term that an external source gives, within the budget.
+    pub fn build_symbol(&mut self, symbol: &Symbol, meter: &mut Meter) -> Result<Value, Fault> {
+        let Symbol::Function(function) = symbol else {
+            return self.metered(meter, |terms| terms.symbol(symbol));
+        };
+        let functor = self.functor(&function.name, function.negated);
+        let arguments = function
+            .arguments
+            .iter()
+            .map(|a| self.build_symbol(a, meter));
+        let arguments: SmallVec<[Value; 4]> = arguments.collect::<Result<_, _>>()?;
+        self.build(functor, &arguments, meter)
+    }
+
     /// The value of `symbol`, if the table holds it.
     pub fn find_symbol(&self, symbol: &Symbol) -> Option<Value> {
         let key = match symbol {
@@ -356,7 +370,7 @@ impl Terms {
         let name = match self.to_symbol(functor.name) {
             Symbol::String(name) => name,
             property => {
-                arguments.insert(1, property);
+                arguments.insert(arguments.len().min(1), property);
                 "triple".into()
             }
         };

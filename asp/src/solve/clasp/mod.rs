@@ -4,18 +4,27 @@
 //! literal nor interrupt a search from another thread. Only numbers cross; no text is parsed.
 #![allow(unsafe_code)]
 
-use std::collections::BTreeMap;
-use std::ffi::{CStr, CString, c_void};
+mod backend;
+mod clauses;
+mod differences;
+
+use std::ffi::{CStr, CString};
 use std::ops::ControlFlow;
 use std::ptr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
+use clauses::Clauses;
 use clingo_sys as sys;
+use differences::Differences;
 
+use super::Assignment;
+use super::graph::Graph;
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
-use crate::ground::{Cost, Ground, GroundLiteral, GroundRule, greatest_common_divisor};
+use crate::ground::{Ground, GroundLiteral};
 
 /// With its gamma rules, this version of clasp finds false models of some disjunctive programs.
 const ALWAYS: [&str; 1] = ["--no-gamma"];
@@ -39,83 +48,34 @@ fn checked(succeeded: bool) -> Result<(), Halt> {
     }
 }
 
+/// A literal that the search makes true before it decides any of a lower level, or without a hint.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Hint {
+    pub literal: GroundLiteral,
+    pub level: i32,
+}
+
 /// A solver that holds one ground program.
-pub(crate) struct Clasp {
+pub(super) struct Clasp {
     control: *mut sys::clingo_control_t,
     /// From a box. clasp holds this pointer too, until the control is freed.
     clauses: *mut Clauses,
+    /// Likewise, or null.
+    differences: *mut Differences,
+    /// Set when the time has run out.
+    expired: Arc<AtomicBool>,
 }
 
 impl Drop for Clasp {
     fn drop(&mut self) {
-        // SAFETY: both are live, and searches close their handles before they return.
+        // SAFETY: all are live, and searches close their handles before they return.
         unsafe {
             sys::clingo_control_free(self.control);
             drop(Box::from_raw(self.clauses));
-        }
-    }
-}
-
-/// The constraints of several literals, each ended by a zero.
-///
-/// As rules, each would cost clasp a body that it hashes and preprocesses, only to end up as the
-/// same clause. Adding the clause while a propagator starts skips all that.
-struct Clauses(Vec<GroundLiteral>);
-
-impl Clauses {
-    const PROPAGATOR: sys::clingo_propagator_t = sys::clingo_propagator_t {
-        init: Some(Self::add_all),
-        propagate: None,
-        undo: None,
-        check: None,
-        decide: None,
-    };
-
-    fn takes(rule: &GroundRule<'_>) -> bool {
-        rule.head.is_empty() && !rule.choice && rule.weights.is_none() && rule.body.len() > 1
-    }
-
-    fn of(ground: &Ground) -> Self {
-        let bodies = ground.rules().filter(Self::takes).map(|rule| rule.body);
-        Self(
-            bodies
-                .flat_map(|body| body.iter().copied().chain([0]))
-                .collect(),
-        )
-    }
-
-    /// # Safety
-    ///
-    /// `init` must be live, and `data` must point to a `Clauses` that nothing else is using.
-    unsafe extern "C" fn add_all(
-        init: *mut sys::clingo_propagate_init_t,
-        data: *mut c_void,
-    ) -> bool {
-        // SAFETY: the caller promises both pointers, and each slice comes with its length.
-        unsafe {
-            let never = sys::clingo_propagator_check_mode_e_clingo_propagator_check_mode_none;
-            sys::clingo_propagate_init_set_check_mode(init, never as i32);
-            // clasp keeps the clauses for later searches.
-            let mut literals = std::mem::take(&mut (*data.cast::<Self>()).0);
-            for body in literals
-                .split_mut(|&literal| literal == 0)
-                .filter(|body| !body.is_empty())
-            {
-                let mut satisfiable = true;
-                let added = body.iter_mut().all(|literal| {
-                    sys::clingo_propagate_init_solver_literal(init, -*literal, literal)
-                }) && sys::clingo_propagate_init_add_clause(
-                    init,
-                    body.as_ptr(),
-                    body.len(),
-                    &raw mut satisfiable,
-                );
-                if !added || !satisfiable {
-                    return added;
-                }
+            if !self.differences.is_null() {
+                drop(Box::from_raw(self.differences));
             }
         }
-        true
     }
 }
 
@@ -141,9 +101,27 @@ impl Drop for Handle {
     }
 }
 
-pub(crate) struct Model<'a>(&'a sys::clingo_model_t);
+/// clasp's model, with the constraints on times that are active in it.
+pub(super) struct Model<'a>(&'a sys::clingo_model_t, Option<&'a Graph>);
 
 impl Model<'_> {
+    pub fn read(&self, ground: &Ground) -> Assignment {
+        let atoms = ground.named_atoms().filter(|&(atom, _)| self.is_true(atom));
+        let times = self.1.into_iter().flat_map(Graph::witness).skip(1);
+        Assignment {
+            atoms: atoms.map(|(_, term)| term).collect(),
+            // Loading has checked that no sum of bounds overflows.
+            times: (ground.variables.iter().copied())
+                .zip(times.map(|time| time as i64))
+                .collect(),
+        }
+    }
+
+    /// The earliest time that this model allows a variable; with `sign` -1, the latest.
+    pub fn extreme(&self, variable: u32, sign: i128) -> Option<i128> {
+        self.1?.extremes(sign)[variable as usize]
+    }
+
     pub fn is_true(&self, literal: GroundLiteral) -> bool {
         let mut truth = false;
         // SAFETY: the model is live, and an unknown atom is merely false.
@@ -181,18 +159,17 @@ pub(crate) enum End {
 }
 
 impl Clasp {
-    /// The search decides the `preferred` literals first.
     pub fn load(
         ground: &Ground,
         options: &[String],
-        preferred: &[GroundLiteral],
+        hints: &[Hint],
         meter: &mut Meter,
     ) -> Result<Self, Halt> {
         let options = options
             .iter()
             .map(String::as_str)
             .chain(ALWAYS)
-            .chain(preferred.first().map(|_| "--heuristic=Domain"));
+            .chain(hints.first().map(|_| "--heuristic=Domain"));
         let options: Vec<CString> = options
             .filter_map(|option| CString::new(option).ok())
             .collect();
@@ -210,39 +187,49 @@ impl Clasp {
             )
         })?;
         let clauses = Box::into_raw(Box::new(Clauses::of(ground)));
-        let this = Self { control, clauses };
+        let mut this = Self {
+            control,
+            clauses,
+            differences: ptr::null_mut(),
+            expired: Arc::default(),
+        };
+        let mut is_contradictory = false;
+        if !ground.variables.is_empty() || !ground.differences.is_empty() {
+            match Differences::of(ground, this.expired.clone(), meter)? {
+                Some(differences) => this.differences = Box::into_raw(Box::new(differences)),
+                None => is_contradictory = true,
+            }
+        }
         let mut backend = ptr::null_mut();
         // SAFETY: the backend belongs to the live control, and is used between begin and end.
-        // The clauses outlive the control.
+        // The propagators outlive the control.
         unsafe {
             checked(sys::clingo_control_backend(control, &raw mut backend))?;
             checked(sys::clingo_backend_begin(backend))?;
-            write(backend, ground, meter)?;
-            for &literal in preferred {
-                let kind = match literal > 0 {
-                    true => sys::clingo_heuristic_type_e_clingo_heuristic_type_true,
-                    false => sys::clingo_heuristic_type_e_clingo_heuristic_type_false,
-                };
-                // True atoms come first: setting the others false could force some of them false.
-                let level = 1 + i32::from(literal > 0);
-                checked(sys::clingo_backend_heuristic(
+            backend::write(backend, ground, meter)?;
+            backend::guide(backend, ground, hints)?;
+            if is_contradictory {
+                checked(sys::clingo_backend_rule(
                     backend,
-                    literal.unsigned_abs(),
-                    kind as i32,
-                    level,
+                    false,
+                    ptr::null(),
                     0,
                     ptr::null(),
                     0,
                 ))?;
             }
             checked(sys::clingo_backend_end(backend))?;
-            if !(*clauses).0.is_empty() {
+            let register = |propagator, data| {
                 checked(sys::clingo_control_register_propagator(
-                    control,
-                    &Clauses::PROPAGATOR,
-                    clauses.cast(),
-                    false,
-                ))?;
+                    control, propagator, data, false,
+                ))
+            };
+            // This one comes first, since a clause may end the start of all that follow.
+            if !this.differences.is_null() {
+                register(&Differences::PROPAGATOR, this.differences.cast())?;
+            }
+            if !(*clauses).0.is_empty() {
+                register(&Clauses::PROPAGATOR, clauses.cast())?;
             }
         }
         Ok(this)
@@ -255,13 +242,14 @@ impl Clasp {
         meter: &Meter,
         visit: impl FnMut(&Model<'_>) -> ControlFlow<()>,
     ) -> Result<End, Halt> {
-        let interrupter = Interrupter(self.control);
+        let (interrupter, expired) = (Interrupter(self.control), self.expired.clone());
         let end = std::thread::scope(|scope| {
             let (_searching, finished) = mpsc::channel::<()>();
             if meter.can_expire() {
                 let watch = move || {
                     while finished.recv_timeout(WATCH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                         if meter.check().is_err() {
+                            expired.store(true, Ordering::Relaxed);
                             interrupter.interrupt();
                         }
                     }
@@ -285,7 +273,8 @@ impl Clasp {
         let mode = sys::clingo_solve_mode_e_clingo_solve_mode_yield;
         let mut handle = ptr::null_mut();
         let mut result = 0;
-        // SAFETY: the control is live, and each model is dropped before the search resumes.
+        // SAFETY: the control is live, and each model is dropped before the search resumes. The
+        // search runs on this thread, so no propagator is at work while a model is read.
         unsafe {
             let (first, count) = (assumptions.as_ptr(), assumptions.len());
             checked(sys::clingo_control_solve(
@@ -302,7 +291,14 @@ impl Clasp {
                 let mut model = ptr::null();
                 checked(sys::clingo_solve_handle_resume(handle.0))?;
                 checked(sys::clingo_solve_handle_model(handle.0, &raw mut model))?;
-                match model.as_ref().map(|model| visit(&Model(model))) {
+                let graph = self
+                    .differences
+                    .as_ref()
+                    .map(|differences| &differences.graph);
+                if graph.is_some() && self.expired.load(Ordering::Relaxed) {
+                    return Ok(End::Late);
+                }
+                match model.as_ref().map(|model| visit(&Model(model, graph))) {
                     Some(ControlFlow::Continue(())) => {}
                     Some(ControlFlow::Break(())) => return Ok(End::Stopped),
                     None => break,
@@ -320,99 +316,4 @@ impl Clasp {
             },
         )
     }
-}
-
-fn weighted(literal: GroundLiteral, weight: i32) -> sys::clingo_weighted_literal_t {
-    sys::clingo_weighted_literal_t { literal, weight }
-}
-
-/// The costs by rising priority, each level divided by its common factor to fit 32 bits.
-fn cost_levels(costs: &[Cost]) -> Result<Vec<Vec<sys::clingo_weighted_literal_t>>, Fault> {
-    let mut levels: BTreeMap<i64, Vec<&Cost>> = BTreeMap::new();
-    for cost in costs {
-        levels.entry(cost.priority).or_default().push(cost);
-    }
-    let scale = |level: Vec<&Cost>| {
-        let divisor =
-            greatest_common_divisor(level.iter().map(|cost| cost.weight.unsigned_abs().into()));
-        let scaled = level.iter().map(|cost| {
-            match i32::try_from(i128::from(cost.weight) / divisor as i128) {
-                Ok(weight) if weight != i32::MIN => Ok(weighted(cost.atom, weight)),
-                _ => Err(Fault::WeightsTooLarge),
-            }
-        });
-        scaled.collect()
-    };
-    levels.into_values().map(scale).collect()
-}
-
-/// # Safety
-///
-/// `backend` must be live and begun, and have no atoms yet, so that its numbers are ours.
-unsafe fn write(
-    backend: *mut sys::clingo_backend_t,
-    ground: &Ground,
-    meter: &mut Meter,
-) -> Result<(), Halt> {
-    // clasp numbers its own atoms after the last one in a rule that it keeps. A final fact keeps
-    // those numbers from being mistaken for ours.
-    let mut last = 0;
-    // SAFETY: a null symbol asks for an auxiliary atom, and the fact has one atom and no body.
-    unsafe {
-        for _ in 0..=ground.atoms.len() {
-            checked(sys::clingo_backend_add_atom(
-                backend,
-                ptr::null_mut(),
-                &raw mut last,
-            ))?;
-        }
-        checked(sys::clingo_backend_rule(
-            backend,
-            false,
-            &raw const last,
-            1,
-            ptr::null(),
-            0,
-        ))?;
-    }
-    for rule in ground.rules().filter(|rule| !Clauses::takes(rule)) {
-        meter.tick()?;
-        // Head atoms are positive, so they read the same as unsigned numbers.
-        let (head, heads) = (rule.head.as_ptr().cast(), rule.head.len());
-        // SAFETY: each pointer comes with the length of its slice.
-        checked(unsafe {
-            match rule.weights {
-                None => sys::clingo_backend_rule(
-                    backend,
-                    rule.choice,
-                    head,
-                    heads,
-                    rule.body.as_ptr(),
-                    rule.body.len(),
-                ),
-                Some((bound, weights)) => {
-                    let pairs = rule.body.iter().zip(weights);
-                    let body: Vec<_> = pairs
-                        .map(|(&literal, &weight)| weighted(literal, weight))
-                        .collect();
-                    sys::clingo_backend_weight_rule(
-                        backend,
-                        rule.choice,
-                        head,
-                        heads,
-                        bound,
-                        body.as_ptr(),
-                        body.len(),
-                    )
-                }
-            }
-        })?;
-    }
-    for (priority, level) in (0..).zip(cost_levels(&ground.costs)?) {
-        // SAFETY: the pointer comes with the length of its slice.
-        checked(unsafe {
-            sys::clingo_backend_minimize(backend, priority, level.as_ptr(), level.len())
-        })?;
-    }
-    Ok(())
 }

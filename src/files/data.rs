@@ -1,13 +1,15 @@
 //! RDF files: which syntax they are in, and their triples as facts.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use liitu_asp::{Source, Symbol};
-use oxrdf::TermRef;
-use oxrdfio::{RdfFormat, RdfParser};
+use oxrdf::{BlankNode, Quad, Term, TermRef};
+use oxrdfio::RdfFormat;
 
+use super::{file_name, read_bytes};
 use crate::output;
 
 const EXTENSIONS: &str = "ttl, nt, nq, trig, n3, rdf or jsonld";
@@ -41,41 +43,51 @@ fn by_extension(extension: &str) -> Result<RdfFormat> {
     }
 }
 
-/// Hands on the facts that rules would see in a space where the file's `name` had published it:
-/// `triple` for its default graph, and `published` too if `with_publisher`.
+/// Hands on the facts that rules would see in a space where the file's name had published it:
+/// `triple` for its default graph, and `published` too if `with_publisher`. Its blank nodes get
+/// fresh labels if `relabel`.
 pub fn read_facts(
-    name: &str,
-    text: &str,
-    parser: RdfParser,
+    path: &Path,
+    format: RdfFormat,
+    relabel: bool,
     with_publisher: bool,
     mut insert: impl FnMut(Symbol, &Source),
 ) -> Result<()> {
-    let format = parser.format();
-    let publisher = [Symbol::String(name.into())];
-    let source = Source::new(name, vec![Symbol::function("publisher", publisher.clone())]);
+    let name = file_name(path);
+    let publisher = [Symbol::String(name.as_str().into())];
+    let source = Source::new(
+        &*name,
+        vec![Symbol::function("publisher", publisher.clone())],
+    );
+    let mut fresh_labels: HashMap<BlankNode, BlankNode> = HashMap::new();
+    let mut symbol = |term: Term| match term {
+        Term::BlankNode(node) if relabel => {
+            Symbol::from(TermRef::from(&*fresh_labels.entry(node).or_default()))
+        }
+        term => Symbol::from(term.as_ref()),
+    };
     let mut unseen = 0_u64;
-    for quad in parser.for_slice(text) {
-        let quad = quad.with_context(|| format!("{name} is not valid {format}"))?;
+    let visit = |quad: Quad| {
         if !quad.graph_name.is_default_graph() {
             unseen += 1;
-            continue;
+            return;
         }
-        let terms: [TermRef<'_>; 3] = [
-            quad.subject.as_ref().into(),
-            quad.predicate.as_ref().into(),
-            quad.object.as_ref(),
-        ];
-        let arguments = terms.map(Symbol::from);
+        let arguments = [quad.subject.into(), quad.predicate.into(), quad.object].map(&mut symbol);
         if with_publisher {
             let arguments = [&arguments[..], &publisher].concat();
             insert(Symbol::function("published", arguments), &source);
         }
         insert(Symbol::function("triple", arguments), &source);
-    }
+    };
+    let warnings = liitu_sib::read_rdf(&read_bytes(path)?, format.media_type(), visit);
+    let mut warnings = warnings.with_context(|| name.clone())?;
     if unseen > 0 {
-        output::note(format_args!(
-            "{name}: warning: {unseen} triples are in named graphs, which rules do not read"
+        warnings.push(format!(
+            "{unseen} triples are in named graphs, which rules do not read"
         ));
+    }
+    for warning in warnings {
+        output::note(output::printable(&format!("{name}: warning: {warning}")));
     }
     Ok(())
 }

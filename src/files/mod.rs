@@ -14,4 +14,4 @@ pub use convert::{Check, Dereify, Ground, Reify};
 pub use data::RdfFormatOption;
 pub use interop::Interop;
 pub use solve::Solve;
-pub use sources::Sources;
+pub use sources::{Sources, file_name, read_bytes};

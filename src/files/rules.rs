@@ -8,7 +8,6 @@ use clap::Args;
 use liitu_asp::{
     Budget, Dialect, Engine, EngineBuilder, Metaprogram, ParseOptions, Program, Source, Symbol,
 };
-use oxrdfio::RdfParser;
 
 use super::data::read_facts;
 use super::policies::Policies;
@@ -72,7 +71,7 @@ impl Evaluation {
         let mut builder = self.rules.stream(sources)?;
         policies.apply(&mut builder, sources)?;
         let mut engine = self.build(builder, sources)?;
-        self.read_data(sources, reads_publishers(&engine), |fact, source| {
+        self.read_data(reads_publishers(&engine), |fact, source| {
             engine.insert(&fact, source);
         })?;
         Ok(engine)
@@ -93,7 +92,7 @@ impl Evaluation {
         let constants: Vec<&str> = self.constants.iter().map(String::as_str).collect();
         let applied = sources.accept(metaprogram.apply(&object, &constants))?;
         let mut engine = sources.accept(builder_of(&applied).build())?;
-        self.read_data(sources, reads_publishers(&native), |fact, source| {
+        self.read_data(reads_publishers(&native), |fact, source| {
             engine.insert(&Metaprogram::lift(&fact), source);
         })?;
         Ok(engine)
@@ -119,18 +118,13 @@ impl Evaluation {
 
     fn read_data(
         &self,
-        sources: &mut Sources,
         with_publisher: bool,
         mut insert: impl FnMut(Symbol, &Source),
     ) -> Result<()> {
         for path in &self.data {
-            let mut parser = RdfParser::from_format(self.format.of(path)?);
             // Two files that use one label mean two blank nodes.
-            if self.data.len() > 1 {
-                parser = parser.rename_blank_nodes();
-            }
-            let (name, text) = sources.read(path)?;
-            read_facts(&name, &text, parser, with_publisher, &mut insert)?;
+            let (format, relabel) = (self.format.of(path)?, self.data.len() > 1);
+            read_facts(path, format, relabel, with_publisher, &mut insert)?;
         }
         Ok(())
     }

@@ -27,8 +27,16 @@ pub struct Sources {
     gathered: Option<Mutex<Vec<Value>>>,
 }
 
+/// What messages call a file.
+pub fn file_name(path: &Path) -> String {
+    match path.to_string_lossy() {
+        name if name == "-" => STANDARD_INPUT.to_owned(),
+        name => name.into_owned(),
+    }
+}
+
 /// The content of a file, or of standard input if `path` is `-`.
-fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     if path != "-" {
         return fs::read(path).with_context(|| format!("cannot read {}", path.display()));
     }
@@ -54,10 +62,7 @@ impl Sources {
 
     /// The name and text of a file, of standard input, or of a standard program.
     pub fn read(&mut self, path: &Path) -> Result<(String, String)> {
-        let name = match path.to_string_lossy() {
-            name if name == "-" => STANDARD_INPUT.to_owned(),
-            name => name.into_owned(),
-        };
+        let name = file_name(path);
         let text = if name.starts_with("std:") {
             let program: ProgramName = name.parse()?;
             program.standard_text().unwrap_or_default().to_owned()

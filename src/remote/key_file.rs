@@ -57,7 +57,8 @@ impl KeyFile {
 
     fn parse(bytes: &[u8]) -> Result<Self> {
         // The parser's own message could quote a secret.
-        let stored: Option<Stored> = serde_json::from_slice(bytes).ok();
+        let decoded = liitu_asp::decode("", bytes).ok();
+        let stored: Option<Stored> = decoded.and_then(|it| serde_json::from_str(&it.0).ok());
         let stored = stored.context("it is not as `liitu key make` writes it")?;
         ensure!(
             stored.liitu_key_format <= FORMAT,

@@ -13,7 +13,7 @@ use reqwest::{Body, Method};
 use serde_json::{Value, json};
 
 use super::Target;
-use crate::files::{RdfFormatOption, Sources};
+use crate::files::{RdfFormatOption, file_name, read_bytes};
 use crate::output::{self, Format};
 
 const CHUNK_BYTES: usize = 256 * 1024;
@@ -59,14 +59,14 @@ impl Load {
     /// Returns the file's name and the server's receipt.
     async fn upload(&self, path: &Path) -> Result<(String, Value)> {
         let syntax = self.syntax.of(path)?;
-        let (name, text) = Sources::default().read(path)?;
+        let (name, bytes) = (file_name(path), read_bytes(path)?);
         let query = match &self.graph {
             Some(graph) => vec![("graph", graph.as_str())],
             None if syntax.supports_datasets() => Vec::new(),
             None => vec![("default", "")],
         };
         // It is drawn only if standard error is a terminal.
-        let progress = ProgressBar::new(text.len() as u64)
+        let progress = ProgressBar::new(bytes.len() as u64)
             .with_style(ProgressStyle::with_template(PROGRESS)?.progress_chars("=> "))
             .with_prefix(output::printable(&name))
             .with_message("sending");
@@ -76,8 +76,8 @@ impl Load {
             request
                 .query(&query)
                 .header(CONTENT_TYPE, syntax.media_type())
-                .header(CONTENT_LENGTH, text.len())
-                .body(metered(text.into(), progress.clone()))
+                .header(CONTENT_LENGTH, bytes.len())
+                .body(metered(bytes.into(), progress.clone()))
         });
         let receipt = upload.await;
         let is_cut_short = Some(progress.position()) < progress.length();
@@ -91,6 +91,10 @@ impl Load {
             _ => error,
         });
         let receipt = receipt.with_context(|| format!("{name} was not loaded"))?;
+        for warning in receipt["warnings"].as_array().into_iter().flatten() {
+            let warning = warning.as_str().unwrap_or_default();
+            output::note(output::printable(&format!("{name}: warning: {warning}")));
+        }
         Ok((name, receipt))
     }
 }

@@ -103,7 +103,8 @@ impl Query {
         if is_sparql && !path.is_file() {
             return Ok(self.query.clone());
         }
-        Ok(Sources::default().read(path)?.1)
+        // A literal of several lines must not depend on the editor. SPARQL writes a CR as `\r`.
+        Ok(Sources::default().read(path)?.1.replace("\r\n", "\n"))
     }
 
     async fn run_update(&self, text: String) -> Result<()> {

@@ -8,6 +8,7 @@ use liitu_kp_runtime::{Spec, kp_name};
 use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
 use serde::Serialize;
 
+use super::body::json_object;
 use super::host::{Description, Host};
 use super::{Named, put_status};
 
@@ -51,7 +52,8 @@ async fn deploy(
     let reply = blocking(move || {
         let (name, roster) = (kp_name(&name)?, host.roster(&space)?);
         caller.check_name(&sib, &name)?;
-        let is_new = roster.deploy(&name, Spec::from_json(&body)?)?;
+        let json = json_object(&body).map_err(|error| error.at("this does not define a KP"))?;
+        let is_new = roster.deploy(&name, Spec::from_json(json.as_bytes())?)?;
         Ok((put_status(is_new), Json(roster.describe(&name)?)))
     });
     Ok(reply.await?)

@@ -7,6 +7,8 @@ use liitu_protocol::{Error, ErrorKind, Pattern};
 use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
 use serde_json::{Value, json};
 
+use super::body::json_object;
+
 pub fn routes() -> Router<Sib> {
     Router::new().route("/v1/spaces/{space}/policies", get(show).put(set))
 }
@@ -19,8 +21,8 @@ async fn show(space: Space) -> Result<Json<Mandate>, Problem> {
 async fn set(space: Space, caller: Caller, Payload(body): Payload) -> Result<Json<Value>, Problem> {
     let reader = space.clone();
     let mandate = blocking(move || {
-        let json = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body);
-        let mandate: Mandate = serde_json::from_slice(json)
+        let json = json_object(&body).map_err(|error| error.at("this does not list policies"))?;
+        let mandate: Mandate = serde_json::from_str(&json)
             .map_err(|cause| Error::invalid(format!("this does not list policies: {cause}")))?;
         let graphs = mandate.policies.iter().filter_map(ProgramName::graph);
         let rules = reader.snapshot(&Vec::from_iter(graphs.map(Pattern::graph)));

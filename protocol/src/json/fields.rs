@@ -23,7 +23,7 @@ impl<'a> Fields<'a> {
     pub fn parse(text: &'a str) -> Result<Self> {
         serde_json::from_str(text).map_err(|cause| match cause.is_data() {
             true => Error::invalid(without_position(&cause)),
-            false => Error::invalid(format!("malformed JSON: {cause}")),
+            false => Error::invalid(format!("malformed JSON: {cause}{}", hint(text, &cause))),
         })
     }
 
@@ -87,6 +87,25 @@ impl<'a> Fields<'a> {
 /// Reads a part of a document that is known to be well formed.
 pub(super) fn decode<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
     serde_json::from_str(text).map_err(|cause| Error::invalid(without_position(&cause)))
+}
+
+/// Word processors curl quotes, and Windows's command prompt passes single ones on.
+fn hint(text: &str, cause: &serde_json::Error) -> &'static str {
+    // A string that a curly quote failed to close is noticed at the start of the next line.
+    let index = cause
+        .line()
+        .saturating_sub(1 + usize::from(cause.column() == 0));
+    let line = text.lines().nth(index).unwrap_or_default();
+    let rest = &line[line.floor_char_boundary(cause.column().saturating_sub(1))..];
+    let is_unclosed = line.matches('"').count() % 2 == 1;
+    let is_curly = |letter| ('‘'..='‟').contains(&letter);
+    if rest.starts_with(is_curly) || is_unclosed && line.contains(is_curly) {
+        "; use straight quotes (\") in place of curly ones"
+    } else if rest.starts_with('\'') {
+        "; use double quotes (\") in place of single ones"
+    } else {
+        ""
+    }
 }
 
 /// A position within a part of the document would mislead.

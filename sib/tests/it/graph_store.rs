@@ -191,7 +191,7 @@ async fn a_failed_upload_names_the_cause_and_changes_nothing() {
     );
     assert_eq!(refused(broken, 400, "Turtle").await["line"], 2);
     refused(
-        put("text/turtle", b"\n<urn:s> <urn:p> 'y\xf6' ."),
+        put("text/turtle", b"\xef\xbb\xbf\n<urn:s> <urn:p> 'y\xf6' ."),
         400,
         "line 2 is not valid UTF-8",
     )

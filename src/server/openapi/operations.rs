@@ -225,7 +225,7 @@ fn store(path: &str, noun: &str, aim: fn(Operation) -> Operation) -> Vec<Operati
             .query("base", "The IRI against which relative ones are resolved")
             .example("http://example.org/")
             .takes_text("text/turtle", TURTLE)
-            .gives_json(&[200, 201], reference("Receipt"))
+            .gives_json(&[200, 201], reference("Upload"))
     };
     vec![
         operation("get", "Download RDF").gives_documents(&RDF_TYPES),

@@ -54,6 +54,9 @@ pub fn named() -> Value {
         "Pattern": {"type": "array", "items": term_or_any, "minItems": 3, "maxItems": 4},
         "Transaction": transaction(),
         "Receipt": object(json!({"seq": count(), "inserted": count(), "deleted": count()})),
+        "Upload": object(json!({
+            "seq": count(), "inserted": count(), "deleted": count(), "warnings": list(string()),
+        })),
         "Space": object(json!({
             "name": string(), "seq": count(), "assertions": count(), "prefixes": map(string()),
         })),

@@ -1,0 +1,122 @@
+//! The text of an RDF document, the same however it was saved.
+
+use std::borrow::Cow;
+
+use liitu_protocol::{Error, ErrorKind, Result};
+use oxrdf::Quad;
+use oxrdfio::{RdfFormat, RdfParser};
+
+use super::{rdf_mistake, text};
+
+/// An XML declaration is no longer than this.
+const DECLARATION_BYTES: usize = 200;
+
+/// Reads an RDF document as an upload is read, but with its own labels for blank nodes, and without
+/// the server's limits. Returns the warnings.
+///
+/// ```
+/// let mut objects = Vec::new();
+/// let turtle = b"<urn:hall> <urn:name> 'aula \xe4' .";
+/// let warnings = liitu_sib::read_rdf(turtle, "text/turtle", |quad| objects.push(quad.object))?;
+/// assert_eq!(objects[0].to_string(), "\"aula ä\"");
+/// assert!(warnings[0].contains("Windows-1252"));
+/// # Ok::<(), liitu_protocol::Error>(())
+/// ```
+pub fn read_rdf(
+    bytes: &[u8],
+    media_type: &str,
+    mut visit: impl FnMut(Quad),
+) -> Result<Vec<String>> {
+    let format = RdfFormat::from_media_type(media_type).ok_or_else(|| {
+        let detail = format!("{media_type:?} is not a media type of RDF");
+        Error::new(ErrorKind::UnsupportedMediaType, detail)
+    })?;
+    let (document, parser) = (RdfText::new(bytes, format, None)?, RdfParser::from(format));
+    let mut is_empty = true;
+    for quad in parser.clone().for_slice(document.text.as_bytes()) {
+        visit(quad.map_err(|cause| rdf_mistake::describe(&document.text, &parser, &cause))?);
+        is_empty = false;
+    }
+    document.finish(is_empty)
+}
+
+pub struct RdfText<'a> {
+    pub text: Cow<'a, str>,
+    format: RdfFormat,
+    warning: Option<String>,
+}
+
+impl<'a> RdfText<'a> {
+    pub fn new(bytes: &'a [u8], format: RdfFormat, charset: Option<&str>) -> Result<Self> {
+        let label = charset.map(str::as_bytes).or(declared_encoding(bytes));
+        let (mut text, warning) = text::decode_legacy(bytes, label)?;
+        if let Some(ending) = foreign_line_end(&text, format) {
+            text = text.replace(ending, "\n").into();
+        }
+        if format == RdfFormat::RdfXml {
+            blank_declaration(&mut text);
+        }
+        Ok(Self {
+            text,
+            format,
+            warning,
+        })
+    }
+
+    /// For a document that its parser has accepted. Returns the warnings.
+    pub fn finish(self, is_empty: bool) -> Result<Vec<String>> {
+        if self.format == RdfFormat::RdfXml {
+            rdf_mistake::check_xml_ends(&self.text)?;
+        }
+        let emptiness = is_empty.then(|| rdf_mistake::emptiness(&self.text, self.format));
+        Ok(self.warning.into_iter().chain(emptiness).collect())
+    }
+}
+
+fn declared_encoding(bytes: &[u8]) -> Option<&[u8]> {
+    let rest = bytes.strip_prefix(b"<?xml")?;
+    let rest = &rest[..rest.len().min(DECLARATION_BYTES)];
+    let declaration = rest.split(|byte| *byte == b'>').next()?;
+    let mut parts = declaration.split(|byte| b"\"'".contains(byte));
+    parts.find(|part| part.trim_ascii_start().starts_with(b"encoding"))?;
+    parts.next()
+}
+
+/// The declaration may name the encoding that the text had before it was decoded. Spaces take its
+/// place, so that positions stay true.
+fn blank_declaration(text: &mut Cow<'_, str>) {
+    let Some(end) = text.strip_prefix("<?xml ").and_then(|_| text.find("?>")) else {
+        return;
+    };
+    let range = 0..end + "?>".len();
+    let blanks = text[range.clone()].replace(|letter| letter != '\n', " ");
+    text.to_mut().replace_range(range, &blanks);
+}
+
+/// CRLF or CR, if every line ends so. That is the editor's doing, also within a literal of several
+/// lines. Where line ends are mixed, or the first is in a literal, they may be meant.
+fn foreign_line_end(text: &str, format: RdfFormat) -> Option<&'static str> {
+    let (first_line, rest) = text.split_at(text.find(['\r', '\n'])?);
+    if rest.starts_with('\n') {
+        return None;
+    }
+    if !rest.contains('\n') {
+        return (!opens_literal(first_line)).then_some("\r");
+    }
+    // Copying a large document is worth it only if that can change what it says.
+    let has_long_literals = match format {
+        RdfFormat::RdfXml => true,
+        RdfFormat::NTriples | RdfFormat::NQuads | RdfFormat::JsonLd { .. } => false,
+        _ => rest.contains("\"\"\"") || rest.contains("'''"),
+    };
+    let is_uniform = || {
+        let mut line_feeds = rest.match_indices('\n');
+        line_feeds.all(|(offset, _)| rest[..offset].ends_with('\r'))
+    };
+    (has_long_literals && !opens_literal(first_line) && is_uniform()).then_some("\r\n")
+}
+
+fn opens_literal(line: &str) -> bool {
+    let is_open = |quotes| line.matches(quotes).count() % 2 == 1;
+    is_open("\"\"\"") || is_open("'''")
+}

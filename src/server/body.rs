@@ -1,0 +1,36 @@
+//! Request bodies that are written by hand and saved by an editor.
+
+use std::borrow::Cow;
+
+use liitu_protocol::json::Fields;
+use liitu_protocol::{Error, Result};
+
+/// The text of a JSON object, in any encoding that a transaction may have.
+pub fn json_object(bytes: &[u8]) -> Result<Cow<'_, str>> {
+    let fault = match liitu_asp::decode("", bytes) {
+        Ok((text, None)) => return Fields::parse(&text).map(drop).map(|()| text),
+        Ok((_, Some(warning))) => warning.location,
+        Err(refusal) => refusal[0].location.clone(),
+    };
+    Err(Error::invalid(format!(
+        "line {} is not valid Unicode at column {}; save it as UTF-8",
+        fault.line, fault.column
+    )))
+}
+
+/// The column of a comment that seems to have swallowed rules, because `curl -d` joined the lines.
+pub fn swallowing_comment(rules: &[u8]) -> Option<usize> {
+    if rules.contains(&b'\n') || rules.contains(&b'\r') {
+        return None;
+    }
+    let (text, mut in_string) = (String::from_utf8_lossy(rules), false);
+    let (start, _) = text.char_indices().find(|(offset, letter)| {
+        in_string ^= *letter == '"' && !text[..*offset].ends_with('\\');
+        !in_string
+            && ["% ", "%%", "%@"]
+                .iter()
+                .any(|it| text[*offset..].starts_with(it))
+    })?;
+    let (before, comment) = text.split_at(start);
+    (comment.contains(":-") || comment.contains(").")).then(|| before.chars().count() + 1)
+}

@@ -1,4 +1,4 @@
-//! What was acknowledged outlives SIGKILL, a disk that takes no more, and a second server.
+//! What was acknowledged outlives SIGKILL, a disk that is full or fails, and a second server.
 
 use std::fs::{self, File};
 use std::process::Command;
@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::harness::{Process, Server, assert_mentions, eventually, liitu, run};
+use crate::harness::{Process, ROOT, Server, assert_mentions, eventually, file, liitu, run};
 use crate::history::{Nodes, Outcome, Recording, check_linearizable};
 
 /// Takes jobs away and counts them, so a step that is lost or applied twice leaves a wrong total.
-const TALLY: &str = r#"
+pub const TALLY: &str = r#"
     step(Old,Old+New) :- "ex:done"("ex:tally",Old), New = #count { J : "ex:job"(_,J) }, New > 0.
     d(S,"ex:job",J) :- "ex:job"(S,J).
     d("ex:tally","ex:done",Old) :- step(Old,_).
@@ -39,7 +39,7 @@ fn ballast(slot: u64, number: u64) -> Value {
     json!([format!("ex:slot{slot}"), "ex:ballast", {"value": text}])
 }
 
-fn add_job_and_ballast(transaction: &mut Value, number: u64) {
+pub fn add_job_and_ballast(transaction: &mut Value, number: u64) {
     let ballast = ballast(number % BALLAST_SLOTS, number);
     let delete = transaction["delete"].as_array_mut().unwrap();
     delete.push(json!([ballast[0], "ex:ballast", null]));
@@ -156,6 +156,46 @@ fn a_full_disk_refuses_writes_and_loses_nothing() {
         }
         assert_eq!(server.pairs("ex:has").len() as u64, refused);
     }
+}
+
+#[test]
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn a_failed_sync_is_not_acknowledged_and_not_tried_again() {
+    let directory = TempDir::new().unwrap();
+    let library = directory.path().join("failing_sync.so");
+    let mut compile = Command::new("cc");
+    compile.args([
+        "-shared",
+        "-fPIC",
+        &format!("{ROOT}/tests/it/failing_sync.c"),
+        "-o",
+    ]);
+    compile.arg(&library);
+    run(compile, "").success();
+    let mut command = liitu(&[]);
+    command.env("LD_PRELOAD", library);
+    command.env("FAIL_WHILE", directory.path().join("broken"));
+    command.stderr(File::create(directory.path().join("log")).unwrap());
+    let server = serve(directory, command);
+    let write = |server: &Server, number: u64| {
+        let insert = [json!(["ex:log", "ex:has", number])];
+        let transaction = json!({"insert": insert, "key": number.to_string()});
+        server.call("POST", "/transactions", transaction.to_string())
+    };
+    assert_eq!(write(&server, 1).0, 200);
+
+    let fault = file(&server.directory, "broken", "");
+    let (status, problem) = write(&server, 2);
+    assert_eq!((status, readiness(&server)), (503, 503));
+    assert_mentions(problem, &["could not be stored", "Input/output error"]);
+    // The system may have dropped the data, and would report the next sync as a success.
+    fs::remove_file(fault).unwrap();
+    assert_eq!((write(&server, 2).0, write(&server, 3).0), (503, 503));
+    assert_eq!(server.pairs("ex:has"), ["log 1"]);
+
+    let server = kill_and_restart(server);
+    assert_eq!(write(&server, 2).1["seq"], 2);
+    assert_eq!(server.pairs("ex:has"), ["log 1", "log 2"]);
 }
 
 #[test]

@@ -7,7 +7,7 @@ TOOLS := $(CURDIR)/.tools
 CMAKE := $(if $(shell command -v cmake),,.tools/cmake)
 export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 
-.PHONY: demo test test-browser lint-console test-long test-kills store-fixture backup-fixture conformance build install lint bench
+.PHONY: demo test test-browser lint-console test-long test-kills fuzz store-fixture backup-fixture conformance build install lint bench
 
 demo: $(CMAKE)
 	cargo run --locked -- demo
@@ -42,6 +42,17 @@ KILLS ?= 1000
 test-kills: $(CMAKE)
 	LIITU_KILLS=$(KILLS) cargo test --locked -p liitu --test it sigkill_under_writes -- --nocapture
 
+# Needs a nightly toolchain and cargo-fuzz: make fuzz TARGETS=rules DURATION=60
+TARGETS ?= rules reified json log
+DURATION ?= 600
+fuzz: $(CMAKE)
+	cargo build --locked -p liitu
+	$(PYTHON) fuzz/seed.py $(or $(CARGO_TARGET_DIR),target)/debug/liitu
+	cp Cargo.lock fuzz/
+	for target in $(TARGETS); do \
+	  cargo +nightly fuzz run --sanitizer none $$target -- -max_total_time=$(DURATION) -max_len=4096 -timeout=20 || exit 1; \
+	done
+
 # A store for later releases to open, once for each format: make store-fixture NAME=format-2
 store-fixture: $(CMAKE)
 	$(if $(NAME),,$(error name the store: make store-fixture NAME=format-2))
@@ -68,6 +79,7 @@ install: $(CMAKE)
 
 lint: $(CMAKE)
 	cargo fmt --all --check
+	rustfmt --edition 2024 --check fuzz/src/*.rs fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 
 # Every row, or some: make bench ONLY=closure,upload. The fan-out holds over 1,024 sockets.

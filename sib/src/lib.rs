@@ -25,6 +25,8 @@ mod access;
 mod backup;
 mod cluster;
 mod config;
+#[cfg(any(fuzzing, test))]
+pub mod fuzzing;
 mod http;
 mod limits;
 mod listen;

@@ -4,4 +4,6 @@ mod file;
 mod restore;
 mod routes;
 
+#[cfg(any(fuzzing, test))]
+pub(crate) use self::file::read as read_backup;
 pub(crate) use self::routes::routes;

@@ -71,13 +71,14 @@ impl Fixpoint<'_> {
             }
         }
         // An aggregate is computed only when the clauses are at rest, because its tuples are
-        // complete only then. Outputs that it takes back start another round of deletion.
+        // complete only then, and so are the external atoms in its conditions. Outputs that it
+        // takes back start another round of deletion.
         loop {
             while let Some((relation, mut rows)) = self.inserted.pop_first() {
                 rows.retain(|&row| self.database.relations[relation].is_visible(row, View::New));
                 self.spread(relation, &rows, Direction::Insert)?;
             }
-            if !self.refresh_aggregators()? {
+            if !self.refresh_aggregators(true)? && !self.refresh_aggregators(false)? {
                 return Ok(());
             }
             self.delete_and_rederive()?;
@@ -128,8 +129,8 @@ impl Fixpoint<'_> {
         Ok(())
     }
 
-    /// Tells whether any aggregator had work to do.
-    fn refresh_aggregators(&mut self) -> Result<bool, Halt> {
+    /// Refreshes the aggregators that read tuples, or the `calls`. Tells whether any had work to do.
+    fn refresh_aggregators(&mut self, calls: bool) -> Result<bool, Halt> {
         let mut any = false;
         for &id in &self.stratum.aggregators {
             let Database {
@@ -139,6 +140,9 @@ impl Fixpoint<'_> {
                 ..
             } = &mut *self.database;
             let aggregator = &mut aggregators[id];
+            if (aggregator.inputs.possible == aggregator.inputs.groups) != calls {
+                continue;
+            }
             any |= aggregator.is_dirty();
             let refreshed = (aggregator.refresh(true, relations, terms, self.meter))
                 .map_err(|fault| fault.at(aggregator.statement))?;

@@ -88,7 +88,7 @@ fn polynomials_equal_a_naive_enumeration_of_derivations() {
 }
 
 /// Follows first derivations, and fails on a cycle or a node without a reason.
-fn check_proof(
+pub fn check_proof(
     explanation: &Explanation,
     node: usize,
     path: &mut Vec<usize>,

@@ -81,7 +81,7 @@ pub fn follow_changes(
     compared
 }
 
-fn apply(update: &liitu_asp::Update, watched: &mut BTreeSet<String>) {
+pub fn apply(update: &liitu_asp::Update, watched: &mut BTreeSet<String>) {
     for atom in &update.removed {
         assert!(watched.remove(&atom.to_string()), "{atom} was not there");
     }

@@ -1,12 +1,16 @@
 //! Tests of the rule engine against independent oracles.
 
 mod against_clingo;
+mod every_way;
 mod explanations;
+mod external_atoms;
 mod incremental;
 mod naive;
 mod policies;
+mod restoring;
 mod round_trips;
 mod semantics;
+mod times;
 
 use std::ops::ControlFlow;
 use std::time::Duration;

@@ -44,6 +44,10 @@ impl Door {
         self.named.is_none()
     }
 
+    pub fn awaits_token(&self) -> bool {
+        self.checks_tokens() && self.grant.borrow().is_none()
+    }
+
     /// A server with tokens ignores `publisher`, and one without them ignores `token`. This counts
     /// as a request.
     pub fn admit(&self, publisher: Option<Publisher>, token: Option<&str>) -> Result<Caller> {

@@ -95,6 +95,10 @@ impl Pool {
 }
 
 impl Lease {
+    pub fn amount(&self) -> usize {
+        self.amount
+    }
+
     /// A refusal leaves the lease as it was.
     pub fn grow(&mut self, more: usize) -> Result<()> {
         let amount = self.amount.saturating_add(more);

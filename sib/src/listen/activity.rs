@@ -9,6 +9,9 @@ use parking_lot::Mutex;
 use crate::Sib;
 use crate::limits::{Lease, exceeded};
 
+/// The largest message of a client that has yet to show a token.
+const STRANGER_BYTES: usize = 1 << 20;
+
 pub struct Activity {
     stall_limit: Duration,
     idle_limit: Duration,
@@ -23,6 +26,7 @@ struct State {
     blocked: Option<Instant>,
     /// The part of a request's head or a WebSocket's message that has come.
     partial: Lease,
+    is_stranger: bool,
     last_words: Option<Error>,
 }
 
@@ -46,6 +50,7 @@ impl Activity {
                 wait: Wait::Head(Instant::now()),
                 blocked: None,
                 partial: sib.limits().buffers.empty_lease(),
+                is_stranger: false,
                 last_words: None,
             }),
         }
@@ -71,7 +76,15 @@ impl Activity {
         if let Wait::NextRequest(_) = state.wait {
             state.wait = Wait::Head(Instant::now());
         }
+        if state.is_stranger && state.partial.amount() + bytes > STRANGER_BYTES {
+            let detail = format!("before a token, the limit is {STRANGER_BYTES} bytes a message");
+            return Err(Error::new(ErrorKind::Unauthorized, detail));
+        }
         state.partial.grow(bytes)
+    }
+
+    pub fn set_stranger(&self, is_stranger: bool) {
+        self.state.lock().is_stranger = is_stranger;
     }
 
     /// Says that so many of the bytes read are no longer held.

@@ -80,7 +80,7 @@ async fn upgrade(
             share,
         };
         let (mut sink, stream) = socket.split();
-        let mut inbox = Inbox::new(stream, activity, &config);
+        let mut inbox = Inbox::new(stream, activity, door.clone(), &config);
         let reason = tokio::select! {
             outcome = connection.receive(&mut inbox) => outcome.err(),
             outcome = send(&mut sink, messages, &config) => outcome.err(),

@@ -12,6 +12,7 @@ use tokio::time::timeout;
 use tokio_tungstenite::tungstenite::Error as SocketError;
 
 use crate::Config;
+use crate::access::Door;
 use crate::limits::exceeded;
 use crate::listen::Activity;
 
@@ -28,6 +29,7 @@ pub enum Received {
 pub struct Inbox {
     stream: SplitStream<WebSocket>,
     activity: Arc<Activity>,
+    door: Door,
     patience: Duration,
     /// What the last message took of the server's buffers. It is held until the next is asked for.
     held: usize,
@@ -41,10 +43,16 @@ impl Inbox {
             .max_frame_size(config.max_request_bytes)
     }
 
-    pub fn new(stream: SplitStream<WebSocket>, activity: Arc<Activity>, config: &Config) -> Self {
+    pub fn new(
+        stream: SplitStream<WebSocket>,
+        activity: Arc<Activity>,
+        door: Door,
+        config: &Config,
+    ) -> Self {
         Self {
             stream,
             activity,
+            door,
             patience: config.silence_limit(),
             held: 0,
         }
@@ -53,6 +61,7 @@ impl Inbox {
     /// An error is the reason to cut the client off.
     pub async fn next(&mut self) -> Result<Received> {
         self.activity.release(std::mem::take(&mut self.held));
+        self.activity.set_stranger(self.door.awaits_token());
         let message = timeout(self.patience, self.stream.next()).await;
         let message = message.map_err(|_| {
             let detail = format!("nothing was heard for {:?}, not even a pong", self.patience);

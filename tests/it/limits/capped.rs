@@ -145,6 +145,14 @@ impl Capped {
         socket
     }
 
+    /// A socket at `subscribe` that has shown its token, and has no subscription.
+    pub fn admitted(&self) -> Socket {
+        let mut socket = self.socket("subscribe");
+        let reply = socket.ask(json!({"subscribe": {"sparql": "", "authorization": self.token}}));
+        assert_eq!(reply["status"], 400);
+        socket
+    }
+
     /// The server's peak of resident memory.
     pub fn peak_kib(&self) -> usize {
         let status = fs::read_to_string(format!("/proc/{}/status", self.process.id())).unwrap();

@@ -103,27 +103,24 @@ pub fn too_many_large_requests(server: &Capped) {
             .body
     });
     crowded_out(&|| server.call("GET triples?s=ex:page", "").body);
-    crowded_out(&|| server.socket("ws").ask(&padding)["error"].take());
+    crowded_out(&|| server.join().ask(&padding)["error"].take());
     server.set("ex:page", 0.into()).ok();
 }
 
 pub fn slow_and_idle(server: &Capped) {
-    for number in 0..24 {
-        server
-            .set(
-                &format!("ex:bulk{number}"),
-                json!({"value": "x".repeat(MIB)}),
-            )
-            .ok();
-    }
+    server
+        .set("ex:bulk", json!({"value": "x".repeat(MIB)}))
+        .ok();
+    let copies = "INSERT { [] ex:p ?text . [] ex:p ?text . [] ex:p ?text . [] ex:p ?text } \
+                  WHERE { ex:bulk ex:p ?text VALUES ?copy { 1 2 3 4 } }";
+    server.send("POST sparql", inputs::UPDATE, copies).ok();
     let download = server.open(server.head("GET store?default", ""));
     let silent = server.open("");
     let half_body = server.open(server.head("POST transactions", "Content-Length: 9\r\n") + "{");
     let idle = server.open(server.head("GET /healthz", ""));
     let (mut dead, mut unjoined) = (server.join(), server.socket("ws"));
     dead.ask(json!({"op": "transact", "ephemeral": true, "insert": [["ex:dead", "ex:p", 1]]}));
-    let mut unused = server.socket("subscribe");
-    unused.ask(json!({"subscribe": {"sparql": "broken", "authorization": server.token}}));
+    let mut unused = server.admitted();
 
     thread::scope(|scope| {
         scope.spawn(|| inputs::endless_query(server));

@@ -4,12 +4,13 @@ use serde_json::{Map, json};
 
 use super::capped::{Capped, Reply};
 use super::{MIB, await_failure};
+use crate::harness::assert_mentions;
 
 const TURTLE: &str = "text/turtle";
 const XML: &str = "application/rdf+xml";
 const JSON_LD: &str = "application/ld+json";
 const QUERY: &str = "application/sparql-query";
-const UPDATE: &str = "application/sparql-update";
+pub const UPDATE: &str = "application/sparql-update";
 
 fn nested(open: &str, inside: &str, close: &str, depth: usize) -> String {
     format!("{}{inside}{}", open.repeat(depth), close.repeat(depth))
@@ -53,10 +54,11 @@ pub fn large_bodies_and_messages(server: &Capped) {
         server.join().ask(&large)["error"]["limit"],
         "max_request_mib"
     );
-    assert_eq!(
-        server.socket("subscribe").ask(&large)["limit"],
-        "max_request_mib"
-    );
+    for route in ["ws", "subscribe"] {
+        let refusal = server.socket(route).ask(&large[..MIB + 1]);
+        assert_mentions(refusal, &["before a token, the limit is 1048576"]);
+    }
+    assert_eq!(server.admitted().ask(&large)["limit"], "max_request_mib");
 }
 
 pub fn long_terms(server: &Capped) {
@@ -71,7 +73,7 @@ pub fn long_terms(server: &Capped) {
         server.send(
             "POST sparql",
             UPDATE,
-            "INSERT { ex:a ex:b ?more } { ex:long ex:p ?text BIND(CONCAT(?text, 'x') AS ?more) }",
+            "INSERT { ex:a ex:b ?more } WHERE { ex:long ex:p ?text BIND(CONCAT(?text, 'x') AS ?more) }",
         ),
     ] {
         reply.refused(413, "max_term_mib");
@@ -102,7 +104,7 @@ pub fn deep_json_and_rdf(server: &Capped) {
     let request = format!(r#"{{"op": "query", "patterns": {deep}}}"#);
     assert_eq!(server.join().ask(request)["error"]["status"], 400);
     let request = format!(r#"{{"subscribe": {{"sparql": "", "named-graph-uri": {deep}}}}}"#);
-    assert_eq!(server.socket("subscribe").ask(request)["status"], 400);
+    assert_eq!(server.admitted().ask(request)["status"], 400);
 
     let turtle = |open, close, depth| format!("<s> <p> {} .", nested(open, "1", close, depth));
     let xml = |depth| rdf_xml("", &nested("<e:N><e:p>", "", "</e:p></e:N>", depth));

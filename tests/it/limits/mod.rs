@@ -103,6 +103,17 @@ fn devices_write_on_beside_a_deaf_subscriber_and_a_runaway_rule() {
 }
 
 #[test]
+fn a_socket_that_answers_pings_but_shows_no_token_is_closed() {
+    let server = Capped::start("auth = true\nheartbeat_seconds = 0.75");
+    std::thread::scope(|scope| {
+        for route in ["ws", "subscribe"] {
+            let mut socket = server.socket(route);
+            scope.spawn(move || assert_mentions(socket.next(), &["no token was shown"]));
+        }
+    });
+}
+
+#[test]
 fn a_stalled_tls_handshake_is_closed() {
     let directory = TempDir::new().unwrap();
     let [certificate, key] = certificate(&directory, "own");

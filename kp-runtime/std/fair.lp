@@ -88,4 +88,15 @@ fields(Party,P,Kind) :- enrolled(A,Party), priority(A,P), kind(A,Kind).
     1,share,Tier,N : reach(Party,P,Tier,N);
     -1,run,Kind,N : fields(Party,P,Kind), runs(Kind,N) } > 0.
 
+% Nor does this: the parties that live on one party's pools share no more than those supply.
+frequents(Party,P,Pool) :- member(Who,P,Party), not shares(Who,P), eyes(Who,P,Pool).
+carefree(Party,P) :- enrolled(A,Party), priority(A,P), pools(A,0).
+meets(Party,P,Other) :- frequents(Party,P,Pool), frequents(Other,P,Pool), not carefree(Other,P).
+strays(Party,P,Other) :- meets(Party,P,Other), frequents(Other,P,Pool), not frequents(Party,P,Pool).
+lodges(Party,P,Other) :- meets(Party,P,Other), not strays(Party,P,Other).
+room(Party,P,Room) :- frequents(Party,P,_),
+    Room = #sum { Supply,Pool : frequents(Party,P,Pool), supply(Pool,Supply) }.
+:- room(Party,P,Room),
+    #count { Other,Tier,N : lodges(Party,P,Other), reach(Other,P,Tier,N) } > Room.
+
 :~ reach(Party,P,Tier,N), band(P,Band). [-1@Band + band_width - 1 - Tier,Party,N]

@@ -34,6 +34,8 @@ pub struct World {
     pub activities: BTreeMap<u8, Activity>,
     /// By their owners, who are [`owner`]s of activities and capabilities too.
     pub guests: BTreeMap<&'static str, Guest>,
+    /// Under `std:fair`, the activities of each publisher.
+    pub publishers: BTreeMap<&'static str, BTreeSet<u8>>,
 }
 
 /// What a guest says, also about what is not its owner's. Pairs are (activity, capability).
@@ -112,6 +114,17 @@ impl Activity {
         }
     }
 
+    /// One that is likely to run, and to meet others of its priority.
+    pub fn modest(rng: &mut Rng, priorities: [i64; 2]) -> Self {
+        let needs = BTreeSet::from_iter((0..rng.u8(1..3)).map(|_| rng.u8(..3)));
+        Self {
+            uses: some(rng, NAMES, 3),
+            needs: needs.into_iter().collect(),
+            places: some(rng, 3, 20),
+            priority: Some(priorities[usize::from(rng.u8(..4) == 0)]),
+        }
+    }
+
     pub fn triples(&self, name: &str) -> Vec<Value> {
         let mut triples = vec![json!([name, "rdf:type", "wp1:Activity"])];
         triples.extend(links(name, "wp1:uses", "c", &self.uses));
@@ -152,8 +165,10 @@ impl World {
     /// The preferences in order. More is better.
     pub fn score(&self, plan: &Plan, previous: &Plan) -> Vec<i64> {
         let mut score = Vec::new();
-        for priority in PRIORITIES {
-            let has_priority = |name: &&u8| self.activities[name].priority.unwrap_or(0) == priority;
+        let priority_of = |name: &u8| self.activities[name].priority.unwrap_or(0);
+        let priorities = BTreeSet::from_iter(self.activities.keys().map(priority_of));
+        for priority in priorities.into_iter().rev() {
+            let has_priority = |name: &&u8| priority_of(name) == priority;
             let active = plan.keys().filter(has_priority);
             score.push(
                 active
@@ -161,6 +176,12 @@ impl World {
                     .filter(|it| previous.contains_key(it))
                     .count() as i64,
             );
+            let share = |names: &BTreeSet<u8>| {
+                active.clone().filter(|it| names.contains(it)).count() as i64
+            };
+            let mut shares: Vec<i64> = self.publishers.values().map(share).collect();
+            shares.sort_unstable();
+            score.extend(shares);
             score.push(active.count() as i64);
         }
         let wish = |(capability, activity)| {

@@ -121,10 +121,15 @@ pub fn commit(
 ) -> Result<Outcome> {
     let (mut planner, mut seq, mut watch) = load(space, constraints, request)?;
     let (patterns, mut recorder) = (planner.patterns(), Recorder::new(RECORDING));
-    for attempt in 1..=ATTEMPTS {
-        let _turn = (attempt > 1).then(|| Turn(space));
-        if attempt > 1 {
-            let changes = watch.catch_up(space.take_turn(&patterns, TURN)?)?;
+    let mut overtaken_by = None;
+    for _ in 0..ATTEMPTS {
+        let _turn = overtaken_by.map(|_| Turn(space));
+        if let Some(conflicting) = overtaken_by {
+            let latest = match space.take_turn(&patterns, TURN) {
+                Err(error) if error.kind() == ErrorKind::Forbidden => conflicting,
+                turn => turn?,
+            };
+            let changes = watch.catch_up(latest)?;
             for commit in &changes.commits {
                 planner.feed(&commit.removed, false);
                 planner.feed(&commit.added, true);
@@ -147,8 +152,10 @@ pub fn commit(
             since: request.if_unchanged_since.map_or(seq, |it| it.min(seq)),
             patterns: patterns.clone(),
         });
-        match (space.transact(transaction), request.if_unchanged_since) {
-            (Err(error), None) if error.kind() == ErrorKind::Conflict => {}
+        match (send(space, transaction), request.if_unchanged_since) {
+            (Err(error), None) if error.kind() == ErrorKind::Conflict => {
+                overtaken_by = Some(error.seq().unwrap_or(seq));
+            }
             (Err(error), Some(since)) if error.kind() == ErrorKind::Conflict => {
                 return Err(conflict(&format!("has changed since commit {since}")));
             }
@@ -159,6 +166,20 @@ pub fn commit(
         }
     }
     Err(conflict(&format!("changed during all {ATTEMPTS} attempts")))
+}
+
+/// Explanations take the right `manage` and some room. A repair does not fail for want of them.
+fn send(space: &dyn Blackboard, mut transaction: Transaction) -> Result<Receipt> {
+    let is_obstacle = |kind| matches!(kind, ErrorKind::Forbidden | ErrorKind::TooLarge);
+    match space.transact(transaction.clone()) {
+        Err(error) if is_obstacle(error.kind()) && !transaction.notes.is_empty() => {
+            transaction.notes.clear();
+            let receipt = space.transact(transaction)?;
+            tracing::warn!("the side effects were committed without explanations: {error}");
+            Ok(receipt)
+        }
+        result => result,
+    }
 }
 
 /// Lets the other writers go on, however an attempt ends.

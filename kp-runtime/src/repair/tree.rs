@@ -1,6 +1,6 @@
 //! A program's syntax tree, read from its triples.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use liitu_asp::{Program, Symbol};
 use liitu_protocol::{Error, ErrorKind, Result};
@@ -21,6 +21,8 @@ pub(super) struct Tree {
 pub(super) struct Node<'a> {
     tree: &'a Tree,
     iri: &'a str,
+    /// The line of the nearest node above that has one.
+    line_above: usize,
 }
 
 impl Tree {
@@ -44,14 +46,16 @@ impl Tree {
         Node {
             tree: self,
             iri: PROGRAM.as_str(),
+            line_above: 1,
         }
     }
 
     /// The program that has only these of the statements.
     pub fn program_of(&self, statements: &[Node<'_>]) -> Result<Program> {
+        let statements: HashSet<&str> = statements.iter().map(|it| it.iri).collect();
         let is_kept = |triple: &&Triple| match &triple.object {
             Term::NamedNode(node) if local_name(triple.predicate.as_str()) == "statement" => {
-                statements.iter().any(|it| it.iri == node.as_str())
+                statements.contains(node.as_str())
             }
             _ => true,
         };
@@ -81,11 +85,12 @@ impl<'a> Node<'a> {
     }
 
     pub fn child(self, property: &str) -> Option<Self> {
-        self.node(self.value(property)?)
+        self.node(self.value(property)?, self.line())
     }
 
     pub fn children(self, property: &str) -> Vec<Self> {
-        let nodes = self.values(property).filter_map(|term| self.node(term));
+        let line = self.line();
+        let nodes = self.values(property).filter_map(|it| self.node(it, line));
         let mut children: Vec<Self> = nodes.collect();
         children.sort_by_key(|child| child.number("index"));
         children
@@ -96,9 +101,9 @@ impl<'a> Node<'a> {
         let (mut found, mut waiting) = (Vec::new(), vec![self]);
         while let Some(node) = waiting.pop() {
             found.extend((node.class() == class).then_some(node));
-            let links = node.triples().rev();
+            let (links, line) = (node.triples().rev(), node.line());
             let links = links.filter(|it| local_name(it.predicate.as_str()) != "value");
-            waiting.extend(links.filter_map(|it| self.node(&it.object)));
+            waiting.extend(links.filter_map(|it| self.node(&it.object, line)));
         }
         found
     }
@@ -121,7 +126,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn line(self) -> usize {
-        self.number("line").unwrap_or(1)
+        self.number("line").unwrap_or(self.line_above)
     }
 
     /// Refuses the program because of this node.
@@ -192,11 +197,12 @@ impl<'a> Node<'a> {
             .map(|it| &it.object)
     }
 
-    fn node(self, term: &'a Term) -> Option<Self> {
+    fn node(self, term: &'a Term, line_above: usize) -> Option<Self> {
         match term {
             Term::NamedNode(node) if self.tree.places.contains_key(node.as_str()) => Some(Self {
                 tree: self.tree,
                 iri: node.as_str(),
+                line_above,
             }),
             _ => None,
         }

@@ -16,6 +16,35 @@ fn refuse<T>(construct: &str) -> Result<T, Refusal> {
     Err(Refusal(construct.to_owned(), Position::default()))
 }
 
+fn unsupported(statement: &Statement, construct: &str, position: Position) -> Diagnostic {
+    let message = format!("the metaevaluator does not support {construct}");
+    Diagnostic::error(statement.location.at(position), message)
+        .with_help("rewrite it with normal rules, or solve without `--meta`")
+}
+
+/// This comes before any analysis, which would not know the sources that the caller has.
+/// A call anywhere else is in a construct that [`prepare`] refuses.
+pub(super) fn refuse_calls(statements: &[Statement]) -> Result<(), Diagnostic> {
+    for statement in statements {
+        let (StatementKind::Rule { body, .. } | StatementKind::ShowTerm { body, .. }) =
+            &statement.kind
+        else {
+            continue;
+        };
+        let call = body.iter().find_map(|item| match item {
+            BodyItem::Literal(literal) => literal.as_call(),
+            BodyItem::Conditional(Conditional { literal, condition }) => {
+                condition.iter().chain([literal]).find_map(Literal::as_call)
+            }
+            BodyItem::Set(..) | BodyItem::Aggregate(..) => None,
+        });
+        if let Some(call) = call {
+            return Err(unsupported(statement, "external atoms", call.position));
+        }
+    }
+    Ok(())
+}
+
 pub(super) fn prepare(statements: &[Statement]) -> Result<Vec<Statement>, Diagnostics> {
     let mut prepared = Vec::new();
     let mut errors = Vec::new();
@@ -26,13 +55,9 @@ pub(super) fn prepare(statements: &[Statement]) -> Result<Vec<Statement>, Diagno
                 tags: statement.tags.clone(),
                 location: statement.location.clone(),
             })),
-            Err(Refusal(construct, position)) => errors.push(
-                Diagnostic::error(
-                    statement.location.at(position),
-                    format!("the metaevaluator does not support {construct}"),
-                )
-                .with_help("rewrite it with normal rules, or solve without `--meta`"),
-            ),
+            Err(Refusal(construct, position)) => {
+                errors.push(unsupported(statement, &construct, position))
+            }
         }
         if errors.len() == MAX_DIAGNOSTICS {
             break;
@@ -198,9 +223,6 @@ fn conjunction(literals: Vec<Literal>, bound: &mut Bound) -> Result<Vec<Literal>
             }
             (LiteralKind::Comparison { rest, .. }, _) if rest.len() > 1 => {
                 simple.extend(unchain(literal)?);
-            }
-            (LiteralKind::Call(call), _) => {
-                return Err(Refusal("external atoms".to_owned(), call.position));
             }
             (LiteralKind::Difference { .. }, _) => return refuse("difference constraints"),
             _ => simple.push(as_triple(literal)),

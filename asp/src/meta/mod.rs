@@ -70,6 +70,7 @@ impl Metaprogram {
     ///
     /// If `object` is unsafe, or uses a construct that metaprograms are not given.
     pub fn apply(&self, object: &Program, definitions: &[&str]) -> Result<Program, Diagnostics> {
+        fragment::refuse_calls(&object.statements)?;
         let warnings = check_natively(object, definitions)?;
         let mut statements = fragment::prepare(&object.statements)?;
         for definition in definitions {

@@ -72,7 +72,7 @@ impl Literal {
         Self { sign, kind }
     }
 
-    fn as_call(&self) -> Option<&Call> {
+    pub(crate) fn as_call(&self) -> Option<&Call> {
         match &self.kind {
             LiteralKind::Call(call) => Some(call),
             _ => None,

@@ -194,7 +194,7 @@ fn what_is_outside_the_fragment_is_refused_by_name() {
         "#const n = n + 1.",
         "%@tag derives(a)\nb.",
         "a(X) :- &cat[a,b](X).",
-        "a :- b : not #cat(a,b,c).",
+        "a :- b : not #unregistered(a).",
         "&diff{ x - y } <= 1.",
         "a :- &diff{ x - y } <= 1.",
         "#csort time(0..9).",

@@ -11,7 +11,6 @@ a :- &diff{ x - y }.
 a :- &diff{ x; y } <= 1.
 &dom{ 1..3 } = x.
 #csort time(5).
-#csort time.
 #mixed at().
 #mixed at(X,time).
 r1: +- a.

@@ -9,6 +9,18 @@ pub struct Declaration {
     pub(crate) parameters: Vec<Parameter>,
     /// The parameters that must be known, for each way to ask. The first lists the inputs.
     pub(crate) patterns: Vec<Vec<usize>>,
+    /// The values of the inputs, where a further pattern leaves them open.
+    pub(crate) found_inputs: Domain,
+    /// What the outputs are. Numbers have the spelling that arithmetic gives them.
+    pub(crate) yields: Yield,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Yield {
+    Terms,
+    Numbers,
+    Integers,
+    Naturals,
 }
 
 /// One place of an external atom.
@@ -57,6 +69,8 @@ impl Declaration {
             name: name.into(),
             patterns: vec![(0..parameters.len()).filter(is_input).collect()],
             parameters,
+            found_inputs: Domain::Open,
+            yields: Yield::Terms,
         }
     }
 

@@ -8,6 +8,7 @@ mod registry;
 
 use std::fmt;
 
+pub(crate) use declaration::Yield;
 pub use declaration::{Declaration, Domain, Monotonicity, Parameter};
 pub(crate) use implicants::Uncertain;
 pub(crate) use question::Question;
@@ -102,6 +103,8 @@ impl Answers<'_> {
         }
         let size = |term: &Symbol| match term {
             Symbol::String(text) | Symbol::Iri(text) => 64 + text.len(),
+            Symbol::Literal(it) => 64 + it.value().len() + it.language().map_or(0, str::len),
+            Symbol::Function(function) => 64 + function.name.len(),
             _ => 64,
         };
         self.bytes += 24 + terms.iter().map(size).sum::<usize>();

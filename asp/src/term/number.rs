@@ -6,6 +6,7 @@ use oxrdf::Literal;
 use oxrdf::vocab::xsd;
 use oxsdatatypes::{Date, DateTime, Decimal, Double, Time, TimezoneOffset};
 
+use crate::Symbol;
 use crate::error::Fault;
 use crate::syntax::ast::{BinaryOperator, UnaryOperator};
 
@@ -91,6 +92,21 @@ impl Magnitude {
 }
 
 impl Number {
+    pub fn of(symbol: &Symbol) -> Option<Self> {
+        match symbol {
+            Symbol::Integer(integer) => Some(Self::Integer(*integer)),
+            Symbol::Literal(literal) => match Magnitude::of(literal)? {
+                Magnitude::Number(number) => Some(number),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    pub fn to_symbol(self) -> Symbol {
+        self.to_literal().as_ref().into()
+    }
+
     pub fn to_f64(self) -> f64 {
         match self {
             Self::Integer(integer) => integer as f64,

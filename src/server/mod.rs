@@ -17,6 +17,7 @@ mod rule_bounds;
 mod settings;
 
 use anyhow::{Context, Result};
+use axum::Extension;
 use axum::http::StatusCode;
 use clap::Args;
 use liitu_kp_runtime::GuestSources;
@@ -26,6 +27,7 @@ use tokio::net::TcpListener;
 
 use self::access::Access;
 use self::host::Host;
+use self::rule_bounds::RuleBounds;
 use self::settings::Settings;
 use crate::guest_sources::GuestSourceOptions;
 use crate::output::{self, Format, Reported};
@@ -61,13 +63,14 @@ async fn serve_until(
 ) -> Result<()> {
     let directory = settings.sib.directory.as_ref();
     let data = directory.map_or("memory".into(), |path| path.display().to_string());
-    let server = Server::open(
+    let mut server = Server::open(
         settings.sib,
         &settings.bind,
         &settings.access,
         &settings.guest_sources,
     )
     .await?;
+    server.rule_bounds = settings.rule_bounds;
     let version = env!("CARGO_PKG_VERSION");
     tracing::info!(version, url = server.url, data, "serving");
     server.announce();
@@ -85,6 +88,7 @@ pub struct Server {
     sib: Sib,
     host: Host,
     sources: GuestSources,
+    rule_bounds: RuleBounds,
     listener: TcpListener,
     pub url: String,
 }
@@ -117,6 +121,7 @@ impl Server {
             sib,
             host,
             sources,
+            rule_bounds: RuleBounds::default(),
             listener,
             url,
         })
@@ -135,7 +140,8 @@ impl Server {
             .merge(metrics::routes(self.host.clone()))
             .merge(openapi::routes())
             .merge(policies::routes())
-            .merge(kps::routes(self.host));
+            .merge(kps::routes(self.host))
+            .layer(Extension(self.rule_bounds));
         Ok(self.sib.serve(self.listener, routes, stop).await?)
     }
 }

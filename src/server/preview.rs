@@ -19,7 +19,7 @@ use tokio::sync::Semaphore;
 
 use super::body::json_object;
 use super::programs::{compile, refusal, to_json};
-use super::{Named, rule_bounds};
+use super::{Named, RuleBounds};
 use crate::preview::Report;
 
 const PREVIEWS_AT_ONCE: usize = 4;
@@ -50,15 +50,18 @@ pub fn routes(sources: GuestSources) -> Router<Sib> {
 }
 
 async fn check(
+    Extension(bounds): Extension<RuleBounds>,
     space: Space,
     Path(Named { name }): Path<Named>,
     Payload(body): Payload,
 ) -> Result<Json<Value>, Problem> {
-    let (_, warnings) = blocking(move || read_rules(&space, &name.parse()?, &body)).await?;
+    let read = move || read_rules(&space, &name.parse()?, &body, bounds);
+    let (_, warnings) = blocking(read).await?;
     Ok(Json(json!({"warnings": to_json(&warnings)})))
 }
 
 async fn preview(
+    Extension(bounds): Extension<RuleBounds>,
     Extension(previews): Extension<Arc<Previews>>,
     space: Space,
     Path(Named { name }): Path<Named>,
@@ -78,7 +81,7 @@ async fn preview(
         let (spec, draft) = read_request(&body)?;
         previews.sources.check(&spec)?;
         let draft = draft.map(|Draft { program, text }| {
-            let (rules, _) = read_rules(&space, &program, text.as_bytes())?;
+            let (rules, _) = read_rules(&space, &program, text.as_bytes(), bounds)?;
             Ok::<_, Error>((caller.publisher().clone(), program.replace(Some(&rules))?))
         });
         // The hosted KPs' secret stays out of reach of rules that leave no trace.
@@ -105,8 +108,9 @@ fn read_rules(
     space: &Space,
     name: &ProgramName,
     text: &[u8],
+    bounds: RuleBounds,
 ) -> Result<(Program, Vec<Diagnostic>)> {
-    rule_bounds::check(text, &space.prefixes())?;
+    bounds.check(text, &space.prefixes())?;
     let options = ParseOptions::default().prefixes(rule_prefixes(&space.prefixes()));
     compile(name, text, &options).map_err(refusal)
 }

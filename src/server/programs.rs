@@ -3,7 +3,7 @@
 use axum::extract::Path;
 use axum::http::StatusCode;
 use axum::routing::get;
-use axum::{Json, Router};
+use axum::{Extension, Json, Router};
 use liitu_asp::{Diagnostic, Diagnostics, Engine, ParseOptions, Program, decode};
 use liitu_kp_runtime::{ProgramName, rule_prefixes};
 use liitu_protocol::{Error, ErrorKind, Pattern};
@@ -11,7 +11,7 @@ use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
 use serde_json::{Value, json};
 
 use super::body::swallowing_comment;
-use super::{Named, put_status, rule_bounds};
+use super::{Named, RuleBounds, put_status};
 
 pub fn routes() -> Router<Sib> {
     Router::new()
@@ -46,6 +46,7 @@ async fn show(space: Space, Path(Named { name }): Path<Named>) -> Result<String,
 }
 
 async fn store(
+    Extension(bounds): Extension<RuleBounds>,
     space: Space,
     Path(Named { name }): Path<Named>,
     caller: Caller,
@@ -55,7 +56,7 @@ async fn store(
     let graph = name.graph();
     let (reader, wanted) = (space.clone(), graph.clone());
     let (transaction, warnings, is_new) = blocking(move || {
-        rule_bounds::check(&body, &reader.prefixes())?;
+        bounds.check(&body, &reader.prefixes())?;
         let options = ParseOptions::default().prefixes(rule_prefixes(&reader.prefixes()));
         let (program, warnings) = compile(&name, &body, &options).map_err(refusal)?;
         let mut warnings = Vec::from_iter(warnings.iter().map(crate::diagnostics::to_json));

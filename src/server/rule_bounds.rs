@@ -1,4 +1,4 @@
-//! Bounds how far prefixes make a client's rules grow, before the parser writes them out.
+//! Bounds the size of a client's rules, and how far prefixes make them grow, before they are parsed.
 
 use liitu_asp::decode;
 use liitu_protocol::{Error, ErrorKind, Prefixes, Result};
@@ -8,11 +8,34 @@ const ORDINARY_NAME_BYTES: usize = 256;
 const FREE_BYTES: usize = 16 << 20;
 const BYTES_PER_BYTE: usize = 16;
 
-/// Takes any string for a prefixed name, and any IRI for a namespace if the text declares one.
-pub fn check(rules: &[u8], prefixes: &Prefixes) -> Result<()> {
-    let Ok((text, _)) = decode("", rules) else {
-        return Ok(());
-    };
+/// The routes that take rules have it as an extension.
+#[derive(Clone, Copy)]
+pub struct RuleBounds {
+    /// Far below the limit on requests, since each word of a program becomes several triples.
+    pub max_kib: usize,
+}
+
+impl Default for RuleBounds {
+    fn default() -> Self {
+        Self { max_kib: 4096 }
+    }
+}
+
+impl RuleBounds {
+    pub fn check(self, rules: &[u8], prefixes: &Prefixes) -> Result<()> {
+        if rules.len().div_ceil(1024) > self.max_kib {
+            let detail = format!(
+                "the rules are over the limit of {} KiB (max_program_kib); load facts as triples",
+                self.max_kib
+            );
+            return Err(Error::new(ErrorKind::TooLarge, detail).with("limit", "max_program_kib"));
+        }
+        decode("", rules).map_or(Ok(()), |(text, _)| check_expansion(&text, prefixes))
+    }
+}
+
+/// Takes any string for a prefixed name, and any IRI after a `#prefix` for a namespace.
+fn check_expansion(text: &str, prefixes: &Prefixes) -> Result<()> {
     let declarations = text.find("#prefix").map_or("", |start| &text[start..]);
     let declared = declarations.split('<').skip(1);
     let declared = declared.filter_map(|rest| rest.find(['>', '"', ' ', '\n']));

@@ -10,9 +10,9 @@ use clap::Args;
 use liitu_sib::Config;
 use toml::{Spanned, Value};
 
-use super::DEFAULT_ADDRESS;
 use super::access::{self, Access};
 use super::cluster::ClusterOptions;
+use super::{DEFAULT_ADDRESS, RuleBounds};
 use crate::files::Sources;
 use crate::guest_sources::GuestSourceOptions;
 use crate::logging::Logging;
@@ -52,6 +52,7 @@ pub struct Settings {
     pub bind: String,
     pub access: Access,
     pub logging: Logging,
+    pub rule_bounds: RuleBounds,
     pub guest_sources: GuestSourceOptions,
     cluster: ClusterOptions,
     data: PathBuf,
@@ -71,6 +72,7 @@ enum Slot {
     ClusterName(fn(&mut ClusterOptions) -> &mut Option<String>),
     ClusterFile(fn(&mut ClusterOptions) -> &mut Option<PathBuf>),
     Replicas,
+    ProgramSize,
     Count(fn(&mut Config) -> &mut usize),
     Mebibytes(fn(&mut Config) -> &mut usize),
     Seconds(fn(&mut Config) -> &mut Duration),
@@ -88,7 +90,8 @@ const KEYS: &[(&str, Slot)] = &[
     ("tls_key", Slot::File(|access| &mut access.tls_key)),
     ("allowed_origins", Slot::List(Settings::set_allowed_origins)),
     ("allowed_hosts", Slot::List(Settings::set_allowed_hosts)),
-    ("guest_sources", Slot::List(Settings::set_guest_sources)),
+    ("guest_sources", Slot::List(|settings, texts| settings.guest_sources.set_guests(texts))),
+    ("rdf_sources", Slot::List(|settings, texts| settings.guest_sources.set_rdf(texts))),
     ("nats", Slot::ClusterList(|cluster| &mut cluster.urls)),
     ("hold", Slot::ClusterList(|cluster| &mut cluster.hold)),
     ("node_name", Slot::ClusterName(|cluster| &mut cluster.node_name)),
@@ -104,6 +107,7 @@ const KEYS: &[(&str, Slot)] = &[
     ("max_upload_mib", Slot::Mebibytes(|sib| &mut sib.max_upload_bytes)),
     ("max_buffered_mib", Slot::Mebibytes(|sib| &mut sib.max_buffered_bytes)),
     ("max_term_mib", Slot::Mebibytes(|sib| &mut sib.max_term_bytes)),
+    ("max_program_kib", Slot::ProgramSize),
     ("max_connections", Slot::Count(|sib| &mut sib.max_connections)),
     ("max_requests_per_second", Slot::Count(|sib| &mut sib.max_requests_per_second)),
     ("max_stall_seconds", Slot::Seconds(|sib| &mut sib.max_stall)),
@@ -137,6 +141,7 @@ impl Settings {
             bind: DEFAULT_ADDRESS.into(),
             access: Access::default(),
             logging: Logging::at("info"),
+            rule_bounds: RuleBounds::default(),
             guest_sources: GuestSourceOptions::default(),
             cluster: ClusterOptions::default(),
             data: DEFAULT_DIRECTORY.into(),
@@ -155,9 +160,7 @@ impl Settings {
         settings.sib.cluster = cluster.into_cluster()?;
         settings.bind = flags.bind.unwrap_or(settings.bind);
         settings.logging.format = flags.log_format.unwrap_or(settings.logging.format);
-        if !flags.guest_sources.is_empty() {
-            settings.guest_sources = flags.guest_sources;
-        }
+        settings.guest_sources = flags.guest_sources.over(settings.guest_sources);
         Ok(settings)
     }
 
@@ -190,6 +193,7 @@ impl Settings {
             Slot::ClusterName(place) => *place(&mut self.cluster) = Some(text(value)?.into()),
             Slot::ClusterFile(place) => *place(&mut self.cluster) = Some(base.join(text(value)?)),
             Slot::Replicas => self.cluster.nats_replicas = Some(count(value, 5)?),
+            Slot::ProgramSize => self.rule_bounds.max_kib = count(value, u32::MAX as usize)?,
             Slot::Count(place) => *place(&mut self.sib) = count(value, u32::MAX as usize)?,
             Slot::Mebibytes(place) => {
                 *place(&mut self.sib) = count(value, MOST_MEBIBYTES)?.saturating_mul(1 << 20);
@@ -217,11 +221,6 @@ impl Settings {
         self.access.allowed_hosts = hosts.collect::<Result<_>>()?;
         Ok(())
     }
-
-    fn set_guest_sources(&mut self, sources: &[&str]) -> Result<()> {
-        self.guest_sources = GuestSourceOptions::from_texts(sources)?;
-        Ok(())
-    }
 }
 
 fn file_entries(path: &Path) -> Result<Vec<Entry>> {
@@ -236,6 +235,7 @@ fn file_entries(path: &Path) -> Result<Vec<Entry>> {
         let rest = text.get(start..).and_then(|rest| rest.lines().next());
         let hint = match rest {
             Some(rest) if rest.contains(['“', '”', '‘', '’']) => "; use straight quotes",
+            Some(rest) if rest.contains('\u{a0}') => "; use plain spaces, not no-break ones",
             _ => "",
         };
         anyhow!(
@@ -278,7 +278,7 @@ fn environment_entries() -> Result<Vec<Entry>> {
             Slot::List(_) | Slot::ClusterList(_) => {
                 Some(Vec::from_iter(text.split(',').map(str::trim)).into())
             }
-            Slot::Replicas => text.parse().ok().map(Value::Integer),
+            Slot::Replicas | Slot::ProgramSize => text.parse().ok().map(Value::Integer),
             Slot::Memory | Slot::Switch(_) => text.parse().ok().map(Value::Boolean),
             Slot::Count(_) | Slot::Mebibytes(_) => text.parse().ok().map(Value::Integer),
             Slot::Seconds(_) => text.parse().ok().map(Value::Float),

@@ -11,6 +11,8 @@ use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Receipt, Result, T
 use serde::{Deserialize, Serialize};
 
 use super::extract::read_upload;
+use super::rdf_bounds::Allowance;
+use super::rdf_input::Document;
 use super::{Address, Caller, Problem, rdf_input, rdf_output};
 use crate::{Sib, Space, blocking};
 
@@ -124,15 +126,16 @@ pub async fn upload(
     target: Result<Target, Problem>,
     body: Body,
 ) -> Result<(StatusCode, Json<Uploaded>), Problem> {
-    // Reading the body first lets a client that is still sending receive any refusal.
     let body = read_upload(&sib, body).await?;
+    let mut allowance = Allowance::new(&body, sib.config());
     let (documents, target) = (rdf_input::documents(&headers, body).await?, target?);
     let has_graphs = documents.iter().any(|it| it.format.supports_datasets());
     let pattern = narrow(target.graph, has_graphs);
     let graph = pattern.graph.clone();
     let parse = move || {
         let base = target.base.as_deref();
-        let mut parsed = documents.iter().map(|it| it.parse(&graph, base));
+        let parse = |document: &Document| document.parse(&graph, base, &mut allowance);
+        let mut parsed = documents.iter().map(parse);
         let (mut quads, mut warnings) = parsed.next().transpose()?.unwrap_or_default();
         for more in parsed {
             let more = more?;

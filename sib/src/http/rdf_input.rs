@@ -6,9 +6,10 @@ use axum::http::header::CONTENT_TYPE;
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Quad, Result, Term};
 use oxrdfio::{RdfFormat, RdfParser};
 
+use super::rdf_bounds::Allowance;
 use super::rdf_output::media_types;
 use super::rdf_text::RdfText;
-use super::{rdf_bounds, rdf_mistake, rdf_quads};
+use super::{rdf_mistake, rdf_quads};
 
 /// Room for the deepest recursion that `rdf_bounds` allows. Only what is used is resident.
 const JSON_LD_STACK_BYTES: usize = 256 << 20;
@@ -88,10 +89,11 @@ impl Document {
         &self,
         target: &GraphPattern,
         base: Option<&str>,
+        allowance: &mut Allowance,
     ) -> Result<(Vec<Quad>, Vec<String>)> {
-        let parse = || {
+        let mut parse = || {
             let document = RdfText::new(&self.bytes, self.format, self.charset.as_deref())?;
-            let read = || read_quads(&document.text, self.format, target, base);
+            let mut read = || read_quads(&document.text, self.format, target, base, allowance);
             let quads = match self.format {
                 RdfFormat::JsonLd { .. } => on_deep_stack(read),
                 _ => read(),
@@ -143,6 +145,7 @@ fn read_quads(
     format: RdfFormat,
     target: &GraphPattern,
     base: Option<&str>,
+    allowance: &mut Allowance,
 ) -> Result<Vec<Quad>> {
     let graph = match target {
         GraphPattern::Named(name) => Some(name),
@@ -157,7 +160,7 @@ fn read_quads(
         let refuse = |cause| Error::invalid(format!("base is not an IRI: {cause}"));
         parser = parser.with_base_iri(base).map_err(refuse)?;
     }
-    rdf_bounds::check(text, format, base)?;
+    allowance.check(text, format, base)?;
     let quads = rdf_quads::read(parser.clone(), text, graph);
     quads.map_err(|cause| rdf_mistake::describe(text, &parser, &cause))
 }

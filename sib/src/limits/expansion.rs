@@ -15,6 +15,7 @@ pub fn excess(length: usize) -> usize {
 }
 
 /// What one text may still grow by.
+#[derive(Clone)]
 pub struct Expansion {
     limit: usize,
     spent: usize,

@@ -61,6 +61,30 @@ pub fn large_bodies_and_messages(server: &Capped) {
     assert_eq!(server.admitted().ask(&large)["limit"], "max_request_mib");
 }
 
+pub fn dense_documents(server: &Capped) {
+    let list = |item: &str, count| format!("<s> <p> ({}) .", item.repeat(count));
+    upload(server, TURTLE, &list("1 ", 1000)).ok();
+    for (media_type, document) in [
+        (TURTLE, list("1 ", 2_000_000)),
+        (TURTLE, list("+1", 2_000_000)),
+        (TURTLE, format!("<s> <p> {}1 .", "[],".repeat(MIB))),
+        (JSON_LD, format!(r#"{{"urn:p": [{}1]}}"#, "{},".repeat(MIB))),
+        (XML, rdf_xml("xmlns='urn:a:'", &"<a/>".repeat(1_000_000))),
+    ] {
+        upload(server, media_type, &document).refused(413, "triples, which is over the limit");
+    }
+
+    let facts = "a.".repeat(800_000);
+    let draft = json!({"programs": ["dense"], "draft": {"program": "dense", "text": facts}});
+    for reply in [
+        server.call("PUT programs/dense", &facts),
+        server.call("POST programs/dense/check", &facts),
+        server.call("POST kps/dense/preview", draft),
+    ] {
+        reply.refused(413, "max_program_kib");
+    }
+}
+
 pub fn long_terms(server: &Capped) {
     let longest = "x".repeat(MIB);
     server.set("ex:long", json!({"value": longest})).ok();
@@ -163,6 +187,14 @@ pub fn expanding_turtle_and_xml(server: &Capped) {
     ] {
         upload(server, TURTLE, &document).refused(413, "may expand");
     }
+    // Each part alone is within the limit.
+    let names = many(1000, |number| format!("a:{number},"));
+    let part = format!(
+        "--cut\r\nContent-Type: {TURTLE}\r\n\r\n@prefix a: <urn:{}> . <s> <p> {names} 0 .\r\n",
+        "x".repeat(4000)
+    );
+    let form = part.repeat(300) + "--cut--\r\n";
+    upload(server, "multipart/form-data; boundary=cut", &form).refused(413, "may expand");
     let few = many(100, |number| format!("; <q> {number}"));
     upload(
         server,

@@ -25,6 +25,7 @@ const SETTINGS: &str = "
     max_upload_mib = 4
     max_buffered_mib = 8
     max_term_mib = 1
+    max_program_kib = 1500
     max_connections = 40
     max_requests_per_second = 50
     max_stall_seconds = 4
@@ -40,8 +41,9 @@ const SETTINGS: &str = "
     history_mib = 4";
 
 /// Each goes past some limits, and checks the refusals.
-const EXCESSES: [fn(&Capped); 15] = [
+const EXCESSES: [fn(&Capped); 16] = [
     inputs::large_bodies_and_messages,
+    inputs::dense_documents,
     inputs::long_terms,
     inputs::deep_json_and_rdf,
     inputs::deep_rules_and_queries,

@@ -6,8 +6,8 @@ use hashbrown::HashSet;
 use json_event_parser::{JsonEvent, SliceJsonParser};
 use liitu_protocol::Result;
 
-use super::{check_depth, has_scheme, too_large};
-use crate::limits::{Expansion, excess};
+use super::{Allowance, check_depth, has_scheme, too_large};
+use crate::limits::excess;
 
 /// The parser recurses into nested values, and through a context's terms that are defined by each
 /// other. Its thread's stack is sized for these two.
@@ -34,8 +34,8 @@ struct Context {
     definitions: Vec<(String, String)>,
 }
 
-struct Scan {
-    expansion: Expansion,
+struct Scan<'a> {
+    allowance: &'a mut Allowance,
     levels: Vec<Level>,
     context: Option<Context>,
     /// The keys and values so far.
@@ -45,9 +45,10 @@ struct Scan {
     aliases_of_id: HashSet<String>,
 }
 
-pub fn check(text: &str, base: usize) -> Result<()> {
+pub fn check(text: &str, base: usize, allowance: &mut Allowance) -> Result<()> {
+    let before = allowance.clone();
     let mut scan = Scan {
-        expansion: Expansion::of(text.as_bytes()),
+        allowance,
         levels: Vec::new(),
         context: None,
         items: 0,
@@ -57,14 +58,14 @@ pub fn check(text: &str, base: usize) -> Result<()> {
     scan.read(text)?;
     // A context may come after the keys that it explains.
     if scan.aliases_of_id.len() > 1 {
-        (scan.expansion, scan.items) = (Expansion::of(text.as_bytes()), 0);
+        (*scan.allowance, scan.items) = (before, 0);
         scan.read(text)?;
     }
     let copies = scan.items.saturating_mul(excess(scan.namespace));
-    scan.expansion.add(copies)
+    scan.allowance.expansion.add(copies)
 }
 
-impl Scan {
+impl Scan<'_> {
     fn read(&mut self, text: &str) -> Result<()> {
         let mut parser = SliceJsonParser::new(text.as_bytes());
         loop {
@@ -75,13 +76,14 @@ impl Scan {
                 Ok(JsonEvent::ObjectKey(key)) => self.key(&key)?,
                 Ok(JsonEvent::String(value)) => self.string(value),
                 Ok(JsonEvent::Eof) | Err(_) => break,
-                Ok(_) => {}
+                Ok(_) => self.allowance.triples += 1,
             }
         }
         (0..self.levels.len()).try_for_each(|_| self.close())
     }
 
     fn open(&mut self) -> Result<()> {
+        self.allowance.triples += 1;
         if self.levels.last().is_some_and(|it| it.key == "@context") {
             self.context.get_or_insert_with(|| Context {
                 depth: self.levels.len(),
@@ -101,7 +103,7 @@ impl Scan {
             self.namespace = self.namespace.max(context.longest_expansion());
         }
         let copies = excess(level.name).saturating_mul(self.items - level.start);
-        self.expansion.add(copies)
+        self.allowance.expansion.add(copies)
     }
 
     fn key(&mut self, key: &str) -> Result<()> {
@@ -119,6 +121,7 @@ impl Scan {
     }
 
     fn string(&mut self, value: Cow<'_, str>) {
+        self.allowance.triples += 1;
         let (outer, level) = match self.levels.as_mut_slice() {
             [.., outer, level] => (outer.key.as_str(), level),
             [level] => ("", level),

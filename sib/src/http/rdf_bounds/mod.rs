@@ -1,4 +1,4 @@
-//! Bounds how deep an RDF document nests and how far it expands, before its parser sees it.
+//! Bounds how deep an RDF document nests and how much it amounts to, before its parser sees it.
 //!
 //! The parsers cannot be stopped, and may write out much before they give their first triple.
 //! A mistake in the syntax is left for them to report.
@@ -12,14 +12,46 @@ use std::fmt::Display;
 use liitu_protocol::{Error, ErrorKind, Result};
 use oxrdfio::RdfFormat;
 
-/// `base` is the IRI that the request gives for relative ones.
-pub fn check(text: &str, format: RdfFormat, base: Option<&str>) -> Result<()> {
-    let base = base.map_or(0, str::len);
-    match format {
-        RdfFormat::NTriples | RdfFormat::NQuads => Ok(()),
-        RdfFormat::JsonLd { .. } => json_ld::check(text, base),
-        RdfFormat::RdfXml => xml::check(text, base),
-        _ => turtle::check(text, base),
+use crate::Config;
+use crate::limits::{Expansion, exceeded};
+
+/// An upload may have a triple for each so many bytes of the largest. One in a list takes only one.
+const BYTES_PER_TRIPLE: usize = 16;
+
+/// What the documents of one upload may still amount to.
+#[derive(Clone)]
+pub struct Allowance {
+    expansion: Expansion,
+    triples: usize,
+    most_triples: usize,
+}
+
+impl Allowance {
+    pub fn new(upload: &[u8], config: &Config) -> Self {
+        Self {
+            expansion: Expansion::of(upload),
+            triples: 0,
+            most_triples: config.max_upload_bytes / BYTES_PER_TRIPLE,
+        }
+    }
+
+    /// `base` is the IRI that the request gives for relative ones.
+    pub fn check(&mut self, text: &str, format: RdfFormat, base: Option<&str>) -> Result<()> {
+        let base = base.map_or(0, str::len);
+        match format {
+            RdfFormat::NTriples | RdfFormat::NQuads => Ok(()),
+            RdfFormat::JsonLd { .. } => json_ld::check(text, base, self),
+            RdfFormat::RdfXml => xml::check(text, base, self),
+            _ => turtle::check(text, base, self),
+        }?;
+        if self.triples > self.most_triples {
+            let detail = format!(
+                "the upload has about {} triples, which is over the limit of {}; send it in parts",
+                self.triples, self.most_triples
+            );
+            return Err(exceeded(ErrorKind::TooLarge, "max_upload_mib", detail));
+        }
+        Ok(())
     }
 }
 

@@ -2,8 +2,8 @@
 
 use liitu_protocol::Result;
 
-use super::{check_depth, has_scheme};
-use crate::limits::{Expansion, excess};
+use super::{Allowance, check_depth, has_scheme};
+use crate::limits::excess;
 
 const MAX_DEPTH: usize = 10_000;
 
@@ -17,9 +17,9 @@ const ENDS_WORD: [bool; 256] = {
     table
 };
 
-pub fn check(text: &str, base: usize) -> Result<()> {
+pub fn check(text: &str, base: usize, allowance: &mut Allowance) -> Result<()> {
     let mut scan = Scan {
-        expansion: Expansion::of(text.as_bytes()),
+        allowance,
         base,
         namespace: 0,
         held: 0,
@@ -51,8 +51,8 @@ pub fn check(text: &str, base: usize) -> Result<()> {
     Ok(())
 }
 
-struct Scan {
-    expansion: Expansion,
+struct Scan<'a> {
+    allowance: &'a mut Allowance,
     base: usize,
     /// The length of the longest namespace.
     namespace: usize,
@@ -60,16 +60,28 @@ struct Scan {
     held: usize,
     /// The same before the last term, which a comma or semicolon shows to have been an object.
     held_before: usize,
-    /// `held` at each open bracket.
-    enclosing: Vec<usize>,
+    enclosing: Vec<Bracket>,
 }
 
-impl Scan {
+struct Bracket {
+    /// What was held when it was opened.
+    held: usize,
+    is_list: bool,
+}
+
+impl Scan<'_> {
     /// A term of which `written` bytes are in the text, and `implied` are in a declaration.
     fn term(&mut self, written: usize, implied: usize) -> Result<()> {
-        self.expansion.add(excess(self.held) + excess(implied))?;
+        self.allowance
+            .expansion
+            .add(excess(self.held) + excess(implied))?;
         (self.held_before, self.held) = (self.held, self.held.max(written + implied));
+        self.allowance.triples += 2 * usize::from(self.is_in_list());
         Ok(())
+    }
+
+    fn is_in_list(&self) -> bool {
+        self.enclosing.last().is_some_and(|it| it.is_list)
     }
 
     fn iri(&mut self, iri: &str, word_before: &str) -> Result<()> {
@@ -87,23 +99,32 @@ impl Scan {
         if word != "." {
             self.term(word.len(), if is_long { self.namespace } else { 0 })?;
         }
+        if self.is_in_list() {
+            // Numbers need no space between them.
+            self.allowance.triples += 2 * word.matches(['+', '-', '.']).count().saturating_sub(1);
+        }
         if word.ends_with('.') && !word.ends_with("\\.") {
-            self.held = self.enclosing.last().copied().unwrap_or(0);
+            self.allowance.triples += 1;
+            self.held = self.enclosing.last().map_or(0, |it| it.held);
             self.held_before = self.held;
         }
         Ok(())
     }
 
     fn punctuation(&mut self, sign: u8) -> Result<()> {
+        self.allowance.triples += usize::from(matches!(sign, b',' | b';' | b']' | b'}'));
         match sign {
             b',' | b';' => self.held = self.held_before,
             b')' | b']' | b'}' => {
-                self.held = self.enclosing.pop().unwrap_or(0);
+                self.held = self.enclosing.pop().map_or(0, |it| it.held);
                 self.held_before = self.held;
             }
             _ => {
                 self.term(0, 0)?;
-                self.enclosing.push(self.held);
+                self.enclosing.push(Bracket {
+                    held: self.held,
+                    is_list: sign == b'(',
+                });
                 check_depth(self.enclosing.len(), MAX_DEPTH)?;
             }
         }

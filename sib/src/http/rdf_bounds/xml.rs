@@ -5,8 +5,8 @@ use liitu_protocol::Result;
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
-use super::{check_depth, too_large};
-use crate::limits::{Expansion, excess};
+use super::{Allowance, check_depth, too_large};
+use crate::limits::excess;
 
 /// The parser's work for each element grows with each of these three.
 const MAX_DEPTH: usize = 1000;
@@ -24,15 +24,15 @@ struct Scope {
     starts_literal: bool,
 }
 
-struct Scan {
-    expansion: Expansion,
+struct Scan<'a> {
+    allowance: &'a mut Allowance,
     /// The length of each entity, written out.
     entities: HashMap<Vec<u8>, usize>,
 }
 
-pub fn check(text: &str, base: usize) -> Result<()> {
+pub fn check(text: &str, base: usize, allowance: &mut Allowance) -> Result<()> {
     let mut scan = Scan {
-        expansion: Expansion::of(text.as_bytes()),
+        allowance,
         entities: HashMap::new(),
     };
     let outermost = Scope {
@@ -57,7 +57,7 @@ pub fn check(text: &str, base: usize) -> Result<()> {
     }
 }
 
-impl Scan {
+impl Scan<'_> {
     fn declare(&mut self, doctype: &str) -> Result<()> {
         let tags = doctype.split('<');
         for entity in tags.filter_map(|tag| tag.strip_prefix("!ENTITY")) {
@@ -83,7 +83,7 @@ impl Scan {
             let name = reference.split(|byte| *byte == b';').next();
             let known = name.and_then(|name| self.entities.get(name));
             let bytes = known.copied().unwrap_or(0);
-            self.expansion.add(excess(bytes))?;
+            self.allowance.expansion.add(excess(bytes))?;
             length += bytes;
         }
         Ok(length)
@@ -120,9 +120,12 @@ impl Scan {
             )));
         }
         if outer.starts_literal {
-            self.expansion.add(excess(outer.namespace_bytes))?;
+            self.allowance
+                .expansion
+                .add(excess(outer.namespace_bytes))?;
         }
+        self.allowance.triples += attributes.max(1);
         let copies = excess(scope.inherited).saturating_mul(1 + attributes);
-        self.expansion.add(copies).map(|()| scope)
+        self.allowance.expansion.add(copies).map(|()| scope)
     }
 }

@@ -18,6 +18,7 @@ mod symbol;
 mod syntax;
 mod term;
 
+pub use analysis::termination::Termination;
 pub use budget::Budget;
 pub use diagnostic::{Diagnostic, Diagnostics, Location, Severity};
 pub use engine::{

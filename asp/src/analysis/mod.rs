@@ -11,6 +11,7 @@ mod restoring;
 mod rule;
 mod safety;
 mod scope;
+pub(crate) mod termination;
 mod times;
 mod vocabulary;
 

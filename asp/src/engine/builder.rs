@@ -227,6 +227,7 @@ impl EngineBuilder {
         let substitution = Substitution::new(&vocabulary, &self.terms);
 
         let mut bodiless = BTreeMap::new();
+        let mut unlabelled = None;
         let policies = governor.map(|governor| {
             for rule in rules.iter().filter(|rule| {
                 self.statements
@@ -249,7 +250,7 @@ impl EngineBuilder {
                 has_pairs: governor.can_deny_pairs(),
             };
             let layout;
-            (layout, rules) = labelling.apply(&rules);
+            (layout, rules) = labelling.apply(unlabelled.insert(std::mem::take(&mut rules)));
             watched.extend(
                 watched
                     .clone()
@@ -270,6 +271,7 @@ impl EngineBuilder {
             visibility,
             patterns,
             policies,
+            unlabelled,
         };
         for (statement, predicate) in bodiless {
             engine.add_bodiless(statement, predicate);

@@ -7,6 +7,7 @@ mod facts;
 mod governed;
 mod patterns;
 mod source;
+mod termination;
 mod times;
 mod watch;
 
@@ -66,6 +67,8 @@ pub struct Engine {
     visibility: Visibility,
     patterns: Patterns,
     policies: Option<(Governor, Layout)>,
+    /// The rules before labelling, if there are policies.
+    unlabelled: Option<Vec<Rule>>,
     watch: Watch,
     warnings: Vec<Diagnostic>,
     /// The statements whose undefined operations are among the warnings.

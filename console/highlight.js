@@ -11,7 +11,7 @@ const language = (...kinds) => new RegExp(kinds.map((kind) => kind.source).join(
 export const RULES = language(
   /(?<comment>%\*[^]*?\*%|%.*)/,
   STRING,
-  /(?<keyword>:-|:~|#\w+|\bnot\b|\b(?:i|d|maintain|seal|subscribe)(?=\())/,
+  /(?<keyword>:-|:~|\+-|[#&][a-z]\w*|\bnot\b|\b(?:i|d|maintain|seal|subscribe)(?=\())/,
   /(?<variable>\b_*[A-Z]\w*)/,
   NUMBER,
 );

@@ -76,7 +76,7 @@ function branch(explanation, place, depth) {
     const derivation = derivations[chosen];
     const absent = derivation.absent ?? [];
     const total = derivation.premises.length + absent.length;
-    reason.replaceChildren(grounds(derivation));
+    reason.replaceChildren(grounds(derivation, node.kind));
     alternative.textContent = `Derivation ${chosen + 1} of ${derivations.length}`;
     toggle.textContent = `${isOpen ? "Hide" : "Show"} ${count(total, "premise")}`;
     toggle.ariaExpanded = String(isOpen);
@@ -106,12 +106,15 @@ function branch(explanation, place, depth) {
   return html("div", { class: "branch" }, card, premises);
 }
 
-/** @param {Derivation} derivation */
-function grounds({ rule, via, bindings, chosen }) {
+/** @param {Derivation} derivation @param {string} [kind] */
+function grounds({ rule, via, bindings, chosen }, kind) {
   if (via) return origin("Passed on", via);
+  if (!rule && kind === "time") return html("p", {}, "Nothing needs it to be later");
+  if (!rule && kind === "external") return html("p", {}, "Its source says so");
   if (!rule) return "";
   const values = Object.entries(bindings ?? {}).map(([name, value]) => `${name} = ${value}`);
-  const verb = chosen ? "Chosen under" : "By";
+  const usual = chosen ? "Chosen under" : "By";
+  const verb = kind === "time" ? "No earlier, by" : usual;
   return html(
     "div",
     {},

@@ -1,4 +1,5 @@
-//! `--guest-source`: the other spaces that the operator lets KPs take guests from.
+//! `--guest-source` and `--rdf-source`: the other spaces that the operator lets KPs take guests
+//! from, and those that it lets their rules read.
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
@@ -15,6 +16,10 @@ pub struct GuestSourceOptions {
     /// `http[s]://[TOKEN@]HOST:PORT/v1/spaces/SPACE`
     #[arg(long, value_name = "NAME=SPACE", value_parser = parse)]
     guest_source: Vec<Source>,
+    /// Let KPs' rules read a space's default graph as `&rdf["NAME"](S,P,O)`; SPACE is as for
+    /// --guest-source
+    #[arg(long, value_name = "NAME=SPACE", value_parser = parse)]
+    rdf_source: Vec<Source>,
 }
 
 #[derive(Clone)]
@@ -29,14 +34,25 @@ struct Source {
 type Connection = Result<Box<dyn Blackboard>, Error>;
 
 impl GuestSourceOptions {
-    /// Reads values of the flag that were given elsewhere.
-    pub fn from_texts(texts: &[&str]) -> Result<Self> {
-        let guest_source = texts.iter().copied().map(parse).collect::<Result<_>>()?;
-        Ok(Self { guest_source })
+    /// Reads values of `--guest-source` that were given elsewhere.
+    pub fn set_guests(&mut self, texts: &[&str]) -> Result<()> {
+        self.guest_source = texts.iter().copied().map(parse).collect::<Result<_>>()?;
+        Ok(())
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.guest_source.is_empty()
+    /// Reads values of `--rdf-source` that were given elsewhere.
+    pub fn set_rdf(&mut self, texts: &[&str]) -> Result<()> {
+        self.rdf_source = texts.iter().copied().map(parse).collect::<Result<_>>()?;
+        Ok(())
+    }
+
+    /// Takes each list from `below`, unless it is given here.
+    pub fn over(self, below: Self) -> Self {
+        let either = |own: Vec<Source>, other| if own.is_empty() { other } else { own };
+        Self {
+            guest_source: either(self.guest_source, below.guest_source),
+            rdf_source: either(self.rdf_source, below.rdf_source),
+        }
     }
 
     /// The sources, given how to reach another space of the KP's own server.
@@ -44,19 +60,20 @@ impl GuestSourceOptions {
         &self,
         neighbour: impl Fn(&SpaceName, &Publisher) -> Connection + Clone + Send + Sync + 'static,
     ) -> Result<GuestSources> {
-        let mut sources = GuestSources::default();
-        for Source {
-            name,
-            server,
-            token,
-            space,
-        } in self.guest_source.iter().cloned()
-        {
+        let connector = |source: Source| {
             let neighbour = neighbour.clone();
-            match server.map(|url| over_network(url, token)) {
-                Some(connect) => sources.add(&name, move |kp| connect(&space, kp))?,
-                None => sources.add(&name, move |kp| neighbour(&space, kp))?,
+            let far = source.server.map(|url| over_network(url, source.token));
+            move |kp: &Publisher| match &far {
+                Some(connect) => connect(&source.space, kp),
+                None => neighbour(&source.space, kp),
             }
+        };
+        let mut sources = GuestSources::default();
+        for source in &self.guest_source {
+            sources.add(&source.name, connector(source.clone()))?;
+        }
+        for source in &self.rdf_source {
+            sources.add_rdf(&source.name, connector(source.clone()))?;
         }
         Ok(sources)
     }

@@ -1,6 +1,6 @@
 //! The terms on which all of a KP's engines run: its own, and each guest's.
 
-use liitu_asp::{Budget, Engine, ParseOptions, Program};
+use liitu_asp::{Budget, Engine, ExternalSources, ParseOptions, Program};
 
 use crate::inheritance;
 use crate::reasoner::Reasoner;
@@ -10,12 +10,17 @@ pub(crate) struct Charter {
     groups: Vec<Vec<Program>>,
     /// Whether atoms carry their sources' tags, which costs time.
     pub inherits: bool,
+    pub external: ExternalSources,
 }
 
 impl Charter {
     pub fn new(mut groups: Vec<Vec<Program>>, inherits: bool) -> Self {
         groups.retain(|group| !group.is_empty());
-        Self { groups, inherits }
+        Self {
+            groups,
+            inherits,
+            external: ExternalSources::default(),
+        }
     }
 
     /// Starts an engine that evaluates `programs` and reports the `watched` predicates. The
@@ -27,6 +32,7 @@ impl Charter {
         budget: Option<&Budget>,
     ) -> Result<Reasoner, String> {
         let mut builder = Engine::builder();
+        builder.external_sources(&self.external);
         for program in programs {
             builder.add_program(program);
         }

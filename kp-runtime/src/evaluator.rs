@@ -1,17 +1,21 @@
 //! A KP's rules at work: assertions go in as they change, and the writes that are due come out.
 
 use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
 
 use liitu_asp::{Budget, Program, Symbol};
 use liitu_protocol::{Assertion, Pattern, Publisher, Quad, Stamp};
 
+use crate::GuestSources;
 use crate::charter::Charter;
 use crate::guests::Guests;
 use crate::inquiry::Inquiry;
 use crate::ledger::{Action, Holder, Ledger};
 use crate::proof::{self, Proof};
+use crate::rdf::RdfSources;
 use crate::reasoner::{Failure, Reasoner, Sources};
 use crate::sealing::{self, SEAL, Sealer, Secret};
+use crate::status::Monitor;
 use crate::terms::{self, matches};
 
 const SUBSCRIBE: &str = "subscribe";
@@ -28,6 +32,7 @@ pub(crate) struct Impact {
 pub(crate) struct Evaluator {
     name: Publisher,
     pub reasoner: Reasoner,
+    other_spaces: RdfSources,
     /// What the rules read, subscribe to or may write, and the part that they may delete.
     patterns: Vec<Pattern>,
     deleted: Vec<Pattern>,
@@ -86,6 +91,7 @@ impl Evaluator {
             sealer,
             invalid: BTreeSet::new(),
             outcome: Ok(true),
+            other_spaces: RdfSources::default(),
             reasoner,
         })
     }
@@ -93,6 +99,21 @@ impl Evaluator {
     /// All that the KP's own rules depend on.
     pub fn patterns(&self) -> &[Pattern] {
         &self.patterns
+    }
+
+    /// Starts to read the other spaces that the rules ask `&rdf` about.
+    pub fn follow_other_spaces(&mut self, sources: &GuestSources, monitor: &Arc<Monitor>) {
+        self.other_spaces = RdfSources::follow(&self.reasoner.rdf, sources, &self.name, monitor);
+    }
+
+    /// Whether changes in other spaces call for a step.
+    pub fn is_triggered_from_afar(&self) -> bool {
+        self.other_spaces.have_news() && self.follows_all_input()
+    }
+
+    /// Takes in the changes in other spaces. Returns whether there were any.
+    pub fn absorb_from_afar(&mut self) -> bool {
+        self.other_spaces.deliver(&mut self.reasoner)
     }
 
     /// Takes in changes to assertions, as far as they match [`Evaluator::patterns`].
@@ -109,7 +130,6 @@ impl Evaluator {
                 {
                     self.reasoner.make_stale();
                     impact.triggers = true;
-                    continue;
                 }
                 let concerns = match holder {
                     Holder::Other => &self.deleted,
@@ -132,7 +152,8 @@ impl Evaluator {
     /// Whether any change to what is read calls for a step. A KP that has failed looks at every
     /// change, since any may be the cure.
     pub fn follows_all_input(&self) -> bool {
-        !self.subscribes || self.outcome.is_err() || !self.invalid.is_empty()
+        let has_failed = self.outcome.is_err() || !self.invalid.is_empty();
+        !self.subscribes || has_failed || self.other_spaces.failure().is_some()
     }
 
     /// Brings the actions up to date with the facts and the guests, leaving out each guest that
@@ -243,7 +264,22 @@ impl Evaluator {
             },
             exhausted: false,
         });
-        self.outcome.clone().err().or(invalid)
+        let unread = self.other_spaces.failure().map(|reason| Failure {
+            reason,
+            exhausted: false,
+        });
+        unread.or(self.outcome.clone().err()).or(invalid)
+    }
+
+    /// What in the rules or their sources may not be as their authors think.
+    pub fn warnings(&self) -> Vec<String> {
+        let own = self.reasoner.engine.warnings().iter();
+        let rdf = self
+            .reasoner
+            .rdf
+            .warnings()
+            .chain(self.other_spaces.warnings());
+        own.map(ToString::to_string).chain(rdf).collect()
     }
 
     pub fn timed_out(&self) -> bool {

@@ -106,7 +106,15 @@ fn supervise(
     while !monitor.is_stopping() {
         let started = Instant::now();
         let session = AssertUnwindSafe(|| {
-            session::run(blackboard, spec, secret, inherits, &mut guests, monitor)
+            session::run(
+                blackboard,
+                spec,
+                sources,
+                secret,
+                inherits,
+                &mut guests,
+                monitor,
+            )
         });
         let reason = match catch_unwind(session) {
             Ok(Err(End::Stopped)) => return,

@@ -27,6 +27,7 @@ mod ledger;
 mod mandate;
 mod programs;
 pub mod proof;
+mod rdf;
 mod reasoner;
 pub mod repair;
 mod rule_triples;

@@ -44,6 +44,7 @@ impl ProgramName {
     pub fn standard_text(&self) -> Option<&'static str> {
         match self.as_str() {
             "std:allocator" => Some(include_str!("../std/allocator.lp")),
+            "std:booking" => Some(include_str!("../std/booking.lp")),
             "std:fair" => Some(include_str!("../std/fair.lp")),
             "std:freshness" => Some(include_str!("../std/freshness.lp")),
             "std:interop" => Some(include_str!("../std/interop.lp")),
@@ -112,9 +113,9 @@ impl TryFrom<String> for ProgramName {
             check_name("program", &name.0)?;
         } else if name.standard_text().is_none() {
             return Err(Error::invalid(format!(
-                "there is no standard program {:?}; this release has std:allocator, std:fair, \
-                 std:freshness, std:interop, std:rdfs, std:repair, std:safety, std:signed, \
-                 std:whitelist, std:metagrounder and std:metaevaluator",
+                "there is no standard program {:?}; this release has std:allocator, std:booking, \
+                 std:fair, std:freshness, std:interop, std:rdfs, std:repair, std:safety, \
+                 std:signed, std:whitelist, std:metagrounder and std:metaevaluator",
                 name.0
             )));
         }

@@ -8,6 +8,7 @@ use liitu_asp::{Budget, Engine, Error, Source, Symbol, Update};
 use liitu_protocol::{Assertion, Pattern, Stamp, Timestamp};
 
 use crate::inheritance::{self, Heritage};
+use crate::rdf::RdfReads;
 use crate::status::Rejected;
 use crate::terms::{self, matches};
 
@@ -30,7 +31,10 @@ pub(crate) struct Reasoner {
     /// What the rules read as `triple`, and as `published`.
     triples: Vec<Pattern>,
     published: Vec<Pattern>,
+    pub rdf: RdfReads,
     inherits: bool,
+    /// Whether `&rdf` has read tags to inherit.
+    pub has_met_tags: bool,
     /// Whether a failure must name no values.
     pub is_discreet: bool,
     /// Whether the engine has facts that it has not evaluated.
@@ -44,7 +48,9 @@ impl Reasoner {
         Self {
             triples: terms::patterns(&engine.reads("triple", 3)),
             published: terms::patterns(&engine.reads("published", 4)),
+            rdf: RdfReads::of(&engine),
             inherits,
+            has_met_tags: false,
             is_discreet: false,
             stale: true,
             evaluated: 0,
@@ -53,12 +59,17 @@ impl Reasoner {
     }
 
     pub fn reads(&self) -> impl Iterator<Item = &Pattern> {
-        self.triples.iter().chain(&self.published)
+        let default_graph = self.triples.iter().chain(&self.published);
+        default_graph.chain(&self.rdf.graphs)
     }
 
     /// Gives the engine what the rules read of an assertion. Returns whether they read any of it.
     pub fn feed(&mut self, assertion: &Assertion, present: bool, sources: &mut Sources) -> bool {
         let Assertion { quad, stamp } = assertion;
+        if let Some(fact) = self.rdf.read(quad) {
+            self.set_rdf(&fact, assertion, present, sources);
+            return true;
+        }
         let triple = matches(&self.triples, quad)
             .then(|| Symbol::function("triple", terms::arguments(quad)));
         let published = matches(&self.published, quad).then(|| {
@@ -67,12 +78,21 @@ impl Reasoner {
             Symbol::function("published", [subject, predicate, object, publisher])
         });
         for fact in triple.iter().chain(&published) {
-            let source = sources
-                .entry(Arc::as_ptr(stamp))
-                .or_insert_with(|| Source::new(stamp.publisher.as_str(), terms::tags(stamp)));
-            self.set(fact, source, present);
+            self.set(fact, source(stamp, sources), present);
         }
         triple.is_some() || published.is_some()
+    }
+
+    /// Adds or removes an assertion as a source of an `&rdf` fact.
+    pub fn set_rdf(
+        &mut self,
+        fact: &Symbol,
+        assertion: &Assertion,
+        present: bool,
+        sources: &mut Sources,
+    ) {
+        self.has_met_tags |= inheritance::is_tagged(assertion);
+        self.set(fact, source(&assertion.stamp, sources), present);
     }
 
     /// Adds or removes one source of a fact.
@@ -132,4 +152,9 @@ impl Reasoner {
             .into_iter()
             .map(Rejected::by_policy)
     }
+}
+
+fn source<'a>(stamp: &Arc<Stamp>, known: &'a mut Sources) -> &'a Source {
+    let entry = known.entry(Arc::as_ptr(stamp));
+    entry.or_insert_with(|| Source::new(stamp.publisher.as_str(), terms::tags(stamp)))
 }

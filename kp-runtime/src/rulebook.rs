@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use liitu_asp::Program;
+use liitu_asp::{ExternalSources, Program};
 use liitu_protocol::{Assertion, Blackboard, Pattern, Publisher, Quad, Result, Watch};
 
 use crate::charter::Charter;
@@ -43,13 +43,19 @@ impl Rulebook {
     }
 
     /// The KP's programs and the terms on which they run, or why it cannot have them.
-    pub fn load(&self, spec: &Spec, inherits: bool) -> Result<(Vec<Program>, Charter), String> {
+    pub fn load(
+        &self,
+        spec: &Spec,
+        external: &ExternalSources,
+        inherits: bool,
+    ) -> Result<(Vec<Program>, Charter), String> {
         let load = |names| programs::load(names, &self.assertions);
         let mandate = Mandate::read(&self.assertions).map_err(|error| error.to_string())?;
         let mandatory = load(&mandate.policies)
             .map_err(|reason| format!("a mandatory policy cannot be applied: {reason}"))?;
         let inherits = inherits || self.assertions.iter().any(inheritance::is_tagged);
-        let charter = Charter::new(vec![mandatory, load(spec.policies())?], inherits);
+        let mut charter = Charter::new(vec![mandatory, load(spec.policies())?], inherits);
+        charter.external = external.clone();
         Ok((load(spec.programs())?, charter))
     }
 

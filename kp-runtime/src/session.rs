@@ -1,6 +1,7 @@
 //! The step loop of a KP, from loading its programs until one of them changes.
 
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use liitu_asp::Budget;
@@ -17,7 +18,7 @@ use crate::proof::Recorder;
 use crate::rulebook::Rulebook;
 use crate::status::{Monitor, Rest, State};
 use crate::terms::{self, matches};
-use crate::{Secret, Spec, inheritance};
+use crate::{GuestSources, Secret, Spec, inheritance};
 
 /// After this many conflicts in one step, the KP asks for a turn.
 const CONFLICTS_BEFORE_TURN: u32 = 2;
@@ -53,25 +54,25 @@ impl From<Error> for End {
 pub(crate) fn run(
     blackboard: &dyn Blackboard,
     spec: &Spec,
+    sources: &GuestSources,
     secret: Option<&Secret>,
     inherits: bool,
     guests: &mut Guests,
-    monitor: &Monitor,
+    monitor: &Arc<Monitor>,
 ) -> Result<Infallible, End> {
     monitor.update(|status| status.warnings.clear());
     let (rulebook, watch) = Rulebook::fetch(blackboard, spec)?;
-    let loaded = rulebook
-        .load(spec, inherits)
-        .and_then(|(programs, charter)| {
-            let evaluator =
-                Evaluator::new(blackboard.publisher().clone(), &programs, &charter, secret)?;
-            Ok((evaluator, charter))
-        });
+    let loaded = rulebook.load(spec, &sources.external, inherits);
+    let loaded = loaded.and_then(|(programs, charter)| {
+        let name = blackboard.publisher().clone();
+        Ok((Evaluator::new(name, &programs, &charter, secret)?, charter))
+    });
     let (mut evaluator, charter) = match loaded {
         Ok(loaded) => loaded,
         Err(reason) => return await_repair(reason, watch, monitor),
     };
     drop(watch);
+    evaluator.follow_other_spaces(sources, monitor);
     guests.reset(rulebook.names.clone());
     guests.survey(blackboard, &charter, &mut evaluator.reasoner)?;
 
@@ -181,7 +182,8 @@ impl Session<'_> {
             let deadlines = [self.evaluator.reasoner.deadline(), self.guests.deadline()];
             let remaining = |end: Timestamp| end.0.saturating_sub(Timestamp::now().0);
             let sleep = deadlines.into_iter().flatten().min().map(remaining);
-            if sleep == Some(0) || self.guests.are_outdated() {
+            let has_news = self.guests.are_outdated() || self.evaluator.is_triggered_from_afar();
+            if sleep == Some(0) || has_news {
                 self.due = true;
                 self.outside.get_or_insert_default();
             }
@@ -204,6 +206,7 @@ impl Session<'_> {
         let mut recorder = Some(Recorder::new(self.step_time));
         let receipt = loop {
             self.follow_guests()?;
+            self.follow_rdf()?;
             self.evaluate();
             if self.monitor.is_stopping() {
                 return Err(End::Stopped);
@@ -242,7 +245,7 @@ impl Session<'_> {
         }
         self.monitor.explain(&self.rest);
         let reasoner = &self.evaluator.reasoner;
-        self.monitor.warn(reasoner.engine.warnings());
+        self.monitor.warn(self.evaluator.warnings());
         self.monitor
             .reject(reasoner.rejected().chain(self.guests.rejected()).collect());
         self.monitor.update(|status| {
@@ -292,6 +295,17 @@ impl Session<'_> {
             self.watch = watch;
         }
         Ok(())
+    }
+
+    /// Takes in other spaces' changes, and ends a session that would not pass on what `&rdf` read.
+    fn follow_rdf(&mut self) -> Result<(), End> {
+        if self.evaluator.absorb_from_afar() {
+            self.outside.get_or_insert_default();
+        }
+        if !self.charter.inherits && self.evaluator.reasoner.has_met_tags {
+            return Err(End::Tagged);
+        }
+        require_inheritance(&self.charter, self.guests, &[])
     }
 
     /// The step's transaction, unless there is nothing to commit or the KP may not.

@@ -1,10 +1,11 @@
 //! What a KP's thread tells the outside, and how the outside wakes or stops it.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use liitu_asp::{Diagnostic, Rejection};
+use liitu_asp::Rejection;
 use liitu_protocol::{Interrupter, Publisher, Seq};
 use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
@@ -173,12 +174,12 @@ impl Monitor {
         }
     }
 
-    /// Reports those of a session's `warnings` that are new.
-    pub fn warn(&self, warnings: &[Diagnostic]) {
-        let known = self.status.lock().warnings.len();
-        for warning in warnings.iter().skip(known).map(Diagnostic::to_string) {
+    /// Reports all that is to be warned of now, and logs what is new.
+    pub fn warn(&self, warnings: Vec<String>) {
+        let known = std::mem::replace(&mut self.status.lock().warnings, warnings.clone());
+        let known: HashSet<String> = known.into_iter().collect();
+        for warning in warnings.iter().filter(|it| !known.contains(*it)) {
             tracing::warn!(warning, "the rules may be wrong");
-            self.status.lock().warnings.push(warning);
         }
     }
 

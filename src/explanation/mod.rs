@@ -3,6 +3,8 @@
 mod prov;
 mod tree;
 
+use std::sync::Arc;
+
 use liitu_asp::Symbol;
 use liitu_kp_runtime::proof::{Fact, Proof};
 use liitu_protocol::{Publisher, Quad, Seq, Stamp, TagValue, Tags, Term, Timestamp};
@@ -81,16 +83,41 @@ pub struct Ending {
     pub time: Timestamp,
 }
 
-/// The triple that a `triple` or `published` atom is about.
-pub fn triple_of(atom: &str) -> Option<Quad> {
-    let atom: Symbol = atom.parse().ok()?;
-    let (("triple", [subject, predicate, object]) | ("published", [subject, predicate, object, _])) =
-        atom.as_function()?
-    else {
+/// The triple that a `triple`, `published` or `&rdf` atom is about, and the source of an `&rdf`.
+fn reading(atom: &str) -> Option<(Quad, Option<Symbol>)> {
+    let external = atom.strip_prefix('&');
+    let atom: Symbol = external.unwrap_or(atom).parse().ok()?;
+    let (source, triple) = match (external, atom.as_function()?) {
+        (None, ("triple", triple) | ("published", [triple @ .., _])) => (None, triple),
+        (Some(_), ("rdf", [source, triple @ ..])) => (Some(source.clone()), triple),
+        _ => return None,
+    };
+    let [subject, predicate, object] = triple else {
         return None;
     };
-    let term = |symbol: &Symbol| symbol.to_rdf().map(Term::from);
-    Some(Quad::new(term(subject)?, term(predicate)?, term(object)?))
+    let quad = Quad::new(term(subject)?, term(predicate)?, term(object)?);
+    Some((quad, source))
+}
+
+fn term(symbol: &Symbol) -> Option<Term> {
+    symbol.to_rdf().map(Term::from)
+}
+
+/// The quad of the KP's own space that an atom is about.
+pub fn triple_of(atom: &str) -> Option<Quad> {
+    match reading(atom)? {
+        (_, Some(Symbol::String(_))) => None,
+        (quad, Some(graph)) => Some(quad.in_graph(term(&graph)?)),
+        (quad, None) => Some(quad),
+    }
+}
+
+/// The other space from which `&rdf` read a fact, whose commits are numbered apart.
+fn other_space(fact: &Fact) -> Option<Arc<str>> {
+    match reading(&fact.atom)? {
+        (_, Some(Symbol::String(name))) => Some(name),
+        _ => None,
+    }
 }
 
 /// A time as an `xsd:dateTime` in UTC, if it is within that type's range.

@@ -5,14 +5,15 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io;
+use std::sync::Arc;
 
-use liitu_kp_runtime::proof::{Derivation, Fact, Proof, Rule};
+use liitu_kp_runtime::proof::{Derivation, Fact, Kind, Node, Proof, Rule};
 use liitu_protocol::{Publisher, Seq, Timestamp};
 use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple};
 use oxrdfio::{RdfFormat, RdfSerializer};
 
 use super::tree::place;
-use super::{Change, Report, date_time, time_of, triple_of};
+use super::{Change, Report, date_time, other_space, reading, time_of};
 
 const PREFIXES: [(&str, &str); 5] = [
     ("liitu", "urn:liitu:core#"),
@@ -66,7 +67,8 @@ struct Graph {
     /// The triples of each subject.
     descriptions: Vec<Vec<Triple>>,
     agents: HashSet<Term>,
-    commits: HashMap<(Seq, Publisher), Id>,
+    /// By the other space that they were made in, if any.
+    commits: HashMap<(Option<Arc<str>>, Seq, Publisher), Id>,
     facts: HashMap<Fact, Id>,
     rules: HashMap<Rule, Id>,
 }
@@ -123,7 +125,18 @@ impl Graph {
     }
 
     fn commit(&mut self, publisher: &Publisher, seq: Seq, time: Option<Timestamp>) -> Id {
-        if let Some(&known) = self.commits.get(&(seq, publisher.clone())) {
+        self.commit_in(None, publisher, seq, time)
+    }
+
+    fn commit_in(
+        &mut self,
+        space: Option<Arc<str>>,
+        publisher: &Publisher,
+        seq: Seq,
+        time: Option<Timestamp>,
+    ) -> Id {
+        let key = (space, seq, publisher.clone());
+        if let Some(&known) = self.commits.get(&key) {
             return known;
         }
         let commit = self.resource(&["prov:Activity", "liitu:Commit"]);
@@ -131,7 +144,10 @@ impl Graph {
         self.add(commit, "liitu:seq", Literal::from(seq.0));
         self.add(commit, "prov:wasAssociatedWith", agent);
         self.add_time(commit, "prov:endedAtTime", time);
-        self.commits.insert((seq, publisher.clone()), commit);
+        if let Some(space) = &key.0 {
+            self.add(commit, "liitu:source", Literal::from(&**space));
+        }
+        self.commits.insert(key, commit);
         commit
     }
 
@@ -139,16 +155,35 @@ impl Graph {
     fn entity(&mut self, atom: &str) -> Id {
         let entity = self.resource(&["prov:Entity"]);
         self.add(entity, "rdfs:label", Literal::from(atom));
-        if let Some(quad) = triple_of(atom) {
+        if let Some((quad, source)) = reading(atom) {
             self.add(entity, "rdf:subject", quad.subject.as_rdf());
             self.add(entity, "rdf:predicate", quad.predicate.as_rdf());
             self.add(entity, "rdf:object", quad.object.as_rdf());
+            if let Some(source) = source.and_then(|it| it.to_rdf()) {
+                self.add(entity, "liitu:source", source);
+            }
         }
         entity
     }
 
-    fn attribute(&mut self, entity: Id, publisher: &Publisher, seq: Seq, time: Option<Timestamp>) {
-        let (agent, commit) = (self.agent(publisher), self.commit(publisher, seq, time));
+    fn node(&mut self, node: &Node) -> Id {
+        let entity = self.entity(&node.atom);
+        match node.kind {
+            Kind::External => self.add(entity, "rdf:type", name("liitu:ExternalAtom")),
+            Kind::Time => self.add(entity, "rdf:type", name("liitu:Time")),
+            _ => {}
+        }
+        entity
+    }
+
+    fn attribute(
+        &mut self,
+        entity: Id,
+        publisher: &Publisher,
+        commit: Id,
+        time: Option<Timestamp>,
+    ) {
+        let agent = self.agent(publisher);
         self.add(entity, "rdf:type", name("liitu:Assertion"));
         self.add(entity, "prov:wasAttributedTo", agent);
         self.add(entity, "prov:wasGeneratedBy", commit);
@@ -157,7 +192,8 @@ impl Graph {
 
     fn assertion(&mut self, atom: &str, change: &Change) {
         let (entity, stamp) = (self.entity(atom), &change.stamp);
-        self.attribute(entity, &stamp.publisher, stamp.seq, Some(stamp.time));
+        let commit = self.commit(&stamp.publisher, stamp.seq, Some(stamp.time));
+        self.attribute(entity, &stamp.publisher, commit, Some(stamp.time));
         self.add_texts(entity, "liitu:tag", &super::tag_texts(&stamp.tags));
         if let Some(end) = &change.until {
             let commit = self.commit(&end.publisher, end.seq, Some(end.time));
@@ -181,7 +217,7 @@ impl Graph {
 
     /// Returns the entity of the proof's first node.
     fn proof(&mut self, proof: &Proof) -> Id {
-        let entities = Vec::from_iter(proof.nodes().iter().map(|node| self.entity(&node.atom)));
+        let entities = Vec::from_iter(proof.nodes().iter().map(|node| self.node(node)));
         for (node, &entity) in proof.nodes().iter().zip(&entities) {
             for &source in &node.sources {
                 let fact = self.fact(&proof.facts()[source]);
@@ -256,7 +292,8 @@ impl Graph {
         let entity = self.entity(&fact.atom);
         let publisher = fact.publisher.as_deref().and_then(|it| it.parse().ok());
         if let (Some(publisher), Some(seq)) = (publisher, fact.seq) {
-            self.attribute(entity, &publisher, Seq(seq), time_of(fact));
+            let commit = self.commit_in(other_space(fact), &publisher, Seq(seq), time_of(fact));
+            self.attribute(entity, &publisher, commit, time_of(fact));
         } else {
             let location = place(fact.file.as_deref(), fact.line);
             self.add(entity, "liitu:location", Literal::from(location));

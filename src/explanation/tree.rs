@@ -5,7 +5,7 @@
 use std::collections::{HashMap, VecDeque};
 use std::fmt::{self, Display, Formatter};
 
-use liitu_kp_runtime::proof::{Derivation, Fact, Kind, Proof, Rule};
+use liitu_kp_runtime::proof::{Derivation, Fact, Kind, Node, Proof, Rule};
 use liitu_protocol::{Seq, Timestamp};
 
 use super::{Change, Explanation, Report, date_time, tag_texts, time_of};
@@ -55,13 +55,14 @@ struct Unfolding<'a> {
 impl Unfolding<'_> {
     fn premise(&mut self, place: usize, depth: usize) -> Branch {
         let node = &self.proof.nodes()[place];
-        if node.derivations.is_empty() && node.sources.len() <= 1 {
+        let is_bare = |way: &Derivation| way.rule.is_none() && way.premises.is_empty();
+        if node.derivations.iter().all(is_bare) && node.sources.len() <= 1 {
             self.node(place, depth)
         } else if std::mem::replace(&mut self.shown[place], true) {
-            Branch::leaf(format!("{}, explained elsewhere", node.atom))
+            Branch::leaf(format!("{}, explained elsewhere", name(node)))
         } else if depth > DEEPEST {
             self.deferred.push_back(place);
-            Branch::leaf(format!("{}, explained below", node.atom))
+            Branch::leaf(format!("{}, explained below", name(node)))
         } else {
             self.node(place, depth)
         }
@@ -72,12 +73,12 @@ impl Unfolding<'_> {
         let stated = |&fact: &usize| format!("f{}: {}", fact + 1, origin(&facts[fact]));
         let mut children = Vec::from_iter(node.sources.iter().map(stated).map(Branch::leaf));
         for derivation in &node.derivations {
-            children.push(self.derivation(derivation, depth));
+            children.push(self.derivation(node.kind, derivation, depth));
         }
         for alternative in children.iter_mut().skip(1) {
             alternative.label.insert_str(0, "or ");
         }
-        if node.kind != Kind::Atom && children.len() == 1 {
+        if !matches!(node.kind, Kind::Atom | Kind::Time) && children.len() == 1 {
             children = children.remove(0).children;
         }
         if !node.sealed_for.is_empty() {
@@ -89,14 +90,16 @@ impl Unfolding<'_> {
             children.push(Branch::leaf("… cut: reasons may be missing here"));
         }
         let label = match node.kind {
-            Kind::Tuple => format!("counting {}", node.atom),
-            _ => node.atom.clone(),
+            Kind::External => format!("{}, as its source says", node.atom),
+            _ => name(node),
         };
         Branch { label, children }
     }
 
-    fn derivation(&mut self, derivation: &Derivation, depth: usize) -> Branch {
+    fn derivation(&mut self, kind: Kind, derivation: &Derivation, depth: usize) -> Branch {
         let mut branch = Branch::leaf(match (&derivation.rule, &derivation.via) {
+            (Some(rule), _) if kind == Kind::Time => format!("no earlier, by {}", describe(rule)),
+            (None, _) if kind == Kind::Time => "nothing needs it to be later".to_owned(),
             (Some(rule), _) if derivation.chosen => format!("chosen under {}", describe(rule)),
             (Some(rule), _) => format!("by {}", describe(rule)),
             (None, Some(via)) => format!("{}, as derived from", origin(via)),
@@ -109,12 +112,30 @@ impl Unfolding<'_> {
             branch.children.push(Branch::leaf(label));
         }
         for &premise in &derivation.premises {
-            branch.children.push(self.premise(premise, depth + 1));
+            let mut child = self.premise(premise, depth + 1);
+            if self.proof.nodes()[premise].kind == Kind::Tuple {
+                let is_read = kind == Kind::External;
+                let verb = if is_read { "reading " } else { "counting " };
+                child.label.insert_str(0, verb);
+            }
+            branch.children.push(child);
         }
         let absent = derivation.absent.iter();
         let absent = absent.map(|atom| Branch::leaf(format!("not {atom}")));
         branch.children.extend(absent);
         branch
+    }
+}
+
+/// A time reads `time start(a) = 30`. Its value is an integer, so it follows the last comma.
+fn name(node: &Node) -> String {
+    let arguments = node
+        .atom
+        .strip_prefix("dl(")
+        .and_then(|it| it.strip_suffix(')'));
+    match arguments.and_then(|it| it.rsplit_once(',')) {
+        Some((variable, time)) if node.kind == Kind::Time => format!("time {variable} = {time}"),
+        _ => node.atom.clone(),
     }
 }
 

@@ -4,9 +4,10 @@ use std::io::{self, Write};
 
 use clap::ValueEnum;
 use liitu_asp::Symbol;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::explain::Reply;
+use super::ranges::Range;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Format {
@@ -65,10 +66,15 @@ impl<W: Write> Answers<W> {
     }
 
     /// Ends the output. `costs` are those of the last answer set.
-    pub fn finish(mut self, verdict: &Verdict, costs: &[i64]) -> io::Result<()> {
+    pub fn finish(
+        mut self,
+        verdict: &Verdict,
+        costs: &[i64],
+        ranges: &[Range<'_>],
+    ) -> io::Result<()> {
         match self.format {
-            Format::Text => self.finish_text(verdict, costs)?,
-            Format::Json => self.finish_json(verdict, costs)?,
+            Format::Text => self.finish_text(verdict, costs, ranges)?,
+            Format::Json => self.finish_json(verdict, costs, ranges)?,
         }
         self.out.flush()
     }
@@ -93,7 +99,12 @@ impl<W: Write> Answers<W> {
         Ok(())
     }
 
-    fn finish_text(&mut self, verdict: &Verdict, costs: &[i64]) -> io::Result<()> {
+    fn finish_text(
+        &mut self,
+        verdict: &Verdict,
+        costs: &[i64],
+        ranges: &[Range<'_>],
+    ) -> io::Result<()> {
         let more = if verdict.exhausted { "" } else { "+" };
         writeln!(
             self.out,
@@ -104,7 +115,8 @@ impl<W: Write> Answers<W> {
         if !costs.is_empty() {
             self.write_line("Costs: ", costs)?;
         }
-        Ok(())
+        let mut ranges = ranges.iter();
+        ranges.try_for_each(|range| writeln!(self.out, "{range}"))
     }
 
     fn write_line(&mut self, label: &str, items: &[impl std::fmt::Display]) -> io::Result<()> {
@@ -142,7 +154,12 @@ impl<W: Write> Answers<W> {
         self.out.write_all(b"}")
     }
 
-    fn finish_json(&mut self, verdict: &Verdict, costs: &[i64]) -> io::Result<()> {
+    fn finish_json(
+        &mut self,
+        verdict: &Verdict,
+        costs: &[i64],
+        ranges: &[Range<'_>],
+    ) -> io::Result<()> {
         let yes_or_no = |truth: bool| if truth { "yes" } else { "no" };
         let mut models = json!({"Number": verdict.models, "More": yes_or_no(!verdict.exhausted)});
         if let Some(optimal) = verdict.optimal.filter(|_| verdict.models > 0) {
@@ -156,6 +173,10 @@ impl<W: Write> Answers<W> {
         };
         writeln!(self.out, "{before}]}}],")?;
         writeln!(self.out, "  \"Result\": \"{}\",", verdict.word())?;
+        if !ranges.is_empty() {
+            let ranges = Value::from_iter(ranges.iter().map(Range::to_json));
+            writeln!(self.out, "  \"Ranges\": {ranges},")?;
+        }
         writeln!(self.out, "  \"Models\": {models}\n}}")
     }
 }

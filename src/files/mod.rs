@@ -6,6 +6,7 @@ mod data;
 mod explain;
 mod interop;
 mod policies;
+mod ranges;
 mod rules;
 mod solve;
 mod sources;

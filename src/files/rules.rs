@@ -5,13 +5,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use liitu_asp::{
-    Budget, Dialect, Engine, EngineBuilder, Metaprogram, ParseOptions, Program, Source, Symbol,
-};
+use liitu_asp::{Budget, Dialect, Engine, EngineBuilder, Metaprogram, ParseOptions, Program};
 
-use super::data::read_facts;
+use super::Sources;
+use super::data::{Data, Wanted};
 use super::policies::Policies;
-use super::{RdfFormatOption, Sources};
 
 #[derive(Args)]
 pub struct Rules {
@@ -52,11 +50,8 @@ pub struct Evaluation {
     /// Give a constant a value, in place of its #const
     #[arg(short = 'c', long = "const", value_name = "NAME=VALUE")]
     constants: Vec<String>,
-    /// An RDF file whose triples the rules read
-    #[arg(long, value_name = "RDF")]
-    data: Vec<PathBuf>,
     #[command(flatten)]
-    format: RdfFormatOption,
+    data: Data,
     /// Stop grounding and solving after this long
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
@@ -71,7 +66,7 @@ impl Evaluation {
         let mut builder = self.rules.stream(sources)?;
         policies.apply(&mut builder, sources)?;
         let mut engine = self.build(builder, sources)?;
-        self.read_data(reads_publishers(&engine), |fact, source| {
+        self.data.read(&Wanted::by(&engine), |fact, source| {
             engine.insert(&fact, source);
         })?;
         Ok(engine)
@@ -92,7 +87,7 @@ impl Evaluation {
         let constants: Vec<&str> = self.constants.iter().map(String::as_str).collect();
         let applied = sources.accept(metaprogram.apply(&object, &constants))?;
         let mut engine = sources.accept(builder_of(&applied).build())?;
-        self.read_data(reads_publishers(&native), |fact, source| {
+        self.data.read(&Wanted::by(&native), |fact, source| {
             engine.insert(&Metaprogram::lift(&fact), source);
         })?;
         Ok(engine)
@@ -115,29 +110,12 @@ impl Evaluation {
         }
         sources.accept(builder.build())
     }
-
-    fn read_data(
-        &self,
-        with_publisher: bool,
-        mut insert: impl FnMut(Symbol, &Source),
-    ) -> Result<()> {
-        for path in &self.data {
-            // Two files that use one label mean two blank nodes.
-            let (format, relabel) = (self.format.of(path)?, self.data.len() > 1);
-            read_facts(path, format, relabel, with_publisher, &mut insert)?;
-        }
-        Ok(())
-    }
 }
 
 fn builder_of(program: &Program) -> EngineBuilder {
     let mut builder = Engine::builder();
     builder.add_program(program);
     builder
-}
-
-fn reads_publishers(engine: &Engine) -> bool {
-    !engine.reads("published", 4).is_empty()
 }
 
 fn seconds(text: &str) -> Result<Duration> {

@@ -13,6 +13,7 @@ use super::Sources;
 use super::answers::{Answers, Format, Verdict};
 use super::explain::Questions;
 use super::policies::{Policies, show_rejections};
+use super::ranges::Ranges;
 use super::rules::Evaluation;
 use crate::output;
 
@@ -27,6 +28,8 @@ pub struct Solve {
     policies: Policies,
     #[command(flatten)]
     questions: Questions,
+    #[command(flatten)]
+    ranges: Ranges,
     /// How many answer sets to print; 0 is all. With costs, only optimal ones count
     #[arg(short = 'n', long, value_name = "N", default_value_t = 1)]
     models: u64,
@@ -36,7 +39,7 @@ pub struct Solve {
     /// Use these files in place of those two; implies --meta
     #[arg(long, value_name = "FILE", conflicts_with = "policy")]
     metaprogram: Vec<PathBuf>,
-    /// Print only the result, the counts and any explanations
+    /// Print only the result, the counts, and any explanations and ranges
     #[arg(short, long)]
     quiet: bool,
     /// Text for people, or JSON in the shape of clingo's --outf=2
@@ -81,7 +84,14 @@ impl Solve {
                 .filter(|it| it.optimizing)
                 .map(|it| it.optimal),
         };
-        answers.finish(&verdict, &costs)?;
+        let mut ranges = Vec::new();
+        let mut ranged = Ok(());
+        if found > 0 && summary.is_ok() {
+            let budget = self.evaluation.budget();
+            let mut found = self.ranges.find(&mut engine, &budget);
+            ranged = found.try_for_each(|range| range.map(|range| ranges.push(range)));
+        }
+        answers.finish(&verdict, &costs, &ranges)?;
         if verdict.optimal == Some(false) && found > 0 {
             output::note("warning: the time ran out, so a better answer set may exist");
         }
@@ -95,7 +105,7 @@ impl Solve {
         }
         // The process is about to end, and freeing a large grounding takes time.
         std::mem::forget(engine);
-        summary.map(drop).map_err(|error| sources.blame(error))
+        summary.map_err(|error| sources.blame(error)).and(ranged)
     }
 
     fn write(

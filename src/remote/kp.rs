@@ -117,6 +117,11 @@ async fn deploy(definition: &Definition, format: Format) -> Result<()> {
         let [kind, name, reason] = ["kind", "name", "reason"].map(|field| cell(&rejected[field]));
         output::note(format_args!("warning: rejected {kind} ({name}): {reason}"));
     }
+    // Those about the rules themselves were shown when they were read.
+    let warnings = kp["warnings"].as_array().into_iter().flatten().map(cell);
+    for warning in warnings.filter(|warning| warning.starts_with("`&rdf`")) {
+        output::note(format_args!("warning: {warning}"));
+    }
     let printed = match format {
         Format::Json => output::print_line(format_args!("{kp:#}")),
         Format::Text if kp["error"].is_null() => {

@@ -15,6 +15,7 @@ use liitu_protocol::{Assertion, Blackboard, Pattern, Publisher, Result, Timestam
 use self::catalog::{Catalog, Offer, Selection};
 use self::guest::Guest;
 pub use self::name::GuestName;
+pub(crate) use self::sources::Connect;
 use self::sources::Follower;
 pub use self::sources::GuestSources;
 use crate::charter::Charter;
@@ -54,7 +55,7 @@ pub(crate) struct Guests {
     seats: BTreeMap<String, Seat>,
     /// Whether a guest in the KP's own space has changed since the last survey.
     edited: bool,
-    /// Whether any guest's program has had tags to inherit.
+    /// Whether any guest's program or input has had tags to inherit.
     pub are_tagged: bool,
 }
 
@@ -172,7 +173,8 @@ impl Guests {
         let mut owner = None;
         let guest = offer.triples.and_then(|assertions| {
             owner = rule_triples::owner(&Vec::from_iter(assertions.iter())).cloned();
-            let guest = Guest::new(name, &assertions, charter, &self.budget)?;
+            let mut guest = Guest::new(name, &assertions, charter, &self.budget)?;
+            guest.reasoner.rdf.confine()?;
             self.are_tagged |= assertions.iter().any(inheritance::is_tagged);
             Ok(guest)
         });
@@ -217,6 +219,7 @@ impl Guests {
                     is_read |= guest.reasoner.feed(assertion, present, &mut sources);
                 }
             }
+            self.are_tagged |= guest.reasoner.has_met_tags;
         }
         is_read
     }

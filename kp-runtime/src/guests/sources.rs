@@ -1,10 +1,11 @@
-//! Other spaces from which a KP takes guests, and the threads that follow them.
+//! What the operator lets KPs reach, and the threads that follow the guests of other spaces.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use liitu_asp::ExternalSources;
 use liitu_protocol::{Blackboard, Error, ErrorKind, Interrupter, Publisher, Result};
 use parking_lot::{Condvar, Mutex};
 
@@ -16,26 +17,58 @@ use crate::status::Monitor;
 
 const RETRY: Duration = Duration::from_secs(1);
 
-type Connect = dyn Fn(&Publisher) -> Result<Box<dyn Blackboard>> + Send + Sync;
+pub(crate) type Connect = dyn Fn(&Publisher) -> Result<Box<dyn Blackboard>> + Send + Sync;
 
-/// The other spaces that the operator lets KPs take guests from, by name.
+/// What the operator lets KPs reach beyond their own space: other spaces to take guests from,
+/// other spaces for `&rdf` to read, and external sources. None of them implies another.
+///
+/// ```
+/// use liitu_asp::{ExternalSource, ExternalSources, SourceError};
+/// use liitu_kp_runtime::GuestSources;
+///
+/// fn with_own(source: impl ExternalSource) -> Result<GuestSources, SourceError> {
+///     let mut external = ExternalSources::default();
+///     external.add(source)?;
+///     Ok(GuestSources::default().with_external_sources(external))
+/// }
+/// ```
 #[derive(Clone, Default)]
-pub struct GuestSources(BTreeMap<String, Arc<Connect>>);
+pub struct GuestSources {
+    guests: BTreeMap<String, Arc<Connect>>,
+    rdf: BTreeMap<String, Arc<Connect>>,
+    pub(crate) external: ExternalSources,
+}
 
 impl GuestSources {
-    /// Adds a source. `connect` is given the KP's name, may block, and is retried if it fails.
+    /// Adds a source of guests. `connect` is given the KP's name, may block, and is retried if it fails.
     pub fn add(
         &mut self,
         name: &str,
         connect: impl Fn(&Publisher) -> Result<Box<dyn Blackboard>> + Send + Sync + 'static,
     ) -> Result<()> {
-        check_name("guest source", name)?;
-        match self.0.insert(name.to_owned(), Arc::new(connect)) {
-            Some(_) => Err(Error::invalid(format!(
-                "two guest sources are named {name}"
-            ))),
-            None => Ok(()),
-        }
+        register(&mut self.guests, "guest source", name, Arc::new(connect))
+    }
+
+    /// Adds a space whose default graph a KP's own rules may read as `&rdf["name"](S,P,O)`.
+    /// `connect` is as for [`Self::add`].
+    pub fn add_rdf(
+        &mut self,
+        name: &str,
+        connect: impl Fn(&Publisher) -> Result<Box<dyn Blackboard>> + Send + Sync + 'static,
+    ) -> Result<()> {
+        register(&mut self.rdf, "source", name, Arc::new(connect))
+    }
+
+    /// Sets the external sources that a KP's programs, policies and guests may name, in place of
+    /// the library alone.
+    #[must_use]
+    pub fn with_external_sources(mut self, sources: ExternalSources) -> Self {
+        self.external = sources;
+        self
+    }
+
+    pub(crate) fn rdf(&self) -> impl Iterator<Item = (&str, &Arc<Connect>)> {
+        self.rdf.iter().map(|(name, connect)| (&**name, connect))
     }
 
     /// Checks that each source in a KP's definition is here.
@@ -45,10 +78,23 @@ impl GuestSources {
     }
 
     fn get(&self, name: &str) -> Result<&Arc<Connect>> {
-        self.0.get(name).ok_or_else(|| {
+        self.guests.get(name).ok_or_else(|| {
             let detail = format!("the operator has configured no guest source named {name}");
             Error::new(ErrorKind::Unprocessable, detail)
         })
+    }
+}
+
+fn register(
+    spaces: &mut BTreeMap<String, Arc<Connect>>,
+    kind: &str,
+    name: &str,
+    connect: Arc<Connect>,
+) -> Result<()> {
+    check_name(kind, name)?;
+    match spaces.insert(name.to_owned(), connect) {
+        Some(_) => Err(Error::invalid(format!("two {kind}s are named {name}"))),
+        None => Ok(()),
     }
 }
 

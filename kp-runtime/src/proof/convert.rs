@@ -44,10 +44,15 @@ impl From<&liitu_asp::Fact> for Fact {
 
 fn node(node: &liitu_asp::Node) -> Node {
     Node {
-        atom: node.symbol.to_string(),
+        atom: match (node.kind, node.symbol.as_function()) {
+            (NodeKind::External, Some(("not", [call]))) => format!("not {call}"),
+            _ => node.symbol.to_string(),
+        },
         kind: match node.kind {
             NodeKind::Aggregate => Kind::Aggregate,
             NodeKind::Tuple => Kind::Tuple,
+            NodeKind::External => Kind::External,
+            NodeKind::Time => Kind::Time,
             _ => Kind::Atom,
         },
         sources: node.sources.clone(),

@@ -56,7 +56,7 @@ struct Unchecked {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Node {
-    /// The atom, the aggregate with its value, or the tuple.
+    /// The atom, the aggregate with its value, the tuple, the external atom, or the time.
     pub atom: String,
     /// Which of those it is.
     #[serde(skip_serializing_if = "is_default")]
@@ -91,6 +91,11 @@ pub enum Kind {
     Aggregate,
     /// A tuple that counts towards an aggregate.
     Tuple,
+    /// An external atom, whose premises are the tuples that it read.
+    External,
+    /// The time of a variable, as `dl(Variable,Time)`. Each derivation is a constraint that keeps
+    /// it from being earlier; one without a rule says that nothing needs it to be later.
+    Time,
 }
 
 /// One way in which a node follows.
@@ -200,6 +205,8 @@ impl Proof {
                 Kind::Atom => NodeKind::Atom,
                 Kind::Aggregate => NodeKind::Aggregate,
                 Kind::Tuple => NodeKind::Tuple,
+                Kind::External => NodeKind::External,
+                Kind::Time => NodeKind::Time,
             };
             let identity = format!("{} {}", node.scope, node.atom);
             let mut outline = liitu_asp::Node::new(kind, Symbol::String(identity.into()));

@@ -7,7 +7,7 @@ use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Prefixes, Result, 
 use serde::Deserialize;
 
 use super::{Problem, json_response};
-use crate::limits::Lease;
+use crate::limits::{Lease, text_bytes};
 use crate::store::{Reader, Row};
 use crate::{Sib, Space, blocking};
 
@@ -49,12 +49,7 @@ fn read_page(space: &Space, parameters: &Parameters, mut lease: Lease) -> Result
 
     let mut out = format!("{{\"seq\":{},\"triples\":", state.seq);
     let quads = reader.quads(limit);
-    // Triples share their terms in the store, so a page may be far larger than its space.
-    let terms = quads.iter().flat_map(|quad| {
-        let triple = [&quad.subject, &quad.predicate, &quad.object];
-        triple.into_iter().chain(&quad.graph)
-    });
-    lease.grow(terms.map(|term| term.packed().len()).sum())?;
+    lease.grow(quads.iter().map(text_bytes).sum())?;
     json::write_quads(&mut out, quads);
     let next = reader
         .position()

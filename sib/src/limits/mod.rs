@@ -13,7 +13,7 @@ use liitu_protocol::{Error, ErrorKind};
 pub(crate) use self::expansion::{Expansion, check_prefixed, excess};
 pub(crate) use self::pool::{Lease, Pool};
 pub(crate) use self::rate::{Pace, Rates};
-pub(crate) use self::terms::check_terms;
+pub(crate) use self::terms::{check_terms, text_bytes};
 use crate::{Config, Sib};
 
 /// A request or response of up to this size needs no room, so large ones cannot crowd it out.
@@ -28,7 +28,7 @@ pub(crate) fn exceeded(kind: ErrorKind, setting: &str, detail: impl Display) -> 
 
 pub(crate) struct Limits {
     pub connections: Arc<Pool>,
-    /// Requests that are being read or carried out, and pages that are being sent.
+    /// Requests that are being read or carried out, and pages and snapshots that are being sent.
     pub buffers: Arc<Pool>,
     subscriptions: Arc<Pool>,
     pub rates: Rates,
@@ -43,7 +43,7 @@ impl Limits {
         let crowded = format!("the server is at its limit of {connections} connections");
         let largest = config.max_request_bytes.max(config.max_upload_bytes);
         let buffered = config.max_buffered_bytes.max(largest);
-        let loaded = format!("large requests and pages are at their limit of {buffered} bytes");
+        let loaded = format!("large requests and replies are at their limit of {buffered} bytes");
         let subscribed = config.max_subscribed_bytes;
         let watched = format!("all subscriptions are at their limit of {subscribed} bytes");
         Self {

@@ -1,15 +1,24 @@
-//! The length of a literal or IRI.
+//! The length of literals and IRIs.
 
-use liitu_protocol::{ErrorKind, Result, Transaction};
+use liitu_protocol::{ErrorKind, Quad, Result, Term, Transaction};
 
 use super::exceeded;
+
+fn terms(quad: &Quad) -> impl Iterator<Item = &Term> {
+    let triple = [&quad.subject, &quad.predicate, &quad.object];
+    triple.into_iter().chain(&quad.graph)
+}
+
+/// Roughly what a quad takes as text. In the store it shares its terms, and may take far less.
+pub fn text_bytes(quad: &Quad) -> usize {
+    terms(quad).map(|term| term.packed().len()).sum()
+}
 
 /// Looks only at what is asserted, so a longer term that is stored can be read and deleted.
 pub fn check_terms(transaction: &Transaction, limit: usize) -> Result<()> {
     let batches = transaction.assert.iter().flat_map(|batch| &batch.triples);
     for quad in transaction.insert.iter().chain(batches) {
-        let triple = [&quad.subject, &quad.predicate, &quad.object];
-        for term in triple.into_iter().chain(&quad.graph) {
+        for term in terms(quad) {
             // The first byte tells the term's kind.
             let length = term.packed().len() - 1;
             if length > limit {

@@ -125,6 +125,17 @@ impl Activity {
         }
     }
 
+    /// Waits until the client has taken nothing for too long. Only this holds for a WebSocket.
+    pub async fn stalled(&self) {
+        let blocked_for = || self.state.lock().blocked.map(|since| since.elapsed());
+        while let Some(left) = self
+            .stall_limit
+            .checked_sub(blocked_for().unwrap_or_default())
+        {
+            tokio::time::sleep(left).await;
+        }
+    }
+
     fn time_left(&self) -> Option<Duration> {
         let mut state = self.state.lock();
         match (state.blocked, state.wait) {

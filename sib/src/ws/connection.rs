@@ -41,6 +41,7 @@ pub struct Connection {
     subscriptions: HashMap<u64, (Registration, Lease)>,
     /// The memory for them.
     share: Arc<Pool>,
+    buffers: Arc<Pool>,
     max_subscriptions: usize,
     last_subscription: u64,
     max_message: usize,
@@ -57,6 +58,7 @@ impl Connection {
             writes: Arc::new(Semaphore::new(MAX_WRITES as usize)),
             subscriptions: HashMap::new(),
             share: sib.limits().subscription_share(),
+            buffers: sib.limits().buffers.clone(),
             max_subscriptions: sib.config().max_subscriptions,
             last_subscription: 0,
             max_message: sib.config().max_request_bytes,
@@ -123,7 +125,8 @@ impl Connection {
                 let session = session?;
                 let publisher = own.then(|| session.caller.publisher().clone());
                 let out = self.outbox.reserve();
-                send_snapshot(out, id.open_reply(), self.space.view(), read, publisher).await?;
+                let (state, buffers) = (self.space.view(), self.buffers.clone());
+                send_snapshot(out, id.open_reply(), state, read, publisher, buffers).await?;
             }
             Op::Subscribe { read, since } => {
                 session?;
@@ -212,19 +215,18 @@ impl Connection {
         let (state, registration) = self.space.hub().subscribe(&read.patterns, listener)?;
         resumable(&state)?;
         let opening = format!("{},\"subscription\":{subscription}", id.open_reply());
-        let sent = match since {
-            None => send_snapshot(out, opening, state, read, None).await,
+        match since {
+            None => send_snapshot(out, opening, state, read, None, self.buffers.clone()).await?,
             Some(since) => {
                 let list = list_name(read.level);
-                let _ = out
-                    .send(format!("{opening},\"seq\":{since},\"{list}\":[]}}"))
-                    .await;
-                send_missed(out, subscription, state, read, since).await
+                let reply = format!("{opening},\"seq\":{since},\"{list}\":[]}}");
+                let _ = out.send((reply, None)).await;
+                send_missed(out, subscription, state, read, since).await?;
             }
-        };
+        }
         self.subscriptions
             .insert(subscription, (registration, lease));
-        sent
+        Ok(())
     }
 
     fn succeed(&self, id: &Id, fields: Value) {

@@ -39,7 +39,7 @@ pub async fn upgrade(
     Inbox::limit(upgrade, sib.config()).on_upgrade(|socket| async move {
         let (config, (sink, stream)) = (sib.config(), socket.split());
         let (outbox, sender) = Outbox::new(sink, config);
-        let mut inbox = Inbox::new(stream, activity, door.clone(), config);
+        let mut inbox = Inbox::new(stream, activity.clone(), door.clone(), config);
         let connection = Connection::new(&sib, space.clone(), door.clone(), outbox.clone());
 
         let mut sending = std::pin::pin!(sender.run());
@@ -49,6 +49,7 @@ pub async fn upgrade(
             reason = space.hub().closed() => Some(Some(reason)),
             reason = door.shut() => Some(Some(reason)),
             () = &mut sending => None,
+            () = activity.stalled() => return,
         };
         let farewell = async {
             if let Some(reason) = reason {

@@ -13,22 +13,25 @@ use tokio::time::{Instant, MissedTickBehavior, interval_at, timeout};
 
 use super::results::event;
 use crate::Config;
-use crate::limits::exceeded;
+use crate::limits::{Lease, exceeded};
 use crate::offload::by_size;
 use crate::space::{Level, Listener, Notice};
 
 /// A message may take longer to send than the silence limit, if it moves at this rate.
 const SLOWEST_BYTES_PER_SECOND: usize = 100_000;
 
+/// A message, and the room that it keeps until it is sent.
+pub type Part = (String, Option<Lease>);
+
 enum Outgoing {
-    Text(String),
+    Text(Part),
     Event {
         subscription: u64,
         level: Level,
         notice: Arc<Notice>,
     },
     /// Keeps a place in the queue for messages that are still to be made.
-    Reserved(mpsc::Receiver<String>),
+    Reserved(mpsc::Receiver<Part>),
     Close(Option<Error>),
 }
 
@@ -67,11 +70,11 @@ impl Outbox {
 
     pub fn send(&self, text: String) {
         let size = text.len();
-        self.push(Outgoing::Text(text), size);
+        self.push(Outgoing::Text((text, None)), size);
     }
 
     /// What is sent to the returned channel goes out before anything that is queued later.
-    pub fn reserve(&self) -> mpsc::Sender<String> {
+    pub fn reserve(&self) -> mpsc::Sender<Part> {
         let (sender, receiver) = mpsc::channel(1);
         self.push(Outgoing::Reserved(receiver), 0);
         sender
@@ -146,7 +149,7 @@ impl Listener for Subscriber {
 pub struct Sender {
     sink: SplitSink<WebSocket, Message>,
     queued: mpsc::UnboundedReceiver<(Outgoing, usize)>,
-    reserved: Option<mpsc::Receiver<String>>,
+    reserved: Option<mpsc::Receiver<Part>>,
     backlog: Arc<Backlog>,
     heartbeat: Duration,
     patience: Duration,
@@ -171,8 +174,8 @@ impl Sender {
 
     async fn next(&mut self) -> Outgoing {
         if let Some(reserved) = &mut self.reserved {
-            if let Some(text) = reserved.recv().await {
-                return Outgoing::Text(text);
+            if let Some(part) = reserved.recv().await {
+                return Outgoing::Text(part);
             }
             self.reserved = None;
             // Messages that were written meanwhile may not have been flushed.
@@ -191,14 +194,14 @@ impl Sender {
 
     /// `None` means that nothing more can be sent.
     async fn send(&mut self, outgoing: Outgoing) -> Option<()> {
-        let text = match outgoing {
-            Outgoing::Text(text) => text,
+        let (text, _room) = match outgoing {
+            Outgoing::Text(part) => part,
             Outgoing::Event {
                 subscription,
                 level,
                 notice,
             } => by_size(notice.size(), move || {
-                Ok(event(subscription, level, &notice))
+                Ok((event(subscription, level, &notice), None))
             })
             .await
             .ok()?,

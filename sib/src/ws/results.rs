@@ -6,8 +6,10 @@ use std::sync::Arc;
 use liitu_protocol::{Publisher, Result, Seq, json};
 use tokio::sync::mpsc;
 
+use super::outbox::Part;
 use super::request::Read;
 use crate::blocking;
+use crate::limits::{Pool, text_bytes};
 use crate::space::{Level, Notice};
 use crate::store::{PatternIndex, Reader, State};
 
@@ -29,13 +31,15 @@ pub fn list_name(level: Level) -> &'static str {
     }
 }
 
-/// Sends what `read` matches in `state`, in messages that each start with `opening`.
+/// Sends what `read` matches in `state`, in messages that each start with `opening`. One that is not
+/// chunked may be of any size, so it needs room in `buffers`.
 pub async fn send_snapshot(
-    out: mpsc::Sender<String>,
+    out: mpsc::Sender<Part>,
     opening: String,
     state: Arc<State>,
     read: Read,
     publisher: Option<Publisher>,
+    buffers: Arc<Pool>,
 ) -> Result<()> {
     let opening = format!(
         "{opening},\"seq\":{},\"{}\":",
@@ -52,23 +56,33 @@ pub async fn send_snapshot(
         let start = || Reader::new(&state.dataset, &read.patterns).published_by(publisher.clone());
         let reader = reader.get_or_insert_with(start);
         let mut text = opening.clone();
+        let room = |bytes| (!read.chunked).then(|| buffers.lease(bytes)).transpose();
+        let lease;
         match read.level {
-            Level::Triples => json::write_quads(&mut text, reader.quads(limit)),
-            Level::Assertions => json::write_assertions(&mut text, &reader.assertions(limit)),
+            Level::Triples => {
+                let quads = reader.quads(limit);
+                lease = room(quads.iter().map(text_bytes).sum())?;
+                json::write_quads(&mut text, quads);
+            }
+            Level::Assertions => {
+                let assertions = reader.assertions(limit);
+                lease = room(assertions.iter().map(|it| text_bytes(&it.quad)).sum())?;
+                json::write_assertions(&mut text, &assertions);
+            }
         }
         text.push_str(if reader.is_done() {
             "}"
         } else {
             ",\"more\":true}"
         });
-        Ok((vec![text], reader.is_done()))
+        Ok((vec![(text, lease)], reader.is_done()))
     })
     .await
 }
 
 /// Sends the events that a subscription missed between `since` and `state`.
 pub async fn send_missed(
-    out: mpsc::Sender<String>,
+    out: mpsc::Sender<Part>,
     subscription: u64,
     state: Arc<State>,
     read: Read,
@@ -81,7 +95,7 @@ pub async fn send_missed(
             since = commit.seq;
             let notice = Notice::matching(commit, &patterns);
             if notice.matters_at(read.level) {
-                events.push(event(subscription, read.level, &notice));
+                events.push((event(subscription, read.level, &notice), None));
             }
         }
         Ok((events, since == state.seq))
@@ -91,8 +105,8 @@ pub async fn send_missed(
 
 /// Sends what `produce` gives, until it says that it is done or the connection ends.
 async fn send_batches(
-    out: mpsc::Sender<String>,
-    mut produce: impl FnMut() -> Result<(Vec<String>, bool)> + Send + 'static,
+    out: mpsc::Sender<Part>,
+    mut produce: impl FnMut() -> Result<(Vec<Part>, bool)> + Send + 'static,
 ) -> Result<()> {
     loop {
         let (messages, done);

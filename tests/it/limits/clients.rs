@@ -104,16 +104,13 @@ pub fn too_many_large_requests(server: &Capped) {
     });
     crowded_out(&|| server.call("GET triples?s=ex:page", "").body);
     crowded_out(&|| server.join().ask(&padding)["error"].take());
+    let query = json!({"op": "query", "patterns": [["ex:page", null, null]]});
+    crowded_out(&|| server.join().ask(&query)["error"].take());
     server.set("ex:page", 0.into()).ok();
 }
 
 pub fn slow_and_idle(server: &Capped) {
-    server
-        .set("ex:bulk", json!({"value": "x".repeat(MIB)}))
-        .ok();
-    let copies = "INSERT { [] ex:p ?text . [] ex:p ?text . [] ex:p ?text . [] ex:p ?text } \
-                  WHERE { ex:bulk ex:p ?text VALUES ?copy { 1 2 3 4 } }";
-    server.send("POST sparql", inputs::UPDATE, copies).ok();
+    inputs::store_bulk(server);
     let download = server.open(server.head("GET store?default", ""));
     let silent = server.open("");
     let half_body = server.open(server.head("POST transactions", "Content-Length: 9\r\n") + "{");

@@ -10,7 +10,7 @@ const TURTLE: &str = "text/turtle";
 const XML: &str = "application/rdf+xml";
 const JSON_LD: &str = "application/ld+json";
 const QUERY: &str = "application/sparql-query";
-pub const UPDATE: &str = "application/sparql-update";
+const UPDATE: &str = "application/sparql-update";
 
 fn nested(open: &str, inside: &str, close: &str, depth: usize) -> String {
     format!("{}{inside}{}", open.repeat(depth), close.repeat(depth))
@@ -31,6 +31,16 @@ fn upload(server: &Capped, media_type: &str, document: &str) -> Reply {
 fn rdf_xml(attributes: &str, content: &str) -> String {
     let rdf = r#"xmlns:r="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:e="urn:e:""#;
     format!("<r:RDF {rdf} {attributes}>{content}</r:RDF>")
+}
+
+/// Stores 17 MiB of text, which is more than a socket's buffers take.
+pub fn store_bulk(server: &Capped) {
+    server
+        .set("ex:bulk", json!({"value": "x".repeat(MIB)}))
+        .ok();
+    let copies = "INSERT { [] ex:p ?text . [] ex:p ?text . [] ex:p ?text . [] ex:p ?text } \
+                  WHERE { ex:bulk ex:p ?text VALUES ?copy { 1 2 3 4 } }";
+    server.send("POST sparql", UPDATE, copies).ok();
 }
 
 pub fn large_bodies_and_messages(server: &Capped) {

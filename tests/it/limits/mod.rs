@@ -116,6 +116,20 @@ fn a_socket_that_answers_pings_but_shows_no_token_is_closed() {
 }
 
 #[test]
+fn a_socket_that_never_takes_its_snapshot_gives_its_room_back() {
+    let server = Capped::start("max_stall_seconds = 3\nheartbeat_seconds = 3600");
+    inputs::store_bulk(&server);
+    let mut socket = server.join();
+    socket.send(json!({"op": "query", "patterns": [[null, null, null]]}));
+    eventually(|| match server.used("buffered_bytes") {
+        used if used > 16 * MIB as u64 => Ok(()),
+        used => Err(format!("holding {used} bytes")),
+    });
+    server.await_use("buffered_bytes", 0);
+    server.await_use("connections", 1);
+}
+
+#[test]
 fn a_stalled_tls_handshake_is_closed() {
     let directory = TempDir::new().unwrap();
     let [certificate, key] = certificate(&directory, "own");

@@ -31,15 +31,16 @@ struct Effect<'a> {
 struct Reason<'a> {
     constraint: &'a str,
     premises: Vec<Box<RawValue>>,
-    alternatives: Vec<Box<RawValue>>,
+    alternatives: Vec<Vec<Box<RawValue>>>,
 }
 
 impl<'a> Reason<'a> {
     fn new(case: &'a Case) -> Result<Self> {
+        let list = |patterns: &Vec<Pattern>| patterns.iter().map(raw).collect::<Result<_>>();
         Ok(Self {
             constraint: &case.constraint,
-            premises: case.premises.iter().map(raw).collect::<Result<_>>()?,
-            alternatives: case.alternatives.iter().map(raw).collect::<Result<_>>()?,
+            premises: list(&case.premises)?,
+            alternatives: case.alternatives.iter().map(list).collect::<Result<_>>()?,
         })
     }
 }
@@ -130,13 +131,13 @@ fn sentence(case: &Case, prefixes: &Prefixes) -> String {
         Some(term) => table::cell(term.as_rdf(), prefixes),
         None => "[]".into(),
     };
-    let list = |patterns: &[Pattern], separator: &str| {
+    let list = |patterns: &Vec<Pattern>| {
         let triples = patterns.iter().map(|it| terms(it).map(cell).join(" "));
-        triples.collect::<Vec<_>>().join(separator)
+        triples.collect::<Vec<_>>().join(" and ")
     };
     let name = output::printable(&case.constraint);
-    let premises = list(&case.premises, " and ");
-    let alternatives = list(&case.alternatives, " or ");
+    let premises = list(&case.premises);
+    let alternatives = Vec::from_iter(case.alternatives.iter().map(list)).join(", or ");
     match (premises.is_empty(), alternatives.is_empty()) {
         (true, true) => name,
         (true, false) => format!("{name}: always {alternatives}"),

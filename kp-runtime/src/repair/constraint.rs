@@ -102,10 +102,11 @@ impl Constraint {
         let pattern = |[subject, predicate, object]: &Triple| {
             Pattern::new(term(subject), term(predicate), term(object))
         };
+        let alternative = |way: &Way| way.triples().map(pattern).collect();
         Case {
             constraint: self.name.clone(),
             premises: self.premises.triples.iter().map(pattern).collect(),
-            alternatives: self.ways.iter().map(|way| pattern(&way.triple)).collect(),
+            alternatives: self.ways.iter().map(alternative).collect(),
         }
     }
 }

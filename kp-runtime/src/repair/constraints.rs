@@ -27,6 +27,15 @@ const SETTINGS: [(&str, usize); 5] = [
     ("severity", 4),
     ("severity_limit", 1),
 ];
+const DIRECTIVES: [&str; 7] = [
+    "ConstantDefinition",
+    "DefinedPredicate",
+    "HidePredicate",
+    "Prefix",
+    "ShowNothing",
+    "ShowPredicate",
+    "ShowTerm",
+];
 const WAS: (&str, usize) = ("was", 3);
 const ANY_TRIPLE: [&str; 3] = ["S", "P", "O"];
 
@@ -227,9 +236,10 @@ fn is_helper(statement: Node<'_>) -> Result<bool> {
             None => Ok(true),
         },
         ("Rule" | "Constraint", _) => Ok(false),
-        ("WeakConstraint" | "External", _) => Err(statement.fault(
-            "a file of constraints has no costs or externals; rank side effects with severity/3",
+        (class, _) if DIRECTIVES.contains(&class) => Ok(true),
+        _ => Err(statement.fault(
+            "a file of constraints has only constraints, helper rules and settings; rank side \
+             effects with severity/3",
         )),
-        _ => Ok(true),
     }
 }

@@ -94,8 +94,8 @@ pub struct Case {
     pub constraint: String,
     /// If all of these are in the space,
     pub premises: Vec<Pattern>,
-    /// then one of these must be.
-    pub alternatives: Vec<Pattern>,
+    /// then so must be all the triples of one of these.
+    pub alternatives: Vec<Vec<Pattern>>,
 }
 
 /// Finds the side effects, and changes nothing. It blocks, as a [`Blackboard`] does.

@@ -161,8 +161,9 @@ impl<'a> Planner<'a> {
     /// The clearest reason leaves no choice, and names a triple of the change.
     fn obscurity<'c>(&self, case: &'c Case) -> (bool, bool, &'c Case) {
         let is_open = |it: &Pattern| it.subject.is_none() || it.object.is_none();
-        let has_choice = case.alternatives.len() > 1 || case.alternatives.iter().any(is_open);
-        let mut triples = case.premises.iter().chain(&case.alternatives);
+        let demanded = || case.alternatives.iter().flatten();
+        let has_choice = case.alternatives.len() > 1 || demanded().any(is_open);
+        let mut triples = case.premises.iter().chain(demanded());
         let is_remote = !triples.any(|triple| self.requested.contains(triple));
         (has_choice, is_remote, case)
     }

@@ -169,6 +169,7 @@ impl<'a> Node<'a> {
                 let sign = self.value("classicalNegation").map_or("", |_| "-");
                 format!("{sign}{}", call(word("predicate"))?)
             }
+            ("Call", _) => self.call_text()?,
             _ => {
                 return Err(self.fault(
                     "a constraint has only triples, comparisons and helper atoms, without \
@@ -179,6 +180,19 @@ impl<'a> Node<'a> {
         Ok(match self.word("negation") {
             Some(negation) => format!("{negation} {text}"),
             None => text,
+        })
+    }
+
+    fn call_text(self) -> Result<String> {
+        let name = self.word("name").unwrap_or_default();
+        let arguments = self.children("argument").into_iter().map(Node::text);
+        let arguments = arguments.collect::<Result<Vec<_>>>()?;
+        let parts = self.number("inputs");
+        Ok(match parts.and_then(|it| arguments.split_at_checked(it)) {
+            Some((inputs, outputs)) => {
+                format!("{name}[{}]({})", inputs.join(","), outputs.join(","))
+            }
+            None => format!("{}({})", name.replacen('&', "#", 1), arguments.join(",")),
         })
     }
 

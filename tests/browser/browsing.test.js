@@ -72,6 +72,21 @@ scenario("a derived triple shows its rules and sources", async ({ page, server, 
   assert.equal(await steps.count(), 1);
 });
 
+scenario("a time and an external atom show their reasons", async ({ page, server, visit }) => {
+  await server.insert("cook", [["ex:soup", "ex:takes", 20]]);
+  await server.deploy(
+    "kitchen",
+    `&diff{ done - start } >= D :- "ex:takes"(_,D).
+     maintain("ex:soup","ex:served",T) :- dl(done,T), &cat["a","b"]("ab").`,
+  );
+  await visit("triples");
+  await (await see(page.getByRole("row"), "ex:served", "maintained")).getByRole("button").click();
+  const steps = page.locator(".step");
+  await see(steps, /^dl\(done,20\)/, "time", "No earlier, by a rule", "D = 20");
+  await see(steps, /^dl\(start,0\)/, "Nothing needs it to be later");
+  await see(steps, /^&cat\(/, "external", "Its source says so");
+});
+
 scenario("the graph leads from neighbour to neighbour", async ({ page, server, visit }) => {
   await server.insert("plan", [
     ...HALL,

@@ -87,3 +87,42 @@ fn check_refuses_forbidden_heads_and_reads_and_says_why() {
         "{answer}"
     );
 }
+
+#[test]
+fn it_judges_external_atoms_times_and_exceptions() {
+    let directory = TempDir::new().unwrap();
+    let settings = r#"forbidden_head("unlock"). forbidden_read("ex:pin"). forbidden_read("secret").
+        forbidden_read("&cat")."#;
+    let settings = file(&directory, "settings.lp", settings);
+    let check = |rules| run(liitu(&["check", "-", "--policy", &settings]), rules);
+    for (rules, reason) in [
+        ("r: unlock(door) +- .", "forbidden_head"),
+        ("a +- secret(1).", "forbidden_read"),
+        ("#csort t(0..9). #mixed unlock(t).", "forbidden_head"),
+        ("#csort t(0..9). #mixed at(secret,t).", "forbidden_read"),
+        ("&diff{ x - 0 } >= N :- secret(N).", "forbidden_read"),
+        ("a(N) :- &count[secret](N).", "forbidden_read"),
+        ("a(X) :- &diff[secret,b](X).", "forbidden_read"),
+        (r#"a(X) :- &cat["a","b"](X)."#, "forbidden_read"),
+        (r#"a(O) :- &rdf["ex:g"](_,"ex:pin",O)."#, "forbidden_read"),
+    ] {
+        assert_mentions(check(rules).failure(), &["<stdin>:1", reason]);
+    }
+    let fine = r#"r(X): a(X) +- b(X). b(1). &diff{ x(X) - 0 } >= X :- b(X).
+        c(O) :- &rdf["ex:g"](_,"ex:name",O). #csort t(0..9). #mixed at(b,t). :- at(X,T), T < X."#;
+    check(fine).success();
+
+    let policy = ["solve", "-", "--policy", "std:safety"];
+    for statement in ["r(X): a +- q(1).", "&diff{ x - 0 } <= X :- q(1)."] {
+        let output = run(liitu(&policy), format!("q(1). fine :- q(1).\n{statement}"));
+        assert_mentions(&output.stderr, &["<stdin>:2", r#"unsafe("X")"#]);
+        assert_mentions(output.success(), &["fine"]);
+    }
+
+    let data = "<urn:g> { <urn:d> <http://example.org/pin> 1234; <urn:n> 77 }";
+    let data = file(&directory, "door.trig", data);
+    let mut command = liitu(&policy);
+    command.args(["--policy", &settings, "--data", &data]);
+    let answer = run(command, "a(O) :- &rdf[_](_,_,O). #show a/1.").success();
+    assert!(!answer.contains("1234"), "{answer}");
+}

@@ -5,9 +5,13 @@ mod allocation;
 mod auth;
 mod contention;
 mod devices;
+mod external;
 mod fan_out;
 mod levelling;
 mod reaction;
+mod repair;
+mod replication;
+mod scheduling;
 mod solving;
 mod subscriptions;
 mod transactions;
@@ -27,12 +31,17 @@ pub enum Row {
     Building,
     Colouring,
     Hamilton,
+    External,
+    JobShop,
+    Domain,
     Whitelist,
     Reaction,
     Allocation,
     Contention,
+    Repair,
     Transactions,
     Auth,
+    Replication,
     Upload,
     Subscriptions,
     FanOut,
@@ -53,12 +62,17 @@ impl Row {
             Self::Building => solving::stratified(bench, "building_plain", 100_000, ""),
             Self::Colouring => solving::colouring(bench),
             Self::Hamilton => solving::hamilton(bench),
+            Self::External => external::run(bench),
+            Self::JobShop => scheduling::job_shop(bench),
+            Self::Domain => scheduling::domain(bench),
             Self::Whitelist => whitelist::run(bench),
             Self::Reaction => reaction::run(bench).await,
             Self::Allocation => allocation::run(bench).await,
             Self::Contention => contention::run(bench).await,
+            Self::Repair => repair::run(bench).await,
             Self::Transactions => transactions::run(bench).await,
             Self::Auth => auth::run(bench).await,
+            Self::Replication => replication::run(bench).await,
             Self::Upload => upload::run(bench).await,
             Self::Subscriptions => subscriptions::run(bench).await,
             Self::FanOut => fan_out::run(bench).await,

@@ -45,7 +45,7 @@ enum Command {
     Reify(files::Reify),
     /// Print a reified program as rules
     Dereify(files::Dereify),
-    /// Check the syntax and safety of rule files
+    /// Check the syntax, safety and termination of rule files
     Check(files::Check),
     /// Check whether two programs can talk to each other
     Interop(files::Interop),

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use liitu_asp::{Budget, Engine, Error, Program};
+use liitu_asp::{Budget, Engine, Error, Program, Termination};
 use oxrdf::NamedNode;
 use serde_json::json;
 
@@ -133,7 +133,7 @@ pub struct Check {
     rules: Rules,
     #[command(flatten)]
     policies: Policies,
-    /// Text on standard error, or {"ok", "diagnostics"} on standard output
+    /// Text on standard error, or {"ok", "diagnostics", "termination"} on standard output
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
 }
@@ -141,19 +141,26 @@ pub struct Check {
 impl Check {
     pub fn run(self) -> Result<()> {
         if self.format == Format::Text {
-            return self.check(&mut Sources::default());
+            if let Some(criterion) = self.check(&mut Sources::default())? {
+                output::note(format_args!("grounding ends: {criterion}"));
+            }
+            return Ok(());
         }
         let mut sources = Sources::gathering();
         let verdict = self.check(&mut sources);
         if verdict.as_ref().is_err_and(|error| !error.is::<Reported>()) {
-            return verdict;
+            return verdict.map(drop);
         }
-        let report = json!({"ok": verdict.is_ok(), "diagnostics": sources.into_gathered()});
+        let mut report = json!({"ok": verdict.is_ok(), "diagnostics": sources.into_gathered()});
+        if let Ok(Some(criterion)) = &verdict {
+            report["termination"] = criterion.to_string().into();
+        }
         let printed = output::print_line(format_args!("{report:#}"));
         verdict.and(printed.map_err(Into::into))
     }
 
-    fn check(mut self, sources: &mut Sources) -> Result<()> {
+    /// Gives the criterion by which grounding ends, if the program needs one.
+    fn check(mut self, sources: &mut Sources) -> Result<Option<Termination>> {
         let program = self.rules.parse(sources)?;
         let builder = || {
             let mut builder = Engine::builder();
@@ -161,7 +168,10 @@ impl Check {
             builder
         };
         // The engine goes first, since it can point at an unsafe variable's column.
-        sources.show(sources.accept(builder().build())?.warnings());
+        let engine = sources.accept(builder().build())?;
+        sources.show(engine.warnings());
+        let termination = sources.accept(engine.check_termination().map_err(Into::into));
+        drop(engine);
 
         let has_settings = !self.policies.policy.is_empty();
         if !self.policies.policy.iter().any(|policy| policy == SAFETY) {
@@ -179,7 +189,7 @@ impl Check {
         let rejections = engine.rejections();
         show_rejections(&rejections, "error", sources);
         if rejections.is_empty() {
-            Ok(())
+            Ok(Some(termination?).filter(|&it| it != Termination::NoNewValues))
         } else {
             Err(Reported.into())
         }

@@ -89,7 +89,9 @@ fn a_guest_that_breaks_a_limit_is_listed_and_the_kp_goes_on() {
             "the host fails on what it says: the program has no answer set",
         ),
         ("likes(5).", "not a valid triple"),
-        ("n(0). n(f(X)) :- n(X).", "depth budget"),
+        ("n(0). n(f(X)) :- n(X).", "grounding may never end"),
+        ("s(a). s(Y) :- s(X), &cat[X,a](Y).", "s[1] -> s[1]"),
+        ("n(0,0). n(f(X),N+1) :- n(X,N), N < 9999.", "depth budget"),
         ("n(1..1000000000).", "memory budget"),
         ("n(1..100001).", "100000 atoms"),
     ] {
@@ -104,6 +106,19 @@ fn a_guest_that_breaks_a_limit_is_listed_and_the_kp_goes_on() {
         [r#"tea "alice""#, r#"tea "mallory""#]
     );
     assert_eq!(server.kp("host")["rejected"], json!([]));
+}
+
+#[test]
+fn a_guest_may_recurse_through_new_values_within_limits() {
+    let server = hosting(HOST);
+    server.set("ex:cups", "ex:most", 2);
+    let rules = r#"cup(1). cup(N+1) :- cup(N), "ex:most"(_,Most), N < Most.
+        likes(Cup) :- cup(N), &mint["ex:cup",N](Cup)."#;
+    server.share("alice", "a", rules);
+    assert_eq!(
+        server.settled("ex:likedBy"),
+        [r#"cup1 "alice""#, r#"cup2 "alice""#]
+    );
 }
 
 #[test]

@@ -75,6 +75,8 @@ impl Guest {
                 "a guest cannot define the host's atoms, and it derives {name}/{arity}"
             ));
         }
+        let termination = reasoner.engine.check_termination();
+        termination.map_err(|doubt| doubt.to_string())?;
         Ok(Self {
             name: name.to_owned(),
             owner: owner.clone(),

@@ -109,15 +109,19 @@ impl SledReader {
         &self,
         visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
     ) -> io::Result<Checkpoint> {
-        let Some(pointer) = self.value(CHECKPOINT_KEY)? else {
-            return Ok(Checkpoint::default());
-        };
-        let (position, trimmed, count): (u64, u64, u32) = unseal(&pointer)?;
+        let (checkpoint, count) = self.latest_checkpoint()?;
         for chunk in 0..count {
-            let bytes = self.get(CHUNK, position, chunk)?;
+            let bytes = self.get(CHUNK, checkpoint.position, chunk)?;
             visit(&bytes.ok_or_else(|| damaged("a part of the checkpoint is missing"))?)?;
         }
-        Ok(Checkpoint { position, trimmed })
+        Ok(checkpoint)
+    }
+
+    /// With the number of its chunks.
+    fn latest_checkpoint(&self) -> io::Result<(Checkpoint, u32)> {
+        let pointer = self.value(CHECKPOINT_KEY)?.map(|bytes| unseal(&bytes));
+        let (position, trimmed, count) = pointer.transpose()?.unwrap_or_default();
+        Ok((Checkpoint { position, trimmed }, count))
     }
 }
 
@@ -138,6 +142,10 @@ impl SledLog {
         // A killed process may have left a last record that is readable but not yet durable.
         log.sync()?;
         log.head.advance(log.reader.last)?;
+        // Otherwise a server that keeps crashing during checkpoints would fill the disk.
+        let (checkpoint, _) = log.reader.latest_checkpoint()?;
+        log.remove(CHUNK, checkpoint.position + 1..u64::MAX)?;
+        log.trim(checkpoint)?;
         Ok(log)
     }
 
@@ -159,6 +167,12 @@ impl SledLog {
                 .insert(key(kind, position, chunk, index as u32), value)?;
         }
         Ok(())
+    }
+
+    /// Drops what a durable checkpoint has made needless.
+    fn trim(&self, checkpoint: Checkpoint) -> io::Result<()> {
+        self.remove(CHUNK, 0..checkpoint.position)?;
+        self.remove(RECORD, 0..checkpoint.trimmed + 1)
     }
 
     fn remove(&self, kind: u8, positions: std::ops::Range<u64>) -> io::Result<()> {
@@ -239,8 +253,7 @@ impl Log for SledLog {
         let pointer = seal(&(checkpoint.position, checkpoint.trimmed, count));
         self.database().insert(CHECKPOINT_KEY, pointer)?;
         self.sync()?;
-        self.remove(CHUNK, 0..checkpoint.position)?;
-        self.remove(RECORD, 0..checkpoint.trimmed + 1)
+        self.trim(checkpoint)
     }
 
     fn load_checkpoint(

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use crate::Config;
 use crate::access::hexadecimal;
 use crate::backup::read_backup;
-use crate::storage::{encode, replay};
+use crate::storage::{encode, has_twins, replay};
 use crate::store::{PatternIndex, Reader, State, plan_ending};
 
 const SEPARATOR: &[u8] = b"\n--\n";
@@ -20,7 +20,7 @@ pub fn read_stored(bytes: &[u8]) {
     let records: Vec<Vec<u8>> = parts(bytes).map(with_checksum).collect();
 
     let mut state = State::new(&config);
-    if records.iter().all(|it| replay(&mut state, it).is_ok()) {
+    if records.iter().all(|it| replay(&mut state, it).is_ok()) && !has_twins(&state) {
         exercise(state, &config);
     }
     for backup in [bytes, &backup_of(&records)] {

@@ -15,7 +15,7 @@ use sha2::{Digest, Sha256};
 
 use crate::Config;
 use crate::access::hexadecimal;
-use crate::storage::{decode, encode};
+use crate::storage::{decode, encode, has_twins, may_follow};
 use crate::store::{Entry, State};
 
 const HEADING: &str = "liitu backup, format ";
@@ -68,7 +68,8 @@ pub fn read(
         frame = input.frame()?;
         while let Frame::Record(entries) = frame {
             for entry in &entries {
-                if !fits(entry, has_begun) || state.apply(entry).is_none() {
+                let is_in_place = fits(entry, has_begun) && may_follow(&state, entry);
+                if !is_in_place || state.apply(entry).is_none() {
                     return Err(input.damaged("a record does not fit those before it"));
                 }
                 has_begun = true;
@@ -77,6 +78,9 @@ pub fn read(
         }
         if !has_begun {
             return Err(input.damaged(format!("the space {name} has no record")));
+        }
+        if has_twins(&state) {
+            return Err(input.damaged(format!("the space {name} has an assertion twice")));
         }
         visit(name, state);
     }
@@ -90,7 +94,6 @@ pub fn read(
 fn fits(entry: &Entry, has_begun: bool) -> bool {
     match entry {
         Entry::Begin { seq, .. } => !has_begun && seq.0 <= HIGHEST_SEQ,
-        Entry::Restore(delta) => has_begun && delta.removed.is_empty(),
         Entry::Commit(_) => false,
         _ => has_begun,
     }

@@ -1,5 +1,6 @@
 //! Durable storage: the log trait, its implementation on sled, and the formats.
 
+mod coherence;
 mod directory;
 mod format;
 mod head;
@@ -10,6 +11,7 @@ mod trial;
 
 use std::io;
 
+pub use coherence::{has_twins, may_follow};
 pub use directory::Directory;
 pub use format::{decode, encode, seal, unseal};
 pub use recovery::{recover, replay};

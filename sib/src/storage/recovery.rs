@@ -3,7 +3,7 @@
 use std::io;
 
 use super::format::decode;
-use super::{Checkpoint, Log, damaged};
+use super::{Checkpoint, Log, damaged, has_twins, may_follow};
 use crate::Config;
 use crate::store::{Entry, State};
 
@@ -35,6 +35,9 @@ pub fn recover(log: &dyn Log, config: &Config) -> io::Result<Recovered> {
         state.position += 1;
         replayed_bytes += record.len() + log.record_overhead();
     }
+    if has_twins(&state) {
+        return Err(damaged("an assertion is stored twice"));
+    }
     Ok(Recovered {
         state,
         checkpoint,
@@ -45,7 +48,8 @@ pub fn recover(log: &dyn Log, config: &Config) -> io::Result<Recovered> {
 /// Applies a record or a checkpoint's chunk, and gives its entries.
 pub fn replay(state: &mut State, record: &[u8]) -> io::Result<Vec<Entry>> {
     let entries = decode(record)?;
-    let applied = entries.iter().try_for_each(|entry| state.apply(entry));
+    let apply = |entry| may_follow(state, entry).then(|| state.apply(entry))?;
+    let applied = entries.iter().try_for_each(apply);
     let misfit = || damaged(format!("what follows commit {} does not fit it", state.seq));
     applied.map(|()| entries).ok_or_else(misfit)
 }

@@ -171,10 +171,12 @@ impl Dataset {
         let quad = |change: &Change| change.quad.map(|place| ids[place as usize]);
 
         let find = |change: &Change| {
-            let wanted = &delta.origins[change.origin as usize].stamp;
+            let wanted = &delta.origins[change.origin as usize];
             self.scan(quad(change), None).find(|row| {
-                let stamp = &self.origin(row).stamp;
-                stamp.seq == wanted.seq && stamp.maintained == wanted.maintained
+                let origin = self.origin(row);
+                origin.stamp.seq == wanted.stamp.seq
+                    && origin.stamp.maintained == wanted.stamp.maintained
+                    && origin.is_leased() == wanted.is_leased()
             })
         };
         let removed: Vec<Row> = delta.removed.iter().map(find).collect::<Option<_>>()?;

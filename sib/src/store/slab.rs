@@ -47,7 +47,8 @@ impl<T: Clone> Slab<T> {
     /// Drops `uses` references, and returns the value if they were the last.
     pub fn release(&mut self, id: u32, uses: u32) -> Option<T> {
         let count = &mut self.counts[id as usize];
-        *count -= uses;
+        // Only a damaged record releases too much, and it is then refused.
+        *count = count.saturating_sub(uses);
         if *count > 0 {
             return None;
         }

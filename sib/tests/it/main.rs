@@ -4,6 +4,7 @@ mod changes;
 mod client;
 mod damage;
 mod embedding;
+mod forged_logs;
 mod graph_store;
 mod harness;
 mod knowledge_processors;

@@ -4,7 +4,7 @@ use std::fs::{self, OpenOptions};
 use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use liitu_kp_runtime::{SealingKey, Secret};
 use liitu_protocol::{Publisher, SigningKey};
 use serde::{Deserialize, Serialize};
@@ -56,10 +56,14 @@ impl KeyFile {
     }
 
     fn parse(bytes: &[u8]) -> Result<Self> {
+        let (text, _) = liitu_asp::decode("", bytes)
+            .ok()
+            .context("it is not text")?;
         // The parser's own message could quote a secret.
-        let decoded = liitu_asp::decode("", bytes).ok();
-        let stored: Option<Stored> = decoded.and_then(|it| serde_json::from_str(&it.0).ok());
-        let stored = stored.context("it is not as `liitu key make` writes it")?;
+        let stored: Stored = serde_json::from_str(&text).map_err(|cause| {
+            let (line, column) = (cause.line(), cause.column());
+            anyhow!("it is not as `liitu key make` writes it, at line {line}, column {column}")
+        })?;
         ensure!(
             stored.liitu_key_format <= FORMAT,
             "its format is newer than this release's; upgrade Liitu"

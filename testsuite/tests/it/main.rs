@@ -5,11 +5,13 @@ mod every_way;
 mod explanations;
 mod external_atoms;
 mod incremental;
+mod library;
 mod naive;
 mod policies;
 mod restoring;
 mod round_trips;
 mod semantics;
+mod termination;
 mod times;
 
 use std::ops::ControlFlow;

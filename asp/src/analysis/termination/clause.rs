@@ -6,7 +6,8 @@ use foldhash::HashMap;
 
 use super::shapes::{ShapeId, Shapes, skeleton};
 use crate::analysis::{
-    Aggregate, AggregateKind, Atom, Call, Element, Literal, PredicateId, Rule, Test, Vocabulary,
+    Aggregate, AggregateKind, Atom, Call, Dependencies, Element, Literal, PredicateId, Rule, Test,
+    Vocabulary,
 };
 use crate::external::{Declaration, Domain, Parameter, Yield};
 use crate::syntax::ast::{AggregateFunction, BinaryOperator, Comparator, Sign, UnaryOperator};
@@ -49,7 +50,7 @@ pub(super) struct Answer {
     pub yields: Yield,
 }
 
-/// A positive atom of the body, or of an aggregate that assigns.
+/// A positive atom of the body, or of an aggregate whose value matters.
 #[derive(Debug)]
 pub(super) struct Read {
     pub predicate: PredicateId,
@@ -78,6 +79,7 @@ impl Clause {
         rule: &Rule,
         head: &Atom,
         shapes: &Shapes,
+        dependencies: &Dependencies,
         vocabulary: &Vocabulary,
         terms: &Terms,
     ) -> Self {
@@ -107,6 +109,13 @@ impl Clause {
                     let declaration = vocabulary.questions[question].declaration();
                     builder.call_on_predicates(rule, aggregate, value, declaration);
                 }
+                // As a test, a recursive aggregate is better left out than added to the recursion.
+                (None, AggregateKind::Function(function))
+                    if aggregate.sign == Sign::Positive
+                        && !dependencies.is_recursive_aggregate(&rule.head, aggregate) =>
+                {
+                    builder.guards(aggregate, function);
+                }
                 _ => {}
             }
         }
@@ -120,9 +129,11 @@ impl Clause {
         let places = reads.map(|read| read.arguments.len() * read.sources.len().max(1));
         let operands = self.links.iter().map(|link| match link {
             Link::Answer(_, answer) => 1 + answer.inputs.len(),
+            Link::Function(_, arguments) => 1 + arguments.len(),
+            Link::Aggregate(_, _, tuples) => 1 + tuples.iter().flatten().count(),
             _ => 1,
         });
-        1 + self.nodes + places.chain(operands).sum::<usize>()
+        1 + self.head.len() + self.nodes + places.chain(operands).sum::<usize>()
     }
 
     /// The reads that may be part of a recursion.
@@ -147,12 +158,16 @@ impl Builder<'_> {
         (expressions.into_iter().map(|it| self.node(it))).collect()
     }
 
+    fn fresh(&mut self) -> Node {
+        self.clause.nodes += 1;
+        self.clause.nodes - 1
+    }
+
     fn node(&mut self, expression: &Expression) -> Node {
         if let Some(&known) = self.scope.get(expression) {
             return known;
         }
-        let node = self.clause.nodes;
-        self.clause.nodes += 1;
+        let node = self.fresh();
         self.scope.insert(expression.clone(), node);
         let link = match expression {
             Expression::Variable(_) => return node,
@@ -326,6 +341,35 @@ impl Builder<'_> {
         }
         self.scope = outer;
         tuples
+    }
+
+    /// A guard may hold if it does for the least or the greatest value that the aggregate may have.
+    fn guards(&mut self, aggregate: &Aggregate, function: AggregateFunction) {
+        use Comparator::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual};
+        for (comparator, bound) in &aggregate.guards {
+            if bound.as_constant().is_some() {
+                continue;
+            }
+            let tuples = self.elements(aggregate, |element| element.tuple.clone());
+            let (bound, least, greatest) = (self.node(bound), self.fresh(), self.fresh());
+            for (value, [lesser, greater], holds) in [
+                (least, [least, bound], [Less, LessOrEqual, Equal]),
+                (
+                    greatest,
+                    [bound, greatest],
+                    [Greater, GreaterOrEqual, Equal],
+                ),
+            ] {
+                if holds.contains(comparator) {
+                    self.link(Link::Aggregate(value, function, tuples.clone()));
+                    self.link(Link::Below {
+                        lesser,
+                        greater,
+                        is_strict: false,
+                    });
+                }
+            }
+        }
     }
 
     fn call_on_predicates(

@@ -7,12 +7,12 @@ use foldhash::{HashMap, HashSet};
 
 use super::clause::Clause;
 use super::shapes::{ShapeId, Shapes};
-use crate::analysis::{Rule, Vocabulary, components_in_order};
+use crate::analysis::{Dependencies, Rule, Vocabulary, components_in_order};
 use crate::term::Terms;
 
 /// A guest is checked on its host's thread, so the check must not cost much more than reading it.
-const WORK_FOR_ANY_PROGRAM: usize = 20_000_000;
-const WORK_PER_SIZE: usize = 400;
+const WORK_FOR_ANY_PROGRAM: usize = 10_000_000;
+const WORK_PER_SIZE: usize = 50;
 
 pub(super) type ClauseId = usize;
 /// Shapes that all depend on each other.
@@ -34,12 +34,13 @@ pub(super) struct Graph {
 impl Graph {
     pub fn new(rules: &[Rule], vocabulary: &Vocabulary, terms: &Terms) -> Self {
         let shapes = Shapes::new(rules);
+        let dependencies = Dependencies::new(vocabulary, rules, terms);
         let mut clauses = Vec::new();
         let mut writers = vec![Vec::new(); shapes.all.len()];
         let mut readers = writers.clone();
         for rule in rules {
             for head in rule.head.atoms() {
-                let clause = Clause::new(rule, head, &shapes, vocabulary, terms);
+                let clause = Clause::new(rule, head, &shapes, &dependencies, vocabulary, terms);
                 writers[clause.shape].push(clauses.len());
                 for &source in clause.reads.iter().flat_map(|read| &read.sources) {
                     readers[source].push(clauses.len());

@@ -98,15 +98,19 @@ impl Span {
             };
         };
         let near = number.to_f64().round();
-        if near.is_infinite() {
-            return if near < 0.0 { Self::BELOW } else { Self::ABOVE };
-        }
+        let beyond = match near {
+            // A counter would overflow before it got there, so it is no more a limit than `#sup`.
+            _ if near.abs() <= i64::MAX as f64 => Self::NONE,
+            ..0.0 => Self::BELOW,
+            _ => Self::ABOVE,
+        };
         let side = number.compare(Number::Integer(near as i64));
         Self::numbers(
             near - f64::from(side.is_lt()),
             near + f64::from(side.is_gt()),
             !matches!(number, Number::Integer(_)),
         )
+        .union(beyond)
     }
 
     pub fn yielded(yields: Yield) -> Self {

@@ -109,7 +109,13 @@ impl Narrowing {
         self.has_changed |= std::mem::replace(&mut self.spans[node], narrowed) != narrowed;
     }
 
-    fn read(&mut self, read: &Read, data: Option<Span>, stated: Option<&[Span]>, places: &[Vec<Span>]) {
+    fn read(
+        &mut self,
+        read: &Read,
+        data: Option<Span>,
+        stated: Option<&[Span]>,
+        places: &[Vec<Span>],
+    ) {
         for (hole, &(node, position)) in read.holes.iter().enumerate() {
             let derived = (read.sources.iter())
                 .map(|&source| position.map_or(Span::ANY, |position| places[source][position]));

@@ -24,6 +24,7 @@ mod inheritance;
 mod inquiry;
 mod kp;
 mod ledger;
+mod link;
 mod mandate;
 mod programs;
 pub mod proof;

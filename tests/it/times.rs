@@ -240,9 +240,8 @@ fn a_search_for_times_or_exceptions_stops_on_its_budget() {
         :- first(A,B), at(A,S), at(B,T), T - S < 1, not crowded.";
     for rules in [crowded.to_owned(), format!("{crowded} crowded +- .")] {
         let output = run(liitu(&["solve", "-", "--timeout", "0.3"]), &rules);
-        assert!(!output.stdout.contains("UNSATISFIABLE"), "{output:?}");
-        let words = output.stdout + &output.stderr;
-        assert_mentions(words, &["time"]);
+        assert_mentions(&output.stdout, &["UNKNOWN"]);
+        assert_mentions(output.failure(), &["the time budget of 300ms ran out"]);
     }
     let server = Server::in_memory();
     server.ok("PUT", "/programs/crowded", crowded);
@@ -253,7 +252,7 @@ fn a_search_for_times_or_exceptions_stops_on_its_budget() {
     );
     let kp = &server.rest()[0];
     assert_eq!(kp["state"], "failed");
-    assert_mentions(&kp["error"], &["time"]);
+    assert_mentions(&kp["error"], &["the time budget of 300ms ran out"]);
 }
 
 #[test]

@@ -15,7 +15,6 @@ use liitu_protocol::{Assertion, Blackboard, Pattern, Publisher, Result, Timestam
 use self::catalog::{Catalog, Offer, Selection};
 use self::guest::Guest;
 pub use self::name::GuestName;
-pub(crate) use self::sources::Connect;
 use self::sources::Follower;
 pub use self::sources::GuestSources;
 use crate::charter::Charter;

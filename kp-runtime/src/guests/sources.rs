@@ -1,23 +1,18 @@
-//! What the operator lets KPs reach, and the threads that follow the guests of other spaces.
+//! What the operator lets KPs reach, and the guests that other spaces offer.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use liitu_asp::ExternalSources;
-use liitu_protocol::{Blackboard, Error, ErrorKind, Interrupter, Publisher, Result};
-use parking_lot::{Condvar, Mutex};
+use liitu_protocol::{Blackboard, Error, ErrorKind, Publisher, Result};
 
 use super::GuestName;
 use super::catalog::{Offer, Offers, Selection};
 use crate::Spec;
+use crate::link::{Connect, Link, Reporter, View};
 use crate::programs::check_name;
 use crate::status::Monitor;
-
-const RETRY: Duration = Duration::from_secs(1);
-
-pub(crate) type Connect = dyn Fn(&Publisher) -> Result<Box<dyn Blackboard>> + Send + Sync;
 
 /// What the operator lets KPs reach beyond their own space: other spaces to take guests from,
 /// other spaces for `&rdf` to read, and external sources. None of them implies another.
@@ -98,23 +93,13 @@ fn register(
     }
 }
 
-/// Keeps a copy of what one source offers. A source that is slow or gone never holds up a step,
-/// nor the KP's stopping, so nothing waits for the thread.
-pub(super) struct Follower(Arc<Shared>);
+/// Keeps a copy of what one source offers.
+pub(super) struct Follower(Link<Offered>);
 
-struct Shared {
-    selection: Selection,
-    monitor: Arc<Monitor>,
-    state: Mutex<State>,
-    changed: Condvar,
-}
-
-#[derive(Default)]
-struct State {
+struct Offered {
+    selection: Arc<Selection>,
     offers: Option<Offers>,
     has_news: bool,
-    stopped: bool,
-    interrupter: Option<Interrupter>,
 }
 
 impl Follower {
@@ -125,98 +110,79 @@ impl Follower {
         kp: Publisher,
         monitor: Arc<Monitor>,
     ) -> Self {
-        let shared = Arc::new(Shared {
-            selection,
+        let selection = Arc::new(selection);
+        let offered = Offered {
+            selection: selection.clone(),
+            offers: None,
+            has_news: false,
+        };
+        let (name, connect) = (format!("guests of {source}"), sources.get(source).cloned());
+        Self(Link::start(
+            name,
+            connect,
+            kp,
             monitor,
-            state: Mutex::default(),
-            changed: Condvar::new(),
-        });
-        let started = sources.get(source).cloned().and_then(|connect| {
-            let shared = shared.clone();
-            let thread = thread::Builder::new().name(format!("guests of {source}"));
-            let thread = thread.spawn(move || shared.run(&*connect, &kp));
-            thread.map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))
-        });
-        if let Err(error) = started {
-            shared.report(shared.unavailable(&error));
-        }
-        Self(shared)
+            offered,
+            move |space, reporter| follow(space, &selection, reporter),
+        ))
     }
 
     pub fn has_news(&self) -> bool {
-        self.0.state.lock().has_news
+        self.0.read(|offered| offered.has_news)
     }
 
     /// The latest offers. Until `patience` ends, it waits for the first.
     pub fn offers(&self, patience: Instant) -> Offers {
-        let mut state = self.0.state.lock();
-        let is_silent = |state: &mut State| state.offers.is_none();
-        self.0
-            .changed
-            .wait_while_until(&mut state, is_silent, patience);
-        state.has_news = false;
-        let offers = state.offers.clone();
-        offers.unwrap_or_else(|| self.0.unavailable(&"it has not answered yet"))
+        self.0.await_answer(patience);
+        self.0.read(|offered| {
+            offered.has_news = false;
+            let offers = offered.offers.clone();
+            offers.unwrap_or_else(|| offered.unavailable(&"it has not answered yet"))
+        })
     }
 }
 
-impl Drop for Follower {
-    fn drop(&mut self) {
-        let mut state = self.0.state.lock();
-        state.stopped = true;
-        state.interrupter.iter().for_each(Interrupter::interrupt);
-        self.0.changed.notify_all();
+fn follow(
+    space: &dyn Blackboard,
+    selection: &Selection,
+    reporter: &Reporter<Offered>,
+) -> Result<()> {
+    while !reporter.is_stopped() {
+        let (catalog, assertions, mut watch) = selection.fetch(space)?;
+        let mut is_current = selection.confirms(&catalog, &assertions);
+        reporter.report(|offered| offered.set(catalog.offers));
+        reporter.attach(&watch);
+        while is_current && !reporter.is_stopped() {
+            let commits = watch.wait(None)?.commits;
+            let mut changed = commits
+                .iter()
+                .flat_map(|it| it.added.iter().chain(&it.removed));
+            is_current = !changed.any(|it| selection.guest_of(&it.quad).is_some());
+        }
     }
+    Ok(())
 }
 
-impl Shared {
-    fn run(&self, connect: &Connect, kp: &Publisher) {
-        while let Err(error) = connect(kp).and_then(|space| self.follow(&*space)) {
-            if !matches!(error.kind(), ErrorKind::TooSlow | ErrorKind::Gone) {
-                self.report(self.unavailable(&error));
-            }
-            let mut state = self.state.lock();
-            self.changed
-                .wait_while_for(&mut state, |it| !it.stopped, RETRY);
-            if state.stopped {
-                return;
-            }
-        }
-    }
-
-    /// Returns `Ok` when the follower is stopped.
-    fn follow(&self, space: &dyn Blackboard) -> Result<()> {
-        loop {
-            let (catalog, assertions, mut watch) = self.selection.fetch(space)?;
-            let mut is_current = self.selection.confirms(&catalog, &assertions);
-            self.report(catalog.offers);
-            self.state.lock().interrupter = Some(watch.interrupter());
-            while is_current && !self.state.lock().stopped {
-                let commits = watch.wait(None)?.commits;
-                let mut changed = commits
-                    .iter()
-                    .flat_map(|it| it.added.iter().chain(&it.removed));
-                is_current = !changed.any(|it| self.selection.guest_of(&it.quad).is_some());
-            }
-            if self.state.lock().stopped {
-                return Ok(());
-            }
-        }
-    }
-
+impl Offered {
     fn unavailable(&self, cause: &dyn std::fmt::Display) -> Offers {
         let offer = Offer::missing(format!("its source cannot be read: {cause}"));
         let names = self.selection.names.iter();
         names.map(|it| (it.to_string(), offer.clone())).collect()
     }
 
-    fn report(&self, offers: Offers) {
-        let mut state = self.state.lock();
-        if state.offers.as_ref() != Some(&offers) {
-            (state.offers, state.has_news) = (Some(offers), true);
-            drop(state);
-            self.changed.notify_all();
-            self.monitor.wake();
+    fn set(&mut self, offers: Offers) {
+        if self.offers.as_ref() != Some(&offers) {
+            (self.offers, self.has_news) = (Some(offers), true);
         }
+    }
+}
+
+impl View for Offered {
+    fn fail(&mut self, error: &Error) {
+        self.set(self.unavailable(error));
+    }
+
+    fn is_answered(&self) -> bool {
+        self.offers.is_some()
     }
 }

@@ -10,6 +10,7 @@ use liitu_protocol::Publisher;
 use super::replica::{Health, Replica};
 use super::{RdfReads, fact, graph_name};
 use crate::GuestSources;
+use crate::link::Link;
 use crate::reasoner::{Reasoner, Sources};
 use crate::status::Monitor;
 
@@ -27,7 +28,7 @@ struct Followed {
     name: Symbol,
     /// Whether a rule writes the name out, and does not just have a variable that might take it.
     is_needed: bool,
-    replica: Replica,
+    replica: Link<Replica>,
     /// As of the changes that the engine has.
     health: Health,
 }
@@ -76,15 +77,21 @@ impl RdfSources {
     /// Whether it is time for [`Self::deliver`].
     pub fn have_news(&self) -> bool {
         let mut followed = self.followed.iter();
-        followed.any(|source| source.replica.has_news(&source.health))
+        followed.any(
+            |Followed {
+                 replica, health, ..
+             }| { replica.read(|it| !it.pending.is_empty() || it.health != *health) },
+        )
     }
 
     /// Gives the engine what has changed. Returns whether anything has.
     pub fn deliver(&mut self, reasoner: &mut Reasoner) -> bool {
         let mut any = false;
         for source in &mut self.followed {
-            let (changes, health) = source.replica.take();
-            source.health = health;
+            let changes = source.replica.read(|replica| {
+                source.health.clone_from(&replica.health);
+                std::mem::take(&mut replica.pending)
+            });
             any |= !changes.is_empty();
             let mut stamps = Sources::new();
             for (assertion, &present) in &changes {

@@ -88,7 +88,12 @@ fn clingo_dl(bench: &Bench, program: &Path) -> Result<Solved> {
     let mut command = vec!["env".as_ref(), &*packages, python.get_program()];
     command.extend(["-m", "clingodl", "--outf=2", "--warn=none"].map(OsStr::new));
     command.push(program.as_os_str());
-    Solved::read(bench.measure(&command)?)
+    let mut run = bench.measure(&command)?;
+    // Like a SAT solver, it tells its result by its exit status.
+    if [10, 20, 30].contains(&run.status) {
+        run.status = 0;
+    }
+    Solved::read(run)
 }
 
 /// Checks that steps keep their order and the horizon, and that no machine runs two at once.

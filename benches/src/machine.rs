@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 
 use crate::bench::{Bench, output, project};
 use crate::report::{Figure, median};
-use crate::systems::{clingo, mosquitto, oxigraph};
+use crate::systems::{clingo, mosquitto, nats, oxigraph};
 
 /// The value of a `name: value` line in a file under /proc.
 fn field(file: &str, name: &str) -> Result<String> {
@@ -58,6 +58,7 @@ pub fn describe(bench: &Bench) -> Result<String> {
         clingo::version()?,
         oxigraph::version()?,
         mosquitto::version()?,
+        nats::version()?,
     ];
     Ok(format!(
         "- Machine: {cores} cores of {processor}, {memory:.0} GB, Linux {}. Load average at the start: {}.\n\

@@ -63,13 +63,18 @@ async fn serve_until(
 ) -> Result<()> {
     let directory = settings.sib.directory.as_ref();
     let data = directory.map_or("memory".into(), |path| path.display().to_string());
-    let mut server = Server::open(
+    let (is_node, mut stop) = (settings.sib.cluster.is_some(), Box::pin(stop));
+    let opening = Server::open(
         settings.sib,
         &settings.bind,
         &settings.access,
         &settings.guest_sources,
-    )
-    .await?;
+    );
+    let mut server = tokio::select! {
+        server = opening => server?,
+        // A node may wait long for NATS, on a thread that cannot be stopped. It has nothing to lose.
+        () = &mut stop, if is_node => std::process::exit(0),
+    };
     server.rule_bounds = settings.rule_bounds;
     let version = env!("CARGO_PKG_VERSION");
     tracing::info!(version, url = server.url, data, "serving");

@@ -13,7 +13,7 @@ use crate::systems::graph_store::download;
 use crate::systems::liitu::Server;
 use crate::systems::oxigraph;
 
-const CLIENTS: usize = 64;
+pub const CLIENTS: usize = 64;
 pub const ROUNDS: usize = 5;
 const WRITES_PER_ROUND: usize = 300;
 pub const PREDICATE: &str = "http://example.org/reading";
@@ -51,14 +51,28 @@ pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
     )])
 }
 
-/// Each client waits for a reply before it sends again.
+/// Transactions a second, and the seconds that each took.
+pub struct Round {
+    pub rate: f64,
+    pub latencies: Vec<f64>,
+}
+
 pub async fn rate(
     address: &str,
     round: usize,
     request: impl Fn(&str, usize) -> String,
 ) -> Result<f64> {
+    Ok(load(&[address], round, request).await?.rate)
+}
+
+/// The clients are spread over the addresses. Each waits for a reply before it sends again.
+pub async fn load(
+    addresses: &[&str],
+    round: usize,
+    request: impl Fn(&str, usize) -> String,
+) -> Result<Round> {
     let mut clients = Vec::new();
-    for client in 0..CLIENTS {
+    for (client, address) in (0..CLIENTS).zip(addresses.iter().cycle()) {
         let sensor = format!("http://example.org/sensor{client}");
         let value = |write| (round * WRITES_PER_ROUND + write) * CLIENTS + client;
         let requests = (0..WRITES_PER_ROUND).map(|write| request(&sensor, value(write)));
@@ -67,12 +81,17 @@ pub async fn rate(
     let (started, mut tasks) = (Instant::now(), JoinSet::new());
     for (mut connection, requests) in clients {
         tasks.spawn(async move {
+            let mut latencies = Vec::with_capacity(requests.len());
             for request in &requests {
+                let sent = Instant::now();
                 connection.exchange(request).await?;
+                latencies.push(sent.elapsed().as_secs_f64());
             }
-            anyhow::Ok(())
+            anyhow::Ok(latencies)
         });
     }
-    tasks.join_all().await.into_iter().collect::<Result<()>>()?;
-    Ok((CLIENTS * WRITES_PER_ROUND) as f64 / started.elapsed().as_secs_f64())
+    let finished = tasks.join_all().await;
+    let rate = (CLIENTS * WRITES_PER_ROUND) as f64 / started.elapsed().as_secs_f64();
+    let latencies = finished.into_iter().collect::<Result<Vec<_>>>()?.concat();
+    Ok(Round { rate, latencies })
 }

@@ -13,6 +13,7 @@ use serde_json::Value;
 use super::clingo::Solved;
 use super::daemon::Daemon;
 use super::graph_store::{self, fetch, request};
+use super::nats::Nats;
 use crate::bench::Bench;
 use crate::clients::abbreviate;
 use crate::clients::websocket::Socket;
@@ -46,6 +47,12 @@ impl Server {
         )?;
         let token = std::fs::read_to_string(data.join("admin.token"))?;
         Ok((server, token.trim().into()))
+    }
+
+    /// A node of a cluster, whose checkpoints are in the scratch folder `name`.
+    pub fn node(bench: &Bench, name: &str, nats: &Nats) -> Result<Self> {
+        let (urls, data) = (format!("--nats={}", nats.urls()), bench.path(name));
+        Self::start(bench, &[urls.as_ref(), "--data".as_ref(), data.as_ref()])
     }
 
     pub fn in_memory(bench: &Bench) -> Result<Self> {

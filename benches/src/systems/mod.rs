@@ -5,6 +5,7 @@ mod daemon;
 pub mod graph_store;
 pub mod liitu;
 pub mod mosquitto;
+pub mod nats;
 pub mod oxigraph;
 
 pub use self::daemon::Daemon;

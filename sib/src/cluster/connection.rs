@@ -51,6 +51,12 @@ impl Nats {
             let detail = format!("nats-server {version} is too old: use 2.11 or later");
             return Err(io::Error::other(detail));
         }
+        if options.replicas > 1 && client.server_info().cluster.is_none() {
+            return Err(io::Error::other(
+                "the NATS server is not in a cluster, so it cannot keep several replicas; start \
+                 three, or give --nats-replicas 1 to do without",
+            ));
+        }
         let handle = runtime.handle().clone();
         let mut jetstream = handle.block_on(async { jetstream::new(client.clone()) });
         jetstream.set_timeout(API_TIMEOUT);

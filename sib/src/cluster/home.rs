@@ -2,14 +2,19 @@
 
 use std::io;
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_nats::jetstream::object_store;
 use async_nats::jetstream::stream::{Config, DiscardPolicy, Republish, StorageType};
 use liitu_protocol::SpaceName;
+use tokio::time::timeout;
 
 use super::connection::Nats;
 use super::objects::Objects;
 use super::stream::{Stream, failure};
+
+const CREATION_TIMEOUT: Duration = Duration::from_secs(3);
+const CREATION_ATTEMPTS: usize = 10;
 
 /// Names a log for ever: a space that is made again, or restored, gets another.
 pub fn new_log_name(space: &SpaceName) -> String {
@@ -54,8 +59,21 @@ impl Home {
         format!("{}.{}.{purpose}", self.nats.options.prefix, self.log_name)
     }
 
-    /// It may be repeated. The stream comes last, so a stream that exists has its object store.
+    /// NATS may ask a server that is down to lead a new stream, and is then silent for an election.
     pub async fn create(&self) -> io::Result<()> {
+        for _ in 0..CREATION_ATTEMPTS {
+            if let Ok(outcome) = timeout(CREATION_TIMEOUT, self.create_once()).await {
+                return outcome;
+            }
+        }
+        let name = &self.stream.name;
+        Err(failure(format!(
+            "NATS takes too long to make the stream {name}"
+        )))
+    }
+
+    /// It may be repeated. The stream comes last, so a stream that exists has its object store.
+    async fn create_once(&self) -> io::Result<()> {
         let (jetstream, num_replicas) = (&self.nats.jetstream, self.nats.options.replicas);
         let bucket = object_store::Config {
             bucket: self.stream.name.clone(),

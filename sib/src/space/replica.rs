@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
-use liitu_protocol::{Error, ErrorKind, Seq, Timestamp};
+use liitu_protocol::{Error, ErrorKind, Seq};
 
 use super::members::{bereaves, dismissal, member_record, members, orphans};
 use super::request::{Reply, Request};
@@ -135,12 +135,18 @@ impl Replica {
         }
         let is_leaving = self.stopping.is_some() && self.backlog.is_empty();
         let must_append = self.plan(&dead, grants_turn, is_leaving) || is_in_doubt;
-        let is_stored = self.commit(must_append)?;
-        Ok(if is_stored && is_leaving {
-            Next::Stop
-        } else {
-            Next::Proceed
-        })
+        match self.writer.store_group(must_append) {
+            Ok(()) => {
+                self.release_claim();
+                self.writer.answer_group(None);
+                Ok(if is_leaving {
+                    Next::Stop
+                } else {
+                    Next::Proceed
+                })
+            }
+            Err(cause) => self.undo(cause),
+        }
     }
 
     /// Takes in other nodes' records, for about as long as a group may take.
@@ -197,7 +203,6 @@ impl Replica {
     /// Says whether the group has an answer that depends on the log's last record.
     fn plan(&mut self, dead: &[NodeId], grants_turn: bool, is_leaving: bool) -> bool {
         let started = Instant::now();
-        self.keep_time();
         self.keep_members(dead);
         self.writer.keep_deadlines(started);
         let mut depends = false;
@@ -218,14 +223,6 @@ impl Replica {
             depends |= self.writer.grant_turn();
         }
         depends || self.writer.has_transactions()
-    }
-
-    /// Commit times never fall, although the nodes' clocks differ.
-    fn keep_time(&mut self) {
-        let history = &self.writer.state.history;
-        let last = history.last(history.len().min(1)).next();
-        let last = last.map_or(Timestamp(0), |commit| commit.time);
-        self.writer.earliest = self.writer.earliest.max(last);
     }
 
     fn keep_members(&mut self, dead: &[NodeId]) {
@@ -260,26 +257,23 @@ impl Replica {
         self.writer.end_assertions(orphans(&self.writer.state));
     }
 
-    /// Says whether the group was stored.
-    fn commit(&mut self, even_if_empty: bool) -> io::Result<bool> {
-        let Err(cause) = self.writer.store_group(even_if_empty) else {
-            self.release_claim();
-            self.writer.answer_group(None);
-            return Ok(true);
-        };
+    /// If a group of unknown fate turns out to be stored, it is read like another node's.
+    fn undo(&mut self, cause: io::Error) -> io::Result<Next> {
         let undone = self.writer.undo_group();
         let waiting = std::mem::replace(&mut self.backlog, undone.into());
-        if cause.kind() == io::ErrorKind::AlreadyExists {
+        let next = if cause.kind() == io::ErrorKind::AlreadyExists {
             self.claim();
+            Next::Proceed
         } else {
             let reason = self.link.trouble().unwrap_or_else(|| cause.to_string());
             self.refuse(UNKNOWN, &reason);
-        }
+            Next::Wait(TICK)
+        };
         self.backlog.extend(waiting);
         if is_lasting(&cause) {
             return Err(cause);
         }
-        Ok(false)
+        Ok(next)
     }
 
     fn claim(&self) {

@@ -44,8 +44,8 @@ pub struct Writer {
     hub: Arc<Hub>,
     /// Whether other nodes append to the log too, so that a group may have to be undone.
     is_shared: bool,
-    /// No commit gets an earlier time.
-    pub earliest: Timestamp,
+    /// The time of another node's last commit. Times do not fall, although clocks differ.
+    earliest: Timestamp,
     pub turns: Turns,
     /// Whether the group's last answer starts a turn.
     grants_turn: bool,
@@ -61,8 +61,10 @@ pub struct Writer {
 impl Writer {
     /// A writer for a [`Replica`](super::replica::Replica) to drive.
     pub fn shared(state: State, journal: Journal, hub: Arc<Hub>) -> Self {
+        let last = state.history.last(state.history.len().min(1)).next();
         Self {
             is_shared: true,
+            earliest: last.map_or(Timestamp(0), |commit| commit.time),
             ..Self::idle(state, Some(journal), hub)
         }
     }
@@ -458,6 +460,12 @@ impl Writer {
     /// Applies the next record of another node, which is yet to be published.
     pub fn take_next_record(&mut self) -> io::Result<Option<Vec<Entry>>> {
         let journal = self.journal.as_mut();
-        journal.map_or(Ok(None), |journal| journal.follow(&mut self.state))
+        let record = journal.map_or(Ok(None), |journal| journal.follow(&mut self.state))?;
+        for entry in record.iter().flatten() {
+            if let Entry::Commit(commit) = entry {
+                self.earliest = commit.time;
+            }
+        }
+        Ok(record)
     }
 }

@@ -18,6 +18,7 @@ use super::{closing, read_record, record_name, trusted_graphs, unknown, write_re
 const TICK: Duration = Duration::from_millis(100);
 /// How long a free lease is left to the nodes that run fewer KPs.
 const COURTESY: Duration = Duration::from_secs(1);
+const RETRY: Duration = Duration::from_secs(1);
 
 /// What a node remembers of the KPs that nobody runs.
 #[derive(Default)]
@@ -40,11 +41,14 @@ impl Roster {
         let work = move || {
             let _entered = span.enter();
             loop {
-                match roster.kps.write().as_mut() {
+                let placed = match roster.kps.write().as_mut() {
                     Some(kps) => roster.place(kps, &leases, &mut vacancies),
                     None => return,
+                };
+                if let Err(error) = &placed {
+                    tracing::warn!(%error, "KP not started");
                 }
-                thread::sleep(TICK);
+                thread::sleep(if placed.is_ok() { TICK } else { RETRY });
             }
         };
         if let Err(cause) = thread::Builder::new().name("placement".into()).spawn(work) {
@@ -57,7 +61,7 @@ impl Roster {
         kps: &mut BTreeMap<Publisher, Hosted>,
         leases: &Leases,
         vacancies: &mut Vacancies,
-    ) {
+    ) -> Result<()> {
         kps.retain(|name, hosted| {
             let is_held = hosted.lease.as_ref().is_some_and(Lease::is_held);
             if !is_held {
@@ -65,6 +69,9 @@ impl Roster {
             }
             is_held
         });
+        if !self.space.statistics().writable {
+            return Ok(());
+        }
         let mut vacant = self.names();
         vacant.retain(|name| !kps.contains_key(name) && leases.is_free(name.as_str()));
         vacancies.since.retain(|name, _| vacant.contains(name));
@@ -79,13 +86,11 @@ impl Roster {
                     tracing::error!(kp = %name, %error, "KP not started");
                 }
             } else if is_overdue || leases.is_least_busy() {
-                match self.take_over(&name, leases) {
-                    Ok(hosted) => kps.extend(hosted.map(|hosted| (name, hosted))),
-                    // The space has said why it takes no writes.
-                    Err(error) => return tracing::debug!(kp = %name, %error, "KP not started"),
-                }
+                let hosted = self.take_over(&name, leases)?;
+                kps.extend(hosted.map(|hosted| (name, hosted)));
             }
         }
+        Ok(())
     }
 
     /// The definition is read under the lease, since only a lease's holder changes it.
@@ -135,22 +140,22 @@ impl Roster {
         leases: &Leases,
         names: Vec<Publisher>,
     ) -> Vec<Description> {
-        let answers = leases.ask(&Vec::from_iter(names.iter().map(Publisher::as_str)));
-        let describe = |(name, answer): (Publisher, Option<String>)| {
-            let relayed = answer.and_then(|answer| serde_json::from_str(&answer).ok());
-            let own = || Report::Own(self.status(&name).unwrap_or_default());
+        let own = Vec::from_iter(names.iter().map(|name| self.status(name)));
+        let others = names.iter().zip(&own).filter(|(_, own)| own.is_none());
+        let others = Vec::from_iter(others.map(|(name, _)| name.as_str()));
+        let mut answers = leases.ask(&others).into_iter();
+        let describe = |(name, own): (Publisher, Option<Status>)| {
+            let mut relayed = || serde_json::from_str(&answers.next()??).ok();
+            let status = own.map(Report::Own);
+            let status = status.or_else(|| relayed().map(Report::Relayed));
             Some(Description {
                 spec: read_record(&self.space.record(&record_name(&name))?).ok()?,
                 node: leases.holder(name.as_str()).map(|node| node.to_string()),
-                status: relayed.map_or_else(own, Report::Relayed),
+                status: status.unwrap_or(Report::Own(Status::default())),
                 name,
             })
         };
-        names
-            .into_iter()
-            .zip(answers)
-            .filter_map(describe)
-            .collect()
+        names.into_iter().zip(own).filter_map(describe).collect()
     }
 
     fn status(&self, name: &Publisher) -> Option<Status> {

@@ -122,6 +122,7 @@ pub fn definition(mut properties: Value) -> Value {
 fn kp() -> Value {
     definition(json!({
         "name": string(),
+        "node": string(),
         "state": {"enum": ["starting", "idle", "running", "failed", "suspended"]},
         "seq": count(),
         "steps": count(),

@@ -1,0 +1,9 @@
+//! Nodes of a cluster on real NATS servers. `make test-cluster` installs the server and runs these.
+
+mod access;
+mod faults;
+mod kps;
+mod logs;
+mod moving;
+mod rig;
+mod sharing;

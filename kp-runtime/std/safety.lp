@@ -160,5 +160,3 @@ forbidden_property(Name) :- forbidden_read(Name), Name >= <A:>.
 names(C,Name) :- called(C), callname(C,Name).
 names(C,Name) :- passed(C,T), spells(T,U), cnst(U,Name).
 names(C,Name) :- passed(C,T), spells(T,U), termvalue(U,Name), forbidden_property(Name).
-% What `&rdf` finds is no source and cannot be denied, so a variable may name any property.
-names(C,Name) :- queried(C,T), contains(T,_), forbidden_property(Name).

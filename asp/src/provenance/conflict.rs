@@ -1,5 +1,6 @@
 //! A small set of constraints and facts that leave a program without an answer set.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use super::{Fact, RuleInstance, Tracer, World};
@@ -7,7 +8,7 @@ use crate::Engine;
 use crate::analysis::Theory;
 use crate::budget::Meter;
 use crate::error::Halt;
-use crate::ground::{HeadShape, Instance, Shape};
+use crate::ground::{Difference, Ground, HeadShape, Instance, Shape};
 use crate::solve::{Walk, minimal_conflict};
 use crate::syntax::ast::Sign;
 
@@ -25,22 +26,28 @@ pub struct Conflict {
     pub facts: Vec<Fact>,
     /// Whether rules or facts are left out for brevity.
     pub cut: bool,
+    /// By rule: what it demands of two times, if it does.
+    bounds: Vec<Option<String>>,
 }
 
 impl fmt::Display for Conflict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("these cannot hold together:")?;
-        for rule in &self.rules {
+        let instances = Vec::from_iter(self.rules.iter().zip(&self.bounds));
+        for same in instances
+            .chunk_by(|one, other| one.0.text == other.0.text && one.0.location == other.0.location)
+        {
+            let rule = same[0].0;
             write!(f, "\n  {}", rule.text)?;
-            for (nth, (name, value)) in rule.bindings.iter().enumerate() {
-                write!(
-                    f,
-                    "{} {name} = {value}",
-                    if nth == 0 { " with" } else { "," }
-                )?;
+            if let [(_, bound)] = same {
+                write_instance(f, rule, bound)?;
             }
             if !rule.location.file.is_empty() {
                 write!(f, " ({})", rule.location)?;
+            }
+            for (rule, bound) in same.iter().filter(|_| same.len() > 1) {
+                f.write_str("\n   ")?;
+                write_instance(f, rule, bound)?;
             }
         }
         for fact in &self.facts {
@@ -54,7 +61,62 @@ impl fmt::Display for Conflict {
     }
 }
 
+fn write_instance(
+    f: &mut fmt::Formatter<'_>,
+    rule: &RuleInstance,
+    bound: &Option<String>,
+) -> fmt::Result {
+    for (nth, (name, value)) in rule.bindings.iter().enumerate() {
+        write!(
+            f,
+            "{} {name} = {value}",
+            if nth == 0 { " with" } else { "," }
+        )?;
+    }
+    bound.iter().try_for_each(|bound| write!(f, " so {bound}"))
+}
+
 impl Engine {
+    /// What an instance demands of times, with no negative number where that can be helped.
+    fn demand(&self, ground: &Ground, instance: Instance) -> Option<String> {
+        let mut differences = ground.differences.iter();
+        let &Difference {
+            left, right, bound, ..
+        } = differences.find(|it| it.instance == Some(instance))?;
+        let [left, right] = [left, right].map(|variable| {
+            let node = ground.variables[variable.checked_sub(1)? as usize];
+            Some(
+                self.grounding
+                    .terms()
+                    .to_symbol(self.grounding.node_variable(node)?),
+            )
+        });
+        let opposite = -i128::from(bound);
+        Some(match (left, right) {
+            (Some(left), Some(right)) if bound < 0 => format!("{right} - {left} >= {opposite}"),
+            (Some(left), Some(right)) => format!("{left} - {right} <= {bound}"),
+            (Some(left), None) => format!("{left} <= {bound}"),
+            (None, right) => format!("{} >= {opposite}", right?),
+        })
+    }
+
+    /// The first instance of each statement, then the second, and so on, up to the most that are shown.
+    fn sample(&self, instances: &[Instance]) -> Vec<Instance> {
+        let mut counts = BTreeMap::<usize, usize>::new();
+        let ranked = instances.iter().map(|&instance| {
+            let statement =
+                self.grounding.rules[self.grounding.instance(instance).0.rule].statement;
+            let count = counts.entry(statement).or_default();
+            *count += 1;
+            (*count, statement, instance)
+        });
+        let mut ranked = Vec::from_iter(ranked);
+        ranked.sort_unstable();
+        ranked.truncate(MOST_RULES);
+        ranked.sort_by_key(|&(_, statement, _)| statement);
+        ranked.into_iter().map(|(.., instance)| instance).collect()
+    }
+
     /// The conflict in the component of `failed`.
     pub(crate) fn find_conflict(
         &mut self,
@@ -79,9 +141,11 @@ impl Engine {
             instances.extend(component.into_iter().filter(is_nonmonotonic));
         }
 
-        let mut rules = Vec::new();
+        let (mut rules, mut bounds) = (Vec::new(), Vec::new());
+        let sample = self.sample(&instances);
         let mut tracer = Tracer::new(self, World::Possible, MOST_NODES, meter);
-        for &instance in instances.iter().take(MOST_RULES) {
+        for instance in sample {
+            let bound = tracer.engine.demand(&ground, instance);
             let grounding = &mut tracer.engine.grounding;
             let (template, row) = grounding.instance(instance);
             let (number, clause, row) = (template.rule, template.clause, row.to_vec());
@@ -90,12 +154,19 @@ impl Engine {
                 let instance = tracer
                     .derivation(number, &rule, &bindings)?
                     .and_then(|derivation| derivation.rule);
-                rules.extend(instance.filter(|instance| !rules.contains(instance)));
+                let is_new = |it: &RuleInstance| {
+                    !rules.iter().zip(&bounds).any(|known| known == (it, &bound))
+                };
+                if let Some(instance) = instance.filter(is_new) {
+                    rules.push(instance);
+                    bounds.push(bound.clone());
+                }
             }
         }
         tracer.finish()?;
         Ok(Conflict {
             rules,
+            bounds,
             cut: instances.len() > MOST_RULES || tracer.graph.is_cut(),
             facts: tracer.graph.facts,
         })

@@ -205,7 +205,9 @@ impl Expansion<'_> {
     fn node(&mut self, id: usize, depth: usize) -> Sum {
         let (node, mut sum) = (&self.graph.nodes[id], Sum::new());
         // An aggregate that lacks tuples would give products that lack facts.
-        if self.on_path[self.identity[id]] || node.cut && node.kind == NodeKind::Aggregate {
+        if self.on_path[self.identity[id]]
+            || node.cut && matches!(node.kind, NodeKind::Aggregate | NodeKind::External)
+        {
             return sum;
         }
         self.steps += 1;

@@ -47,8 +47,24 @@ pub(crate) fn check_tag(tag: &Symbol) -> Result<(), String> {
 }
 
 fn is_reserved(name: &str) -> bool {
-    matches!(name, "reject" | "deny") || crate::reify::facts::is_vocabulary(name)
+    matches!(name, "reject" | "deny")
+        || crate::reify::facts::is_vocabulary(name) && !STORED_AS_TAGS.contains(&name)
 }
+
+/// Names of reified facts that stored programs may have as tags. Such a tag is left out of the facts.
+const STORED_AS_TAGS: [&str; 11] = [
+    "callinputs",
+    "callname",
+    "crname",
+    "crrule",
+    "csorthigh",
+    "csortlow",
+    "csortn",
+    "diffop",
+    "mixedn",
+    "rulecall",
+    "sortlist",
+];
 
 /// The value of a `#const` stands for one term.
 pub(crate) fn check_constant(value: &Term) -> Result<(), &'static str> {

@@ -178,3 +178,16 @@ fn malformed_forms_are_refused_by_node() {
     });
     insta::assert_snapshot!(report.join("\n"));
 }
+
+#[test]
+fn a_tag_named_like_one_of_these_facts_is_kept_but_cannot_pose_as_it() {
+    let text = "%@tag crname(1)\np :- q.\n";
+    let program = liitu_asp::Program::parse("test", text, &Default::default()).unwrap();
+    assert_eq!(program.to_string(), text);
+    assert!(
+        !program
+            .to_facts()
+            .lines()
+            .any(|line| !line.starts_with('%') && line.contains("crname"))
+    );
+}

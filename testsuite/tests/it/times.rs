@@ -209,6 +209,9 @@ fn a_negative_cycle_is_the_conflict() {
     let mut lines = Vec::from_iter(conflict.rules.iter().map(|rule| rule.location.line));
     lines.sort_unstable();
     assert_eq!(lines, [1, 3, 4]);
+    for demand in ["so b - a >= 1", "so c - b >= 1", "so c - a <= 1"] {
+        assert!(conflict.to_string().contains(demand), "{conflict}");
+    }
 }
 
 #[test]

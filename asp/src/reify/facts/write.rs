@@ -108,7 +108,8 @@ impl Writer<'_> {
         let id = self.fresh();
         self.numbers("hasrule", &[PROGRAM, id]);
         self.node(ROOT, id, id);
-        for (name, arguments) in tags.iter().filter_map(Symbol::as_function) {
+        let tags = tags.iter().filter_map(Symbol::as_function);
+        for (name, arguments) in tags.filter(|(name, _)| !super::is_vocabulary(name)) {
             let arguments = [&[Symbol::Integer(id)], arguments].concat();
             self.out.facts.push(Symbol::function(name, arguments));
         }

@@ -163,7 +163,7 @@ impl Solution {
             search.finish(meter)?;
             if search.best.is_some() || components.len() == 1 {
                 match search.best {
-                    Some((_, atoms)) => self.choose(atoms),
+                    Some(best) => self.choose(best.model),
                     None => _ = self.failed.insert(components[0][0]),
                 }
                 components
@@ -207,7 +207,7 @@ impl Solution {
             }
             round.unsolved.remove(&component);
             match search.best {
-                Some((_, atoms)) => self.choose(atoms),
+                Some(best) => self.choose(best.model),
                 None => _ = self.failed.insert(component),
             }
         }
@@ -215,8 +215,8 @@ impl Solution {
             return result;
         }
         for (component, search) in searches {
-            if let Some((_, atoms)) = search.best {
-                self.choose(atoms);
+            if let Some(best) = search.best {
+                self.choose(best.model);
                 self.unproven.insert(component);
                 round.unsolved.remove(&component);
             }

@@ -7,7 +7,6 @@ use foldhash::HashSet;
 use super::Assignment;
 use super::clasp::{Clasp, End};
 use super::search::Search;
-use super::supports::Supports;
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::{Difference, Ground};
@@ -28,46 +27,51 @@ pub(crate) fn each_optimal_model(
         return Ok((End::Exhausted, None));
     }
     if ground.exceptions.is_empty() {
-        let options = ["--opt-mode=optN", "--opt-strategy=bb,hier"].map(String::from);
-        return enumerate(ground, options.into(), None, meter, &mut visit);
-    }
-    let mut best = Search::new(ground.clone(), &HashSet::default());
-    if !ground.costs.is_empty() {
-        match best.finish(meter) {
-            Err(Halt::Fault(Fault::Time, _)) => return Ok((End::Late, best.best.map(|it| it.1))),
-            other => other?,
-        }
+        return enumerate(ground, None, meter, &mut visit);
     }
     // Different sets of consistency-restoring rules may lead to the same atoms.
     let mut seen = HashSet::default();
-    let mut supports = Supports::new(ground, &[]);
+    let mut search = Search::new(ground.clone(), &HashSet::default());
+    let mut optimum = None;
     loop {
-        let program = match supports.next(meter) {
-            Ok(Some(program)) => program,
+        let (class, costs) = match search.next_class(optimum.as_deref(), meter) {
+            Ok(Some(next)) => next,
             Ok(None) => return Ok((End::Exhausted, None)),
-            Err(Halt::Fault(Fault::Time, _)) => return Ok((End::Late, None)),
+            Err(Halt::Fault(Fault::Time, _)) => {
+                let unproven = search.best.filter(|_| seen.is_empty());
+                return Ok((End::Late, unproven.map(|best| best.model)));
+            }
             Err(halt) => return Err(halt),
         };
-        match enumerate(&program, best.as_good(), Some(&mut seen), meter, &mut visit)? {
+        optimum = Some(costs);
+        match enumerate(&class, Some(&mut seen), meter, &mut visit)? {
             (End::Exhausted, _) => {}
-            cut_short => return Ok(cut_short),
+            (end, unproven) => return Ok((end, unproven.filter(|_| seen.is_empty()))),
         }
     }
 }
 
-/// With `seen`, the options admit only optimal models, and those are shown once.
+fn all_optimal() -> Vec<String> {
+    ["--models=0", "--opt-mode=optN", "--opt-strategy=bb,hier"].map(String::from).into()
+}
+
+/// Leaves out the models whose visible atoms have been `seen`.
 fn enumerate(
     ground: &Ground,
-    mut options: Vec<String>,
     mut seen: Option<&mut HashSet<Vec<i32>>>,
     meter: &mut Meter,
     visit: &mut impl FnMut(ReadModel<'_>, &Meter) -> ControlFlow<()>,
 ) -> Result<(End, Option<Assignment>), Halt> {
-    options.push("--models=0".into());
+    let mut options = all_optimal();
     options.extend(ground.visible.as_ref().map(|_| "--project".into()));
     let (mut unproven, mut room, mut bytes) = (None, Ok(()), 0);
     let end = Clasp::load(ground, &options, &[], meter)?.search(&[], meter, |model| {
         let read = || model.read(ground);
+        if !model.is_optimal() {
+            unproven = Some(read());
+            return ControlFlow::Continue(());
+        }
+        unproven = None;
         if let Some(seen) = &mut seen {
             let visible = ground.visible.iter().flatten().copied();
             let atoms = Vec::from_iter(visible.filter(|&atom| model.is_true(atom)));
@@ -75,11 +79,7 @@ fn enumerate(
             if !seen.insert(atoms) {
                 return ControlFlow::Continue(());
             }
-        } else if !model.is_proven_optimal() && !model.costs().is_empty() {
-            unproven = Some(read());
-            return ControlFlow::Continue(());
         }
-        unproven = None;
         visit(&read, meter)?;
         room = meter.check().and_then(|()| meter.has_room(bytes));
         room.map_or(ControlFlow::Break(()), ControlFlow::Continue)
@@ -100,14 +100,14 @@ pub(crate) fn time_range(
     let Some((variable, _)) = (1..).zip(&ground.variables).find(|it| *it.1 == node) else {
         return Ok([None; 2]);
     };
-    let mut best = Search::new(ground.clone(), &HashSet::default());
-    best.finish(meter)?;
+    let mut search = Search::new(ground.clone(), &HashSet::default());
     let mut ends = [Extreme::new(variable, 1), Extreme::new(variable, -1)];
-    let mut supports = Supports::new(ground, &[]);
-    while let Some(program) = supports.next(meter)? {
+    let mut optimum = None;
+    while let Some((class, costs)) = search.next_class(optimum.as_deref(), meter)? {
         for end in &mut ends {
-            end.widen(&program, &best.as_good(), meter)?;
+            end.widen(&class, &costs, meter)?;
         }
+        optimum = Some(costs);
     }
     let [earliest, latest] = ends.map(|end| end.reached.flatten().map(i64::try_from).transpose());
     let overflow = |_| Fault::Overflow;
@@ -131,11 +131,10 @@ impl Extreme {
         }
     }
 
-    /// Asks for a model beyond the extreme until there is none. Each takes it as far as it can.
+    /// Asks for an optimal model beyond the extreme until there is none. Each takes it as far as it can.
     fn widen(
         &mut self,
-        program: &Ground,
-        options: &[String],
+        program: &Ground, optimum: &[i64],,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
         while self.reached != Some(None) {
@@ -157,14 +156,19 @@ impl Extreme {
                     instance: None,
                 });
             }
-            let end = Clasp::load(&beyond, options, &[], meter)?.search(&[], meter, |model| {
-                self.reached = Some(model.extreme(self.variable, self.sign));
+            let mut reached = None;
+            let end = Clasp::load(&beyond, &all_optimal(), &[], meter)?.search(&[], meter, |model| {
+                if model.costs() == optimum {
+                    reached = Some(model.extreme(self.variable, self.sign));
+                } else if !model.is_optimal() {
+                    return ControlFlow::Continue(());
+                }
                 ControlFlow::Break(())
             })?;
-            match end {
-                End::Exhausted => break,
-                End::Late => return Err(Fault::Time.into()),
-                End::Stopped => {}
+            match reached {
+                _ if end == End::Late => return Err(Fault::Time.into()),
+                None => break,
+                Some(_) => self.reached = reached,
             }
         }
         Ok(())

@@ -58,6 +58,11 @@ impl Graph {
         }
     }
 
+    /// A variable's time, among times that meet the active constraints.
+    pub fn time(&self, variable: u32) -> i128 {
+        self.times[variable as usize]
+    }
+
     pub fn active(&self) -> usize {
         self.trail.len()
     }

@@ -7,6 +7,7 @@ mod enumeration;
 mod graph;
 mod search;
 mod supports;
+mod windows;
 
 pub(crate) use clasp::End;
 pub(crate) use components::{Solution, Walk};

@@ -4,9 +4,8 @@ use std::ops::ControlFlow;
 
 use foldhash::HashSet;
 
-use super::Assignment;
 use super::clasp::{Clasp, End, Hint};
-use super::supports::Supports;
+use super::supports::{Supports, View};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::{Ground, GroundLiteral};
@@ -22,8 +21,10 @@ pub(super) struct Search {
     /// Literals as they were in the last model, which the first round tries before all else.
     familiar: Vec<GroundLiteral>,
     round: u32,
-    /// The best model so far, after its costs.
-    pub best: Option<(Vec<i64>, Assignment)>,
+    /// If there are consistency-restoring rules, not every model is an answer set.
+    supports: Option<Supports>,
+    /// The best answer set so far.
+    pub best: Option<View>,
     /// Whether `best` is optimal, or else that there is no model.
     pub finished: bool,
 }
@@ -40,10 +41,8 @@ impl Search {
         if familiar.iter().all(|&literal| literal < 0) {
             familiar.clear();
         }
-        Self::from(ground, familiar)
-    }
-
-    fn from(ground: Ground, familiar: Vec<GroundLiteral>) -> Self {
+        let supports = (!ground.exceptions.is_empty()).then(|| Supports::new(&ground, &familiar));
+        familiar.retain(|literal| ground.exceptions.binary_search(&literal.abs()).is_err());
         let contradictory = ground
             .rules()
             .any(|rule| rule.head.is_empty() && rule.body.is_empty());
@@ -52,6 +51,7 @@ impl Search {
             ground,
             familiar,
             round: 0,
+            supports,
             best: empty.then(Default::default),
             finished: empty || contradictory,
         }
@@ -82,19 +82,23 @@ impl Search {
             "--opt-strategy=bb,hier".into(),
             format!("--models={}", conflicts / 10),
         ]);
-        options.extend(self.bounded("opt"));
+        // clasp may wrongly refuse a bound that is not the cost of one of the program's own models.
+        if let Some(best) = &self.best {
+            let bounds: Vec<String> = best.costs.iter().map(i64::to_string).collect();
+            options.push(format!("--opt-mode=opt,{}", bounds.join(",")));
+        }
         options
     }
 
-    fn bounded(&self, mode: &str) -> Option<String> {
-        let (costs, _) = self.best.as_ref().filter(|best| !best.0.is_empty())?;
-        let bounds: Vec<String> = costs.iter().map(i64::to_string).collect();
-        Some(format!("--opt-mode={mode},{}", bounds.join(",")))
-    }
-
-    /// The options that admit the models that cost no more than the best one.
-    pub fn as_good(&self) -> Vec<String> {
-        Vec::from_iter(self.bounded("enum"))
+    /// Splits the optimal answer sets into programs without consistency-restoring rules, each with
+    /// its least costs. Those of the first are the optimum, which the caller passes from then on.
+    pub fn next_class(&mut self, optimum: Option<&[i64]>, meter: &mut Meter) -> Result<Option<(Ground, Vec<i64>)>, Halt> {
+        self.finish(meter)?;
+        let Some(best) = self.best.take().filter(|best| optimum.is_none_or(|it| it == best.costs)) else {
+            return Ok(None);
+        };
+        (self.round, self.finished) = (0, self.supports.is_none());
+        Ok(Some((best.take_class(&mut self.ground), best.costs)))
     }
 
     pub fn finish(&mut self, meter: &mut Meter) -> Result<(), Halt> {
@@ -104,48 +108,45 @@ impl Search {
         Ok(())
     }
 
-    /// Costs choose among the answer sets that consistency-restoring rules allow, so each set of
-    /// those rules is tried.
-    fn restore(&mut self, meter: &mut Meter) -> Result<(), Halt> {
-        let mut supports = Supports::new(&self.ground, &self.familiar);
-        while let Some(program) = supports.next(meter)? {
-            let mut search = Self::from(program, self.familiar.clone());
-            search.best = self.best.take();
-            let result = search.finish(meter);
-            self.best = search.best;
-            result?;
-            if self.ground.costs.is_empty() {
-                break;
-            }
-        }
-        self.finished = true;
-        Ok(())
+    fn hints(&self) -> Vec<Hint> {
+        // True atoms come first: setting the others false could force some of them false.
+        let hint = |&literal: &GroundLiteral| Hint { literal, level: 1 + i32::from(literal > 0) };
+        let seeks_any_model = self.round == 0 || self.ground.costs.is_empty();
+        let supports = self.supports.iter().filter(|_| seeks_any_model);
+        let sparing = supports.flat_map(|supports| supports.hints.iter().copied());
+        self.familiar.iter().map(hint).chain(sparing).collect()
     }
 
     /// Runs one more round.
     pub fn advance(&mut self, meter: &mut Meter) -> Result<(), Halt> {
         meter.check()?;
-        if !self.ground.exceptions.is_empty() {
-            return self.restore(meter);
-        }
-        // True atoms come first: setting the others false could force some of them false.
-        let hint = |&literal: &GroundLiteral| Hint {
-            literal,
-            level: 1 + i32::from(literal > 0),
-        };
-        let hints = Vec::from_iter(self.familiar.iter().map(hint));
-        let mut clasp = Clasp::load(&self.ground, &self.options(), &hints, meter)?;
+        let mut clasp = Clasp::load(&self.ground, &self.options(), &self.hints(), meter)?;
         self.familiar.clear();
-        let end = clasp.search(&[], meter, |model| {
-            let costs = model.costs();
-            if self.best.as_ref().is_none_or(|best| costs < best.0) {
-                self.best = Some((costs, model.read(&self.ground)));
+        let mut found: Option<View> = None;
+        let mut end = clasp.search(&[], meter, |model| {
+            if found.as_ref().or(self.best.as_ref()).is_none_or(|best| model.costs() < best.costs) {
+                found = Some(View::new(model, &self.ground));
             }
             ControlFlow::Continue(())
         })?;
+        if let Some(supports) = &mut self.supports
+            && let Some(view) = found.take()
+        {
+            let costs = view.costs.clone();
+            found = match end {
+                End::Late => supports.settle(view, &mut self.ground, &mut meter.for_finishing())?,
+                _ => supports.settle(view, &mut self.ground, meter)?,
+            };
+            // A view that is no answer set proves nothing, and its round does not count.
+            if found.as_ref().is_none_or(|answer| answer.costs != costs) {
+                self.round = self.round.saturating_sub(1);
+                end = if end == End::Late { end } else { End::Stopped };
+            }
+        }
+        let is_better = |view: &View| self.best.as_ref().is_none_or(|best| view.costs < best.costs);
+        self.best = found.filter(is_better).or(self.best.take());
         self.round += 1;
-        self.finished =
-            end == End::Exhausted || self.best.as_ref().is_some_and(|best| best.0.is_empty());
+        self.finished = end == End::Exhausted || self.best.as_ref().is_some_and(|best| best.costs.is_empty());
         match end {
             End::Late if !self.finished => Err(Fault::Time.into()),
             _ => Ok(()),

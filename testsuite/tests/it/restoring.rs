@@ -9,7 +9,7 @@ use liitu_testsuite::{Answer, Oracle, Verdict, seeds};
 use crate::every_way::{Case, stated};
 use crate::explanations::explain;
 use crate::semantics::shown;
-use crate::{budget, builder};
+use crate::{answers, budget, builder};
 
 const ATOMS: [&str; 4] = ["a", "b", "c", "d"];
 
@@ -84,17 +84,16 @@ fn answer_sets(models: Vec<Answer>, has_costs: bool) -> Vec<Answer> {
     let least = unbeaten
         .iter()
         .filter(|view| !unbeaten.iter().any(|other| has_more(view, other)));
-    let cost = |view: &View| {
-        view.atoms
-            .iter()
-            .filter(|atom| has_costs && atom.as_str() < "c")
-            .count() as i64
+    let costs = |view: &View| {
+        let [a, b] = ["a", "b"].map(|atom| i64::from(view.atoms.iter().any(|it| it == atom)));
+        [a, 4 * (1 - a) + b].map(|cost| if has_costs { cost } else { 0 })
     };
-    let mut answers =
-        Vec::from_iter(least.map(|view| Answer::new(view.atoms.clone(), &[cost(view)])));
-    let cheapest = answers.iter().map(|answer| answer.costs.clone()).min();
-    answers.retain(|answer| Some(&answer.costs) == cheapest.as_ref());
-    answers
+    let least = Vec::from_iter(least);
+    let cheapest = least.iter().map(|view| costs(view)).min();
+    let optimal = least.iter().filter(|view| Some(costs(view)) == cheapest);
+    optimal
+        .map(|view| Answer::new(view.atoms.clone(), &costs(view)))
+        .collect()
 }
 
 fn random_body(rng: &mut Rng, length: usize) -> String {
@@ -140,7 +139,7 @@ fn restoring_rules_follow_the_definition() {
         }
         let has_costs = rng.usize(..4) == 0;
         ours += if has_costs {
-            ":~ a. [1,a] :~ b. [1,b]"
+            ":~ a. [1@2] :~ not a. [4@1,a] :~ b. [1@1,b]"
         } else {
             ""
         };
@@ -195,4 +194,19 @@ fn an_exception_is_explained_by_its_rule_and_is_kept_while_it_is_needed() {
     }
     engine.remove(&"overloaded".parse().unwrap(), &source);
     assert_eq!(engine.update(&budget()).unwrap().removed, off);
+}
+
+#[test]
+fn costs_choose_among_a_great_many_least_sets_of_exceptions() {
+    let program = "r(X): drop(X) +- X = 1..40. :- X = 1..20, not drop(X), not drop(X+20). :~ drop(X). [X,X] #show drop/1.";
+    let Verdict::Answers(found) = answers(&mut builder(program).build().unwrap(), 1) else {
+        panic!();
+    };
+    assert_eq!(
+        found,
+        [Answer::new(
+            (1..=20).map(|it| format!("drop({it})")),
+            &[210]
+        )]
+    );
 }

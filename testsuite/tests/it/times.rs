@@ -99,7 +99,7 @@ fn times_equal_grounded_ones_in_clingo() {
         let mut shared = String::from("point(x;y). { a }.\n");
         for rule in [
             "{ b }.",
-            ":~ a. [1] :~ not b. [1,b]",
+            ":~ a. [1@2] :~ not a. [4@1,a] :~ not b. [1@1,b]",
             "late(X,E) :- at(X,S), E = S + 2, not a.",
             "late(last,M) :- M = #max { T : at(_,T) }.",
             "late(b,0) :- b.",

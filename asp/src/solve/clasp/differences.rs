@@ -1,4 +1,5 @@
 //! The propagator that keeps clasp's choices free of negative cycles, and teaches it each one.
+//! It also rules out the constraints that the variables' windows cannot meet.
 
 use std::ffi::c_void;
 use std::sync::Arc;
@@ -11,9 +12,11 @@ use crate::budget::Meter;
 use crate::error::Fault;
 use crate::ground::{Ground, GroundLiteral};
 use crate::solve::graph::Graph;
+use crate::solve::windows::Windows;
 
 pub(super) struct Differences {
     pub graph: Graph,
+    windows: Windows,
     /// By constraint: its condition, and from the first search on clasp's literal for that.
     conditions: Vec<Option<GroundLiteral>>,
     /// The constraints of each of clasp's literals; `None` before the first search.
@@ -45,19 +48,22 @@ impl Differences {
             let own = &mut longest[difference.left as usize];
             *own = i128::from(difference.bound).abs().max(*own);
         }
-        if 2 * longest.iter().sum::<i128>() > i64::MAX.into() {
+        if 8 * longest.iter().sum::<i128>() > i64::MAX.into() {
             return Err(Fault::Overflow);
         }
         let mut graph = Graph::new(ground.variables.len(), &ground.differences);
+        let mut windows = Windows::new(ground.variables.len(), &ground.differences);
         let conditions = Vec::from_iter(ground.differences.iter().map(|it| it.condition));
         for (number, _) in (0..).zip(&conditions).filter(|it| it.1.is_none()) {
             meter.check()?;
             if graph.activate(number).is_err() {
                 return Ok(None);
             }
+            windows.activate(number, &graph);
         }
         Ok(Some(Self {
             graph,
+            windows,
             conditions,
             watched: None,
             marks: Vec::new(),
@@ -77,11 +83,17 @@ impl Differences {
             .filter_map(|literal| watched.get(literal))
             .flatten();
         let mut in_time = constraints.take_while(|_| !self.expired.load(Ordering::Relaxed));
-        let cycle = in_time.find_map(|&number| self.graph.activate(number).err())?;
-        let causes = cycle
-            .into_iter()
-            .filter_map(|number| self.conditions[number as usize]);
-        Some(causes.map(|literal| -literal).collect())
+        let cycle = in_time.find_map(|&number| {
+            let activated = self.graph.activate(number);
+            activated.map(|()| self.windows.activate(number, &self.graph)).err()
+        })?;
+        Some(self.clause(cycle))
+    }
+
+    /// The clause that these constraints are not all active.
+    fn clause(&self, constraints: impl IntoIterator<Item = u32>) -> Vec<sys::clingo_literal_t> {
+        let conditions = constraints.into_iter().filter_map(|it| self.conditions[it as usize]);
+        conditions.map(|literal| -literal).collect()
     }
 
     /// # Safety
@@ -121,21 +133,33 @@ impl Differences {
         count: usize,
         data: *mut c_void,
     ) -> bool {
-        // SAFETY: the caller promises the pointers. Our reference ends before clasp may call back.
+        // SAFETY: the caller promises the pointers. Adding a clause never calls back: if clasp must
+        // backjump, it tells us to stop.
         unsafe {
-            let changes = std::slice::from_raw_parts(changes, count);
-            let Some(clause) = (*data.cast::<Self>()).assume(changes) else {
-                return true;
+            let this = &mut *data.cast::<Self>();
+            let mut succeeded = true;
+            let mut learn = |clause: Vec<sys::clingo_literal_t>| {
+                let kind = sys::clingo_clause_type_e_clingo_clause_type_learnt as i32;
+                let (first, length, mut goes_on) = (clause.as_ptr(), clause.len(), false);
+                succeeded = sys::clingo_propagate_control_add_clause(control, first, length, kind, &raw mut goes_on);
+                succeeded && goes_on
             };
-            let learnt = sys::clingo_clause_type_e_clingo_clause_type_learnt;
-            let mut goes_on = false;
-            sys::clingo_propagate_control_add_clause(
-                control,
-                clause.as_ptr(),
-                clause.len(),
-                learnt as i32,
-                &raw mut goes_on,
-            )
+            if let Some(clause) = this.assume(std::slice::from_raw_parts(changes, count)) {
+                learn(clause);
+                return succeeded;
+            }
+            let assignment = sys::clingo_propagate_control_assignment(control);
+            for number in this.windows.ruled_out() {
+                let mut is_false = false;
+                let condition = this.conditions[number as usize].unwrap_or_default();
+                if sys::clingo_assignment_is_false(assignment, condition, &raw mut is_false)
+                    && !is_false
+                    && !learn(this.clause(this.windows.reasons(number).chain([number])))
+                {
+                    break;
+                }
+            }
+            succeeded
         }
     }
 
@@ -153,6 +177,7 @@ impl Differences {
         let kept = this.marks.len().saturating_sub(count);
         if let Some(active) = this.marks.drain(kept..).next() {
             this.graph.backtrack(active);
+            this.windows.backtrack(active);
         }
     }
 }

@@ -128,10 +128,12 @@ impl Model<'_> {
         unsafe { sys::clingo_model_is_true(self.0, literal, &raw mut truth) && truth }
     }
 
-    pub fn is_proven_optimal(&self) -> bool {
+    /// Whether no model can be better, as far as is proven.
+    pub fn is_optimal(&self) -> bool {
         let mut proven = false;
         // SAFETY: the model is live.
-        unsafe { sys::clingo_model_optimality_proven(self.0, &raw mut proven) && proven }
+        let proven = unsafe { sys::clingo_model_optimality_proven(self.0, &raw mut proven) && proven };
+        proven || self.costs().is_empty()
     }
 
     /// The costs in clasp's own scale, highest priority first.

@@ -35,7 +35,7 @@ CASES ?= 100000
 SEED ?= 0
 test-long: $(CMAKE)
 	cargo build --locked -p liitu-testsuite --example oracle
-	LIITU_CASES=$(CASES) LIITU_SEED=$(SEED) cargo test --locked -p liitu-testsuite -p liitu-asp generated_programs
+	LIITU_CASES=$(CASES) LIITU_SEED=$(SEED) cargo test --locked -p liitu-testsuite -p liitu-asp -- generated_programs flp_semantics in_clingo follow_the_definition
 
 # SIGKILL under concurrent writes, many more times: make test-kills KILLS=1000
 KILLS ?= 1000

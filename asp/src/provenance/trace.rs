@@ -86,7 +86,11 @@ impl<'a> Tracer<'a> {
         if forms.is_empty() {
             return Ok(None);
         }
-        let root = self.add_node(NodeKind::Atom, atom.clone())?;
+        let kind = match self.engine.grounding.vocabulary.is_witness(predicate) {
+            true => NodeKind::Time,
+            false => NodeKind::Atom,
+        };
+        let root = self.add_node(kind, atom.clone())?;
         for form in forms {
             self.atoms.insert(form.clone(), root);
             self.waiting.push_back((root, form));
@@ -226,7 +230,6 @@ impl<'a> Tracer<'a> {
         };
         for (number, query) in self.engine.grounding.definitions(atom.0).to_vec() {
             let rule = self.engine.grounding.rules[number].clone();
-            // A late rule's instances are all true, like those of any other decided one.
             let is_open = !self.engine.grounding.is_decided(atom.0);
             let most = allowed.saturating_add(if is_open { OPEN_INSTANCES } else { 1 });
             let (instances, more) = self.matches(query, &atom.1, most)?;

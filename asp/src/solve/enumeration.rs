@@ -52,7 +52,9 @@ pub(crate) fn each_optimal_model(
 }
 
 fn all_optimal() -> Vec<String> {
-    ["--models=0", "--opt-mode=optN", "--opt-strategy=bb,hier"].map(String::from).into()
+    ["--models=0", "--opt-mode=optN", "--opt-strategy=bb,hier"]
+        .map(String::from)
+        .into()
 }
 
 /// Leaves out the models whose visible atoms have been `seen`.
@@ -132,11 +134,7 @@ impl Extreme {
     }
 
     /// Asks for an optimal model beyond the extreme until there is none. Each takes it as far as it can.
-    fn widen(
-        &mut self,
-        program: &Ground, optimum: &[i64],,
-        meter: &mut Meter,
-    ) -> Result<(), Halt> {
+    fn widen(&mut self, program: &Ground, optimum: &[i64], meter: &mut Meter) -> Result<(), Halt> {
         while self.reached != Some(None) {
             meter.check()?;
             let mut beyond = program.clone();
@@ -157,14 +155,15 @@ impl Extreme {
                 });
             }
             let mut reached = None;
-            let end = Clasp::load(&beyond, &all_optimal(), &[], meter)?.search(&[], meter, |model| {
-                if model.costs() == optimum {
-                    reached = Some(model.extreme(self.variable, self.sign));
-                } else if !model.is_optimal() {
-                    return ControlFlow::Continue(());
-                }
-                ControlFlow::Break(())
-            })?;
+            let end =
+                Clasp::load(&beyond, &all_optimal(), &[], meter)?.search(&[], meter, |model| {
+                    if model.costs() == optimum {
+                        reached = Some(model.extreme(self.variable, self.sign));
+                    } else if !model.is_optimal() {
+                        return ControlFlow::Continue(());
+                    }
+                    ControlFlow::Break(())
+                })?;
             match reached {
                 _ if end == End::Late => return Err(Fault::Time.into()),
                 None => break,

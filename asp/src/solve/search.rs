@@ -92,9 +92,17 @@ impl Search {
 
     /// Splits the optimal answer sets into programs without consistency-restoring rules, each with
     /// its least costs. Those of the first are the optimum, which the caller passes from then on.
-    pub fn next_class(&mut self, optimum: Option<&[i64]>, meter: &mut Meter) -> Result<Option<(Ground, Vec<i64>)>, Halt> {
+    pub fn next_class(
+        &mut self,
+        optimum: Option<&[i64]>,
+        meter: &mut Meter,
+    ) -> Result<Option<(Ground, Vec<i64>)>, Halt> {
         self.finish(meter)?;
-        let Some(best) = self.best.take().filter(|best| optimum.is_none_or(|it| it == best.costs)) else {
+        let Some(best) = self
+            .best
+            .take()
+            .filter(|best| optimum.is_none_or(|it| it == best.costs))
+        else {
             return Ok(None);
         };
         (self.round, self.finished) = (0, self.supports.is_none());
@@ -110,7 +118,10 @@ impl Search {
 
     fn hints(&self) -> Vec<Hint> {
         // True atoms come first: setting the others false could force some of them false.
-        let hint = |&literal: &GroundLiteral| Hint { literal, level: 1 + i32::from(literal > 0) };
+        let hint = |&literal: &GroundLiteral| Hint {
+            literal,
+            level: 1 + i32::from(literal > 0),
+        };
         let seeks_any_model = self.round == 0 || self.ground.costs.is_empty();
         let supports = self.supports.iter().filter(|_| seeks_any_model);
         let sparing = supports.flat_map(|supports| supports.hints.iter().copied());
@@ -124,7 +135,11 @@ impl Search {
         self.familiar.clear();
         let mut found: Option<View> = None;
         let mut end = clasp.search(&[], meter, |model| {
-            if found.as_ref().or(self.best.as_ref()).is_none_or(|best| model.costs() < best.costs) {
+            if found
+                .as_ref()
+                .or(self.best.as_ref())
+                .is_none_or(|best| model.costs() < best.costs)
+            {
                 found = Some(View::new(model, &self.ground));
             }
             ControlFlow::Continue(())
@@ -143,10 +158,15 @@ impl Search {
                 end = if end == End::Late { end } else { End::Stopped };
             }
         }
-        let is_better = |view: &View| self.best.as_ref().is_none_or(|best| view.costs < best.costs);
+        let is_better = |view: &View| {
+            self.best
+                .as_ref()
+                .is_none_or(|best| view.costs < best.costs)
+        };
         self.best = found.filter(is_better).or(self.best.take());
         self.round += 1;
-        self.finished = end == End::Exhausted || self.best.as_ref().is_some_and(|best| best.costs.is_empty());
+        self.finished =
+            end == End::Exhausted || self.best.as_ref().is_some_and(|best| best.costs.is_empty());
         match end {
             End::Late if !self.finished => Err(Fault::Time.into()),
             _ => Ok(()),

@@ -29,7 +29,12 @@ pub(super) struct View {
 impl View {
     pub fn new(model: &Model<'_>, ground: &Ground) -> Self {
         let uses = ground.uses.iter().map(|used| used.1);
-        let literals = ground.exceptions.iter().copied().chain(uses).chain(conditions(ground));
+        let literals = ground
+            .exceptions
+            .iter()
+            .copied()
+            .chain(uses)
+            .chain(conditions(ground));
         Self {
             costs: model.costs(),
             model: model.read(ground),
@@ -44,7 +49,9 @@ impl View {
     /// Takes the views with these rules and preferences out of `remaining`, as a program of their own.
     pub fn take_class(&self, remaining: &mut Ground) -> Ground {
         let mut class = remaining.clone();
-        let literals = std::mem::take(&mut class.exceptions).into_iter().chain(conditions(remaining));
+        let literals = std::mem::take(&mut class.exceptions)
+            .into_iter()
+            .chain(conditions(remaining));
         let pins = Vec::from_iter(literals.map(|it| if self.has(it) { it } else { -it }));
         pins.iter().for_each(|&pin| forbid(&mut class, [-pin]));
         forbid(remaining, pins);
@@ -92,7 +99,12 @@ impl Supports {
 
     /// An answer set that applies only rules of `view`: the view itself if it is one, and otherwise
     /// `remaining` no longer has the view. `None` if the search must go on.
-    pub fn settle(&mut self, mut view: View, remaining: &mut Ground, meter: &mut Meter) -> Result<Option<View>, Halt> {
+    pub fn settle(
+        &mut self,
+        mut view: View,
+        remaining: &mut Ground,
+        meter: &mut Meter,
+    ) -> Result<Option<View>, Halt> {
         if self.forbid_if_beaten(&view, remaining, meter)? {
             return Ok(None);
         }
@@ -142,7 +154,12 @@ impl Supports {
     }
 
     /// If a rule of the view is beaten, forbids it wherever the same preferences hold.
-    fn forbid_if_beaten(&mut self, view: &View, remaining: &mut Ground, meter: &mut Meter) -> Result<bool, Halt> {
+    fn forbid_if_beaten(
+        &mut self,
+        view: &View,
+        remaining: &mut Ground,
+        meter: &mut Meter,
+    ) -> Result<bool, Halt> {
         let held = Vec::from_iter(conditions(&self.whole).filter(|&it| view.has(it)));
         let mut is_beaten = false;
         for &(name, used) in self.whole.uses.iter().filter(|it| view.has(it.1)) {
@@ -166,7 +183,9 @@ impl Supports {
     /// there can be none.
     fn rivals(&self, name: Value, view: &View) -> Option<Ground> {
         let preferences = &self.whole.preferences;
-        let held = preferences.iter().filter(|it| it.condition.is_none_or(|it| view.has(it)));
+        let held = preferences
+            .iter()
+            .filter(|it| it.condition.is_none_or(|it| view.has(it)));
         let held: HashSet<(Value, Value)> = held.map(|it| (it.better, it.worse)).collect();
         if !held.iter().any(|pair| pair.1 == name) {
             return None;
@@ -174,17 +193,28 @@ impl Supports {
         let mut program = self.whole.clone();
         let mut atoms = HashMap::default();
         let mut beats = |better, program: &mut Ground| {
-            *atoms.entry(better).or_insert_with(|| program.add_atom(None))
+            *atoms
+                .entry(better)
+                .or_insert_with(|| program.add_atom(None))
         };
-        for &Preference { better, worse, condition } in preferences {
+        for &Preference {
+            better,
+            worse,
+            condition,
+        } in preferences
+        {
             if held.contains(&(better, worse)) {
                 let head = beats(better, &mut program);
                 let through = (worse != name).then(|| beats(worse, &mut program));
-                program.add_plain_rule(&[head], &Vec::from_iter(condition.into_iter().chain(through)));
+                program.add_plain_rule(
+                    &[head],
+                    &Vec::from_iter(condition.into_iter().chain(through)),
+                );
             }
         }
         let rivals = self.whole.uses.iter();
-        let rivals = Vec::from_iter(rivals.filter_map(|(rival, used)| Some([*atoms.get(rival)?, *used])));
+        let rivals =
+            Vec::from_iter(rivals.filter_map(|(rival, used)| Some([*atoms.get(rival)?, *used])));
         let some = program.define(rivals.iter().map(|body| &body[..]));
         forbid(&mut program, [-some]);
         Some(program)

@@ -63,7 +63,10 @@ impl Windows {
         });
         ends.iter_mut().for_each(|end| end.bounds[0].value = 0);
         let mut this = Self {
-            constraints: differences.iter().map(|it| ([it.left, it.right], it.bound)).collect(),
+            constraints: differences
+                .iter()
+                .map(|it| ([it.left, it.right], it.bound))
+                .collect(),
             ends,
             trail: Vec::new(),
             changes: Vec::new(),
@@ -98,7 +101,10 @@ impl Windows {
                     let known = &mut bounds[to as usize];
                     if value - bound > known.value {
                         self.changes.push((end, to, *known));
-                        *known = Bound { value: value - bound, reason: number };
+                        *known = Bound {
+                            value: value - bound,
+                            reason: number,
+                        };
                         // Measured from the graph's times, no link tightens more than the one before.
                         let tightness = i128::from(known.value) - sign * graph.time(to);
                         self.agenda.push((tightness, to, known.value));
@@ -116,7 +122,11 @@ impl Windows {
     /// Keeps only the first `active` constraints.
     pub fn backtrack(&mut self, active: usize) {
         for (number, changes) in self.trail.drain(active..).rev() {
-            for (end, variable) in self.ends.iter_mut().zip(self.constraints[number as usize].0) {
+            for (end, variable) in self
+                .ends
+                .iter_mut()
+                .zip(self.constraints[number as usize].0)
+            {
                 end.active[variable as usize].pop();
             }
             for (end, variable, bound) in self.changes.drain(changes..).rev() {

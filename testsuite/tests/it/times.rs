@@ -92,7 +92,7 @@ fn range_of(point: &str, answers: &[Answer]) -> Option<(i64, i64)> {
 
 #[test]
 fn times_equal_grounded_ones_in_clingo() {
-    let (seeds, mut compared) = (seeds(250), 0);
+    let (seeds, mut compared) = (seeds(120), 0);
     let (mut oracle, sources) = (Oracle::start(), ExternalSources::default());
     for seed in seeds.clone() {
         let mut rng = Rng::with_seed(seed);

@@ -85,14 +85,18 @@ impl Differences {
         let mut in_time = constraints.take_while(|_| !self.expired.load(Ordering::Relaxed));
         let cycle = in_time.find_map(|&number| {
             let activated = self.graph.activate(number);
-            activated.map(|()| self.windows.activate(number, &self.graph)).err()
+            activated
+                .map(|()| self.windows.activate(number, &self.graph))
+                .err()
         })?;
         Some(self.clause(cycle))
     }
 
     /// The clause that these constraints are not all active.
     fn clause(&self, constraints: impl IntoIterator<Item = u32>) -> Vec<sys::clingo_literal_t> {
-        let conditions = constraints.into_iter().filter_map(|it| self.conditions[it as usize]);
+        let conditions = constraints
+            .into_iter()
+            .filter_map(|it| self.conditions[it as usize]);
         conditions.map(|literal| -literal).collect()
     }
 
@@ -141,7 +145,13 @@ impl Differences {
             let mut learn = |clause: Vec<sys::clingo_literal_t>| {
                 let kind = sys::clingo_clause_type_e_clingo_clause_type_learnt as i32;
                 let (first, length, mut goes_on) = (clause.as_ptr(), clause.len(), false);
-                succeeded = sys::clingo_propagate_control_add_clause(control, first, length, kind, &raw mut goes_on);
+                succeeded = sys::clingo_propagate_control_add_clause(
+                    control,
+                    first,
+                    length,
+                    kind,
+                    &raw mut goes_on,
+                );
                 succeeded && goes_on
             };
             if let Some(clause) = this.assume(std::slice::from_raw_parts(changes, count)) {

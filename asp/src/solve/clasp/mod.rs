@@ -132,7 +132,8 @@ impl Model<'_> {
     pub fn is_optimal(&self) -> bool {
         let mut proven = false;
         // SAFETY: the model is live.
-        let proven = unsafe { sys::clingo_model_optimality_proven(self.0, &raw mut proven) && proven };
+        let proven =
+            unsafe { sys::clingo_model_optimality_proven(self.0, &raw mut proven) && proven };
         proven || self.costs().is_empty()
     }
 

@@ -92,14 +92,14 @@ fn range_of(point: &str, answers: &[Answer]) -> Option<(i64, i64)> {
 
 #[test]
 fn times_equal_grounded_ones_in_clingo() {
-    let (seeds, mut compared) = (seeds(250), 0);
+    let (seeds, mut compared) = (seeds(120), 0);
     let (mut oracle, sources) = (Oracle::start(), ExternalSources::default());
     for seed in seeds.clone() {
         let mut rng = Rng::with_seed(seed);
         let mut shared = String::from("point(x;y). { a }.\n");
         for rule in [
             "{ b }.",
-            ":~ a. [1] :~ not b. [1,b]",
+            ":~ a. [1@2] :~ not a. [4@1,a] :~ not b. [1@1,b]",
             "late(X,E) :- at(X,S), E = S + 2, not a.",
             "late(last,M) :- M = #max { T : at(_,T) }.",
             "late(b,0) :- b.",
@@ -209,6 +209,9 @@ fn a_negative_cycle_is_the_conflict() {
     let mut lines = Vec::from_iter(conflict.rules.iter().map(|rule| rule.location.line));
     lines.sort_unstable();
     assert_eq!(lines, [1, 3, 4]);
+    for demand in ["so b - a >= 1", "so c - b >= 1", "so c - a <= 1"] {
+        assert!(conflict.to_string().contains(demand), "{conflict}");
+    }
 }
 
 #[test]

@@ -62,19 +62,20 @@ pub fn too_large_together(server: &Capped) {
 }
 
 pub fn one_that_does_not_read(server: &Capped) {
+    // One commit fills the backlog, so the socket is not dropped as stalled before it is read.
     let mut socket = server.join();
-    let first = watch(&mut socket, json!([["ex:churn", null, null]]))["seq"].as_u64();
-    for round in 0..20 {
-        let value = json!({"value": round.to_string() + &"x".repeat(MIB / 2)});
-        server.set("ex:churn", value).ok();
-        socket.pong();
+    for _ in 0..20 {
+        watch(&mut socket, json!([["ex:churn", null, null]]));
     }
-    for seq in first.unwrap() + 1.. {
+    let receipt = server
+        .set("ex:churn", json!({"value": "x".repeat(MIB)}))
+        .ok();
+    for _ in 0..20 {
         let message = socket.next();
         if message["ok"] == false {
             return assert_eq!(message["error"]["limit"], "max_backlog_mib");
         }
-        assert_eq!(message["seq"], seq);
-        assert!(seq < first.unwrap() + 20, "it was never cut off");
+        assert_eq!(message["seq"], receipt["seq"]);
     }
+    panic!("it was never cut off");
 }

@@ -124,5 +124,6 @@ fn it_judges_external_atoms_times_and_exceptions() {
     let mut command = liitu(&policy);
     command.args(["--policy", &settings, "--data", &data]);
     let answer = run(command, "a(O) :- &rdf[_](_,_,O). #show a/1.").success();
+    assert_mentions(&answer, &["a(77)"]);
     assert!(!answer.contains("1234"), "{answer}");
 }

@@ -68,10 +68,10 @@ impl Restore {
         let mut warnings = Vec::new();
         for (name, state) in &mut states {
             remove_records(state, |name| name.starts_with(CLUSTER_PREFIX));
-            let is_registry = self.space.is_none() && *name == SpaceName::default();
-            // Anyone may restore here, and could leave a token for the day when they are checked.
-            let is_unguarded = is_registry && !config.auth;
-            if (is_unguarded || !is_registry) && remove_tokens(state) && is_unguarded {
+            if self.space.is_some() || *name != SpaceName::default() {
+                remove_tokens(state);
+            } else if !config.auth && remove_tokens(state) {
+                // Anyone may restore here, and could leave a token for the day when they count.
                 warnings.push(
                     "the backup's tokens are left out, because this server runs without --auth"
                         .into(),

@@ -7,6 +7,7 @@ mod aggregates;
 mod conflict;
 mod foundation;
 mod polynomial;
+mod premises;
 mod times;
 mod trace;
 

@@ -44,10 +44,10 @@ impl Case<'_> {
     }
 
     fn regular(&self, answers: &[Answer]) -> Vec<Answer> {
-        let is_regular = |atom: &String| !self.witness.iter().any(|start| atom.starts_with(start));
+        let is_regular = |atom: &&String| !self.witness.iter().any(|start| atom.starts_with(start));
         let regular = |answer: &Answer| {
             Answer::new(
-                answer.shown.iter().cloned().filter(is_regular),
+                answer.shown.iter().filter(is_regular).cloned(),
                 &answer.costs,
             )
         };

@@ -4,6 +4,7 @@ mod against_clingo;
 mod every_way;
 mod explanations;
 mod external_atoms;
+mod flp;
 mod incremental;
 mod library;
 mod naive;

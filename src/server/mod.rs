@@ -72,7 +72,7 @@ async fn serve_until(
     );
     let mut server = tokio::select! {
         server = opening => server?,
-        // A node may wait long for NATS, on a thread that cannot be stopped. It has nothing to lose.
+        // A node may wait long for NATS on a thread that cannot be stopped, and loses nothing.
         () = &mut stop, if is_node => std::process::exit(0),
     };
     server.rule_bounds = settings.rule_bounds;

@@ -179,8 +179,7 @@ impl Driver {
                 }
                 _ = ticks.tick() => {
                     let quiet = heard.elapsed();
-                    let is_cut_off = self.stale_since.is_some_and(|it| it.elapsed() > STALENESS_LIMIT);
-                    if quiet > SILENCE_LIMIT || (is_cut_off && self.endpoint.has_others()) {
+                    if quiet > SILENCE_LIMIT || self.should_leave_node() {
                         return Ending::Broken;
                     }
                     let wanted = !self.subscribers.is_empty()
@@ -192,6 +191,11 @@ impl Driver {
                 }
             }
         }
+    }
+
+    fn should_leave_node(&self) -> bool {
+        let is_too_long = |since: Instant| since.elapsed() > STALENESS_LIMIT;
+        self.endpoint.has_others() && self.stale_since.is_some_and(is_too_long)
     }
 
     fn send_calls(&mut self, outgoing: &mpsc::UnboundedSender<String>, max_message: usize) {

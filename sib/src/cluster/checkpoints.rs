@@ -1,4 +1,4 @@
-//! A replicated log's checkpoints: each node's own, and the shared one that lets the log be trimmed.
+//! A replicated log's checkpoints: each node's own, and a shared one, which allows trimming.
 //!
 //! A checkpoint is a sealed [`Label`] and then the state's chunks. In an object, each of these
 //! follows its length. The shared checkpoint is the complete object with the highest position, so

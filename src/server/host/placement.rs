@@ -17,7 +17,7 @@ use super::{closing, read_record, record_name, trusted_graphs, unknown, write_re
 
 const TICK: Duration = Duration::from_millis(100);
 /// How long a free lease is left to the nodes that run fewer KPs.
-const COURTESY: Duration = Duration::from_secs(1);
+const COURTESY: Duration = Duration::from_secs(2);
 const RETRY: Duration = Duration::from_secs(1);
 
 /// What a node remembers of the KPs that nobody runs.

@@ -1,10 +1,14 @@
 //! Killed and paused servers and nodes, and a lost quorum.
 
+use std::sync::atomic::Ordering::SeqCst;
+
 use liitu_protocol::{Client, Pattern, Publisher, Quad, SpaceName, Term, Transaction};
 use serde_json::{Value, json};
+use tempfile::TempDir;
 use tokio::time::timeout;
 use tokio_tungstenite::tungstenite;
 
+use super::relay::Relay;
 use super::rig::{Nats, assert_holds, contents, log, pause, resume};
 use crate::durability::{TALLY, add_job_and_ballast};
 use crate::guarded::DEADLINE;
@@ -129,10 +133,11 @@ fn without_a_quorum_writes_are_refused_and_reads_say_that_they_may_be_stale() {
 
     nats.restart(followers[0]);
     for node in [&writing, &idle] {
-        eventually(|| match nats.fetch(node, TRANSACTIONS, &[], &write) {
-            (200, _, receipt) => Ok(assert_eq!(receipt["seq"], seen + 1)),
+        let receipt = eventually(|| match nats.fetch(node, TRANSACTIONS, &[], &write) {
+            (200, _, receipt) => Ok(receipt),
             (_, _, problem) => Err(problem.to_string()),
         });
+        assert_eq!(receipt["seq"], seen + 1);
         nats.await_readiness(node, 200);
     }
     assert_eq!(contents(&idle), contents(&writing));
@@ -171,8 +176,10 @@ fn a_client_moves_to_another_node_and_a_dead_nodes_ephemeral_assertions_end() {
         connect(&sleeper.url, "drowsy"),
     );
     [&roaming, &steady, &drowsy].into_iter().for_each(announce);
-    let mut values = Pattern::default();
-    values.subject = Some(Term::iri("urn:sensor").unwrap());
+    let values = Pattern {
+        subject: Term::iri("urn:sensor").ok(),
+        ..Pattern::default()
+    };
     let mut subscription = nats.runtime.block_on(roaming.subscribe(&[values])).unwrap();
 
     let mut written = vec![survivor.set("urn:sensor", "ex:value", 0)];
@@ -196,4 +203,31 @@ fn a_client_moves_to_another_node_and_a_dead_nodes_ephemeral_assertions_end() {
     );
     nats.runtime.block_on(steady.leave()).unwrap();
     assert_eq!(sleeper.pairs("urn:is/present"), ["drowsy true"]);
+}
+
+#[test]
+#[ignore = "make test-cluster"]
+fn a_node_that_is_cut_off_loses_its_kp_and_then_its_subscriber() {
+    let nats = Nats::start(1, &[]);
+    let relay = Relay::to(nats.address(0));
+    let island = nats.node_in(TempDir::new().unwrap(), "island", &["--nats", &relay.url]);
+    let mainland = nats.node("mainland");
+    island.deploy("copy", r#"maintain(S,"ex:copy",V) :- "ex:value"(S,V)."#);
+    let mut subscription = nats.runtime.block_on(async {
+        let urls = format!("{},{}", island.url, mainland.url);
+        let client = Client::connect(&urls, &SpaceName::default(), Publisher::default()).await;
+        let copies = Pattern {
+            predicate: Term::iri("http://example.org/copy").ok(),
+            ..Pattern::default()
+        };
+        client.unwrap().subscribe(&[copies]).await.unwrap()
+    });
+
+    relay.is_cut.store(true, SeqCst);
+    let written = mainland.set("ex:a", "ex:value", 1);
+    assert_mentions(nats.await_readiness(&island, 503), &["no quorum"]);
+    let next = async { timeout(DEADLINE, subscription.next()).await };
+    let event = nats.runtime.block_on(next).unwrap().unwrap();
+    assert_eq!((event.seq.0, event.added.len()), (written + 1, 1));
+    assert_eq!(mainland.kp("copy")["node"], "mainland");
 }

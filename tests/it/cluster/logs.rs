@@ -1,62 +1,29 @@
 //! Lost acknowledgements, stray messages, checkpoints and trimming.
 
-use std::io::{Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::{fs, thread};
+use std::fs;
+use std::sync::atomic::Ordering::SeqCst;
 
 use serde_json::json;
 use tempfile::TempDir;
 
-use super::rig::{Nats, PASSWORD, assert_holds, contents, log, pause, resume};
+use super::moving::command;
+use super::relay::{MARKER, Relay};
+use super::rig::{Nats, assert_holds, contents, log, pause, resume};
 use crate::harness::{Server, assert_mentions, eventually};
-
-/// Relays to `upstream`. The first time that a client sends `marker`, the marker gets through, but
-/// nothing comes back on that connection any more. Gives its address, and whether that has happened.
-fn lose_replies_after(marker: &'static str, upstream: String) -> (String, Arc<AtomicBool>) {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let (address, struck) = (listener.local_addr().unwrap(), Arc::<AtomicBool>::default());
-    let relay = |mut from: TcpStream, mut to: TcpStream, passes: &dyn Fn(&[u8]) -> bool| {
-        let mut buffer = vec![0; 1 << 16];
-        while let Ok(count @ 1..) = from.read(&mut buffer) {
-            if passes(&buffer[..count]) && to.write_all(&buffer[..count]).is_err() {
-                break;
-            }
-        }
-        let _ = to.shutdown(Shutdown::Both);
-    };
-    let has_struck = struck.clone();
-    thread::spawn(move || {
-        for client in listener.incoming().flatten().take(20) {
-            let server = TcpStream::connect(&upstream).unwrap();
-            let back = (server.try_clone().unwrap(), client.try_clone().unwrap());
-            let (is_deaf, struck) = (Arc::<AtomicBool>::default(), struck.clone());
-            let deafen = is_deaf.clone();
-            thread::spawn(move || relay(back.0, back.1, &|_| !is_deaf.load(SeqCst)));
-            thread::spawn(move || {
-                relay(client, server, &|bytes| {
-                    let is_marked = String::from_utf8_lossy(bytes).contains(marker);
-                    deafen.fetch_or(is_marked && !struck.swap(true, SeqCst), SeqCst);
-                    true
-                });
-            });
-        }
-    });
-    (address.to_string(), has_struck)
-}
 
 #[test]
 #[ignore = "make test-cluster"]
 fn an_append_whose_acknowledgement_is_lost_is_found_and_not_repeated() {
     let nats = Nats::start(1, &[]);
-    let (relay, has_struck) = lose_replies_after("unacknowledged", nats.address(0));
-    let url = format!("nats://liitu:{PASSWORD}@{relay}");
-    let node = nats.node_in(TempDir::new().unwrap(), "node", &["--nats", &url]);
+    let relay = Relay::to(nats.address(0));
+    let node = nats.node_in(TempDir::new().unwrap(), "node", &["--nats", &relay.url]);
     let before = nats.stream("default").state.last_sequence;
 
-    assert_eq!(node.insert(json!([["ex:a", "ex:unacknowledged", 1]])), 1);
-    assert!(has_struck.load(SeqCst));
+    assert_eq!(
+        node.insert(json!([["ex:a", "ex:value", {"value": MARKER}]])),
+        1
+    );
+    assert!(relay.has_met_marker.load(SeqCst));
     assert_eq!(nats.stream("default").state.last_sequence, before + 1);
     assert_eq!(node.insert(json!([["ex:a", "ex:next", 1]])), 2);
 }
@@ -193,4 +160,10 @@ fn a_record_out_of_its_place_counts_for_nothing_and_a_stream_made_anew_is_not_be
     assert_eq!(node.call("POST", "/transactions", write).0, 503);
     assert_eq!(node.pairs("ex:value"), ["a 2"]);
     assert_eq!(nats.stream("default").state.messages, 0);
+
+    let backup = format!("{}/rescue", node.directory.path().display());
+    command(&node, &["backup", &backup]);
+    command(&node, &["restore", &backup, "--replace"]);
+    node.set("ex:b", "ex:value", 3);
+    assert_eq!(nats.node("later").pairs("ex:value"), ["a 2", "b 3"]);
 }

@@ -5,5 +5,6 @@ mod faults;
 mod kps;
 mod logs;
 mod moving;
+mod relay;
 mod rig;
 mod sharing;

@@ -216,7 +216,7 @@ pub fn log(node: &Server) -> String {
     fs::read_to_string(node.directory.path().join("log")).unwrap_or_default()
 }
 
-/// The last commit and every assertion with its stamp, in an order that no node's numbering affects.
+/// The last commit and every assertion with its stamp, sorted, since each node has its own order.
 pub fn contents(node: &Server) -> (u64, Vec<String>) {
     let url = format!("ws://{}/v1/spaces/{}/ws", node.address(), node.space);
     let (mut socket, _) = eventually(|| tungstenite::connect(&url).map_err(|it| it.to_string()));

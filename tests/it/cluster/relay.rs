@@ -1,0 +1,63 @@
+//! A stretch of network between a node and a NATS server, which a test can break.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread;
+
+use super::rig::PASSWORD;
+
+/// The first time that a node sends this, it gets through, but nothing comes back on that
+/// connection any more.
+pub const MARKER: &str = "unacknowledged";
+const MOST_CONNECTIONS: usize = 100;
+
+pub struct Relay {
+    pub url: String,
+    pub has_met_marker: AtomicBool,
+    /// Once set, nothing passes either way.
+    pub is_cut: AtomicBool,
+}
+
+impl Relay {
+    pub fn to(upstream: String) -> Arc<Self> {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let relay = Arc::new(Self {
+            url: format!("nats://liitu:{PASSWORD}@{}", listener.local_addr().unwrap()),
+            has_met_marker: AtomicBool::new(false),
+            is_cut: AtomicBool::new(false),
+        });
+        let shared = relay.clone();
+        thread::spawn(move || {
+            for node in listener.incoming().flatten().take(MOST_CONNECTIONS) {
+                let (relay, server) = (shared.clone(), TcpStream::connect(&upstream).unwrap());
+                thread::spawn(move || relay.join(&node, &server));
+            }
+        });
+        relay
+    }
+
+    fn join(&self, node: &TcpStream, server: &TcpStream) {
+        let is_deaf = AtomicBool::new(false);
+        thread::scope(|scope| {
+            scope.spawn(|| self.pass(server, node, |_| !is_deaf.load(SeqCst)));
+            self.pass(node, server, |bytes| {
+                let is_marked = String::from_utf8_lossy(bytes).contains(MARKER);
+                is_deaf.fetch_or(is_marked && !self.has_met_marker.swap(true, SeqCst), SeqCst);
+                true
+            });
+        });
+    }
+
+    fn pass(&self, mut from: &TcpStream, mut to: &TcpStream, passes: impl Fn(&[u8]) -> bool) {
+        let mut buffer = vec![0; 1 << 16];
+        while let Ok(count @ 1..) = from.read(&mut buffer) {
+            let bytes = &buffer[..count];
+            if !self.is_cut.load(SeqCst) && passes(bytes) && to.write_all(bytes).is_err() {
+                break;
+            }
+        }
+        let _ = to.shutdown(Shutdown::Both);
+    }
+}

@@ -7,7 +7,7 @@ use std::time::Duration;
 use async_nats::jetstream::object_store;
 use async_nats::jetstream::stream::{Config, DiscardPolicy, Republish, StorageType};
 use liitu_protocol::SpaceName;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::connection::Nats;
 use super::objects::Objects;
@@ -106,7 +106,14 @@ impl Home {
             ..Default::default()
         };
         let made = jetstream.create_stream(stream).await;
-        made.map(drop).map_err(|cause| refuse(failure(cause)))
+        made.map_err(|cause| refuse(failure(cause)))?;
+        // A repeated request succeeds even while the election is going on.
+        for stream in [&self.objects.stream, &self.stream] {
+            while stream.state().await.is_err() {
+                sleep(CREATION_TIMEOUT / 30).await;
+            }
+        }
+        Ok(())
     }
 
     pub async fn delete(&self) -> io::Result<()> {

@@ -31,6 +31,8 @@ pub struct Config {
     pub max_buffered_bytes: usize,
     /// The longest literal or IRI that may be asserted. 16 MiB.
     pub max_term_bytes: usize,
+    /// How deep RDF documents and SPARQL may nest. Each syntax has a ceiling too. 10,000.
+    pub max_nesting: usize,
     /// How many connections may be open, WebSockets included. Each takes a file descriptor. 50,000.
     pub max_connections: usize,
     /// How many requests and WebSocket messages each token may send in a second. 100,000.
@@ -81,6 +83,7 @@ impl Config {
             max_upload_bytes: 512 * MEBIBYTE,
             max_buffered_bytes: 2048 * MEBIBYTE,
             max_term_bytes: 16 * MEBIBYTE,
+            max_nesting: 10_000,
             max_connections: 50_000,
             max_requests_per_second: 100_000,
             max_stall: Duration::from_secs(60),

@@ -7,10 +7,8 @@ use axum::extract::Path;
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use axum::{Extension, Json, Router};
-use liitu_asp::{Diagnostic, ParseOptions, Program};
-use liitu_kp_runtime::{
-    DryRun, GuestSources, Preview, ProgramName, Secret, Spec, kp_name, rule_prefixes,
-};
+use liitu_asp::{Diagnostic, Program};
+use liitu_kp_runtime::{DryRun, GuestSources, Preview, ProgramName, Secret, Spec, kp_name};
 use liitu_protocol::{Error, ErrorKind, Result};
 use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
 use serde::Deserialize;
@@ -110,8 +108,7 @@ fn read_rules(
     text: &[u8],
     bounds: RuleBounds,
 ) -> Result<(Program, Vec<Diagnostic>)> {
-    bounds.check(text, &space.prefixes())?;
-    let options = ParseOptions::default().prefixes(rule_prefixes(&space.prefixes()));
+    let options = bounds.admit(text, &space.prefixes())?;
     compile(name, text, &options).map_err(refusal)
 }
 

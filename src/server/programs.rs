@@ -56,8 +56,7 @@ async fn store(
     let graph = name.graph();
     let (reader, wanted) = (space.clone(), graph.clone());
     let (transaction, warnings, is_new) = blocking(move || {
-        bounds.check(&body, &reader.prefixes())?;
-        let options = ParseOptions::default().prefixes(rule_prefixes(&reader.prefixes()));
+        let options = bounds.admit(&body, &reader.prefixes())?;
         let (program, warnings) = compile(&name, &body, &options).map_err(refusal)?;
         let mut warnings = Vec::from_iter(warnings.iter().map(crate::diagnostics::to_json));
         warnings.extend(swallowing_comment(&body).map(|column| joined_lines(&name, column)));

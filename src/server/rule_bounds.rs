@@ -1,6 +1,7 @@
 //! Bounds the size of a client's rules, and how far prefixes make them grow, before they are parsed.
 
-use liitu_asp::decode;
+use liitu_asp::{ParseOptions, decode};
+use liitu_kp_runtime::rule_prefixes;
 use liitu_protocol::{Error, ErrorKind, Prefixes, Result};
 
 /// These three are as for RDF documents.
@@ -13,16 +14,21 @@ const BYTES_PER_BYTE: usize = 16;
 pub struct RuleBounds {
     /// Far below the limit on requests, since each word of a program becomes several triples.
     pub max_kib: usize,
+    pub max_nesting: usize,
 }
 
 impl Default for RuleBounds {
     fn default() -> Self {
-        Self { max_kib: 4096 }
+        Self {
+            max_kib: 4096,
+            max_nesting: usize::MAX,
+        }
     }
 }
 
 impl RuleBounds {
-    pub fn check(self, rules: &[u8], prefixes: &Prefixes) -> Result<()> {
+    /// How to read the rules, if they are within bounds.
+    pub fn admit(self, rules: &[u8], prefixes: &Prefixes) -> Result<ParseOptions> {
         if rules.len().div_ceil(1024) > self.max_kib {
             let detail = format!(
                 "the rules are over the limit of {} KiB (max_program_kib); load facts as triples",
@@ -30,7 +36,9 @@ impl RuleBounds {
             );
             return Err(Error::new(ErrorKind::TooLarge, detail).with("limit", "max_program_kib"));
         }
-        decode("", rules).map_or(Ok(()), |(text, _)| check_expansion(&text, prefixes))
+        decode("", rules).map_or(Ok(()), |(text, _)| check_expansion(&text, prefixes))?;
+        let options = ParseOptions::default().prefixes(rule_prefixes(prefixes));
+        Ok(options.max_depth(self.max_nesting))
     }
 }
 

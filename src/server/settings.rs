@@ -73,6 +73,7 @@ enum Slot {
     ClusterFile(fn(&mut ClusterOptions) -> &mut Option<PathBuf>),
     Replicas,
     ProgramSize,
+    Nesting,
     Count(fn(&mut Config) -> &mut usize),
     Mebibytes(fn(&mut Config) -> &mut usize),
     Seconds(fn(&mut Config) -> &mut Duration),
@@ -108,6 +109,7 @@ const KEYS: &[(&str, Slot)] = &[
     ("max_buffered_mib", Slot::Mebibytes(|sib| &mut sib.max_buffered_bytes)),
     ("max_term_mib", Slot::Mebibytes(|sib| &mut sib.max_term_bytes)),
     ("max_program_kib", Slot::ProgramSize),
+    ("max_nesting", Slot::Nesting),
     ("max_connections", Slot::Count(|sib| &mut sib.max_connections)),
     ("max_requests_per_second", Slot::Count(|sib| &mut sib.max_requests_per_second)),
     ("max_stall_seconds", Slot::Seconds(|sib| &mut sib.max_stall)),
@@ -193,6 +195,10 @@ impl Settings {
             Slot::ClusterName(place) => *place(&mut self.cluster) = Some(text(value)?.into()),
             Slot::ClusterFile(place) => *place(&mut self.cluster) = Some(base.join(text(value)?)),
             Slot::Replicas => self.cluster.nats_replicas = Some(count(value, 5)?),
+            Slot::Nesting => {
+                self.sib.max_nesting = count(value, u32::MAX as usize)?;
+                self.rule_bounds.max_nesting = self.sib.max_nesting;
+            }
             Slot::ProgramSize => self.rule_bounds.max_kib = count(value, u32::MAX as usize)?,
             Slot::Count(place) => *place(&mut self.sib) = count(value, u32::MAX as usize)?,
             Slot::Mebibytes(place) => {
@@ -278,7 +284,9 @@ fn environment_entries() -> Result<Vec<Entry>> {
             Slot::List(_) | Slot::ClusterList(_) => {
                 Some(Vec::from_iter(text.split(',').map(str::trim)).into())
             }
-            Slot::Replicas | Slot::ProgramSize => text.parse().ok().map(Value::Integer),
+            Slot::Replicas | Slot::ProgramSize | Slot::Nesting => {
+                text.parse().ok().map(Value::Integer)
+            }
             Slot::Memory | Slot::Switch(_) => text.parse().ok().map(Value::Boolean),
             Slot::Count(_) | Slot::Mebibytes(_) => text.parse().ok().map(Value::Integer),
             Slot::Seconds(_) => text.parse().ok().map(Value::Float),

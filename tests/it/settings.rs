@@ -135,3 +135,44 @@ fn the_shipped_file_is_accepted_with_every_line_in_use() {
     command.args(["--memory", "--bind", "127.0.0.1:0"]);
     assert_eq!(start(command).set("ex:hall", "ex:celsius", 21), 1);
 }
+
+#[test]
+fn nesting_is_limited_in_every_syntax_as_the_setting_says() {
+    let mut command = liitu(&["serve", "--memory", "--bind", "127.0.0.1:0"]);
+    command.env("LIITU_MAX_NESTING", "5");
+    let server = start(command);
+    let directory = TempDir::new().unwrap();
+    let nested = |open: &str, inner: &str, close: &str, depth| {
+        open.repeat(depth) + inner + &close.repeat(depth)
+    };
+    for (depth, is_accepted) in [(2, true), (7, false)] {
+        let turtle = format!(
+            "<urn:s> <urn:p> {} .",
+            nested("[ <urn:p> ", "1", "]", depth)
+        );
+        let json = nested(r#"{"urn:p": "#, "1", "}", depth);
+        let xml = format!(
+            r#"<r:RDF xmlns:r="http://www.w3.org/1999/02/22-rdf-syntax-ns#">{}</r:RDF>"#,
+            nested(
+                "<r:Description><r:value>",
+                "1",
+                "</r:value></r:Description>",
+                depth
+            )
+        );
+        let query = format!("ASK {}", nested("{", "", "}", depth));
+        let files = [("a.ttl", turtle), ("a.jsonld", json), ("a.rdf", xml)];
+        let files = files.map(|(name, text)| ["load".into(), file(&directory, name, text)]);
+        for [command, argument] in files.into_iter().chain([["query".into(), query]]) {
+            let output = run(server.command(&[&command, &argument]), "");
+            match is_accepted {
+                true => drop(output.success()),
+                false => assert_mentions(output.failure(), &["5 levels", "max_nesting"]),
+            }
+        }
+        let rules = format!("p({}).", nested("f(", "1", ")", depth));
+        let (status, reply) = server.call("PUT", "/programs/deep", rules);
+        assert_eq!(status, if is_accepted { 201 } else { 422 }, "{reply}");
+        assert_eq!(reply.to_string().contains("5 levels deep"), !is_accepted);
+    }
+}

@@ -48,6 +48,7 @@ pub struct ParseOptions {
     pub(crate) dialect: Dialect,
     pub(crate) prefixes: Prefixes,
     pub(crate) includes: bool,
+    pub(crate) max_depth: Option<usize>,
 }
 
 impl ParseOptions {
@@ -62,6 +63,13 @@ impl ParseOptions {
     #[must_use]
     pub fn prefixes(mut self, prefixes: Prefixes) -> Self {
         self.prefixes = prefixes;
+        self
+    }
+
+    /// Lowers how many levels deep a term may be written, which is 200 at most.
+    #[must_use]
+    pub fn max_depth(mut self, levels: usize) -> Self {
+        self.max_depth = Some(levels.min(super::MAX_DEPTH));
         self
     }
 

@@ -82,6 +82,7 @@ impl Reader<'_> {
         let text = with_line_feeds(text.into());
         self.warnings.extend(lone_carriage_return(name, &text));
         let mut parser = Parser::new(name, &text, self.options.dialect, prefixes);
+        parser.max_depth = self.options.max_depth.unwrap_or(parser.max_depth);
         while self.errors.len() < MAX_DIAGNOSTICS {
             let outcome = parser.next_statement();
             for statement in parser.statements.drain(..) {

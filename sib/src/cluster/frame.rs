@@ -46,3 +46,18 @@ impl Frame {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Streams hold such bytes, so a change here needs a new version.
+    #[test]
+    fn a_message_of_format_1_keeps_its_bytes() {
+        let stored = Bytes::from_static(b"\x0b\x01\x00\xac\x02\x07\x06\x00\xd5\xdf\xd0\x77record");
+        let Frame { header, record } = Frame::read(&stored).unwrap();
+        assert_eq!((header.position, header.id, header.previous), (300, 7, 6));
+        assert_eq!(&record[..], b"record");
+        assert_eq!(header.frame(&record), stored);
+    }
+}

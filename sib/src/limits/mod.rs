@@ -26,6 +26,24 @@ pub(crate) fn exceeded(kind: ErrorKind, setting: &str, detail: impl Display) -> 
     Error::new(kind, format!("{detail} ({setting})")).with("limit", setting)
 }
 
+/// The refusal of what is nested too deep, for the setting or for its parser's `ceiling`.
+pub(crate) fn check_nesting(
+    what: &str,
+    depth: usize,
+    setting: usize,
+    ceiling: usize,
+) -> Result<(), Error> {
+    let limit = setting.min(ceiling);
+    if depth <= limit {
+        return Ok(());
+    }
+    let detail = format!("{what} nested deeper than the limit of {limit} levels");
+    Err(match setting <= ceiling {
+        true => exceeded(ErrorKind::TooLarge, "max_nesting", detail),
+        false => Error::new(ErrorKind::TooLarge, detail),
+    })
+}
+
 pub(crate) struct Limits {
     pub connections: Arc<Pool>,
     /// Requests that are being read or carried out, and pages and snapshots that are being sent.

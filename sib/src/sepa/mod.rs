@@ -193,6 +193,7 @@ impl Connection {
             base: self.base.clone(),
             prefixes: self.context.space.prefixes(),
             graphs: named_graphs(request.default_graphs.into(), request.named_graphs.into())?,
+            max_nesting: self.context.config.max_nesting,
         };
         let spuid = label.spuid.clone();
         let task = subscription::run(self.context.clone(), label, source, lease);

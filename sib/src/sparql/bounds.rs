@@ -5,7 +5,7 @@ use liitu_protocol::{Error, ErrorKind, Result};
 
 use super::budget;
 use super::lexer::{Kind, Token};
-use crate::limits::excess;
+use crate::limits::{check_nesting, excess};
 
 const MAX_NESTING: usize = 64;
 /// In one operation, apart from `VALUES` and `DATA` blocks, which the parser keeps flat.
@@ -42,6 +42,7 @@ const TOP: Level = Level {
 #[derive(Default)]
 pub struct Bounds<'a> {
     levels: Vec<Level>,
+    max_nesting: usize,
     previous: Option<Token<'a>>,
     /// Whether the next braces hold data.
     data_follows: bool,
@@ -59,9 +60,10 @@ pub struct Bounds<'a> {
 
 impl<'a> Bounds<'a> {
     /// `longest_name` is the length of the longest base or namespace that the text need not declare.
-    pub fn new(longest_name: usize) -> Self {
+    pub fn new(longest_name: usize, max_nesting: usize) -> Self {
         Self {
             inherited: longest_name,
+            max_nesting,
             ..Self::default()
         }
     }
@@ -145,9 +147,13 @@ impl<'a> Bounds<'a> {
     }
 
     fn check(&self) -> Result<()> {
-        let detail = if self.levels.len() > MAX_NESTING {
-            format!("brackets are nested deeper than {MAX_NESTING} levels")
-        } else if self.operation_tokens > MAX_TOKENS {
+        check_nesting(
+            "brackets are",
+            self.levels.len(),
+            self.max_nesting,
+            MAX_NESTING,
+        )?;
+        let detail = if self.operation_tokens > MAX_TOKENS {
             format!("an operation has over {MAX_TOKENS} tokens; put long lists in VALUES or DATA")
         } else if self.reread_bytes > MAX_REREAD_BYTES {
             "negations and function calls are nested too deeply; name the inner ones with BIND"

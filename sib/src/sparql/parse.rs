@@ -24,6 +24,7 @@ pub struct Source {
     pub prefixes: Arc<Prefixes>,
     /// The graphs that the protocol names, in place of `FROM` or `USING`.
     pub graphs: Option<QueryDataset>,
+    pub max_nesting: usize,
 }
 
 /// The dataset that a protocol's parameters describe, if they name any graph.
@@ -121,7 +122,10 @@ impl Source {
     fn scan(&self, is_update: bool) -> Result<(Vec<Part<'_>>, Bounds<'_>)> {
         let (mut parts, mut part) = (Vec::new(), Part::default());
         let namespaces = self.prefixes.iter().map(|(_, namespace)| namespace.len());
-        let mut bounds = Bounds::new(namespaces.fold(self.base.len(), usize::max));
+        let mut bounds = Bounds::new(
+            namespaces.fold(self.base.len(), usize::max),
+            self.max_nesting,
+        );
         let (mut copied, mut declaring) = (0, None);
         for token in lexer::tokens(&self.text) {
             let token = token?;

@@ -57,6 +57,8 @@ pub(super) struct Parser<'a, 'p> {
     begun: bool,
     /// Whether the file has a `%@dialect` line.
     dialect_stated: bool,
+    /// How high a term may be.
+    pub max_depth: usize,
     /// How many terms are open around the cursor.
     nesting: usize,
     /// The height of the term that was read last.
@@ -97,6 +99,7 @@ impl<'a, 'p> Parser<'a, 'p> {
             tags: Vec::new(),
             begun: false,
             dialect_stated: false,
+            max_depth: super::MAX_DEPTH,
             nesting: 0,
             height: 0,
             blank_nodes: false,

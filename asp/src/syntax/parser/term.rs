@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::{Parsed, Parser};
 use crate::Symbol;
 use crate::syntax::ast::{BinaryOperator, Comparator, Term, UnaryOperator};
+use crate::syntax::check_constant;
 use crate::syntax::lexer::Kind;
 use crate::syntax::spelling::{INTERVAL_PRECEDENCE, UNARY_PRECEDENCE, precedences};
-use crate::syntax::{MAX_DEPTH, check_constant};
 
 pub(super) const MINUS: Kind = Kind::Operator(BinaryOperator::Subtract);
 
@@ -82,7 +82,7 @@ impl Parser<'_, '_> {
     /// A term whose operators have at least the given precedence.
     pub(super) fn term_binding(&mut self, least: u8) -> Parsed<Term> {
         // An operand in parentheses nests twice for one level of the tree.
-        if self.nesting > 2 * MAX_DEPTH {
+        if self.nesting > 2 * self.max_depth {
             return Err(self.too_deep());
         }
         self.nesting += 1;
@@ -130,7 +130,7 @@ impl Parser<'_, '_> {
 
     fn rise_above(&mut self, height: usize) -> Parsed<()> {
         self.height = height + 1;
-        if self.height > MAX_DEPTH {
+        if self.height > self.max_depth {
             return Err(self.too_deep());
         }
         Ok(())
@@ -139,7 +139,7 @@ impl Parser<'_, '_> {
     fn too_deep(&self) -> Box<crate::Diagnostic> {
         self.advise(
             self.token.position,
-            format!("this term is more than {MAX_DEPTH} levels deep"),
+            format!("this term is more than {} levels deep", self.max_depth),
             "each operator in a chain is a level; name parts of the term with variables",
         )
     }

@@ -6,7 +6,7 @@ use hashbrown::HashSet;
 use json_event_parser::{JsonEvent, SliceJsonParser};
 use liitu_protocol::Result;
 
-use super::{Allowance, check_depth, has_scheme, too_large};
+use super::{Allowance, has_scheme, too_large};
 use crate::limits::excess;
 
 /// The parser recurses into nested values, and through a context's terms that are defined by each
@@ -94,7 +94,7 @@ impl Scan<'_> {
             start: self.items,
             ..Level::default()
         });
-        check_depth(self.levels.len(), MAX_DEPTH)
+        self.allowance.check_depth(self.levels.len(), MAX_DEPTH)
     }
 
     fn close(&mut self) -> Result<()> {

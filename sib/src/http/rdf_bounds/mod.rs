@@ -13,7 +13,7 @@ use liitu_protocol::{Error, ErrorKind, Result};
 use oxrdfio::RdfFormat;
 
 use crate::Config;
-use crate::limits::{Expansion, exceeded};
+use crate::limits::{Expansion, check_nesting, exceeded};
 
 /// An upload may have a triple for each so many bytes of the largest. One in a list takes only one.
 const BYTES_PER_TRIPLE: usize = 16;
@@ -24,6 +24,7 @@ pub struct Allowance {
     expansion: Expansion,
     triples: usize,
     most_triples: usize,
+    max_nesting: usize,
 }
 
 impl Allowance {
@@ -32,7 +33,12 @@ impl Allowance {
             expansion: Expansion::of(upload),
             triples: 0,
             most_triples: config.max_upload_bytes / BYTES_PER_TRIPLE,
+            max_nesting: config.max_nesting,
         }
+    }
+
+    fn check_depth(&self, depth: usize, ceiling: usize) -> Result<()> {
+        check_nesting("the document is", depth, self.max_nesting, ceiling)
     }
 
     /// `base` is the IRI that the request gives for relative ones.
@@ -62,13 +68,4 @@ fn has_scheme(iri: &str) -> bool {
 
 fn too_large(detail: impl Display) -> Error {
     Error::new(ErrorKind::TooLarge, detail.to_string())
-}
-
-fn check_depth(depth: usize, limit: usize) -> Result<()> {
-    if depth > limit {
-        return Err(too_large(format_args!(
-            "the document is nested deeper than the limit of {limit} levels"
-        )));
-    }
-    Ok(())
 }

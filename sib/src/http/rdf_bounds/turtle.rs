@@ -2,7 +2,7 @@
 
 use liitu_protocol::Result;
 
-use super::{Allowance, check_depth, has_scheme};
+use super::{Allowance, has_scheme};
 use crate::limits::excess;
 
 const MAX_DEPTH: usize = 10_000;
@@ -125,7 +125,8 @@ impl Scan<'_> {
                     held: self.held,
                     is_list: sign == b'(',
                 });
-                check_depth(self.enclosing.len(), MAX_DEPTH)?;
+                self.allowance
+                    .check_depth(self.enclosing.len(), MAX_DEPTH)?;
             }
         }
         Ok(())

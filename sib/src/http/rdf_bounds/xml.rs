@@ -5,7 +5,7 @@ use liitu_protocol::Result;
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
-use super::{Allowance, check_depth, too_large};
+use super::{Allowance, too_large};
 use crate::limits::excess;
 
 /// The parser's work for each element grows with each of these three.
@@ -45,7 +45,7 @@ pub fn check(text: &str, base: usize, allowance: &mut Allowance) -> Result<()> {
         match reader.read_event() {
             Ok(Event::Start(element)) => {
                 scopes.push(scan.enter(&element, outer)?);
-                check_depth(scopes.len(), MAX_DEPTH)?;
+                scan.allowance.check_depth(scopes.len(), MAX_DEPTH)?;
             }
             Ok(Event::Empty(element)) => drop(scan.enter(&element, outer)?),
             Ok(Event::End(_)) => drop(scopes.pop()),

@@ -47,6 +47,7 @@ async fn answer(
         base: address.iri,
         prefixes: space.prefixes(),
         graphs: request.graphs,
+        max_nesting: sib.config().max_nesting,
     };
     let config = sib.config().clone();
 

@@ -368,3 +368,21 @@ fn ever_new_values_stay_within_a_small_memory_budget() {
         );
     }
 }
+
+#[test]
+fn a_disjunctive_program_has_the_same_answer_sets_in_any_order() {
+    let rules = "{s}. a:-s. {r}. x:-r. {u}. b:-u. {t}. a;b:-t. :-not\ta. :-not\td. {d;b}:-x. y:-1{d;b}. :-x,not\ty.";
+    let (mut rules, mut rng) = (
+        Vec::from_iter(rules.split(' ')),
+        fastrand::Rng::with_seed(0),
+    );
+    for _ in 0..100 {
+        rng.shuffle(&mut rules);
+        let program = rules.join(" ") + " #show b/0. #show s/0. #show t/0. #show u/0.";
+        assert_eq!(
+            shown(&program),
+            "b s | b s t | b s t u | b s u | s | s t | t",
+            "{program}"
+        );
+    }
+}

@@ -115,9 +115,7 @@ fn solve(program: &CStr) -> Result<Vec<Answer>, String> {
         c"--models=0",
         c"--opt-mode=optN",
         c"--warn=none",
-        // Without these two, clasp errs on some disjunctive programs.
         c"--no-gamma",
-        c"--eq=0",
     ]
     .map(CStr::as_ptr);
     let mut control = null_mut();

@@ -7,6 +7,7 @@
 mod backend;
 mod clauses;
 mod differences;
+mod shift;
 
 use std::ffi::{CStr, CString};
 use std::ops::ControlFlow;
@@ -28,8 +29,6 @@ use crate::ground::{Ground, GroundLiteral};
 
 /// With its gamma rules, this version of clasp finds false models of some disjunctive programs.
 const ALWAYS: [&str; 1] = ["--no-gamma"];
-/// Its search for equivalent atoms both adds and loses models of some others.
-const IF_DISJUNCTIVE: &str = "--eq=0";
 const WATCH_INTERVAL: Duration = Duration::from_millis(5);
 
 fn checked(succeeded: bool) -> Result<(), Halt> {
@@ -170,12 +169,10 @@ impl Clasp {
         hints: &[Hint],
         meter: &mut Meter,
     ) -> Result<Self, Halt> {
-        let is_disjunctive = (ground.rules()).any(|rule| !rule.choice && rule.head.len() > 1);
         let options = options
             .iter()
             .map(String::as_str)
             .chain(ALWAYS)
-            .chain(is_disjunctive.then_some(IF_DISJUNCTIVE))
             .chain(hints.first().map(|_| "--heuristic=Domain"));
         let options: Vec<CString> = options
             .filter_map(|option| CString::new(option).ok())
@@ -213,7 +210,11 @@ impl Clasp {
         unsafe {
             checked(sys::clingo_control_backend(control, &raw mut backend))?;
             checked(sys::clingo_backend_begin(backend))?;
-            backend::write(backend, ground, meter)?;
+            backend::write(
+                backend,
+                shift::shifted(ground).as_ref().unwrap_or(ground),
+                meter,
+            )?;
             backend::guide(backend, ground, hints)?;
             if is_contradictory {
                 checked(sys::clingo_backend_rule(

@@ -1,0 +1,71 @@
+//! Turns disjunctions into normal rules, where no two of their atoms can support each other.
+//!
+//! clasp would do the same, but its preprocessing of disjunctions can add and lose models. Turning
+//! that off is no cure: it then has other faults.
+
+use crate::analysis::components_in_order;
+use crate::ground::{Ground, GroundLiteral, GroundRule};
+
+fn is_disjunction(rule: &GroundRule<'_>) -> bool {
+    !rule.choice && rule.head.len() > 1
+}
+
+/// The program with further atoms and the same models, if it has any disjunction.
+pub(super) fn shifted(ground: &Ground) -> Option<Ground> {
+    ground.rules().find(is_disjunction)?;
+    // A rule is a node between its head and its body, so that the edges do not multiply.
+    let atoms = ground.atoms.len() + 1;
+    let mut edges = Vec::new();
+    for (node, rule) in (atoms..).zip(ground.rules()) {
+        let positive = rule.body.iter().filter(|&&literal| literal > 0);
+        edges.extend(rule.head.iter().map(|&atom| (atom as usize, node)));
+        edges.extend(positive.map(|&atom| (node, atom as usize)));
+    }
+    let cycles = components_in_order(atoms + ground.rule_count(), &edges);
+
+    let mut program = Ground::default();
+    program.atoms.clone_from(&ground.atoms);
+    program.costs.clone_from(&ground.costs);
+    for rule in ground.rules() {
+        if !is_disjunction(&rule) {
+            program.add_rule(rule);
+            continue;
+        }
+        let mut head = rule.head.to_vec();
+        head.sort_unstable_by_key(|&atom| (cycles[atom as usize], atom));
+        head.dedup();
+        let cycle = |atom: GroundLiteral| cycles[atom as usize];
+        match head.windows(2).any(|pair| cycle(pair[0]) == cycle(pair[1])) {
+            true => program.add_rule(rule),
+            false => shift(&mut program, &head, rule.body),
+        }
+    }
+    Some(program)
+}
+
+/// Each atom follows if none before it or after it holds. That takes rules in proportion to the head.
+fn shift(program: &mut Ground, head: &[GroundLiteral], body: &[GroundLiteral]) {
+    let applies = program.define([body]);
+    let before = any_so_far(program, head.iter().copied());
+    let after = any_so_far(program, head.iter().copied().rev());
+    for ((&atom, before), after) in head.iter().zip(before).zip(after.into_iter().rev()) {
+        let absent = before.into_iter().chain(after).map(|other| -other);
+        program.add_plain_rule(&[atom], &Vec::from_iter(absent.chain([applies])));
+    }
+}
+
+/// For each atom, one that holds if any of the earlier ones does.
+fn any_so_far(
+    program: &mut Ground,
+    atoms: impl Iterator<Item = GroundLiteral>,
+) -> Vec<Option<GroundLiteral>> {
+    let (mut earlier, mut last) = (None, None);
+    let next = |atom| {
+        earlier = match (earlier, last.replace(atom)) {
+            (Some(earlier), Some(last)) => Some(program.define([&[earlier][..], &[last]])),
+            (_, last) => last,
+        };
+        earlier
+    };
+    atoms.map(next).collect()
+}

@@ -23,7 +23,7 @@ test-browser: $(CMAKE) $(NODE_MODULES)
 
 lint-console: $(NODE_MODULES)
 	$(NODE_MODULES)/.bin/prettier --print-width 100 --check console tests/browser
-	$(NODE_MODULES)/.bin/eslint --config tests/browser/eslint.config.js console tests/browser
+	$(NODE_MODULES)/.bin/eslint --config tests/browser/eslint.config.js console examples tests/browser
 	$(NODE_MODULES)/.bin/tsc --project tests/browser
 
 $(NODE_MODULES): tests/browser/package-lock.json
@@ -81,7 +81,10 @@ build: $(CMAKE)
 install: $(CMAKE)
 	cargo install --locked --path .
 
-lint: $(CMAKE)
+lint: $(CMAKE) .tools/ruff .tools/mypy .tools/websockets
+	.tools/ruff/bin/ruff check --no-cache .
+	PYTHONPATH=.tools/mypy:.tools/websockets $(PYTHON) -m mypy --strict --cache-dir .tools/mypy-cache \
+	  benches/*.py examples/*/*.py fuzz/*.py
 	cargo fmt --all --check
 	rustfmt --edition 2024 --check fuzz/src/*.rs fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings
@@ -103,6 +106,8 @@ bench: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/oxigraph .tools/mosquitto 
 	@mv $@.partial $@
 
 REQUIREMENT_cmake := cmake==3.31.*
+REQUIREMENT_ruff := ruff==0.17.*
+REQUIREMENT_mypy := mypy==2.5.*
 REQUIREMENT_rdflib := rdflib==7.6.*
 REQUIREMENT_sparqlwrapper := SPARQLWrapper==2.0.*
 REQUIREMENT_sepy := sepy==0.43.*

@@ -312,6 +312,12 @@ impl Relation {
         true
     }
 
+    /// Makes the row with these values present or absent, whether or not it is stored.
+    pub fn put(&mut self, values: &[Value], present: bool) {
+        let row = self.store(values);
+        self.set(row, present);
+    }
+
     /// Lists a stored row among this round's, whether or not it changes.
     #[inline]
     pub fn touch(&mut self, row: Row) {

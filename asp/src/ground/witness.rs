@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::Grounding;
 use super::clause::RelationId;
 use super::join::Values;
-use super::relation::{Relation, View};
+use super::relation::View;
 use crate::term::Value;
 
 /// The true atoms of an open predicate.
@@ -15,11 +15,6 @@ pub(super) struct Outcome {
     pub chosen: RelationId,
     /// Those, and the certain ones.
     pub all: RelationId,
-}
-
-fn set(relation: &mut Relation, values: &[Value], present: bool) {
-    let row = relation.store(values);
-    relation.set(row, present);
 }
 
 impl Grounding {
@@ -68,11 +63,7 @@ impl Grounding {
         if let Some((predicate, arguments)) = self.atom(node) {
             if let Some(outcome) = self.outcomes.get(&predicate) {
                 let arguments = Values::from(arguments);
-                set(
-                    &mut self.database.relations[outcome.chosen],
-                    &arguments,
-                    chosen.contains(&node),
-                );
+                self.database.relations[outcome.chosen].put(&arguments, chosen.contains(&node));
             }
         } else if let Some((variable, witness)) = self.node_variable(node).zip(self.witness()) {
             let old = self.time_of(variable);
@@ -81,11 +72,7 @@ impl Grounding {
                 .map(|&time| self.database.terms.integer(time));
             for (time, present) in [(old, false), (new, true)] {
                 if let Some(time) = time {
-                    set(
-                        &mut self.database.relations[witness],
-                        &[variable, time],
-                        present,
-                    );
+                    self.database.relations[witness].put(&[variable, time], present);
                 }
             }
         }

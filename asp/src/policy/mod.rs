@@ -62,9 +62,7 @@ fn system_time() -> i64 {
 }
 
 fn set_fact(grounding: &mut Grounding, predicate: PredicateId, arguments: &[Value], holds: bool) {
-    let facts = grounding.facts_mut(predicate);
-    let row = facts.store(arguments);
-    facts.set(row, holds);
+    grounding.facts_mut(predicate).put(arguments, holds);
 }
 
 impl Governor {

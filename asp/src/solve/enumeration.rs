@@ -32,9 +32,8 @@ pub(crate) fn each_optimal_model(
     // Different sets of consistency-restoring rules may lead to the same atoms.
     let mut seen = HashSet::default();
     let mut search = Search::new(ground.clone(), &HashSet::default());
-    let mut optimum = None;
     loop {
-        let (class, costs) = match search.next_class(optimum.as_deref(), meter) {
+        let (class, _) = match search.next_class(meter) {
             Ok(Some(next)) => next,
             Ok(None) => return Ok((End::Exhausted, None)),
             Err(Halt::Fault(Fault::Time, _)) => {
@@ -43,7 +42,6 @@ pub(crate) fn each_optimal_model(
             }
             Err(halt) => return Err(halt),
         };
-        optimum = Some(costs);
         match enumerate(&class, Some(&mut seen), meter, &mut visit)? {
             (End::Exhausted, _) => {}
             (end, unproven) => return Ok((end, unproven.filter(|_| seen.is_empty()))),
@@ -104,12 +102,10 @@ pub(crate) fn time_range(
     };
     let mut search = Search::new(ground.clone(), &HashSet::default());
     let mut ends = [Extreme::new(variable, 1), Extreme::new(variable, -1)];
-    let mut optimum = None;
-    while let Some((class, costs)) = search.next_class(optimum.as_deref(), meter)? {
+    while let Some((class, costs)) = search.next_class(meter)? {
         for end in &mut ends {
             end.widen(&class, &costs, meter)?;
         }
-        optimum = Some(costs);
     }
     let [earliest, latest] = ends.map(|end| end.reached.flatten().map(i64::try_from).transpose());
     let overflow = |_| Fault::Overflow;

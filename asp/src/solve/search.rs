@@ -23,6 +23,8 @@ pub(super) struct Search {
     round: u32,
     /// If there are consistency-restoring rules, not every model is an answer set.
     supports: Option<Supports>,
+    /// The costs of the classes that have been split off.
+    optimum: Option<Vec<i64>>,
     /// The best answer set so far.
     pub best: Option<View>,
     /// Whether `best` is optimal, or else that there is no model.
@@ -52,6 +54,7 @@ impl Search {
             familiar,
             round: 0,
             supports,
+            optimum: None,
             best: empty.then(Default::default),
             finished: empty || contradictory,
         }
@@ -91,18 +94,12 @@ impl Search {
     }
 
     /// Splits the optimal answer sets into programs without consistency-restoring rules, each with
-    /// its least costs. Those of the first are the optimum, which the caller passes from then on.
-    pub fn next_class(
-        &mut self,
-        optimum: Option<&[i64]>,
-        meter: &mut Meter,
-    ) -> Result<Option<(Ground, Vec<i64>)>, Halt> {
+    /// its least costs, which are the same for all.
+    pub fn next_class(&mut self, meter: &mut Meter) -> Result<Option<(Ground, Vec<i64>)>, Halt> {
         self.finish(meter)?;
-        let Some(best) = self
-            .best
-            .take()
-            .filter(|best| optimum.is_none_or(|it| it == best.costs))
-        else {
+        let is_optimal =
+            |best: &View| *self.optimum.get_or_insert_with(|| best.costs.clone()) == best.costs;
+        let Some(best) = self.best.take().filter(is_optimal) else {
             return Ok(None);
         };
         (self.round, self.finished) = (0, self.supports.is_none());

@@ -219,15 +219,17 @@ fn a_large_explanation_is_bounded_and_says_so() {
     assert!(polynomial.source_sets().iter().any(|set| set.len() == 2));
 }
 
-fn conflict(program: &str) -> (Vec<u32>, BTreeSet<String>) {
-    let conflict = builder(program)
-        .build()
-        .unwrap()
-        .conflict(&budget())
-        .unwrap()
-        .unwrap();
+/// A program's conflict, after the lines of its rules.
+pub fn conflicting_lines(program: &str) -> (Vec<u32>, liitu_asp::Conflict) {
+    let mut engine = builder(program).build().unwrap();
+    let conflict = engine.conflict(&budget()).unwrap().unwrap();
     let mut lines = Vec::from_iter(conflict.rules.iter().map(|rule| rule.location.line));
     lines.sort_unstable();
+    (lines, conflict)
+}
+
+fn conflict(program: &str) -> (Vec<u32>, BTreeSet<String>) {
+    let (lines, conflict) = conflicting_lines(program);
     (lines, texts(conflict.facts.iter().map(|fact| &fact.atom)))
 }
 

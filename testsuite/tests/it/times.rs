@@ -7,7 +7,7 @@ use liitu_asp::{Engine, Error, ExternalSources, Limit, NodeKind};
 use liitu_testsuite::{Answer, Oracle, Verdict, seeds};
 
 use crate::every_way::{Case, stated};
-use crate::explanations::explain;
+use crate::explanations::{conflicting_lines, explain};
 use crate::semantics::{refusal, shown};
 use crate::{budget, builder};
 
@@ -200,14 +200,7 @@ fn a_time_is_explained_by_the_chain_that_holds_it_back() {
 fn a_negative_cycle_is_the_conflict() {
     let program =
         "&diff{ a - b } <= -1.\n&diff{ b - d } <= 9.\n&diff{ b - c } <= -1.\n&diff{ c - a } <= 1.";
-    let conflict = builder(program)
-        .build()
-        .unwrap()
-        .conflict(&budget())
-        .unwrap()
-        .unwrap();
-    let mut lines = Vec::from_iter(conflict.rules.iter().map(|rule| rule.location.line));
-    lines.sort_unstable();
+    let (lines, conflict) = conflicting_lines(program);
     assert_eq!(lines, [1, 3, 4]);
     for demand in ["so b - a >= 1", "so c - b >= 1", "so c - a <= 1"] {
         assert!(conflict.to_string().contains(demand), "{conflict}");

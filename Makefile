@@ -105,7 +105,7 @@ bench: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/oxigraph .tools/mosquitto 
 	  && find . -path ./libraries -prune -o -name '*.so.*' -exec cp {} libraries \; && rm *.deb
 	@mv $@.partial $@
 
-REQUIREMENT_cmake := cmake==3.31.*
+REQUIREMENT_cmake := cmake==4.*
 REQUIREMENT_ruff := ruff==0.17.*
 REQUIREMENT_mypy := mypy==2.5.*
 REQUIREMENT_rdflib := rdflib==7.6.*

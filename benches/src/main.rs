@@ -1,5 +1,5 @@
 //! Runs Liitu and its peers on the same input, checks that they agree, and prints the table of
-//! docs/performance.md. `make bench` installs the peers and starts it.
+//! docs/reference/performance.md. `make bench` installs the peers and starts it.
 
 mod bench;
 mod building;

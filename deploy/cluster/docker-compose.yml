@@ -1,5 +1,5 @@
 # Three NATS servers and three Liitu nodes. On one machine this shows the shape; to outlive a
-# machine, give each pair its own. See docs/cluster.md.
+# machine, give each pair its own. See docs/guides/cluster.md.
 #
 #   export NATS_PASSWORD=p$(openssl rand -hex 24)
 #   docker compose --file deploy/cluster/docker-compose.yml up --build --detach

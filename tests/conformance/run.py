@@ -3,7 +3,7 @@
 Usage: run.py LIITU W3C_DIRECTORY
 
 It fails unless 99% of each family pass, and the failures are exactly the exceptions that
-docs/sparql.md lists. Expected results are read with rdflib, which shares no code with the server.
+docs/reference/sparql.md lists. Expected results are read with rdflib, which shares no code with the server.
 """
 
 import logging
@@ -17,7 +17,7 @@ from cases import RUNNERS
 from endpoint import Failure, Server
 from manifests import entries
 
-DOCUMENT = Path(__file__).resolve().parents[2] / "docs" / "sparql.md"
+DOCUMENT = Path(__file__).resolve().parents[2] / "docs" / "reference" / "sparql.md"
 REQUIRED_SHARE = 0.99
 FAMILIES = {"SPARQL 1.1": "sparql/sparql11", "RDF 1.1 syntaxes": "rdf11"}
 
@@ -63,9 +63,9 @@ def main() -> int:
         ]
     listed = documented_exceptions()
     for name in sorted(failed - listed):
-        print(f"error: {name} fails, and is not an exception in docs/sparql.md", file=sys.stderr)
+        print(f"error: {name} fails, and is not an exception in docs/reference/sparql.md", file=sys.stderr)
     for name in sorted(listed - failed):
-        print(f"error: {name} is an exception in docs/sparql.md, but did not fail", file=sys.stderr)
+        print(f"error: {name} is an exception in docs/reference/sparql.md, but did not fail", file=sys.stderr)
     return 0 if all(enough) and failed == listed else 1
 
 

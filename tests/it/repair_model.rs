@@ -182,7 +182,7 @@ pub fn rooms() -> Model {
     }
 }
 
-/// The order in docs/repair.md.
+/// The order in docs/library/repair.md.
 fn usual_severity(inserts: bool, triple: &Triple) -> Option<i64> {
     let (insertion, deletion) = match triple {
         [_, TYPE, CLASS] => (180, 130),

@@ -1,4 +1,4 @@
-//! Runs the commands of docs/tutorial.md, and compares the replies with those on the page.
+//! Runs the commands of docs/guides/tutorial.md, and compares the replies with those on the page.
 
 use std::process::Command;
 
@@ -22,7 +22,7 @@ fn abridges(shown: &Value, actual: &Value) -> bool {
 
 #[test]
 fn the_tutorial_goes_as_its_page_says() {
-    let page = std::fs::read_to_string(format!("{ROOT}/docs/tutorial.md")).unwrap();
+    let page = std::fs::read_to_string(format!("{ROOT}/docs/guides/tutorial.md")).unwrap();
     let fenced = page.split("```").skip(1).step_by(2);
     let blocks: Vec<_> = fenced.map(|it| it.split_once('\n').unwrap()).collect();
     let (start, steps) = blocks.split_first().unwrap();

@@ -1,7 +1,7 @@
 //! The bytes that are signed. They follow what a transaction means, not how its JSON was written.
 //!
 //! Every item is a netstring and every list starts with its length, so no two transactions give
-//! the same bytes. docs/signing.md specifies the form, which must never change under this label.
+//! the same bytes. docs/rules/signing.md specifies the form, which must never change under this label.
 
 use std::fmt::Display;
 

@@ -1,4 +1,4 @@
-//! What all clients share and none may use up. docs/limits.md lists every limit.
+//! What all clients share and none may use up. docs/reference/limits.md lists every limit.
 
 mod expansion;
 mod pool;

@@ -1,4 +1,4 @@
-//! Every limit of docs/limits.md, on a server under a memory cap.
+//! Every limit of docs/reference/limits.md, on a server under a memory cap.
 
 mod capped;
 mod clients;

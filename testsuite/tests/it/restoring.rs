@@ -151,7 +151,7 @@ fn restoring_rules_follow_the_definition() {
             witness: &[],
         };
         let expected = |facts: &[&str]| match oracle.solve(&(stated(facts) + &theirs)) {
-            // clingo errs on a few disjunctive programs, as docs/language.md shows.
+            // clingo errs on a few disjunctive programs, as docs/rules/language.md shows.
             models if theirs.contains(" ; ") && models != solve(&(stated(facts) + &theirs)) => None,
             Verdict::Answers(models) => Some(answer_sets(models, has_costs)),
             Verdict::Refused(reason) => panic!("{reason}\n{theirs}"),

@@ -1,4 +1,4 @@
-//! The sources that every engine has. Their names and results are described in docs/external.md.
+//! The sources that every engine has. Their names and results are described in docs/rules/external-atoms.md.
 
 mod distance;
 mod iris;

@@ -5,9 +5,9 @@ use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
 use super::rig::{Nats, PASSWORD};
-use crate::guarded::{Guarded, admin_token};
-use crate::harness::{Process, Server, assert_mentions, file, run};
-use crate::tokens::certificate;
+use crate::security::tokens::certificate;
+use crate::support::guarded::{Guarded, admin_token};
+use crate::support::harness::{Process, Server, assert_mentions, file, run};
 
 #[test]
 #[ignore = "make test-cluster"]

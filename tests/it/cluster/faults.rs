@@ -10,10 +10,10 @@ use tokio_tungstenite::tungstenite;
 
 use super::relay::Relay;
 use super::rig::{Nats, assert_holds, contents, log, pause, resume};
-use crate::durability::{TALLY, add_job_and_ballast};
-use crate::guarded::DEADLINE;
-use crate::harness::{assert_mentions, eventually};
-use crate::history::{Nodes, Outcome, Recording, check};
+use crate::storage::durability::{TALLY, add_job_and_ballast};
+use crate::support::guarded::DEADLINE;
+use crate::support::harness::{assert_mentions, eventually};
+use crate::support::history::{Nodes, Outcome, Recording, check};
 
 const TRANSACTIONS: (&str, &str) = ("POST", "/v1/spaces/default/transactions");
 const TRIPLES: (&str, &str) = ("GET", "/v1/spaces/default/triples");

@@ -8,8 +8,8 @@ use liitu_sib::{Cluster, Config, Lease, Sib};
 use serde_json::{Value, json};
 
 use super::rig::{Nats, pause, resume};
-use crate::concurrency::SLOW;
-use crate::harness::{NONE, Server, eventually};
+use crate::kps::concurrency::SLOW;
+use crate::support::harness::{NONE, Server, eventually};
 
 /// Never rests, so its node is always in the middle of a step. A step that is applied on a state
 /// other than its own leaves two values, or a gap.

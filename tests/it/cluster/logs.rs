@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use super::moving::command;
 use super::relay::{MARKER, Relay};
 use super::rig::{Nats, assert_holds, contents, log, pause, resume};
-use crate::harness::{Server, assert_mentions, eventually};
+use crate::support::harness::{Server, assert_mentions, eventually};
 
 #[test]
 #[ignore = "make test-cluster"]

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::rig::{Nats, assert_holds, contents};
-use crate::harness::{Server, assert_mentions, liitu, run};
+use crate::support::harness::{Server, assert_mentions, liitu, run};
 
 /// Runs a command on every space of a server.
 pub fn command(server: &Server, arguments: &[&str]) {

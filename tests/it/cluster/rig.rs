@@ -16,7 +16,7 @@ use tempfile::TempDir;
 use tokio::runtime::Runtime;
 use tokio_tungstenite::tungstenite::{self, Message};
 
-use crate::harness::{Process, ROOT, Server, eventually, liitu};
+use crate::support::harness::{Process, ROOT, Server, eventually, liitu};
 
 pub const PASSWORD: &str = "open-sesame";
 

@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::rig::{Nats, assert_holds, contents};
-use crate::harness::{Server, assert_mentions, eventually};
-use crate::history::{Nodes, Outcome, Recording, check_linearizable};
+use crate::support::harness::{Server, assert_mentions, eventually};
+use crate::support::history::{Nodes, Outcome, Recording, check_linearizable};
 
 #[test]
 #[ignore = "make test-cluster"]

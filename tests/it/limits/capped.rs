@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio_tungstenite::tungstenite::{self, Message, WebSocket};
 
-use crate::guarded::DEADLINE;
-use crate::harness::{Process, assert_mentions, eventually, file};
+use crate::support::guarded::DEADLINE;
+use crate::support::harness::{Process, assert_mentions, eventually, file};
 
 /// The data segment, which counts every thread's whole stack. Past it the server would abort.
 const CAP_KIB: usize = 1 << 20;

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::capped::{Capped, Reply, Socket, read_to_end};
 use super::{MIB, inputs};
-use crate::harness::{assert_mentions, eventually};
+use crate::support::harness::{assert_mentions, eventually};
 
 pub fn too_many_connections(server: &Capped) {
     let (mut earlier, mut held) = (server.join(), Vec::new());

@@ -4,7 +4,7 @@ use rustix::process::{Pid, Resource, Rlimit, prlimit};
 use tempfile::TempDir;
 
 use super::capped::{Capped, Reply};
-use crate::harness::{assert_mentions, eventually};
+use crate::support::harness::{assert_mentions, eventually};
 
 fn under(prelude: &str) -> Capped {
     Capped::start_in(TempDir::new().unwrap(), prelude, "")

@@ -4,7 +4,7 @@ use serde_json::{Map, json};
 
 use super::capped::{Capped, Reply};
 use super::{MIB, await_failure};
-use crate::harness::assert_mentions;
+use crate::support::harness::assert_mentions;
 
 const TURTLE: &str = "text/turtle";
 const XML: &str = "application/rdf+xml";

@@ -14,8 +14,8 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use self::capped::{Capped, read_to_end};
-use crate::harness::{assert_mentions, eventually};
-use crate::tokens::certificate;
+use crate::security::tokens::certificate;
+use crate::support::harness::{assert_mentions, eventually};
 
 const MIB: usize = 1 << 20;
 

@@ -1,0 +1,10 @@
+//! The commands, their settings, and the files that they read.
+
+mod command_line;
+mod file_commands;
+mod interop;
+mod query_commands;
+mod saved_files;
+mod settings;
+mod space_commands;
+mod tutorial;

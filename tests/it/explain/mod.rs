@@ -1,0 +1,5 @@
+//! Explanations of conclusions.
+
+mod constructs;
+mod files;
+mod space;

@@ -1,0 +1,15 @@
+//! KPs at work, hosted or in a process of their own.
+
+mod actions;
+mod building;
+pub(crate) mod concurrency;
+mod cycles;
+mod failures;
+mod guests;
+mod hosting;
+mod incremental;
+mod inheritance;
+mod policies;
+mod previews;
+mod programs;
+mod remote_kp;

@@ -1,0 +1,6 @@
+//! Constructs of the rule language, in `solve` and in KPs.
+
+mod clingo_dl;
+mod external;
+mod rdf_sources;
+mod times;

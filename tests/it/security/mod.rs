@@ -1,0 +1,6 @@
+//! Tokens, rights, signatures and sealed values.
+
+mod rights;
+mod sealing;
+mod signing;
+pub(crate) mod tokens;

@@ -1,0 +1,6 @@
+//! What a space keeps: across crashes, backups, releases and concurrent clients.
+
+mod backups;
+mod consistency;
+pub(crate) mod durability;
+mod old_stores;

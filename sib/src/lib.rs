@@ -39,15 +39,17 @@ mod sparql;
 mod storage;
 mod store;
 mod tls;
+mod web;
 mod ws;
 
 pub use access::Caller;
 pub use cluster::Cluster;
 pub use config::Config;
-pub use http::{Payload, Problem, read_rdf};
+pub use http::read_rdf;
 pub use limits::Usage;
 pub use offload::blocking;
 pub use server::{Lifecycle, Sib};
 pub use space::{Lease, Leases, LocalBlackboard, Space, Statistics};
 pub use store::{Archive, Fate, Noted};
 pub use tls::Tls;
+pub use web::{Payload, Problem};

@@ -10,11 +10,11 @@ use axum::response::{IntoResponse, Response};
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Receipt, Result, Term, Transaction};
 use serde::{Deserialize, Serialize};
 
-use super::extract::read_upload;
-use super::rdf_bounds::Allowance;
-use super::rdf_input::Document;
-use super::{Address, Caller, Problem, rdf_input, rdf_output};
-use crate::{Sib, Space, blocking};
+use super::rdf;
+use super::rdf::bounds::Allowance;
+use super::rdf::input::Document;
+use crate::web::{Address, read_upload};
+use crate::{Caller, Problem, Sib, Space, blocking};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -102,13 +102,13 @@ pub async fn download(
     headers: HeaderMap,
     target: Target,
 ) -> Result<Response, Problem> {
-    let format = rdf_output::negotiate(&headers, target.graph == GraphPattern::Any)?;
+    let format = rdf::output::negotiate(&headers, target.graph == GraphPattern::Any)?;
     let (pattern, state) = (
         narrow(target.graph, format.supports_datasets()),
         space.view(),
     );
     require_graph(&state, &pattern)?;
-    let body = rdf_output::stream(&state, pattern, format);
+    let body = rdf::output::stream(&state, pattern, format);
     Ok((
         [(CONTENT_TYPE, format.media_type()), (VARY, "Accept")],
         body,
@@ -128,7 +128,7 @@ pub async fn upload(
 ) -> Result<(StatusCode, Json<Uploaded>), Problem> {
     let body = read_upload(&sib, body).await?;
     let mut allowance = Allowance::new(&body, sib.config());
-    let (documents, target) = (rdf_input::documents(&headers, body).await?, target?);
+    let (documents, target) = (rdf::input::documents(&headers, body).await?, target?);
     let has_graphs = documents.iter().any(|it| it.format.supports_datasets());
     let pattern = narrow(target.graph, has_graphs);
     let graph = pattern.graph.clone();

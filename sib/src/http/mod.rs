@@ -1,31 +1,15 @@
 //! The HTTP interface.
 
-mod accept;
-mod address;
-mod changes;
-mod extract;
+mod api;
 mod graph_store;
-mod keys;
-mod problem;
-mod rdf_bounds;
-mod rdf_input;
-mod rdf_mistake;
-mod rdf_output;
-mod rdf_quads;
-mod rdf_text;
-mod spaces;
+mod rdf;
 mod sparql;
 pub(crate) mod text;
-mod transactions;
-mod triples;
 
 use std::io;
 use std::time::Duration;
 
-use axum::body::Bytes;
 use axum::extract::State;
-use axum::http::header::CONTENT_TYPE;
-use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router, middleware};
 use liitu_protocol::{Error, ErrorKind};
@@ -33,12 +17,10 @@ use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 
-pub(crate) use self::address::Address;
-pub use self::extract::Payload;
-pub use self::problem::Problem;
-pub use self::rdf_text::read_rdf;
-pub(crate) use self::spaces::prefixes_json;
-use crate::{Caller, Sib, access, cluster, listen, sepa, ws};
+use self::api::{changes, keys, spaces, transactions, triples};
+pub use self::rdf::read_rdf;
+use crate::web::{Problem, problem};
+use crate::{Sib, access, cluster, listen, sepa, ws};
 
 /// How long responses in progress may take to finish once the spaces are closed.
 const DRAIN_TIME: Duration = Duration::from_secs(2);
@@ -52,6 +34,8 @@ impl Sib {
     /// those under `/v1/spaces/{space}` take `read` to get and else `manage`, and others `admin`.
     ///
     /// [`Space`]: crate::Space
+    /// [`Caller`]: crate::Caller
+    /// [`Payload`]: crate::Payload
     pub async fn serve(
         &self,
         listener: TcpListener,
@@ -131,9 +115,4 @@ async fn readiness(State(sib): State<Sib>) -> Result<Json<Value>, Problem> {
         None => Ok(Json(json!({"status": "ready"}))),
         Some(detail) => Err(Error::new(ErrorKind::Unavailable, detail).into()),
     }
-}
-
-/// A response of JSON that is already written.
-fn json_response(text: Bytes) -> Response {
-    ([(CONTENT_TYPE, "application/json")], text).into_response()
 }

@@ -29,7 +29,7 @@ use tokio::time::{interval, timeout};
 
 use self::message::{Label, Request, Subscribe};
 use crate::access::Door;
-use crate::http::Address;
+use crate::web::Address;
 use crate::limits::{Pool, exceeded};
 use crate::listen::Activity;
 use crate::sparql::{Source, Workers, named_graphs};

@@ -12,7 +12,6 @@ use super::outbox::Outbox;
 use super::request::{self, Id, Op, Read};
 use super::results::{list_name, send_missed, send_snapshot};
 use crate::access::Door;
-use crate::http::prefixes_json;
 use crate::limits::{Lease, Pool, exceeded};
 use crate::offload::by_size;
 use crate::presence::Presence;
@@ -151,10 +150,8 @@ impl Connection {
                 session?.space.hub().sync_with(reply);
             }
             Op::Prefixes => {
-                self.succeed(
-                    id,
-                    json!({"prefixes": prefixes_json(&session?.space.prefixes())}),
-                );
+                let prefixes: Value = session?.space.prefixes().iter().collect();
+                self.succeed(id, json!({"prefixes": prefixes}));
             }
             Op::Leave => {
                 let session = session?;

@@ -6,7 +6,7 @@ use axum::response::{IntoResponse, Response};
 use liitu_protocol::Result;
 use oxrdfio::{RdfFormat, RdfParser, RdfSerializer};
 
-use crate::http::rdf_output;
+use crate::http::rdf;
 
 const DESCRIPTION: &str = "
     @prefix sd: <http://www.w3.org/ns/sparql-service-description#> .
@@ -20,7 +20,7 @@ const DESCRIPTION: &str = "
 ";
 
 pub fn describe(endpoint: &str, headers: &HeaderMap) -> Result<Response> {
-    let format = rdf_output::negotiate(headers, false)?;
+    let format = rdf::output::negotiate(headers, false)?;
     let parser = RdfParser::from_format(RdfFormat::Turtle).with_base_iri(endpoint);
     let mut serializer = RdfSerializer::from_format(format).for_writer(Vec::new());
     for quad in parser

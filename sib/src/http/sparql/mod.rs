@@ -13,10 +13,10 @@ use axum::routing::{MethodRouter, get};
 use axum::{Extension, Json};
 
 use self::request::{Operation, Request};
-use super::{Address, Caller, Payload, Problem};
+use crate::web::Address;
 use crate::access::Right;
 use crate::sparql::{Query, Source, Update, Workers};
-use crate::{Config, Sib, Space};
+use crate::{Caller, Config, Payload, Problem, Sib, Space};
 
 pub fn route(config: &Config) -> MethodRouter<Sib> {
     get(answer)

@@ -8,7 +8,8 @@ use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use spareval::QueryResults;
 
 use super::stream::Output;
-use crate::http::{accept, rdf_output};
+use crate::http::rdf;
+use crate::web::accept;
 use crate::sparql::evaluation_error;
 
 /// In our order of preference.
@@ -44,9 +45,9 @@ pub fn write(
             serializer.finish().map_err(unwritten)?;
         }
         QueryResults::Graph(triples) => {
-            let format = rdf_output::negotiate(headers, false)?;
+            let format = rdf::output::negotiate(headers, false)?;
             output.media_type = format.media_type();
-            let mut serializer = rdf_output::serializer(format, prefixes).for_writer(output);
+            let mut serializer = rdf::output::serializer(format, prefixes).for_writer(output);
             for triple in triples {
                 serializer
                     .serialize_triple(&triple.map_err(evaluation_error)?)

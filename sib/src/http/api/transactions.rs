@@ -4,8 +4,8 @@ use axum::Json;
 use liitu_protocol::Receipt;
 use liitu_protocol::json::{Fields, read_transaction};
 
-use super::{Caller, Payload, Problem, text};
-use crate::Space;
+use crate::http::text;
+use crate::{Caller, Payload, Problem, Space};
 use crate::limits::check_prefixed;
 use crate::offload::by_size;
 

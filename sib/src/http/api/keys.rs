@@ -7,9 +7,8 @@ use liitu_protocol::KeyKind;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::Problem;
 use crate::store::Reader;
-use crate::{Space, blocking};
+use crate::{Problem, Space, blocking};
 
 #[derive(Default, Serialize)]
 struct Keys {

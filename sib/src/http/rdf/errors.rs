@@ -6,7 +6,7 @@ use liitu_protocol::{Error, Result};
 use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
 use quick_xml::events::Event;
 
-use super::text::Position;
+use crate::http::text::Position;
 
 const CURLY_QUOTES: [char; 5] = ['“', '”', '„', '‘', '’'];
 const MAX_MESSAGE_CHARS: usize = 500;

@@ -6,7 +6,8 @@ use liitu_protocol::{Error, ErrorKind, Result};
 use oxrdf::Quad;
 use oxrdfio::{RdfFormat, RdfParser};
 
-use super::{rdf_mistake, text};
+use super::errors;
+use crate::http::text;
 
 /// An XML declaration is no longer than this.
 const DECLARATION_BYTES: usize = 200;
@@ -34,7 +35,7 @@ pub fn read_rdf(
     let (document, parser) = (RdfText::new(bytes, format, None)?, RdfParser::from(format));
     let mut is_empty = true;
     for quad in parser.clone().for_slice(document.text.as_bytes()) {
-        visit(quad.map_err(|cause| rdf_mistake::describe(&document.text, &parser, &cause))?);
+        visit(quad.map_err(|cause| errors::describe(&document.text, &parser, &cause))?);
         is_empty = false;
     }
     document.finish(is_empty)
@@ -66,9 +67,9 @@ impl<'a> RdfText<'a> {
     /// For a document that its parser has accepted. Returns the warnings.
     pub fn finish(self, is_empty: bool) -> Result<Vec<String>> {
         if self.format == RdfFormat::RdfXml {
-            rdf_mistake::check_xml_ends(&self.text)?;
+            errors::check_xml_ends(&self.text)?;
         }
-        let emptiness = is_empty.then(|| rdf_mistake::emptiness(&self.text, self.format));
+        let emptiness = is_empty.then(|| errors::emptiness(&self.text, self.format));
         Ok(self.warning.into_iter().chain(emptiness).collect())
     }
 }

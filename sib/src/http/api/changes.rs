@@ -13,10 +13,10 @@ use liitu_protocol::{Error, Pattern, Result, Seq};
 use serde::Deserialize;
 
 use super::triples::read_limit;
-use super::{Problem, json_response};
+use super::json_response;
 use crate::space::{Level, Notice};
 use crate::store::{PatternIndex, State};
-use crate::{Caller, Sib, Space, blocking};
+use crate::{Caller, Problem, Sib, Space, blocking};
 
 const DEFAULT_LIMIT: usize = 10_000;
 /// A page ends with the commit that takes it past this size.

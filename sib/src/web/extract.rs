@@ -42,7 +42,7 @@ impl FromRequest<Sib> for Payload {
     }
 }
 
-pub(super) async fn read_upload(sib: &Sib, body: Body) -> Result<Bytes> {
+pub(crate) async fn read_upload(sib: &Sib, body: Body) -> Result<Bytes> {
     read_body(sib, body, sib.config().max_upload_bytes, "max_upload_mib").await
 }
 

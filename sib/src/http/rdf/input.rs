@@ -6,10 +6,10 @@ use axum::http::header::CONTENT_TYPE;
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Quad, Result, Term};
 use oxrdfio::{RdfFormat, RdfParser};
 
-use super::rdf_bounds::Allowance;
-use super::rdf_output::media_types;
-use super::rdf_text::RdfText;
-use super::{rdf_mistake, rdf_quads};
+use super::bounds::Allowance;
+use super::output::media_types;
+use super::text::RdfText;
+use super::{errors, quads};
 
 /// Room for the deepest recursion that `rdf_bounds` allows. Only what is used is resident.
 const JSON_LD_STACK_BYTES: usize = 256 << 20;
@@ -113,7 +113,7 @@ impl Document {
 /// Only JSON-LD may come without its type, as all other JSON may.
 fn unstated_format(media_type: &str, bytes: &[u8]) -> Result<RdfFormat> {
     let start = String::from_utf8_lossy(&bytes[..bytes.len().min(GLANCE_BYTES)]);
-    let hint = match rdf_mistake::apparent_format(start.trim_start_matches('\u{feff}')) {
+    let hint = match errors::apparent_format(start.trim_start_matches('\u{feff}')) {
         Some(format @ RdfFormat::JsonLd { .. })
             if ["", FORM].contains(&media_type) && start.contains("\"@") =>
         {
@@ -161,6 +161,6 @@ fn read_quads(
         parser = parser.with_base_iri(base).map_err(refuse)?;
     }
     allowance.check(text, format, base)?;
-    let quads = rdf_quads::read(parser.clone(), text, graph);
-    quads.map_err(|cause| rdf_mistake::describe(text, &parser, &cause))
+    let quads = quads::read(parser.clone(), text, graph);
+    quads.map_err(|cause| errors::describe(text, &parser, &cause))
 }

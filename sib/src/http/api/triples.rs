@@ -6,10 +6,10 @@ use axum::response::Response;
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Prefixes, Result, json};
 use serde::Deserialize;
 
-use super::{Problem, json_response};
+use super::json_response;
 use crate::limits::{Lease, text_bytes};
 use crate::store::{Reader, Row};
-use crate::{Sib, Space, blocking};
+use crate::{Problem, Sib, Space, blocking};
 
 const DEFAULT_LIMIT: usize = 10_000;
 const MAX_LIMIT: usize = 1_000_000;

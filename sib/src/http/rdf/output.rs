@@ -10,7 +10,7 @@ use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfSerializer, WriterQuadSerializer};
 use parking_lot::Mutex;
 
-use super::accept;
+use crate::web::accept;
 use crate::store::{Reader, State};
 
 /// A chunk ends with the batch that takes it past its size, so long literals make no huge one.

@@ -9,13 +9,9 @@ use liitu_protocol::json::Fields;
 use liitu_protocol::{Prefixes, Result, SpaceName};
 use serde_json::{Value, json};
 
-use super::{Payload, Problem, text};
+use crate::http::text;
 use crate::access::Right;
-use crate::{Caller, Sib, Space, blocking};
-
-pub fn prefixes_json(prefixes: &Prefixes) -> Value {
-    prefixes.iter().collect()
-}
+use crate::{Caller, Payload, Problem, Sib, Space, blocking};
 
 fn description(space: &Space) -> Value {
     let state = space.view();
@@ -23,7 +19,7 @@ fn description(space: &Space) -> Value {
         "name": space.name(),
         "seq": state.seq,
         "assertions": state.dataset.len(),
-        "prefixes": prefixes_json(&state.prefixes),
+        "prefixes": state.prefixes.iter().collect::<Value>(),
     })
 }
 

@@ -1,0 +1,10 @@
+//! Reads and writes RDF documents.
+
+pub(super) mod bounds;
+mod errors;
+pub(super) mod input;
+pub(super) mod output;
+mod quads;
+mod text;
+
+pub use self::text::read_rdf;

@@ -1,0 +1,11 @@
+//! What every route is made of, whatever its protocol: extractors, negotiation and errors.
+
+pub(crate) mod accept;
+mod address;
+mod extract;
+pub(crate) mod problem;
+
+pub(crate) use self::address::Address;
+pub use self::extract::Payload;
+pub(crate) use self::extract::read_upload;
+pub use self::problem::Problem;

@@ -32,7 +32,7 @@ impl From<Publisher> for Caller {
 impl Caller {
     pub(super) fn holding(grant: Arc<Grant>) -> Self {
         Self {
-            publisher: grant.terms.publisher.clone(),
+            publisher: grant.claims.publisher.clone(),
             grant: Some(grant),
         }
     }
@@ -56,7 +56,7 @@ impl Caller {
     }
 
     pub(crate) fn has(&self, right: Right, space: &SpaceName) -> bool {
-        let has = |grant: &Arc<Grant>| grant.terms.right(space.as_str()) >= Some(right);
+        let has = |grant: &Arc<Grant>| grant.claims.right(space.as_str()) >= Some(right);
         self.grant.as_ref().is_none_or(has)
     }
 

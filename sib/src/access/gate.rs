@@ -15,7 +15,7 @@ use crate::{Problem, Sib};
 enum Need {
     Nothing,
     AnyToken,
-    /// A [`Door`](super::Door) takes the token, if the request has none.
+    /// A [`SocketAuth`](super::SocketAuth) takes the token, if the request has none.
     Socket,
     InSpace(Right),
     Everywhere(Right),

@@ -42,7 +42,7 @@ impl fmt::Display for Right {
 
 /// All that may be shown of a token.
 #[derive(Serialize, Deserialize)]
-pub struct Terms {
+pub struct TokenClaims {
     pub id: String,
     pub publisher: Publisher,
     pub prov: Vec<String>,
@@ -52,7 +52,7 @@ pub struct Terms {
     pub expires: Option<Timestamp>,
 }
 
-impl Terms {
+impl TokenClaims {
     /// The higher of the right in `space` and that in every space.
     pub fn right(&self, space: &str) -> Option<Right> {
         let (own, general) = (self.rights.get(space), self.rights.get(EVERY_SPACE));
@@ -69,7 +69,8 @@ pub struct Record {
     pub format: u32,
     /// A token has 256 random bits, so a fast hash without salt is enough.
     pub sha256: String,
-    pub terms: Terms,
+    #[serde(rename = "terms")]
+    pub claims: TokenClaims,
 }
 
 impl Record {
@@ -93,7 +94,7 @@ pub fn hexadecimal(bytes: &[u8]) -> String {
 
 /// A token that was valid when it was shown.
 pub struct Grant {
-    pub terms: Terms,
+    pub claims: TokenClaims,
     pub pace: Arc<Pace>,
     record_name: String,
     spaces: Roll,
@@ -117,8 +118,8 @@ impl Grant {
             .filter(|record| record.sha256 == digest(token))
             .ok_or_else(|| unauthorized("the token is unknown, or has been revoked"))?;
         let grant = Self {
-            pace: sib.limits().rates.of(&record.terms.id),
-            terms: record.terms,
+            pace: sib.limits().rates.of(&record.claims.id),
+            claims: record.claims,
             record_name,
             spaces: sib.roll().clone(),
             revocations: sib.revocations().clone(),
@@ -127,7 +128,7 @@ impl Grant {
     }
 
     pub fn check_current(&self) -> Result<()> {
-        if self.terms.has_expired() {
+        if self.claims.has_expired() {
             return Err(unauthorized("the token has expired"));
         }
         let registry = self.spaces.read().get(&SpaceName::default()).cloned();
@@ -139,7 +140,7 @@ impl Grant {
 
     /// Refuses `action` unless the token has `right` in `space`.
     pub fn require(&self, right: Right, space: &str, action: impl fmt::Display) -> Result<()> {
-        if self.terms.right(space) >= Some(right) {
+        if self.claims.right(space) >= Some(right) {
             return Ok(());
         }
         let place = match space {
@@ -148,7 +149,7 @@ impl Grant {
         };
         Err(forbidden(format!(
             "{action} takes the right {right} in {place}, which the token of {} does not have",
-            self.terms.publisher
+            self.claims.publisher
         )))
     }
 
@@ -160,7 +161,7 @@ impl Grant {
                 return reason;
             }
             let left = |end: Timestamp| end.0.saturating_sub(Timestamp::now().0);
-            let sleep = self.terms.expires.map(left).map(Duration::from_millis);
+            let sleep = self.claims.expires.map(left).map(Duration::from_millis);
             let sleep = sleep.map_or(LONGEST_SLEEP, |it| it.min(LONGEST_SLEEP));
             let _ = tokio::time::timeout(sleep, revocations.changed()).await;
         }

@@ -1,25 +1,25 @@
 //! Who may do what.
 //!
-//! The `gate` checks each request against its route, a `door` checks a WebSocket, and a `permit`
+//! The `gate` checks each request against its route, `socket_auth` checks a WebSocket, and `write_auth`
 //! checks each write in the commit path, whatever its route. A server that has no tokens checks
 //! each request's `origin` instead.
 
 mod caller;
-mod door;
+mod socket_auth;
 mod gate;
 mod grant;
 mod origin;
-mod permit;
+mod write_auth;
 mod revoked;
 mod tokens;
 
 use liitu_protocol::{Error, ErrorKind};
 
 pub use self::caller::Caller;
-pub(crate) use self::door::Door;
+pub(crate) use self::socket_auth::SocketAuth;
 pub(crate) use self::gate::check_request;
 pub(crate) use self::grant::{Grant, Right, hexadecimal};
-pub(crate) use self::permit::{Locks, Permit};
+pub(crate) use self::write_auth::{Locks, Permit};
 pub(crate) use self::revoked::{is_token_record, merge_tokens};
 pub(crate) use self::tokens::routes;
 

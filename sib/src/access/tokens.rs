@@ -13,14 +13,14 @@ use liitu_protocol::json::Fields;
 use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName, Timestamp};
 use serde_json::{Value, json};
 
-use super::grant::{EVERY_SPACE, RECORD_FORMAT, RECORD_PREFIX, Record, Terms, digest, hexadecimal};
+use super::grant::{EVERY_SPACE, RECORD_FORMAT, RECORD_PREFIX, Record, TokenClaims, digest, hexadecimal};
 use super::revoked::REVOKED_PREFIX;
 use super::{Right, forbidden};
 use crate::{Payload, Problem, Sib, Space};
 
 /// The name under which the server ends assertions.
 pub const SERVER_NAME: &str = "liitu";
-const MOST_REGIONS: usize = 64;
+const MAX_REGIONS: usize = 64;
 
 pub fn routes() -> Router<Sib> {
     Router::new()
@@ -31,7 +31,7 @@ pub fn routes() -> Router<Sib> {
 impl Sib {
     /// Whether an unexpired token has the right `admin` in every space.
     pub fn has_admin_token(&self) -> Result<bool> {
-        let is_admin = |it: &Terms| it.right(EVERY_SPACE) == Some(Right::Admin);
+        let is_admin = |it: &TokenClaims| it.right(EVERY_SPACE) == Some(Right::Admin);
         let tokens = self.tokens()?;
         Ok(tokens.iter().any(|it| is_admin(it) && !it.has_expired()))
     }
@@ -46,16 +46,16 @@ impl Sib {
     }
 
     /// The oldest first.
-    pub(super) fn tokens(&self) -> Result<Vec<Terms>> {
+    pub(super) fn tokens(&self) -> Result<Vec<TokenClaims>> {
         let records = self.registry()?.records(RECORD_PREFIX);
         let records = records.iter().filter_map(|(_, text)| Record::read(text));
-        let mut tokens: Vec<Terms> = records.map(|record| record.terms).collect();
+        let mut tokens: Vec<TokenClaims> = records.map(|record| record.claims).collect();
         tokens.sort_by_key(|terms| terms.created);
         Ok(tokens)
     }
 
     async fn store_token(&self, record: &Record) -> Result<()> {
-        let name = format!("{RECORD_PREFIX}{}", record.terms.id);
+        let name = format!("{RECORD_PREFIX}{}", record.claims.id);
         let text = Some(json!(record).to_string());
         self.registry()?.set_record(&name, text).await.map(drop)
     }
@@ -84,7 +84,7 @@ fn mint(
     let record = Record {
         format: RECORD_FORMAT,
         sha256: digest(&token),
-        terms: Terms {
+        claims: TokenClaims {
             id,
             publisher,
             prov,
@@ -116,8 +116,8 @@ fn read_request(body: &[u8]) -> Result<(String, Record)> {
     for space in rights.keys().filter(|space| *space != EVERY_SPACE) {
         SpaceName::new(space).map_err(|error| error.at("rights"))?;
     }
-    if prov.len() > MOST_REGIONS || prov.iter().any(|it| !(1..=256).contains(&it.len())) {
-        let detail = format!("prov may have {MOST_REGIONS} regions of 1 to 256 bytes");
+    if prov.len() > MAX_REGIONS || prov.iter().any(|it| !(1..=256).contains(&it.len())) {
+        let detail = format!("prov may have {MAX_REGIONS} regions of 1 to 256 bytes");
         return Err(Error::invalid(detail));
     }
     mint(publisher, rights, prov, ttl)
@@ -129,7 +129,7 @@ async fn make(
 ) -> Result<impl IntoResponse, Problem> {
     let (token, record) = read_request(&body)?;
     sib.store_token(&record).await?;
-    let mut reply = json!(record.terms);
+    let mut reply = json!(record.claims);
     reply["token"] = token.into();
     let headers = [(CACHE_CONTROL, "no-store")];
     Ok((StatusCode::CREATED, headers, Json(reply)))

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use liitu_protocol::{Error, ErrorKind};
 
 pub(crate) use self::expansion::{Expansion, check_prefixed, excess};
-pub(crate) use self::pool::{Lease, Pool};
+pub(crate) use self::pool::{Reservation, Pool};
 pub(crate) use self::rate::{Pace, Rates};
 pub(crate) use self::terms::{check_terms, text_bytes};
 use crate::{Config, Sib};

@@ -1,4 +1,4 @@
-//! An amount of something, lent out in leases. Nobody waits for it: what does not fit is refused.
+//! An amount of something, lent out in reservations. Nobody waits for it: what does not fit is refused.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -13,13 +13,13 @@ pub struct Pool {
     used: AtomicUsize,
     refusals: AtomicU64,
     refusal: Error,
-    /// So much of each lease is not counted.
+    /// So much of each reservation is not counted.
     exempt: usize,
     parent: Option<Arc<Pool>>,
 }
 
 /// A part of a pool, which goes back when this is dropped.
-pub struct Lease {
+pub struct Reservation {
     pool: Arc<Pool>,
     amount: usize,
 }
@@ -59,16 +59,16 @@ impl Pool {
         }
     }
 
-    pub fn empty_lease(self: &Arc<Self>) -> Lease {
-        Lease {
+    pub fn empty_reservation(self: &Arc<Self>) -> Reservation {
+        Reservation {
             pool: self.clone(),
             amount: 0,
         }
     }
 
-    pub fn lease(self: &Arc<Self>, amount: usize) -> Result<Lease> {
-        let mut lease = self.empty_lease();
-        lease.grow(amount).map(|()| lease)
+    pub fn reserve(self: &Arc<Self>, amount: usize) -> Result<Reservation> {
+        let mut reservation = self.empty_reservation();
+        reservation.grow(amount).map(|()| reservation)
     }
 
     fn take(&self, amount: usize) -> Result<()> {
@@ -94,12 +94,12 @@ impl Pool {
     }
 }
 
-impl Lease {
+impl Reservation {
     pub fn amount(&self) -> usize {
         self.amount
     }
 
-    /// A refusal leaves the lease as it was.
+    /// A refusal leaves the reservation as it was.
     pub fn grow(&mut self, more: usize) -> Result<()> {
         let amount = self.amount.saturating_add(more);
         let counted = self.pool.counted(amount) - self.pool.counted(self.amount);
@@ -123,27 +123,27 @@ impl Lease {
         self.shrink(self.amount);
     }
 
-    /// Bytes that keep the lease until their last clone is dropped.
+    /// Bytes that keep the reservation until their last clone is dropped.
     pub fn attach(self, bytes: Vec<u8>) -> Bytes {
-        Bytes::from_owner(Leased {
+        Bytes::from_owner(Reserved {
             bytes,
-            _lease: self,
+            _reservation: self,
         })
     }
 }
 
-impl Drop for Lease {
+impl Drop for Reservation {
     fn drop(&mut self) {
         self.clear();
     }
 }
 
-struct Leased {
+struct Reserved {
     bytes: Vec<u8>,
-    _lease: Lease,
+    _reservation: Reservation,
 }
 
-impl AsRef<[u8]> for Leased {
+impl AsRef<[u8]> for Reserved {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
     }
@@ -158,21 +158,21 @@ mod tests {
         let parent = Arc::new(Pool::new(100, Error::invalid("parent")));
         let share = || Pool::new(60, Error::invalid("share")).exempting(5);
         let shares = [(); 3].map(|()| Arc::new(share().within(&parent)));
-        let mut leases = shares.each_ref().map(Pool::empty_lease);
+        let mut reservations = shares.each_ref().map(Pool::empty_reservation);
         let (mut model, mut random) = ([0; 3], fastrand::Rng::with_seed(7));
         for _ in 0..1000 {
             let (index, amount) = (random.usize(..3), random.usize(..80));
             let mut wanted = model;
             wanted[index] = amount.saturating_sub(5);
             let fits = wanted[index] <= 60 && wanted.iter().sum::<usize>() <= 100;
-            let lease = &mut leases[index];
-            lease.shrink(lease.amount.saturating_sub(amount));
-            assert_eq!(lease.grow(amount - lease.amount).is_ok(), fits);
+            let reservation = &mut reservations[index];
+            reservation.shrink(reservation.amount.saturating_sub(amount));
+            assert_eq!(reservation.grow(amount - reservation.amount).is_ok(), fits);
             model = if fits { wanted } else { model };
             assert_eq!(shares.each_ref().map(|it| it.used.load(Relaxed)), model);
             assert_eq!(parent.used.load(Relaxed), model.iter().sum::<usize>());
         }
-        drop(leases);
+        drop(reservations);
         assert_eq!(parent.used.load(Relaxed), 0);
     }
 }

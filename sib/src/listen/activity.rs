@@ -7,7 +7,7 @@ use liitu_protocol::{Error, ErrorKind, Result};
 use parking_lot::Mutex;
 
 use crate::Sib;
-use crate::limits::{Lease, exceeded};
+use crate::limits::{Reservation, exceeded};
 
 /// The largest message of a client that has yet to show a token.
 const STRANGER_BYTES: usize = 1 << 20;
@@ -25,9 +25,9 @@ struct State {
     /// Since when the client has taken nothing of what is sent to it.
     blocked: Option<Instant>,
     /// The part of a request's head or a WebSocket's message that has come.
-    partial: Lease,
+    partial: Reservation,
     is_stranger: bool,
-    last_words: Option<Error>,
+    final_error: Option<Error>,
 }
 
 #[derive(Clone, Copy)]
@@ -49,9 +49,9 @@ impl Activity {
                 exchanges: 0,
                 wait: Wait::Head(Instant::now()),
                 blocked: None,
-                partial: sib.limits().buffers.empty_lease(),
+                partial: sib.limits().buffers.empty_reservation(),
                 is_stranger: false,
-                last_words: None,
+                final_error: None,
             }),
         }
     }
@@ -113,7 +113,7 @@ impl Activity {
     pub(super) fn finish(&self) -> Option<Error> {
         let mut state = self.state.lock();
         state.partial.clear();
-        state.last_words.take()
+        state.final_error.take()
     }
 
     /// Waits until the client has kept the server waiting too long.
@@ -144,7 +144,7 @@ impl Activity {
             (None, Wait::NextRequest(since)) => self.idle_limit.checked_sub(since.elapsed()),
             (None, Wait::Head(since)) => {
                 let left = self.stall_limit.checked_sub(since.elapsed());
-                state.last_words = left.is_none().then(|| {
+                state.final_error = left.is_none().then(|| {
                     let detail = format!("no whole request came in {:?}", self.stall_limit);
                     exceeded(ErrorKind::Timeout, "max_stall_seconds", detail)
                 });

@@ -2,7 +2,7 @@
 
 mod activity;
 mod body;
-mod link;
+mod tracked_socket;
 
 use std::convert::Infallible;
 use std::io;
@@ -29,8 +29,8 @@ use tokio::sync::{Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
 pub(crate) use self::activity::Activity;
-use self::link::{Link, Socket};
-use crate::limits::Lease;
+use self::tracked_socket::{TrackedSocket, Socket};
+use crate::limits::Reservation;
 use crate::{Sib, Tls};
 
 /// So many connections over the limit are told why at a time. Further ones are only closed.
@@ -52,7 +52,7 @@ pub async fn serve(sib: &Sib, listener: TcpListener, router: Router, stop: impl 
             _ = &mut stop => break,
         };
         let tls = sib.config().tls.clone();
-        match sib.limits().connections.lease(1) {
+        match sib.limits().connections.reserve(1) {
             Ok(place) => {
                 let client = Client {
                     activity: Arc::new(Activity::new(sib)),
@@ -114,14 +114,14 @@ async fn refuse(stream: TcpStream, tls: Option<Tls>, refusal: Error) -> io::Resu
     let mut socket = secure(stream, tls).await?;
     // Some clients take a response that comes before their request for a broken connection.
     socket.read_u8().await?;
-    link::take_leave(socket, Some(refusal)).await
+    tracked_socket::close_gracefully(socket, Some(refusal)).await
 }
 
 struct Client {
     activity: Arc<Activity>,
     routes: Routes,
     closing: watch::Receiver<()>,
-    place: Lease,
+    place: Reservation,
 }
 
 impl Client {
@@ -135,9 +135,9 @@ impl Client {
             _ = self.closing.changed() => None,
         };
         let Some(socket) = socket else { return };
-        let link = TokioIo::new(Link::new(socket, activity.clone(), self.place));
+        let socket = TokioIo::new(TrackedSocket::new(socket, activity.clone(), self.place));
         let service = service_fn(|request| respond(routes, activity.clone(), request));
-        let connection = http1::Builder::new().serve_connection(link, service);
+        let connection = http1::Builder::new().serve_connection(socket, service);
         let mut connection = pin!(connection.with_upgrades());
         tokio::select! {
             biased;

@@ -28,7 +28,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{interval, timeout};
 
 use self::message::{Label, Request, Subscribe};
-use crate::access::Door;
+use crate::access::SocketAuth;
 use crate::web::Address;
 use crate::limits::{Pool, exceeded};
 use crate::listen::Activity;
@@ -60,7 +60,7 @@ async fn upgrade(
     Extension(activity): Extension<Arc<Activity>>,
     space: Space,
     address: Address,
-    door: Door,
+    auth: SocketAuth,
     upgrade: WebSocketUpgrade,
 ) -> Response {
     let config = sib.config().clone();
@@ -74,18 +74,18 @@ async fn upgrade(
                 workers,
                 outbox,
             },
-            door: door.clone(),
+            auth: auth.clone(),
             base: address.iri,
             subscriptions: HashMap::new(),
             share,
         };
         let (mut sink, stream) = socket.split();
-        let mut inbox = Inbox::new(stream, activity, door.clone(), &config);
+        let mut inbox = Inbox::new(stream, activity, auth.clone(), &config);
         let reason = tokio::select! {
             outcome = connection.receive(&mut inbox) => outcome.err(),
             outcome = send(&mut sink, messages, &config) => outcome.err(),
             reason = space.hub().closed() => Some(reason),
-            reason = door.shut() => Some(reason),
+            reason = auth.ended() => Some(reason),
         };
         drop(connection);
         let farewell = async {
@@ -125,7 +125,7 @@ async fn send(
 
 struct Connection {
     context: Context,
-    door: Door,
+    auth: SocketAuth,
     base: Iri<String>,
     subscriptions: HashMap<String, JoinHandle<()>>,
     /// The memory for them.
@@ -158,7 +158,7 @@ impl Connection {
                 Ok(Request::Subscribe(request)) => self.subscribe(request, size),
                 Ok(Request::Unsubscribe { spuid }) => Some(self.unsubscribe(&spuid).await),
                 Err(error) => {
-                    let refusal = self.door.count_request().err().unwrap_or(error);
+                    let refusal = self.auth.count_request().err().unwrap_or(error);
                     Some(message::error(&refusal, None))
                 }
             };
@@ -179,7 +179,7 @@ impl Connection {
     }
 
     fn start(&mut self, label: Label, request: Subscribe, size: usize) -> Result<()> {
-        self.door.admit(None, request.authorization.as_deref())?;
+        self.auth.admit(None, request.authorization.as_deref())?;
         self.subscriptions.retain(|_, task| !task.is_finished());
         let most = self.context.config.max_sparql_subscriptions;
         if self.subscriptions.len() >= most {
@@ -187,7 +187,7 @@ impl Connection {
             let setting = "max_sparql_subscriptions";
             return Err(exceeded(ErrorKind::TooLarge, setting, detail));
         }
-        let lease = self.share.lease(SUBSCRIPTION_BYTES + size)?;
+        let reservation = self.share.reserve(SUBSCRIPTION_BYTES + size)?;
         let source = Source {
             text: request.sparql,
             base: self.base.clone(),
@@ -196,7 +196,7 @@ impl Connection {
             max_nesting: self.context.config.max_nesting,
         };
         let spuid = label.spuid.clone();
-        let task = subscription::run(self.context.clone(), label, source, lease);
+        let task = subscription::run(self.context.clone(), label, source, reservation);
         self.subscriptions.insert(spuid, tokio::spawn(task));
         Ok(())
     }

@@ -8,7 +8,7 @@ use super::Context;
 use super::backlog::Backlog;
 use super::message::{self, Label};
 use super::rows::Rows;
-use crate::limits::Lease;
+use crate::limits::Reservation;
 use crate::space::Registration;
 use crate::sparql::{Query, Reads, Source};
 use crate::store::State;
@@ -24,12 +24,12 @@ struct Subscription {
     rows: Option<Rows>,
     sequence: u64,
     /// Covers the request, the query, the rows, and a notification until the outbox takes it.
-    lease: Lease,
+    reservation: Reservation,
 }
 
 /// Runs until it is aborted, or fails and tells the client why.
-pub async fn run(context: Context, label: Label, source: Source, lease: Lease) {
-    if let Err(error) = follow(&context, label.clone(), source, lease).await {
+pub async fn run(context: Context, label: Label, source: Source, reservation: Reservation) {
+    if let Err(error) = follow(&context, label.clone(), source, reservation).await {
         let _ = context
             .outbox
             .send(message::error(&error, Some(&label)))
@@ -37,7 +37,7 @@ pub async fn run(context: Context, label: Label, source: Source, lease: Lease) {
     }
 }
 
-async fn follow(context: &Context, label: Label, source: Source, mut lease: Lease) -> Result<()> {
+async fn follow(context: &Context, label: Label, source: Source, mut reservation: Reservation) -> Result<()> {
     let Context {
         space,
         config,
@@ -45,7 +45,7 @@ async fn follow(context: &Context, label: Label, source: Source, mut lease: Leas
         outbox,
     } = context;
     let query = workers.run(config, move || Query::parse(&source)).await?;
-    lease.grow(query.bytes)?;
+    reservation.grow(query.bytes)?;
     let mut subscription = Subscription {
         label,
         query,
@@ -54,7 +54,7 @@ async fn follow(context: &Context, label: Label, source: Source, mut lease: Leas
         registration: None,
         rows: None,
         sequence: 0,
-        lease,
+        reservation,
     };
     let (mut state, max_bytes) = (space.view(), config.max_backlog_bytes);
     loop {
@@ -70,7 +70,7 @@ async fn follow(context: &Context, label: Label, source: Source, mut lease: Leas
             if outbox.send(notification).await.is_err() {
                 return Ok(());
             }
-            subscription.lease.shrink(size);
+            subscription.reservation.shrink(size);
         }
         state = loop {
             let next = subscription.backlog.next().await;
@@ -94,8 +94,8 @@ impl Subscription {
             return Ok(None);
         };
         let text = message::notification(&self.label, self.sequence, state.seq, &difference);
-        self.lease.shrink(self.rows.as_ref().map_or(0, Rows::bytes));
-        self.lease.grow(rows.bytes() + text.len())?;
+        self.reservation.shrink(self.rows.as_ref().map_or(0, Rows::bytes));
+        self.reservation.grow(rows.bytes() + text.len())?;
         (self.rows, self.sequence) = (Some(rows), self.sequence + 1);
         Ok(Some(text))
     }

@@ -3,7 +3,7 @@
 //! spareval turns a literal into its value as soon as an expression reads it, so `"21.50"` would
 //! come out of `STR` or `MAX` as `21.5`, and an `xsd:int` as an `xsd:integer`. Our functions get at
 //! the term itself because the snapshot [`remember`]s the one that was read last, and they return
-//! it [`seal`]ed in a datatype that spareval leaves alone.
+//! it [wrapped](wrap_verbatim) in a datatype that spareval leaves alone.
 
 use std::cell::RefCell;
 use std::cmp::Ordering;
@@ -34,7 +34,7 @@ pub fn last_read() -> Option<Term> {
     LAST_READ.take()
 }
 
-pub fn seal(term: &Term) -> oxrdf::Term {
+pub fn wrap_verbatim(term: &Term) -> oxrdf::Term {
     Literal::new_typed_literal(term.packed(), SEALED.clone()).into()
 }
 
@@ -84,7 +84,7 @@ impl AggregateFunctionAccumulator for Extreme {
     }
 
     fn finish(&mut self) -> Option<oxrdf::Term> {
-        self.best.take().map(|(_, term)| seal(&term))
+        self.best.take().map(|(_, term)| wrap_verbatim(&term))
     }
 }
 

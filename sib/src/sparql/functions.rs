@@ -97,7 +97,7 @@ impl Internal {
         match self {
             Self::Lexical => return lexical(exact::last_read()?.as_rdf()),
             Self::Datatype => return datatype(exact::last_read()?.as_rdf()),
-            Self::Sealed => return Some(exact::seal(&exact::last_read()?)),
+            Self::Sealed => return Some(exact::wrap_verbatim(&exact::last_read()?)),
             Self::Typed => return typed(first, arguments.get(1)?),
             Self::Rank => {
                 return Some(Literal::from(i64::from(exact::rank(&first.clone().into()))).into());
@@ -146,6 +146,6 @@ fn typed(lexical: &Term, datatype: &Term) -> Option<Term> {
     };
     (lexical.datatype() == xsd::STRING && *datatype != rdf::LANG_STRING).then(|| {
         let literal = Literal::new_typed_literal(lexical.value(), datatype.clone());
-        exact::seal(&Term::from(literal).into())
+        exact::wrap_verbatim(&Term::from(literal).into())
     })
 }

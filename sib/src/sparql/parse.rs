@@ -10,7 +10,7 @@ use spargebra::{SparqlParser, SparqlSyntaxError};
 
 use super::bounds::Bounds;
 use super::lexer::{self, Kind, Token};
-use super::{budget, mistake};
+use super::{budget, syntax_error};
 
 /// The name by which rdflib's `Graph.query` and `Graph.update` ask for the default graph.
 pub const RDFLIB_DEFAULT_GRAPH: &str = "urn:x-rdflib:default";
@@ -166,13 +166,13 @@ impl Source {
         cause: &SparqlSyntaxError,
         parse: impl FnOnce(&str) -> Option<SparqlSyntaxError>,
     ) -> Error {
-        let (message, padded) = (cause.to_string(), part.text.clone() + mistake::PADDING);
-        let Some((mut offset, rule)) = mistake::locate(&message, &part.text) else {
+        let (message, padded) = (cause.to_string(), part.text.clone() + syntax_error::PADDING);
+        let Some((mut offset, rule)) = syntax_error::locate(&message, &part.text) else {
             return Error::invalid(format!("not valid SPARQL: {message:.200}"));
         };
         if rule.is_none()
             && let Some(cause) = parse(&padded)
-            && let Some((exact, _)) = mistake::locate(&cause.to_string(), &padded)
+            && let Some((exact, _)) = syntax_error::locate(&cause.to_string(), &padded)
         {
             offset = exact;
         }
@@ -186,7 +186,7 @@ impl Source {
         let offset = self
             .text
             .floor_char_boundary((part.start + offset).saturating_sub(inserted));
-        let (offset, cause) = mistake::describe(&self.text, offset, rule, &self.prefixes);
+        let (offset, cause) = syntax_error::describe(&self.text, offset, rule, &self.prefixes);
         lexer::syntax_error(lexer::position(&self.text, offset), &cause)
     }
 }

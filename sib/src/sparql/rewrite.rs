@@ -1,5 +1,5 @@
 //! One pass over the algebra, which refuses what we do not evaluate, bounds what the optimizer is
-//! given, and puts in our [`functions`] and [`repairs`].
+//! given, and puts in our [`functions`] and [`spareval_workarounds`].
 
 use std::cmp::Ordering;
 
@@ -11,7 +11,7 @@ use spargebra::term::NamedNodePattern;
 
 use super::functions::{self, Internal};
 use super::parse::RDFLIB_DEFAULT_GRAPH;
-use super::repairs;
+use super::spareval_workarounds;
 use super::shape::{join_width, may_repeat_empty_rows};
 
 /// A chain of operators is as deep as it is long.
@@ -52,7 +52,7 @@ struct Rewriter {
 
 struct ActiveGraph {
     variable: Variable,
-    /// Whether the pattern must be evaluated [for each graph](repairs::for_each_graph).
+    /// Whether the pattern must be evaluated [for each graph](spareval_workarounds::for_each_graph).
     is_needed: bool,
 }
 
@@ -68,7 +68,7 @@ impl Rewriter {
             } => {
                 self.path(path, depth)?;
                 let spare = [self.hidden_variable(), self.hidden_variable()];
-                if let Some(row) = repairs::missing_empty_path((subject, path, object), spare) {
+                if let Some(row) = spareval_workarounds::missing_empty_path((subject, path, object), spare) {
                     self.need_active_graph();
                     let (left, right) = (Box::new(std::mem::take(pattern)), Box::new(row));
                     *pattern = GraphPattern::Union { left, right };
@@ -93,7 +93,7 @@ impl Rewriter {
             }
             GraphPattern::Minus { left, right } => {
                 self.pattern(left, depth)?;
-                let matters = repairs::share_a_variable(left, right);
+                let matters = spareval_workarounds::share_a_variable(left, right);
                 self.pattern(right, depth)?;
                 if !matters {
                     *pattern = std::mem::take(left);
@@ -171,7 +171,7 @@ impl Rewriter {
         Ok(
             match (name, std::mem::replace(&mut self.active_graph, outer)) {
                 (NamedNodePattern::Variable(name), Some(active)) if active.is_needed => Some(
-                    repairs::for_each_graph(name.clone(), active.variable, std::mem::take(inner)),
+                    spareval_workarounds::for_each_graph(name.clone(), active.variable, std::mem::take(inner)),
                 ),
                 (NamedNodePattern::NamedNode(name), _) if name.as_str() == RDFLIB_DEFAULT_GRAPH => {
                     Some(std::mem::take(inner))

@@ -11,7 +11,7 @@ use super::state::{Entry, State};
 /// This many of a publisher's highest serials are kept, so its writes may overtake each other.
 const SERIAL_WINDOW: usize = 16;
 /// Each attempt holds up the writer.
-const MOST_KEYS_TRIED: usize = 4;
+const MAX_KEYS_TRIED: usize = 4;
 
 impl State {
     /// What signatures name the space by. No other space has it, whatever its name.
@@ -63,7 +63,7 @@ impl State {
             )));
         }
         let audience = self.audience();
-        let mut keys = keys.into_iter().take(MOST_KEYS_TRIED);
+        let mut keys = keys.into_iter().take(MAX_KEYS_TRIED);
         keys.find(|key| key.verifies(transaction, publisher, &audience))
             .ok_or_else(|| {
                 refuse(format!(

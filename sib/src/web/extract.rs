@@ -56,7 +56,7 @@ async fn read_body(sib: &Sib, body: Body, limit: usize, setting: &str) -> Result
         return Err(too_large());
     }
     let (mut stream, mut bytes) = (body.into_data_stream(), Vec::new());
-    let mut lease = sib.limits().buffers.empty_lease();
+    let mut reservation = sib.limits().buffers.empty_reservation();
     while let Some(chunk) = stream.next().await {
         let chunk = chunk.map_err(|cause| match cause.into_inner().downcast::<Error>() {
             Ok(refusal) => *refusal,
@@ -65,8 +65,8 @@ async fn read_body(sib: &Sib, body: Body, limit: usize, setting: &str) -> Result
         if bytes.len() + chunk.len() > limit {
             return Err(too_large());
         }
-        lease.grow(chunk.len())?;
+        reservation.grow(chunk.len())?;
         bytes.extend_from_slice(&chunk);
     }
-    Ok(lease.attach(bytes))
+    Ok(reservation.attach(bytes))
 }

@@ -11,8 +11,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use super::outbox::Outbox;
 use super::request::{self, Id, Op, Read};
 use super::results::{list_name, send_missed, send_snapshot};
-use crate::access::Door;
-use crate::limits::{Lease, Pool, exceeded};
+use crate::access::SocketAuth;
+use crate::limits::{Reservation, Pool, exceeded};
 use crate::offload::by_size;
 use crate::presence::Presence;
 use crate::space::{Freshness, Registration, Reply, Session};
@@ -32,12 +32,12 @@ pub enum Flow {
 
 pub struct Connection {
     space: Space,
-    door: Door,
+    auth: SocketAuth,
     session: Option<Arc<Session>>,
     presence: Option<Presence>,
     outbox: Outbox,
     writes: Arc<Semaphore>,
-    subscriptions: HashMap<u64, (Registration, Lease)>,
+    subscriptions: HashMap<u64, (Registration, Reservation)>,
     /// The memory for them.
     share: Arc<Pool>,
     buffers: Arc<Pool>,
@@ -47,10 +47,10 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub fn new(sib: &Sib, space: Space, door: Door, outbox: Outbox) -> Self {
+    pub fn new(sib: &Sib, space: Space, auth: SocketAuth, outbox: Outbox) -> Self {
         Self {
             space,
-            door,
+            auth,
             session: None,
             presence: None,
             outbox,
@@ -74,9 +74,9 @@ impl Connection {
         let parsed = by_size(size, move || Ok(request::parse(&message, &prefixes))).await;
         let (id, op) = parsed.unwrap_or_else(|error| (Id::default(), Err(error)));
         let op = match op {
-            // Giving something up is never refused, and the door counts a join.
+            // Giving something up is never refused, and `SocketAuth::admit` counts a join.
             Ok(Op::Unsubscribe { .. } | Op::EndTurn | Op::Leave | Op::Join { .. }) => op,
-            _ => self.door.count_request().and(op),
+            _ => self.auth.count_request().and(op),
         };
 
         // Transactions overlap, so that they can share a commit group. Anything else waits for
@@ -176,14 +176,14 @@ impl Connection {
                 session.caller.publisher()
             )));
         }
-        let caller = self.door.admit(publisher, token)?;
+        let caller = self.auth.admit(publisher, token)?;
         let publisher = caller.publisher().clone();
         self.presence = Some(self.space.attendance().enter("ws", Some(publisher.clone())));
         self.session = Some(Arc::new(Session::new(self.space.clone(), caller)));
         let state = self.space.view();
         let epoch = format!("{:016x}", state.epoch);
         let mut reply = json!({"seq": state.seq, "epoch": epoch, "max_message": self.max_message});
-        if self.door.checks_tokens() {
+        if self.auth.checks_tokens() {
             reply["publisher"] = json!(publisher);
         }
         self.succeed(id, reply);
@@ -197,7 +197,7 @@ impl Connection {
             return Err(exceeded(ErrorKind::TooLarge, "max_subscriptions", detail));
         }
         let bytes: usize = read.patterns.iter().map(weight).sum();
-        let lease = self.share.lease(PATTERN_BYTES + bytes)?;
+        let reservation = self.share.reserve(PATTERN_BYTES + bytes)?;
         let resumable = |state: &crate::store::State| {
             since.map_or(Ok(()), |since| state.commits_after(since).map(drop))
         };
@@ -222,7 +222,7 @@ impl Connection {
             }
         }
         self.subscriptions
-            .insert(subscription, (registration, lease));
+            .insert(subscription, (registration, reservation));
         Ok(())
     }
 

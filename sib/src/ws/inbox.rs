@@ -12,7 +12,7 @@ use tokio::time::timeout;
 use tokio_tungstenite::tungstenite::Error as SocketError;
 
 use crate::Config;
-use crate::access::Door;
+use crate::access::SocketAuth;
 use crate::limits::exceeded;
 use crate::listen::Activity;
 
@@ -29,7 +29,7 @@ pub enum Received {
 pub struct Inbox {
     stream: SplitStream<WebSocket>,
     activity: Arc<Activity>,
-    door: Door,
+    auth: SocketAuth,
     patience: Duration,
     /// What the last message took of the server's buffers. It is held until the next is asked for.
     held: usize,
@@ -46,13 +46,13 @@ impl Inbox {
     pub fn new(
         stream: SplitStream<WebSocket>,
         activity: Arc<Activity>,
-        door: Door,
+        auth: SocketAuth,
         config: &Config,
     ) -> Self {
         Self {
             stream,
             activity,
-            door,
+            auth,
             patience: config.silence_limit(),
             held: 0,
         }
@@ -61,7 +61,7 @@ impl Inbox {
     /// An error is the reason to cut the client off.
     pub async fn next(&mut self) -> Result<Received> {
         self.activity.release(std::mem::take(&mut self.held));
-        self.activity.set_stranger(self.door.awaits_token());
+        self.activity.set_stranger(self.auth.awaits_token());
         let message = timeout(self.patience, self.stream.next()).await;
         let message = message.map_err(|_| {
             let detail = format!("nothing was heard for {:?}, not even a pong", self.patience);

@@ -24,7 +24,7 @@ use tokio::time::timeout;
 use self::connection::{Connection, Flow};
 pub use self::inbox::{Inbox, Received};
 use self::outbox::Outbox;
-use crate::access::Door;
+use crate::access::SocketAuth;
 use crate::limits::exceeded;
 use crate::listen::Activity;
 use crate::{Sib, Space};
@@ -33,21 +33,21 @@ pub async fn upgrade(
     State(sib): State<Sib>,
     Extension(activity): Extension<Arc<Activity>>,
     space: Space,
-    door: Door,
+    auth: SocketAuth,
     upgrade: WebSocketUpgrade,
 ) -> Response {
     Inbox::limit(upgrade, sib.config()).on_upgrade(|socket| async move {
         let (config, (sink, stream)) = (sib.config(), socket.split());
         let (outbox, sender) = Outbox::new(sink, config);
-        let mut inbox = Inbox::new(stream, activity.clone(), door.clone(), config);
-        let connection = Connection::new(&sib, space.clone(), door.clone(), outbox.clone());
+        let mut inbox = Inbox::new(stream, activity.clone(), auth.clone(), config);
+        let connection = Connection::new(&sib, space.clone(), auth.clone(), outbox.clone());
 
         let mut sending = std::pin::pin!(sender.run());
         // The connection, with its ephemeral assertions, ends with this statement.
         let reason = tokio::select! {
             outcome = receive(&mut inbox, connection, config.max_stall) => Some(outcome.err()),
             reason = space.hub().closed() => Some(Some(reason)),
-            reason = door.shut() => Some(Some(reason)),
+            reason = auth.ended() => Some(Some(reason)),
             () = &mut sending => None,
             () = activity.stalled() => return,
         };

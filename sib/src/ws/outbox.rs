@@ -13,7 +13,7 @@ use tokio::time::{Instant, MissedTickBehavior, interval_at, timeout};
 
 use super::results::event;
 use crate::Config;
-use crate::limits::{Lease, exceeded};
+use crate::limits::{Reservation, exceeded};
 use crate::offload::by_size;
 use crate::space::{Level, Listener, Notice};
 
@@ -21,7 +21,7 @@ use crate::space::{Level, Listener, Notice};
 const SLOWEST_BYTES_PER_SECOND: usize = 100_000;
 
 /// A message, and the room that it keeps until it is sent.
-pub type Part = (String, Option<Lease>);
+pub type Part = (String, Option<Reservation>);
 
 enum Outgoing {
     Text(Part),

@@ -56,17 +56,17 @@ pub async fn send_snapshot(
         let start = || Reader::new(&state.dataset, &read.patterns).published_by(publisher.clone());
         let reader = reader.get_or_insert_with(start);
         let mut text = opening.clone();
-        let room = |bytes| (!read.chunked).then(|| buffers.lease(bytes)).transpose();
-        let lease;
+        let room = |bytes| (!read.chunked).then(|| buffers.reserve(bytes)).transpose();
+        let reservation;
         match read.level {
             Level::Triples => {
                 let quads = reader.quads(limit);
-                lease = room(quads.iter().map(text_bytes).sum())?;
+                reservation = room(quads.iter().map(text_bytes).sum())?;
                 json::write_quads(&mut text, quads);
             }
             Level::Assertions => {
                 let assertions = reader.assertions(limit);
-                lease = room(assertions.iter().map(|it| text_bytes(&it.quad)).sum())?;
+                reservation = room(assertions.iter().map(|it| text_bytes(&it.quad)).sum())?;
                 json::write_assertions(&mut text, &assertions);
             }
         }
@@ -75,7 +75,7 @@ pub async fn send_snapshot(
         } else {
             ",\"more\":true}"
         });
-        Ok((vec![(text, lease)], reader.is_done()))
+        Ok((vec![(text, reservation)], reader.is_done()))
     })
     .await
 }

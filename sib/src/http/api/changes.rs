@@ -65,8 +65,8 @@ pub async fn feed(
         ))
     });
     let page = page.await?;
-    let lease = sib.limits().buffers.lease(page.len())?;
-    Ok(json_response(lease.attach(page.into())))
+    let reservation = sib.limits().buffers.reserve(page.len())?;
+    Ok(json_response(reservation.attach(page.into())))
 }
 
 fn read_seq(text: &str, default: Seq) -> Result<Seq> {

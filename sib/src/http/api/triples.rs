@@ -7,7 +7,7 @@ use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Prefixes, Result, 
 use serde::Deserialize;
 
 use super::json_response;
-use crate::limits::{Lease, text_bytes};
+use crate::limits::{Reservation, text_bytes};
 use crate::store::{Reader, Row};
 use crate::{Problem, Sib, Space, blocking};
 
@@ -35,12 +35,12 @@ pub async fn page(
     space: Space,
     Query(parameters): Query<Parameters>,
 ) -> Result<Response, Problem> {
-    let lease = sib.limits().buffers.empty_lease();
-    let page = blocking(move || read_page(&space, &parameters, lease));
+    let reservation = sib.limits().buffers.empty_reservation();
+    let page = blocking(move || read_page(&space, &parameters, reservation));
     Ok(json_response(page.await?))
 }
 
-fn read_page(space: &Space, parameters: &Parameters, mut lease: Lease) -> Result<Bytes> {
+fn read_page(space: &Space, parameters: &Parameters, mut reservation: Reservation) -> Result<Bytes> {
     let state = space.view();
     let pattern = read_pattern(parameters, &state.prefixes)?;
     let limit = read_limit(&parameters.limit, DEFAULT_LIMIT)?;
@@ -49,13 +49,13 @@ fn read_page(space: &Space, parameters: &Parameters, mut lease: Lease) -> Result
 
     let mut out = format!("{{\"seq\":{},\"triples\":", state.seq);
     let quads = reader.quads(limit);
-    lease.grow(quads.iter().map(text_bytes).sum())?;
+    reservation.grow(quads.iter().map(text_bytes).sum())?;
     json::write_quads(&mut out, quads);
     let next = reader
         .position()
         .map(|row| write_cursor(space.instance(), row));
     out.push_str(&format!(",\"next\":{}}}", serde_json::json!(next)));
-    Ok(lease.attach(out.into()))
+    Ok(reservation.attach(out.into()))
 }
 
 pub(super) fn read_limit(text: &str, default: usize) -> Result<usize> {

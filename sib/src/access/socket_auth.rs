@@ -12,7 +12,7 @@ use super::{Caller, Grant, Right, forbidden, unauthorized};
 use crate::{Problem, Sib, Space};
 
 #[derive(Clone)]
-pub struct Door {
+pub struct SocketAuth {
     sib: Sib,
     space: SpaceName,
     /// From the upgrade request, on a server without tokens.
@@ -21,7 +21,7 @@ pub struct Door {
     grant: watch::Sender<Option<Arc<Grant>>>,
 }
 
-impl FromRequestParts<Sib> for Door {
+impl FromRequestParts<Sib> for SocketAuth {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, sib: &Sib) -> Result<Self, Problem> {
@@ -39,7 +39,7 @@ impl FromRequestParts<Sib> for Door {
     }
 }
 
-impl Door {
+impl SocketAuth {
     pub fn checks_tokens(&self) -> bool {
         self.named.is_none()
     }
@@ -57,7 +57,7 @@ impl Door {
         let held = self.grant.borrow().clone();
         let shown = token.map(|it| Grant::verify(&self.sib, it)).transpose()?;
         if let (Some(held), Some(shown)) = (&held, &shown)
-            && held.terms.id != shown.terms.id
+            && held.claims.id != shown.claims.id
         {
             return Err(forbidden("this connection already has another token"));
         }
@@ -78,7 +78,7 @@ impl Door {
     }
 
     /// Waits until the connection must end: its token has, or it showed none in time.
-    pub async fn shut(&self) -> Error {
+    pub async fn ended(&self) -> Error {
         if !self.checks_tokens() {
             return std::future::pending().await;
         }

@@ -54,7 +54,7 @@ impl Permit {
         let tags = batches.iter().map(|batch| &batch.tags);
         let tags = tags.chain([&transaction.tags]);
         let mut claims = tags.filter_map(|tags| tags.get(PROV_TAG)).flatten();
-        let granted = &self.grant.terms.prov;
+        let granted = &self.grant.claims.prov;
         if claims.all(|claim| matches!(claim, TagValue::Text(it) if granted.contains(it))) {
             return Ok(());
         }
@@ -79,7 +79,7 @@ impl Permit {
                 self.check_program(state, delta, place, name)?;
             }
         }
-        let regions = &self.grant.terms.prov;
+        let regions = &self.grant.claims.prov;
         if !is_step && !regions.is_empty() {
             let seq = state.next_seq();
             for origin in delta.origins.iter_mut().filter(|it| it.stamp.seq == seq) {
@@ -132,7 +132,7 @@ impl Permit {
     }
 
     fn publisher(&self) -> &Publisher {
-        &self.grant.terms.publisher
+        &self.grant.claims.publisher
     }
 
     fn require(&self, right: Right, action: impl std::fmt::Display) -> Result<()> {

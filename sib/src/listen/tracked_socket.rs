@@ -13,7 +13,7 @@ use tokio::time::timeout;
 
 use super::Activity;
 use crate::Problem;
-use crate::limits::Lease;
+use crate::limits::Reservation;
 
 /// A client that has been told to go, and is silent for this long, has nothing more to send.
 const PARTING_SILENCE: Duration = Duration::from_secs(5);
@@ -27,14 +27,14 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
 pub type Socket = Box<dyn Duplex>;
 
 /// It outlives an upgrade, so a WebSocket keeps its place among the connections.
-pub struct Link {
+pub struct TrackedSocket {
     /// Taken only on drop.
-    open: Option<(Socket, Lease)>,
+    open: Option<(Socket, Reservation)>,
     activity: Arc<Activity>,
 }
 
-impl Link {
-    pub fn new(socket: Socket, activity: Arc<Activity>, place: Lease) -> Self {
+impl TrackedSocket {
+    pub fn new(socket: Socket, activity: Arc<Activity>, place: Reservation) -> Self {
         Self {
             open: Some((socket, place)),
             activity,
@@ -42,7 +42,7 @@ impl Link {
     }
 
     fn socket(&mut self) -> Pin<&mut Socket> {
-        Pin::new(&mut self.open.as_mut().expect("the link is not dropped").0)
+        Pin::new(&mut self.open.as_mut().expect("the socket is not dropped").0)
     }
 
     fn note_write(&self, outcome: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
@@ -54,7 +54,7 @@ impl Link {
     }
 }
 
-impl AsyncRead for Link {
+impl AsyncRead for TrackedSocket {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -70,7 +70,7 @@ impl AsyncRead for Link {
     }
 }
 
-impl AsyncWrite for Link {
+impl AsyncWrite for TrackedSocket {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -108,14 +108,14 @@ impl AsyncWrite for Link {
     }
 }
 
-impl Drop for Link {
+impl Drop for TrackedSocket {
     fn drop(&mut self) {
-        let (last_words, limit) = (self.activity.finish(), self.activity.stall_limit());
+        let (final_error, limit) = (self.activity.finish(), self.activity.stall_limit());
         if let (Some((socket, place)), Ok(runtime)) = (self.open.take(), Handle::try_current())
             && !self.activity.is_blocked()
         {
             runtime.spawn(async move {
-                let _ = timeout(limit, take_leave(socket, last_words)).await;
+                let _ = timeout(limit, close_gracefully(socket, final_error)).await;
                 drop(place);
             });
         }
@@ -124,8 +124,8 @@ impl Drop for Link {
 
 /// Closing a socket with unread input resets it, and a client that is still sending would get a
 /// broken pipe in place of the response. So this reads until the client closes (RFC 9112, 9.6).
-pub async fn take_leave(mut socket: Socket, last_words: Option<Error>) -> io::Result<()> {
-    if let Some(refusal) = last_words {
+pub async fn close_gracefully(mut socket: Socket, final_error: Option<Error>) -> io::Result<()> {
+    if let Some(refusal) = final_error {
         let response = Problem::from(refusal).into_last_response();
         socket.write_all(response.as_bytes()).await?;
     }

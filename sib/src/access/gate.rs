@@ -43,7 +43,7 @@ fn need(method: &Method, route: &str) -> Need {
     })
 }
 
-pub async fn check_request(
+pub(crate) async fn check_request(
     State(sib): State<Sib>,
     request: Request,
     next: Next,
@@ -88,7 +88,7 @@ async fn space_name(parts: &mut Parts) -> Result<SpaceName> {
     SpaceName::new(name.unwrap_or_default().1)
 }
 
-pub fn missing_token() -> Error {
+pub(crate) fn missing_token() -> Error {
     unauthorized(
         "this server needs a token: send \"Authorization: Bearer TOKEN\", or give --token or \
          LIITU_TOKEN",

@@ -17,16 +17,16 @@ use crate::Sib;
 use crate::limits::Pace;
 use crate::server::Roll;
 
-pub const RECORD_PREFIX: &str = "token/";
-pub const RECORD_FORMAT: u32 = 1;
-pub const EVERY_SPACE: &str = "*";
+pub(crate) const RECORD_PREFIX: &str = "token/";
+pub(crate) const RECORD_FORMAT: u32 = 1;
+pub(crate) const EVERY_SPACE: &str = "*";
 /// Expiry is in wall-clock time, which may jump, so a connection looks at least this often.
 const LONGEST_SLEEP: Duration = Duration::from_secs(10);
 
 /// Each right includes those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Right {
+pub(crate) enum Right {
     Read,
     Write,
     Publish,
@@ -42,7 +42,7 @@ impl fmt::Display for Right {
 
 /// All that may be shown of a token.
 #[derive(Serialize, Deserialize)]
-pub struct TokenClaims {
+pub(crate) struct TokenClaims {
     pub id: String,
     pub publisher: Publisher,
     pub prov: Vec<String>,
@@ -54,18 +54,18 @@ pub struct TokenClaims {
 
 impl TokenClaims {
     /// The higher of the right in `space` and that in every space.
-    pub fn right(&self, space: &str) -> Option<Right> {
+    pub(crate) fn right(&self, space: &str) -> Option<Right> {
         let (own, general) = (self.rights.get(space), self.rights.get(EVERY_SPACE));
         own.max(general).copied()
     }
 
-    pub fn has_expired(&self) -> bool {
+    pub(crate) fn has_expired(&self) -> bool {
         self.expires.is_some_and(|end| end <= Timestamp::now())
     }
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Record {
+pub(crate) struct Record {
     pub format: u32,
     /// A token has 256 random bits, so a fast hash without salt is enough.
     pub sha256: String,
@@ -75,17 +75,17 @@ pub struct Record {
 
 impl Record {
     /// A record of another format allows nothing.
-    pub fn read(text: &str) -> Option<Self> {
+    pub(crate) fn read(text: &str) -> Option<Self> {
         let record: Self = serde_json::from_str(text).ok()?;
         (record.format == RECORD_FORMAT).then_some(record)
     }
 }
 
-pub fn digest(token: &str) -> String {
+pub(crate) fn digest(token: &str) -> String {
     hexadecimal(&Sha256::digest(token))
 }
 
-pub fn hexadecimal(bytes: &[u8]) -> String {
+pub(crate) fn hexadecimal(bytes: &[u8]) -> String {
     let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]);
     digits
         .filter_map(|digit| char::from_digit(digit.into(), 16))
@@ -93,7 +93,7 @@ pub fn hexadecimal(bytes: &[u8]) -> String {
 }
 
 /// A token that was valid when it was shown.
-pub struct Grant {
+pub(crate) struct Grant {
     pub claims: TokenClaims,
     pub pace: Arc<Pace>,
     record_name: String,
@@ -103,7 +103,7 @@ pub struct Grant {
 
 impl Grant {
     /// Reads `liitu_ID_SECRET`, with or without `Bearer` before it.
-    pub fn verify(sib: &Sib, credential: &str) -> Result<Arc<Self>> {
+    pub(crate) fn verify(sib: &Sib, credential: &str) -> Result<Arc<Self>> {
         let token = match credential.trim().split_once(' ') {
             Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => token.trim(),
             _ => credential.trim(),
@@ -127,7 +127,7 @@ impl Grant {
         grant.check_current().map(|()| Arc::new(grant))
     }
 
-    pub fn check_current(&self) -> Result<()> {
+    pub(crate) fn check_current(&self) -> Result<()> {
         if self.claims.has_expired() {
             return Err(unauthorized("the token has expired"));
         }
@@ -139,7 +139,12 @@ impl Grant {
     }
 
     /// Refuses `action` unless the token has `right` in `space`.
-    pub fn require(&self, right: Right, space: &str, action: impl fmt::Display) -> Result<()> {
+    pub(crate) fn require(
+        &self,
+        right: Right,
+        space: &str,
+        action: impl fmt::Display,
+    ) -> Result<()> {
         if self.claims.right(space) >= Some(right) {
             return Ok(());
         }
@@ -154,7 +159,7 @@ impl Grant {
     }
 
     /// Waits until the token is revoked or expires.
-    pub async fn ended(&self) -> Error {
+    pub(crate) async fn ended(&self) -> Error {
         let mut revocations = self.revocations.subscribe();
         loop {
             if let Err(reason) = self.check_current() {

@@ -1,27 +1,27 @@
 //! Who may do what.
 //!
-//! The `gate` checks each request against its route, `socket_auth` checks a WebSocket, and `write_auth`
-//! checks each write in the commit path, whatever its route. A server that has no tokens checks
-//! each request's `origin` instead.
+//! The `gate` checks each request against its route, `socket_auth` checks a WebSocket, and
+//! `write_auth` checks each write in the commit path, whatever its route. A server that has no
+//! tokens checks each request's `origin` instead.
 
 mod caller;
-mod socket_auth;
 mod gate;
 mod grant;
 mod origin;
-mod write_auth;
 mod revoked;
+mod socket_auth;
 mod tokens;
+mod write_auth;
 
 use liitu_protocol::{Error, ErrorKind};
 
 pub use self::caller::Caller;
-pub(crate) use self::socket_auth::SocketAuth;
 pub(crate) use self::gate::check_request;
 pub(crate) use self::grant::{Grant, Right, hexadecimal};
-pub(crate) use self::write_auth::{Locks, Permit};
 pub(crate) use self::revoked::{is_token_record, merge_tokens};
+pub(crate) use self::socket_auth::SocketAuth;
 pub(crate) use self::tokens::routes;
+pub(crate) use self::write_auth::{Locks, Permit};
 
 fn unauthorized(detail: impl Into<String>) -> Error {
     Error::new(ErrorKind::Unauthorized, detail)

@@ -10,7 +10,7 @@ use liitu_protocol::Result;
 use super::forbidden;
 use crate::Config;
 
-pub fn check(headers: &HeaderMap, config: &Config) -> Result<()> {
+pub(crate) fn check(headers: &HeaderMap, config: &Config) -> Result<()> {
     let host = headers.get(HOST).map(text);
     if let Some(host) = host.filter(|host| !is_own_host(host, config)) {
         return Err(forbidden(format!(

@@ -4,15 +4,15 @@ use super::grant::RECORD_PREFIX;
 use crate::store::{Entry, State};
 
 /// An empty record of this name, and a token's id, stays for good once the token is revoked.
-pub const REVOKED_PREFIX: &str = "revoked/";
+pub(crate) const REVOKED_PREFIX: &str = "revoked/";
 
 /// Whether a record is about a token.
-pub fn is_token_record(name: &str) -> bool {
+pub(crate) fn is_token_record(name: &str) -> bool {
     name.starts_with(RECORD_PREFIX) || name.starts_with(REVOKED_PREFIX)
 }
 
 /// The entries that add the tokens of `present` to `restored`, and remove those revoked in either.
-pub fn merge_tokens(restored: &State, present: &State) -> Vec<Entry> {
+pub(crate) fn merge_tokens(restored: &State, present: &State) -> Vec<Entry> {
     let kept = present.records.iter().filter(|it| is_token_record(it.0));
     let kept = kept.map(|(name, value)| Entry::Record {
         name: name.clone(),

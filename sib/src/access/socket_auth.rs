@@ -12,7 +12,7 @@ use super::{Caller, Grant, Right, forbidden, unauthorized};
 use crate::{Problem, Sib, Space};
 
 #[derive(Clone)]
-pub struct SocketAuth {
+pub(crate) struct SocketAuth {
     sib: Sib,
     space: SpaceName,
     /// From the upgrade request, on a server without tokens.
@@ -40,17 +40,21 @@ impl FromRequestParts<Sib> for SocketAuth {
 }
 
 impl SocketAuth {
-    pub fn checks_tokens(&self) -> bool {
+    pub(crate) fn checks_tokens(&self) -> bool {
         self.named.is_none()
     }
 
-    pub fn awaits_token(&self) -> bool {
+    pub(crate) fn awaits_token(&self) -> bool {
         self.checks_tokens() && self.grant.borrow().is_none()
     }
 
     /// A server with tokens ignores `publisher`, and one without them ignores `token`. This counts
     /// as a request.
-    pub fn admit(&self, publisher: Option<Publisher>, token: Option<&str>) -> Result<Caller> {
+    pub(crate) fn admit(
+        &self,
+        publisher: Option<Publisher>,
+        token: Option<&str>,
+    ) -> Result<Caller> {
         if let Some(named) = &self.named {
             return Ok(publisher.unwrap_or_else(|| named.clone()).into());
         }
@@ -72,13 +76,13 @@ impl SocketAuth {
     }
 
     /// Counts a message against the rate of the connection's token, if it has one.
-    pub fn count_request(&self) -> Result<()> {
+    pub(crate) fn count_request(&self) -> Result<()> {
         let grant = self.grant.borrow();
         grant.iter().try_for_each(|grant| grant.pace.admit())
     }
 
     /// Waits until the connection must end: its token has, or it showed none in time.
-    pub async fn ended(&self) -> Error {
+    pub(crate) async fn ended(&self) -> Error {
         if !self.checks_tokens() {
             return std::future::pending().await;
         }

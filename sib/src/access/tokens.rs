@@ -13,16 +13,18 @@ use liitu_protocol::json::Fields;
 use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName, Timestamp};
 use serde_json::{Value, json};
 
-use super::grant::{EVERY_SPACE, RECORD_FORMAT, RECORD_PREFIX, Record, TokenClaims, digest, hexadecimal};
+use super::grant::{
+    EVERY_SPACE, RECORD_FORMAT, RECORD_PREFIX, Record, TokenClaims, digest, hexadecimal,
+};
 use super::revoked::REVOKED_PREFIX;
 use super::{Right, forbidden};
 use crate::{Payload, Problem, Sib, Space};
 
 /// The name under which the server ends assertions.
-pub const SERVER_NAME: &str = "liitu";
+pub(crate) const SERVER_NAME: &str = "liitu";
 const MAX_REGIONS: usize = 64;
 
-pub fn routes() -> Router<Sib> {
+pub(crate) fn routes() -> Router<Sib> {
     Router::new()
         .route("/v1/tokens", get(list).post(make))
         .route("/v1/tokens/{holder}", delete(revoke))

@@ -18,17 +18,17 @@ const PROGRAM_GRAPHS: &str = "urn:liitu:program:";
 const NAME_PROPERTY: &str = "urn:liitu:rule#name";
 
 /// The graphs that only a manager may change, by the name of the KP that runs them.
-pub type Locks = Mutex<BTreeMap<Publisher, Vec<Term>>>;
+pub(crate) type Locks = Mutex<BTreeMap<Publisher, Vec<Term>>>;
 
 #[derive(Clone)]
-pub struct Permit {
+pub(crate) struct Permit {
     grant: Arc<Grant>,
     space: SpaceName,
     locks: Arc<Locks>,
 }
 
 impl Permit {
-    pub fn new(grant: Arc<Grant>, space: &Space) -> Self {
+    pub(crate) fn new(grant: Arc<Grant>, space: &Space) -> Self {
         Self {
             grant,
             space: space.name().clone(),
@@ -37,7 +37,7 @@ impl Permit {
     }
 
     /// The checks that do not depend on the space's contents.
-    pub fn admit(&self, transaction: &Transaction) -> Result<()> {
+    pub(crate) fn admit(&self, transaction: &Transaction) -> Result<()> {
         self.grant.check_current()?;
         self.require(Right::Write, "writing")?;
         let batches = &transaction.assert;
@@ -64,7 +64,7 @@ impl Permit {
     }
 
     /// Checks what a transaction would change, and gives its new assertions the token's regions.
-    pub fn endorse(&self, state: &State, is_step: bool, delta: &mut Delta) -> Result<()> {
+    pub(crate) fn endorse(&self, state: &State, is_step: bool, delta: &mut Delta) -> Result<()> {
         let mut publishers = delta.origins.iter().map(|it| &it.stamp.publisher);
         if let Some(other) = publishers.find(|it| *it != self.publisher()) {
             let action = format_args!("deleting what {other} asserts (retract ends only your own)");

@@ -25,7 +25,7 @@ struct Parameters {
 }
 
 #[derive(Serialize)]
-pub struct Uploaded {
+pub(crate) struct Uploaded {
     #[serde(flatten)]
     receipt: Receipt,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -33,7 +33,7 @@ pub struct Uploaded {
 }
 
 /// Extracts what a request is about.
-pub struct Target {
+pub(crate) struct Target {
     /// `Any` stands for the whole dataset.
     graph: GraphPattern,
     base: Option<String>,
@@ -97,7 +97,7 @@ fn require_graph(state: &crate::store::State, pattern: &Pattern) -> Result<()> {
     }
 }
 
-pub async fn download(
+pub(crate) async fn download(
     space: Space,
     headers: HeaderMap,
     target: Target,
@@ -117,7 +117,7 @@ pub async fn download(
 }
 
 /// `POST` adds and `PUT` replaces, in one transaction that is made only once all has been parsed.
-pub async fn upload(
+pub(crate) async fn upload(
     State(sib): State<Sib>,
     space: Space,
     caller: Caller,
@@ -163,7 +163,7 @@ pub async fn upload(
     ))
 }
 
-pub async fn delete(
+pub(crate) async fn delete(
     space: Space,
     caller: Caller,
     target: Target,

@@ -10,19 +10,19 @@ const FREE_BYTES: usize = 16 << 20;
 const BYTES_PER_BYTE: usize = 16;
 
 /// How much longer a name is than an ordinary one.
-pub fn excess(length: usize) -> usize {
+pub(crate) fn excess(length: usize) -> usize {
     length.saturating_sub(ORDINARY_NAME_BYTES)
 }
 
 /// What one text may still grow by.
 #[derive(Clone)]
-pub struct Expansion {
+pub(crate) struct Expansion {
     limit: usize,
     spent: usize,
 }
 
 impl Expansion {
-    pub fn of(text: &[u8]) -> Self {
+    pub(crate) fn of(text: &[u8]) -> Self {
         Self {
             limit: FREE_BYTES.saturating_add(text.len().saturating_mul(BYTES_PER_BYTE)),
             spent: 0,
@@ -30,7 +30,7 @@ impl Expansion {
     }
 
     #[inline]
-    pub fn add(&mut self, bytes: usize) -> Result<()> {
+    pub(crate) fn add(&mut self, bytes: usize) -> Result<()> {
         self.spent = self.spent.saturating_add(bytes);
         if self.spent > self.limit {
             return Err(self.refusal());
@@ -50,7 +50,7 @@ impl Expansion {
 }
 
 /// For JSON that may use a space's prefixes.
-pub fn check_prefixed(json: &[u8], prefixes: &Prefixes) -> Result<()> {
+pub(crate) fn check_prefixed(json: &[u8], prefixes: &Prefixes) -> Result<()> {
     let excesses = prefixes.iter().map(|(_, it)| excess(it.len()));
     let Some(longest @ 1..) = excesses.max() else {
         return Ok(());

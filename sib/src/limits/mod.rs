@@ -11,7 +11,7 @@ use std::sync::Arc;
 use liitu_protocol::{Error, ErrorKind};
 
 pub(crate) use self::expansion::{Expansion, check_prefixed, excess};
-pub(crate) use self::pool::{Reservation, Pool};
+pub(crate) use self::pool::{Pool, Reservation};
 pub(crate) use self::rate::{Pace, Rates};
 pub(crate) use self::terms::{check_terms, text_bytes};
 use crate::{Config, Sib};
@@ -53,7 +53,7 @@ pub(crate) struct Limits {
 }
 
 impl Limits {
-    pub fn new(config: &Config) -> Self {
+    pub(crate) fn new(config: &Config) -> Self {
         let busy = |setting, detail: String| {
             exceeded(ErrorKind::Unavailable, setting, detail).with("retry_after", 1)
         };
@@ -75,7 +75,7 @@ impl Limits {
     }
 
     /// The memory for one connection's subscriptions.
-    pub fn subscription_share(&self) -> Arc<Pool> {
+    pub(crate) fn subscription_share(&self) -> Arc<Pool> {
         let size = self.subscriptions.size() / SUBSCRIPTION_SHARES;
         let detail = format!(
             "this connection's subscriptions are over their limit of {size} bytes, which is a \

@@ -8,7 +8,7 @@ use liitu_protocol::{Error, Result};
 
 use super::Usage;
 
-pub struct Pool {
+pub(crate) struct Pool {
     size: usize,
     used: AtomicUsize,
     refusals: AtomicU64,
@@ -19,13 +19,13 @@ pub struct Pool {
 }
 
 /// A part of a pool, which goes back when this is dropped.
-pub struct Reservation {
+pub(crate) struct Reservation {
     pool: Arc<Pool>,
     amount: usize,
 }
 
 impl Pool {
-    pub fn new(size: usize, refusal: Error) -> Self {
+    pub(crate) fn new(size: usize, refusal: Error) -> Self {
         Self {
             size,
             used: AtomicUsize::new(0),
@@ -36,21 +36,21 @@ impl Pool {
         }
     }
 
-    pub fn exempting(self, exempt: usize) -> Self {
+    pub(crate) fn exempting(self, exempt: usize) -> Self {
         Self { exempt, ..self }
     }
 
     /// What this lends, `parent` must lend too.
-    pub fn within(self, parent: &Arc<Pool>) -> Self {
+    pub(crate) fn within(self, parent: &Arc<Pool>) -> Self {
         let parent = Some(parent.clone());
         Self { parent, ..self }
     }
 
-    pub fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         self.size
     }
 
-    pub fn usage(&self, resource: &'static str) -> Usage {
+    pub(crate) fn usage(&self, resource: &'static str) -> Usage {
         Usage {
             resource,
             used: self.used.load(Relaxed) as u64,
@@ -59,14 +59,14 @@ impl Pool {
         }
     }
 
-    pub fn empty_reservation(self: &Arc<Self>) -> Reservation {
+    pub(crate) fn empty_reservation(self: &Arc<Self>) -> Reservation {
         Reservation {
             pool: self.clone(),
             amount: 0,
         }
     }
 
-    pub fn reserve(self: &Arc<Self>, amount: usize) -> Result<Reservation> {
+    pub(crate) fn reserve(self: &Arc<Self>, amount: usize) -> Result<Reservation> {
         let mut reservation = self.empty_reservation();
         reservation.grow(amount).map(|()| reservation)
     }
@@ -95,12 +95,12 @@ impl Pool {
 }
 
 impl Reservation {
-    pub fn amount(&self) -> usize {
+    pub(crate) fn amount(&self) -> usize {
         self.amount
     }
 
     /// A refusal leaves the reservation as it was.
-    pub fn grow(&mut self, more: usize) -> Result<()> {
+    pub(crate) fn grow(&mut self, more: usize) -> Result<()> {
         let amount = self.amount.saturating_add(more);
         let counted = self.pool.counted(amount) - self.pool.counted(self.amount);
         if counted > 0 {
@@ -110,7 +110,7 @@ impl Reservation {
         Ok(())
     }
 
-    pub fn shrink(&mut self, less: usize) {
+    pub(crate) fn shrink(&mut self, less: usize) {
         let amount = self.amount.saturating_sub(less);
         let counted = self.pool.counted(self.amount) - self.pool.counted(amount);
         if counted > 0 {
@@ -119,12 +119,12 @@ impl Reservation {
         self.amount = amount;
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.shrink(self.amount);
     }
 
     /// Bytes that keep the reservation until their last clone is dropped.
-    pub fn attach(self, bytes: Vec<u8>) -> Bytes {
+    pub(crate) fn attach(self, bytes: Vec<u8>) -> Bytes {
         Bytes::from_owner(Reserved {
             bytes,
             _reservation: self,

@@ -13,27 +13,27 @@ use super::exceeded;
 const BURST: Duration = Duration::from_secs(1);
 
 /// By the token's id. Only valid tokens get an entry.
-pub struct Rates {
+pub(crate) struct Rates {
     per_second: u32,
     paces: Mutex<HashMap<String, Arc<Pace>>>,
 }
 
 /// Shared by all the requests and connections of one token.
-pub struct Pace {
+pub(crate) struct Pace {
     per_second: u32,
     /// When the requests so far would end, had they come at exactly the rate.
     due: Mutex<Instant>,
 }
 
 impl Rates {
-    pub fn new(per_second: usize) -> Self {
+    pub(crate) fn new(per_second: usize) -> Self {
         Self {
             per_second: u32::try_from(per_second).unwrap_or(u32::MAX).max(1),
             paces: Mutex::default(),
         }
     }
 
-    pub fn of(&self, token: &str) -> Arc<Pace> {
+    pub(crate) fn of(&self, token: &str) -> Arc<Pace> {
         let fresh = || {
             Arc::new(Pace {
                 per_second: self.per_second,
@@ -44,14 +44,14 @@ impl Rates {
         paces.entry_ref(token).or_insert_with(fresh).clone()
     }
 
-    pub fn forget(&self, token: &str) {
+    pub(crate) fn forget(&self, token: &str) {
         self.paces.lock().remove(token);
     }
 }
 
 impl Pace {
     /// Counts a request, unless it is refused.
-    pub fn admit(&self) -> Result<()> {
+    pub(crate) fn admit(&self) -> Result<()> {
         if self.admits_at(Instant::now()) {
             return Ok(());
         }

@@ -10,12 +10,12 @@ fn terms(quad: &Quad) -> impl Iterator<Item = &Term> {
 }
 
 /// Roughly what a quad takes as text. In the store it shares its terms, and may take far less.
-pub fn text_bytes(quad: &Quad) -> usize {
+pub(crate) fn text_bytes(quad: &Quad) -> usize {
     terms(quad).map(|term| term.packed().len()).sum()
 }
 
 /// Looks only at what is asserted, so a longer term that is stored can be read and deleted.
-pub fn check_terms(transaction: &Transaction, limit: usize) -> Result<()> {
+pub(crate) fn check_terms(transaction: &Transaction, limit: usize) -> Result<()> {
     let batches = transaction.assert.iter().flat_map(|batch| &batch.triples);
     for quad in transaction.insert.iter().chain(batches) {
         for term in terms(quad) {

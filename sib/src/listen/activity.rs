@@ -12,7 +12,7 @@ use crate::limits::{Reservation, exceeded};
 /// The largest message of a client that has yet to show a token.
 const STRANGER_BYTES: usize = 1 << 20;
 
-pub struct Activity {
+pub(crate) struct Activity {
     stall_limit: Duration,
     idle_limit: Duration,
     state: Mutex<State>,
@@ -38,10 +38,10 @@ enum Wait {
 }
 
 /// A request in progress, until this is dropped.
-pub struct Exchange(Arc<Activity>);
+pub(crate) struct Exchange(Arc<Activity>);
 
 impl Activity {
-    pub fn new(sib: &Sib) -> Self {
+    pub(crate) fn new(sib: &Sib) -> Self {
         Self {
             stall_limit: sib.config().max_stall,
             idle_limit: sib.config().max_idle,
@@ -83,12 +83,12 @@ impl Activity {
         state.partial.grow(bytes)
     }
 
-    pub fn set_stranger(&self, is_stranger: bool) {
+    pub(crate) fn set_stranger(&self, is_stranger: bool) {
         self.state.lock().is_stranger = is_stranger;
     }
 
     /// Says that so many of the bytes read are no longer held.
-    pub fn release(&self, bytes: usize) {
+    pub(crate) fn release(&self, bytes: usize) {
         self.state.lock().partial.shrink(bytes);
     }
 
@@ -126,7 +126,7 @@ impl Activity {
     }
 
     /// Waits until the client has taken nothing for too long. Only this holds for a WebSocket.
-    pub async fn stalled(&self) {
+    pub(crate) async fn stalled(&self) {
         let blocked_for = || self.state.lock().blocked.map(|since| since.elapsed());
         while let Some(left) = self
             .stall_limit

@@ -20,7 +20,7 @@ const TIME_PER_BYTE: Duration = Duration::from_millis(1);
 const DISCARDED_BYTES: usize = 64 << 10;
 const DISCARD_TIME: Duration = Duration::from_millis(100);
 
-pub fn pace(body: Incoming, stall_limit: Duration) -> (Body, Remainder) {
+pub(crate) fn pace(body: Incoming, stall_limit: Duration) -> (Body, Remainder) {
     if body.is_end_stream() {
         return (Body::empty(), Remainder(None));
     }
@@ -94,11 +94,11 @@ impl Drop for Paced {
 }
 
 /// What a route did not read.
-pub struct Remainder(Option<oneshot::Receiver<Incoming>>);
+pub(crate) struct Remainder(Option<oneshot::Receiver<Incoming>>);
 
 impl Remainder {
     /// False if too much is left for the connection to carry another request.
-    pub async fn discard(self) -> bool {
+    pub(crate) async fn discard(self) -> bool {
         let Some(body) = self.0.and_then(|mut receiver| receiver.try_recv().ok()) else {
             return true;
         };

@@ -29,7 +29,7 @@ use tokio::sync::{Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
 pub(crate) use self::activity::Activity;
-use self::tracked_socket::{TrackedSocket, Socket};
+use self::tracked_socket::{Socket, TrackedSocket};
 use crate::limits::Reservation;
 use crate::{Sib, Tls};
 
@@ -42,7 +42,7 @@ const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 type Routes = TowerToHyperService<Router>;
 
 /// Serves until `stop` completes, and then until the responses in progress are finished.
-pub async fn serve(sib: &Sib, listener: TcpListener, router: Router, stop: impl Future) {
+pub(crate) async fn serve(sib: &Sib, listener: TcpListener, router: Router, stop: impl Future) {
     let (closing, routes) = (watch::Sender::new(()), Routes::new(router));
     let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
     let (mut stop, mut warned) = (pin!(stop), None);

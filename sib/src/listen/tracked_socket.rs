@@ -19,22 +19,22 @@ use crate::limits::Reservation;
 const PARTING_SILENCE: Duration = Duration::from_secs(5);
 const DISCARD_BUFFER_BYTES: usize = 16 << 10;
 
-pub trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {}
+pub(crate) trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
 
 /// With or without TLS.
-pub type Socket = Box<dyn Duplex>;
+pub(crate) type Socket = Box<dyn Duplex>;
 
 /// It outlives an upgrade, so a WebSocket keeps its place among the connections.
-pub struct TrackedSocket {
+pub(crate) struct TrackedSocket {
     /// Taken only on drop.
     open: Option<(Socket, Reservation)>,
     activity: Arc<Activity>,
 }
 
 impl TrackedSocket {
-    pub fn new(socket: Socket, activity: Arc<Activity>, place: Reservation) -> Self {
+    pub(crate) fn new(socket: Socket, activity: Arc<Activity>, place: Reservation) -> Self {
         Self {
             open: Some((socket, place)),
             activity,
@@ -124,7 +124,10 @@ impl Drop for TrackedSocket {
 
 /// Closing a socket with unread input resets it, and a client that is still sending would get a
 /// broken pipe in place of the response. So this reads until the client closes (RFC 9112, 9.6).
-pub async fn close_gracefully(mut socket: Socket, final_error: Option<Error>) -> io::Result<()> {
+pub(crate) async fn close_gracefully(
+    mut socket: Socket,
+    final_error: Option<Error>,
+) -> io::Result<()> {
     if let Some(refusal) = final_error {
         let response = Problem::from(refusal).into_last_response();
         socket.write_all(response.as_bytes()).await?;

@@ -17,7 +17,7 @@ const MAX_DELAY: Duration = Duration::from_secs(1);
 
 /// Clones share the snapshots.
 #[derive(Clone)]
-pub struct Backlog {
+pub(crate) struct Backlog {
     hub: Arc<Hub>,
     shared: Arc<Shared>,
 }
@@ -30,7 +30,7 @@ struct Shared {
 }
 
 impl Backlog {
-    pub fn new(hub: Arc<Hub>) -> Self {
+    pub(crate) fn new(hub: Arc<Hub>) -> Self {
         Self {
             hub,
             shared: Arc::default(),
@@ -38,7 +38,7 @@ impl Backlog {
     }
 
     /// Has a snapshot added for the commits after `since` that match `patterns`.
-    pub fn watch(&self, patterns: Vec<Pattern>, since: Seq) -> Result<Registration> {
+    pub(crate) fn watch(&self, patterns: Vec<Pattern>, since: Seq) -> Result<Registration> {
         let (state, registration) = self.hub.subscribe(&patterns, Box::new(self.clone()))?;
         if state.check(&Condition { since, patterns }).is_err() {
             self.push(state);
@@ -46,7 +46,7 @@ impl Backlog {
         Ok(registration)
     }
 
-    pub async fn next(&self) -> Arc<State> {
+    pub(crate) async fn next(&self) -> Arc<State> {
         loop {
             match self.take() {
                 Some(state) => return state,

@@ -6,14 +6,14 @@ use serde_json::{Value, json};
 
 use super::rows::Difference;
 
-pub enum Request {
+pub(crate) enum Request {
     Subscribe(Subscribe),
     Unsubscribe { spuid: String },
 }
 
 /// Other members are allowed.
 #[derive(Deserialize)]
-pub struct Subscribe {
+pub(crate) struct Subscribe {
     pub sparql: String,
     pub alias: Option<String>,
     pub authorization: Option<String>,
@@ -25,7 +25,7 @@ pub struct Subscribe {
 
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "expected an IRI or a list of IRIs")]
-pub enum Graphs {
+pub(crate) enum Graphs {
     One(Option<String>),
     Many(Vec<String>),
 }
@@ -57,7 +57,7 @@ struct Envelope {
 }
 
 impl Request {
-    pub fn read(bytes: &[u8]) -> Result<Self> {
+    pub(crate) fn read(bytes: &[u8]) -> Result<Self> {
         let envelope: Envelope = serde_json::from_slice(bytes)
             .map_err(|cause| Error::invalid(format!("not a SEPA request: {cause}")))?;
         match (envelope.subscribe, envelope.unsubscribe) {
@@ -72,12 +72,17 @@ impl Request {
 
 /// How messages name a subscription.
 #[derive(Clone)]
-pub struct Label {
+pub(crate) struct Label {
     pub spuid: String,
     pub alias: Option<String>,
 }
 
-pub fn notification(label: &Label, sequence: u64, seq: Seq, difference: &Difference) -> String {
+pub(crate) fn notification(
+    label: &Label,
+    sequence: u64,
+    seq: Seq,
+    difference: &Difference,
+) -> String {
     let (spuid, Difference { added, removed }) = (json!(label.spuid), difference);
     let alias = label
         .alias
@@ -91,12 +96,12 @@ pub fn notification(label: &Label, sequence: u64, seq: Seq, difference: &Differe
     format!(r#"{{"notification":{{{heading},"seq":{seq},{results}}}}}"#)
 }
 
-pub fn unsubscribed(spuid: &str) -> String {
+pub(crate) fn unsubscribed(spuid: &str) -> String {
     json!({"unsubscribed": {"spuid": spuid}}).to_string()
 }
 
 /// SEPA's three members, beside those of our problem document.
-pub fn error(error: &Error, label: Option<&Label>) -> String {
+pub(crate) fn error(error: &Error, label: Option<&Label>) -> String {
     let mut message = error.to_problem();
     let code = message["type"]
         .as_str()

@@ -29,10 +29,10 @@ use tokio::time::{interval, timeout};
 
 use self::message::{Label, Request, Subscribe};
 use crate::access::SocketAuth;
-use crate::web::Address;
 use crate::limits::{Pool, exceeded};
 use crate::listen::Activity;
 use crate::sparql::{Source, Workers, named_graphs};
+use crate::web::Address;
 use crate::ws::{Inbox, Received};
 use crate::{Config, Sib, Space};
 
@@ -40,7 +40,7 @@ use crate::{Config, Sib, Space};
 const SUBSCRIPTION_BYTES: usize = 8 * 1024;
 
 /// Subscriptions have threads of their own, so that they and requests cannot starve each other.
-pub fn route(config: &Config) -> MethodRouter<Sib> {
+pub(crate) fn route(config: &Config) -> MethodRouter<Sib> {
     get(upgrade).layer(Extension(Workers::new(config.max_queries)))
 }
 

@@ -17,20 +17,20 @@ const OVERHEAD_BYTES: usize = 48;
 type Row = Box<[Option<Term>]>;
 
 /// In the order of the query.
-pub struct Rows {
+pub(crate) struct Rows {
     variables: Vec<Variable>,
     rows: Vec<Row>,
     bytes: usize,
 }
 
 /// Two documents of SPARQL JSON results.
-pub struct Difference {
+pub(crate) struct Difference {
     pub added: String,
     pub removed: String,
 }
 
 impl Rows {
-    pub fn collect(results: QueryResults<'_>, max_bytes: usize) -> Result<Self> {
+    pub(crate) fn collect(results: QueryResults<'_>, max_bytes: usize) -> Result<Self> {
         let QueryResults::Solutions(solutions) = results else {
             let detail = "only a SELECT query can be subscribed to";
             return Err(Error::new(ErrorKind::Unprocessable, detail));
@@ -61,12 +61,12 @@ impl Rows {
     }
 
     /// Roughly what they take in memory.
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.bytes
     }
 
     /// `None` if there were `earlier` rows, and they were the same.
-    pub fn since(&self, earlier: Option<&Self>) -> Option<Difference> {
+    pub(crate) fn since(&self, earlier: Option<&Self>) -> Option<Difference> {
         let before = earlier.map_or(&[][..], |earlier| &earlier.rows);
         let (added, removed) = (without(&self.rows, before), without(before, &self.rows));
         let differs = earlier.is_none() || !added.is_empty() || !removed.is_empty();

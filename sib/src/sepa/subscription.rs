@@ -28,7 +28,7 @@ struct Subscription {
 }
 
 /// Runs until it is aborted, or fails and tells the client why.
-pub async fn run(context: Context, label: Label, source: Source, reservation: Reservation) {
+pub(crate) async fn run(context: Context, label: Label, source: Source, reservation: Reservation) {
     if let Err(error) = follow(&context, label.clone(), source, reservation).await {
         let _ = context
             .outbox
@@ -37,7 +37,12 @@ pub async fn run(context: Context, label: Label, source: Source, reservation: Re
     }
 }
 
-async fn follow(context: &Context, label: Label, source: Source, mut reservation: Reservation) -> Result<()> {
+async fn follow(
+    context: &Context,
+    label: Label,
+    source: Source,
+    mut reservation: Reservation,
+) -> Result<()> {
     let Context {
         space,
         config,
@@ -94,7 +99,8 @@ impl Subscription {
             return Ok(None);
         };
         let text = message::notification(&self.label, self.sequence, state.seq, &difference);
-        self.reservation.shrink(self.rows.as_ref().map_or(0, Rows::bytes));
+        self.reservation
+            .shrink(self.rows.as_ref().map_or(0, Rows::bytes));
         self.reservation.grow(rows.bytes() + text.len())?;
         (self.rows, self.sequence) = (Some(rows), self.sequence + 1);
         Ok(Some(text))

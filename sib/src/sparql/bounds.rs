@@ -40,7 +40,7 @@ const TOP: Level = Level {
 
 /// What the tokens so far amount to.
 #[derive(Default)]
-pub struct Bounds<'a> {
+pub(crate) struct Bounds<'a> {
     levels: Vec<Level>,
     max_nesting: usize,
     previous: Option<Token<'a>>,
@@ -60,7 +60,7 @@ pub struct Bounds<'a> {
 
 impl<'a> Bounds<'a> {
     /// `longest_name` is the length of the longest base or namespace that the text need not declare.
-    pub fn new(longest_name: usize, max_nesting: usize) -> Self {
+    pub(crate) fn new(longest_name: usize, max_nesting: usize) -> Self {
         Self {
             inherited: longest_name,
             max_nesting,
@@ -68,26 +68,26 @@ impl<'a> Bounds<'a> {
         }
     }
 
-    pub fn previous(&self) -> Option<Token<'a>> {
+    pub(crate) fn previous(&self) -> Option<Token<'a>> {
         self.previous
     }
 
-    pub fn at_top(&self) -> bool {
+    pub(crate) fn at_top(&self) -> bool {
         self.levels.is_empty()
     }
 
-    pub fn variables(&self) -> usize {
+    pub(crate) fn variables(&self) -> usize {
         self.variables.len()
     }
 
     /// Roughly what the syntax tree will take.
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.tokens
             .saturating_mul(TOKEN_BYTES + self.longest + excess(self.inherited))
     }
 
     /// Whether the parser could take a `<` that comes next for an operator, or for part of one.
-    pub fn expects_operator(&self) -> bool {
+    pub(crate) fn expects_operator(&self) -> bool {
         self.previous.is_some_and(|previous| match previous.kind {
             Kind::Open => false,
             Kind::Sign => previous.text == "<",
@@ -95,7 +95,7 @@ impl<'a> Bounds<'a> {
         })
     }
 
-    pub fn count(&mut self, token: Token<'a>) -> Result<()> {
+    pub(crate) fn count(&mut self, token: Token<'a>) -> Result<()> {
         budget::step(token.text.len());
         let level = self.level();
         let length = token.end() - self.previous.map_or(0, |previous| previous.end());

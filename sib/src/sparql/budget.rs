@@ -27,7 +27,7 @@ const BINDING_BYTES: usize = 48;
 const BYTES_PER_VARIABLE: usize = 4;
 
 #[derive(Clone)]
-pub struct Budget {
+pub(crate) struct Budget {
     pub deadline: Instant,
     time: Duration,
     bytes: usize,
@@ -35,7 +35,7 @@ pub struct Budget {
 }
 
 /// Stops the evaluation when it is dropped.
-pub struct Interest(Arc<AtomicBool>);
+pub(crate) struct Interest(Arc<AtomicBool>);
 
 struct Meter {
     steps: Cell<usize>,
@@ -57,7 +57,7 @@ thread_local! {
 }
 
 impl Budget {
-    pub fn starting_now(config: &Config) -> (Self, Interest) {
+    pub(crate) fn starting_now(config: &Config) -> (Self, Interest) {
         let abandoned = Arc::new(AtomicBool::new(false));
         let time = config
             .max_query_time
@@ -72,7 +72,7 @@ impl Budget {
     }
 
     /// Runs `work` on this thread, which must not be used for anything else afterwards.
-    pub fn enforce<T>(self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub(crate) fn enforce<T>(self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         BUDGET.set(Some(self));
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|cause| {
             Err(match cause.downcast::<Error>() {
@@ -82,7 +82,7 @@ impl Budget {
         })
     }
 
-    pub fn out_of_time(&self) -> Error {
+    pub(crate) fn out_of_time(&self) -> Error {
         let detail = format!("the query is over the time limit of {:?}", self.time);
         exceeded(ErrorKind::Unavailable, "max_query_seconds", detail)
     }
@@ -106,7 +106,7 @@ impl Drop for Interest {
 }
 
 /// Ends the evaluation if it is out of time, or cannot have `extra` bytes more for a moment.
-pub fn check_memory(extra: usize) {
+pub(crate) fn check_memory(extra: usize) {
     let held = METER
         .with(|meter| meter.bindings.get() * meter.binding_bytes.get() + meter.kept_bytes.get());
     let bytes = held.saturating_add(extra);
@@ -115,7 +115,7 @@ pub fn check_memory(extra: usize) {
     }
 }
 
-pub fn time_left() -> Duration {
+pub(crate) fn time_left() -> Duration {
     let deadline = BUDGET.with_borrow(|budget| budget.as_ref().map(|it| it.deadline));
     deadline.map_or(Duration::MAX, |end| {
         end.saturating_duration_since(Instant::now())
@@ -123,7 +123,7 @@ pub fn time_left() -> Duration {
 }
 
 /// Counts the work of handling one term of this size.
-pub fn step(bytes: usize) {
+pub(crate) fn step(bytes: usize) {
     let steps = METER.with(|meter| meter.steps.get()) + 1 + bytes / BYTES_PER_STEP;
     METER.with(|meter| meter.steps.set(steps % STEPS_PER_CHECK));
     if steps >= STEPS_PER_CHECK {
@@ -132,16 +132,16 @@ pub fn step(bytes: usize) {
 }
 
 /// Counts memory that is held until the evaluation ends, or until it is [`release`]d.
-pub fn keep(bytes: usize) {
+pub(crate) fn keep(bytes: usize) {
     METER.with(|meter| meter.kept_bytes.update(|kept| kept + bytes));
     step(bytes);
 }
 
-pub fn release(bytes: usize) {
+pub(crate) fn release(bytes: usize) {
     METER.with(|meter| meter.kept_bytes.update(|kept| kept - bytes));
 }
 
-pub fn set_variable_count(variables: usize) {
+pub(crate) fn set_variable_count(variables: usize) {
     let bytes = BINDING_BYTES + BYTES_PER_VARIABLE * variables;
     METER.with(|meter| meter.binding_bytes.set(bytes));
 }
@@ -149,10 +149,10 @@ pub fn set_variable_count(variables: usize) {
 /// Part of every term that the evaluator holds, which makes them countable.
 #[derive(Eq, Hash)]
 #[expect(clippy::derived_hash_with_manual_eq, reason = "all bindings are equal")]
-pub struct Binding(());
+pub(crate) struct Binding(());
 
 impl Binding {
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         step(0);
         METER.with(|meter| meter.bindings.update(|count| count + 1));
         Self(())

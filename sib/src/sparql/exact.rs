@@ -25,20 +25,20 @@ thread_local! {
     static LAST_READ: RefCell<Option<Term>> = const { RefCell::new(None) };
 }
 
-pub fn remember(term: &Term) {
+pub(crate) fn remember(term: &Term) {
     LAST_READ.set(Some(term.clone()));
 }
 
 /// The term of the variable that was just evaluated.
-pub fn last_read() -> Option<Term> {
+pub(crate) fn last_read() -> Option<Term> {
     LAST_READ.take()
 }
 
-pub fn wrap_verbatim(term: &Term) -> oxrdf::Term {
+pub(crate) fn wrap_verbatim(term: &Term) -> oxrdf::Term {
     Literal::new_typed_literal(term.packed(), SEALED.clone()).into()
 }
 
-pub fn unseal(term: oxrdf::Term) -> Term {
+pub(crate) fn unseal(term: oxrdf::Term) -> Term {
     sealed_in(&term).unwrap_or_else(|| term.into())
 }
 
@@ -52,14 +52,14 @@ fn sealed_in(term: &oxrdf::Term) -> Option<Term> {
 }
 
 /// `MIN` or `MAX` of sealed terms. Anything else stands for an unbound variable, and is left out.
-pub struct Extreme {
+pub(crate) struct Extreme {
     /// How a better term compares with the best so far.
     better: Ordering,
     best: Option<(ExpressionTerm, Term)>,
 }
 
 impl Extreme {
-    pub fn new(better: Ordering) -> Self {
+    pub(crate) fn new(better: Ordering) -> Self {
         Self { better, best: None }
     }
 }
@@ -90,7 +90,7 @@ impl AggregateFunctionAccumulator for Extreme {
 
 /// Sorts terms into kinds whose members can be compared. Across kinds spareval compares spellings,
 /// which is no order at all (9 < 10 < "5" < 9), and makes its sort panic.
-pub fn rank(term: &ExpressionTerm) -> u8 {
+pub(crate) fn rank(term: &ExpressionTerm) -> u8 {
     use ExpressionTerm::*;
     match term {
         BlankNode(_) => 0,

@@ -12,12 +12,12 @@ use super::budget;
 use super::exact::{self, Extreme};
 
 /// A query cannot call these itself.
-pub const NAMESPACE: &str = "urn:liitu:internal:";
+pub(crate) const NAMESPACE: &str = "urn:liitu:internal:";
 
 /// Several strings may be under construction at once, so each may take only a part of the budget.
 const STRING_SHARE: usize = 8;
 
-pub static EVALUATOR: LazyLock<QueryEvaluator> = LazyLock::new(|| {
+pub(crate) static EVALUATOR: LazyLock<QueryEvaluator> = LazyLock::new(|| {
     let mut evaluator = QueryEvaluator::new();
     for function in Internal::ALL {
         evaluator =
@@ -35,7 +35,7 @@ thread_local! {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Internal {
+pub(crate) enum Internal {
     /// `STR` of a variable.
     Lexical,
     /// `DATATYPE` of a variable.
@@ -69,12 +69,12 @@ impl Internal {
         Self::Rank,
     ];
 
-    pub fn function(self) -> Function {
+    pub(crate) fn function(self) -> Function {
         Function::Custom(self.iri())
     }
 
     /// Makes `argument` pass through this function.
-    pub fn wrap(self, argument: &mut Expression, number: usize) {
+    pub(crate) fn wrap(self, argument: &mut Expression, number: usize) {
         let inner = std::mem::replace(argument, Literal::from(false).into());
         let number = Literal::from(number as u64).into();
         *argument = Expression::FunctionCall(self.function(), vec![inner, number]);
@@ -112,7 +112,7 @@ impl Internal {
 }
 
 /// `MIN` for `Less`, `MAX` for `Greater`.
-pub fn extreme(better: Ordering) -> AggregateFunction {
+pub(crate) fn extreme(better: Ordering) -> AggregateFunction {
     AggregateFunction::Custom(extreme_iri(better))
 }
 

@@ -3,7 +3,7 @@
 use liitu_protocol::{Error, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub(crate) enum Kind {
     Iri,
     String,
     Variable,
@@ -18,24 +18,24 @@ pub enum Kind {
 }
 
 #[derive(Clone, Copy)]
-pub struct Token<'a> {
+pub(crate) struct Token<'a> {
     pub kind: Kind,
     pub text: &'a str,
     pub start: usize,
 }
 
 impl Token<'_> {
-    pub fn end(&self) -> usize {
+    pub(crate) fn end(&self) -> usize {
         self.start + self.text.len()
     }
 
-    pub fn is(&self, keyword: &str) -> bool {
+    pub(crate) fn is(&self, keyword: &str) -> bool {
         self.text.eq_ignore_ascii_case(keyword)
     }
 }
 
 /// The tokens of `text`. Nothing follows an error.
-pub fn tokens(text: &str) -> impl Iterator<Item = Result<Token<'_>>> {
+pub(crate) fn tokens(text: &str) -> impl Iterator<Item = Result<Token<'_>>> {
     let mut rest = text;
     std::iter::from_fn(move || {
         rest = skip_space(rest);
@@ -55,13 +55,13 @@ pub fn tokens(text: &str) -> impl Iterator<Item = Result<Token<'_>>> {
 }
 
 /// The line and column of a byte, counted from 1.
-pub fn position(text: &str, offset: usize) -> (usize, usize) {
+pub(crate) fn position(text: &str, offset: usize) -> (usize, usize) {
     let before = &text[..offset];
     let line = before.rsplit('\n').next().unwrap_or_default();
     (before.matches('\n').count() + 1, line.chars().count() + 1)
 }
 
-pub fn syntax_error((line, column): (usize, usize), cause: &str) -> Error {
+pub(crate) fn syntax_error((line, column): (usize, usize), cause: &str) -> Error {
     Error::invalid(format!(
         "not valid SPARQL at line {line}, column {column}: {cause}"
     ))

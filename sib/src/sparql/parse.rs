@@ -13,10 +13,10 @@ use super::lexer::{self, Kind, Token};
 use super::{budget, syntax_error};
 
 /// The name by which rdflib's `Graph.query` and `Graph.update` ask for the default graph.
-pub const RDFLIB_DEFAULT_GRAPH: &str = "urn:x-rdflib:default";
+pub(crate) const RDFLIB_DEFAULT_GRAPH: &str = "urn:x-rdflib:default";
 
 /// A query or an update as it arrived.
-pub struct Source {
+pub(crate) struct Source {
     pub text: String,
     /// What relative IRIs are resolved against, unless the text has a `BASE`.
     pub base: Iri<String>,
@@ -28,7 +28,10 @@ pub struct Source {
 }
 
 /// The dataset that a protocol's parameters describe, if they name any graph.
-pub fn named_graphs(default: Vec<String>, named: Vec<String>) -> Result<Option<QueryDataset>> {
+pub(crate) fn named_graphs(
+    default: Vec<String>,
+    named: Vec<String>,
+) -> Result<Option<QueryDataset>> {
     let node = |name: String| Term::iri(&name).map(|_| NamedNode::new_unchecked(name));
     let nodes = |names: Vec<String>| names.into_iter().map(node).collect::<Result<Vec<_>>>();
     if default.iter().all(|name| name == RDFLIB_DEFAULT_GRAPH) && named.is_empty() {

@@ -12,7 +12,7 @@ use super::{Reads, Source, budget, rewrite};
 use crate::store::Dataset;
 
 /// A query that is within the limits. Parse and evaluate it only through [`Workers`](super::Workers).
-pub struct Query {
+pub(crate) struct Query {
     algebra: spargebra::Query,
     variables: usize,
     /// Roughly what `algebra` takes.
@@ -20,7 +20,7 @@ pub struct Query {
 }
 
 impl Query {
-    pub fn parse(source: &Source) -> Result<Self> {
+    pub(crate) fn parse(source: &Source) -> Result<Self> {
         let (mut algebra, bounds) = source.query()?;
         let (Select {
             pattern, dataset, ..
@@ -46,7 +46,7 @@ impl Query {
     }
 
     /// The results are computed as they are taken, and `reads` is complete once they all are.
-    pub fn evaluate<'a>(
+    pub(crate) fn evaluate<'a>(
         &self,
         dataset: &'a Dataset,
         reads: Option<&'a RefCell<Reads>>,
@@ -58,6 +58,6 @@ impl Query {
     }
 }
 
-pub fn evaluation_error(cause: QueryEvaluationError) -> Error {
+pub(crate) fn evaluation_error(cause: QueryEvaluationError) -> Error {
     Error::new(ErrorKind::Unprocessable, cause.to_string())
 }

@@ -13,7 +13,7 @@ type Ends = HashSet<(Option<Term>, Option<Term>)>;
 
 /// A bounded set of patterns that only grows, and covers every lookup that was noted.
 #[derive(Clone, Default)]
-pub struct Reads {
+pub(crate) struct Reads {
     by_predicate: HashMap<(GraphPattern, Option<Term>), Ends>,
     count: usize,
     /// Grows whenever the patterns change.
@@ -21,7 +21,7 @@ pub struct Reads {
 }
 
 impl Reads {
-    pub fn note(&mut self, pattern: Pattern) {
+    pub(crate) fn note(&mut self, pattern: Pattern) {
         if self.count > MAX_PATTERNS {
             return;
         }
@@ -42,11 +42,11 @@ impl Reads {
         self.version += 1;
     }
 
-    pub fn version(&self) -> u64 {
+    pub(crate) fn version(&self) -> u64 {
         self.version
     }
 
-    pub fn patterns(&self) -> Vec<Pattern> {
+    pub(crate) fn patterns(&self) -> Vec<Pattern> {
         if self.count > MAX_PATTERNS {
             return vec![Pattern::everything()];
         }

@@ -11,8 +11,8 @@ use spargebra::term::NamedNodePattern;
 
 use super::functions::{self, Internal};
 use super::parse::RDFLIB_DEFAULT_GRAPH;
-use super::spareval_workarounds;
 use super::shape::{join_width, may_repeat_empty_rows};
+use super::spareval_workarounds;
 
 /// A chain of operators is as deep as it is long.
 const MAX_DEPTH: usize = 1000;
@@ -25,7 +25,7 @@ const MAX_EXPRESSIONS: usize = 50_000;
 /// What an aggregate with `DISTINCT` spends on a term, apart from its text.
 const DISTINCT_BYTES: usize = 96;
 
-pub fn prepare(pattern: &mut GraphPattern) -> Result<()> {
+pub(crate) fn prepare(pattern: &mut GraphPattern) -> Result<()> {
     let mut rewriter = Rewriter::default();
     rewriter.pattern(pattern, 0)?;
     let joined = join_width(pattern).max(rewriter.joined_in_exists);
@@ -68,7 +68,9 @@ impl Rewriter {
             } => {
                 self.path(path, depth)?;
                 let spare = [self.hidden_variable(), self.hidden_variable()];
-                if let Some(row) = spareval_workarounds::missing_empty_path((subject, path, object), spare) {
+                if let Some(row) =
+                    spareval_workarounds::missing_empty_path((subject, path, object), spare)
+                {
                     self.need_active_graph();
                     let (left, right) = (Box::new(std::mem::take(pattern)), Box::new(row));
                     *pattern = GraphPattern::Union { left, right };
@@ -170,9 +172,13 @@ impl Rewriter {
         self.pattern(inner, depth)?;
         Ok(
             match (name, std::mem::replace(&mut self.active_graph, outer)) {
-                (NamedNodePattern::Variable(name), Some(active)) if active.is_needed => Some(
-                    spareval_workarounds::for_each_graph(name.clone(), active.variable, std::mem::take(inner)),
-                ),
+                (NamedNodePattern::Variable(name), Some(active)) if active.is_needed => {
+                    Some(spareval_workarounds::for_each_graph(
+                        name.clone(),
+                        active.variable,
+                        std::mem::take(inner),
+                    ))
+                }
                 (NamedNodePattern::NamedNode(name), _) if name.as_str() == RDFLIB_DEFAULT_GRAPH => {
                     Some(std::mem::take(inner))
                 }

@@ -3,7 +3,7 @@
 use spargebra::algebra::GraphPattern;
 
 /// The most patterns that go into one row.
-pub fn join_width(pattern: &GraphPattern) -> usize {
+pub(crate) fn join_width(pattern: &GraphPattern) -> usize {
     match pattern {
         GraphPattern::Bgp { patterns } => patterns.len().max(1),
         GraphPattern::Path { .. } | GraphPattern::Values { .. } => 1,
@@ -26,7 +26,7 @@ pub fn join_width(pattern: &GraphPattern) -> usize {
 }
 
 /// Errs towards true. A basic pattern's row either binds a term or is its only one.
-pub fn may_repeat_empty_rows(pattern: &GraphPattern) -> bool {
+pub(crate) fn may_repeat_empty_rows(pattern: &GraphPattern) -> bool {
     match pattern {
         GraphPattern::Bgp { .. }
         | GraphPattern::Path { .. }

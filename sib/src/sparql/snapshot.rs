@@ -14,7 +14,7 @@ use super::parse::RDFLIB_DEFAULT_GRAPH;
 use super::reads::Reads;
 use crate::store::{Dataset, NumberedQuad};
 
-pub struct Snapshot<'a> {
+pub(crate) struct Snapshot<'a> {
     dataset: &'a Dataset,
     reads: Option<&'a RefCell<Reads>>,
     /// The graphs whose merge is the query's default graph.
@@ -25,7 +25,7 @@ pub struct Snapshot<'a> {
 
 /// A term in a row. One that the snapshot has is always `Stored`, so equal terms are equal values.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Value(Binding, Content);
+pub(crate) struct Value(Binding, Content);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Content {
@@ -64,7 +64,7 @@ impl Value {
 impl<'a> Snapshot<'a> {
     /// Takes over the default graph of `graphs`, since spareval would give a triple once for each
     /// `FROM` graph that has it. Lookups are noted in `reads`.
-    pub fn new(
+    pub(crate) fn new(
         dataset: &'a Dataset,
         graphs: &mut QueryDatasetSpecification,
         reads: Option<&'a RefCell<Reads>>,
@@ -161,14 +161,14 @@ fn any_holds(
     })
 }
 
-pub fn graph_called(name: &NamedNode) -> GraphPattern {
+pub(crate) fn graph_called(name: &NamedNode) -> GraphPattern {
     match name.as_str() {
         RDFLIB_DEFAULT_GRAPH => GraphPattern::Default,
         _ => GraphPattern::Named(TermRef::from(name).into()),
     }
 }
 
-pub fn graph_pattern(name: &GraphName) -> GraphPattern {
+pub(crate) fn graph_pattern(name: &GraphName) -> GraphPattern {
     match name {
         GraphName::NamedNode(node) => graph_called(node),
         GraphName::BlankNode(node) => GraphPattern::Named(TermRef::from(node).into()),

@@ -8,7 +8,11 @@ use spargebra::term::{GroundTerm, TermPattern, TriplePattern};
 /// spareval only adds `?name` to each triple pattern of `GRAPH ?name { inner }`, which is not enough
 /// for `VALUES` and subqueries. This evaluates `inner` once for each graph, as `active`, which the
 /// subqueries must project.
-pub fn for_each_graph(name: Variable, active: Variable, inner: GraphPattern) -> GraphPattern {
+pub(crate) fn for_each_graph(
+    name: Variable,
+    active: Variable,
+    inner: GraphPattern,
+) -> GraphPattern {
     let within = |inner| {
         Box::new(GraphPattern::Graph {
             name: active.clone().into(),
@@ -32,7 +36,7 @@ pub fn for_each_graph(name: Variable, active: Variable, inner: GraphPattern) -> 
 }
 
 /// If not, `MINUS` removes nothing. spareval would count the graph's name as shared.
-pub fn share_a_variable(left: &GraphPattern, right: &GraphPattern) -> bool {
+pub(crate) fn share_a_variable(left: &GraphPattern, right: &GraphPattern) -> bool {
     let (mut variables, mut shared) = (HashSet::new(), false);
     left.on_in_scope_variable(|variable| variables.extend([variable]));
     right.on_in_scope_variable(|variable| shared |= variables.contains(variable));
@@ -41,7 +45,7 @@ pub fn share_a_variable(left: &GraphPattern, right: &GraphPattern) -> bool {
 
 /// A path of no steps leads from a term to itself, but spareval finds it only if the graph has the
 /// term. This gives the row that it misses for a term in the query. `spare` names two variables.
-pub fn missing_empty_path(
+pub(crate) fn missing_empty_path(
     (subject, path, object): (&TermPattern, &Path, &TermPattern),
     spare: [Variable; 2],
 ) -> Option<GraphPattern> {

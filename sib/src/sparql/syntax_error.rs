@@ -10,10 +10,10 @@ const MAX_QUOTED_CHARS: usize = 40;
 
 /// The parser reads a keyword's length ahead before it compares, so a text that is followed by this
 /// fails at a mistake near its end as it would anywhere else.
-pub const PADDING: &str = "\n````````````````";
+pub(crate) const PADDING: &str = "\n````````````````";
 
 /// The byte at which parsing failed, and the rule that was broken if the parser names one.
-pub fn locate<'a>(message: &'a str, text: &str) -> Option<(usize, Option<&'a str>)> {
+pub(crate) fn locate<'a>(message: &'a str, text: &str) -> Option<(usize, Option<&'a str>)> {
     let (place, expected) = message
         .strip_prefix("error at ")?
         .split_once(": expected ")?;
@@ -35,7 +35,7 @@ pub fn locate<'a>(message: &'a str, text: &str) -> Option<(usize, Option<&'a str
 }
 
 /// The place and cause of a failure at `offset`.
-pub fn describe(
+pub(crate) fn describe(
     text: &str,
     offset: usize,
     rule: Option<&str>,

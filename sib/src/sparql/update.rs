@@ -29,13 +29,13 @@ const QUAD_BYTES: usize = 256;
 const TURN_MARGIN: Duration = Duration::from_millis(250);
 
 /// An update that is within the limits. Parse and run it only through [`Workers`](super::Workers).
-pub struct Update {
+pub(crate) struct Update {
     parts: Vec<spargebra::Update>,
     variables: usize,
 }
 
 impl Update {
-    pub fn parse(source: &Source) -> Result<Self> {
+    pub(crate) fn parse(source: &Source) -> Result<Self> {
         let (mut parts, variables) = source.update()?;
         for operation in parts.iter_mut().flat_map(|part| &mut part.operations) {
             match operation {
@@ -62,7 +62,12 @@ impl Update {
     /// After a conflict, a turn holds back other writes to what was read, so that a busy sensor
     /// cannot starve the update. One that is too slow for `max_turn` holds back nobody, nor
     /// does one whose caller may not take turns.
-    pub fn commit(&self, space: &Space, caller: Caller, max_turn: Duration) -> Result<Receipt> {
+    pub(crate) fn commit(
+        &self,
+        space: &Space,
+        caller: Caller,
+        max_turn: Duration,
+    ) -> Result<Receipt> {
         budget::set_variable_count(self.variables);
         let may_take_turn = caller.has(Right::Manage, space.name());
         let blackboard = space.connect(caller);

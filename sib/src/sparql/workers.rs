@@ -14,10 +14,10 @@ const STACK_BYTES: usize = 64 << 20;
 
 /// Gives each evaluation a thread of its own, a limited number at a time. Clones share the limit.
 #[derive(Clone)]
-pub struct Workers(Arc<Semaphore>);
+pub(crate) struct Workers(Arc<Semaphore>);
 
 impl Workers {
-    pub fn new(at_once: usize) -> Self {
+    pub(crate) fn new(at_once: usize) -> Self {
         Self(Arc::new(Semaphore::new(
             at_once.min(Semaphore::MAX_PERMITS),
         )))
@@ -25,7 +25,7 @@ impl Workers {
 
     /// Runs `work` under the configured limits, which include the wait for a thread. Dropping the
     /// future stops the work.
-    pub async fn run<T: Send + 'static>(
+    pub(crate) async fn run<T: Send + 'static>(
         &self,
         config: &Config,
         work: impl FnOnce() -> Result<T> + Send + 'static,

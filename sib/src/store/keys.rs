@@ -9,7 +9,7 @@ use liitu_protocol::{Publisher, Receipt};
 type Key = (Publisher, Arc<str>);
 
 #[derive(Clone)]
-pub struct Keys {
+pub(crate) struct Keys {
     receipts: HashMap<Key, Receipt>,
     /// Oldest first.
     order: Vector<Key>,
@@ -17,7 +17,7 @@ pub struct Keys {
 }
 
 impl Keys {
-    pub fn new(limit: usize) -> Self {
+    pub(crate) fn new(limit: usize) -> Self {
         Self {
             receipts: HashMap::new(),
             order: Vector::new(),
@@ -25,11 +25,11 @@ impl Keys {
         }
     }
 
-    pub fn receipt(&self, publisher: &Publisher, key: &str) -> Option<Receipt> {
+    pub(crate) fn receipt(&self, publisher: &Publisher, key: &str) -> Option<Receipt> {
         self.receipts.get(&(publisher.clone(), key.into())).copied()
     }
 
-    pub fn remember(&mut self, key: Key, receipt: Receipt) {
+    pub(crate) fn remember(&mut self, key: Key, receipt: Receipt) {
         if self.receipts.insert(key.clone(), receipt).is_none() {
             self.order.push_back(key);
         }
@@ -40,7 +40,7 @@ impl Keys {
         }
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (&Key, Receipt)> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (&Key, Receipt)> {
         self.order.iter().map(|key| (key, self.receipts[key]))
     }
 }

@@ -15,13 +15,13 @@ const MAX_KEYS_TRIED: usize = 4;
 
 impl State {
     /// What signatures name the space by. No other space has it, whatever its name.
-    pub fn audience(&self) -> String {
+    pub(crate) fn audience(&self) -> String {
         format!("{:016x}", self.epoch)
     }
 
     /// Checks a planned transaction, and tags its new assertions if it is signed. Returns the
     /// entry that uses up its serial.
-    pub fn authenticate(
+    pub(crate) fn authenticate(
         &self,
         transaction: &Transaction,
         publisher: &Publisher,

@@ -6,7 +6,7 @@ use liitu_protocol::{Error, ErrorKind, Result};
 
 /// The first of the `offers` that the client likes best. `canonical` gives the media type that a
 /// name stands for, as `application/json` does for a format that is based on JSON.
-pub fn choose<F: Copy>(
+pub(crate) fn choose<F: Copy>(
     headers: &HeaderMap,
     offers: &[F],
     media_type: impl Fn(F) -> &'static str,

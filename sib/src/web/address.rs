@@ -9,7 +9,7 @@ use oxiri::Iri;
 use super::Problem;
 use crate::Sib;
 
-pub struct Address {
+pub(crate) struct Address {
     /// Without the parameters.
     pub iri: Iri<String>,
     /// What follows the `?`, still encoded.

@@ -51,7 +51,7 @@ fn retry_after(document: &Value) -> Option<u64> {
     document["retry_after"].as_u64()
 }
 
-pub async fn no_such_route(uri: Uri) -> Problem {
+pub(crate) async fn no_such_route(uri: Uri) -> Problem {
     Error::new(
         ErrorKind::NotFound,
         format!("there is nothing at {}", uri.path()),
@@ -59,7 +59,7 @@ pub async fn no_such_route(uri: Uri) -> Problem {
     .into()
 }
 
-pub async fn no_such_method(method: Method, uri: Uri) -> Problem {
+pub(crate) async fn no_such_method(method: Method, uri: Uri) -> Problem {
     let detail = format!(
         "{} does not take {method}; see the Allow header",
         uri.path()
@@ -68,7 +68,7 @@ pub async fn no_such_method(method: Method, uri: Uri) -> Problem {
 }
 
 /// Rewrites the plain-text refusals of axum's extractors.
-pub async fn ensure_document(response: Response) -> Response {
+pub(crate) async fn ensure_document(response: Response) -> Response {
     let status = response.status();
     let media_type = HeaderValue::from_static(MEDIA_TYPE);
     if status.as_u16() < 400 || response.headers().get(CONTENT_TYPE) == Some(&media_type) {

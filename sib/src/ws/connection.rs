@@ -12,7 +12,7 @@ use super::outbox::Outbox;
 use super::request::{self, Id, Op, Read};
 use super::results::{list_name, send_missed, send_snapshot};
 use crate::access::SocketAuth;
-use crate::limits::{Reservation, Pool, exceeded};
+use crate::limits::{Pool, Reservation, exceeded};
 use crate::offload::by_size;
 use crate::presence::Presence;
 use crate::space::{Freshness, Registration, Reply, Session};
@@ -25,12 +25,12 @@ const BYTES_PER_WRITE: usize = 64 * 1024;
 const PATTERN_BYTES: usize = 512;
 
 #[derive(PartialEq, Eq)]
-pub enum Flow {
+pub(crate) enum Flow {
     Continue,
     Leave,
 }
 
-pub struct Connection {
+pub(crate) struct Connection {
     space: Space,
     auth: SocketAuth,
     session: Option<Arc<Session>>,
@@ -47,7 +47,7 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub fn new(sib: &Sib, space: Space, auth: SocketAuth, outbox: Outbox) -> Self {
+    pub(crate) fn new(sib: &Sib, space: Space, auth: SocketAuth, outbox: Outbox) -> Self {
         Self {
             space,
             auth,
@@ -64,12 +64,12 @@ impl Connection {
         }
     }
 
-    pub fn has_joined(&self) -> bool {
+    pub(crate) fn has_joined(&self) -> bool {
         self.session.is_some()
     }
 
     /// Every message gets a reply, and a refused one leaves the connection open.
-    pub async fn handle(&mut self, message: Bytes) -> Flow {
+    pub(crate) async fn handle(&mut self, message: Bytes) -> Flow {
         let (prefixes, size) = (self.space.prefixes(), message.len());
         let parsed = by_size(size, move || Ok(request::parse(&message, &prefixes))).await;
         let (id, op) = parsed.unwrap_or_else(|error| (Id::default(), Err(error)));

@@ -20,13 +20,13 @@ use crate::listen::Activity;
 const READ_BUFFER_BYTES: usize = 8 * 1024;
 const CONTROL_HEADER_BYTES: usize = 6;
 
-pub enum Received {
+pub(crate) enum Received {
     Request(Bytes),
     Heartbeat,
     End,
 }
 
-pub struct Inbox {
+pub(crate) struct Inbox {
     stream: SplitStream<WebSocket>,
     activity: Arc<Activity>,
     auth: SocketAuth,
@@ -36,14 +36,14 @@ pub struct Inbox {
 }
 
 impl Inbox {
-    pub fn limit(upgrade: WebSocketUpgrade, config: &Config) -> WebSocketUpgrade {
+    pub(crate) fn limit(upgrade: WebSocketUpgrade, config: &Config) -> WebSocketUpgrade {
         upgrade
             .read_buffer_size(READ_BUFFER_BYTES)
             .max_message_size(config.max_request_bytes)
             .max_frame_size(config.max_request_bytes)
     }
 
-    pub fn new(
+    pub(crate) fn new(
         stream: SplitStream<WebSocket>,
         activity: Arc<Activity>,
         auth: SocketAuth,
@@ -59,7 +59,7 @@ impl Inbox {
     }
 
     /// An error is the reason to cut the client off.
-    pub async fn next(&mut self) -> Result<Received> {
+    pub(crate) async fn next(&mut self) -> Result<Received> {
         self.activity.release(std::mem::take(&mut self.held));
         self.activity.set_stranger(self.auth.awaits_token());
         let message = timeout(self.patience, self.stream.next()).await;
@@ -82,7 +82,7 @@ impl Inbox {
     }
 
     /// Reads until the client completes the closing handshake.
-    pub async fn discard(&mut self) {
+    pub(crate) async fn discard(&mut self) {
         while let Ok(Received::Request(_) | Received::Heartbeat) = self.next().await {}
     }
 }

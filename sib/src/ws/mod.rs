@@ -22,14 +22,14 @@ use liitu_protocol::{ErrorKind, Result};
 use tokio::time::timeout;
 
 use self::connection::{Connection, Flow};
-pub use self::inbox::{Inbox, Received};
+pub(crate) use self::inbox::{Inbox, Received};
 use self::outbox::Outbox;
 use crate::access::SocketAuth;
 use crate::limits::exceeded;
 use crate::listen::Activity;
 use crate::{Sib, Space};
 
-pub async fn upgrade(
+pub(crate) async fn upgrade(
     State(sib): State<Sib>,
     Extension(activity): Extension<Arc<Activity>>,
     space: Space,

@@ -21,7 +21,7 @@ use crate::space::{Level, Listener, Notice};
 const SLOWEST_BYTES_PER_SECOND: usize = 100_000;
 
 /// A message, and the room that it keeps until it is sent.
-pub type Part = (String, Option<Reservation>);
+pub(crate) type Part = (String, Option<Reservation>);
 
 enum Outgoing {
     Text(Part),
@@ -38,7 +38,7 @@ enum Outgoing {
 /// Messages are sent in the order of queueing. Once one is refused, so are all later ones, so the
 /// client always gets an unbroken sequence and then the reason.
 #[derive(Clone)]
-pub struct Outbox {
+pub(crate) struct Outbox {
     queue: mpsc::UnboundedSender<(Outgoing, usize)>,
     backlog: Arc<Backlog>,
 }
@@ -50,7 +50,7 @@ struct Backlog {
 }
 
 impl Outbox {
-    pub fn new(sink: SplitSink<WebSocket, Message>, config: &Config) -> (Self, Sender) {
+    pub(crate) fn new(sink: SplitSink<WebSocket, Message>, config: &Config) -> (Self, Sender) {
         let (queue, queued) = mpsc::unbounded_channel();
         let backlog = Arc::new(Backlog {
             bytes: AtomicUsize::new(0),
@@ -68,19 +68,19 @@ impl Outbox {
         (Self { queue, backlog }, sender)
     }
 
-    pub fn send(&self, text: String) {
+    pub(crate) fn send(&self, text: String) {
         let size = text.len();
         self.push(Outgoing::Text((text, None)), size);
     }
 
     /// What is sent to the returned channel goes out before anything that is queued later.
-    pub fn reserve(&self) -> mpsc::Sender<Part> {
+    pub(crate) fn reserve(&self) -> mpsc::Sender<Part> {
         let (sender, receiver) = mpsc::channel(1);
         self.push(Outgoing::Reserved(receiver), 0);
         sender
     }
 
-    pub fn listener(&self, subscription: u64, level: Level) -> Box<dyn Listener> {
+    pub(crate) fn listener(&self, subscription: u64, level: Level) -> Box<dyn Listener> {
         Box::new(Subscriber {
             outbox: self.clone(),
             subscription,
@@ -88,7 +88,7 @@ impl Outbox {
         })
     }
 
-    pub fn close(&self, reason: Option<Error>) {
+    pub(crate) fn close(&self, reason: Option<Error>) {
         if !self.backlog.closed.swap(true, Ordering::AcqRel) {
             let _ = self.queue.send((Outgoing::Close(reason), 0));
         }
@@ -146,7 +146,7 @@ impl Listener for Subscriber {
     }
 }
 
-pub struct Sender {
+pub(crate) struct Sender {
     sink: SplitSink<WebSocket, Message>,
     queued: mpsc::UnboundedReceiver<(Outgoing, usize)>,
     reserved: Option<mpsc::Receiver<Part>>,
@@ -157,7 +157,7 @@ pub struct Sender {
 
 impl Sender {
     /// Sends messages and pings until the outbox is closed or the socket fails.
-    pub async fn run(mut self) {
+    pub(crate) async fn run(mut self) {
         let mut pings = interval_at(Instant::now() + self.heartbeat, self.heartbeat);
         pings.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut open = Some(());

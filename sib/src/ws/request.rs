@@ -14,7 +14,7 @@ const MAX_ID_BYTES: usize = 256;
 
 /// A request's `id` as it was written, to be echoed.
 #[derive(Clone)]
-pub struct Id(Arc<str>);
+pub(crate) struct Id(Arc<str>);
 
 impl Default for Id {
     fn default() -> Self {
@@ -24,12 +24,12 @@ impl Default for Id {
 
 impl Id {
     /// The start of a successful reply, to be followed by more fields and the closing brace.
-    pub fn open_reply(&self) -> String {
+    pub(crate) fn open_reply(&self) -> String {
         format!("{{\"id\":{},\"ok\":true", self.0)
     }
 
     /// A whole reply. A success gives an object with the reply's other fields.
-    pub fn reply(&self, result: Result<Value>) -> String {
+    pub(crate) fn reply(&self, result: Result<Value>) -> String {
         match result {
             Ok(Value::Object(fields)) => {
                 let fields = fields
@@ -49,7 +49,7 @@ impl Id {
     }
 }
 
-pub enum Op {
+pub(crate) enum Op {
     Join {
         publisher: Option<Publisher>,
         token: Option<String>,
@@ -77,14 +77,14 @@ pub enum Op {
 }
 
 /// What a query or subscription asks for, and in what form.
-pub struct Read {
+pub(crate) struct Read {
     pub patterns: Vec<Pattern>,
     pub level: Level,
     pub chunked: bool,
 }
 
 /// The `id` is returned even if the rest is refused.
-pub fn parse(message: &[u8], prefixes: &Prefixes) -> (Id, Result<Op>) {
+pub(crate) fn parse(message: &[u8], prefixes: &Prefixes) -> (Id, Result<Op>) {
     let text = str::from_utf8(message).map_err(|_| Error::invalid("the message is not UTF-8"));
     let mut fields = match text.and_then(Fields::parse) {
         Ok(fields) => fields,

@@ -16,7 +16,7 @@ use crate::store::{PatternIndex, Reader, State};
 const CHUNK_TRIPLES: usize = 4096;
 const REPLAY_COMMITS: usize = 512;
 
-pub fn event(subscription: u64, level: Level, notice: &Notice) -> String {
+pub(crate) fn event(subscription: u64, level: Level, notice: &Notice) -> String {
     format!(
         "{{\"subscription\":{subscription},{}}}",
         notice.event_fields(level)
@@ -24,7 +24,7 @@ pub fn event(subscription: u64, level: Level, notice: &Notice) -> String {
 }
 
 /// The name of a snapshot's list.
-pub fn list_name(level: Level) -> &'static str {
+pub(crate) fn list_name(level: Level) -> &'static str {
     match level {
         Level::Triples => "triples",
         Level::Assertions => "assertions",
@@ -33,7 +33,7 @@ pub fn list_name(level: Level) -> &'static str {
 
 /// Sends what `read` matches in `state`, in messages that each start with `opening`. One that is not
 /// chunked may be of any size, so it needs room in `buffers`.
-pub async fn send_snapshot(
+pub(crate) async fn send_snapshot(
     out: mpsc::Sender<Part>,
     opening: String,
     state: Arc<State>,
@@ -81,7 +81,7 @@ pub async fn send_snapshot(
 }
 
 /// Sends the events that a subscription missed between `since` and `state`.
-pub async fn send_missed(
+pub(crate) async fn send_missed(
     out: mpsc::Sender<Part>,
     subscription: u64,
     state: Arc<State>,

@@ -12,8 +12,8 @@ use futures_util::{Stream, StreamExt, stream};
 use liitu_protocol::{Error, Pattern, Result, Seq};
 use serde::Deserialize;
 
-use super::triples::read_limit;
 use super::json_response;
+use super::triples::read_limit;
 use crate::space::{Level, Notice};
 use crate::store::{PatternIndex, State};
 use crate::{Caller, Problem, Sib, Space, blocking};
@@ -25,13 +25,13 @@ const EVENTS_AT_ONCE: usize = 256;
 
 #[derive(Deserialize, Default)]
 #[serde(default, deny_unknown_fields)]
-pub struct Parameters {
+pub(crate) struct Parameters {
     since: String,
     limit: String,
     assertions: bool,
 }
 
-pub async fn feed(
+pub(crate) async fn feed(
     extract::State(sib): extract::State<Sib>,
     space: Space,
     caller: Caller,

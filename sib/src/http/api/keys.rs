@@ -16,7 +16,7 @@ struct Keys {
     sealing: Vec<String>,
 }
 
-pub async fn list(space: Space) -> Result<Json<Value>, Problem> {
+pub(crate) async fn list(space: Space) -> Result<Json<Value>, Problem> {
     Ok(Json(blocking(move || Ok(describe(&space))).await?))
 }
 

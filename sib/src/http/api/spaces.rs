@@ -9,8 +9,8 @@ use liitu_protocol::json::Fields;
 use liitu_protocol::{Prefixes, Result, SpaceName};
 use serde_json::{Value, json};
 
-use crate::http::text;
 use crate::access::Right;
+use crate::http::text;
 use crate::{Caller, Payload, Problem, Sib, Space, blocking};
 
 fn description(space: &Space) -> Value {
@@ -23,17 +23,17 @@ fn description(space: &Space) -> Value {
     })
 }
 
-pub async fn list(State(sib): State<Sib>, caller: Caller) -> Json<Value> {
+pub(crate) async fn list(State(sib): State<Sib>, caller: Caller) -> Json<Value> {
     let mut spaces = sib.spaces();
     spaces.retain(|space| caller.has(Right::Read, space.name()));
     Json(json!({"spaces": spaces.iter().map(description).collect::<Value>()}))
 }
 
-pub async fn describe(space: Space) -> Json<Value> {
+pub(crate) async fn describe(space: Space) -> Json<Value> {
     Json(description(&space))
 }
 
-pub async fn create(
+pub(crate) async fn create(
     State(sib): State<Sib>,
     Path(name): Path<String>,
     Payload(body): Payload,
@@ -75,7 +75,7 @@ fn read_prefixes(body: &str) -> Result<Option<Prefixes>> {
 }
 
 /// It takes a name, since a node can delete a space that it cannot open.
-pub async fn delete(
+pub(crate) async fn delete(
     State(sib): State<Sib>,
     Path(name): Path<String>,
 ) -> Result<StatusCode, Problem> {

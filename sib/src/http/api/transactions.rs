@@ -5,11 +5,11 @@ use liitu_protocol::Receipt;
 use liitu_protocol::json::{Fields, read_transaction};
 
 use crate::http::text;
-use crate::{Caller, Payload, Problem, Space};
 use crate::limits::check_prefixed;
 use crate::offload::by_size;
+use crate::{Caller, Payload, Problem, Space};
 
-pub async fn commit(
+pub(crate) async fn commit(
     space: Space,
     caller: Caller,
     Payload(body): Payload,

@@ -17,7 +17,7 @@ const MAX_LIMIT: usize = 1_000_000;
 /// An empty parameter counts as absent.
 #[derive(Deserialize, Default)]
 #[serde(default, deny_unknown_fields)]
-pub struct Parameters {
+pub(crate) struct Parameters {
     #[serde(rename = "s")]
     subject: String,
     #[serde(rename = "p")]
@@ -30,7 +30,7 @@ pub struct Parameters {
     after: String,
 }
 
-pub async fn page(
+pub(crate) async fn page(
     State(sib): State<Sib>,
     space: Space,
     Query(parameters): Query<Parameters>,
@@ -40,7 +40,11 @@ pub async fn page(
     Ok(json_response(page.await?))
 }
 
-fn read_page(space: &Space, parameters: &Parameters, mut reservation: Reservation) -> Result<Bytes> {
+fn read_page(
+    space: &Space,
+    parameters: &Parameters,
+    mut reservation: Reservation,
+) -> Result<Bytes> {
     let state = space.view();
     let pattern = read_pattern(parameters, &state.prefixes)?;
     let limit = read_limit(&parameters.limit, DEFAULT_LIMIT)?;

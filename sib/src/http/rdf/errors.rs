@@ -11,7 +11,7 @@ use crate::http::text::Position;
 const CURLY_QUOTES: [char; 5] = ['“', '”', '„', '‘', '’'];
 const MAX_MESSAGE_CHARS: usize = 500;
 
-pub fn describe(text: &str, parser: &RdfParser, cause: &RdfSyntaxError) -> Error {
+pub(crate) fn describe(text: &str, parser: &RdfParser, cause: &RdfSyntaxError) -> Error {
     let format = parser.format();
     let message = cause.to_string();
     let message = match message.split_once(": ") {
@@ -39,7 +39,7 @@ pub fn describe(text: &str, parser: &RdfParser, cause: &RdfSyntaxError) -> Error
 }
 
 /// The RDF/XML parser takes the end of its input for the end of every open element.
-pub fn check_xml_ends(text: &str) -> Result<()> {
+pub(crate) fn check_xml_ends(text: &str) -> Result<()> {
     let (mut reader, mut depth) = (quick_xml::Reader::from_str(text), 0_i64);
     loop {
         match reader.read_event() {
@@ -57,7 +57,7 @@ pub fn check_xml_ends(text: &str) -> Result<()> {
 }
 
 /// The warning for a valid document without triples.
-pub fn emptiness(text: &str, format: RdfFormat) -> String {
+pub(crate) fn emptiness(text: &str, format: RdfFormat) -> String {
     let hint = if text.starts_with('#') && !text.contains('\n') {
         ": it is one line of comment. curl -d joins a file's lines, and --data-binary does not"
     } else if matches!(format, RdfFormat::JsonLd { .. }) && !text.contains("\"@context\"") {
@@ -69,7 +69,7 @@ pub fn emptiness(text: &str, format: RdfFormat) -> String {
 }
 
 /// The format that a text starts like, among those that cannot be taken for each other.
-pub fn apparent_format(text: &str) -> Option<RdfFormat> {
+pub(crate) fn apparent_format(text: &str) -> Option<RdfFormat> {
     let mut lines = text.lines().map(str::trim_start);
     let line = lines.find(|line| !line.is_empty() && !line.starts_with('#'))?;
     let word = line.split_whitespace().next()?.to_ascii_lowercase();

@@ -19,7 +19,7 @@ const FORM: &str = "application/x-www-form-urlencoded";
 const GLANCE_BYTES: usize = 4096;
 
 /// One RDF document of an upload.
-pub struct Document {
+pub(crate) struct Document {
     pub format: RdfFormat,
     bytes: Bytes,
     charset: Option<String>,
@@ -28,7 +28,7 @@ pub struct Document {
 }
 
 /// The body, or each of its parts if it is a form with files.
-pub async fn documents(headers: &HeaderMap, bytes: Bytes) -> Result<Vec<Document>> {
+pub(crate) async fn documents(headers: &HeaderMap, bytes: Bytes) -> Result<Vec<Document>> {
     let given = content_type(headers);
     let Ok(boundary) = multer::parse_boundary(given) else {
         return Ok(vec![Document::new(given, None, bytes)?]);
@@ -85,7 +85,7 @@ impl Document {
 
     /// Parses it into `target`, or into the graphs that it names if that is `Any`. Blank nodes get
     /// fresh labels. Returns the quads and the warnings.
-    pub fn parse(
+    pub(crate) fn parse(
         &self,
         target: &GraphPattern,
         base: Option<&str>,

@@ -10,8 +10,8 @@ use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfSerializer, WriterQuadSerializer};
 use parking_lot::Mutex;
 
-use crate::web::accept;
 use crate::store::{Reader, State};
+use crate::web::accept;
 
 /// A chunk ends with the batch that takes it past its size, so long literals make no huge one.
 const CHUNK_BYTES: usize = 256 << 10;
@@ -29,12 +29,12 @@ const FORMATS: [RdfFormat; 6] = [
     RdfFormat::RdfXml,
 ];
 
-pub fn media_types() -> String {
+pub(crate) fn media_types() -> String {
     FORMATS.map(RdfFormat::media_type).join(", ")
 }
 
 /// Among the formats that the client likes best, one with named graphs wins for a `dataset`.
-pub fn negotiate(headers: &HeaderMap, dataset: bool) -> Result<RdfFormat> {
+pub(crate) fn negotiate(headers: &HeaderMap, dataset: bool) -> Result<RdfFormat> {
     let mut offers = FORMATS;
     offers.sort_by_key(|format| dataset && !format.supports_datasets());
     let canonical = |name: &str| RdfFormat::from_media_type(name).map(RdfFormat::media_type);
@@ -42,7 +42,7 @@ pub fn negotiate(headers: &HeaderMap, dataset: bool) -> Result<RdfFormat> {
 }
 
 /// A serializer that abbreviates with `prefixes`, in the formats that people read.
-pub fn serializer(format: RdfFormat, prefixes: &Prefixes) -> RdfSerializer {
+pub(crate) fn serializer(format: RdfFormat, prefixes: &Prefixes) -> RdfSerializer {
     let mut serializer = RdfSerializer::from_format(format);
     if matches!(format, RdfFormat::Turtle | RdfFormat::TriG) {
         for (name, namespace) in prefixes.iter() {
@@ -55,7 +55,7 @@ pub fn serializer(format: RdfFormat, prefixes: &Prefixes) -> RdfSerializer {
 }
 
 /// Writes a chunk whenever the client is ready for one, so a slow client holds no thread.
-pub fn stream(state: &State, pattern: Pattern, format: RdfFormat) -> Body {
+pub(crate) fn stream(state: &State, pattern: Pattern, format: RdfFormat) -> Body {
     let serializer = serializer(format, &state.prefixes);
     let buffer = Buffer::default();
     let download = Download {

@@ -25,7 +25,7 @@ type Declarations = (BTreeMap<String, String>, Option<String>);
 
 /// The quads of `text`, in order. Blank nodes get fresh labels, and `graph` takes the place of
 /// the default graph.
-pub fn read(
+pub(crate) fn read(
     parser: RdfParser,
     text: &str,
     graph: Option<&Term>,

@@ -41,14 +41,14 @@ pub fn read_rdf(
     document.finish(is_empty)
 }
 
-pub struct RdfText<'a> {
+pub(crate) struct RdfText<'a> {
     pub text: Cow<'a, str>,
     format: RdfFormat,
     warning: Option<String>,
 }
 
 impl<'a> RdfText<'a> {
-    pub fn new(bytes: &'a [u8], format: RdfFormat, charset: Option<&str>) -> Result<Self> {
+    pub(crate) fn new(bytes: &'a [u8], format: RdfFormat, charset: Option<&str>) -> Result<Self> {
         let label = charset.map(str::as_bytes).or(declared_encoding(bytes));
         let (mut text, warning) = text::decode_legacy(bytes, label)?;
         if let Some(ending) = foreign_line_end(&text, format) {
@@ -65,7 +65,7 @@ impl<'a> RdfText<'a> {
     }
 
     /// For a document that its parser has accepted. Returns the warnings.
-    pub fn finish(self, is_empty: bool) -> Result<Vec<String>> {
+    pub(crate) fn finish(self, is_empty: bool) -> Result<Vec<String>> {
         if self.format == RdfFormat::RdfXml {
             errors::check_xml_ends(&self.text)?;
         }

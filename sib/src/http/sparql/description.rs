@@ -19,7 +19,7 @@ const DESCRIPTION: &str = "
             formats:N-Triples, formats:TriG, formats:N-Quads, formats:JSON-LD, formats:RDF_XML .
 ";
 
-pub fn describe(endpoint: &str, headers: &HeaderMap) -> Result<Response> {
+pub(crate) fn describe(endpoint: &str, headers: &HeaderMap) -> Result<Response> {
     let format = rdf::output::negotiate(headers, false)?;
     let parser = RdfParser::from_format(RdfFormat::Turtle).with_base_iri(endpoint);
     let mut serializer = RdfSerializer::from_format(format).for_writer(Vec::new());

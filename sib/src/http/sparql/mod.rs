@@ -13,12 +13,12 @@ use axum::routing::{MethodRouter, get};
 use axum::{Extension, Json};
 
 use self::request::{Operation, Request};
-use crate::web::Address;
 use crate::access::Right;
 use crate::sparql::{Query, Source, Update, Workers};
+use crate::web::Address;
 use crate::{Caller, Config, Payload, Problem, Sib, Space};
 
-pub fn route(config: &Config) -> MethodRouter<Sib> {
+pub(crate) fn route(config: &Config) -> MethodRouter<Sib> {
     get(answer)
         .post(answer)
         .layer(Extension(Workers::new(config.max_queries)))

@@ -14,12 +14,12 @@ const QUERY: &str = "application/sparql-query";
 const UPDATE: &str = "application/sparql-update";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Operation {
+pub(crate) enum Operation {
     Query,
     Update,
 }
 
-pub struct Request {
+pub(crate) struct Request {
     pub operation: Operation,
     pub text: String,
     pub graphs: Option<QueryDataset>,
@@ -27,7 +27,12 @@ pub struct Request {
 
 impl Request {
     /// Parameters that the protocol does not define are ignored, since clients add their own.
-    pub fn read(method: &Method, in_url: &str, headers: &HeaderMap, body: &[u8]) -> Result<Self> {
+    pub(crate) fn read(
+        method: &Method,
+        in_url: &str,
+        headers: &HeaderMap,
+        body: &[u8],
+    ) -> Result<Self> {
         let mut parameters = read_form(in_url.as_bytes())?;
         if method == Method::POST {
             parameters.extend(read_body(headers, body)?);

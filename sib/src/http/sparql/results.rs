@@ -9,8 +9,8 @@ use spareval::QueryResults;
 
 use super::stream::Output;
 use crate::http::rdf;
-use crate::web::accept;
 use crate::sparql::evaluation_error;
+use crate::web::accept;
 
 /// In our order of preference.
 const FORMATS: [QueryResultsFormat; 4] = [
@@ -20,7 +20,7 @@ const FORMATS: [QueryResultsFormat; 4] = [
     QueryResultsFormat::Csv,
 ];
 
-pub fn write(
+pub(crate) fn write(
     results: QueryResults<'_>,
     headers: &HeaderMap,
     prefixes: &Prefixes,

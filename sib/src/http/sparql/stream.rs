@@ -24,19 +24,19 @@ struct Chunk {
     is_last: bool,
 }
 
-pub struct Output {
+pub(crate) struct Output {
     pub media_type: &'static str,
     buffer: Vec<u8>,
     chunks: UnboundedSender<Chunk>,
     taken: Receiver<()>,
 }
 
-pub struct Reader {
+pub(crate) struct Reader {
     chunks: UnboundedReceiver<Chunk>,
     taken: SyncSender<()>,
 }
 
-pub fn channel() -> (Output, Reader) {
+pub(crate) fn channel() -> (Output, Reader) {
     let ((chunk_sender, chunks), (taken_sender, taken)) = (unbounded_channel(), sync_channel(1));
     let output = Output {
         media_type: "",
@@ -54,7 +54,7 @@ pub fn channel() -> (Output, Reader) {
 }
 
 impl Output {
-    pub fn finish(mut self) {
+    pub(crate) fn finish(mut self) {
         self.send(true);
     }
 
@@ -86,7 +86,7 @@ impl io::Write for Output {
 
 impl Reader {
     /// The media type and the body. Dropping the body drops `evaluation`.
-    pub async fn into_body(
+    pub(crate) async fn into_body(
         mut self,
         evaluation: impl Future<Output = Result<()>> + Send + 'static,
     ) -> Result<(&'static str, Body)> {

@@ -45,7 +45,7 @@ struct Scan<'a> {
     aliases_of_id: HashSet<String>,
 }
 
-pub fn check(text: &str, base: usize, allowance: &mut Allowance) -> Result<()> {
+pub(crate) fn check(text: &str, base: usize, allowance: &mut Allowance) -> Result<()> {
     let before = allowance.clone();
     let mut scan = Scan {
         allowance,

@@ -20,7 +20,7 @@ const BYTES_PER_TRIPLE: usize = 16;
 
 /// What the documents of one upload may still amount to.
 #[derive(Clone)]
-pub struct Allowance {
+pub(crate) struct Allowance {
     expansion: Expansion,
     triples: usize,
     most_triples: usize,
@@ -28,7 +28,7 @@ pub struct Allowance {
 }
 
 impl Allowance {
-    pub fn new(upload: &[u8], config: &Config) -> Self {
+    pub(crate) fn new(upload: &[u8], config: &Config) -> Self {
         Self {
             expansion: Expansion::of(upload),
             triples: 0,
@@ -42,7 +42,12 @@ impl Allowance {
     }
 
     /// `base` is the IRI that the request gives for relative ones.
-    pub fn check(&mut self, text: &str, format: RdfFormat, base: Option<&str>) -> Result<()> {
+    pub(crate) fn check(
+        &mut self,
+        text: &str,
+        format: RdfFormat,
+        base: Option<&str>,
+    ) -> Result<()> {
         let base = base.map_or(0, str::len);
         match format {
             RdfFormat::NTriples | RdfFormat::NQuads => Ok(()),

@@ -17,7 +17,7 @@ const ENDS_WORD: [bool; 256] = {
     table
 };
 
-pub fn check(text: &str, base: usize, allowance: &mut Allowance) -> Result<()> {
+pub(crate) fn check(text: &str, base: usize, allowance: &mut Allowance) -> Result<()> {
     let mut scan = Scan {
         allowance,
         base,

@@ -30,7 +30,7 @@ struct Scan<'a> {
     entities: HashMap<Vec<u8>, usize>,
 }
 
-pub fn check(text: &str, base: usize, allowance: &mut Allowance) -> Result<()> {
+pub(crate) fn check(text: &str, base: usize, allowance: &mut Allowance) -> Result<()> {
     let mut scan = Scan {
         allowance,
         entities: HashMap::new(),

@@ -22,8 +22,8 @@ test-browser: $(CMAKE) $(NODE_MODULES)
 	LIITU='$(abspath $(or $(CARGO_TARGET_DIR),target))/debug/liitu' node --test tests/browser/*.test.js
 
 lint-console: $(NODE_MODULES)
-	$(NODE_MODULES)/.bin/prettier --print-width 100 --check console tests/browser
-	$(NODE_MODULES)/.bin/eslint --config tests/browser/eslint.config.js console examples tests/browser
+	$(NODE_MODULES)/.bin/prettier --print-width 100 --check server/console tests/browser
+	$(NODE_MODULES)/.bin/eslint --config tests/browser/eslint.config.js server/console examples tests/browser
 	$(NODE_MODULES)/.bin/tsc --project tests/browser
 
 $(NODE_MODULES): tests/browser/package-lock.json

@@ -1,16 +1,10 @@
 //! The `liitu` command: a server, its clients, and tools for rule files.
 
-mod demo;
-mod diagnostics;
-mod explanation;
-mod files;
-mod guest_sources;
+mod commands;
 mod help;
 mod logging;
 mod output;
-mod preview;
-mod remote;
-mod server;
+mod settings;
 mod signals;
 
 use std::process::ExitCode;
@@ -18,6 +12,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::commands::{demo, files, remote, serve};
 use crate::logging::Logging;
 
 #[global_allocator]
@@ -34,7 +29,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Run the blackboard and its hosted KPs
-    Serve(server::Serve),
+    Serve(serve::Serve),
     /// Play the story of a phone and a car on a real server
     Demo(demo::Demo),
     /// Print the answer sets of rule files

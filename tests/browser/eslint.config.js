@@ -12,7 +12,7 @@ export default [
     rules: { eqeqeq: "error", "no-eval": "error", "no-var": "error", "prefer-const": "error" },
   },
   {
-    files: ["console/**"],
+    files: ["server/console/**"],
     rules: {
       "no-restricted-properties": ["error", ...MARKUP_SINKS.map((property) => ({ property }))],
     },

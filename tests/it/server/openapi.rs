@@ -121,7 +121,7 @@ fn assert_described(document: &Value, schema: &Value, value: &Value, place: &str
 fn the_document_and_the_router_have_the_same_paths_and_methods() {
     let server = Server::in_memory();
     let document = document(&server);
-    let sources = ["src", "sib/src"].map(|folder| Path::new(ROOT).join(folder));
+    let sources = ["server/src", "sib/src"].map(|folder| Path::new(ROOT).join(folder));
     let routed: BTreeSet<_> = sources.iter().flat_map(|it| routed_paths(it)).collect();
     let documented = members(&document["paths"]).map(|(path, _)| shape(path));
     assert_eq!(routed, documented.collect());

@@ -1,0 +1,263 @@
+//! Explanations as text for people.
+//!
+//! The branches under an atom are alternatives, and those under a rule are all needed.
+
+use std::collections::{HashMap, VecDeque};
+use std::fmt::{self, Display, Formatter};
+
+use liitu_kp_runtime::proof::{Derivation, Fact, Kind, Node, Proof, Rule};
+use liitu_protocol::{Seq, Timestamp};
+
+use super::{Change, Explanation, Report, date_time, tag_texts, time_of};
+
+/// A deeper branch goes on in a tree of its own, so that lines stay readable.
+const DEEPEST: usize = 12;
+const MOST_SETS: usize = 20;
+
+struct Branch {
+    label: String,
+    children: Vec<Branch>,
+}
+
+impl Branch {
+    fn leaf(label: impl Into<String>) -> Self {
+        Self {
+            label: label.into(),
+            children: Vec::new(),
+        }
+    }
+
+    /// Users' text stays on its line, and cannot act on the terminal.
+    fn write(&self, out: &mut Formatter<'_>, indent: &str) -> fmt::Result {
+        writeln!(out, "{}", one_line(&self.label))?;
+        for (place, child) in self.children.iter().enumerate() {
+            let is_last = place + 1 == self.children.len();
+            let (joint, rail) = if is_last {
+                ("└─", "  ")
+            } else {
+                ("├─", "│ ")
+            };
+            write!(out, "{indent}{joint} ")?;
+            child.write(out, &format!("{indent}{rail} "))?;
+        }
+        Ok(())
+    }
+}
+
+/// Unfolds each node of a proof once.
+struct Unfolding<'a> {
+    proof: &'a Proof,
+    shown: Vec<bool>,
+    deferred: VecDeque<usize>,
+}
+
+impl Unfolding<'_> {
+    fn premise(&mut self, place: usize, depth: usize) -> Branch {
+        let node = &self.proof.nodes()[place];
+        let is_bare = |way: &Derivation| way.rule.is_none() && way.premises.is_empty();
+        if node.derivations.iter().all(is_bare) && node.sources.len() <= 1 {
+            self.node(place, depth)
+        } else if std::mem::replace(&mut self.shown[place], true) {
+            Branch::leaf(format!("{}, explained elsewhere", name(node)))
+        } else if depth > DEEPEST {
+            self.deferred.push_back(place);
+            Branch::leaf(format!("{}, explained below", name(node)))
+        } else {
+            self.node(place, depth)
+        }
+    }
+
+    fn node(&mut self, place: usize, depth: usize) -> Branch {
+        let (node, facts) = (&self.proof.nodes()[place], self.proof.facts());
+        let stated = |&fact: &usize| format!("f{}: {}", fact + 1, origin(&facts[fact]));
+        let mut children = Vec::from_iter(node.sources.iter().map(stated).map(Branch::leaf));
+        for derivation in &node.derivations {
+            children.push(self.derivation(node.kind, derivation, depth));
+        }
+        for alternative in children.iter_mut().skip(1) {
+            alternative.label.insert_str(0, "or ");
+        }
+        if !matches!(node.kind, Kind::Atom | Kind::Time) && children.len() == 1 {
+            children = children.remove(0).children;
+        }
+        if !node.sealed_for.is_empty() {
+            let readers = node.sealed_for.join(", ");
+            children.push(Branch::leaf(format!(
+                "sealed for {readers}; its reasons are withheld"
+            )));
+        } else if node.cut {
+            children.push(Branch::leaf("… cut: reasons may be missing here"));
+        }
+        let label = match node.kind {
+            Kind::External => format!("{}, as its source says", node.atom),
+            _ => name(node),
+        };
+        Branch { label, children }
+    }
+
+    fn derivation(&mut self, kind: Kind, derivation: &Derivation, depth: usize) -> Branch {
+        let mut branch = Branch::leaf(match (&derivation.rule, &derivation.via) {
+            (Some(rule), _) if kind == Kind::Time => format!("no earlier, by {}", describe(rule)),
+            (None, _) if kind == Kind::Time => "nothing needs it to be later".to_owned(),
+            (Some(rule), _) if derivation.chosen => format!("chosen under {}", describe(rule)),
+            (Some(rule), _) => format!("by {}", describe(rule)),
+            (None, Some(via)) => format!("{}, as derived from", origin(via)),
+            (None, None) => "because".to_owned(),
+        });
+        if !derivation.bindings.is_empty() {
+            let values = derivation.bindings.iter();
+            let values = Vec::from_iter(values.map(|(name, value)| format!("{name} = {value}")));
+            let label = format!("with {}", values.join(", "));
+            branch.children.push(Branch::leaf(label));
+        }
+        for &premise in &derivation.premises {
+            let mut child = self.premise(premise, depth + 1);
+            if self.proof.nodes()[premise].kind == Kind::Tuple {
+                let is_read = kind == Kind::External;
+                let verb = if is_read { "reading " } else { "counting " };
+                child.label.insert_str(0, verb);
+            }
+            branch.children.push(child);
+        }
+        let absent = derivation.absent.iter();
+        let absent = absent.map(|atom| Branch::leaf(format!("not {atom}")));
+        branch.children.extend(absent);
+        branch
+    }
+}
+
+/// A time reads `time start(a) = 30`. Its value is an integer, so it follows the last comma.
+fn name(node: &Node) -> String {
+    let arguments = node
+        .atom
+        .strip_prefix("dl(")
+        .and_then(|it| it.strip_suffix(')'));
+    match arguments.and_then(|it| it.rsplit_once(',')) {
+        Some((variable, time)) if node.kind == Kind::Time => format!("time {variable} = {time}"),
+        _ => node.atom.clone(),
+    }
+}
+
+impl Display for Explanation {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let mut unfolding = Unfolding {
+            proof: &self.proof,
+            shown: vec![false; self.proof.nodes().len()],
+            deferred: VecDeque::from([0]),
+        };
+        unfolding.shown[0] = true;
+        while let Some(root) = unfolding.deferred.pop_front() {
+            unfolding.node(root, 0).write(out, "")?;
+        }
+        if !self.sources.is_empty() {
+            self.write_source_sets(out)?;
+            writeln!(out, "Polynomial: {}", one_line(&self.polynomial))?;
+        }
+        if self.cut {
+            writeln!(out, "This explanation is cut.")?;
+        }
+        Ok(())
+    }
+}
+
+impl Explanation {
+    fn write_source_sets(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let numbers: HashMap<&Fact, usize> = self.proof.facts().iter().zip(1..).collect();
+        write!(out, "Source sets ({}):", self.sources.len())?;
+        for set in self.sources.iter().take(MOST_SETS) {
+            let known = set.iter().filter_map(|fact| numbers.get(fact));
+            let names = Vec::from_iter(known.map(|number| format!("f{number}")));
+            write!(out, " {{{}}}", names.join(", "))?;
+        }
+        let more = if self.sources.len() > MOST_SETS {
+            " …"
+        } else {
+            ""
+        };
+        writeln!(out, "{more}")
+    }
+}
+
+impl Display for Report {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let verdict = if self.assertions.is_empty() {
+            "does not hold"
+        } else {
+            "holds"
+        };
+        writeln!(
+            out,
+            "{} {verdict} at commit {}.",
+            one_line(&self.atom),
+            self.seq
+        )?;
+        let asserted = self.assertions.iter().chain(&self.ended).map(|change| {
+            let verb = if change.stamp.maintained {
+                "Maintained"
+            } else {
+                "Asserted"
+            };
+            (verb, change)
+        });
+        for (verb, change) in asserted.chain(self.deletions.iter().map(|it| ("Deleted", it))) {
+            writeln!(out, "\n{verb} {}", one_line(&heading(change)))?;
+            if let Some(explanation) = &change.derivation {
+                explanation.fmt(out)?;
+            }
+        }
+        if self.cut {
+            writeln!(out, "\nEarlier assertions or deletions are left out.")?;
+        }
+        Ok(())
+    }
+}
+
+fn heading(Change { stamp, until, .. }: &Change) -> String {
+    let mut text = commit(stamp.publisher.as_str(), stamp.seq, Some(stamp.time));
+    text += &tagged(&tag_texts(&stamp.tags));
+    if let Some(end) = until {
+        let ending = commit(end.publisher.as_str(), end.seq, Some(end.time));
+        text += &format!("; ended {ending}");
+    }
+    text
+}
+
+fn commit(publisher: &str, seq: Seq, time: Option<Timestamp>) -> String {
+    let time = time.and_then(date_time).map(|time| format!(" at {time}"));
+    format!("by {publisher} in commit {seq}{}", time.unwrap_or_default())
+}
+
+fn origin(fact: &Fact) -> String {
+    let place = match (&fact.publisher, fact.seq) {
+        (Some(publisher), Some(seq)) => commit(publisher, Seq(seq), time_of(fact)),
+        _ => format!("in {}", place(fact.file.as_deref(), fact.line)),
+    };
+    format!("stated {place}{}", tagged(&fact.tags))
+}
+
+fn describe(rule: &Rule) -> String {
+    let place = place(rule.file.as_deref(), rule.line);
+    // A standard program's tags say nothing that its name does not.
+    let is_standard = place.starts_with("std:");
+    let tags = if is_standard { &[][..] } else { &rule.tags };
+    format!("{}  ({place}){}", rule.text, tagged(tags))
+}
+
+pub(super) fn place(file: Option<&str>, line: Option<u32>) -> String {
+    let line = line.map(|line| format!(":{line}")).unwrap_or_default();
+    format!("{}{line}", file.unwrap_or("the program"))
+}
+
+fn tagged(tags: &[String]) -> String {
+    match tags {
+        [] => String::new(),
+        _ => format!(" [{}]", tags.join(" ")),
+    }
+}
+
+/// `text` without line breaks, and without the characters that would act on a terminal.
+fn one_line(text: &str) -> String {
+    let is_unprintable = |letter: char| letter.is_control() && letter != '\t';
+    text.replace('\n', "\\n")
+        .replace(is_unprintable, "\u{fffd}")
+}

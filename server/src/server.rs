@@ -1,0 +1,111 @@
+//! Opens the blackboard, starts its hosted KPs, and serves all routes.
+
+use std::io;
+
+use liitu_kp_runtime::{GuestSources, Spec, kp_name};
+use liitu_protocol::{Result, SpaceName};
+use liitu_sib::{Config, Sib, blocking};
+use tokio::net::TcpListener;
+
+use crate::host::Host;
+use crate::routes::{self, RuleBounds};
+use crate::{console, metrics, openapi};
+
+type MakeSources = Box<dyn FnOnce(&Sib) -> Result<GuestSources> + Send>;
+
+/// What a [`Server`] is opened with. See [`Server::builder`].
+#[must_use]
+pub struct Builder {
+    config: Config,
+    make_sources: MakeSources,
+    rule_bounds: RuleBounds,
+}
+
+impl Builder {
+    /// Sets what hosted KPs may reach beyond their own space: other spaces and external atoms.
+    /// Unless this is called, they have only the library of external atoms.
+    pub fn sources(self, sources: GuestSources) -> Self {
+        self.sources_from(|_| Ok(sources))
+    }
+
+    /// Like [`Builder::sources`], for sources that are spaces of this server. `make` is called once
+    /// the spaces are open, and before any KP starts.
+    pub fn sources_from(
+        mut self,
+        make: impl FnOnce(&Sib) -> Result<GuestSources> + Send + 'static,
+    ) -> Self {
+        self.make_sources = Box::new(make);
+        self
+    }
+
+    /// Sets the size of the longest rule text that a client may send, in place of
+    /// [`DEFAULT_MAX_PROGRAM_KIB`](crate::DEFAULT_MAX_PROGRAM_KIB).
+    pub fn max_program_kib(mut self, kibibytes: usize) -> Self {
+        self.rule_bounds.max_kib = kibibytes;
+        self
+    }
+
+    /// Recovers every space, and starts the KPs that are deployed in them. It fails as
+    /// [`Sib::open`] does.
+    pub async fn open(self) -> Result<Server> {
+        blocking(move || {
+            let sib = Sib::open(self.config)?;
+            let sources = (self.make_sources)(&sib)?;
+            let host = Host::attach(&sib, sources.clone());
+            Ok(Server {
+                sib,
+                host,
+                sources,
+                rule_bounds: self.rule_bounds,
+            })
+        })
+        .await
+    }
+}
+
+/// An open blackboard whose hosted KPs are running.
+pub struct Server {
+    sib: Sib,
+    host: Host,
+    sources: GuestSources,
+    rule_bounds: RuleBounds,
+}
+
+impl Server {
+    /// Starts to describe a server with these settings.
+    pub fn builder(config: Config) -> Builder {
+        Builder {
+            rule_bounds: RuleBounds::new(config.max_nesting),
+            config,
+            make_sources: Box::new(|_| Ok(GuestSources::default())),
+        }
+    }
+
+    /// The blackboard, through which the program itself reads and writes the spaces.
+    pub fn sib(&self) -> &Sib {
+        &self.sib
+    }
+
+    /// Starts a hosted KP in place of any of that name, as `PUT /kps/{name}` does. The space keeps
+    /// the definition, so the KP starts again with the server.
+    pub async fn deploy(&self, space: &SpaceName, name: &str, spec: Spec) -> Result<()> {
+        let name = kp_name(name)?;
+        let kps = self.host.roster(&self.sib.space(space)?)?;
+        blocking(move || kps.deploy(&name, spec)).await?;
+        Ok(())
+    }
+
+    /// Serves HTTP and WebSocket on `listener` until `stop` completes. Then it stops the KPs and
+    /// [shuts the blackboard down](Sib::shutdown).
+    pub async fn serve(
+        self,
+        listener: TcpListener,
+        stop: impl Future<Output = ()>,
+    ) -> io::Result<()> {
+        let routes = console::routes()
+            .merge(metrics::routes(self.host.clone()))
+            .merge(openapi::routes())
+            .merge(routes::all(self.host, self.sources, self.rule_bounds));
+        self.sib.serve(listener, routes, stop).await
+    }
+}

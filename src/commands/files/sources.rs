@@ -1,0 +1,168 @@
+//! Reads the files of a command, and shows diagnostics against their lines.
+
+use std::borrow::Cow;
+use std::fs;
+use std::io::{self, Read};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use liitu_asp::{Diagnostic, Diagnostics, Location, ParseOptions, Program, decode};
+use liitu_kp_runtime::ProgramName;
+use liitu_server::diagnostics::{finding, to_json};
+use parking_lot::Mutex;
+use serde_json::Value;
+
+use crate::output::{self, Reported};
+
+const STANDARD_INPUT: &str = "<stdin>";
+/// How many characters of a long line are shown on each side of the caret.
+const CONTEXT: usize = 80;
+
+/// Files can be large, so they are read again when a line is wanted. Only what cannot be read
+/// twice, such as a pipe, is kept.
+#[derive(Default)]
+pub struct Sources {
+    kept: Vec<(String, String)>,
+    /// If present, diagnostics are gathered here and not shown.
+    gathered: Option<Mutex<Vec<Value>>>,
+}
+
+/// What messages call a file.
+pub fn file_name(path: &Path) -> String {
+    match path.to_string_lossy() {
+        name if name == "-" => STANDARD_INPUT.to_owned(),
+        name => name.into_owned(),
+    }
+}
+
+/// The content of a file, or of standard input if `path` is `-`.
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    if path != "-" {
+        return fs::read(path).with_context(|| format!("cannot read {}", path.display()));
+    }
+    let mut bytes = Vec::new();
+    io::stdin()
+        .read_to_end(&mut bytes)
+        .context("cannot read standard input")?;
+    Ok(bytes)
+}
+
+impl Sources {
+    /// Sources whose diagnostics wait for [`Sources::into_gathered`].
+    pub fn gathering() -> Self {
+        Self {
+            gathered: Some(Mutex::default()),
+            ..Self::default()
+        }
+    }
+
+    pub fn into_gathered(self) -> Vec<Value> {
+        self.gathered.unwrap_or_default().into_inner()
+    }
+
+    /// The name and text of a file, of standard input, or of a standard program.
+    pub fn read(&mut self, path: &Path) -> Result<(String, String)> {
+        let name = file_name(path);
+        let text = if name.starts_with("std:") {
+            let program: ProgramName = name.parse()?;
+            program.standard_text().unwrap_or_default().to_owned()
+        } else {
+            self.decode(&name, read_bytes(path)?)?
+        };
+        if name == STANDARD_INPUT || !path.is_file() {
+            self.kept.push((name.clone(), text.clone()));
+        }
+        Ok((name, text))
+    }
+
+    /// Reads rule files as one program.
+    pub fn parse(&mut self, files: &[impl AsRef<Path>], options: &ParseOptions) -> Result<Program> {
+        let mut program = Program::default();
+        for path in files {
+            let (name, text) = self.read(path.as_ref())?;
+            program.append(self.accept(Program::parse(&name, &text, options))?);
+        }
+        Ok(program)
+    }
+
+    /// Shows the diagnostics of a refusal, and fails.
+    pub fn accept<T>(&self, result: Result<T, Diagnostics>) -> Result<T> {
+        result.map_err(|diagnostics| {
+            self.show(&diagnostics);
+            Reported.into()
+        })
+    }
+
+    /// Turns the engine's failure into the command's, with the line at fault if there is one.
+    pub fn blame(&self, error: liitu_asp::Error) -> anyhow::Error {
+        match error {
+            liitu_asp::Error::Program(diagnostic) => {
+                self.show(&[diagnostic]);
+                Reported.into()
+            }
+            other => other.into(),
+        }
+    }
+
+    pub fn show(&self, diagnostics: &[Diagnostic]) {
+        if let Some(gathered) = &self.gathered {
+            return gathered.lock().extend(diagnostics.iter().map(to_json));
+        }
+        for group in diagnostics.chunk_by(|one, next| one.location.file == next.location.file) {
+            let text = self.text(&group[0].location.file).unwrap_or_default();
+            for diagnostic in group {
+                let mut headline = diagnostic.clone();
+                let help = headline.help.take();
+                let mut lines = vec![headline.to_string()];
+                lines.extend(excerpt(&text, &diagnostic.location));
+                lines.extend(help.map(|help| format!("  help: {help}")));
+                output::note(output::printable(&lines.join("\n")));
+            }
+        }
+    }
+
+    /// Shows a message against a line.
+    pub fn point(&self, location: &Location, severity: &str, message: &str) {
+        if let Some(gathered) = &self.gathered {
+            return gathered.lock().push(finding(severity, location, message));
+        }
+        let text = self.text(&location.file).unwrap_or_default();
+        let mut lines = vec![format!("{location}: {severity}: {message}")];
+        lines.extend(excerpt(&text, location));
+        output::note(output::printable(&lines.join("\n")));
+    }
+
+    fn decode(&self, name: &str, bytes: Vec<u8>) -> Result<String> {
+        let (text, warning) = self.accept(decode(name, &bytes))?;
+        self.show(warning.as_slice());
+        // Plain UTF-8 is not copied, so a large file is in memory once.
+        match text {
+            Cow::Borrowed(text) if text.len() == bytes.len() => Ok(String::from_utf8(bytes)?),
+            text => Ok(text.into_owned()),
+        }
+    }
+
+    fn text(&self, name: &str) -> Option<Cow<'_, str>> {
+        if let Some((_, text)) = self.kept.iter().find(|(kept, _)| kept == name) {
+            return Some(text.into());
+        }
+        let bytes = Path::new(name).is_file().then(|| fs::read(name))?.ok()?;
+        Some(decode(name, &bytes).ok()?.0.into_owned().into())
+    }
+}
+
+/// The line at `location`, with a caret under the column.
+fn excerpt(text: &str, location: &Location) -> Option<String> {
+    let line = text.lines().nth((location.line as usize).checked_sub(1)?)?;
+    let column = (location.column as usize).saturating_sub(1);
+    let skipped = column.saturating_sub(CONTEXT);
+    let visible = || line.chars().skip(skipped);
+    let shown: String = visible().take(2 * CONTEXT).collect();
+    let indent: String = visible()
+        .take(column - skipped)
+        .map(|letter| if letter == '\t' { letter } else { ' ' })
+        .collect();
+    let number = location.line.to_string();
+    let margin = " ".repeat(number.len());
+    Some(format!("  {number} | {shown}\n  {margin} | {indent}^"))
+}

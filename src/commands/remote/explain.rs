@@ -1,0 +1,88 @@
+//! `liitu explain`.
+
+use anyhow::{Context, Result, ensure};
+use clap::{Args, ValueEnum};
+use liitu_protocol::json;
+use liitu_server::explanation::Report;
+use reqwest::Method;
+
+use super::Target;
+use super::watch::term;
+use crate::output;
+
+#[derive(Args)]
+pub struct Explain {
+    /// An IRI or a prefixed name
+    subject: String,
+    /// An IRI or a prefixed name
+    predicate: String,
+    /// Also a number, a boolean, a "quoted string" or {"value": …, "lang": …}
+    #[arg(allow_negative_numbers = true)]
+    object: String,
+    /// The named graph that holds the triple
+    #[arg(long, value_name = "IRI")]
+    graph: Option<String>,
+    /// How to print the explanation
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+    #[command(flatten)]
+    target: Target,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Format {
+    /// A tree for people
+    Text,
+    /// The reply to GET /explain
+    Json,
+    /// PROV-O, in Turtle
+    #[value(alias = "prov-o", alias = "turtle")]
+    Prov,
+}
+
+impl Explain {
+    pub async fn run(self) -> Result<()> {
+        let prefixes = self.target.prefixes().await?;
+        let triple = [
+            ("s", &self.subject),
+            ("p", &self.predicate),
+            ("o", &self.object),
+        ];
+        let mut query = Vec::new();
+        for (name, word) in triple
+            .into_iter()
+            .chain(self.graph.iter().map(|it| ("g", it)))
+        {
+            let term = term(word, &prefixes)?;
+            let term = term.with_context(|| format!("name one triple: {word} is a wildcard"))?;
+            let mut text = String::new();
+            json::write_term(&mut text, &term);
+            query.push((name, text));
+        }
+        let report = self.target.explain(&query).await?;
+        let Report {
+            assertions,
+            ended,
+            deletions,
+            ..
+        } = &report;
+        ensure!(
+            !(assertions.is_empty() && ended.is_empty() && deletions.is_empty()),
+            "{} does not hold, and the space keeps no derivation or deletion of it",
+            report.atom
+        );
+        Ok(match self.format {
+            Format::Text => output::print(report),
+            Format::Json => output::print_line(serde_json::to_string_pretty(&report)?),
+            Format::Prov => output::print(String::from_utf8(report.to_prov()?)?),
+        }?)
+    }
+}
+
+impl Target {
+    /// Asks `GET /explain` with these parameters.
+    pub async fn explain(&self, query: &[(&str, String)]) -> Result<Report> {
+        let reply = self.call(Method::GET, "explain", |request| request.query(query));
+        serde_json::from_value(reply.await?).context("the server's explanation is malformed")
+    }
+}

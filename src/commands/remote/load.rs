@@ -1,0 +1,113 @@
+//! `liitu load`.
+
+use std::convert::Infallible;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use axum::body::Bytes;
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use reqwest::{Body, Method};
+use serde_json::{Value, json};
+
+use super::Target;
+use crate::commands::files::{RdfFormatOption, file_name, read_bytes};
+use crate::output::{self, Format};
+
+const CHUNK_BYTES: usize = 256 * 1024;
+const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
+const PROGRESS: &str = "{prefix} [{wide_bar}] {bytes}/{total_bytes} {spinner} {msg} {elapsed}";
+
+#[derive(Args)]
+pub struct Load {
+    /// RDF files, each loaded in one transaction; `-` is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Load into this named graph
+    #[arg(long, value_name = "IRI")]
+    graph: Option<String>,
+    #[command(flatten)]
+    syntax: RdfFormatOption,
+    /// A line for each file: text, or {"file", "seq", "inserted", "deleted"}
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+    #[command(flatten)]
+    target: Target,
+}
+
+impl Load {
+    pub async fn run(self) -> Result<()> {
+        let mut printed = Ok(());
+        for path in &self.files {
+            let (name, receipt) = self.upload(path).await?;
+            let [seq, inserted, deleted] = ["seq", "inserted", "deleted"].map(|it| &receipt[it]);
+            let line = match self.format {
+                Format::Text => format!("{name}: {inserted} new triples, commit {seq}"),
+                Format::Json => {
+                    json!({"file": name, "seq": seq, "inserted": inserted, "deleted": deleted})
+                        .to_string()
+                }
+            };
+            // A closed pipe must not leave the remaining files out.
+            printed = printed.and_then(|()| output::print_line(line));
+        }
+        Ok(printed?)
+    }
+
+    /// Returns the file's name and the server's receipt.
+    async fn upload(&self, path: &Path) -> Result<(String, Value)> {
+        let syntax = self.syntax.of(path)?;
+        let (name, bytes) = (file_name(path), read_bytes(path)?);
+        let query = match &self.graph {
+            Some(graph) => vec![("graph", graph.as_str())],
+            None if syntax.supports_datasets() => Vec::new(),
+            None => vec![("default", "")],
+        };
+        // It is drawn only if standard error is a terminal.
+        let progress = ProgressBar::new(bytes.len() as u64)
+            .with_style(ProgressStyle::with_template(PROGRESS)?.progress_chars("=> "))
+            .with_prefix(output::printable(&name))
+            .with_message("sending");
+        progress.tick();
+        progress.enable_steady_tick(REDRAW_INTERVAL);
+        let upload = self.target.call(Method::POST, "store", |request| {
+            request
+                .query(&query)
+                .header(CONTENT_TYPE, syntax.media_type())
+                .header(CONTENT_LENGTH, bytes.len())
+                .body(metered(bytes.into(), progress.clone()))
+        });
+        let receipt = upload.await;
+        let is_cut_short = Some(progress.position()) < progress.length();
+        progress.finish_and_clear();
+        let receipt = receipt.map_err(|error| match error.downcast_ref::<reqwest::Error>() {
+            // A server that refuses an upload early may hang up before its reason can be read.
+            Some(cause) if is_cut_short && !cause.is_connect() => anyhow!(
+                "the server hung up during the upload: it has stopped, it refuses the token, the \
+                 space does not exist, or the file is over the limit that max_upload_mib sets"
+            ),
+            _ => error,
+        });
+        let receipt = receipt.with_context(|| format!("{name} was not loaded"))?;
+        for warning in receipt["warnings"].as_array().into_iter().flatten() {
+            let warning = warning.as_str().unwrap_or_default();
+            output::note(output::printable(&format!("{name}: warning: {warning}")));
+        }
+        Ok((name, receipt))
+    }
+}
+
+/// A body that moves the bar as the socket takes it.
+fn metered(mut rest: Bytes, progress: ProgressBar) -> Body {
+    let chunks = std::iter::from_fn(move || {
+        let chunk = rest.split_to(rest.len().min(CHUNK_BYTES));
+        progress.inc(chunk.len() as u64);
+        if rest.is_empty() {
+            progress.set_message("committing");
+        }
+        (!chunk.is_empty()).then_some(Ok::<_, Infallible>(chunk))
+    });
+    Body::wrap_stream(futures_util::stream::iter(chunks))
+}

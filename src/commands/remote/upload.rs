@@ -1,0 +1,119 @@
+//! Turns the arguments of `kp deploy` and `kp run` into a KP's definition, storing its files.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use liitu_asp::{Engine, ParseOptions, Program};
+use liitu_kp_runtime::{GuestName, Limits, ProgramName, Spec, kp_name, rule_prefixes};
+use liitu_protocol::{Client, Pattern, Publisher, Transaction};
+
+use super::Target;
+use super::key_file::KeyFile;
+use crate::commands::files::Sources;
+
+#[derive(Args)]
+pub struct Definition {
+    /// The KP's name, under which it publishes
+    #[arg(value_parser = kp_name)]
+    pub name: Publisher,
+    /// Rule files to store in the space, names of stored programs, or `std:allocator`
+    #[arg(required = true, value_name = "PROGRAM")]
+    programs: Vec<String>,
+    /// A policy or its settings: a stored program, or one such as `std:whitelist`
+    #[arg(long = "policy", value_name = "NAME")]
+    policies: Vec<ProgramName>,
+    /// A guest program, as NAME or SOURCE/NAME; a `*` at the end stands for any ending
+    #[arg(long = "guest", value_name = "NAME")]
+    guests: Vec<GuestName>,
+    /// The time that one step may take to ground and solve
+    #[arg(long, value_name = "SECONDS", default_value_t = Limits::default().seconds)]
+    timeout: f64,
+    /// The memory that grounding may use, in mebibytes
+    #[arg(long, value_name = "MIB", default_value_t = Limits::default().memory_mib)]
+    memory_limit: u32,
+    /// Store the files as this key's publisher, signed. With `run`, it lets the KP seal, and signs
+    /// its steps if the key is the KP's own
+    #[arg(long, env = "LIITU_KEY", value_name = "FILE")]
+    key: Option<PathBuf>,
+    #[command(flatten)]
+    pub target: Target,
+}
+
+impl Definition {
+    pub(super) fn keys(&self) -> Result<Option<KeyFile>> {
+        self.key.as_deref().map(KeyFile::read).transpose()
+    }
+
+    /// Stores the files among the programs, together as one program named after the KP, unless
+    /// anything is refused.
+    pub async fn upload(&self) -> Result<Spec> {
+        let (client, spec, transaction) = self.prepare().await?;
+        if transaction != Transaction::default() {
+            client.transact(transaction).await?;
+        }
+        Ok(spec)
+    }
+
+    /// The definition, with the transaction that stores its files and a client to send that on.
+    pub(super) async fn prepare(&self) -> Result<(Client, Spec, Transaction)> {
+        let (files, names): (Vec<_>, Vec<_>) = self.programs.iter().partition(|it| is_file(it));
+        let names = names.into_iter().map(|name| name.parse());
+        let mut names: Vec<ProgramName> = names.collect::<Result<_, _>>()?;
+        let client = match self.keys()? {
+            Some(keys) => self.target.join_signing(&keys).await?,
+            None => self.target.join(self.target.publisher.clone()).await?,
+        };
+        for name in &names {
+            require_stored(&client, name, "neither a file nor a stored program").await?;
+        }
+        for name in &self.policies {
+            require_stored(&client, name, "not a stored program").await?;
+        }
+
+        let mut transaction = Transaction::default();
+        if !files.is_empty() {
+            let own: ProgramName = self.name.as_str().parse()?;
+            ensure!(
+                !names.contains(&own),
+                "the files would replace the stored program {own}; give the KP another name"
+            );
+            let options = ParseOptions::default()
+                .prefixes(rule_prefixes(&client.prefixes().await?))
+                .allow_includes(true);
+            transaction = own.replace(Some(&compile(&files, &options)?))?;
+            names.push(own);
+        }
+        let mut budget = Limits::default();
+        budget.seconds = self.timeout;
+        budget.memory_mib = self.memory_limit;
+        let spec = Spec::new(names, budget)?
+            .with_policies(self.policies.clone())
+            .with_guests(self.guests.clone());
+        Ok((client, spec, transaction))
+    }
+}
+
+fn is_file(argument: &str) -> bool {
+    let looks_like_path = argument.contains('/') || argument.to_lowercase().ends_with(".lp");
+    argument == "-" || looks_like_path || Path::new(argument).is_file()
+}
+
+async fn require_stored(client: &Client, name: &ProgramName, absence: &str) -> Result<()> {
+    let Some(graph) = name.graph() else {
+        return Ok(());
+    };
+    let (_, triples) = client.query(&[Pattern::graph(graph)]).await?;
+    ensure!(!triples.is_empty(), "{name} is {absence}");
+    Ok(())
+}
+
+/// Reads the files here, so that faults are shown against their lines and `#include` works.
+pub(super) fn compile(files: &[&String], options: &ParseOptions) -> Result<Program> {
+    let mut sources = Sources::default();
+    let program = sources.parse(files, options)?;
+    let mut builder = Engine::builder();
+    builder.add_program(&program);
+    sources.show(sources.accept(builder.build())?.warnings());
+    Ok(program)
+}

@@ -50,7 +50,7 @@ Start with `liitu demo`, or with `liitu serve` in one terminal and `liitu watch`
 
 Exit status: 0 done, 1 failed or refused, 2 wrong usage.";
 
-pub fn with_examples(root: Command) -> Command {
+pub(crate) fn with_examples(root: Command) -> Command {
     root.after_help(OVERVIEW)
         .mut_subcommands(|command| illustrate(command, ""))
 }
@@ -68,13 +68,13 @@ fn illustrate(command: Command, parents: &str) -> Command {
 }
 
 #[derive(Args)]
-pub struct Completions {
+pub(crate) struct Completions {
     /// The shell. For bash, put `source <(liitu completions bash)` in ~/.bashrc
     shell: Shell,
 }
 
 impl Completions {
-    pub fn run(self, mut root: Command) -> Result<()> {
+    pub(crate) fn run(self, mut root: Command) -> Result<()> {
         // The generator panics if it cannot write, so it is not given the pipe.
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut root, "liitu", &mut script);

@@ -19,13 +19,13 @@ use tracing_subscriber::{EnvFilter, Layer};
 use crate::output::{self, Format};
 
 /// What is logged, and in which form.
-pub struct Logging {
+pub(crate) struct Logging {
     filter: String,
     pub format: Format,
 }
 
 impl Logging {
-    pub fn at(level: &str) -> Self {
+    pub(crate) fn at(level: &str) -> Self {
         Self {
             filter: level.to_owned(),
             format: Format::Text,
@@ -33,7 +33,7 @@ impl Logging {
     }
 
     /// Applies `LIITU_LOG` and `LIITU_LOG_FORMAT`.
-    pub fn with_environment(mut self) -> Result<Self> {
+    pub(crate) fn with_environment(mut self) -> Result<Self> {
         let variable = |name| std::env::var(name).ok().filter(|text| !text.is_empty());
         if let Some(filter) = variable("LIITU_LOG") {
             self.set_filter(&filter).context("LIITU_LOG")?;
@@ -44,7 +44,7 @@ impl Logging {
         Ok(self)
     }
 
-    pub fn set_filter(&mut self, filter: &str) -> Result<()> {
+    pub(crate) fn set_filter(&mut self, filter: &str) -> Result<()> {
         // A misspelt level would pass for a module's name, and silence everything else.
         let mut levels = filter.split(',').filter(|part| !part.contains('='));
         if let Some(word) = levels.find(|word| word.parse::<LevelFilter>().is_err()) {
@@ -55,7 +55,7 @@ impl Logging {
         Ok(())
     }
 
-    pub fn set_format(&mut self, format: &str) -> Result<()> {
+    pub(crate) fn set_format(&mut self, format: &str) -> Result<()> {
         self.format = match format {
             "text" => Format::Text,
             "json" => Format::Json,
@@ -64,7 +64,7 @@ impl Logging {
         Ok(())
     }
 
-    pub fn start(&self) {
+    pub(crate) fn start(&self) {
         let filtered = tracing_subscriber::registry().with(EnvFilter::new(&self.filter));
         match self.format {
             Format::Json => filtered.with(JsonLines).init(),

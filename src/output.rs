@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 /// A failure whose cause is already on standard error.
 #[derive(Debug)]
-pub struct Reported;
+pub(crate) struct Reported;
 
 impl Display for Reported {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -17,29 +17,29 @@ impl Display for Reported {
 impl std::error::Error for Reported {}
 
 /// Standard output, for long results. Flush it, or a write error goes unnoticed.
-pub fn buffered() -> BufWriter<StdoutLock<'static>> {
+pub(crate) fn buffered() -> BufWriter<StdoutLock<'static>> {
     BufWriter::with_capacity(1 << 16, io::stdout().lock())
 }
 
 /// Writes a result exactly as it is.
-pub fn print(text: impl Display) -> io::Result<()> {
+pub(crate) fn print(text: impl Display) -> io::Result<()> {
     let mut out = buffered();
     write!(out, "{text}")?;
     out.flush()
 }
 
 /// Writes one line of a result.
-pub fn print_line(line: impl Display) -> io::Result<()> {
+pub(crate) fn print_line(line: impl Display) -> io::Result<()> {
     print(format_args!("{line}\n"))
 }
 
 /// Writes a line to standard error. If that fails, there is nowhere left to say so.
-pub fn note(line: impl Display) {
+pub(crate) fn note(line: impl Display) {
     let _ = writeln!(io::stderr(), "{line}");
 }
 
 /// `text` without the characters that would act on a terminal.
-pub fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     text.replace(
         |letter: char| letter.is_control() && !"\t\n".contains(letter),
         "\u{fffd}",
@@ -47,7 +47,7 @@ pub fn printable(text: &str) -> String {
 }
 
 /// Reports how a command ended. A reader that closed the pipe has had all that it wanted.
-pub fn exit_status(result: anyhow::Result<()>) -> ExitCode {
+pub(crate) fn exit_status(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else {
         return ExitCode::SUCCESS;
     };
@@ -63,7 +63,7 @@ pub fn exit_status(result: anyhow::Result<()>) -> ExitCode {
 
 /// The `--format` of a command that lists or reports.
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
+pub(crate) enum Format {
     Text,
     Json,
 }

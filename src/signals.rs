@@ -4,7 +4,7 @@ use std::io;
 
 /// Starts listening for SIGINT and SIGTERM at once. The future ends when one arrives.
 #[cfg(unix)]
-pub fn stop_requested() -> io::Result<impl Future<Output = ()> + Send + 'static> {
+pub(crate) fn stop_requested() -> io::Result<impl Future<Output = ()> + Send + 'static> {
     use tokio::signal::unix::{SignalKind, signal};
 
     let mut interrupt = signal(SignalKind::interrupt())?;
@@ -19,7 +19,7 @@ pub fn stop_requested() -> io::Result<impl Future<Output = ()> + Send + 'static>
 
 /// Ends on Ctrl-C.
 #[cfg(not(unix))]
-pub fn stop_requested() -> io::Result<impl Future<Output = ()> + Send + 'static> {
+pub(crate) fn stop_requested() -> io::Result<impl Future<Output = ()> + Send + 'static> {
     Ok(async {
         if tokio::signal::ctrl_c().await.is_err() {
             std::future::pending().await

@@ -12,13 +12,13 @@ use tempfile::TempDir;
 /// The longest that a measured command may run.
 const COMMAND_SECONDS: &str = "100";
 
-pub struct Bench {
+pub(crate) struct Bench {
     pub liitu: PathBuf,
     scratch: TempDir,
 }
 
 /// A command that has ended.
-pub struct Run {
+pub(crate) struct Run {
     pub status: i64,
     pub seconds: f64,
     pub peak_bytes: f64,
@@ -27,19 +27,19 @@ pub struct Run {
 }
 
 /// A path in the repository.
-pub fn project(path: &str) -> PathBuf {
+pub(crate) fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
 }
 
 /// The Python that the peers were installed for.
-pub fn python() -> Command {
+pub(crate) fn python() -> Command {
     let mut command = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
     command.env("PYTHONPATH", project(".tools/clingo"));
     command
 }
 
 /// The standard output of a command that must succeed.
-pub fn output(command: &mut Command) -> Result<String> {
+pub(crate) fn output(command: &mut Command) -> Result<String> {
     let output = command.output();
     let output = output.with_context(|| format!("cannot run {command:?}"))?;
     let stderr = String::from_utf8_lossy(&output.stderr);
@@ -48,14 +48,14 @@ pub fn output(command: &mut Command) -> Result<String> {
 }
 
 /// One of the inputs of workloads.py.
-pub fn workload(name: &str, size: usize) -> Result<String> {
+pub(crate) fn workload(name: &str, size: usize) -> Result<String> {
     let script = project("benches/workloads.py");
     output(python().arg(script).arg(name).arg(size.to_string()))
 }
 
 impl Bench {
     /// The scratch folder is in target/, because /tmp may be in memory, where a sync is free.
-    pub fn new(liitu: &Path) -> Result<Self> {
+    pub(crate) fn new(liitu: &Path) -> Result<Self> {
         let parent = project("target/tmp");
         fs::create_dir_all(&parent)?;
         Ok(Self {
@@ -64,19 +64,19 @@ impl Bench {
         })
     }
 
-    pub fn path(&self, name: &str) -> PathBuf {
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
         self.scratch.path().join(name)
     }
 
     /// Writes a scratch file.
-    pub fn file(&self, name: &str, contents: &str) -> Result<PathBuf> {
+    pub(crate) fn file(&self, name: &str, contents: &str) -> Result<PathBuf> {
         let path = self.path(name);
         fs::write(&path, contents)?;
         Ok(path)
     }
 
     /// Runs a command from start to exit, with its output going to a file.
-    pub fn measure(&self, command: &[&OsStr]) -> Result<Run> {
+    pub(crate) fn measure(&self, command: &[&OsStr]) -> Result<Run> {
         let [report, stdout, stderr] = ["report", "stdout", "stderr"].map(|name| self.path(name));
         let launcher = python()
             .arg(project("benches/measure.py"))

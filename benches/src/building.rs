@@ -12,7 +12,7 @@ use crate::report::agree;
 use crate::systems::clingo;
 use crate::systems::liitu::Server;
 
-pub struct Building {
+pub(crate) struct Building {
     pub server: Server,
     /// The server's data directory.
     pub data: PathBuf,
@@ -22,7 +22,7 @@ pub struct Building {
 }
 
 impl Building {
-    pub async fn start(bench: &Bench, rooms: usize) -> Result<Self> {
+    pub(crate) async fn start(bench: &Bench, rooms: usize) -> Result<Self> {
         let name = format!("building-{rooms}");
         let server = Server::on_disk(bench, &name)?;
         server.upload(workload("building", rooms)?).await?;
@@ -39,13 +39,13 @@ impl Building {
     }
 
     /// Notes a sensor's last value, as clingo is to read it. Names are without `ex:`.
-    pub fn note(&mut self, sensor: &str, property: &str, value: &Value) {
+    pub(crate) fn note(&mut self, sensor: &str, property: &str, value: &Value) {
         let start = format!("ex_{property}(\"ex:{sensor}\"");
         self.readings.insert(start, value.to_string());
     }
 
     /// Checks the KP's triples against a run of clingo on the same facts, and returns its time.
-    pub async fn check(&self, bench: &Bench) -> Result<f64> {
+    pub(crate) async fn check(&self, bench: &Bench) -> Result<f64> {
         self.server.settle("building").await?;
         let mut maintained = BTreeSet::new();
         for predicate in ["ex:cooling", "ex:inUse", "ex:busyRooms"] {
@@ -74,7 +74,7 @@ impl Building {
 }
 
 /// The transaction that replaces a sensor's value. Names are without `ex:`.
-pub fn reading(sensor: &str, property: &str, value: &Value) -> Value {
+pub(crate) fn reading(sensor: &str, property: &str, value: &Value) -> Value {
     let (sensor, property) = (format!("ex:{sensor}"), format!("ex:{property}"));
     json!({"delete": [[sensor, property, null]], "insert": [[sensor, property, value]]})
 }

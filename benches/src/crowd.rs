@@ -15,7 +15,7 @@ use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::{WebSocketStream, client_async_with_config};
 
 /// Grounds until its budget ends, and begins again at the next reading.
-pub const RUNAWAY: &str = r#"n(V) :- "ex:reading"(_,V).  n(X+1) :- n(X)."#;
+pub(crate) const RUNAWAY: &str = r#"n(V) :- "ex:reading"(_,V).  n(X+1) :- n(X)."#;
 
 const SECOND: Duration = Duration::from_secs(1);
 const READ_BUFFER_BYTES: usize = 1024;
@@ -24,7 +24,7 @@ type Socket = WebSocketStream<TcpStream>;
 
 /// Each device writes the readings 1 to `seconds`. Gives the seconds from when each write was due
 /// until it was acknowledged, so a device that falls behind hides nothing.
-pub async fn run(address: &str, devices: usize, seconds: usize) -> Result<Vec<f64>> {
+pub(crate) async fn run(address: &str, devices: usize, seconds: usize) -> Result<Vec<f64>> {
     let mut deaf = join(address, "deaf").await?;
     let everything = json!({"op": "subscribe", "patterns": [[null, null, null]]});
     ask(&mut deaf, everything).await?;

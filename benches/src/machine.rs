@@ -21,7 +21,7 @@ fn field(file: &str, name: &str) -> Result<String> {
 }
 
 /// The same for a size, in bytes.
-pub fn size_field(file: &str, name: &str) -> Result<f64> {
+pub(crate) fn size_field(file: &str, name: &str) -> Result<f64> {
     Ok(field(file, name)?.trim_end_matches(" kB").parse::<f64>()? * 1024.0)
 }
 
@@ -37,7 +37,7 @@ fn sync_time(bench: &Bench) -> Result<Figure> {
     Ok(Figure::Seconds(median(&samples)))
 }
 
-pub fn describe(bench: &Bench) -> Result<String> {
+pub(crate) fn describe(bench: &Bench) -> Result<String> {
     let processor = field("/proc/cpuinfo", "model name").unwrap_or(std::env::consts::ARCH.into());
     let cores = std::thread::available_parallelism()?;
     let memory = size_field("/proc/meminfo", "MemTotal")? / 1e9;

@@ -5,11 +5,11 @@ use std::fmt::{self, Debug, Display};
 
 use anyhow::{Result, ensure};
 
-pub const HEADING: &str = "| row | measure | Liitu | compared with | ratio | target | |\n\
+pub(crate) const HEADING: &str = "| row | measure | Liitu | compared with | ratio | target | |\n\
                            | --- | --- | --- | --- | --- | --- | --- |";
 
 #[derive(Clone, Copy)]
-pub enum Figure {
+pub(crate) enum Figure {
     Seconds(f64),
     Bytes(f64),
     PerSecond(f64),
@@ -41,7 +41,7 @@ impl Display for Figure {
 }
 
 /// At least three significant digits, with thousands set apart.
-pub fn number(value: f64) -> String {
+pub(crate) fn number(value: f64) -> String {
     if value >= 999.5 {
         let whole = value.round() as u64;
         let thousands = (whole / 1000) as f64;
@@ -56,7 +56,7 @@ pub fn number(value: f64) -> String {
 }
 
 #[derive(Clone, Copy)]
-pub enum Target {
+pub(crate) enum Target {
     /// The other's figure is at least this many times Liitu's.
     TimesFaster(f64),
     /// Liitu's figure is at most this many times the other's.
@@ -71,7 +71,7 @@ pub enum Target {
 
 /// A line of the table.
 #[derive(Default)]
-pub struct Line {
+pub(crate) struct Line {
     measure: String,
     liitu: String,
     other: String,
@@ -82,7 +82,7 @@ pub struct Line {
 
 impl Line {
     /// A figure that has no target.
-    pub fn plain(measure: impl Display, liitu: impl Display) -> Self {
+    pub(crate) fn plain(measure: impl Display, liitu: impl Display) -> Self {
         Self {
             measure: measure.to_string(),
             liitu: liitu.to_string(),
@@ -91,7 +91,7 @@ impl Line {
     }
 
     /// Liitu's figure beside another, which has a name.
-    pub fn compare(
+    pub(crate) fn compare(
         measure: impl Display,
         liitu: Figure,
         (name, other): (&str, Figure),
@@ -119,21 +119,21 @@ impl Line {
     }
 
     /// Gives the line a target in words.
-    pub fn judge(mut self, target: impl Display, met: bool) -> Self {
+    pub(crate) fn judge(mut self, target: impl Display, met: bool) -> Self {
         self.target = target.to_string();
         self.verdict = if met { "met" } else { "**missed**" };
         self
     }
 
     /// Stands for a row that gave an error or a wrong result.
-    pub fn failure() -> Self {
+    pub(crate) fn failure() -> Self {
         Self {
             verdict: "**failed**",
             ..Self::default()
         }
     }
 
-    pub fn to_markdown(&self, row: &str) -> String {
+    pub(crate) fn to_markdown(&self, row: &str) -> String {
         let Self {
             measure,
             liitu,
@@ -147,18 +147,18 @@ impl Line {
 }
 
 /// The sample that a `share` of them do not exceed.
-pub fn quantile(samples: &[f64], share: f64) -> f64 {
+pub(crate) fn quantile(samples: &[f64], share: f64) -> f64 {
     let mut sorted = samples.to_vec();
     sorted.sort_by(f64::total_cmp);
     sorted[((sorted.len() as f64 * share).ceil() as usize).max(1) - 1]
 }
 
-pub fn median(samples: &[f64]) -> f64 {
+pub(crate) fn median(samples: &[f64]) -> f64 {
     quantile(samples, 0.5)
 }
 
 /// Fails unless the two results are equal. Two empty results would show nothing.
-pub fn agree<T: Ord + Debug>(liitu: &BTreeSet<T>, other: &BTreeSet<T>) -> Result<()> {
+pub(crate) fn agree<T: Ord + Debug>(liitu: &BTreeSet<T>, other: &BTreeSet<T>) -> Result<()> {
     let extra: Vec<_> = liitu.difference(other).take(3).collect();
     let missing: Vec<_> = other.difference(liitu).take(3).collect();
     ensure!(

@@ -14,7 +14,7 @@ async fn main() -> Result<()> {
 }
 
 /// Obeys the space until the connection is lost for good.
-pub async fn cool(url: &str, space: &SpaceName, room: &str) -> Result<()> {
+pub(crate) async fn cool(url: &str, space: &SpaceName, room: &str) -> Result<()> {
     let name = Publisher::new(&format!("cooler {room}"))?;
     let mut client = Client::connect(url, space, name).await?;
     let prefixes = client.prefixes().await?;

@@ -53,7 +53,7 @@ const FILES: &[(&str, &str)] = embed![
     "views/triples.js",
 ];
 
-pub fn routes() -> Router<Sib> {
+pub(crate) fn routes() -> Router<Sib> {
     let page = Router::new().route("/", file("index.html", PAGE));
     FILES.iter().fold(page, |router, (name, content)| {
         router.route(&format!("/console/{name}"), file(name, content))

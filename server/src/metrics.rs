@@ -49,7 +49,7 @@ const KP_STATES: [(KpState, &str); 5] = [
     (KpState::Suspended, "suspended"),
 ];
 
-pub fn routes(host: Host) -> Router<Sib> {
+pub(crate) fn routes(host: Host) -> Router<Sib> {
     let scrape = |State(sib): State<Sib>| async move {
         let text = blocking(move || Ok(Scrape::take(&sib, &host).to_string())).await?;
         Ok::<_, Problem>(([(CONTENT_TYPE, MEDIA_TYPE)], text))

@@ -1,6 +1,6 @@
 //! The commands, each with its arguments and what it prints.
 
-pub mod demo;
-pub mod files;
-pub mod remote;
-pub mod serve;
+pub(crate) mod demo;
+pub(crate) mod files;
+pub(crate) mod remote;
+pub(crate) mod serve;

@@ -15,7 +15,7 @@ use tokio::net::lookup_host;
 /// Each has a key in the settings too, except `--new-admin-token`.
 #[derive(Args, Default)]
 #[command(next_help_heading = "Access")]
-pub struct Access {
+pub(crate) struct Access {
     /// Demand a token of every client [env: LIITU_AUTH]
     #[arg(long)]
     pub auth: bool,
@@ -44,7 +44,7 @@ pub struct Access {
 
 impl Access {
     /// These flags, with `weaker` for what they leave unsaid.
-    pub fn over(self, weaker: Self) -> Self {
+    pub(crate) fn over(self, weaker: Self) -> Self {
         let list = |own: Vec<String>, other| if own.is_empty() { other } else { own };
         Self {
             auth: self.auth || weaker.auth,
@@ -59,7 +59,7 @@ impl Access {
     }
 
     /// Completes `config`, or refuses to open a server to the network by mistake.
-    pub async fn configure(&self, config: &mut Config, address: &str) -> Result<()> {
+    pub(crate) async fn configure(&self, config: &mut Config, address: &str) -> Result<()> {
         config.auth = self.auth;
         config.allowed_origins = self.allowed_origins.clone();
         config.allowed_hosts = self.allowed_hosts.clone();
@@ -89,7 +89,11 @@ impl Access {
     }
 
     /// Sees to it that someone can administer a server with tokens.
-    pub async fn provide_admin_token(&self, sib: &Sib, directory: Option<&Path>) -> Result<()> {
+    pub(crate) async fn provide_admin_token(
+        &self,
+        sib: &Sib,
+        directory: Option<&Path>,
+    ) -> Result<()> {
         if !self.auth || (sib.has_admin_token()? && !self.new_admin_token) {
             return Ok(());
         }
@@ -128,14 +132,14 @@ fn write_secret(path: &Path, token: &str) -> io::Result<()> {
 }
 
 /// `null` is refused: any page can give itself that origin.
-pub fn origin(text: &str) -> Result<String> {
+pub(crate) fn origin(text: &str) -> Result<String> {
     let origin = Url::parse(text).ok().map(|url| url.origin());
     let origin = origin.filter(|origin| origin.is_tuple());
     let origin = origin.context("write an origin such as http://127.0.0.1:8000")?;
     Ok(origin.ascii_serialization())
 }
 
-pub fn host(text: &str) -> Result<String> {
+pub(crate) fn host(text: &str) -> Result<String> {
     let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "-._".contains(letter);
     ensure!(
         text.chars().all(is_plain),

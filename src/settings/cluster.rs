@@ -9,7 +9,7 @@ use liitu_sib::Cluster;
 /// Each has a key in the settings too.
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Cluster")]
-pub struct ClusterOptions {
+pub(crate) struct ClusterOptions {
     /// Keep the spaces in NATS JetStream, shared with other nodes [env: LIITU_NATS]
     #[arg(long = "nats", value_name = "URL,…", value_delimiter = ',')]
     pub urls: Vec<String>,
@@ -41,7 +41,7 @@ pub struct ClusterOptions {
 
 impl ClusterOptions {
     /// These flags, with `weaker` for what they leave unsaid.
-    pub fn over(self, weaker: Self) -> Self {
+    pub(crate) fn over(self, weaker: Self) -> Self {
         let list = |own: Vec<String>, other| if own.is_empty() { other } else { own };
         Self {
             urls: list(self.urls, weaker.urls),
@@ -57,7 +57,7 @@ impl ClusterOptions {
     }
 
     /// A node that lacked only its URLs would keep its writes to itself, so that is refused.
-    pub fn into_cluster(self) -> Result<Option<Cluster>> {
+    pub(crate) fn into_cluster(self) -> Result<Option<Cluster>> {
         if self.urls.is_empty() {
             ensure!(
                 self == Self::default(),

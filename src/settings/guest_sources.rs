@@ -12,7 +12,7 @@ use tokio::runtime::Handle;
 const FORMS: &str = "write NAME=SPACE or NAME=http://HOST:PORT/v1/spaces/SPACE";
 
 #[derive(Args, Default)]
-pub struct GuestSourceOptions {
+pub(crate) struct GuestSourceOptions {
     /// Let KPs name guests as NAME/PROGRAM, from a space of the same server or from
     /// `http[s]://[TOKEN@]HOST:PORT/v1/spaces/SPACE`
     #[arg(long, value_name = "NAME=SPACE", value_parser = parse)]
@@ -36,19 +36,19 @@ type Connection = Result<Box<dyn Blackboard>, Error>;
 
 impl GuestSourceOptions {
     /// Reads values of `--guest-source` that were given elsewhere.
-    pub fn set_guests(&mut self, texts: &[&str]) -> Result<()> {
+    pub(crate) fn set_guests(&mut self, texts: &[&str]) -> Result<()> {
         self.guest_source = texts.iter().copied().map(parse).collect::<Result<_>>()?;
         Ok(())
     }
 
     /// Reads values of `--rdf-source` that were given elsewhere.
-    pub fn set_rdf(&mut self, texts: &[&str]) -> Result<()> {
+    pub(crate) fn set_rdf(&mut self, texts: &[&str]) -> Result<()> {
         self.rdf_source = texts.iter().copied().map(parse).collect::<Result<_>>()?;
         Ok(())
     }
 
     /// Takes each list from `below`, unless it is given here.
-    pub fn over(self, below: Self) -> Self {
+    pub(crate) fn over(self, below: Self) -> Self {
         let either = |own: Vec<Source>, other| if own.is_empty() { other } else { own };
         Self {
             guest_source: either(self.guest_source, below.guest_source),
@@ -57,13 +57,13 @@ impl GuestSourceOptions {
     }
 
     /// The sources for the KPs that `sib` hosts.
-    pub fn within(&self, sib: &Sib) -> Result<GuestSources, Error> {
+    pub(crate) fn within(&self, sib: &Sib) -> Result<GuestSources, Error> {
         let sib = sib.clone();
         self.sources(move |space, kp| Ok(Box::new(sib.space(space)?.connect(kp.clone()))))
     }
 
     /// The sources, given how to reach another space of the KP's own server.
-    pub fn sources(
+    pub(crate) fn sources(
         &self,
         neighbour: impl Fn(&SpaceName, &Publisher) -> Connection + Clone + Send + Sync + 'static,
     ) -> Result<GuestSources, Error> {
@@ -87,7 +87,7 @@ impl GuestSourceOptions {
 }
 
 /// Joins spaces of the server at `url`, from a thread outside the current runtime.
-pub fn over_network(
+pub(crate) fn over_network(
     url: String,
     token: Option<String>,
 ) -> impl Fn(&SpaceName, &Publisher) -> Connection + Clone {

@@ -2,7 +2,7 @@
 
 mod access;
 mod cluster;
-pub mod guest_sources;
+pub(crate) mod guest_sources;
 
 use std::collections::BTreeMap;
 use std::env::{self, VarError};
@@ -21,14 +21,14 @@ use self::guest_sources::GuestSourceOptions;
 use crate::commands::files::Sources;
 use crate::logging::Logging;
 
-pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7420";
+pub(crate) const DEFAULT_ADDRESS: &str = "127.0.0.1:7420";
 const DEFAULT_DIRECTORY: &str = "liitu-data";
 /// Deadlines are computed from durations, and must not overflow.
-const MOST_SECONDS: f64 = 86_400.0;
-const MOST_MEBIBYTES: usize = 1 << 20;
+const MAX_SECONDS: f64 = 86_400.0;
+const MAX_MEBIBYTES: usize = 1 << 20;
 
 #[derive(Args)]
-pub struct Flags {
+pub(crate) struct Flags {
     /// A TOML file of settings. Variables such as LIITU_BIND override its keys, and flags override both
     #[arg(long, env = "LIITU_CONFIG", value_name = "FILE")]
     config: Option<PathBuf>,
@@ -52,7 +52,7 @@ pub struct Flags {
     cluster: ClusterOptions,
 }
 
-pub struct Settings {
+pub(crate) struct Settings {
     pub sib: Config,
     pub bind: String,
     pub access: Access,
@@ -158,7 +158,7 @@ impl Default for Settings {
 }
 
 impl Settings {
-    pub fn read(flags: Flags) -> Result<Self> {
+    pub(crate) fn read(flags: Flags) -> Result<Self> {
         let mut settings = Self::default();
         if let Some(path) = &flags.config {
             settings.overlay(&file_entries(path)?, path.parent().unwrap_or(path))?;
@@ -209,7 +209,7 @@ impl Settings {
             Slot::ProgramSize => self.max_program_kib = count(value, u32::MAX as usize)?,
             Slot::Count(place) => *place(&mut self.sib) = count(value, u32::MAX as usize)?,
             Slot::Mebibytes(place) => {
-                *place(&mut self.sib) = count(value, MOST_MEBIBYTES)?.saturating_mul(1 << 20);
+                *place(&mut self.sib) = count(value, MAX_MEBIBYTES)?.saturating_mul(1 << 20);
             }
             Slot::Seconds(place) => *place(&mut self.sib) = seconds(value)?,
         }
@@ -324,7 +324,7 @@ fn count(value: &Value, most: usize) -> Result<usize> {
 
 fn seconds(value: &Value) -> Result<Duration> {
     let seconds = value.as_float().or(value.as_integer().map(|it| it as f64));
-    let seconds = seconds.filter(|seconds| (0.001..=MOST_SECONDS).contains(seconds));
+    let seconds = seconds.filter(|seconds| (0.001..=MAX_SECONDS).contains(seconds));
     let duration = seconds.map(Duration::from_secs_f64);
-    duration.with_context(|| format!("write a number of seconds from 0.001 to {MOST_SECONDS}"))
+    duration.with_context(|| format!("write a number of seconds from 0.001 to {MAX_SECONDS}"))
 }

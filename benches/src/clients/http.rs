@@ -4,13 +4,13 @@ use anyhow::{Result, ensure};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
-pub struct Connection {
+pub(crate) struct Connection {
     stream: TcpStream,
     response: Vec<u8>,
 }
 
 /// The bytes of a `POST`.
-pub fn post(address: &str, path: &str, media_type: &str, body: &str) -> String {
+pub(crate) fn post(address: &str, path: &str, media_type: &str, body: &str) -> String {
     let length = body.len();
     format!(
         "POST {path} HTTP/1.1\r\nHost: {address}\r\nContent-Type: {media_type}\r\n\
@@ -19,7 +19,7 @@ pub fn post(address: &str, path: &str, media_type: &str, body: &str) -> String {
 }
 
 impl Connection {
-    pub async fn open(address: &str) -> Result<Self> {
+    pub(crate) async fn open(address: &str) -> Result<Self> {
         Ok(Self {
             stream: super::connect(address).await?,
             response: Vec::with_capacity(super::READ_BUFFER_BYTES),
@@ -27,7 +27,7 @@ impl Connection {
     }
 
     /// Sends a request and waits for the whole response, which must be a success.
-    pub async fn exchange(&mut self, request: &str) -> Result<()> {
+    pub(crate) async fn exchange(&mut self, request: &str) -> Result<()> {
         self.stream.write_all(request.as_bytes()).await?;
         self.response.clear();
         loop {

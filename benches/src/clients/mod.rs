@@ -1,8 +1,8 @@
 //! The load generators' ends of the wire. They do little, so that the servers are what is measured.
 
-pub mod http;
-pub mod mqtt;
-pub mod websocket;
+pub(crate) mod http;
+pub(crate) mod mqtt;
+pub(crate) mod websocket;
 
 use anyhow::Result;
 use tokio::net::TcpStream;
@@ -17,7 +17,7 @@ async fn connect(address: &str) -> Result<TcpStream> {
 }
 
 /// Writes the IRIs in a reply as the workloads do.
-pub fn abbreviate(text: &str) -> String {
+pub(crate) fn abbreviate(text: &str) -> String {
     text.replace("http://example.org/", "ex:")
         .replace("urn:liitu:wp1#", "wp1:")
 }

@@ -10,7 +10,7 @@ const PUBLISH: u8 = 0x30;
 const SUBSCRIBE: u8 = 0x82;
 const SUBACK: u8 = 0x90;
 
-pub struct Connection {
+pub(crate) struct Connection {
     stream: BufReader<TcpStream>,
     packet: Vec<u8>,
 }
@@ -20,7 +20,7 @@ fn with_length(text: &str) -> Vec<u8> {
 }
 
 impl Connection {
-    pub async fn open(address: &str) -> Result<Self> {
+    pub(crate) async fn open(address: &str) -> Result<Self> {
         let stream = super::connect(address).await?;
         let mut connection = Self {
             stream: BufReader::with_capacity(super::READ_BUFFER_BYTES, stream),
@@ -34,7 +34,7 @@ impl Connection {
         Ok(connection)
     }
 
-    pub async fn subscribe(&mut self, topic: &str) -> Result<()> {
+    pub(crate) async fn subscribe(&mut self, topic: &str) -> Result<()> {
         let body = [vec![0, 1], with_length(topic), vec![0]];
         self.send(SUBSCRIBE, &body.concat()).await?;
         let reply = self.receive(SUBACK).await?;
@@ -42,13 +42,13 @@ impl Connection {
         Ok(())
     }
 
-    pub async fn publish(&mut self, topic: &str, payload: &str) -> Result<()> {
+    pub(crate) async fn publish(&mut self, topic: &str, payload: &str) -> Result<()> {
         let body = [with_length(topic), payload.into()];
         self.send(PUBLISH, &body.concat()).await
     }
 
     /// The payload of the next message.
-    pub async fn message(&mut self) -> Result<&[u8]> {
+    pub(crate) async fn message(&mut self) -> Result<&[u8]> {
         let packet = self.receive(PUBLISH).await?;
         let payload = packet
             .split_first_chunk()

@@ -11,10 +11,10 @@ use tokio_tungstenite::{WebSocketStream, client_async_with_config};
 use super::abbreviate;
 
 /// Pings are answered only while it is being read, so one that is left alone for long is closed.
-pub struct Socket(WebSocketStream<TcpStream>);
+pub(crate) struct Socket(WebSocketStream<TcpStream>);
 
 impl Socket {
-    pub async fn join(address: &str) -> Result<Self> {
+    pub(crate) async fn join(address: &str) -> Result<Self> {
         let url = format!("ws://{address}/v1/spaces/default/ws");
         let config = WebSocketConfig::default().read_buffer_size(super::READ_BUFFER_BYTES);
         let stream = super::connect(address).await?;
@@ -24,32 +24,32 @@ impl Socket {
         Ok(socket)
     }
 
-    pub async fn subscribe(&mut self, pattern: Value) -> Result<()> {
+    pub(crate) async fn subscribe(&mut self, pattern: Value) -> Result<()> {
         self.send("subscribe", json!({"patterns": [pattern]}))
             .await?;
         self.reply().await.map(drop)
     }
 
-    pub async fn transact(&mut self, transaction: Value) -> Result<Value> {
+    pub(crate) async fn transact(&mut self, transaction: Value) -> Result<Value> {
         self.send("transact", transaction).await?;
         self.reply().await
     }
 
     /// Sends a request without waiting for its reply.
-    pub async fn send(&mut self, op: &str, mut fields: Value) -> Result<()> {
+    pub(crate) async fn send(&mut self, op: &str, mut fields: Value) -> Result<()> {
         (fields["id"], fields["op"]) = (0.into(), op.into());
         Ok(self.0.send(Message::text(fields.to_string())).await?)
     }
 
     /// The next message, which must be the reply to a request that succeeded.
-    pub async fn reply(&mut self) -> Result<Value> {
+    pub(crate) async fn reply(&mut self) -> Result<Value> {
         let reply: Value = serde_json::from_str(&self.text().await?)?;
         ensure!(reply["ok"] == true, "expected a success, but got {reply}");
         Ok(reply)
     }
 
     /// The next message, which must be an event, with its IRIs abbreviated.
-    pub async fn event(&mut self) -> Result<Value> {
+    pub(crate) async fn event(&mut self) -> Result<Value> {
         let event: Value = serde_json::from_str(&abbreviate(&self.text().await?))?;
         ensure!(
             event["added"].is_array(),
@@ -58,7 +58,7 @@ impl Socket {
         Ok(event)
     }
 
-    pub async fn text(&mut self) -> Result<Utf8Bytes> {
+    pub(crate) async fn text(&mut self) -> Result<Utf8Bytes> {
         loop {
             match self.0.next().await.transpose()? {
                 Some(Message::Text(text)) => return Ok(text),

@@ -27,7 +27,7 @@ struct Trial {
     seconds: Vec<f64>,
 }
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let (few, many) = (furnish(bench, 10).await?, furnish(bench, 1000).await?);
     let (mut few, mut many) = (Trial::new(few, 10).await?, Trial::new(many, 1000).await?);
     let mut rng = Rng::with_seed(1);

@@ -10,7 +10,7 @@ use crate::report::{Line, Target, agree, median};
 use crate::systems::graph_store::download;
 use crate::systems::liitu::Server;
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let open = Server::on_disk(bench, "open")?;
     let (guarded, token) = Server::guarded(bench, "guarded")?;
     let plain = |sensor: &str, value| {

@@ -75,7 +75,7 @@ struct Decision {
     score: Score,
 }
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let mut rng = Rng::with_seed(1);
     let (mut ours, mut theirs) = (0_f64, 0_f64);
     for [classes, needs, priorities] in MIXES {

@@ -15,7 +15,7 @@ const DEVICES: usize = 5000;
 /// Long enough for the subscriber to be cut off, and for the rule to run out of budget many times.
 const SECONDS: usize = 60;
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let liitu = Server::on_disk(bench, "liitu")?;
     let (rules, definition) = (crowd::RUNAWAY.into(), json!({"programs": ["runaway"]}));
     liitu.store_program("runaway", rules).await?;

@@ -16,7 +16,7 @@ const ELEMENTS: usize = 60;
 const PLACES: usize = 55;
 const DOORS_PER_PLACE: usize = 3;
 const ITEMS: usize = 45;
-const MOST_SECONDS: f64 = 2.0;
+const MAX_SECONDS: f64 = 2.0;
 
 const PLAIN_PARTITION: &str = "element(1..n).
     chosen(X) :- element(X), not rest(X).  rest(X) :- element(X), not chosen(X).
@@ -39,7 +39,7 @@ const PLAIN_SORT: &str = "range(1,n).
     at(L,H,I+J-M-1,V) :- right(L,M,H,I,J,V).
     output(Place,Item) :- at(1,n,Place,Item).  #show output/2.";
 
-pub fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) fn run(bench: &Bench) -> Result<Vec<Line>> {
     Ok(vec![partition(bench)?, reach(bench)?, sort(bench)?])
 }
 
@@ -107,7 +107,7 @@ fn sort(bench: &Bench) -> Result<Line> {
 }
 
 fn line(measure: &str, ours: &Solved, theirs: &Solved) -> Line {
-    let (other, target) = (Seconds(theirs.seconds), Seconds(MOST_SECONDS));
+    let (other, target) = (Seconds(theirs.seconds), Seconds(MAX_SECONDS));
     Line::compare(
         measure,
         Seconds(ours.seconds),

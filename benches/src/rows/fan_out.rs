@@ -34,7 +34,7 @@ enum Client {
     Mosquitto(mqtt::Connection),
 }
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let mut lines = Vec::new();
     for (pace, bursts, burst) in [("bursts of 100", 8, 100), ("one at a time", 200, 1)] {
         let traffic = Traffic { bursts, burst };

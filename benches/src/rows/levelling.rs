@@ -21,7 +21,7 @@ const HOUR: usize = 3600;
 /// The hours after the first show whether what still grows in it has a bound.
 const SECONDS: usize = 6 * HOUR;
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let mut building = Building::start(bench, ROOMS).await?;
     let mut socket = building.server.join().await?;
     let mut rng = Rng::with_seed(1);

@@ -25,7 +25,7 @@ use crate::bench::Bench;
 use crate::report::Line;
 
 #[derive(Clone, Copy, ValueEnum)]
-pub enum Row {
+pub(crate) enum Row {
     Closure,
     Rdfs,
     Building,
@@ -50,12 +50,12 @@ pub enum Row {
 }
 
 impl Row {
-    pub fn name(self) -> String {
+    pub(crate) fn name(self) -> String {
         let value = self.to_possible_value().expect("no row is hidden");
         value.get_name().into()
     }
 
-    pub async fn run(self, bench: &Bench) -> Result<Vec<Line>> {
+    pub(crate) async fn run(self, bench: &Bench) -> Result<Vec<Line>> {
         match self {
             Self::Closure => solving::stratified(bench, "closure", 2000, ""),
             Self::Rdfs => solving::stratified(bench, "rdfs", 100_000, "#show type/2."),

@@ -30,7 +30,7 @@ struct Trial {
     seconds: Vec<f64>,
 }
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let small = Building::start(bench, 10_000).await?;
     let large = Building::start(bench, 100_000).await?;
     let (mut small, mut large) = (Trial::new(small).await?, Trial::new(large).await?);

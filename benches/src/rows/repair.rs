@@ -22,7 +22,7 @@ const CLINGO_BOUNDS: &str =
 
 type Triple = [String; 3];
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let triples = hierarchy();
     // A second parent for 40 classes, a cycle, a link that others imply, and a class in the middle.
     let change = [

@@ -15,7 +15,7 @@ use crate::systems::nats::Nats;
 
 const LONE_WRITES: usize = 1000;
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let nats = Nats::start(bench)?;
     let embedded = Server::on_disk(bench, "embedded")?;
     let first = Server::node(bench, "first", &nats)?;

@@ -25,7 +25,7 @@ const SHOPS: [(&str, usize, u64); 6] = [
 ];
 const DOMAIN_RUNS: usize = 51;
 
-pub fn job_shop(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) fn job_shop(bench: &Bench) -> Result<Vec<Line>> {
     let (mut lines, mut totals) = (Vec::new(), [0.0; 2]);
     for (name, size, seed) in SHOPS {
         let arguments = [name.to_owned(), size.to_string(), seed.to_string()];
@@ -60,7 +60,7 @@ pub fn job_shop(bench: &Bench) -> Result<Vec<Line>> {
 }
 
 /// The runs take turns, so that both meet the same load.
-pub fn domain(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) fn domain(bench: &Bench) -> Result<Vec<Line>> {
     let example = fs::read_to_string(project("examples/two-times/two-times.lp"))?;
     let text = example + ":- happens(1,T), T < last - 5.";
     let program = bench.file("program.lp", &text)?;

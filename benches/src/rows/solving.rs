@@ -15,7 +15,12 @@ const COLOURED_NODES: usize = 20_000;
 const RING_NODES: usize = 26;
 
 /// A program with one answer set. If that shows nothing, further runs with a `witness` are compared.
-pub fn stratified(bench: &Bench, name: &str, size: usize, witness: &str) -> Result<Vec<Line>> {
+pub(crate) fn stratified(
+    bench: &Bench,
+    name: &str,
+    size: usize,
+    witness: &str,
+) -> Result<Vec<Line>> {
     let text = workload(name, size)?;
     let program = bench.file("program.lp", &text)?;
     let ours = liitu::solve(bench, &program, &[])?;
@@ -44,7 +49,7 @@ pub fn stratified(bench: &Bench, name: &str, size: usize, witness: &str) -> Resu
 }
 
 /// The workload shows no atoms and has many answer sets, so a second run's colouring is verified.
-pub fn colouring(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) fn colouring(bench: &Bench) -> Result<Vec<Line>> {
     let text = workload("colouring", COLOURED_NODES)?;
     let program = bench.file("program.lp", &text)?;
     let ours = liitu::solve(bench, &program, &[])?;
@@ -78,7 +83,7 @@ pub fn colouring(bench: &Bench) -> Result<Vec<Line>> {
 }
 
 /// The timed runs only count. Further runs print the cycles, which are compared.
-pub fn hamilton(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) fn hamilton(bench: &Bench) -> Result<Vec<Line>> {
     let text = workload("hamilton", RING_NODES)? + "#show oncycle/2.";
     let program = bench.file("program.lp", &text)?;
     let mut reify = Command::new(&bench.liitu);

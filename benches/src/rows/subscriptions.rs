@@ -16,7 +16,7 @@ const CONNECTIONS: usize = 100;
 const SUBSCRIPTIONS_EACH: usize = 100;
 const SAMPLES: usize = 3000;
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let durable = [
         Server::on_disk(bench, "watched")?,
         Server::on_disk(bench, "alone")?,

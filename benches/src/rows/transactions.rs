@@ -13,12 +13,12 @@ use crate::systems::graph_store::download;
 use crate::systems::liitu::Server;
 use crate::systems::oxigraph;
 
-pub const CLIENTS: usize = 64;
-pub const ROUNDS: usize = 5;
+pub(crate) const CLIENTS: usize = 64;
+pub(crate) const ROUNDS: usize = 5;
 const WRITES_PER_ROUND: usize = 300;
-pub const PREDICATE: &str = "http://example.org/reading";
+pub(crate) const PREDICATE: &str = "http://example.org/reading";
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let (liitu, peer) = (
         Server::on_disk(bench, "liitu")?,
         oxigraph::start(bench, "oxigraph")?,
@@ -52,12 +52,12 @@ pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
 }
 
 /// Transactions a second, and the seconds that each took.
-pub struct Round {
+pub(crate) struct Round {
     pub rate: f64,
     pub latencies: Vec<f64>,
 }
 
-pub async fn rate(
+pub(crate) async fn rate(
     address: &str,
     round: usize,
     request: impl Fn(&str, usize) -> String,
@@ -66,7 +66,7 @@ pub async fn rate(
 }
 
 /// The clients are spread over the addresses. Each waits for a reply before it sends again.
-pub async fn load(
+pub(crate) async fn load(
     addresses: &[&str],
     round: usize,
     request: impl Fn(&str, usize) -> String,

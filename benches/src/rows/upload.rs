@@ -21,7 +21,7 @@ struct Cost {
     peak_bytes: f64,
 }
 
-pub async fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let turtle = workload("building", ROOMS)?;
 
     let liitu = Server::on_disk(bench, "liitu")?;

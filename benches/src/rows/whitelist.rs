@@ -15,7 +15,7 @@ const REGIONS: usize = 8;
 /// The cooling rule may see this many of the regions, and every other rule all of them.
 const COOLED_REGIONS: usize = 4;
 
-pub fn run(bench: &Bench) -> Result<Vec<Line>> {
+pub(crate) fn run(bench: &Bench) -> Result<Vec<Line>> {
     let text: String = workload("building_plain", ROOMS)?
         .lines()
         .map(tagged)

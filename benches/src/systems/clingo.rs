@@ -10,9 +10,9 @@ use serde_json::Value;
 use crate::bench::{Bench, Run, output, python};
 
 /// The shown atoms of an answer set.
-pub type Answer = BTreeSet<String>;
+pub(crate) type Answer = BTreeSet<String>;
 
-pub struct Solved {
+pub(crate) struct Solved {
     pub seconds: f64,
     pub peak_bytes: f64,
     /// `SATISFIABLE`, `OPTIMUM FOUND` and so on.
@@ -22,7 +22,7 @@ pub struct Solved {
 }
 
 impl Solved {
-    pub fn read(run: Run) -> Result<Self> {
+    pub(crate) fn read(run: Run) -> Result<Self> {
         let Run { status, stderr, .. } = &run;
         ensure!(
             *status == 0,
@@ -44,7 +44,7 @@ impl Solved {
     }
 
     /// When optimizing, the best one.
-    pub fn last_answer(&self) -> Result<&Answer> {
+    pub(crate) fn last_answer(&self) -> Result<&Answer> {
         let result = &self.result;
         self.answers
             .last()
@@ -52,12 +52,12 @@ impl Solved {
     }
 }
 
-pub fn version() -> Result<String> {
+pub(crate) fn version() -> Result<String> {
     let script = "import clingo; print('clingo', clingo.__version__, end='')";
     output(python().args(["-c", script]))
 }
 
-pub fn solve(bench: &Bench, program: &Path, options: &[&str]) -> Result<Solved> {
+pub(crate) fn solve(bench: &Bench, program: &Path, options: &[&str]) -> Result<Solved> {
     let python = python();
     let mut command = vec![python.get_program()];
     command.extend(["-m", "clingo", "--outf=2", "--warn=none"].map(OsStr::new));

@@ -10,25 +10,25 @@ use crate::machine::size_field;
 
 const START_LIMIT: Duration = Duration::from_secs(60);
 
-pub struct Daemon {
+pub(crate) struct Daemon {
     pub child: Child,
     /// Its host and port.
     pub address: String,
 }
 
 /// For the peers, which cannot say which port they took.
-pub fn free_address() -> Result<String> {
+pub(crate) fn free_address() -> Result<String> {
     Ok(TcpListener::bind("127.0.0.1:0")?.local_addr()?.to_string())
 }
 
 impl Daemon {
-    pub fn spawn(command: &mut Command, address: String) -> Result<Self> {
+    pub(crate) fn spawn(command: &mut Command, address: String) -> Result<Self> {
         let child = command.spawn();
         let child = child.with_context(|| format!("cannot start {command:?}"))?;
         Ok(Self { child, address })
     }
 
-    pub fn wait_for_port(mut self) -> Result<Self> {
+    pub(crate) fn wait_for_port(mut self) -> Result<Self> {
         let started = Instant::now();
         while TcpStream::connect(&self.address).is_err() {
             if let Some(status) = self.child.try_wait()? {
@@ -40,11 +40,11 @@ impl Daemon {
         Ok(self)
     }
 
-    pub fn resident_bytes(&self) -> Result<f64> {
+    pub(crate) fn resident_bytes(&self) -> Result<f64> {
         size_field(&format!("/proc/{}/status", self.child.id()), "VmRSS")
     }
 
-    pub fn peak_bytes(&self) -> Result<f64> {
+    pub(crate) fn peak_bytes(&self) -> Result<f64> {
         size_field(&format!("/proc/{}/status", self.child.id()), "VmHWM")
     }
 }

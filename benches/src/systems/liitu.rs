@@ -18,7 +18,7 @@ use crate::bench::Bench;
 use crate::clients::abbreviate;
 use crate::clients::websocket::Socket;
 
-pub fn solve(bench: &Bench, program: &Path, options: &[&str]) -> Result<Solved> {
+pub(crate) fn solve(bench: &Bench, program: &Path, options: &[&str]) -> Result<Solved> {
     let mut command = vec![bench.liitu.as_os_str()];
     command.extend(["solve", "--format", "json"].map(OsStr::new));
     command.extend(options.iter().map(OsStr::new));
@@ -26,7 +26,7 @@ pub fn solve(bench: &Bench, program: &Path, options: &[&str]) -> Result<Solved> 
     Solved::read(bench.measure(&command)?)
 }
 
-pub struct Server {
+pub(crate) struct Server {
     pub daemon: Daemon,
     /// The URL of the default space.
     pub space: String,
@@ -34,12 +34,12 @@ pub struct Server {
 
 impl Server {
     /// Serves the data in the scratch folder `name`.
-    pub fn on_disk(bench: &Bench, name: &str) -> Result<Self> {
+    pub(crate) fn on_disk(bench: &Bench, name: &str) -> Result<Self> {
         Self::start(bench, &["--data".as_ref(), bench.path(name).as_ref()])
     }
 
     /// Like [`Server::on_disk`] with `--auth`. Also gives the admin's token.
-    pub fn guarded(bench: &Bench, name: &str) -> Result<(Self, String)> {
+    pub(crate) fn guarded(bench: &Bench, name: &str) -> Result<(Self, String)> {
         let data = bench.path(name);
         let server = Self::start(
             bench,
@@ -50,12 +50,12 @@ impl Server {
     }
 
     /// A node of a cluster, whose checkpoints are in the scratch folder `name`.
-    pub fn node(bench: &Bench, name: &str, nats: &Nats) -> Result<Self> {
+    pub(crate) fn node(bench: &Bench, name: &str, nats: &Nats) -> Result<Self> {
         let (urls, data) = (format!("--nats={}", nats.urls()), bench.path(name));
         Self::start(bench, &[urls.as_ref(), "--data".as_ref(), data.as_ref()])
     }
 
-    pub fn in_memory(bench: &Bench) -> Result<Self> {
+    pub(crate) fn in_memory(bench: &Bench) -> Result<Self> {
         Self::start(bench, &["--memory".as_ref()])
     }
 
@@ -75,36 +75,36 @@ impl Server {
         Ok(Self { daemon, space })
     }
 
-    pub async fn join(&self) -> Result<Socket> {
+    pub(crate) async fn join(&self) -> Result<Socket> {
         Socket::join(&self.daemon.address).await
     }
 
-    pub async fn upload(&self, turtle: String) -> Result<()> {
+    pub(crate) async fn upload(&self, turtle: String) -> Result<()> {
         graph_store::upload(&self.space, turtle).await
     }
 
     /// The triples with this predicate, with their IRIs abbreviated.
-    pub async fn triples(&self, predicate: &str) -> Result<Vec<[Value; 3]>> {
+    pub(crate) async fn triples(&self, predicate: &str) -> Result<Vec<[Value; 3]>> {
         let path = format!("/triples?p={predicate}&limit=1000000");
         let mut page = self.get(&path).await?;
         ensure!(page["next"].is_null(), "there is more than one page");
         Ok(serde_json::from_value(page["triples"].take())?)
     }
 
-    pub async fn store_program(&self, name: &str, rules: String) -> Result<()> {
+    pub(crate) async fn store_program(&self, name: &str, rules: String) -> Result<()> {
         let request = self.request(Method::PUT, &format!("/programs/{name}"))?;
         fetch(request.body(rules)).await.map(drop)
     }
 
     /// Starts a hosted KP, and waits for its first step.
-    pub async fn deploy(&self, name: &str, definition: Value) -> Result<()> {
+    pub(crate) async fn deploy(&self, name: &str, definition: Value) -> Result<()> {
         let request = self.request(Method::PUT, &format!("/kps/{name}"))?;
         fetch(request.json(&definition)).await?;
         self.settle(name).await.map(drop)
     }
 
     /// Waits until a KP has reacted to every commit so far, and returns its status.
-    pub async fn settle(&self, name: &str) -> Result<Value> {
+    pub(crate) async fn settle(&self, name: &str) -> Result<Value> {
         let seq = self.get("").await?["seq"].as_u64();
         loop {
             let status = self.get(&format!("/kps/{name}")).await?;
@@ -116,7 +116,7 @@ impl Server {
         }
     }
 
-    pub async fn get(&self, path: &str) -> Result<Value> {
+    pub(crate) async fn get(&self, path: &str) -> Result<Value> {
         let body = fetch(self.request(Method::GET, path)?).await?;
         Ok(serde_json::from_str(&abbreviate(&body))?)
     }

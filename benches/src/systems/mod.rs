@@ -1,11 +1,11 @@
 //! Liitu and its peers, each as a process of its own on the loopback interface.
 
-pub mod clingo;
+pub(crate) mod clingo;
 mod daemon;
-pub mod graph_store;
-pub mod liitu;
-pub mod mosquitto;
-pub mod nats;
-pub mod oxigraph;
+pub(crate) mod graph_store;
+pub(crate) mod liitu;
+pub(crate) mod mosquitto;
+pub(crate) mod nats;
+pub(crate) mod oxigraph;
 
-pub use self::daemon::Daemon;
+pub(crate) use self::daemon::Daemon;

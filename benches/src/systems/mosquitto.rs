@@ -13,7 +13,7 @@ fn command() -> Command {
     command
 }
 
-pub fn version() -> Result<String> {
+pub(crate) fn version() -> Result<String> {
     // Only its help names the version, and that ends with a failure status.
     let help = command()
         .arg("-h")
@@ -25,7 +25,7 @@ pub fn version() -> Result<String> {
 }
 
 /// With `coalesce`, Nagle's algorithm joins messages, which helps bursts and delays the rest.
-pub fn start(bench: &Bench, coalesce: bool) -> Result<Daemon> {
+pub(crate) fn start(bench: &Bench, coalesce: bool) -> Result<Daemon> {
     let address = free_address()?;
     let (host, port) = address.split_once(':').context("the address has no port")?;
     let settings = format!(

@@ -9,7 +9,7 @@ use crate::bench::{Bench, output, project};
 
 const PASSWORD: &str = "benchmark";
 
-pub struct Nats {
+pub(crate) struct Nats {
     servers: Vec<Daemon>,
 }
 
@@ -17,13 +17,13 @@ fn command() -> Command {
     Command::new(project(".tools/nats/bin/nats-server"))
 }
 
-pub fn version() -> Result<String> {
+pub(crate) fn version() -> Result<String> {
     let version = output(command().arg("--version"))?;
     Ok(version.trim().replace(": v", " "))
 }
 
 impl Nats {
-    pub fn start(bench: &Bench) -> Result<Self> {
+    pub(crate) fn start(bench: &Bench) -> Result<Self> {
         let routes = (0..3).map(|_| Ok(format!("nats://{}", free_address()?)));
         let routes = routes.collect::<Result<Vec<_>>>()?;
         let start = |(index, route): (usize, &String)| {
@@ -48,7 +48,7 @@ impl Nats {
         })
     }
 
-    pub fn urls(&self) -> String {
+    pub(crate) fn urls(&self) -> String {
         let url = |server: &Daemon| format!("nats://liitu:{PASSWORD}@{}", server.address);
         Vec::from_iter(self.servers.iter().map(url)).join(",")
     }

@@ -11,12 +11,12 @@ fn command() -> Command {
     Command::new(project(".tools/oxigraph/bin/oxigraph"))
 }
 
-pub fn version() -> Result<String> {
+pub(crate) fn version() -> Result<String> {
     Ok(output(command().arg("--version"))?.trim().into())
 }
 
 /// Serves the store in the scratch folder `name`.
-pub fn start(bench: &Bench, name: &str) -> Result<Daemon> {
+pub(crate) fn start(bench: &Bench, name: &str) -> Result<Daemon> {
     let (mut command, address) = (command(), free_address()?);
     command.args(["serve", "--bind", &address, "--location"]);
     command.arg(bench.path(name)).stderr(Stdio::null());

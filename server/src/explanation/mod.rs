@@ -11,7 +11,7 @@ use liitu_protocol::{Publisher, Quad, Seq, Stamp, TagValue, Tags, Term, Timestam
 use serde::{Deserialize, Serialize};
 
 /// Source sets spell their facts out, so together they could be far larger than the proof.
-const MOST_LISTED_FACTS: usize = 20_000;
+const MAX_LISTED_FACTS: usize = 20_000;
 
 /// Why one atom holds.
 #[derive(Serialize, Deserialize)]
@@ -33,7 +33,7 @@ impl From<Proof> for Explanation {
         let mut listed = 0;
         let fitting = sets.iter().take_while(|set| {
             listed += set.len();
-            listed <= MOST_LISTED_FACTS
+            listed <= MAX_LISTED_FACTS
         });
         let spell_out =
             |set: &Vec<usize>| set.iter().map(|&it| proof.facts()[it].clone()).collect();

@@ -12,7 +12,7 @@ use super::{Change, Explanation, Report, date_time, tag_texts, time_of};
 
 /// A deeper branch goes on in a tree of its own, so that lines stay readable.
 const DEEPEST: usize = 12;
-const MOST_SETS: usize = 20;
+const MAX_SETS: usize = 20;
 
 struct Branch {
     label: String,
@@ -164,12 +164,12 @@ impl Explanation {
     fn write_source_sets(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let numbers: HashMap<&Fact, usize> = self.proof.facts().iter().zip(1..).collect();
         write!(out, "Source sets ({}):", self.sources.len())?;
-        for set in self.sources.iter().take(MOST_SETS) {
+        for set in self.sources.iter().take(MAX_SETS) {
             let known = set.iter().filter_map(|fact| numbers.get(fact));
             let names = Vec::from_iter(known.map(|number| format!("f{number}")));
             write!(out, " {{{}}}", names.join(", "))?;
         }
-        let more = if self.sources.len() > MOST_SETS {
+        let more = if self.sources.len() > MAX_SETS {
             " …"
         } else {
             ""

@@ -20,10 +20,10 @@ const SECRET_RECORD: &str = "sealing-secret";
 const RECORD_FORMAT: u64 = 1;
 
 #[derive(Clone, Default)]
-pub struct Host(Arc<Mutex<HashMap<SpaceName, Arc<Roster>>>>);
+pub(crate) struct Host(Arc<Mutex<HashMap<SpaceName, Arc<Roster>>>>);
 
 /// The KPs of one space.
-pub struct Roster {
+pub(crate) struct Roster {
     space: Space,
     sources: GuestSources,
     runtime: Handle,
@@ -41,7 +41,7 @@ struct Hosted {
 
 /// A KP as `GET /kps/{name}` shows it.
 #[derive(Serialize)]
-pub struct Description {
+pub(crate) struct Description {
     name: Publisher,
     #[serde(flatten)]
     spec: Spec,
@@ -61,14 +61,14 @@ enum Report {
 
 impl Host {
     /// Starts the KPs of every space, and follows the spaces as they come and go.
-    pub fn attach(sib: &Sib, sources: GuestSources) -> Self {
+    pub(crate) fn attach(sib: &Sib, sources: GuestSources) -> Self {
         let host = Self::default();
         let (observer, runtime) = (host.clone(), Handle::current());
         sib.observe(move |event| observer.follow(event, &sources, &runtime));
         host
     }
 
-    pub fn roster(&self, space: &Space) -> Result<Arc<Roster>> {
+    pub(crate) fn roster(&self, space: &Space) -> Result<Arc<Roster>> {
         self.0.lock().get(space.name()).cloned().ok_or_else(closing)
     }
 
@@ -117,7 +117,7 @@ impl Roster {
     }
 
     /// Starts a KP in place of any of that name. Returns whether the name is new.
-    pub fn deploy(&self, name: &Publisher, spec: Spec) -> Result<bool> {
+    pub(crate) fn deploy(&self, name: &Publisher, spec: Spec) -> Result<bool> {
         let graphs = self.space.graphs();
         self.sources.check(&spec)?;
         for program in spec.programs().iter().chain(spec.policies()) {
@@ -142,7 +142,7 @@ impl Roster {
 
     /// Stops a KP and withdraws what it maintains. The record goes last: after a crash the KP is
     /// either whole or gone.
-    pub fn remove(&self, name: &Publisher) -> Result<()> {
+    pub(crate) fn remove(&self, name: &Publisher) -> Result<()> {
         if let Some(leases) = self.space.leases() {
             return self.remove_anywhere(&leases, name);
         }
@@ -155,7 +155,7 @@ impl Roster {
         Ok(())
     }
 
-    pub fn describe(&self, name: &Publisher) -> Result<Description> {
+    pub(crate) fn describe(&self, name: &Publisher) -> Result<Description> {
         if let Some(leases) = self.space.leases() {
             let mut found = self.describe_anywhere(&leases, vec![name.clone()]);
             return found.pop().ok_or_else(|| unknown(name));
@@ -165,7 +165,7 @@ impl Roster {
         Ok(self.description(hosted.ok_or_else(|| unknown(name))?))
     }
 
-    pub fn list(&self) -> Result<Vec<Description>> {
+    pub(crate) fn list(&self) -> Result<Vec<Description>> {
         if let Some(leases) = self.space.leases() {
             return Ok(self.describe_anywhere(&leases, self.names()));
         }
@@ -175,7 +175,7 @@ impl Roster {
     }
 
     /// The status of each KP that runs here. Unlike [`Roster::list`], this wakes none of them.
-    pub fn statuses(&self) -> Vec<(Publisher, Status)> {
+    pub(crate) fn statuses(&self) -> Vec<(Publisher, Status)> {
         let kps = self.kps.read();
         let hosted = kps.iter().flatten();
         Vec::from_iter(hosted.map(|(name, it)| (name.clone(), it.kp.status())))

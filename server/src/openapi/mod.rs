@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 const DESCRIPTION: &str =
     "A blackboard server for smart spaces: RDF triples, shared answer set programs, atomic actions";
 
-pub fn routes() -> Router<Sib> {
+pub(crate) fn routes() -> Router<Sib> {
     Router::new().route("/openapi.json", get(async || Json(document())))
 }
 

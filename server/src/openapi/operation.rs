@@ -13,14 +13,14 @@ const PATH_PARAMETERS: [(&str, &str, &str); 5] = [
     ("file", "The file's name", "main.js"),
 ];
 
-pub struct Operation {
+pub(crate) struct Operation {
     pub method: &'static str,
     pub path: String,
     pub description: Value,
 }
 
 impl Operation {
-    pub fn new(method: &'static str, path: &str, id: &str, summary: &str) -> Self {
+    pub(crate) fn new(method: &'static str, path: &str, id: &str, summary: &str) -> Self {
         let problem = json!({"application/problem+json": {"schema": reference("Problem")}});
         let mut operation = Self {
             method,
@@ -41,66 +41,66 @@ impl Operation {
     }
 
     /// An operation on `path` under a space.
-    pub fn in_space(method: &'static str, path: &str, id: &str, summary: &str) -> Self {
+    pub(crate) fn in_space(method: &'static str, path: &str, id: &str, summary: &str) -> Self {
         Self::new(method, &format!("/v1/spaces/{{space}}{path}"), id, summary)
     }
 
-    pub fn query(self, name: &str, meaning: &str) -> Self {
+    pub(crate) fn query(self, name: &str, meaning: &str) -> Self {
         self.parameter("query", name, meaning)
     }
 
     /// Says that the operation writes in the caller's name.
-    pub fn published(self) -> Self {
+    pub(crate) fn published(self) -> Self {
         let meaning = "Who writes, without `--auth`; `anonymous` unless given";
         self.parameter("header", "Liitu-Publisher", meaning)
     }
 
     /// Says that the operation needs no token.
-    pub fn public(mut self) -> Self {
+    pub(crate) fn public(mut self) -> Self {
         self.description["security"] = json!([]);
         self
     }
 
     /// Gives the last parameter an example.
-    pub fn example(self, example: &str) -> Self {
+    pub(crate) fn example(self, example: &str) -> Self {
         self.amend_parameter("example", example.into())
     }
 
     /// Makes the last parameter required.
-    pub fn required(self) -> Self {
+    pub(crate) fn required(self) -> Self {
         self.amend_parameter("required", true.into())
     }
 
-    pub fn takes_json(self, schema: Value, example: Value) -> Self {
+    pub(crate) fn takes_json(self, schema: Value, example: Value) -> Self {
         self.body(
             "application/json",
             json!({"schema": schema, "example": example}),
         )
     }
 
-    pub fn takes_text(self, media_type: &str, example: &str) -> Self {
+    pub(crate) fn takes_text(self, media_type: &str, example: &str) -> Self {
         self.body(media_type, json!({"schema": string(), "example": example}))
     }
 
-    pub fn body(mut self, media_type: &str, content: Value) -> Self {
+    pub(crate) fn body(mut self, media_type: &str, content: Value) -> Self {
         self.description["requestBody"]["content"][media_type] = content;
         self
     }
 
     /// A response without a body.
-    pub fn gives(mut self, status: u16) -> Self {
+    pub(crate) fn gives(mut self, status: u16) -> Self {
         self.response(status);
         self
     }
 
-    pub fn gives_json(mut self, statuses: &[u16], schema: Value) -> Self {
+    pub(crate) fn gives_json(mut self, statuses: &[u16], schema: Value) -> Self {
         for &status in statuses {
             self.response(status)["content"]["application/json"] = json!({"schema": schema});
         }
         self
     }
 
-    pub fn gives_documents(mut self, media_types: &[&str]) -> Self {
+    pub(crate) fn gives_documents(mut self, media_types: &[&str]) -> Self {
         for media_type in media_types {
             self.response(200)["content"][media_type] = json!({});
         }

@@ -25,7 +25,7 @@ const RULES: &str = r#"maintain(R,"ex:cooling",true) :- "ex:celsius"(R,C), C > 2
 const TURTLE: &str = "<http://example.org/hall> <http://example.org/celsius> 21.5 .";
 const QUERY: &str = "SELECT * { ?room ex:celsius ?value }";
 
-pub fn all() -> impl Iterator<Item = Operation> {
+pub(crate) fn all() -> impl Iterator<Item = Operation> {
     let direct_store = store("/store/{graph}", "Graph", |operation| operation);
     let indirect_store = store("/store", "Rdf", |operation| {
         operation

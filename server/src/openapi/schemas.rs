@@ -2,47 +2,47 @@
 
 use serde_json::{Value, json};
 
-pub fn reference(name: &str) -> Value {
+pub(crate) fn reference(name: &str) -> Value {
     json!({"$ref": format!("#/components/schemas/{name}")})
 }
 
-pub fn object(properties: Value) -> Value {
+pub(crate) fn object(properties: Value) -> Value {
     json!({"type": "object", "properties": properties})
 }
 
-pub fn map(values: Value) -> Value {
+pub(crate) fn map(values: Value) -> Value {
     json!({"type": "object", "additionalProperties": values})
 }
 
-pub fn list(items: Value) -> Value {
+pub(crate) fn list(items: Value) -> Value {
     json!({"type": "array", "items": items})
 }
 
-pub fn list_of(name: &str) -> Value {
+pub(crate) fn list_of(name: &str) -> Value {
     list(reference(name))
 }
 
-pub fn string() -> Value {
+pub(crate) fn string() -> Value {
     json!({"type": "string"})
 }
 
-pub fn count() -> Value {
+pub(crate) fn count() -> Value {
     json!({"type": "integer", "minimum": 0})
 }
 
-pub fn number() -> Value {
+pub(crate) fn number() -> Value {
     json!({"type": "number"})
 }
 
-pub fn boolean() -> Value {
+pub(crate) fn boolean() -> Value {
     json!({"type": "boolean"})
 }
 
-pub fn nullable(kind: &str) -> Value {
+pub(crate) fn nullable(kind: &str) -> Value {
     json!({"type": [kind, "null"]})
 }
 
-pub fn named() -> Value {
+pub(crate) fn named() -> Value {
     let literal = object(json!({"value": string(), "lang": string(), "datatype": string()}));
     let term_or_any = json!({"anyOf": [reference("Term"), {"type": "null"}]});
     json!({
@@ -106,7 +106,7 @@ fn transaction() -> Value {
 }
 
 /// A KP's definition, with further `properties`.
-pub fn definition(mut properties: Value) -> Value {
+pub(crate) fn definition(mut properties: Value) -> Value {
     for field in ["programs", "policies", "guests"] {
         properties[field] = list(string());
     }

@@ -6,7 +6,7 @@ use liitu_protocol::json::Fields;
 use liitu_protocol::{Error, Result};
 
 /// The text of a JSON object, in any encoding that a transaction may have.
-pub fn json_object(bytes: &[u8]) -> Result<Cow<'_, str>> {
+pub(crate) fn json_object(bytes: &[u8]) -> Result<Cow<'_, str>> {
     let fault = match liitu_asp::decode("", bytes) {
         Ok((text, None)) => return Fields::parse(&text).map(drop).map(|()| text),
         Ok((_, Some(warning))) => warning.location,
@@ -19,7 +19,7 @@ pub fn json_object(bytes: &[u8]) -> Result<Cow<'_, str>> {
 }
 
 /// The column of a comment that seems to have swallowed rules, because `curl -d` joined the lines.
-pub fn swallowing_comment(rules: &[u8]) -> Option<usize> {
+pub(crate) fn swallowing_comment(rules: &[u8]) -> Option<usize> {
     if rules.contains(&b'\n') || rules.contains(&b'\r') {
         return None;
     }

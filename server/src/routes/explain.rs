@@ -19,14 +19,14 @@ use serde::Deserialize;
 
 use crate::explanation::{Change, Ending, Report, triple_of};
 
-const MOST_ASSERTIONS: usize = 100;
-const MOST_PAST: usize = 10;
+const MAX_ASSERTIONS: usize = 100;
+const MAX_PAST: usize = 10;
 /// A proof is not followed into earlier steps once it has this many nodes.
-const MOST_NODES: usize = 1000;
+const MAX_NODES: usize = 1000;
 /// How many notes one reply may read for earlier steps.
-const MOST_NOTES: usize = 2000;
+const MAX_NOTES: usize = 2000;
 
-pub fn routes() -> Router<Sib> {
+pub(crate) fn routes() -> Router<Sib> {
     Router::new().route("/v1/spaces/{space}/explain", get(explain))
 }
 
@@ -87,7 +87,7 @@ fn report(space: &Space, quad: Quad) -> Report {
     let mut report = Report {
         atom: Symbol::function("triple", terms).to_string(),
         seq: snapshot.seq,
-        cut: snapshot.assertions.len() > MOST_ASSERTIONS,
+        cut: snapshot.assertions.len() > MAX_ASSERTIONS,
         ..Report::default()
     };
     let mut tracer = Tracer {
@@ -96,7 +96,7 @@ fn report(space: &Space, quad: Quad) -> Report {
         notes_read: 0,
     };
     snapshot.assertions.sort_by_key(|it| Reverse(it.stamp.seq));
-    for assertion in snapshot.assertions.iter().take(MOST_ASSERTIONS) {
+    for assertion in snapshot.assertions.iter().take(MAX_ASSERTIONS) {
         let proof = archive
             .on(assertion)
             .map(|it| Proof::of_assertion(assertion, it));
@@ -116,7 +116,7 @@ fn report(space: &Space, quad: Quad) -> Report {
                 publisher,
                 seq,
                 time,
-            } if report.ended.len() < MOST_PAST => {
+            } if report.ended.len() < MAX_PAST => {
                 let proof = Proof::of_assertion(assertion, text);
                 let until = Ending {
                     publisher,
@@ -127,7 +127,7 @@ fn report(space: &Space, quad: Quad) -> Report {
                     .ended
                     .push(tracer.change(assertion, Some(proof), Some(until)));
             }
-            Fate::Deletion if report.deletions.len() < MOST_PAST => {
+            Fate::Deletion if report.deletions.len() < MAX_PAST => {
                 let proof = Proof::of_deletion(&quad, text);
                 report
                     .deletions
@@ -149,7 +149,7 @@ struct Tracer<'a> {
 impl<'a> Tracer<'a> {
     fn change(&mut self, of: &Assertion, proof: Option<Proof>, until: Option<Ending>) -> Change {
         let derivation = proof.map(|mut proof| {
-            proof.follow(MOST_NODES, |fact| self.origin(fact));
+            proof.follow(MAX_NODES, |fact| self.origin(fact));
             proof.into()
         });
         Change {
@@ -165,7 +165,7 @@ impl<'a> Tracer<'a> {
         };
         let Stamp { publisher, seq, .. } = &*assertion.stamp;
         match self.note(&assertion) {
-            Some(note) if self.notes_read < MOST_NOTES => {
+            Some(note) if self.notes_read < MAX_NOTES => {
                 self.notes_read += 1;
                 Origin::Derived(Proof::of_assertion(&assertion, note))
             }

@@ -12,7 +12,7 @@ use super::body::json_object;
 use super::{Named, put_status};
 use crate::host::{Description, Host};
 
-pub fn routes(host: Host) -> Router<Sib> {
+pub(crate) fn routes(host: Host) -> Router<Sib> {
     Router::new()
         .route("/v1/spaces/{space}/kps", get(list))
         .route(

@@ -18,7 +18,7 @@ pub use self::rule_bounds::DEFAULT_MAX_PROGRAM_KIB;
 pub(crate) use self::rule_bounds::RuleBounds;
 use crate::host::Host;
 
-pub fn all(host: Host, sources: GuestSources, bounds: RuleBounds) -> Router<Sib> {
+pub(crate) fn all(host: Host, sources: GuestSources, bounds: RuleBounds) -> Router<Sib> {
     programs::routes()
         .merge(explain::routes())
         .merge(preview::routes(sources))

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::body::json_object;
 
-pub fn routes() -> Router<Sib> {
+pub(crate) fn routes() -> Router<Sib> {
     Router::new().route("/v1/spaces/{space}/policies", get(show).put(set))
 }
 

@@ -24,7 +24,7 @@ const PREVIEWS_AT_ONCE: usize = 4;
 /// Applies whatever budget the request names.
 const LONGEST_PREVIEW: Duration = Duration::from_secs(30);
 const CLIENT_CHECK_INTERVAL: Duration = Duration::from_millis(50);
-const MOST_TRIPLES: usize = 10_000;
+const MAX_TRIPLES: usize = 10_000;
 
 struct Previews {
     sources: GuestSources,
@@ -39,7 +39,7 @@ struct Draft {
     text: String,
 }
 
-pub fn routes(sources: GuestSources) -> Router<Sib> {
+pub(crate) fn routes(sources: GuestSources) -> Router<Sib> {
     let places = Arc::new(Semaphore::new(PREVIEWS_AT_ONCE));
     Router::new()
         .route("/v1/spaces/{space}/programs/{name}/check", post(check))
@@ -87,7 +87,7 @@ async fn preview(
         let sources = &previews.sources;
         let run = DryRun::start(blackboard, spec, draft.transpose()?, sources, secret)?;
         let preview = finish(&run, &client)?;
-        Ok(Json(Report::new(&preview, MOST_TRIPLES)).into_response())
+        Ok(Json(Report::new(&preview, MAX_TRIPLES)).into_response())
     });
     Ok(response.await?)
 }

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::body::swallowing_comment;
 use super::{Named, RuleBounds, put_status};
 
-pub fn routes() -> Router<Sib> {
+pub(crate) fn routes() -> Router<Sib> {
     Router::new()
         .route("/v1/spaces/{space}/programs", get(list))
         .route(

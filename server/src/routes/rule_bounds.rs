@@ -14,14 +14,14 @@ pub const DEFAULT_MAX_PROGRAM_KIB: usize = 4096;
 
 /// The routes that take rules have it as an extension.
 #[derive(Clone, Copy)]
-pub struct RuleBounds {
+pub(crate) struct RuleBounds {
     /// Far below the limit on requests, since each word of a program becomes several triples.
     pub max_kib: usize,
     pub max_nesting: usize,
 }
 
 impl RuleBounds {
-    pub fn new(max_nesting: usize) -> Self {
+    pub(crate) fn new(max_nesting: usize) -> Self {
         Self {
             max_kib: DEFAULT_MAX_PROGRAM_KIB,
             max_nesting,
@@ -29,7 +29,7 @@ impl RuleBounds {
     }
 
     /// How to read the rules, if they are within bounds.
-    pub fn admit(self, rules: &[u8], prefixes: &Prefixes) -> Result<ParseOptions> {
+    pub(crate) fn admit(self, rules: &[u8], prefixes: &Prefixes) -> Result<ParseOptions> {
         if rules.len().div_ceil(1024) > self.max_kib {
             let detail = format!(
                 "the rules are over the limit of {} KiB (max_program_kib); load facts as triples",

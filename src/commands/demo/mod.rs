@@ -13,7 +13,7 @@ use crate::settings::{DEFAULT_ADDRESS, Settings};
 use crate::signals;
 
 #[derive(Args)]
-pub struct Demo {
+pub(crate) struct Demo {
     /// Keep the server and the phone up after the story, until interrupted
     #[arg(long)]
     serve: bool,
@@ -23,7 +23,7 @@ pub struct Demo {
 }
 
 impl Demo {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         let default_address = if self.serve {
             DEFAULT_ADDRESS
         } else {

@@ -10,18 +10,18 @@ use tokio::time::timeout;
 
 use crate::output;
 
-pub const PATIENCE: Duration = Duration::from_secs(30);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(30);
 
 /// A triple by the last parts of its terms.
 type Fact = [String; 3];
 
-pub struct Narrator {
+pub(crate) struct Narrator {
     subscription: Subscription,
     facts: BTreeSet<Fact>,
 }
 
 impl Narrator {
-    pub async fn listen(client: &Client) -> Result<Self> {
+    pub(crate) async fn listen(client: &Client) -> Result<Self> {
         let subscription = client.subscribe(&[Pattern::default()]).await?;
         let facts = facts(&subscription.triples);
         Ok(Self {
@@ -31,7 +31,7 @@ impl Narrator {
     }
 
     /// Narrates events up to the allocator's next decision, which must be `expected`.
-    pub async fn expect(&mut self, expected: &[&str]) -> Result<()> {
+    pub(crate) async fn expect(&mut self, expected: &[&str]) -> Result<()> {
         loop {
             let event = timeout(PATIENCE, self.subscription.next()).await;
             let event = event.with_context(|| format!("nothing led to {expected:?}"))??;
@@ -99,7 +99,7 @@ impl Narrator {
 }
 
 /// Prints one line of the story.
-pub fn say(seq: Seq, line: &str) -> Result<()> {
+pub(crate) fn say(seq: Seq, line: &str) -> Result<()> {
     Ok(output::print_line(format_args!("commit {seq:>2}  {line}"))?)
 }
 

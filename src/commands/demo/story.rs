@@ -54,7 +54,7 @@ const AS_PREFERRED: [&str; 1] = ["music runs on car speakers and phone keypad"];
 const INTERRUPTED: [&str; 2] = ["message runs on car speakers", "music waits"];
 
 /// Plays the story, and fails if it goes otherwise. Returns those who are still there.
-pub async fn tell(target: &Target) -> Result<[Client; 2]> {
+pub(crate) async fn tell(target: &Target) -> Result<[Client; 2]> {
     let allocator = serde_json::json!({"programs": ["std:allocator"], "guests": ["guest-*"]});
     target
         .call(Method::PUT, "kps/allocator", |request| {

@@ -10,13 +10,13 @@ use super::explain::Reply;
 use super::ranges::Range;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Format {
+pub(crate) enum Format {
     Text,
     Json,
 }
 
 /// How a search ended.
-pub struct Verdict {
+pub(crate) struct Verdict {
     pub models: u64,
     /// Whether no other answer set exists.
     pub exhausted: bool,
@@ -37,14 +37,14 @@ impl Verdict {
 
 const JSON_OPENING: &str = "{\n  \"Call\": [{\"Witnesses\": [";
 
-pub struct Answers<W> {
+pub(crate) struct Answers<W> {
     out: W,
     format: Format,
     written: u64,
 }
 
 impl<W: Write> Answers<W> {
-    pub fn new(out: W, format: Format) -> Self {
+    pub(crate) fn new(out: W, format: Format) -> Self {
         Self {
             out,
             format,
@@ -52,7 +52,7 @@ impl<W: Write> Answers<W> {
         }
     }
 
-    pub fn write(
+    pub(crate) fn write(
         &mut self,
         atoms: &[Symbol],
         costs: &[i64],
@@ -66,7 +66,7 @@ impl<W: Write> Answers<W> {
     }
 
     /// Ends the output. `costs` are those of the last answer set.
-    pub fn finish(
+    pub(crate) fn finish(
         mut self,
         verdict: &Verdict,
         costs: &[i64],

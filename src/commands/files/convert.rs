@@ -20,7 +20,7 @@ const SAFETY: &str = "std:safety";
 const FACT_REVIEW: Duration = Duration::from_secs(2);
 
 #[derive(Args)]
-pub struct Ground {
+pub(crate) struct Ground {
     #[command(flatten)]
     evaluation: Evaluation,
     /// The form of the ground program
@@ -39,7 +39,7 @@ enum GroundFormat {
 }
 
 impl Ground {
-    pub fn run(self) -> Result<()> {
+    pub(crate) fn run(self) -> Result<()> {
         let mut sources = Sources::default();
         let mut engine = self.evaluation.engine(&Policies::default(), &mut sources)?;
         let ground = engine.ground(&self.evaluation.budget());
@@ -64,7 +64,7 @@ enum ReifiedFormat {
 }
 
 #[derive(Args)]
-pub struct Reify {
+pub(crate) struct Reify {
     #[command(flatten)]
     rules: Rules,
     /// The reified form
@@ -77,7 +77,7 @@ pub struct Reify {
 }
 
 impl Reify {
-    pub fn run(self) -> Result<()> {
+    pub(crate) fn run(self) -> Result<()> {
         let mut sources = Sources::default();
         let program = self.rules.parse(&mut sources)?;
         sources.show(program.warnings());
@@ -89,7 +89,7 @@ impl Reify {
 }
 
 #[derive(Args)]
-pub struct Dereify {
+pub(crate) struct Dereify {
     /// A reified program; `-` is standard input
     file: PathBuf,
     /// Its form [default: turtle if it starts as Turtle or N-Triples does, otherwise facts]
@@ -98,7 +98,7 @@ pub struct Dereify {
 }
 
 impl Dereify {
-    pub fn run(self) -> Result<()> {
+    pub(crate) fn run(self) -> Result<()> {
         let mut sources = Sources::default();
         let (name, text) = sources.read(&self.file)?;
         let program = match self.format.unwrap_or_else(|| recognize(&text)) {
@@ -128,7 +128,7 @@ fn recognize(text: &str) -> ReifiedFormat {
 }
 
 #[derive(Args)]
-pub struct Check {
+pub(crate) struct Check {
     #[command(flatten)]
     rules: Rules,
     #[command(flatten)]
@@ -139,7 +139,7 @@ pub struct Check {
 }
 
 impl Check {
-    pub fn run(self) -> Result<()> {
+    pub(crate) fn run(self) -> Result<()> {
         if self.format == Format::Text {
             if let Some(criterion) = self.check(&mut Sources::default())? {
                 output::note(format_args!("grounding ends: {criterion}"));

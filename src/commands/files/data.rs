@@ -17,7 +17,7 @@ const RDF: &str = "&rdf";
 const EXTENSIONS: &str = "ttl, nt, nq, trig, n3, rdf or jsonld";
 
 #[derive(Args)]
-pub struct RdfFormatOption {
+pub(crate) struct RdfFormatOption {
     /// The syntax of the RDF files: ttl, nt, nq, trig, n3, rdf or jsonld
     /// [default: each file's extension, or ttl if it has none]
     #[arg(long, value_name = "EXTENSION", value_parser = by_extension)]
@@ -25,7 +25,7 @@ pub struct RdfFormatOption {
 }
 
 impl RdfFormatOption {
-    pub fn of(&self, path: &Path) -> Result<RdfFormat> {
+    pub(crate) fn of(&self, path: &Path) -> Result<RdfFormat> {
         match (self.rdf_format, path.extension()) {
             (Some(format), _) => Ok(format),
             (None, None) => Ok(RdfFormat::Turtle),
@@ -46,7 +46,7 @@ fn by_extension(extension: &str) -> Result<RdfFormat> {
 }
 
 #[derive(Args)]
-pub struct Data {
+pub(crate) struct Data {
     /// An RDF file whose triples the rules read; `&rdf[Graph](S,P,O)` reads its named graphs
     #[arg(long, value_name = "RDF")]
     data: Vec<PathBuf>,
@@ -58,14 +58,14 @@ pub struct Data {
 }
 
 /// What rules read besides `triple`.
-pub struct Wanted {
+pub(crate) struct Wanted {
     publishers: bool,
     /// The source of each `&rdf` atom, unless it is a variable.
     rdf: Vec<Option<Symbol>>,
 }
 
 impl Wanted {
-    pub fn by(engine: &Engine) -> Self {
+    pub(crate) fn by(engine: &Engine) -> Self {
         let atoms = engine.reads(RDF, 4).into_iter();
         Self {
             publishers: !engine.reads("published", 4).is_empty(),
@@ -76,7 +76,11 @@ impl Wanted {
 
 impl Data {
     /// Hands on the facts that rules would see in spaces where each file's name had published it.
-    pub fn read(&self, wanted: &Wanted, mut insert: impl FnMut(Symbol, &Source)) -> Result<()> {
+    pub(crate) fn read(
+        &self,
+        wanted: &Wanted,
+        mut insert: impl FnMut(Symbol, &Source),
+    ) -> Result<()> {
         let own = self.data.iter().map(|path| (None, path));
         let others = self.rdf_source.iter();
         let others = others.map(|(name, path)| (Some(Symbol::String(name.as_str().into())), path));

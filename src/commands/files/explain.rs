@@ -7,7 +7,7 @@ use liitu_kp_runtime::proof::Proof;
 use liitu_server::explanation::Explanation;
 
 #[derive(Args)]
-pub struct Questions {
+pub(crate) struct Questions {
     /// Say why this atom is in each answer set
     #[arg(long, value_name = "ATOM", value_parser = atom)]
     #[arg(allow_hyphen_values = true, conflicts_with_all = ["meta", "metaprogram"])]
@@ -23,10 +23,14 @@ pub struct Questions {
 }
 
 /// An atom that was asked about, with its explanation if it holds.
-pub type Reply<'a> = (&'a Symbol, Option<Explanation>);
+pub(crate) type Reply<'a> = (&'a Symbol, Option<Explanation>);
 
 impl Questions {
-    pub fn ask(&self, answer: &mut AnswerSet<'_>, budget: &Budget) -> Result<Vec<Reply<'_>>> {
+    pub(crate) fn ask(
+        &self,
+        answer: &mut AnswerSet<'_>,
+        budget: &Budget,
+    ) -> Result<Vec<Reply<'_>>> {
         let mut replies = Vec::new();
         for atom in &self.explain {
             let found = answer.explain(atom, self.explain_limit, budget)?;

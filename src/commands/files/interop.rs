@@ -15,7 +15,7 @@ use super::answers::Format;
 use crate::output;
 
 #[derive(Args)]
-pub struct Interop {
+pub(crate) struct Interop {
     /// One party's rules
     #[arg(value_name = "A")]
     first: PathBuf,
@@ -37,7 +37,7 @@ pub struct Interop {
 }
 
 impl Interop {
-    pub fn run(self) -> Result<()> {
+    pub(crate) fn run(self) -> Result<()> {
         let mut sources = Sources::default();
         let facts = self.facts(&mut sources)?;
         let metarules = sources.parse(&[Path::new("std:interop")], &ParseOptions::default())?;

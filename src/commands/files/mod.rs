@@ -11,8 +11,8 @@ mod rules;
 mod solve;
 mod sources;
 
-pub use convert::{Check, Dereify, Ground, Reify};
-pub use data::RdfFormatOption;
-pub use interop::Interop;
-pub use solve::Solve;
-pub use sources::{Sources, file_name, read_bytes};
+pub(crate) use convert::{Check, Dereify, Ground, Reify};
+pub(crate) use data::RdfFormatOption;
+pub(crate) use interop::Interop;
+pub(crate) use solve::Solve;
+pub(crate) use sources::{Sources, file_name, read_bytes};

@@ -9,7 +9,7 @@ use liitu_asp::{EngineBuilder, ParseOptions, Rejection};
 use super::Sources;
 
 #[derive(Args, Default)]
-pub struct Policies {
+pub(crate) struct Policies {
     /// A policy or its settings: a file, std:whitelist, std:freshness or std:safety
     #[arg(long, value_name = "POLICY")]
     pub policy: Vec<PathBuf>,
@@ -19,7 +19,7 @@ pub struct Policies {
 }
 
 impl Policies {
-    pub fn apply(&self, builder: &mut EngineBuilder, sources: &mut Sources) -> Result<()> {
+    pub(crate) fn apply(&self, builder: &mut EngineBuilder, sources: &mut Sources) -> Result<()> {
         let options = ParseOptions::default().allow_includes(true);
         let parse = |path| sources.parse(&[path], &options);
         let group: Vec<_> = self.policy.iter().map(parse).collect::<Result<_>>()?;
@@ -32,7 +32,7 @@ impl Policies {
 }
 
 /// Shows rejections against their lines. `severity` is `warning` or `error`.
-pub fn show_rejections(rejections: &[Rejection], severity: &str, sources: &Sources) {
+pub(crate) fn show_rejections(rejections: &[Rejection], severity: &str, sources: &Sources) {
     for rejection in rejections {
         let what = match rejection.statement {
             Some(_) => "this statement",

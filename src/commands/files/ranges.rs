@@ -8,7 +8,7 @@ use liitu_asp::{Budget, Engine, Symbol, TimeRange};
 use serde_json::{Value, json};
 
 #[derive(Args)]
-pub struct Ranges {
+pub(crate) struct Ranges {
     /// Print the extremes of a time over all optimal answer sets: `at(start)` for the mixed atom
     /// `at(start,T)`, or a variable of `&diff{…}`
     #[arg(long, value_name = "VARIABLE", value_parser = variable)]
@@ -16,11 +16,11 @@ pub struct Ranges {
     range: Vec<Symbol>,
 }
 
-pub struct Range<'a>(&'a Symbol, TimeRange);
+pub(crate) struct Range<'a>(&'a Symbol, TimeRange);
 
 impl Ranges {
     /// Finds each range in turn, in a program that has an answer set.
-    pub fn find(
+    pub(crate) fn find(
         &self,
         engine: &mut Engine,
         budget: &Budget,
@@ -40,7 +40,7 @@ impl Ranges {
 }
 
 impl Range<'_> {
-    pub fn to_json(&self) -> Value {
+    pub(crate) fn to_json(&self) -> Value {
         let Self(variable, range) = self;
         json!({"Variable": variable.to_string(), "Earliest": range.earliest, "Latest": range.latest})
     }

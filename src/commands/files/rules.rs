@@ -12,7 +12,7 @@ use super::data::{Data, Wanted};
 use super::policies::Policies;
 
 #[derive(Args)]
-pub struct Rules {
+pub(crate) struct Rules {
     /// Rule files, read as one program; `-` is standard input, and `std:…` a standard program
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -22,12 +22,12 @@ pub struct Rules {
 }
 
 impl Rules {
-    pub fn parse(&self, sources: &mut Sources) -> Result<Program> {
+    pub(crate) fn parse(&self, sources: &mut Sources) -> Result<Program> {
         sources.parse(&self.files, &self.options())
     }
 
     /// Streams the files into an engine, which keeps no syntax tree of their facts.
-    pub fn stream(&self, sources: &mut Sources) -> Result<EngineBuilder> {
+    pub(crate) fn stream(&self, sources: &mut Sources) -> Result<EngineBuilder> {
         let mut builder = Engine::builder();
         for path in &self.files {
             let (name, text) = sources.read(path)?;
@@ -44,7 +44,7 @@ impl Rules {
 }
 
 #[derive(Args)]
-pub struct Evaluation {
+pub(crate) struct Evaluation {
     #[command(flatten)]
     rules: Rules,
     /// Give a constant a value, in place of its #const
@@ -62,7 +62,7 @@ pub struct Evaluation {
 
 impl Evaluation {
     /// An engine that has the rules, the constants and the data.
-    pub fn engine(&self, policies: &Policies, sources: &mut Sources) -> Result<Engine> {
+    pub(crate) fn engine(&self, policies: &Policies, sources: &mut Sources) -> Result<Engine> {
         let mut builder = self.rules.stream(sources)?;
         policies.apply(&mut builder, sources)?;
         let mut engine = self.build(builder, sources)?;
@@ -74,7 +74,7 @@ impl Evaluation {
 
     /// An engine that evaluates the reified rules with the metaprogram in `files`, or with the
     /// standard one if there are none.
-    pub fn meta_engine(&self, files: &[PathBuf], sources: &mut Sources) -> Result<Engine> {
+    pub(crate) fn meta_engine(&self, files: &[PathBuf], sources: &mut Sources) -> Result<Engine> {
         let options = ParseOptions::default().allow_includes(true);
         let metaprogram = match files {
             [] => Metaprogram::standard(),
@@ -93,7 +93,7 @@ impl Evaluation {
         Ok(engine)
     }
 
-    pub fn budget(&self) -> Budget {
+    pub(crate) fn budget(&self) -> Budget {
         let mut budget = Budget::default();
         if let Some(time) = self.timeout {
             budget = budget.with_time(time);

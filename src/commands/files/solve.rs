@@ -21,7 +21,7 @@ use crate::output;
 const CONFLICT_SEARCH: Duration = Duration::from_secs(1);
 
 #[derive(Args)]
-pub struct Solve {
+pub(crate) struct Solve {
     #[command(flatten)]
     evaluation: Evaluation,
     #[command(flatten)]
@@ -48,7 +48,7 @@ pub struct Solve {
 }
 
 impl Solve {
-    pub fn run(self) -> Result<()> {
+    pub(crate) fn run(self) -> Result<()> {
         let mut sources = Sources::default();
         let meta = self.meta || !self.metaprogram.is_empty();
         let mut engine = if meta {

@@ -21,14 +21,14 @@ const CONTEXT: usize = 80;
 /// Files can be large, so they are read again when a line is wanted. Only what cannot be read
 /// twice, such as a pipe, is kept.
 #[derive(Default)]
-pub struct Sources {
+pub(crate) struct Sources {
     kept: Vec<(String, String)>,
     /// If present, diagnostics are gathered here and not shown.
     gathered: Option<Mutex<Vec<Value>>>,
 }
 
 /// What messages call a file.
-pub fn file_name(path: &Path) -> String {
+pub(crate) fn file_name(path: &Path) -> String {
     match path.to_string_lossy() {
         name if name == "-" => STANDARD_INPUT.to_owned(),
         name => name.into_owned(),
@@ -36,7 +36,7 @@ pub fn file_name(path: &Path) -> String {
 }
 
 /// The content of a file, or of standard input if `path` is `-`.
-pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     if path != "-" {
         return fs::read(path).with_context(|| format!("cannot read {}", path.display()));
     }
@@ -49,19 +49,19 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 
 impl Sources {
     /// Sources whose diagnostics wait for [`Sources::into_gathered`].
-    pub fn gathering() -> Self {
+    pub(crate) fn gathering() -> Self {
         Self {
             gathered: Some(Mutex::default()),
             ..Self::default()
         }
     }
 
-    pub fn into_gathered(self) -> Vec<Value> {
+    pub(crate) fn into_gathered(self) -> Vec<Value> {
         self.gathered.unwrap_or_default().into_inner()
     }
 
     /// The name and text of a file, of standard input, or of a standard program.
-    pub fn read(&mut self, path: &Path) -> Result<(String, String)> {
+    pub(crate) fn read(&mut self, path: &Path) -> Result<(String, String)> {
         let name = file_name(path);
         let text = if name.starts_with("std:") {
             let program: ProgramName = name.parse()?;
@@ -76,7 +76,11 @@ impl Sources {
     }
 
     /// Reads rule files as one program.
-    pub fn parse(&mut self, files: &[impl AsRef<Path>], options: &ParseOptions) -> Result<Program> {
+    pub(crate) fn parse(
+        &mut self,
+        files: &[impl AsRef<Path>],
+        options: &ParseOptions,
+    ) -> Result<Program> {
         let mut program = Program::default();
         for path in files {
             let (name, text) = self.read(path.as_ref())?;
@@ -86,7 +90,7 @@ impl Sources {
     }
 
     /// Shows the diagnostics of a refusal, and fails.
-    pub fn accept<T>(&self, result: Result<T, Diagnostics>) -> Result<T> {
+    pub(crate) fn accept<T>(&self, result: Result<T, Diagnostics>) -> Result<T> {
         result.map_err(|diagnostics| {
             self.show(&diagnostics);
             Reported.into()
@@ -94,7 +98,7 @@ impl Sources {
     }
 
     /// Turns the engine's failure into the command's, with the line at fault if there is one.
-    pub fn blame(&self, error: liitu_asp::Error) -> anyhow::Error {
+    pub(crate) fn blame(&self, error: liitu_asp::Error) -> anyhow::Error {
         match error {
             liitu_asp::Error::Program(diagnostic) => {
                 self.show(&[diagnostic]);
@@ -104,7 +108,7 @@ impl Sources {
         }
     }
 
-    pub fn show(&self, diagnostics: &[Diagnostic]) {
+    pub(crate) fn show(&self, diagnostics: &[Diagnostic]) {
         if let Some(gathered) = &self.gathered {
             return gathered.lock().extend(diagnostics.iter().map(to_json));
         }
@@ -122,7 +126,7 @@ impl Sources {
     }
 
     /// Shows a message against a line.
-    pub fn point(&self, location: &Location, severity: &str, message: &str) {
+    pub(crate) fn point(&self, location: &Location, severity: &str, message: &str) {
         if let Some(gathered) = &self.gathered {
             return gathered.lock().push(finding(severity, location, message));
         }

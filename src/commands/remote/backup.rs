@@ -22,7 +22,7 @@ use crate::output::{self, Format};
 const CHUNK_BYTES: usize = 256 * 1024;
 
 #[derive(Args)]
-pub struct Backup {
+pub(crate) struct Backup {
     /// Where to write the backup, which only you will be able to read; `-` is standard output
     file: PathBuf,
     /// Replace the file if it exists, once the new backup is complete
@@ -33,7 +33,7 @@ pub struct Backup {
 }
 
 #[derive(Args)]
-pub struct Restore {
+pub(crate) struct Restore {
     /// A file that `liitu backup` wrote; `-` is standard input
     file: PathBuf,
     /// Discard what the restored spaces hold now
@@ -62,7 +62,7 @@ struct Scope {
 }
 
 impl Backup {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         let (path, name) = (&self.file, self.file.display());
         let found = fs::metadata(path).ok();
         let size = if path == Path::new("-") {
@@ -127,7 +127,7 @@ impl Backup {
 }
 
 impl Restore {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         let report = self.upload().await?;
         for warning in report["warnings"].as_array().into_iter().flatten() {
             let warning = warning.as_str().unwrap_or_default();

@@ -14,7 +14,7 @@ use super::upload::Definition;
 use crate::output::{self, Format};
 use crate::settings::guest_sources::{GuestSourceOptions, over_network};
 
-pub async fn run(
+pub(crate) async fn run(
     definition: &Definition,
     guests: &GuestSourceOptions,
     format: Format,

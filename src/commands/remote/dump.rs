@@ -11,10 +11,10 @@ use reqwest::{Method, Response};
 use super::{Target, table};
 use crate::output;
 
-pub const CUT_SHORT: &str = "the server's answer was cut short; its log may say why";
+pub(crate) const CUT_SHORT: &str = "the server's answer was cut short; its log may say why";
 
 #[derive(Args)]
-pub struct Dump {
+pub(crate) struct Dump {
     /// Only this named graph, or `default`
     #[arg(long, value_name = "IRI")]
     graph: Option<String>,
@@ -46,7 +46,7 @@ enum Format {
 }
 
 impl Dump {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         let media_type = match self.format {
             Format::Text | Format::Json => return self.print_snapshot().await,
             Format::Nq => "application/n-quads",
@@ -91,7 +91,7 @@ impl Dump {
 }
 
 /// The value of `--graph`. Without one, it is every graph.
-pub fn graph_option(name: Option<&str>, prefixes: &Prefixes) -> Result<GraphPattern> {
+pub(crate) fn graph_option(name: Option<&str>, prefixes: &Prefixes) -> Result<GraphPattern> {
     Ok(match name {
         None => GraphPattern::Any,
         Some("default") => GraphPattern::Default,
@@ -102,7 +102,7 @@ pub fn graph_option(name: Option<&str>, prefixes: &Prefixes) -> Result<GraphPatt
     })
 }
 
-pub fn print_triples(quads: &[Quad], prefixes: &Prefixes) -> Result<()> {
+pub(crate) fn print_triples(quads: &[Quad], prefixes: &Prefixes) -> Result<()> {
     let mut heading = vec!["SUBJECT", "PREDICATE", "OBJECT"];
     heading.extend(
         quads
@@ -122,7 +122,7 @@ pub fn print_triples(quads: &[Quad], prefixes: &Prefixes) -> Result<()> {
 }
 
 /// Prints a response as it arrives, and ends its last line.
-pub async fn copy_body(mut response: Response) -> Result<()> {
+pub(crate) async fn copy_body(mut response: Response) -> Result<()> {
     let (mut out, mut last) = (output::buffered(), b'\n');
     while let Some(chunk) = response.chunk().await.context(CUT_SHORT)? {
         out.write_all(&chunk)?;

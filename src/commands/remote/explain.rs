@@ -11,7 +11,7 @@ use super::watch::term;
 use crate::output;
 
 #[derive(Args)]
-pub struct Explain {
+pub(crate) struct Explain {
     /// An IRI or a prefixed name
     subject: String,
     /// An IRI or a prefixed name
@@ -41,7 +41,7 @@ enum Format {
 }
 
 impl Explain {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         let prefixes = self.target.prefixes().await?;
         let triple = [
             ("s", &self.subject),
@@ -81,7 +81,7 @@ impl Explain {
 
 impl Target {
     /// Asks `GET /explain` with these parameters.
-    pub async fn explain(&self, query: &[(&str, String)]) -> Result<Report> {
+    pub(crate) async fn explain(&self, query: &[(&str, String)]) -> Result<Report> {
         let reply = self.call(Method::GET, "explain", |request| request.query(query));
         serde_json::from_value(reply.await?).context("the server's explanation is malformed")
     }

@@ -6,7 +6,7 @@ use hyper_util::rt::TokioIo;
 use liitu_protocol::transport::dial;
 use reqwest::{Body, Request, Response};
 
-pub async fn send(request: Request) -> Result<Response> {
+pub(crate) async fn send(request: Request) -> Result<Response> {
     let url = request.url().clone();
     let stream = TokioIo::new(dial(&url.origin().ascii_serialization()).await?);
     let (mut sender, connection) = hyper::client::conn::http1::handshake(stream).await?;

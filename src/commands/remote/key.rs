@@ -19,7 +19,7 @@ use crate::commands::files::Sources;
 use crate::output::{self, Format};
 
 #[derive(Subcommand)]
-pub enum KeyCommand {
+pub(crate) enum KeyCommand {
     /// Write a file with new keys for signing and for opening sealed values
     #[command(alias = "new", alias = "generate")]
     Make {
@@ -73,7 +73,7 @@ pub enum KeyCommand {
 
 /// Someone with a key file, and the space in which they use it.
 #[derive(Args)]
-pub struct Holder {
+pub(crate) struct Holder {
     /// The key file, which also names the publisher
     #[arg(long, env = "LIITU_KEY", value_name = "FILE")]
     key: PathBuf,
@@ -82,7 +82,7 @@ pub struct Holder {
 }
 
 impl KeyCommand {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         match self {
             Self::Make { name, out } => {
                 let path = match out {

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 const FORMAT: u32 = 1;
 
-pub struct KeyFile {
+pub(crate) struct KeyFile {
     pub publisher: Publisher,
     pub signing: SigningKey,
     pub sealing: SealingKey,
@@ -30,7 +30,7 @@ struct Stored {
 
 impl KeyFile {
     /// Writes new keys. It never replaces a file, whose keys would be lost for good.
-    pub fn create(path: &Path, publisher: Publisher) -> Result<()> {
+    pub(crate) fn create(path: &Path, publisher: Publisher) -> Result<()> {
         let stored = Stored {
             liitu_key_format: FORMAT,
             publisher,
@@ -50,7 +50,7 @@ impl KeyFile {
         written.with_context(|| format!("cannot create {}", path.display()))
     }
 
-    pub fn read(path: &Path) -> Result<Self> {
+    pub(crate) fn read(path: &Path) -> Result<Self> {
         let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
         Self::parse(&bytes).with_context(|| format!("cannot use the key file {}", path.display()))
     }

@@ -24,7 +24,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(20);
 const STOP_PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Subcommand)]
-pub enum KpCommand {
+pub(crate) enum KpCommand {
     /// Have the server run a KP, in place of any of that name, and wait for its first step
     Deploy {
         #[command(flatten)]
@@ -68,7 +68,7 @@ pub enum KpCommand {
 }
 
 impl KpCommand {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         match self {
             Self::Deploy { definition, format } => deploy(&definition, format).await,
             Self::Run {

@@ -21,7 +21,7 @@ const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 const PROGRESS: &str = "{prefix} [{wide_bar}] {bytes}/{total_bytes} {spinner} {msg} {elapsed}";
 
 #[derive(Args)]
-pub struct Load {
+pub(crate) struct Load {
     /// RDF files, each loaded in one transaction; `-` is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -38,7 +38,7 @@ pub struct Load {
 }
 
 impl Load {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         let mut printed = Ok(());
         for path in &self.files {
             let (name, receipt) = self.upload(path).await?;

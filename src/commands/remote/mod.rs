@@ -26,20 +26,20 @@ use reqwest::header::HeaderValue;
 use reqwest::{Method, RequestBuilder, Response, Url};
 use serde_json::Value;
 
-pub use backup::{Backup, Restore};
-pub use dump::Dump;
-pub use explain::Explain;
-pub use key::KeyCommand;
-pub use kp::KpCommand;
-pub use load::Load;
-pub use query::Query;
-pub use repair::Repair;
-pub use token::TokenCommand;
-pub use watch::Watch;
+pub(crate) use backup::{Backup, Restore};
+pub(crate) use dump::Dump;
+pub(crate) use explain::Explain;
+pub(crate) use key::KeyCommand;
+pub(crate) use kp::KpCommand;
+pub(crate) use load::Load;
+pub(crate) use query::Query;
+pub(crate) use repair::Repair;
+pub(crate) use token::TokenCommand;
+pub(crate) use watch::Watch;
 
 /// The space that a command acts on, and in whose name.
 #[derive(Args)]
-pub struct Target {
+pub(crate) struct Target {
     /// The server
     #[arg(long, env = "LIITU_URL", default_value = "http://127.0.0.1:7420")]
     #[arg(value_parser = server_url)]
@@ -61,7 +61,7 @@ pub struct Target {
 
 impl Target {
     /// The default space of the server at `url`.
-    pub fn at(url: &str) -> Result<Self> {
+    pub(crate) fn at(url: &str) -> Result<Self> {
         Ok(Self {
             url: server_url(url)?,
             space: SpaceName::default(),
@@ -72,7 +72,7 @@ impl Target {
     }
 
     /// Joins the space over a WebSocket.
-    pub async fn join(&self, publisher: Publisher) -> Result<Client> {
+    pub(crate) async fn join(&self, publisher: Publisher) -> Result<Client> {
         let token = self.token()?;
         Ok(
             Client::connect_with_token(self.origin(), &self.space, publisher, token.as_deref())
@@ -102,7 +102,7 @@ impl Target {
 
     /// Sends a request for `path` under the space, which `complete` may add to. Returns the JSON
     /// reply, or the problem that the server reports.
-    pub async fn call(
+    pub(crate) async fn call(
         &self,
         method: Method,
         path: &str,

@@ -20,7 +20,7 @@ use crate::output;
 const RESULTS_JSON: &str = "application/sparql-results+json";
 
 #[derive(Args)]
-pub struct Query {
+pub(crate) struct Query {
     /// The SPARQL itself, a file that holds it, or `-` for standard input
     query: String,
     /// Run an update, and print its receipt
@@ -65,7 +65,7 @@ impl Format {
 }
 
 impl Query {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         let text = self.text()?;
         if self.update {
             return self.run_update(text).await;

@@ -16,7 +16,7 @@ use crate::commands::files::{RdfFormatOption, Sources};
 use crate::output::{self, Format};
 
 #[derive(Args)]
-pub struct Repair {
+pub(crate) struct Repair {
     /// Triples to insert: Turtle with the space's prefixes, an RDF file, or `-` for standard input
     #[arg(long, value_name = "TRIPLES|FILE")]
     insert: Vec<String>,
@@ -54,7 +54,7 @@ pub struct Repair {
 }
 
 impl Repair {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         let mut sources = Sources::default();
         if self.print_rules {
             let constraints = self.read_constraints(&mut sources, &Prefixes::default())?;

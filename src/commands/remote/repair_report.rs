@@ -45,7 +45,7 @@ impl<'a> Reason<'a> {
     }
 }
 
-pub fn print_json(outcome: &Outcome) -> Result<()> {
+pub(crate) fn print_json(outcome: &Outcome) -> Result<()> {
     let mut side_effects = Vec::new();
     for effect in &outcome.side_effects {
         side_effects.push(Effect {
@@ -66,7 +66,7 @@ pub fn print_json(outcome: &Outcome) -> Result<()> {
     Ok(output::print_line(serde_json::to_string(&report)?)?)
 }
 
-pub fn print_text(outcome: &Outcome, prefixes: &Prefixes) -> Result<()> {
+pub(crate) fn print_text(outcome: &Outcome, prefixes: &Prefixes) -> Result<()> {
     if !outcome.feasible {
         return Ok(());
     }
@@ -96,7 +96,7 @@ pub fn print_text(outcome: &Outcome, prefixes: &Prefixes) -> Result<()> {
     })?)
 }
 
-pub fn infeasibility(outcome: &Outcome, prefixes: &Prefixes) -> String {
+pub(crate) fn infeasibility(outcome: &Outcome, prefixes: &Prefixes) -> String {
     let mut message =
         "the change is infeasible: no permitted side effects make it valid".to_owned();
     for case in &outcome.obstacles {

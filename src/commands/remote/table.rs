@@ -12,7 +12,7 @@ use crate::output;
 const MAX_COLUMN_WIDTH: usize = 60;
 
 /// The term as in Turtle, shortened where that reads back as the same term.
-pub fn cell(term: TermRef<'_>, prefixes: &Prefixes) -> String {
+pub(crate) fn cell(term: TermRef<'_>, prefixes: &Prefixes) -> String {
     let text = match term {
         TermRef::NamedNode(iri) => abbreviation(iri.as_str(), prefixes),
         TermRef::Literal(literal) if is_bare(term) => Some(literal.value().to_owned()),
@@ -31,7 +31,7 @@ pub fn cell(term: TermRef<'_>, prefixes: &Prefixes) -> String {
 }
 
 /// Three cells, or four in a named graph.
-pub fn cells(quad: &Quad, prefixes: &Prefixes) -> Vec<String> {
+pub(crate) fn cells(quad: &Quad, prefixes: &Prefixes) -> Vec<String> {
     let terms = [&quad.subject, &quad.predicate, &quad.object]
         .into_iter()
         .chain(&quad.graph);
@@ -39,7 +39,7 @@ pub fn cells(quad: &Quad, prefixes: &Prefixes) -> Vec<String> {
 }
 
 /// Prints the rows in aligned columns.
-pub fn print(heading: Vec<String>, rows: Vec<Vec<String>>) -> io::Result<()> {
+pub(crate) fn print(heading: Vec<String>, rows: Vec<Vec<String>>) -> io::Result<()> {
     let lines = || [&heading].into_iter().chain(&rows);
     let width = |column: usize| {
         let widths = lines().filter_map(|row| Some(row.get(column)?.chars().count()));

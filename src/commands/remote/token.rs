@@ -15,7 +15,7 @@ const RIGHTS: [&str; 5] = ["read", "write", "publish", "manage", "admin"];
 const UNITS: [(char, u32); 4] = [('d', 86_400), ('h', 3600), ('m', 60), ('s', 1)];
 
 #[derive(Subcommand)]
-pub enum TokenCommand {
+pub(crate) enum TokenCommand {
     /// Make a token and print it. It cannot be shown again
     Make {
         /// The name under which its holder publishes
@@ -54,7 +54,7 @@ pub enum TokenCommand {
 }
 
 impl TokenCommand {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         match self {
             Self::Make {
                 name,

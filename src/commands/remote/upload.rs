@@ -13,7 +13,7 @@ use super::key_file::KeyFile;
 use crate::commands::files::Sources;
 
 #[derive(Args)]
-pub struct Definition {
+pub(crate) struct Definition {
     /// The KP's name, under which it publishes
     #[arg(value_parser = kp_name)]
     pub name: Publisher,
@@ -47,7 +47,7 @@ impl Definition {
 
     /// Stores the files among the programs, together as one program named after the KP, unless
     /// anything is refused.
-    pub async fn upload(&self) -> Result<Spec> {
+    pub(crate) async fn upload(&self) -> Result<Spec> {
         let (client, spec, transaction) = self.prepare().await?;
         if transaction != Transaction::default() {
             client.transact(transaction).await?;

@@ -11,7 +11,7 @@ use super::{Target, table};
 use crate::{output, signals};
 
 #[derive(Args)]
-pub struct Watch {
+pub(crate) struct Watch {
     /// An IRI or a prefixed name; `any` matches anything
     #[arg(default_value = "any")]
     subject: String,
@@ -43,7 +43,7 @@ enum Format {
 }
 
 impl Watch {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         let stop = signals::stop_requested()?;
         tokio::select! {
             outcome = self.follow() => outcome,

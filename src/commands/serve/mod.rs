@@ -12,13 +12,13 @@ use crate::settings::{self, Settings};
 use crate::signals;
 
 #[derive(Args)]
-pub struct Serve {
+pub(crate) struct Serve {
     #[command(flatten)]
     flags: settings::Flags,
 }
 
 impl Serve {
-    pub async fn run(self) -> Result<()> {
+    pub(crate) async fn run(self) -> Result<()> {
         let stop = signals::stop_requested()?;
         let settings = Settings::read(self.flags)?;
         settings.logging.start();
@@ -59,14 +59,14 @@ async fn serve_until(
 }
 
 /// An open server, and a socket that it has yet to serve.
-pub struct BoundServer {
+pub(crate) struct BoundServer {
     server: Server,
     listener: TcpListener,
     pub url: String,
 }
 
 impl BoundServer {
-    pub async fn open(settings: Settings) -> Result<Self> {
+    pub(crate) async fn open(settings: Settings) -> Result<Self> {
         let mut config = settings.sib;
         let address = &settings.bind;
         settings.access.configure(&mut config, address).await?;
@@ -94,11 +94,11 @@ impl BoundServer {
     }
 
     /// Says that the server is ready. It serves whether or not anyone reads that.
-    pub fn announce(&self) {
+    pub(crate) fn announce(&self) {
         let _ = output::print_line(format_args!("listening on {}", self.url));
     }
 
-    pub async fn serve(self, stop: impl Future<Output = ()> + Send + 'static) -> Result<()> {
+    pub(crate) async fn serve(self, stop: impl Future<Output = ()> + Send + 'static) -> Result<()> {
         Ok(self.server.serve(self.listener, stop).await?)
     }
 }

@@ -9,7 +9,7 @@ const RESERVED_FILES: u64 = 256;
 const ORDINARY_CONNECTIONS: usize = 10_000;
 
 /// Raises the soft limit as far as is needed and allowed, and lowers `max_connections` to fit it.
-pub fn provide_for(config: &mut Config) {
+pub(crate) fn provide_for(config: &mut Config) {
     let wanted = (config.max_connections as u64).saturating_add(RESERVED_FILES);
     let mut limit = getrlimit(Resource::Nofile);
     if limit.current.is_some_and(|soft| soft < wanted) {

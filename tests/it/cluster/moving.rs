@@ -6,7 +6,7 @@ use super::rig::{Nats, assert_holds, contents};
 use crate::support::harness::{Server, assert_mentions, liitu, run};
 
 /// Runs a command on every space of a server.
-pub fn command(server: &Server, arguments: &[&str]) {
+pub(crate) fn command(server: &Server, arguments: &[&str]) {
     let mut command = server.command(arguments);
     command.env_remove("LIITU_SPACE");
     run(command, "").success();

@@ -10,10 +10,10 @@ use super::rig::PASSWORD;
 
 /// The first time that a node sends this, it gets through, but nothing comes back on that
 /// connection any more.
-pub const MARKER: &str = "unacknowledged";
-const MOST_CONNECTIONS: usize = 100;
+pub(crate) const MARKER: &str = "unacknowledged";
+const MAX_CONNECTIONS: usize = 100;
 
-pub struct Relay {
+pub(crate) struct Relay {
     pub url: String,
     pub has_met_marker: AtomicBool,
     /// Once set, nothing passes either way.
@@ -21,7 +21,7 @@ pub struct Relay {
 }
 
 impl Relay {
-    pub fn to(upstream: String) -> Arc<Self> {
+    pub(crate) fn to(upstream: String) -> Arc<Self> {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let relay = Arc::new(Self {
             url: format!("nats://liitu:{PASSWORD}@{}", listener.local_addr().unwrap()),
@@ -30,7 +30,7 @@ impl Relay {
         });
         let shared = relay.clone();
         thread::spawn(move || {
-            for node in listener.incoming().flatten().take(MOST_CONNECTIONS) {
+            for node in listener.incoming().flatten().take(MAX_CONNECTIONS) {
                 let (relay, server) = (shared.clone(), TcpStream::connect(&upstream).unwrap());
                 thread::spawn(move || relay.join(&node, &server));
             }

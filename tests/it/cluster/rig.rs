@@ -18,7 +18,7 @@ use tokio_tungstenite::tungstenite::{self, Message};
 
 use crate::support::harness::{Process, ROOT, Server, eventually, liitu};
 
-pub const PASSWORD: &str = "open-sesame";
+pub(crate) const PASSWORD: &str = "open-sesame";
 
 /// Below the ports that the system hands out, so that a server finds its own free after a restart.
 fn free_port() -> u16 {
@@ -32,11 +32,11 @@ fn free_port() -> u16 {
     }
 }
 
-pub fn pause(process: &Process) {
+pub(crate) fn pause(process: &Process) {
     signal(process, Signal::STOP);
 }
 
-pub fn resume(process: &Process) {
+pub(crate) fn resume(process: &Process) {
     signal(process, Signal::CONT);
 }
 
@@ -44,7 +44,7 @@ fn signal(process: &Process, signal: Signal) {
     kill_process(Pid::from_raw(process.id() as i32).unwrap(), signal).unwrap();
 }
 
-pub struct Nats {
+pub(crate) struct Nats {
     pub servers: Vec<Process>,
     /// For clients, and for the other servers.
     ports: Vec<[u16; 2]>,
@@ -54,11 +54,11 @@ pub struct Nats {
 }
 
 impl Nats {
-    pub fn three() -> Self {
+    pub(crate) fn three() -> Self {
         Self::start(3, &[])
     }
 
-    pub fn start(count: usize, flags: &[&str]) -> Self {
+    pub(crate) fn start(count: usize, flags: &[&str]) -> Self {
         let mut nats = Self {
             servers: Vec::new(),
             ports: Vec::from_iter((0..count).map(|_| [free_port(), free_port()])),
@@ -93,22 +93,22 @@ impl Nats {
         process
     }
 
-    pub fn restart(&mut self, index: usize) {
+    pub(crate) fn restart(&mut self, index: usize) {
         self.servers[index].kill();
         self.servers[index] = self.spawn(index);
     }
 
-    pub fn address(&self, index: usize) -> String {
+    pub(crate) fn address(&self, index: usize) -> String {
         format!("127.0.0.1:{}", self.ports[index][0])
     }
 
-    pub fn urls(&self) -> Vec<String> {
+    pub(crate) fn urls(&self) -> Vec<String> {
         let url = |index| format!("nats://liitu:{PASSWORD}@{}", self.address(index));
         (0..self.ports.len()).map(url).collect()
     }
 
     /// Does something through a connection of the test's own, until it succeeds.
-    pub fn administer<T>(
+    pub(crate) fn administer<T>(
         &self,
         action: impl AsyncFn(jetstream::Context) -> Result<T, async_nats::Error>,
     ) -> T {
@@ -125,12 +125,12 @@ impl Nats {
         })
     }
 
-    pub fn stream_names(&self) -> Vec<String> {
+    pub(crate) fn stream_names(&self) -> Vec<String> {
         self.administer(async |jetstream| Ok(jetstream.stream_names().try_collect().await?))
     }
 
     /// The stream that has a space's log, once it has a leader.
-    pub fn stream(&self, space: &str) -> Info {
+    pub(crate) fn stream(&self, space: &str) -> Info {
         let start = format!("liitu_{space}-");
         let mut names = self.stream_names().into_iter();
         let name = names.find(|name| name.starts_with(&start)).unwrap();
@@ -142,13 +142,13 @@ impl Nats {
     }
 
     /// The server that leads the default space's stream.
-    pub fn leader(&self) -> usize {
+    pub(crate) fn leader(&self) -> usize {
         let cluster = self.stream("default").cluster.unwrap();
         cluster.leader.unwrap().parse().unwrap()
     }
 
     /// A node's command. It takes a checkpoint and trims the log every megabyte or two.
-    pub fn serve(&self, name: &str, directory: &TempDir) -> Command {
+    pub(crate) fn serve(&self, name: &str, directory: &TempDir) -> Command {
         let mut command = liitu(&["serve", "--bind", "127.0.0.1:0", "--node-name", name]);
         command
             .arg("--data")
@@ -159,11 +159,11 @@ impl Nats {
         command
     }
 
-    pub fn node(&self, name: &str) -> Server {
+    pub(crate) fn node(&self, name: &str) -> Server {
         self.node_in(TempDir::new().unwrap(), name, &[])
     }
 
-    pub fn node_in(&self, directory: TempDir, name: &str, flags: &[&str]) -> Server {
+    pub(crate) fn node_in(&self, directory: TempDir, name: &str, flags: &[&str]) -> Server {
         let mut command = self.serve(name, &directory);
         let mut options = File::options();
         let log = options.create(true).append(true);
@@ -173,7 +173,7 @@ impl Nats {
     }
 
     /// Nodes that start at the same moment.
-    pub fn nodes<const COUNT: usize>(&self, names: [&str; COUNT]) -> [Server; COUNT] {
+    pub(crate) fn nodes<const COUNT: usize>(&self, names: [&str; COUNT]) -> [Server; COUNT] {
         std::thread::scope(|scope| {
             let starting = names.map(|name| scope.spawn(|| self.node(name)));
             starting.map(|thread| thread.join().unwrap())
@@ -181,7 +181,7 @@ impl Nats {
     }
 
     /// The status, headers and JSON of a request for a path from the server's root.
-    pub fn fetch(
+    pub(crate) fn fetch(
         &self,
         node: &Server,
         (method, path): (&str, &str),
@@ -204,7 +204,7 @@ impl Nats {
 
     /// Waits until `/readyz` has this status, and gives its body.
     #[track_caller]
-    pub fn await_readiness(&self, node: &Server, wanted: u16) -> Value {
+    pub(crate) fn await_readiness(&self, node: &Server, wanted: u16) -> Value {
         eventually(|| match self.fetch(node, ("GET", "/readyz"), &[], "") {
             (status, _, body) if status == wanted => Ok(body),
             (_, _, body) => Err(format!("{body}\n{}", log(node))),
@@ -212,12 +212,12 @@ impl Nats {
     }
 }
 
-pub fn log(node: &Server) -> String {
+pub(crate) fn log(node: &Server) -> String {
     fs::read_to_string(node.directory.path().join("log")).unwrap_or_default()
 }
 
 /// The last commit and every assertion with its stamp, sorted, since each node has its own order.
-pub fn contents(node: &Server) -> (u64, Vec<String>) {
+pub(crate) fn contents(node: &Server) -> (u64, Vec<String>) {
     let url = format!("ws://{}/v1/spaces/{}/ws", node.address(), node.space);
     let (mut socket, _) = eventually(|| tungstenite::connect(&url).map_err(|it| it.to_string()));
     let mut ask = |request: Value| {
@@ -243,7 +243,7 @@ pub fn contents(node: &Server) -> (u64, Vec<String>) {
 
 /// Names the first difference, since whole spaces are too large to print.
 #[track_caller]
-pub fn assert_holds(node: &Server, (seq, assertions): &(u64, Vec<String>)) {
+pub(crate) fn assert_holds(node: &Server, (seq, assertions): &(u64, Vec<String>)) {
     let held = contents(node);
     for (held, expected) in held.1.iter().zip(assertions) {
         assert!(held == expected, "{held:.400}\nis not\n{expected:.400}");

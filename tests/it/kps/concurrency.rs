@@ -62,7 +62,7 @@ fn kps_that_update_one_counter_lose_no_update() {
 }
 
 /// Each change of a sensor makes the step redo many joins, so writers always overtake it.
-pub const SLOW: &str = r#"
+pub(crate) const SLOW: &str = r#"
     load(S,V,K) :- "ex:value"(S,V), K = 1..40000.
     maintain(S,"ex:latest",V) :- "ex:value"(S,V), load(S,V,1).
     maintain(Q,"ex:answer",true) :- "ex:question"(Q,true)."#;

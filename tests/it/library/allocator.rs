@@ -15,7 +15,7 @@ fn with_allocator() -> Server {
     server
 }
 
-pub fn activity(name: &str, class: &str) -> [Value; 2] {
+pub(crate) fn activity(name: &str, class: &str) -> [Value; 2] {
     [
         json!([name, "rdf:type", "wp1:Activity"]),
         json!([name, "wp1:needs", class]),
@@ -52,7 +52,7 @@ fn change(server: &Server, world: &mut World, rng: &mut Rng) -> u64 {
 }
 
 /// The plan on the blackboard, which must say of exactly the world's activities whether they run.
-pub fn published_plan(server: &Server, world: &World) -> Plan {
+pub(crate) fn published_plan(server: &Server, world: &World) -> Plan {
     let number = |name: &str| name[1..].parse::<u8>().unwrap();
     let states = server.triples("p=wp1:active");
     let stated = states.iter().map(|[activity, ..]| number(activity));

@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-pub const NAMES: u8 = 5;
+pub(crate) const NAMES: u8 = 5;
 const PRIORITIES: [i64; 4] = [4_000_000_000, 1, 0, -7];
 
 /// The active activities, each with its capabilities.
-pub type Plan = BTreeMap<u8, BTreeSet<u8>>;
+pub(crate) type Plan = BTreeMap<u8, BTreeSet<u8>>;
 
 #[derive(Debug)]
-pub struct Capability {
+pub(crate) struct Capability {
     classes: Vec<u8>,
     places: Vec<u8>,
     groups: Vec<u8>,
@@ -21,7 +21,7 @@ pub struct Capability {
 }
 
 #[derive(Debug)]
-pub struct Activity {
+pub(crate) struct Activity {
     uses: Vec<u8>,
     needs: Vec<u8>,
     places: Vec<u8>,
@@ -29,7 +29,7 @@ pub struct Activity {
 }
 
 #[derive(Debug, Default)]
-pub struct World {
+pub(crate) struct World {
     pub capabilities: BTreeMap<u8, Capability>,
     pub activities: BTreeMap<u8, Activity>,
     /// By their owners, who are [`owner`]s of activities and capabilities too.
@@ -40,18 +40,18 @@ pub struct World {
 
 /// What a guest says, also about what is not its owner's. Pairs are (activity, capability).
 #[derive(Debug)]
-pub struct Guest {
+pub(crate) struct Guest {
     prefers: Vec<((u8, u8), i64)>,
     refuses: Vec<(u8, u8)>,
 }
 
 /// Who publishes the activity and the capability with this number.
-pub fn owner(number: u8) -> &'static str {
+pub(crate) fn owner(number: u8) -> &'static str {
     ["alice", "bob"][usize::from(number % 2)]
 }
 
 impl Guest {
-    pub fn random(rng: &mut Rng) -> Self {
+    pub(crate) fn random(rng: &mut Rng) -> Self {
         let pair = |rng: &mut Rng| (rng.u8(..NAMES), rng.u8(..NAMES));
         Self {
             prefers: (0..rng.u8(..12))
@@ -61,7 +61,7 @@ impl Guest {
         }
     }
 
-    pub fn rules(&self) -> String {
+    pub(crate) fn rules(&self) -> String {
         let prefers = self.prefers.iter().map(|((activity, capability), weight)| {
             format!(r#"prefers("ex:a{activity}","ex:c{capability}",{weight})."#)
         });
@@ -83,7 +83,7 @@ fn links(subject: &str, predicate: &str, kind: &str, objects: &[u8]) -> Vec<Valu
 }
 
 impl Capability {
-    pub fn random(rng: &mut Rng) -> Self {
+    pub(crate) fn random(rng: &mut Rng) -> Self {
         Self {
             classes: some(rng, 3, 50),
             places: some(rng, 3, 50),
@@ -93,7 +93,7 @@ impl Capability {
         }
     }
 
-    pub fn triples(&self, name: &str) -> Vec<Value> {
+    pub(crate) fn triples(&self, name: &str) -> Vec<Value> {
         let mut triples = links(name, "rdf:type", "class", &self.classes);
         triples.extend(links(name, "wp1:in", "place", &self.places));
         triples.extend(links(name, "wp1:group", "group", &self.groups));
@@ -104,7 +104,7 @@ impl Capability {
 }
 
 impl Activity {
-    pub fn random(rng: &mut Rng) -> Self {
+    pub(crate) fn random(rng: &mut Rng) -> Self {
         let roams = rng.bool();
         Self {
             uses: some(rng, NAMES, 8),
@@ -115,7 +115,7 @@ impl Activity {
     }
 
     /// One that is likely to run, and to meet others of its priority.
-    pub fn modest(rng: &mut Rng, priorities: [i64; 2]) -> Self {
+    pub(crate) fn modest(rng: &mut Rng, priorities: [i64; 2]) -> Self {
         let needs = BTreeSet::from_iter((0..rng.u8(1..3)).map(|_| rng.u8(..3)));
         Self {
             uses: some(rng, NAMES, 3),
@@ -125,7 +125,7 @@ impl Activity {
         }
     }
 
-    pub fn triples(&self, name: &str) -> Vec<Value> {
+    pub(crate) fn triples(&self, name: &str) -> Vec<Value> {
         let mut triples = vec![json!([name, "rdf:type", "wp1:Activity"])];
         triples.extend(links(name, "wp1:uses", "c", &self.uses));
         triples.extend(links(name, "wp1:needs", "class", &self.needs));
@@ -141,7 +141,7 @@ impl Activity {
 
 impl World {
     /// Every plan that breaks no rule.
-    pub fn plans(&self) -> Vec<Plan> {
+    pub(crate) fn plans(&self) -> Vec<Plan> {
         let mut plans = vec![Plan::new()];
         for (&name, activity) in &self.activities {
             let without = plans.clone();
@@ -163,7 +163,7 @@ impl World {
     }
 
     /// The preferences in order. More is better.
-    pub fn score(&self, plan: &Plan, previous: &Plan) -> Vec<i64> {
+    pub(crate) fn score(&self, plan: &Plan, previous: &Plan) -> Vec<i64> {
         let mut score = Vec::new();
         let priority_of = |name: &u8| self.activities[name].priority.unwrap_or(0);
         let priorities = BTreeSet::from_iter(self.activities.keys().map(priority_of));

@@ -3,15 +3,15 @@
 use std::collections::BTreeSet;
 
 /// Terms as they are written in Turtle.
-pub type Triple = [&'static str; 3];
-pub type Space = BTreeSet<Triple>;
+pub(crate) type Triple = [&'static str; 3];
+pub(crate) type Space = BTreeSet<Triple>;
 
 const TYPE: &str = "rdf:type";
 const SUBCLASS: &str = "rdfs:subClassOf";
 const CLASS: &str = "rdfs:Class";
 
 /// Constraints, written independently of the rules, over a universe that no repair leaves.
-pub struct Model {
+pub(crate) struct Model {
     pub universe: Vec<Triple>,
     /// Whether a space is valid, given the one before with the change's insertions.
     pub is_valid: fn(&Space, &Space) -> bool,
@@ -36,7 +36,7 @@ fn all(
 }
 
 /// `std:rdfs` over three classes and an individual.
-pub fn classes() -> Model {
+pub(crate) fn classes() -> Model {
     let names = ["ex:a", "ex:b", "ex:c"];
     let mut universe = all(&names, SUBCLASS, &names);
     universe.retain(|it| it[0] != it[2] || it[0] == "ex:a");
@@ -71,7 +71,7 @@ pub fn classes() -> Model {
 }
 
 /// `std:rdfs` over two properties, whose domains and ranges can be one class.
-pub fn properties() -> Model {
+pub(crate) fn properties() -> Model {
     let names = ["ex:p", "ex:q"];
     let mut universe = vec![
         ["ex:p", "rdfs:subPropertyOf", "ex:q"],
@@ -122,7 +122,7 @@ pub fn properties() -> Model {
 }
 
 /// The constraints of [`rooms`].
-pub const ROOMS: &str = r#"
+pub(crate) const ROOMS: &str = r#"
     One = Other :- "ex:in"(Sensor,One), "ex:in"(Sensor,Other).
     "ex:in"(Sensor,Room) : "rdf:type"(Room,"ex:Room") ; "ex:spare"(Sensor,true) :-
         "rdf:type"(Sensor,"ex:Sensor").
@@ -136,7 +136,7 @@ pub const ROOMS: &str = r#"
 "#;
 
 /// Alternatives, witnesses, a helper and severities of a user's own.
-pub fn rooms() -> Model {
+pub(crate) fn rooms() -> Model {
     let (sensors, rooms) = (["ex:s", "ex:t"], ["ex:hall", "ex:shed"]);
     let parts = [
         all(&sensors, "ex:in", &rooms),
@@ -200,7 +200,7 @@ fn usual_severity(inserts: bool, triple: &Triple) -> Option<i64> {
 
 /// A space and a change to it.
 #[derive(Debug)]
-pub struct Problem {
+pub(crate) struct Problem {
     pub space: Space,
     pub insert: Space,
     pub delete: Space,
@@ -209,7 +209,7 @@ pub struct Problem {
 impl Model {
     /// The levels of a valid result's side effects, the highest first, and then how high in the
     /// hierarchy their terms are. Less is better. `None` if the result is no repair.
-    pub fn cost(&self, problem: &Problem, result: &Space) -> Option<[Vec<i64>; 2]> {
+    pub(crate) fn cost(&self, problem: &Problem, result: &Space) -> Option<[Vec<i64>; 2]> {
         let before = &problem.space | &problem.insert;
         let succeeds = problem.insert.is_subset(result) && problem.delete.is_disjoint(result);
         if !succeeds || !(self.is_valid)(result, &before) {
@@ -233,7 +233,7 @@ impl Model {
     }
 
     /// The least cost of any repair that invents nothing.
-    pub fn least_cost(&self, problem: &Problem) -> Option<[Vec<i64>; 2]> {
+    pub(crate) fn least_cost(&self, problem: &Problem) -> Option<[Vec<i64>; 2]> {
         let before = &problem.space | &problem.insert;
         let is_free = |it: &&Triple| !problem.insert.contains(*it) && !problem.delete.contains(*it);
         let free: Vec<Triple> = self.universe.iter().filter(is_free).copied().collect();

@@ -16,7 +16,7 @@ use crate::support::harness::{Process, assert_mentions, eventually, file};
 /// The data segment, which counts every thread's whole stack. Past it the server would abort.
 const CAP_KIB: usize = 1 << 20;
 
-pub struct Capped {
+pub(crate) struct Capped {
     pub process: Process,
     pub address: String,
     pub directory: TempDir,
@@ -26,19 +26,19 @@ pub struct Capped {
 
 /// An HTTP response. A body that is not JSON is a string.
 #[derive(Debug)]
-pub struct Reply {
+pub(crate) struct Reply {
     pub status: u16,
     pub head: String,
     pub body: Value,
 }
 
 impl Capped {
-    pub fn start(settings: &str) -> Self {
+    pub(crate) fn start(settings: &str) -> Self {
         Self::start_in(TempDir::new().unwrap(), "true", settings)
     }
 
     /// `prelude` is a shell's command, for further limits.
-    pub fn start_in(directory: TempDir, prelude: &str, settings: &str) -> Self {
+    pub(crate) fn start_in(directory: TempDir, prelude: &str, settings: &str) -> Self {
         let settings = format!("bind = '127.0.0.1:0'\ndata = 'data'\n{settings}");
         let script =
             format!(r#"ulimit -d {CAP_KIB} && {prelude} && exec "$0" serve --config "$1""#);
@@ -57,12 +57,12 @@ impl Capped {
         }
     }
 
-    pub fn log(&self) -> String {
+    pub(crate) fn log(&self) -> String {
         read(&self.directory, "log")
     }
 
     /// Opens a connection and sends `text`.
-    pub fn open(&self, text: impl AsRef<[u8]>) -> TcpStream {
+    pub(crate) fn open(&self, text: impl AsRef<[u8]>) -> TcpStream {
         let mut stream = TcpStream::connect(&self.address).unwrap();
         stream.set_read_timeout(Some(DEADLINE)).unwrap();
         stream.set_write_timeout(Some(DEADLINE)).unwrap();
@@ -72,7 +72,7 @@ impl Capped {
 
     /// The head for a request such as `GET triples`. A path that does not start with a slash is
     /// under the default space.
-    pub fn head(&self, request: &str, headers: &str) -> String {
+    pub(crate) fn head(&self, request: &str, headers: &str) -> String {
         let (method, path) = request.split_once(' ').unwrap();
         let space = "/v1/spaces/default/";
         let path = format!("{}{path}", if path.starts_with('/') { "" } else { space });
@@ -83,7 +83,7 @@ impl Capped {
     }
 
     /// Sends the whole body before it reads, as many clients do. It waits out a 429.
-    pub fn send(&self, request: &str, media_type: &str, body: &str) -> Reply {
+    pub(crate) fn send(&self, request: &str, media_type: &str, body: &str) -> Reply {
         let length = body.len();
         let headers = format!(
             "Connection: close\r\nContent-Type: {media_type}\r\nContent-Length: {length}\r\n"
@@ -95,11 +95,11 @@ impl Capped {
         })
     }
 
-    pub fn call(&self, request: &str, body: impl ToString) -> Reply {
+    pub(crate) fn call(&self, request: &str, body: impl ToString) -> Reply {
         self.send(request, "application/json", &body.to_string())
     }
 
-    pub fn set(&self, subject: &str, value: Value) -> Reply {
+    pub(crate) fn set(&self, subject: &str, value: Value) -> Reply {
         let (old, new) = (
             json!([subject, "ex:p", null]),
             json!([subject, "ex:p", value]),
@@ -111,7 +111,7 @@ impl Capped {
     }
 
     /// How much of a shared resource is in use. The scrape is a connection itself.
-    pub fn used(&self, resource: &str) -> u64 {
+    pub(crate) fn used(&self, resource: &str) -> u64 {
         let metrics = self.call("GET /metrics", "").ok();
         let name = format!("liitu_resource_used{{resource=\"{resource}\"}} ");
         let mut lines = metrics.as_str().unwrap().lines();
@@ -120,7 +120,7 @@ impl Capped {
     }
 
     #[track_caller]
-    pub fn await_use(&self, resource: &str, most: u64) {
+    pub(crate) fn await_use(&self, resource: &str, most: u64) {
         eventually(|| match self.used(resource) {
             used if used <= most => Ok(()),
             used => Err(format!("using {used} {resource}")),
@@ -128,17 +128,17 @@ impl Capped {
     }
 
     /// Opens `ws` or `subscribe`.
-    pub fn try_socket(&self, route: &str) -> Result<Socket, String> {
+    pub(crate) fn try_socket(&self, route: &str) -> Result<Socket, String> {
         let url = format!("ws://localhost/v1/spaces/default/{route}");
         let opened = tungstenite::client(url, self.open(""));
         Ok(Socket(opened.map_err(|cause| cause.to_string())?.0))
     }
 
-    pub fn socket(&self, route: &str) -> Socket {
+    pub(crate) fn socket(&self, route: &str) -> Socket {
         self.try_socket(route).unwrap()
     }
 
-    pub fn join(&self) -> Socket {
+    pub(crate) fn join(&self) -> Socket {
         let mut socket = self.socket("ws");
         let joined = socket.ask(json!({"op": "join", "token": self.token}));
         assert_eq!(joined["ok"], true, "{joined}");
@@ -146,7 +146,7 @@ impl Capped {
     }
 
     /// A socket at `subscribe` that has shown its token, and has no subscription.
-    pub fn admitted(&self) -> Socket {
+    pub(crate) fn admitted(&self) -> Socket {
         let mut socket = self.socket("subscribe");
         let reply = socket.ask(json!({"subscribe": {"sparql": "", "authorization": self.token}}));
         assert_eq!(reply["status"], 400);
@@ -154,7 +154,7 @@ impl Capped {
     }
 
     /// The server's peak of resident memory.
-    pub fn peak_kib(&self) -> usize {
+    pub(crate) fn peak_kib(&self) -> usize {
         let status = fs::read_to_string(format!("/proc/{}/status", self.process.id())).unwrap();
         let mut words = status.split_whitespace().skip_while(|it| *it != "VmHWM:");
         words.nth(1).unwrap().parse().unwrap()
@@ -174,14 +174,14 @@ fn read(directory: &TempDir, name: &str) -> String {
 }
 
 /// All that the server sends before it closes the connection.
-pub fn read_to_end(mut stream: TcpStream) -> String {
+pub(crate) fn read_to_end(mut stream: TcpStream) -> String {
     let mut text = String::new();
     stream.read_to_string(&mut text).unwrap();
     text
 }
 
 impl Reply {
-    pub fn read(stream: TcpStream) -> Self {
+    pub(crate) fn read(stream: TcpStream) -> Self {
         let text = read_to_end(stream);
         let (head, body) = text.split_once("\r\n\r\n").expect("a response");
         Self {
@@ -192,28 +192,28 @@ impl Reply {
     }
 
     #[track_caller]
-    pub fn ok(self) -> Value {
+    pub(crate) fn ok(self) -> Value {
         assert!(self.status < 300, "{self:?}");
         self.body
     }
 
     #[track_caller]
-    pub fn refused(&self, status: u16, cause: &str) {
+    pub(crate) fn refused(&self, status: u16, cause: &str) {
         assert_eq!(self.status, status, "{:.500}", self.body.to_string());
         assert_mentions(&self.body["detail"], &[cause]);
     }
 }
 
 /// It answers pings only while it is read.
-pub struct Socket(pub WebSocket<TcpStream>);
+pub(crate) struct Socket(pub WebSocket<TcpStream>);
 
 impl Socket {
-    pub fn send(&mut self, request: impl ToString) {
+    pub(crate) fn send(&mut self, request: impl ToString) {
         self.0.send(Message::text(request.to_string())).unwrap();
     }
 
     /// Waits out a 429.
-    pub fn ask(&mut self, request: impl ToString) -> Value {
+    pub(crate) fn ask(&mut self, request: impl ToString) -> Value {
         loop {
             self.send(request.to_string());
             let reply = self.next();
@@ -224,7 +224,7 @@ impl Socket {
         }
     }
 
-    pub fn next(&mut self) -> Value {
+    pub(crate) fn next(&mut self) -> Value {
         let start = std::time::Instant::now();
         loop {
             if let Message::Text(text) = self.0.read().unwrap() {
@@ -235,7 +235,7 @@ impl Socket {
     }
 
     /// Shows that the client is alive, without reading.
-    pub fn pong(&mut self) {
+    pub(crate) fn pong(&mut self) {
         self.0.send(Message::Pong(Default::default())).unwrap();
     }
 }

@@ -11,7 +11,7 @@ use super::capped::{Capped, Reply, Socket, read_to_end};
 use super::{MIB, inputs};
 use crate::support::harness::{assert_mentions, eventually};
 
-pub fn too_many_connections(server: &Capped) {
+pub(crate) fn too_many_connections(server: &Capped) {
     let (mut earlier, mut held) = (server.join(), Vec::new());
     let refusal = loop {
         assert!(held.len() < 100, "no connection was refused");
@@ -38,7 +38,7 @@ pub fn too_many_connections(server: &Capped) {
     eventually(|| server.try_socket("ws"));
 }
 
-pub fn too_many_requests(server: &Capped) {
+pub(crate) fn too_many_requests(server: &Capped) {
     let terms = json!({"publisher": "chatty", "rights": {"default": "write"}});
     let made = server.call("POST /v1/tokens", terms).ok();
     let token = made["token"].as_str().unwrap();
@@ -79,7 +79,7 @@ pub fn too_many_requests(server: &Capped) {
     assert_eq!(socket.next()["ok"], true, "Retry-After is long enough");
 }
 
-pub fn too_many_large_requests(server: &Capped) {
+pub(crate) fn too_many_large_requests(server: &Capped) {
     server
         .set("ex:page", json!({"value": "x".repeat(MIB)}))
         .ok();
@@ -109,7 +109,7 @@ pub fn too_many_large_requests(server: &Capped) {
     server.set("ex:page", 0.into()).ok();
 }
 
-pub fn slow_and_idle(server: &Capped) {
+pub(crate) fn slow_and_idle(server: &Capped) {
     inputs::store_bulk(server);
     let download = server.open(server.head("GET store?default", ""));
     let silent = server.open("");

@@ -34,7 +34,7 @@ fn rdf_xml(attributes: &str, content: &str) -> String {
 }
 
 /// Stores 17 MiB of text, which is more than a socket's buffers take.
-pub fn store_bulk(server: &Capped) {
+pub(crate) fn store_bulk(server: &Capped) {
     server
         .set("ex:bulk", json!({"value": "x".repeat(MIB)}))
         .ok();
@@ -43,7 +43,7 @@ pub fn store_bulk(server: &Capped) {
     server.send("POST sparql", UPDATE, copies).ok();
 }
 
-pub fn large_bodies_and_messages(server: &Capped) {
+pub(crate) fn large_bodies_and_messages(server: &Capped) {
     // This is more than the sockets' buffers take, so it is refused while it is being sent.
     let large = " ".repeat(32 * MIB);
     let transaction = server.call("POST transactions", &large);
@@ -71,7 +71,7 @@ pub fn large_bodies_and_messages(server: &Capped) {
     assert_eq!(server.admitted().ask(&large)["limit"], "max_request_mib");
 }
 
-pub fn dense_documents(server: &Capped) {
+pub(crate) fn dense_documents(server: &Capped) {
     let list = |item: &str, count| format!("<s> <p> ({}) .", item.repeat(count));
     upload(server, TURTLE, &list("1 ", 1000)).ok();
     for (media_type, document) in [
@@ -95,7 +95,7 @@ pub fn dense_documents(server: &Capped) {
     }
 }
 
-pub fn long_terms(server: &Capped) {
+pub(crate) fn long_terms(server: &Capped) {
     let longest = "x".repeat(MIB);
     server.set("ex:long", json!({"value": longest})).ok();
     let literal = json!({"value": format!("{longest}x")});
@@ -120,7 +120,7 @@ pub fn long_terms(server: &Capped) {
     server.set("ex:long", 0.into()).ok();
 }
 
-pub fn deep_json_and_rdf(server: &Capped) {
+pub(crate) fn deep_json_and_rdf(server: &Capped) {
     let deep = nested("[", "", "]", 500_000);
     for (request, field) in [
         ("POST transactions", "insert"),
@@ -164,7 +164,7 @@ pub fn deep_json_and_rdf(server: &Capped) {
     upload(server, XML, &wide).refused(413, "1000 attributes");
 }
 
-pub fn deep_rules_and_queries(server: &Capped) {
+pub(crate) fn deep_rules_and_queries(server: &Capped) {
     let chain = format!("1{}", "+1".repeat(200_000));
     for term in [&nested("f(", "1", ")", 200_000), &chain] {
         let reply = server.call("PUT programs/deep", format!("p({term})."));
@@ -181,7 +181,7 @@ pub fn deep_rules_and_queries(server: &Capped) {
     }
 }
 
-pub fn expanding_turtle_and_xml(server: &Capped) {
+pub(crate) fn expanding_turtle_and_xml(server: &Capped) {
     let iri = long_iri();
     let objects = |object: fn(usize) -> String| many(50_000, object) + "0 .";
     let names = objects(|number| format!("a:{number},"));
@@ -232,7 +232,7 @@ pub fn expanding_turtle_and_xml(server: &Capped) {
     .ok();
 }
 
-pub fn expanding_json_ld(server: &Capped) {
+pub(crate) fn expanding_json_ld(server: &Capped) {
     let (iri, numbers) = (long_iri(), Vec::from_iter(0..50_000));
     let link = |number: usize| {
         let longer = format!("t{}:{}/", number + 1, "x".repeat(100));
@@ -264,7 +264,7 @@ pub fn expanding_json_ld(server: &Capped) {
     upload(server, JSON_LD, &ordinary.to_string()).ok();
 }
 
-pub fn expanding_prefixes(server: &Capped) {
+pub(crate) fn expanding_prefixes(server: &Capped) {
     let iri = long_iri();
     let space = "/v1/spaces/wordy";
     server
@@ -299,7 +299,7 @@ pub fn expanding_prefixes(server: &Capped) {
     server.call(&format!("DELETE {space}"), "").ok();
 }
 
-pub fn endless_work(server: &Capped) {
+pub(crate) fn endless_work(server: &Capped) {
     let pigeons = "1 { in(P,1..30) } 1 :- P = 1..31.  :- in(P,H), in(Q,H), P < Q.";
     for (rules, budget, cause) in [
         (
@@ -323,7 +323,7 @@ pub fn endless_work(server: &Capped) {
 }
 
 /// It uses little memory, and hours.
-pub fn endless_query(server: &Capped) {
+pub(crate) fn endless_query(server: &Capped) {
     let values = many(300, |number| format!("{number} "));
     let table = |name| format!("VALUES ?v{name} {{ {values} }}");
     let query = format!(

@@ -13,7 +13,7 @@ fn select(server: &Capped, socket: &mut Socket, query: &str) -> Value {
     socket.ask(json!({"subscribe": {"sparql": query, "authorization": server.token}}))
 }
 
-pub fn too_many(server: &Capped) {
+pub(crate) fn too_many(server: &Capped) {
     let (mut socket, nothing) = (server.join(), json!([["ex:nothing", null, null]]));
     for _ in 0..20 {
         assert_eq!(watch(&mut socket, nothing.clone())["ok"], true);
@@ -31,7 +31,7 @@ pub fn too_many(server: &Capped) {
     assert_eq!(refusal["limit"], "max_sparql_subscriptions");
 }
 
-pub fn too_large_together(server: &Capped) {
+pub(crate) fn too_large_together(server: &Capped) {
     let patterns = Value::from(vec![json!(["ex:nothing", null, null]); 9000]);
     let refusal = watch(&mut server.join(), patterns);
     assert_eq!(refusal["error"]["limit"], "max_subscribed_mib");
@@ -61,7 +61,7 @@ pub fn too_large_together(server: &Capped) {
     assert!((12 * MIB..=16 * MIB).contains(&(server.used("subscribed_bytes") as usize)));
 }
 
-pub fn one_that_does_not_read(server: &Capped) {
+pub(crate) fn one_that_does_not_read(server: &Capped) {
     // One commit fills the backlog, so the socket is not dropped as stalled before it is read.
     let mut socket = server.join();
     for _ in 0..20 {

@@ -10,7 +10,7 @@ const OPEN: &str = r#"maintain(D,"ex:open",true) :- "ex:badge"(D,_), not "ex:loc
 
 impl Server {
     /// Makes a key file, and gives its path.
-    pub fn make_key(&self, publisher: &str, name: &str) -> String {
+    pub(crate) fn make_key(&self, publisher: &str, name: &str) -> String {
         let path = self
             .directory
             .path()
@@ -27,7 +27,7 @@ impl Server {
     }
 
     /// Makes and registers a key.
-    pub fn enrol(&self, publisher: &str) -> String {
+    pub(crate) fn enrol(&self, publisher: &str) -> String {
         let key = self.make_key(publisher, &format!("{publisher}.key"));
         run(self.command(&["key", "register", "--key", &key]), "").success();
         key

@@ -132,7 +132,7 @@ fn expiry_closes_a_socket() {
 }
 
 /// Makes a self-signed certificate for loopback, and gives its file and that of its key.
-pub fn certificate(directory: &TempDir, name: &str) -> [String; 2] {
+pub(crate) fn certificate(directory: &TempDir, name: &str) -> [String; 2] {
     let files = ["pem", "key"].map(|kind| file(directory, &format!("{name}.{kind}"), ""));
     let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=sib \
                    -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE";

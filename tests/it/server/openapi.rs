@@ -37,7 +37,12 @@ fn routed_paths(source: &Path) -> Vec<String> {
 }
 
 /// The request that an operation's examples make.
-pub fn example(server: &Server, method: &str, path: &str, operation: &Value) -> RequestBuilder {
+pub(crate) fn example(
+    server: &Server,
+    method: &str,
+    path: &str,
+    operation: &Value,
+) -> RequestBuilder {
     let (mut url, mut query) = (format!("{}{path}", server.url), Vec::new());
     for parameter in operation["parameters"].as_array().into_iter().flatten() {
         match ["in", "name", "example"].map(|field| parameter[field].as_str()) {
@@ -69,7 +74,7 @@ pub fn example(server: &Server, method: &str, path: &str, operation: &Value) -> 
 }
 
 /// Each method, path and operation, in an order in which their examples succeed.
-pub fn in_working_order(document: &Value) -> Vec<(&str, &str, &Value)> {
+pub(crate) fn in_working_order(document: &Value) -> Vec<(&str, &str, &Value)> {
     let mut operations = Vec::new();
     for method in ["put", "post", "get", "delete"] {
         let mut paths: Vec<_> = members(&document["paths"]).collect();

@@ -13,7 +13,7 @@ use crate::support::harness::{
 use crate::support::history::{Nodes, Outcome, Recording, check_linearizable};
 
 /// Takes jobs away and counts them, so a step that is lost or applied twice leaves a wrong total.
-pub const TALLY: &str = r#"
+pub(crate) const TALLY: &str = r#"
     step(Old,Old+New) :- "ex:done"("ex:tally",Old), New = #count { J : "ex:job"(_,J) }, New > 0.
     d(S,"ex:job",J) :- "ex:job"(S,J).
     d("ex:tally","ex:done",Old) :- step(Old,_).
@@ -41,7 +41,7 @@ fn ballast(slot: u64, number: u64) -> Value {
     json!([format!("ex:slot{slot}"), "ex:ballast", {"value": text}])
 }
 
-pub fn add_job_and_ballast(transaction: &mut Value, number: u64) {
+pub(crate) fn add_job_and_ballast(transaction: &mut Value, number: u64) {
     let ballast = ballast(number % BALLAST_SLOTS, number);
     let delete = transaction["delete"].as_array_mut().unwrap();
     delete.push(json!([ballast[0], "ex:ballast", null]));
@@ -108,7 +108,7 @@ fn sigkill_under_writes_loses_nothing_and_repeats_nothing() {
 }
 
 /// A server whose writes past a size of file fail as they would on a full disk.
-pub fn serve_with_file_limit(blocks: u64) -> Server {
+pub(crate) fn serve_with_file_limit(blocks: u64) -> Server {
     let directory = TempDir::new().unwrap();
     let script = format!(r#"trap '' XFSZ; ulimit -f {blocks}; exec "$0" "$@""#);
     let mut command = Command::new("/bin/sh");

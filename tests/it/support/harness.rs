@@ -13,11 +13,11 @@ use tokio::runtime::Runtime;
 
 const DEADLINE: Duration = Duration::from_secs(120);
 
-pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+pub(crate) const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 /// Polls until `probe` gives a value. Its last complaint is the failure's message.
 #[track_caller]
-pub fn eventually<T>(mut probe: impl FnMut() -> Result<T, String>) -> T {
+pub(crate) fn eventually<T>(mut probe: impl FnMut() -> Result<T, String>) -> T {
     let start = Instant::now();
     loop {
         match probe() {
@@ -28,14 +28,14 @@ pub fn eventually<T>(mut probe: impl FnMut() -> Result<T, String>) -> T {
     }
 }
 
-pub fn liitu(arguments: &[&str]) -> Command {
+pub(crate) fn liitu(arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_liitu"));
     command.args(arguments).current_dir(ROOT).env_clear();
     command
 }
 
 #[derive(Debug)]
-pub struct Output {
+pub(crate) struct Output {
     pub code: Option<i32>,
     pub stdout: String,
     pub stderr: String,
@@ -43,19 +43,19 @@ pub struct Output {
 
 impl Output {
     #[track_caller]
-    pub fn success(self) -> String {
+    pub(crate) fn success(self) -> String {
         assert_eq!(self.code, Some(0), "{self:?}");
         self.stdout
     }
 
     #[track_caller]
-    pub fn failure(self) -> String {
+    pub(crate) fn failure(self) -> String {
         assert_eq!(self.code, Some(1), "{self:?}");
         self.stderr
     }
 }
 
-pub fn run(mut command: Command, input: impl AsRef<[u8]>) -> Output {
+pub(crate) fn run(mut command: Command, input: impl AsRef<[u8]>) -> Output {
     command
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
@@ -72,21 +72,21 @@ pub fn run(mut command: Command, input: impl AsRef<[u8]>) -> Output {
 }
 
 /// Writes a file into `directory`, and gives its path.
-pub fn file(directory: &TempDir, name: &str, content: impl AsRef<[u8]>) -> String {
+pub(crate) fn file(directory: &TempDir, name: &str, content: impl AsRef<[u8]>) -> String {
     let path = directory.path().join(name);
     std::fs::write(&path, content).unwrap();
     path.to_str().unwrap().to_owned()
 }
 
 /// A child that is killed when the test ends.
-pub struct Process(Child);
+pub(crate) struct Process(Child);
 
 impl Process {
-    pub fn spawn(command: Command) -> Self {
+    pub(crate) fn spawn(command: Command) -> Self {
         Self::logging(command, "error")
     }
 
-    pub fn logging(mut command: Command, level: &str) -> Self {
+    pub(crate) fn logging(mut command: Command, level: &str) -> Self {
         command
             .env("LIITU_LOG", level)
             .stdin(Stdio::null())
@@ -95,7 +95,7 @@ impl Process {
     }
 
     /// The URL in a server's first line.
-    pub fn url(&mut self) -> String {
+    pub(crate) fn url(&mut self) -> String {
         let mut line = String::new();
         BufReader::new(self.0.stdout.as_mut().unwrap())
             .read_line(&mut line)
@@ -105,11 +105,11 @@ impl Process {
             .to_owned()
     }
 
-    pub fn id(&self) -> u32 {
+    pub(crate) fn id(&self) -> u32 {
         self.0.id()
     }
 
-    pub fn terminate(&mut self) -> ExitStatus {
+    pub(crate) fn terminate(&mut self) -> ExitStatus {
         let kill = format!("kill -TERM {}", self.0.id());
         assert!(
             Command::new("sh")
@@ -121,7 +121,7 @@ impl Process {
         eventually(|| self.0.try_wait().unwrap().ok_or("running".into()))
     }
 
-    pub fn kill(&mut self) {
+    pub(crate) fn kill(&mut self) {
         let _ = self.0.kill();
         let _ = self.0.wait();
     }
@@ -133,7 +133,7 @@ impl Drop for Process {
     }
 }
 
-pub struct Server {
+pub(crate) struct Server {
     pub process: Process,
     pub url: String,
     /// The space that requests are about.
@@ -144,22 +144,22 @@ pub struct Server {
 }
 
 impl Server {
-    pub fn on_disk() -> Self {
+    pub(crate) fn on_disk() -> Self {
         let directory = TempDir::new().unwrap();
         Self::around(serve_from(directory.path(), "127.0.0.1:0"), directory)
     }
 
-    pub fn in_memory() -> Self {
+    pub(crate) fn in_memory() -> Self {
         Self::from_command(&["serve", "--memory"])
     }
 
-    pub fn from_command(arguments: &[&str]) -> Self {
+    pub(crate) fn from_command(arguments: &[&str]) -> Self {
         let mut command = liitu(arguments);
         command.args(["--bind", "127.0.0.1:0"]);
         Self::around(Process::spawn(command), TempDir::new().unwrap())
     }
 
-    pub fn around(mut process: Process, directory: TempDir) -> Self {
+    pub(crate) fn around(mut process: Process, directory: TempDir) -> Self {
         let mut runtime = tokio::runtime::Builder::new_multi_thread();
         Self {
             url: process.url(),
@@ -172,18 +172,18 @@ impl Server {
     }
 
     /// Starts a server that has ended again, on the same directory and port.
-    pub fn start_again(&mut self) {
+    pub(crate) fn start_again(&mut self) {
         self.process = serve_from(self.directory.path(), self.address());
         assert_eq!(self.process.url(), self.url);
         self.http = http_client();
     }
 
-    pub fn address(&self) -> &str {
+    pub(crate) fn address(&self) -> &str {
         self.url.trim_start_matches("http://")
     }
 
     /// The text at a path from the server's root.
-    pub fn page(&self, path: &str) -> String {
+    pub(crate) fn page(&self, path: &str) -> String {
         let request = self.http.get(format!("{}{path}", self.url));
         self.runtime.block_on(async {
             let response = request.timeout(DEADLINE).send().await.unwrap();
@@ -192,7 +192,7 @@ impl Server {
     }
 
     /// A command that acts on this server.
-    pub fn command(&self, arguments: &[&str]) -> Command {
+    pub(crate) fn command(&self, arguments: &[&str]) -> Command {
         let mut command = liitu(arguments);
         command
             .env("LIITU_URL", &self.url)
@@ -201,7 +201,7 @@ impl Server {
     }
 
     /// The status and body of a request under the space. A body that is not JSON is a string.
-    pub fn call(&self, method: &str, path: &str, body: impl Into<Vec<u8>>) -> (u16, Value) {
+    pub(crate) fn call(&self, method: &str, path: &str, body: impl Into<Vec<u8>>) -> (u16, Value) {
         self.call_as("device", method, path, body.into())
     }
 
@@ -218,14 +218,14 @@ impl Server {
     }
 
     #[track_caller]
-    pub fn ok(&self, method: &str, path: &str, body: impl Into<Vec<u8>>) -> Value {
+    pub(crate) fn ok(&self, method: &str, path: &str, body: impl Into<Vec<u8>>) -> Value {
         let (status, reply) = self.call(method, path, body);
         assert!(status < 300, "{method} {path}: {status} {reply}");
         reply
     }
 
     #[track_caller]
-    pub fn transact_as(&self, publisher: &str, transaction: Value) -> u64 {
+    pub(crate) fn transact_as(&self, publisher: &str, transaction: Value) -> u64 {
         let body = transaction.to_string().into();
         let (status, reply) = self.call_as(publisher, "POST", "/transactions", body);
         assert_eq!(status, 200, "{reply}");
@@ -233,25 +233,25 @@ impl Server {
     }
 
     #[track_caller]
-    pub fn insert(&self, triples: Value) -> u64 {
+    pub(crate) fn insert(&self, triples: Value) -> u64 {
         self.transact_as("device", json!({"insert": triples}))
     }
 
     #[track_caller]
-    pub fn delete(&self, patterns: Value) -> u64 {
+    pub(crate) fn delete(&self, patterns: Value) -> u64 {
         self.transact_as("device", json!({"delete": patterns}))
     }
 
     /// Gives a property of a subject one value.
     #[track_caller]
-    pub fn set(&self, subject: &str, predicate: &str, value: impl Into<Value>) -> u64 {
+    pub(crate) fn set(&self, subject: &str, predicate: &str, value: impl Into<Value>) -> u64 {
         let insert = [subject.into(), predicate.into(), value.into()];
         let delete = json!([subject, predicate, null]);
         self.transact_as("device", json!({"delete": [delete], "insert": [insert]}))
     }
 
     /// Runs `test` while each of the `sensors` writes ever-new values without pause.
-    pub fn under_ceaseless_writes(&self, sensors: &[&str], test: impl FnOnce()) {
+    pub(crate) fn under_ceaseless_writes(&self, sensors: &[&str], test: impl FnOnce()) {
         let start = Instant::now();
         let done = AtomicBool::new(false);
         let goes_on = |_: &i64| !done.load(Ordering::Relaxed) && start.elapsed() < DEADLINE;
@@ -272,14 +272,14 @@ impl Server {
 
     /// Stores `rules` as the program `name`, and deploys it as a KP of that name.
     #[track_caller]
-    pub fn deploy(&self, name: &str, rules: &str) {
+    pub(crate) fn deploy(&self, name: &str, rules: &str) {
         self.ok("PUT", &format!("/programs/{name}"), rules);
         self.define(name, json!({"programs": [name]}));
     }
 
     /// Stores `rules` as the program `name`, published by `owner`.
     #[track_caller]
-    pub fn share(&self, owner: &str, name: &str, rules: impl Into<Vec<u8>>) -> u64 {
+    pub(crate) fn share(&self, owner: &str, name: &str, rules: impl Into<Vec<u8>>) -> u64 {
         let (status, reply) =
             self.call_as(owner, "PUT", &format!("/programs/{name}"), rules.into());
         assert!(status < 300, "{reply}");
@@ -287,15 +287,15 @@ impl Server {
     }
 
     #[track_caller]
-    pub fn define(&self, name: &str, spec: Value) {
+    pub(crate) fn define(&self, name: &str, spec: Value) {
         self.ok("PUT", &format!("/kps/{name}"), spec.to_string());
     }
 
-    pub fn kp(&self, name: &str) -> Value {
+    pub(crate) fn kp(&self, name: &str) -> Value {
         self.ok("GET", &format!("/kps/{name}"), "")
     }
 
-    pub fn seq(&self) -> u64 {
+    pub(crate) fn seq(&self) -> u64 {
         self.ok("GET", "/triples?limit=1", "")["seq"]
             .as_u64()
             .unwrap()
@@ -303,7 +303,7 @@ impl Server {
 
     /// Waits until every hosted KP is at rest after the last commit, and gives their states.
     #[track_caller]
-    pub fn rest(&self) -> Vec<Value> {
+    pub(crate) fn rest(&self) -> Vec<Value> {
         eventually(|| {
             let kps = self.ok("GET", "/kps", "")["kps"]
                 .as_array()
@@ -322,7 +322,7 @@ impl Server {
 
     /// Waits until every hosted KP is at rest, and checks that all is well with them.
     #[track_caller]
-    pub fn settle(&self) {
+    pub(crate) fn settle(&self) {
         for kp in self.rest() {
             assert_eq!(kp["state"], "idle", "{kp}");
             assert_eq!(kp["error"], Value::Null);
@@ -330,7 +330,7 @@ impl Server {
     }
 
     /// The triples that `query` selects, without the namespaces of their IRIs.
-    pub fn triples(&self, query: &str) -> BTreeSet<[String; 3]> {
+    pub(crate) fn triples(&self, query: &str) -> BTreeSet<[String; 3]> {
         let mut triples = BTreeSet::new();
         let mut after = String::new();
         loop {
@@ -345,7 +345,7 @@ impl Server {
     }
 
     /// `"subject object"` for each triple of a predicate, in order.
-    pub fn pairs(&self, predicate: &str) -> Vec<String> {
+    pub(crate) fn pairs(&self, predicate: &str) -> Vec<String> {
         let triples = self.triples(&format!("p={predicate}")).into_iter();
         triples
             .map(|[subject, _, object]| format!("{subject} {object}"))
@@ -354,13 +354,13 @@ impl Server {
 
     /// The pairs of a predicate, once the hosted KPs have settled.
     #[track_caller]
-    pub fn settled(&self, predicate: &str) -> Vec<String> {
+    pub(crate) fn settled(&self, predicate: &str) -> Vec<String> {
         self.settle();
         self.pairs(predicate)
     }
 
     #[track_caller]
-    pub fn await_pairs(&self, predicate: &str, expected: &[&str]) {
+    pub(crate) fn await_pairs(&self, predicate: &str, expected: &[&str]) {
         eventually(|| match self.pairs(predicate) {
             pairs if pairs == expected => Ok(()),
             pairs => Err(format!("{pairs:?}, not {expected:?}")),
@@ -368,10 +368,10 @@ impl Server {
     }
 }
 
-pub const NONE: [&str; 0] = [];
+pub(crate) const NONE: [&str; 0] = [];
 
 #[track_caller]
-pub fn assert_mentions(text: impl ToString, parts: &[&str]) {
+pub(crate) fn assert_mentions(text: impl ToString, parts: &[&str]) {
     let text = text.to_string();
     for part in parts {
         assert!(text.contains(part), "{part:?} is not in:\n{text}");

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{Call, Cell, Condition, Heard, History, Outcome, Subscriber, Values, Write};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Violation {
+pub(crate) enum Violation {
     NumberReused,
     WrongRead,
     NotSerializable,
@@ -22,7 +22,7 @@ pub enum Violation {
 type Verdict = Result<(), (Violation, String)>;
 
 /// Checks all that holds also where a replica may lag behind what other clients have seen.
-pub fn check(history: &History) -> Verdict {
+pub(crate) fn check(history: &History) -> Verdict {
     let model = Model::replay(history)?;
     for read in &history.reads {
         let expected = model.at(read.call.seq);
@@ -44,7 +44,7 @@ pub fn check(history: &History) -> Verdict {
 }
 
 /// Checks too that every read has all that anyone was told before it began.
-pub fn check_linearizable(history: &History) -> Verdict {
+pub(crate) fn check_linearizable(history: &History) -> Verdict {
     check(history)?;
     check_order(history, |_| true, Reads::AreFresh)
 }

@@ -18,7 +18,7 @@ const CELL_PREFIX: &str = "urn:cell:";
 const WRITERS: usize = 4;
 
 /// Adds to the `delete` and `insert` lists of a transaction, which is given with its own number.
-pub type Workload = fn(&mut Value, u64);
+pub(crate) type Workload = fn(&mut Value, u64);
 
 struct Shared {
     nodes: Nodes,
@@ -30,14 +30,14 @@ struct Shared {
 }
 
 /// Clients at work on the default space, whose cells must be empty at first.
-pub struct Recording {
+pub(crate) struct Recording {
     shared: Arc<Shared>,
     writers: Vec<JoinHandle<History>>,
     subscribers: Vec<JoinHandle<Subscriber>>,
 }
 
 impl Recording {
-    pub fn start(nodes: &Nodes, workload: Workload) -> Self {
+    pub(crate) fn start(nodes: &Nodes, workload: Workload) -> Self {
         let shared = Arc::new(Shared {
             nodes: nodes.clone(),
             workload,
@@ -63,7 +63,7 @@ impl Recording {
 
     /// Waits until `count` more transactions have been acknowledged.
     #[track_caller]
-    pub fn await_commits(&self, count: u64) {
+    pub(crate) fn await_commits(&self, count: u64) {
         let wanted = self.shared.commits.load(SeqCst) + count;
         eventually(|| {
             let failed = self.writers.iter().any(JoinHandle::is_finished);
@@ -75,7 +75,7 @@ impl Recording {
     }
 
     /// Lets every writer have its answer, reads the cells once more, and lets subscribers catch up.
-    pub fn finish(mut self) -> History {
+    pub(crate) fn finish(mut self) -> History {
         self.shared.writing.store(false, SeqCst);
         let mut history = History::default();
         for writer in self.writers.drain(..) {

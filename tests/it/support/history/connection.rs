@@ -12,11 +12,11 @@ const SILENCE: Duration = Duration::from_secs(30);
 
 /// The addresses that clients may connect to.
 #[derive(Clone, Default)]
-pub struct Nodes(Arc<RwLock<Vec<String>>>);
+pub(crate) struct Nodes(Arc<RwLock<Vec<String>>>);
 
 impl Nodes {
     /// Take a server out before it is killed, since its port may then go to another test.
-    pub fn set(&self, addresses: &[&str]) {
+    pub(crate) fn set(&self, addresses: &[&str]) {
         *self.0.write() = addresses.iter().map(ToString::to_string).collect();
     }
 
@@ -35,16 +35,16 @@ impl Nodes {
     }
 }
 
-pub struct Connection(WebSocket<TcpStream>);
+pub(crate) struct Connection(WebSocket<TcpStream>);
 
 impl Connection {
-    pub fn send(&mut self, request: &Value) -> Result<(), String> {
+    pub(crate) fn send(&mut self, request: &Value) -> Result<(), String> {
         let message = Message::text(request.to_string());
         self.0.send(message).map_err(complaint)
     }
 
     /// An error means that the connection is of no more use, and that the outcome is unknown.
-    pub fn receive(&mut self) -> Result<Value, String> {
+    pub(crate) fn receive(&mut self) -> Result<Value, String> {
         loop {
             if let Message::Text(text) = self.0.read().map_err(complaint)? {
                 let message: Value = serde_json::from_str(&text).unwrap();
@@ -56,7 +56,7 @@ impl Connection {
         }
     }
 
-    pub fn ask(&mut self, request: &Value) -> Result<Value, String> {
+    pub(crate) fn ask(&mut self, request: &Value) -> Result<Value, String> {
         self.send(request)?;
         self.receive()
     }

@@ -10,16 +10,16 @@ mod connection;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
-pub use check::{Violation, check, check_linearizable};
-pub use clients::Recording;
-pub use connection::Nodes;
+pub(crate) use check::{Violation, check, check_linearizable};
+pub(crate) use clients::Recording;
+pub(crate) use connection::Nodes;
 
-pub type Cell = u64;
+pub(crate) type Cell = u64;
 /// Cells with their values. As a set of pairs, it can also hold a cell that wrongly has two.
-pub type Values = BTreeSet<(Cell, u64)>;
+pub(crate) type Values = BTreeSet<(Cell, u64)>;
 
 #[derive(Clone, Default)]
-pub struct History {
+pub(crate) struct History {
     pub reads: Vec<Read>,
     pub writes: Vec<Write>,
     pub subscribers: Vec<Subscriber>,
@@ -27,7 +27,7 @@ pub struct History {
 
 /// A request, from its first attempt to its answer, and the commit number in that answer.
 #[derive(Clone, Copy, Debug)]
-pub struct Call {
+pub(crate) struct Call {
     pub client: usize,
     pub sent: Instant,
     pub answered: Instant,
@@ -35,14 +35,14 @@ pub struct Call {
 }
 
 #[derive(Clone, Debug)]
-pub struct Read {
+pub(crate) struct Read {
     pub call: Call,
     pub values: Values,
 }
 
 /// A transaction. It is repeated under its key until it is answered, so its outcome is known.
 #[derive(Clone, Debug)]
-pub struct Write {
+pub(crate) struct Write {
     pub call: Call,
     /// `None` empties a cell.
     pub sets: BTreeMap<Cell, Option<u64>>,
@@ -51,13 +51,13 @@ pub struct Write {
 }
 
 #[derive(Clone, Debug)]
-pub struct Condition {
+pub(crate) struct Condition {
     pub since: u64,
     pub cells: BTreeSet<Cell>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Outcome {
+pub(crate) enum Outcome {
     Committed,
     Conflict,
     /// The condition reached back further than the server's history.
@@ -65,14 +65,14 @@ pub enum Outcome {
 }
 
 #[derive(Clone)]
-pub struct Subscriber {
+pub(crate) struct Subscriber {
     pub cells: BTreeSet<Cell>,
     /// Each message with its commit number, over all of the subscriber's connections.
     pub heard: Vec<(u64, Heard)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Heard {
+pub(crate) enum Heard {
     Snapshot(Values),
     Event { added: Values, removed: Values },
     Resumed,
@@ -80,7 +80,7 @@ pub enum Heard {
 }
 
 impl History {
-    pub fn writes_with(&self, outcome: Outcome) -> impl Iterator<Item = &Write> {
+    pub(crate) fn writes_with(&self, outcome: Outcome) -> impl Iterator<Item = &Write> {
         self.writes.iter().filter(move |it| it.outcome == outcome)
     }
 }

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use liitu_protocol::{Blackboard, Error, ErrorKind, Pattern, Result, Seq, Transaction};
 
 use crate::guests::Guests;
-use crate::session::{self, End};
 use crate::status::{Monitor, Rest};
+use crate::step::session::{self, End};
 use crate::{GuestSources, Secret, Spec, State, Status};
 
 /// The engine recurses over terms, as deeply as the budget allows.

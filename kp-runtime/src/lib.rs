@@ -15,37 +15,25 @@
 //! }
 //! ```
 
-mod charter;
-mod cycles;
 mod dry_run;
-mod evaluator;
 mod guests;
-mod inheritance;
-mod inquiry;
 mod kp;
-mod ledger;
-mod link;
-mod mandate;
 mod programs;
 pub mod proof;
 mod rdf;
-mod reasoner;
 pub mod repair;
-mod rule_triples;
-mod rulebook;
 mod sealing;
-mod session;
-mod signed;
+mod space_follower;
 mod spec;
 mod status;
+mod step;
 mod terms;
 mod timings;
 
 pub use dry_run::{DryRun, Preview};
 pub use guests::{GuestName, GuestSources};
 pub use kp::{Kp, release};
-pub use mandate::Mandate;
-pub use programs::{ProgramName, kp_name, rule_prefixes};
+pub use programs::{Mandate, ProgramName, kp_name, rule_prefixes};
 pub use sealing::{SealingKey, Secret};
 pub use spec::{Limits, Spec};
 pub use status::{Rejected, RejectedKind, State, Status};

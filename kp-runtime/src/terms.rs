@@ -5,7 +5,7 @@ use liitu_protocol::{Assertion, Pattern, Publisher, Quad, Stamp, TagValue, Tags,
 use oxrdf::{NamedNodeRef, TermRef};
 
 use crate::SealingKey;
-use crate::inheritance::{NOBODY, REGIONS, UNTAGGED, WHITELIST};
+use crate::step::inheritance::{NOBODY, REGIONS, UNTAGGED, WHITELIST};
 
 /// The tag of a `says` fact that names its guest.
 pub(crate) const GUEST: &str = "guest";

@@ -8,11 +8,12 @@ use liitu_protocol::{Assertion, Blackboard, Pattern, Quad, Result, Watch};
 use oxrdf::vocab::rdf;
 
 use super::GuestName;
-use crate::rule_triples::rule_term;
-use crate::{ProgramName, signed, terms};
+use crate::programs::rule_triples::rule_term;
+use crate::programs::signed;
+use crate::{ProgramName, terms};
 
 /// How many guests a KP takes from one space.
-const MOST_GUESTS: usize = 256;
+const MAX_GUESTS: usize = 256;
 
 /// A guest's triples, or why they cannot be had.
 #[derive(Clone)]
@@ -87,7 +88,7 @@ impl Selection {
             directory = blackboard.watch(&patterns)?.0.assertions;
         }
         let chosen = self.choose(&directory);
-        let graphs = chosen.iter().take(MOST_GUESTS);
+        let graphs = chosen.iter().take(MAX_GUESTS);
         patterns.extend(graphs.filter_map(ProgramName::graph).map(Pattern::graph));
         let (snapshot, watch) = blackboard.watch(&patterns)?;
         let offers = self.offers(&chosen, &snapshot.assertions);
@@ -130,8 +131,8 @@ impl Selection {
         let source = self.names.first().and_then(GuestName::source);
         let offer = |(place, name): (usize, &ProgramName)| {
             let offer = match graphs.remove(name) {
-                _ if place >= MOST_GUESTS => Offer::missing(format!(
-                    "a KP takes {MOST_GUESTS} guests at most from one space"
+                _ if place >= MAX_GUESTS => Offer::missing(format!(
+                    "a KP takes {MAX_GUESTS} guests at most from one space"
                 )),
                 Some(assertions) => Offer::of(assertions),
                 None => Offer::missing(format!("the space has no program named {name}")),

@@ -6,14 +6,15 @@ use std::time::{Duration, Instant};
 use liitu_asp::{Budget, Source, Symbol, Update};
 use liitu_protocol::{Assertion, Publisher, SIGNED_TAG};
 
-use crate::charter::Charter;
-use crate::reasoner::{Failure, Reasoner};
-use crate::{programs, rule_triples, signed, terms};
+use crate::programs::{rule_triples, signed};
+use crate::step::engine_config::EngineConfig;
+use crate::step::reasoner::{Failure, Reasoner};
+use crate::{programs, terms};
 
-const MOST_TRIPLES: usize = 50_000;
-const MOST_ATOMS: usize = 100_000;
+const MAX_TRIPLES: usize = 50_000;
+const MAX_ATOMS: usize = 100_000;
 /// This many evaluations in a row that each take half the time budget count as exhausting it.
-const MOST_SLOW_STEPS: u8 = 3;
+const MAX_SLOW_STEPS: u8 = 3;
 
 const ACTIONS: [&str; 5] = ["i", "d", "maintain", "seal", "subscribe"];
 const INPUTS: [(&str, usize); 3] = [("triple", 3), ("published", 4), ("says", 2)];
@@ -41,11 +42,11 @@ impl Guest {
     pub fn new(
         name: &str,
         assertions: &[Assertion],
-        charter: &Charter,
+        config: &EngineConfig,
         budget: &Budget,
     ) -> Result<Self, String> {
-        if assertions.len() > MOST_TRIPLES {
-            return Err(format!("a guest may have {MOST_TRIPLES} triples at most"));
+        if assertions.len() > MAX_TRIPLES {
+            return Err(format!("a guest may have {MAX_TRIPLES} triples at most"));
         }
         let triples: Vec<&Assertion> = assertions.iter().collect();
         let program = programs::build(name, &triples)
@@ -64,7 +65,7 @@ impl Guest {
         }
         let mut predicates = rule_triples::predicates(&quads);
         predicates.retain(|predicate| !INPUTS.contains(predicate));
-        let reasoner = charter.start(&[program], predicates, Some(budget))?;
+        let reasoner = config.start(&[program], predicates, Some(budget))?;
 
         let derives = |name, arity| !reasoner.engine.writes(name, arity).is_empty();
         if let Some(action) = ACTIONS.into_iter().find(|name| derives(name, 3)) {
@@ -98,7 +99,7 @@ impl Guest {
         time: Duration,
         host: &mut Reasoner,
     ) -> Result<(), Failure> {
-        if host.is_discreet {
+        if host.hides_values {
             // The host seals for whoever contributes, also through a guest.
             self.reasoner.engine.follow_derivations();
         }
@@ -110,14 +111,14 @@ impl Guest {
             reason,
             exhausted: true,
         };
-        if self.slow_steps >= MOST_SLOW_STEPS {
+        if self.slow_steps >= MAX_SLOW_STEPS {
             return Err(excess(format!(
-                "{MOST_SLOW_STEPS} steps in a row each took over half of its time budget"
+                "{MAX_SLOW_STEPS} steps in a row each took over half of its time budget"
             )));
         }
-        if self.said.len() + update.added.len() > MOST_ATOMS + update.removed.len() {
+        if self.said.len() + update.added.len() > MAX_ATOMS + update.removed.len() {
             return Err(excess(format!(
-                "a guest may derive {MOST_ATOMS} atoms at most"
+                "a guest may derive {MAX_ATOMS} atoms at most"
             )));
         }
         self.pass_on(&update, host);
@@ -153,12 +154,16 @@ impl Guest {
         ];
         let mut sources = HashMap::new();
         for atom in update.added.iter().chain(&update.retagged) {
-            let heritage = self.reasoner.heritage(atom);
-            let source = sources.entry(heritage).or_insert_with_key(|heritage| {
-                let inherited = heritage.iter().flat_map(|tags| terms::given_tags(tags));
-                let tags = own.iter().chain(&self.signed).cloned().chain(inherited);
-                Source::new(self.name.as_str(), tags.collect())
-            });
+            let inherited_tags = self.reasoner.inherited_tags(atom);
+            let source = sources
+                .entry(inherited_tags)
+                .or_insert_with_key(|inherited_tags| {
+                    let inherited = inherited_tags
+                        .iter()
+                        .flat_map(|tags| terms::given_tags(tags));
+                    let tags = own.iter().chain(&self.signed).cloned().chain(inherited);
+                    Source::new(self.name.as_str(), tags.collect())
+                });
             let fact = says(atom);
             if self.is_heard {
                 host.set(&fact, source, true);

@@ -17,10 +17,12 @@ use self::guest::Guest;
 pub use self::name::GuestName;
 use self::sources::Follower;
 pub use self::sources::GuestSources;
-use crate::charter::Charter;
-use crate::reasoner::{Failure, Reasoner, Sources};
+use crate::programs::rule_triples;
 use crate::status::{Monitor, Rejected};
-use crate::{ProgramName, Spec, inheritance, rule_triples, terms};
+use crate::step::engine_config::EngineConfig;
+use crate::step::inheritance;
+use crate::step::reasoner::{Failure, Reasoner, Sources};
+use crate::{ProgramName, Spec, terms};
 
 /// A guest that exhausts a budget is left out for this many times its time budget, and twice as
 /// long each further time.
@@ -59,7 +61,7 @@ pub(crate) struct Guests {
 }
 
 impl Seat {
-    fn is_pardoned(&self) -> bool {
+    fn is_ban_over(&self) -> bool {
         self.banned_until.is_some_and(|end| end <= Timestamp::now())
     }
 
@@ -132,7 +134,7 @@ impl Guests {
     pub fn are_outdated(&self) -> bool {
         self.edited
             || self.followers.iter().any(Follower::has_news)
-            || self.seats.values().any(Seat::is_pardoned)
+            || self.seats.values().any(Seat::is_ban_over)
     }
 
     /// Reads the guests' programs, and starts those that are new or changed. They then wait for
@@ -140,7 +142,7 @@ impl Guests {
     pub fn survey(
         &mut self,
         blackboard: &dyn Blackboard,
-        charter: &Charter,
+        config: &EngineConfig,
         host: &mut Reasoner,
     ) -> Result<()> {
         if !self.local.names.is_empty() {
@@ -158,9 +160,9 @@ impl Guests {
             let is_same = |seat: &Seat| seat.fingerprint == offer.fingerprint;
             let kept = former.get(&name).is_some_and(is_same);
             let seat = match kept.then(|| former.remove(&name)).flatten() {
-                Some(seat) if !seat.is_pardoned() => seat,
-                Some(seat) => self.seat(&name, offer, seat.next_ban, charter),
-                None => self.seat(&name, offer, self.time * FIRST_BAN, charter),
+                Some(seat) if !seat.is_ban_over() => seat,
+                Some(seat) => self.seat(&name, offer, seat.next_ban, config),
+                None => self.seat(&name, offer, self.time * FIRST_BAN, config),
             };
             self.seats.insert(name, seat);
         }
@@ -168,11 +170,17 @@ impl Guests {
         Ok(())
     }
 
-    fn seat(&mut self, name: &str, offer: Offer, next_ban: Duration, charter: &Charter) -> Seat {
+    fn seat(
+        &mut self,
+        name: &str,
+        offer: Offer,
+        next_ban: Duration,
+        config: &EngineConfig,
+    ) -> Seat {
         let mut owner = None;
         let guest = offer.triples.and_then(|assertions| {
             owner = rule_triples::owner(&Vec::from_iter(assertions.iter())).cloned();
-            let mut guest = Guest::new(name, &assertions, charter, &self.budget)?;
+            let mut guest = Guest::new(name, &assertions, config, &self.budget)?;
             guest.reasoner.rdf.confine()?;
             self.are_tagged |= assertions.iter().any(inheritance::is_tagged);
             Ok(guest)
@@ -226,8 +234,8 @@ impl Guests {
     /// When a guest must be looked at again, with nothing changing.
     pub fn deadline(&self) -> Option<Timestamp> {
         let expiries = self.running().filter_map(|it| it.reasoner.deadline());
-        let pardons = self.seats.values().filter_map(|seat| seat.banned_until);
-        expiries.chain(pardons).min()
+        let ban_ends = self.seats.values().filter_map(|seat| seat.banned_until);
+        expiries.chain(ban_ends).min()
     }
 
     /// Evaluates the guests whose input has changed. Returns whether there were any.

@@ -10,8 +10,8 @@ use liitu_protocol::{Blackboard, Error, ErrorKind, Publisher, Result};
 use super::GuestName;
 use super::catalog::{Offer, Offers, Selection};
 use crate::Spec;
-use crate::link::{Connect, Link, Reporter, View};
 use crate::programs::check_name;
+use crate::space_follower::{Connect, Reporter, SpaceFollower, View};
 use crate::status::Monitor;
 
 /// What the operator lets KPs reach beyond their own space: other spaces to take guests from,
@@ -94,7 +94,7 @@ fn register(
 }
 
 /// Keeps a copy of what one source offers.
-pub(super) struct Follower(Link<Offered>);
+pub(super) struct Follower(SpaceFollower<Offered>);
 
 struct Offered {
     selection: Arc<Selection>,
@@ -117,7 +117,7 @@ impl Follower {
             has_news: false,
         };
         let (name, connect) = (format!("guests of {source}"), sources.get(source).cloned());
-        Self(Link::start(
+        Self(SpaceFollower::start(
             name,
             connect,
             kp,

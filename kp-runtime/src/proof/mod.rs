@@ -4,6 +4,7 @@
 //! be added with a default, but never renamed or removed.
 
 mod convert;
+pub(crate) mod explainer;
 mod graft;
 mod note;
 mod recorder;

@@ -13,17 +13,17 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use super::Proof;
-use crate::ledger::Action;
+use crate::step::pending_writes::Action;
 use crate::terms;
 
 const PLAIN: &str = "proofs1 ";
 const COMPRESSED: &str = "proofs1z ";
 /// A shorter list has too little repetition to pay for its compression.
-const LEAST_COMPRESSED_BYTES: usize = 4096;
+const MIN_COMPRESSED_BYTES: usize = 4096;
 /// With a record of any allowed size added, a full note is still within the space's limit.
 const FULL_BYTES: usize = 128 << 10;
-const MOST_RECORD_BYTES: usize = 192 << 10;
-const MOST_BYTES: usize = 1 << 20;
+const MAX_RECORD_BYTES: usize = 192 << 10;
+const MAX_BYTES: usize = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
 struct Record<'a, P> {
@@ -48,7 +48,7 @@ impl Draft {
             proof,
         };
         serde_json::to_writer(&mut self.0, &record).expect("a proof has only string keys");
-        if self.0.len() - start > MOST_RECORD_BYTES {
+        if self.0.len() - start > MAX_RECORD_BYTES {
             self.0.truncate(start);
         }
     }
@@ -60,7 +60,7 @@ impl Draft {
     pub fn finish(mut self) -> String {
         self.0
             .extend(if self.0.is_empty() { &b"[]"[..] } else { b"]" });
-        if self.0.len() < LEAST_COMPRESSED_BYTES {
+        if self.0.len() < MIN_COMPRESSED_BYTES {
             return format!("{PLAIN}{}", String::from_utf8_lossy(&self.0));
         }
         let mut text = COMPRESSED.to_owned();
@@ -112,7 +112,7 @@ fn find(action: Action, quad: &Quad, note: &str) -> Option<Proof> {
 fn decompress(encoded: &str) -> Option<Vec<u8>> {
     let bytes = BASE64_STANDARD.decode(encoded).ok()?;
     let (length, block) = lz4_flex::block::uncompressed_size(&bytes).ok()?;
-    lz4_flex::block::decompress(block, length.min(MOST_BYTES)).ok()
+    lz4_flex::block::decompress(block, length.min(MAX_BYTES)).ok()
 }
 
 fn packed(quad: &Quad) -> [Cow<'_, str>; 3] {

@@ -7,16 +7,16 @@ use liitu_protocol::{Note, Pattern, Quad, Transaction};
 
 use super::Proof;
 use super::note::Draft;
-use crate::ledger::Action;
+use crate::step::pending_writes::Action;
 
 /// A step's actions share this many nodes, each getting a number within the range.
 const NODES_PER_STEP: usize = 1_000_000;
-const FEWEST_NODES: usize = 25;
-const MOST_NODES: usize = 200;
+const MIN_NODES: usize = 25;
+const MAX_NODES: usize = 200;
 /// Past this, or past its time, a step's remaining actions are recorded as unexplained.
-const MOST_BYTES: usize = 24 << 20;
+const MAX_BYTES: usize = 24 << 20;
 /// A step with more triples keeps its proofs across conflicts, or it could never fit in a turn.
-const MOST_REDONE: usize = 64;
+const MAX_REDONE: usize = 64;
 
 /// The notes of the step in progress.
 pub(crate) struct Recorder {
@@ -42,8 +42,8 @@ impl Recorder {
         mut prove: impl FnMut(Action, &Quad, usize) -> Option<Proof>,
     ) {
         let mut due = actions(transaction);
-        let limit = (NODES_PER_STEP / due.len().max(1)).clamp(FEWEST_NODES, MOST_NODES);
-        if due.len() <= MOST_REDONE {
+        let limit = (NODES_PER_STEP / due.len().max(1)).clamp(MIN_NODES, MAX_NODES);
+        if due.len() <= MAX_REDONE {
             *self = Self::new(self.time);
         }
         due.retain(|quad, actions| self.covered.get(quad) != Some(actions));
@@ -59,7 +59,7 @@ impl Recorder {
                         Action::Delete => note.deleted.push(quad.clone()),
                         _ => note.asserted.push(quad.clone()),
                     }
-                    if bytes < MOST_BYTES
+                    if bytes < MAX_BYTES
                         && started.elapsed() < self.time
                         && let Some(proof) = prove(action, quad, limit)
                     {

@@ -29,7 +29,7 @@ pub(crate) struct RdfReads {
     /// What they read in the KP's own space.
     pub graphs: Vec<Pattern>,
     /// The graphs that they name, and in which they have found nothing so far.
-    barren: BTreeSet<Term>,
+    empty_graphs: BTreeSet<Term>,
     is_guest: bool,
 }
 
@@ -51,7 +51,7 @@ impl RdfReads {
         let named = atoms.iter().filter_map(|atom| graph_name(atom.0.as_ref()?));
         Self {
             graphs: terms::most_general(graphs),
-            barren: named.collect(),
+            empty_graphs: named.collect(),
             is_guest: false,
             atoms,
         }
@@ -76,7 +76,7 @@ impl RdfReads {
         if !matches(&self.graphs, quad) || (self.is_guest && is_reserved(graph)) {
             return None;
         }
-        self.barren.remove(graph);
+        self.empty_graphs.remove(graph);
         Some(fact(graph.as_rdf().into(), quad))
     }
 
@@ -93,7 +93,7 @@ impl RdfReads {
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.barren.iter().map(|graph| {
+        self.empty_graphs.iter().map(|graph| {
             let graph = Symbol::from(graph.as_rdf());
             format!(
                 "`&rdf` has found nothing in {graph} yet; an IRI names a graph of this space, \

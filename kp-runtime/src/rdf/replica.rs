@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use liitu_protocol::{Assertion, Blackboard, Error, Pattern, Publisher, Result};
 
-use crate::link::{Connect, Link, Reporter, View};
+use crate::space_follower::{Connect, Reporter, SpaceFollower, View};
 use crate::status::Monitor;
 
 /// How far a replica can be relied on.
@@ -33,9 +33,9 @@ impl Replica {
         patterns: Vec<Pattern>,
         kp: Publisher,
         monitor: Arc<Monitor>,
-    ) -> Link<Self> {
+    ) -> SpaceFollower<Self> {
         let (name, mut copy) = (format!("rdf of {name}"), HashSet::new());
-        Link::start(
+        SpaceFollower::start(
             name,
             Ok(connect),
             kp,

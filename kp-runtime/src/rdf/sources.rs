@@ -10,9 +10,9 @@ use liitu_protocol::Publisher;
 use super::replica::{Health, Replica};
 use super::{RdfReads, fact, graph_name};
 use crate::GuestSources;
-use crate::link::Link;
-use crate::reasoner::{Reasoner, Sources};
+use crate::space_follower::SpaceFollower;
 use crate::status::Monitor;
+use crate::step::reasoner::{Reasoner, Sources};
 
 /// How long a starting KP waits for a space that neither answers nor fails.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -28,7 +28,7 @@ struct Followed {
     name: Symbol,
     /// Whether a rule writes the name out, and does not just have a variable that might take it.
     is_needed: bool,
-    replica: Link<Replica>,
+    replica: SpaceFollower<Replica>,
     /// As of the changes that the engine has.
     health: Health,
 }

@@ -9,7 +9,7 @@ use liitu_protocol::{Assertion, Pattern, Quad, Result, Transaction};
 use super::tree::refusal;
 use super::{Case, Constraints, Outcome, Request, SideEffect};
 use crate::proof::{self, Proof, Recorder};
-use crate::reasoner::{Reasoner, Sources};
+use crate::step::reasoner::{Reasoner, Sources};
 use crate::{Spec, terms};
 
 pub(super) struct Planner<'a> {

@@ -18,14 +18,14 @@ use sha2::Sha256;
 
 use self::envelope::Recipient;
 pub use self::envelope::SealingKey;
-use crate::inheritance::Heritage;
-use crate::ledger::{Action, Ledger};
 use crate::proof::Proof;
+use crate::step::inheritance::InheritedTags;
+use crate::step::pending_writes::{Action, PendingWrites};
 use crate::terms;
 
 pub(crate) const SEAL: &str = "seal";
 /// Each recipient adds about 2 kB to a sealed value.
-const MOST_RECIPIENTS: usize = 1000;
+const MAX_RECIPIENTS: usize = 1000;
 
 /// The random value by which a KP recognizes what it has sealed. It opens nothing. A KP that
 /// starts with another seals its results anew.
@@ -75,10 +75,10 @@ struct Sealed {
 struct Derived {
     atom: Symbol,
     plain: Quad,
-    heritage: Heritage,
+    inherited_tags: InheritedTags,
 }
 
-/// What the ledger has been told of a result: the value to insert, and those that it replaces.
+/// What the pending_writes has been told of a result: the value to insert, and those that it replaces.
 struct Told {
     sealed: Sealed,
     outdated: Vec<Quad>,
@@ -119,7 +119,13 @@ impl Sealer {
     }
 
     /// Notes that the answer set gained or lost a `seal` atom, or derives it in other ways.
-    pub fn derive(&mut self, atom: &Symbol, plain: Quad, holds: bool, heritage: Heritage) {
+    pub fn derive(
+        &mut self,
+        atom: &Symbol,
+        plain: Quad,
+        holds: bool,
+        inherited_tags: InheritedTags,
+    ) {
         let result = self.result_mark(&plain);
         if holds {
             let atom = atom.clone();
@@ -128,7 +134,7 @@ impl Sealer {
                 Derived {
                     atom,
                     plain,
-                    heritage,
+                    inherited_tags,
                 },
             );
         } else {
@@ -175,21 +181,21 @@ impl Sealer {
         }
     }
 
-    /// Tells the ledger what the doubtful results call for, given the `contributors` of each.
+    /// Tells the pending_writes what the doubtful results call for, given the `contributors` of each.
     pub fn settle(
         &mut self,
-        ledger: &mut Ledger,
+        pending_writes: &mut PendingWrites,
         mut contributors: impl FnMut(&Symbol) -> Result<BTreeSet<String>, String>,
     ) -> Result<(), String> {
         while let Some(result) = self.doubtful.first().cloned() {
             let seal = |Derived {
                             atom,
                             plain,
-                            heritage,
+                            inherited_tags,
                         }: &Derived| {
                 let sealing = contributors(atom).and_then(|readers| self.seal(plain, readers));
                 sealing
-                    .map(|sealed| (sealed, heritage.clone()))
+                    .map(|sealed| (sealed, inherited_tags.clone()))
                     .map_err(|reason| {
                         let [subject, predicate, _] = terms::arguments(plain);
                         format!("cannot carry out seal({subject},{predicate},…): {reason}")
@@ -198,17 +204,17 @@ impl Sealer {
             let wanted = self.derived.get(&result).map(seal).transpose()?;
             self.doubtful.remove(&result);
             if let Some(Told { sealed, outdated }) = self.told.remove(&result) {
-                ledger.derive(Action::Insert, &sealed.quad, false, None);
+                pending_writes.derive(Action::Insert, &sealed.quad, false, None);
                 for quad in &outdated {
-                    ledger.derive(Action::Delete, quad, false, None);
+                    pending_writes.derive(Action::Delete, quad, false, None);
                 }
             }
-            if let Some((sealed, heritage)) = wanted {
+            if let Some((sealed, inherited_tags)) = wanted {
                 let versions = self.held.get(&result).into_iter().flatten();
                 let outdated = Vec::from_iter(versions.filter(|it| **it != sealed.quad).cloned());
-                ledger.derive(Action::Insert, &sealed.quad, true, heritage);
+                pending_writes.derive(Action::Insert, &sealed.quad, true, inherited_tags);
                 for quad in &outdated {
-                    ledger.derive(Action::Delete, quad, true, None);
+                    pending_writes.derive(Action::Delete, quad, true, None);
                 }
                 self.told.insert(result, Told { sealed, outdated });
             }
@@ -267,9 +273,9 @@ impl Sealer {
         let keys = BTreeMap::from_iter(keys.map(|(text, (key, _))| (text.as_str(), key)));
         match keys.len() {
             0 => Err("no publisher's fact derives it, so nobody could open it".to_owned()),
-            1..=MOST_RECIPIENTS => Ok(keys),
+            1..=MAX_RECIPIENTS => Ok(keys),
             count => Err(format!(
-                "its contributors have {count} keys, and {MOST_RECIPIENTS} is the most"
+                "its contributors have {count} keys, and {MAX_RECIPIENTS} is the most"
             )),
         }
     }

@@ -215,18 +215,18 @@ impl Driver {
     }
 
     fn accept(&mut self, command: Command) {
-        let lease = match command {
+        let guard = match command {
             Command::Call(call) => return self.unsent.push(call),
-            Command::Unsubscribe(lease) => lease,
+            Command::Unsubscribe(guard) => guard,
         };
-        let leased = |subscriber: &Subscriber| Arc::ptr_eq(&subscriber.delivered, &lease);
+        let is_guarded = |subscriber: &Subscriber| Arc::ptr_eq(&subscriber.delivered, &guard);
         let wanted = |call: &Call| match &call.purpose {
-            Purpose::Subscribe(subscriber) | Purpose::Resume(subscriber) => !leased(subscriber),
+            Purpose::Subscribe(subscriber) | Purpose::Resume(subscriber) => !is_guarded(subscriber),
             _ => true,
         };
         self.unsent.retain(wanted);
         self.unanswered.retain(|_, call| wanted(call));
-        if let Some((&number, _)) = self.subscribers.iter().find(|entry| leased(entry.1)) {
+        if let Some((&number, _)) = self.subscribers.iter().find(|entry| is_guarded(entry.1)) {
             self.unsubscribe(number);
         }
     }

@@ -17,7 +17,7 @@ use self::message::Reply;
 pub use self::remote::RemoteBlackboard;
 use self::socket::Endpoint;
 pub use self::subscription::Subscription;
-use self::subscription::{Lease, Sink, Subscriber};
+use self::subscription::{Sink, Subscriber, SubscriptionGuard};
 use crate::json;
 use crate::{Error, ErrorKind, Pattern, Prefixes, Publisher, Quad, Receipt, Result};
 use crate::{Seq, Signer, SpaceName, Transaction};
@@ -116,9 +116,9 @@ impl Client {
     /// The triples that match any of `patterns`, and every later change to them.
     pub async fn subscribe(&self, patterns: &[Pattern]) -> Result<Subscription> {
         let (sink, events) = Sink::events();
-        let (answer, lease) = self.send_subscription(request("subscribe", patterns), sink);
+        let (answer, guard) = self.send_subscription(request("subscribe", patterns), sink);
         let (seq, triples) = answer.get().await?.into_triples().await?;
-        Ok(Subscription::new(seq, triples, events, lease))
+        Ok(Subscription::new(seq, triples, events, guard))
     }
 
     /// The space's prefixes.
@@ -163,7 +163,7 @@ impl Client {
         self.call(body, purpose)
     }
 
-    fn send_subscription(&self, request: String, sink: Sink) -> (Answer, Lease) {
+    fn send_subscription(&self, request: String, sink: Sink) -> (Answer, SubscriptionGuard) {
         let delivered = Arc::new(AtomicU64::new(0));
         let body = format!("{request},\"chunked\":true");
         let subscriber = Subscriber {
@@ -174,7 +174,7 @@ impl Client {
         let answer = self.call(body, Purpose::Subscribe(subscriber));
         (
             answer,
-            Lease {
+            SubscriptionGuard {
                 client: self.clone(),
                 delivered,
             },

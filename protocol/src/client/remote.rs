@@ -23,9 +23,9 @@ impl Blackboard for RemoteBlackboard {
     fn watch(&self, patterns: &[Pattern]) -> Result<(Snapshot, Watch)> {
         let feed = Feed::default();
         let body = request("subscribe", patterns) + ",\"assertions\":true";
-        let (answer, lease) = self.0.send_subscription(body, Sink::Commits(feed.clone()));
+        let (answer, guard) = self.0.send_subscription(body, Sink::Commits(feed.clone()));
         let snapshot = answer.wait()?.into_snapshot()?;
-        let watch = feed.watch(snapshot.seq, lease);
+        let watch = feed.watch(snapshot.seq, guard);
         Ok((snapshot, watch))
     }
 

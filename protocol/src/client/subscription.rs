@@ -21,7 +21,7 @@ pub struct Subscription {
     /// The snapshot.
     pub triples: Vec<Quad>,
     events: mpsc::Receiver<Result<Event>>,
-    _lease: Lease,
+    _guard: SubscriptionGuard,
 }
 
 impl Subscription {
@@ -29,13 +29,13 @@ impl Subscription {
         seq: Seq,
         triples: Vec<Quad>,
         events: mpsc::Receiver<Result<Event>>,
-        lease: Lease,
+        guard: SubscriptionGuard,
     ) -> Self {
         Self {
             seq,
             triples,
             events,
-            _lease: lease,
+            _guard: guard,
         }
     }
 
@@ -48,13 +48,13 @@ impl Subscription {
 }
 
 /// The user's hold on a subscription.
-pub(super) struct Lease {
+pub(super) struct SubscriptionGuard {
     pub client: Client,
     /// Shared with the [`Subscriber`], which it also identifies.
     pub delivered: Arc<AtomicU64>,
 }
 
-impl Drop for Lease {
+impl Drop for SubscriptionGuard {
     fn drop(&mut self) {
         let _ = self
             .client
@@ -63,7 +63,7 @@ impl Drop for Lease {
     }
 }
 
-impl Source for Lease {
+impl Source for SubscriptionGuard {
     fn delivered(&self) -> Seq {
         Seq(self.delivered.load(Ordering::Acquire))
     }

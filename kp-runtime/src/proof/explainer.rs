@@ -9,13 +9,13 @@ use crate::proof::{self, Origin, Proof};
 use crate::terms::GUEST;
 
 /// Engines whose last evaluation succeeded, and whose facts have not changed since.
-pub(crate) struct Inquiry<'a> {
+pub(crate) struct Explainer<'a> {
     pub host: &'a mut Engine,
     pub guests: &'a mut Guests,
     pub budget: &'a Budget,
 }
 
-impl Inquiry<'_> {
+impl Explainer<'_> {
     /// A proof of about `limit` nodes, and up to as many again from guests.
     pub fn prove(&mut self, atom: &Symbol, limit: usize) -> Option<Proof> {
         let explanation = self.host.explain(atom, limit, self.budget).ok()??;

@@ -7,9 +7,9 @@ use std::time::Duration;
 use liitu_asp::{Budget, Engine, Error, Source, Symbol, Update};
 use liitu_protocol::{Assertion, Pattern, Stamp, Timestamp};
 
-use crate::inheritance::{self, Heritage};
 use crate::rdf::RdfReads;
 use crate::status::Rejected;
+use crate::step::inheritance::{self, InheritedTags};
 use crate::terms::{self, matches};
 
 /// How long a failed step may look for what conflicts.
@@ -36,7 +36,7 @@ pub(crate) struct Reasoner {
     /// Whether `&rdf` has read tags to inherit.
     pub has_met_tags: bool,
     /// Whether a failure must name no values.
-    pub is_discreet: bool,
+    pub hides_values: bool,
     /// Whether the engine has facts that it has not evaluated.
     stale: bool,
     /// The second of the last evaluation.
@@ -51,7 +51,7 @@ impl Reasoner {
             rdf: RdfReads::of(&engine),
             inherits,
             has_met_tags: false,
-            is_discreet: false,
+            hides_values: false,
             stale: true,
             evaluated: 0,
             engine,
@@ -128,7 +128,7 @@ impl Reasoner {
         self.engine.update(budget).map_err(|error| {
             let mut reason = error.to_string();
             if matches!(error, Error::NoAnswerSet { .. })
-                && !self.is_discreet
+                && !self.hides_values
                 && let search = budget.clone().with_time(CONFLICT_SEARCH)
                 && let Ok(Some(conflict)) = self.engine.conflict(&search)
             {
@@ -140,7 +140,7 @@ impl Reasoner {
     }
 
     /// What a watched atom inherits, after an update that succeeded.
-    pub fn heritage(&mut self, atom: &Symbol) -> Heritage {
+    pub fn inherited_tags(&mut self, atom: &Symbol) -> InheritedTags {
         let sources = self.inherits.then(|| self.engine.inherited(atom))?;
         inheritance::combine(&sources)
     }

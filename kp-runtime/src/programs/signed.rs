@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 
 use liitu_protocol::{Assertion, SIGNED_TAG, TagValue, Transaction};
 
-use crate::rule_triples;
+use crate::programs::rule_triples;
 
 const SIZE_TAG: &str = "program_triples";
 /// What standard programs are signed with, being part of the binary.

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, hash_map};
 
 use liitu_protocol::{Assertion, Batch, Pattern, Quad, Transaction};
 
-use crate::inheritance::{self, Heritage};
+use crate::step::inheritance::{self, InheritedTags};
 
 /// What rules can ask for a triple.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,9 +46,9 @@ struct Entry {
     maintained: u32,
     others: u32,
     /// What `i` and `maintain` inherit, and what the maintained assertion has.
-    insert_tags: Heritage,
-    maintain_tags: Heritage,
-    maintained_tags: Heritage,
+    insert_tags: InheritedTags,
+    maintain_tags: InheritedTags,
+    maintained_tags: InheritedTags,
 }
 
 /// The writes that bring one triple to where its actions leave it.
@@ -77,15 +77,15 @@ impl Entry {
 }
 
 #[derive(Default)]
-pub(crate) struct Ledger {
+pub(crate) struct PendingWrites {
     entries: HashMap<Quad, Entry>,
     /// The triples that need a write. A hash set would cost its largest size ever to walk.
     pending: BTreeSet<Quad>,
 }
 
-impl Ledger {
+impl PendingWrites {
     /// Notes that the answer set gained or lost an action, or that it inherits other `tags`.
-    pub fn derive(&mut self, action: Action, quad: &Quad, holds: bool, tags: Heritage) {
+    pub fn derive(&mut self, action: Action, quad: &Quad, holds: bool, tags: InheritedTags) {
         self.change(quad, |entry| match action {
             Action::Insert => (entry.insert, entry.insert_tags) = (holds, tags),
             Action::Delete => entry.delete = holds,
@@ -118,7 +118,7 @@ impl Ledger {
     /// The writes that are due. They stay due until their commit is observed.
     pub fn transaction(&self) -> Transaction {
         let mut transaction = Transaction::default();
-        let mut batches: BTreeMap<(bool, &Heritage), Vec<Quad>> = BTreeMap::new();
+        let mut batches: BTreeMap<(bool, &InheritedTags), Vec<Quad>> = BTreeMap::new();
         for quad in &self.pending {
             let entry = &self.entries[quad];
             let writes = entry.writes();

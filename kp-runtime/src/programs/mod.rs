@@ -1,5 +1,10 @@
 //! Programs by name: those stored in a space as triples, and those that ship in the binary.
 
+mod mandatory_policies;
+pub(crate) mod rule_triples;
+pub(crate) mod signed;
+pub(crate) mod trusted;
+
 use std::collections::BTreeSet;
 use std::fmt;
 use std::str::FromStr;
@@ -11,7 +16,8 @@ use liitu_protocol::{
 use oxrdf::{NamedNode, NamedOrBlankNodeRef, TermRef, TripleRef};
 use serde::{Deserialize, Serialize};
 
-use crate::{repair, rule_triples, signed};
+pub use self::mandatory_policies::Mandate;
+use crate::repair;
 
 const GRAPH_PREFIX: &str = "urn:liitu:program:";
 
@@ -43,16 +49,16 @@ impl ProgramName {
     /// A standard program's source.
     pub fn standard_text(&self) -> Option<&'static str> {
         match self.as_str() {
-            "std:allocator" => Some(include_str!("../std/allocator.lp")),
-            "std:booking" => Some(include_str!("../std/booking.lp")),
-            "std:fair" => Some(include_str!("../std/fair.lp")),
-            "std:freshness" => Some(include_str!("../std/freshness.lp")),
-            "std:interop" => Some(include_str!("../std/interop.lp")),
+            "std:allocator" => Some(include_str!("../../std/allocator.lp")),
+            "std:booking" => Some(include_str!("../../std/booking.lp")),
+            "std:fair" => Some(include_str!("../../std/fair.lp")),
+            "std:freshness" => Some(include_str!("../../std/freshness.lp")),
+            "std:interop" => Some(include_str!("../../std/interop.lp")),
             "std:rdfs" => Some(repair::RDFS),
             "std:repair" => Some(&repair::STANDARD_RULES),
-            "std:signed" => Some(include_str!("../std/signed.lp")),
-            "std:safety" => Some(include_str!("../std/safety.lp")),
-            "std:whitelist" => Some(include_str!("../std/whitelist.lp")),
+            "std:signed" => Some(include_str!("../../std/signed.lp")),
+            "std:safety" => Some(include_str!("../../std/safety.lp")),
+            "std:whitelist" => Some(include_str!("../../std/whitelist.lp")),
             name => Metaprogram::source(name),
         }
     }

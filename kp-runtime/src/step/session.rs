@@ -10,15 +10,16 @@ use liitu_protocol::{
     Transaction, Watch,
 };
 
-use crate::charter::Charter;
-use crate::cycles::{Causes, Cycles};
-use crate::evaluator::Evaluator;
 use crate::guests::Guests;
+use crate::programs::trusted::TrustedPrograms;
 use crate::proof::Recorder;
-use crate::rulebook::Rulebook;
 use crate::status::{Monitor, Rest, State};
+use crate::step::cycles::{Causes, Cycles};
+use crate::step::engine_config::EngineConfig;
+use crate::step::evaluator::Evaluator;
+use crate::step::inheritance;
 use crate::terms::{self, matches};
-use crate::{GuestSources, Secret, Spec, inheritance};
+use crate::{GuestSources, Secret, Spec};
 
 /// After this many conflicts in one step, the KP asks for a turn.
 const CONFLICTS_BEFORE_TURN: u32 = 2;
@@ -26,7 +27,7 @@ const CONFLICTS_BEFORE_TURN: u32 = 2;
 const FIRST_TURN: Duration = Duration::from_millis(100);
 
 /// How often a step reads guests that keep changing, before it goes on with what it has.
-const MOST_SURVEYS: u32 = 3;
+const MAX_SURVEYS: u32 = 3;
 /// The longest sleep before a deadline, in case the clock is set meanwhile.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 
@@ -61,28 +62,28 @@ pub(crate) fn run(
     monitor: &Arc<Monitor>,
 ) -> Result<Infallible, End> {
     monitor.update(|status| status.warnings.clear());
-    let (rulebook, watch) = Rulebook::fetch(blackboard, spec)?;
-    let loaded = rulebook.load(spec, &sources.external, inherits);
-    let loaded = loaded.and_then(|(programs, charter)| {
+    let (trusted, watch) = TrustedPrograms::fetch(blackboard, spec)?;
+    let loaded = trusted.load(spec, &sources.external, inherits);
+    let loaded = loaded.and_then(|(programs, config)| {
         let name = blackboard.publisher().clone();
-        Ok((Evaluator::new(name, &programs, &charter, secret)?, charter))
+        Ok((Evaluator::new(name, &programs, &config, secret)?, config))
     });
-    let (mut evaluator, charter) = match loaded {
+    let (mut evaluator, config) = match loaded {
         Ok(loaded) => loaded,
         Err(reason) => return await_repair(reason, watch, monitor),
     };
     drop(watch);
     evaluator.follow_other_spaces(sources, monitor);
-    guests.reset(rulebook.names.clone());
-    guests.survey(blackboard, &charter, &mut evaluator.reasoner)?;
+    guests.reset(trusted.names.clone());
+    guests.survey(blackboard, &config, &mut evaluator.reasoner)?;
 
     // The programs say what to watch, so they are read twice and must be the same both times.
-    let patterns = dependencies(&rulebook, &evaluator, guests);
+    let patterns = dependencies(&trusted, &evaluator, guests);
     let (snapshot, watch) = blackboard.watch(&patterns)?;
-    if !rulebook.agrees_with(&snapshot.assertions) {
+    if !trusted.agrees_with(&snapshot.assertions) {
         return Err(End::Outdated);
     }
-    require_inheritance(&charter, guests, &snapshot.assertions)?;
+    require_inheritance(&config, guests, &snapshot.assertions)?;
     monitor.attach(watch.interrupter());
     evaluator.absorb(&snapshot.assertions, &[]);
     guests.welcome(&snapshot.assertions);
@@ -102,8 +103,8 @@ pub(crate) fn run(
         patterns,
         watch,
         seq: snapshot.seq,
-        rulebook,
-        charter,
+        trusted,
+        config,
         evaluator,
         guests,
         orphans,
@@ -131,15 +132,19 @@ fn await_repair(reason: String, mut watch: Watch, monitor: &Monitor) -> Result<I
 }
 
 /// All that a step depends on.
-fn dependencies(rulebook: &Rulebook, evaluator: &Evaluator, guests: &Guests) -> Vec<Pattern> {
-    let own = rulebook.patterns.iter().chain(evaluator.patterns());
+fn dependencies(trusted: &TrustedPrograms, evaluator: &Evaluator, guests: &Guests) -> Vec<Pattern> {
+    let own = trusted.patterns.iter().chain(evaluator.patterns());
     terms::most_general(own.chain(guests.patterns()).cloned())
 }
 
 /// Ends a session that meets tags which it would not pass on.
-fn require_inheritance(charter: &Charter, guests: &Guests, input: &[Assertion]) -> Result<(), End> {
+fn require_inheritance(
+    config: &EngineConfig,
+    guests: &Guests,
+    input: &[Assertion],
+) -> Result<(), End> {
     let is_tagged = |it: &Assertion| it.quad.graph.is_none() && inheritance::is_tagged(it);
-    if !charter.inherits && (guests.are_tagged || input.iter().any(is_tagged)) {
+    if !config.inherits && (guests.are_tagged || input.iter().any(is_tagged)) {
         return Err(End::Tagged);
     }
     Ok(())
@@ -155,8 +160,8 @@ struct Session<'a> {
     watch: Watch,
     /// The last commit taken in.
     seq: Seq,
-    rulebook: Rulebook,
-    charter: Charter,
+    trusted: TrustedPrograms,
+    config: EngineConfig,
     evaluator: Evaluator,
     guests: &'a mut Guests,
     /// What an earlier program maintained and this one cannot derive. The first step releases it.
@@ -182,7 +187,7 @@ impl Session<'_> {
             let deadlines = [self.evaluator.reasoner.deadline(), self.guests.deadline()];
             let remaining = |end: Timestamp| end.0.saturating_sub(Timestamp::now().0);
             let sleep = deadlines.into_iter().flatten().min().map(remaining);
-            let has_news = self.guests.are_outdated() || self.evaluator.is_triggered_from_afar();
+            let has_news = self.guests.are_outdated() || self.evaluator.has_remote_trigger();
             if sleep == Some(0) || has_news {
                 self.due = true;
                 self.outside.get_or_insert_default();
@@ -222,7 +227,7 @@ impl Session<'_> {
                 Err(error) if error.kind() == ErrorKind::Conflict => {
                     conflicts += 1;
                     self.monitor.update(|status| status.conflicts += 1);
-                    self.overcome(&error, conflicts)?;
+                    self.resolve_conflict(&error, conflicts)?;
                 }
                 Err(error) if error.kind() == ErrorKind::TooLarge && recorder.is_some() => {
                     tracing::warn!("the step is too large to carry its explanations: {error}");
@@ -275,15 +280,15 @@ impl Session<'_> {
     /// Loads the guests that have changed, and moves to a watch on what they read. The host's
     /// engine and those of the other guests carry on.
     fn follow_guests(&mut self) -> Result<(), End> {
-        for _ in 0..MOST_SURVEYS {
+        for _ in 0..MAX_SURVEYS {
             if !self.guests.are_outdated() {
                 break;
             }
             self.guests
-                .survey(self.blackboard, &self.charter, &mut self.evaluator.reasoner)?;
-            self.patterns = dependencies(&self.rulebook, &self.evaluator, self.guests);
+                .survey(self.blackboard, &self.config, &mut self.evaluator.reasoner)?;
+            self.patterns = dependencies(&self.trusted, &self.evaluator, self.guests);
             let (snapshot, watch) = self.blackboard.watch(&self.patterns)?;
-            require_inheritance(&self.charter, self.guests, &snapshot.assertions)?;
+            require_inheritance(&self.config, self.guests, &snapshot.assertions)?;
 
             // The old watch leads up to the snapshot, and the new one on from it.
             let mut missed = self.watch.catch_up(snapshot.seq)?;
@@ -299,13 +304,13 @@ impl Session<'_> {
 
     /// Takes in other spaces' changes, and ends a session that would not pass on what `&rdf` read.
     fn follow_rdf(&mut self) -> Result<(), End> {
-        if self.evaluator.absorb_from_afar() {
+        if self.evaluator.apply_remote_changes() {
             self.outside.get_or_insert_default();
         }
-        if !self.charter.inherits && self.evaluator.reasoner.has_met_tags {
+        if !self.config.inherits && self.evaluator.reasoner.has_met_tags {
             return Err(End::Tagged);
         }
-        require_inheritance(&self.charter, self.guests, &[])
+        require_inheritance(&self.config, self.guests, &[])
     }
 
     /// The step's transaction, unless there is nothing to commit or the KP may not.
@@ -318,10 +323,10 @@ impl Session<'_> {
             return None;
         }
         self.rest = Rest::Idle;
-        if self.evaluator.ledger().is_settled() && self.orphans.is_empty() {
+        if self.evaluator.pending_writes().is_settled() && self.orphans.is_empty() {
             return None;
         }
-        let mut transaction = self.evaluator.ledger().transaction();
+        let mut transaction = self.evaluator.pending_writes().transaction();
         transaction.release.extend_from_slice(&self.orphans);
         transaction.step = Some(self.cycles.step());
         transaction.if_unchanged = Some(Condition {
@@ -332,7 +337,7 @@ impl Session<'_> {
     }
 
     /// Takes in what caused a conflict. If conflicts go on, holds off the writers first.
-    fn overcome(&mut self, conflict: &Error, conflicts: u32) -> Result<(), End> {
+    fn resolve_conflict(&mut self, conflict: &Error, conflicts: u32) -> Result<(), End> {
         let Some(turns) = conflicts.checked_sub(CONFLICTS_BEFORE_TURN) else {
             return self.catch_up(conflict.seq().unwrap_or(self.seq));
         };
@@ -353,10 +358,10 @@ impl Session<'_> {
     fn take_in(&mut self, changes: Changes) -> Result<(), End> {
         for commit in &changes.commits {
             let mut changed = commit.added.iter().chain(&commit.removed);
-            if changed.any(|assertion| self.rulebook.covers(assertion)) {
+            if changed.any(|assertion| self.trusted.covers(assertion)) {
                 return Err(End::Outdated);
             }
-            require_inheritance(&self.charter, self.guests, &commit.added)?;
+            require_inheritance(&self.config, self.guests, &commit.added)?;
         }
         for commit in &changes.commits {
             self.absorb(commit);
@@ -408,7 +413,7 @@ impl Session<'_> {
         if moved {
             self.cycles.restart(outside.causes);
         }
-        if moved || self.evaluator.ledger().is_settled() {
+        if moved || self.evaluator.pending_writes().is_settled() {
             self.rest = Rest::Idle;
         }
     }

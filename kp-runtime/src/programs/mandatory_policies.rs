@@ -8,7 +8,7 @@ use liitu_protocol::{Assertion, Error, Pattern, Quad, Result, Term, Transaction}
 use oxrdf::{LiteralRef, TermRef};
 use serde::{Deserialize, Serialize};
 
-use crate::charter::Charter;
+use crate::step::engine_config::EngineConfig;
 use crate::{ProgramName, programs, terms};
 
 const GRAPH: &str = "urn:liitu:policies";
@@ -53,8 +53,8 @@ impl Mandate {
 
     /// Checks that KPs can run under these policies, whose graphs are among `assertions`.
     pub fn check(&self, assertions: &[Assertion]) -> Result<(), String> {
-        let charter = Charter::new(vec![programs::load(&self.policies, assertions)?], false);
-        charter.start(&[], [], None).map(drop)
+        let config = EngineConfig::new(vec![programs::load(&self.policies, assertions)?], false);
+        config.start(&[], [], None).map(drop)
     }
 
     /// The transaction that makes this the space's mandate.

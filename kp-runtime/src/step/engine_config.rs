@@ -1,11 +1,11 @@
-//! The terms on which all of a KP's engines run: its own, and each guest's.
+//! The policies and external sources that all of a KP's engines share: its own, and each guest's.
 
 use liitu_asp::{Budget, Engine, ExternalSources, ParseOptions, Program};
 
-use crate::inheritance;
-use crate::reasoner::Reasoner;
+use crate::step::inheritance;
+use crate::step::reasoner::Reasoner;
 
-pub(crate) struct Charter {
+pub(crate) struct EngineConfig {
     /// Settings reach only the policies of their own group.
     groups: Vec<Vec<Program>>,
     /// Whether atoms carry their sources' tags, which costs time.
@@ -13,7 +13,7 @@ pub(crate) struct Charter {
     pub external: ExternalSources,
 }
 
-impl Charter {
+impl EngineConfig {
     pub fn new(mut groups: Vec<Vec<Program>>, inherits: bool) -> Self {
         groups.retain(|group| !group.is_empty());
         Self {

@@ -7,15 +7,15 @@ use liitu_asp::{Budget, Program, Symbol};
 use liitu_protocol::{Assertion, Pattern, Publisher, Quad, Stamp};
 
 use crate::GuestSources;
-use crate::charter::Charter;
 use crate::guests::Guests;
-use crate::inquiry::Inquiry;
-use crate::ledger::{Action, Holder, Ledger};
+use crate::proof::explainer::Explainer;
 use crate::proof::{self, Proof};
 use crate::rdf::RdfSources;
-use crate::reasoner::{Failure, Reasoner, Sources};
 use crate::sealing::{self, SEAL, Sealer, Secret};
 use crate::status::Monitor;
+use crate::step::engine_config::EngineConfig;
+use crate::step::pending_writes::{Action, Holder, PendingWrites};
+use crate::step::reasoner::{Failure, Reasoner, Sources};
 use crate::terms::{self, matches};
 
 const SUBSCRIBE: &str = "subscribe";
@@ -39,7 +39,7 @@ pub(crate) struct Evaluator {
     /// Whether the rules subscribe at all, and to what they do now.
     subscribes: bool,
     subscriptions: HashSet<Pattern>,
-    ledger: Ledger,
+    pending_writes: PendingWrites,
     /// Present if the rules can derive `seal`. Then nothing that they work out may be told.
     sealer: Option<Sealer>,
     /// For each derived action that is not a triple, the reason.
@@ -52,14 +52,14 @@ impl Evaluator {
     pub fn new(
         name: Publisher,
         programs: &[Program],
-        charter: &Charter,
+        config: &EngineConfig,
         secret: Option<&Secret>,
     ) -> Result<Self, String> {
         let watched = Action::ALL
             .map(Action::predicate)
             .into_iter()
             .chain([SUBSCRIBE, SEAL]);
-        let mut reasoner = charter.start(programs, watched.map(|name| (name, 3)), None)?;
+        let mut reasoner = config.start(programs, watched.map(|name| (name, 3)), None)?;
         let sealing_patterns = sealing::patterns(reasoner.engine.writes(SEAL, 3));
         let sealer = match (sealing_patterns.is_empty(), secret) {
             (true, _) => None,
@@ -67,7 +67,7 @@ impl Evaluator {
             (false, None) => return Err("a KP that derives seal/3 needs `--key FILE`".to_owned()),
         };
         if sealer.is_some() {
-            reasoner.is_discreet = true;
+            reasoner.hides_values = true;
             // A result can gain a contributor without changing.
             reasoner.engine.follow_derivations();
         }
@@ -87,7 +87,7 @@ impl Evaluator {
             deleted: heads(Action::Delete),
             subscribes: !subscribe_heads.is_empty(),
             subscriptions: HashSet::new(),
-            ledger: Ledger::default(),
+            pending_writes: PendingWrites::default(),
             sealer,
             invalid: BTreeSet::new(),
             outcome: Ok(true),
@@ -107,12 +107,12 @@ impl Evaluator {
     }
 
     /// Whether changes in other spaces call for a step.
-    pub fn is_triggered_from_afar(&self) -> bool {
+    pub fn has_remote_trigger(&self) -> bool {
         self.other_spaces.have_news() && self.follows_all_input()
     }
 
     /// Takes in the changes in other spaces. Returns whether there were any.
-    pub fn absorb_from_afar(&mut self) -> bool {
+    pub fn apply_remote_changes(&mut self) -> bool {
         self.other_spaces.deliver(&mut self.reasoner)
     }
 
@@ -136,7 +136,7 @@ impl Evaluator {
                     _ => &self.patterns,
                 };
                 if matches(concerns, quad) {
-                    let undoes = self.ledger.observe(holder, assertion, present);
+                    let undoes = self.pending_writes.observe(holder, assertion, present);
                     impact.undoes |= undoes;
                     impact.triggers |= undoes && holder == Holder::Maintained;
                 }
@@ -216,12 +216,14 @@ impl Evaluator {
             return Ok(());
         };
         let host = &mut self.reasoner.engine;
-        let mut inquiry = Inquiry {
+        let mut explainer = Explainer {
             host,
             guests,
             budget,
         };
-        let settled = sealer.settle(&mut self.ledger, |atom| inquiry.contributors(atom));
+        let settled = sealer.settle(&mut self.pending_writes, |atom| {
+            explainer.contributors(atom)
+        });
         settled.map_err(|reason| Failure {
             reason,
             exhausted: false,
@@ -241,7 +243,7 @@ impl Evaluator {
             return Some(proof);
         }
         let host = &mut self.reasoner.engine;
-        let mut proof = Inquiry {
+        let mut proof = Explainer {
             host,
             guests,
             budget,
@@ -286,8 +288,8 @@ impl Evaluator {
         self.outcome == Ok(false)
     }
 
-    pub fn ledger(&self) -> &Ledger {
-        &self.ledger
+    pub fn pending_writes(&self) -> &PendingWrites {
+        &self.pending_writes
     }
 
     fn holder(&self, stamp: &Stamp) -> Holder {
@@ -315,12 +317,13 @@ impl Evaluator {
         };
         let derived = match Action::ALL.into_iter().find(|it| it.predicate() == name) {
             Some(action) => {
-                let tags = holds.then(|| self.reasoner.heritage(atom)).flatten();
-                terms::triple(arguments).map(|quad| self.ledger.derive(action, &quad, holds, tags))
+                let tags = holds.then(|| self.reasoner.inherited_tags(atom)).flatten();
+                terms::triple(arguments)
+                    .map(|quad| self.pending_writes.derive(action, &quad, holds, tags))
             }
             None if name == SUBSCRIBE => self.subscribe(arguments, holds),
             None => terms::triple(arguments).map(|plain| {
-                let tags = holds.then(|| self.reasoner.heritage(atom)).flatten();
+                let tags = holds.then(|| self.reasoner.inherited_tags(atom)).flatten();
                 if let Some(sealer) = &mut self.sealer {
                     sealer.derive(atom, plain, holds, tags);
                 }

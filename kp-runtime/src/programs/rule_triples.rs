@@ -6,7 +6,7 @@ use liitu_protocol::{Assertion, Publisher, Quad, SIGNED_TAG, Term};
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, TermRef};
 
-use crate::inheritance::{NOBODY, REGIONS};
+use crate::step::inheritance::{NOBODY, REGIONS};
 use crate::terms;
 
 const NAMESPACE: &str = "urn:liitu:rule#";

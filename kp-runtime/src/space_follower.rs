@@ -28,7 +28,7 @@ pub(crate) trait View: Send + 'static {
 }
 
 /// The KP's end. Dropping it stops the thread.
-pub(crate) struct Link<V>(Arc<Reporter<V>>);
+pub(crate) struct SpaceFollower<V>(Arc<Reporter<V>>);
 
 /// The thread's end.
 pub(crate) struct Reporter<V> {
@@ -43,7 +43,7 @@ struct State<V> {
     interrupter: Option<Interrupter>,
 }
 
-impl<V: View> Link<V> {
+impl<V: View> SpaceFollower<V> {
     /// Calls `follow` with one connection after another, until it returns `Ok` for being stopped.
     pub fn start(
         name: String,
@@ -53,7 +53,7 @@ impl<V: View> Link<V> {
         view: V,
         mut follow: impl FnMut(&dyn Blackboard, &Reporter<V>) -> Result<()> + Send + 'static,
     ) -> Self {
-        let link = Self(Arc::new(Reporter {
+        let follower = Self(Arc::new(Reporter {
             monitor,
             state: Mutex::new(State {
                 view,
@@ -62,17 +62,17 @@ impl<V: View> Link<V> {
             }),
             changed: Condvar::new(),
         }));
-        let reporter = link.0.clone();
+        let reporter = follower.0.clone();
         let started = connect.and_then(|connect| {
             let thread = thread::Builder::new().name(name).spawn(move || {
-                reporter.persist(|| follow(&*connect(&kp)?, &reporter));
+                reporter.retry_until_stopped(|| follow(&*connect(&kp)?, &reporter));
             });
             thread.map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))
         });
         if let Err(error) = started {
-            link.0.report(|view| view.fail(&error));
+            follower.0.report(|view| view.fail(&error));
         }
-        link
+        follower
     }
 
     /// Waits for the space's first answer, at most until `end`.
@@ -88,7 +88,7 @@ impl<V: View> Link<V> {
     }
 }
 
-impl<V> Drop for Link<V> {
+impl<V> Drop for SpaceFollower<V> {
     fn drop(&mut self) {
         let mut state = self.0.state.lock();
         state.stopped = true;
@@ -98,7 +98,7 @@ impl<V> Drop for Link<V> {
 }
 
 impl<V: View> Reporter<V> {
-    fn persist(&self, mut attempt: impl FnMut() -> Result<()>) {
+    fn retry_until_stopped(&self, mut attempt: impl FnMut() -> Result<()>) {
         while let Err(error) = attempt() {
             if !matches!(error.kind(), ErrorKind::TooSlow | ErrorKind::Gone) {
                 self.report(|view| view.fail(&error));

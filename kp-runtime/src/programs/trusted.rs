@@ -5,18 +5,19 @@ use std::collections::HashSet;
 use liitu_asp::{ExternalSources, Program};
 use liitu_protocol::{Assertion, Blackboard, Pattern, Publisher, Quad, Result, Watch};
 
-use crate::charter::Charter;
+use crate::step::engine_config::EngineConfig;
+use crate::step::inheritance;
 use crate::terms::matches;
-use crate::{Mandate, ProgramName, Spec, inheritance, programs};
+use crate::{Mandate, ProgramName, Spec, programs};
 
-pub(crate) struct Rulebook {
+pub(crate) struct TrustedPrograms {
     pub names: Vec<ProgramName>,
     /// The mandate and the programs' graphs.
     pub patterns: Vec<Pattern>,
     assertions: Vec<Assertion>,
 }
 
-impl Rulebook {
+impl TrustedPrograms {
     /// Reads the programs, and watches them.
     pub fn fetch(blackboard: &dyn Blackboard, spec: &Spec) -> Result<(Self, Watch)> {
         let mut mandatory = Vec::new();
@@ -42,21 +43,21 @@ impl Rulebook {
         }
     }
 
-    /// The KP's programs and the terms on which they run, or why it cannot have them.
+    /// The KP's programs and the configuration of its engines, or why it cannot have them.
     pub fn load(
         &self,
         spec: &Spec,
         external: &ExternalSources,
         inherits: bool,
-    ) -> Result<(Vec<Program>, Charter), String> {
+    ) -> Result<(Vec<Program>, EngineConfig), String> {
         let load = |names| programs::load(names, &self.assertions);
         let mandate = Mandate::read(&self.assertions).map_err(|error| error.to_string())?;
         let mandatory = load(&mandate.policies)
             .map_err(|reason| format!("a mandatory policy cannot be applied: {reason}"))?;
         let inherits = inherits || self.assertions.iter().any(inheritance::is_tagged);
-        let mut charter = Charter::new(vec![mandatory, load(spec.policies())?], inherits);
-        charter.external = external.clone();
-        Ok((load(spec.programs())?, charter))
+        let mut config = EngineConfig::new(vec![mandatory, load(spec.policies())?], inherits);
+        config.external = external.clone();
+        Ok((load(spec.programs())?, config))
     }
 
     pub fn covers(&self, assertion: &Assertion) -> bool {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use liitu_asp::Symbol;
 use liitu_protocol::{Assertion, TagValue, Tags};
 
-use crate::rule_triples;
+use crate::programs::rule_triples;
 
 pub(crate) const REGIONS: &str = "prov";
 pub(crate) const WHITELIST: &str = "whitelist";
@@ -18,7 +18,7 @@ pub(crate) const UNTAGGED: &str = "(untagged)";
 pub(crate) const NOBODY: &str = "(nobody)";
 
 /// Inherited tags. `None`, the usual case, takes no allocation.
-pub(crate) type Heritage = Option<Arc<Tags>>;
+pub(crate) type InheritedTags = Option<Arc<Tags>>;
 
 /// Whether there is anything to inherit from an assertion, or from the rule that it is part of.
 pub(crate) fn is_tagged(assertion: &Assertion) -> bool {
@@ -28,13 +28,13 @@ pub(crate) fn is_tagged(assertion: &Assertion) -> bool {
 }
 
 /// The part of an assertion's tags that is inherited.
-pub(crate) fn held(tags: &Tags) -> Heritage {
+pub(crate) fn held(tags: &Tags) -> InheritedTags {
     let inherited = tags.iter().filter(|it| NAMES.contains(&it.0.as_str()));
     wrap(inherited.map(|(name, values)| (name.clone(), values.clone())))
 }
 
 /// Unites the regions of `sources` and intersects their whitelists.
-pub(crate) fn combine(sources: &[Vec<Symbol>]) -> Heritage {
+pub(crate) fn combine(sources: &[Vec<Symbol>]) -> InheritedTags {
     let text = |text: &str| TagValue::Text(text.to_owned());
     let each = |name| sources.iter().map(move |tags| values(tags, name));
 
@@ -52,7 +52,7 @@ pub(crate) fn combine(sources: &[Vec<Symbol>]) -> Heritage {
     wrap(tags.map(|(name, values)| (name.to_owned(), Vec::from_iter(values))))
 }
 
-fn wrap(tags: impl Iterator<Item = (String, Vec<TagValue>)>) -> Heritage {
+fn wrap(tags: impl Iterator<Item = (String, Vec<TagValue>)>) -> InheritedTags {
     let tags: Tags = tags.collect();
     (!tags.is_empty()).then(|| Arc::new(tags))
 }

@@ -1,0 +1,12 @@
+//! A KP's step: changed assertions go into its engines, and a transaction comes out.
+//!
+//! `session` is the loop. It drives an `evaluator`, which turns the atoms of a `reasoner` into
+//! `pending_writes`.
+
+mod cycles;
+pub(crate) mod engine_config;
+mod evaluator;
+pub(crate) mod inheritance;
+pub(crate) mod pending_writes;
+pub(crate) mod reasoner;
+pub(crate) mod session;

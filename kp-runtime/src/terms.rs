@@ -1,16 +1,14 @@
 //! Triples and patterns as the engine sees them, and back.
 
 use liitu_asp::Symbol;
+use liitu_protocol::vocabulary::{
+    MAINTAINED_TAG, PROV_TAG, PUBLISHER_TAG, RUNTIME_TAGS, SEQ_TAG, TIME_TAG, WHITELIST_TAG,
+};
 use liitu_protocol::{Assertion, Pattern, Publisher, Quad, Stamp, TagValue, Tags, Term};
 use oxrdf::{NamedNodeRef, TermRef};
 
 use crate::SealingKey;
-use crate::step::inheritance::{NOBODY, REGIONS, UNTAGGED, WHITELIST};
-
-/// The tag of a `says` fact that names its guest.
-pub(crate) const GUEST: &str = "guest";
-/// The tags that only the blackboard and the runtime give.
-pub(crate) const RESERVED: [&str; 4] = ["publisher", "seq", "maintained", GUEST];
+use crate::step::inheritance::{NOBODY, UNTAGGED};
 
 /// An IRI that is known to be valid.
 pub(crate) fn iri(iri: &str) -> Term {
@@ -83,13 +81,13 @@ pub(crate) fn generalizations(pattern: &Pattern) -> impl Iterator<Item = Pattern
 pub(crate) fn tags(stamp: &Stamp) -> Vec<Symbol> {
     let integer = |number: u64| Symbol::Integer(number.try_into().unwrap_or(i64::MAX));
     let mut tags = vec![
-        Symbol::function("publisher", [publisher(&stamp.publisher)]),
-        Symbol::function("seq", [integer(stamp.seq.0)]),
-        Symbol::function("time", [integer(stamp.time.0 / 1000)]),
+        Symbol::function(PUBLISHER_TAG, [publisher(&stamp.publisher)]),
+        Symbol::function(SEQ_TAG, [integer(stamp.seq.0)]),
+        Symbol::function(TIME_TAG, [integer(stamp.time.0 / 1000)]),
     ];
     // A commit can state a triple both ways, and the two assertions end separately.
     if stamp.maintained {
-        tags.push(Symbol::function("maintained", []));
+        tags.push(Symbol::function(MAINTAINED_TAG, []));
     }
     tags.extend(given_tags(&stamp.tags));
     tags
@@ -100,12 +98,12 @@ pub(crate) fn given_tags(given: &Tags) -> Vec<Symbol> {
     let mut tags = Vec::new();
     for (name, values) in given {
         let tag = |value| Symbol::function(name.as_str(), [value]);
-        if name == WHITELIST && values.is_empty() {
+        if name == WHITELIST_TAG && values.is_empty() {
             tags.push(tag(Symbol::String(NOBODY.into())));
         }
-        if !RESERVED.contains(&name.as_str()) {
+        if !RUNTIME_TAGS.contains(&name.as_str()) {
             tags.extend(values.iter().map(|value| match value {
-                TagValue::Text(text) if name == REGIONS && text == NOBODY => {
+                TagValue::Text(text) if name == PROV_TAG && text == NOBODY => {
                     tag(Symbol::String(UNTAGGED.into()))
                 }
                 TagValue::Text(text) => tag(Symbol::String(text.as_str().into())),

@@ -29,6 +29,7 @@ mod term;
 mod transaction;
 #[doc(hidden)]
 pub mod transport;
+pub mod vocabulary;
 mod watch;
 
 pub use assertion::{Assertion, Commit, Event, Snapshot, Stamp, TagValue, Tags, Timestamp};
@@ -38,7 +39,8 @@ pub use error::{Error, ErrorKind, Result};
 pub use names::{Publisher, Seq, SpaceName};
 pub use prefixes::Prefixes;
 pub use quad::{GraphPattern, Pattern, Quad};
-pub use signing::{KeyKind, SIGNED_TAG, Signature, Signer, SigningKey, VerifyingKey};
+pub use signing::{KeyKind, Signature, Signer, SigningKey, VerifyingKey};
 pub use term::Term;
 pub use transaction::{Batch, Condition, Note, Receipt, Step, Transaction};
+pub use vocabulary::SIGNED_TAG;
 pub use watch::{Changes, Feed, Interrupter, Source, Watch};

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use liitu_asp::{Budget, Source, Symbol, Update};
+use liitu_protocol::vocabulary::{GUEST_TAG, PUBLISHER_TAG};
 use liitu_protocol::{Assertion, Publisher, SIGNED_TAG};
 
 use crate::programs::{rule_triples, signed};
@@ -149,8 +150,8 @@ impl Guest {
             }
         }
         let own = [
-            Symbol::function("publisher", [who.clone()]),
-            Symbol::function(terms::GUEST, [Symbol::String(self.name.as_str().into())]),
+            Symbol::function(PUBLISHER_TAG, [who.clone()]),
+            Symbol::function(GUEST_TAG, [Symbol::String(self.name.as_str().into())]),
         ];
         let mut sources = HashMap::new();
         for atom in update.added.iter().chain(&update.retagged) {

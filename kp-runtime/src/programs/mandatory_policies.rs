@@ -4,15 +4,13 @@
 //! they are part of each step's condition.
 
 use liitu_asp::Symbol;
+use liitu_protocol::vocabulary::{MANDATORY_POLICY_PROPERTY, POLICIES_GRAPH};
 use liitu_protocol::{Assertion, Error, Pattern, Quad, Result, Term, Transaction};
 use oxrdf::{LiteralRef, TermRef};
 use serde::{Deserialize, Serialize};
 
 use crate::step::engine_config::EngineConfig;
 use crate::{ProgramName, programs, terms};
-
-const GRAPH: &str = "urn:liitu:policies";
-const PROPERTY: &str = "urn:liitu:core#mandatoryPolicy";
 
 /// A space's mandatory policies and their settings. It serializes as the body of `PUT /policies`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,8 +28,8 @@ impl Mandate {
     /// What to read from a space to learn its mandate.
     pub fn pattern() -> Pattern {
         Pattern {
-            predicate: Some(terms::iri(PROPERTY)),
-            ..Pattern::graph(terms::iri(GRAPH))
+            predicate: Some(terms::iri(MANDATORY_POLICY_PROPERTY)),
+            ..Pattern::graph(terms::iri(POLICIES_GRAPH))
         }
     }
 
@@ -43,9 +41,9 @@ impl Mandate {
             Symbol::String(name) => name.parse(),
             other => Err(Error::invalid(format!("{other} is not a program's name"))),
         });
-        let mut policies: Vec<ProgramName> = names
-            .collect::<Result<_>>()
-            .map_err(|cause| Error::invalid(format!("the graph {GRAPH} is broken: {cause}")))?;
+        let mut policies: Vec<ProgramName> = names.collect::<Result<_>>().map_err(|cause| {
+            Error::invalid(format!("the graph {POLICIES_GRAPH} is broken: {cause}"))
+        })?;
         policies.sort();
         policies.dedup();
         Ok(Self { policies })
@@ -61,7 +59,12 @@ impl Mandate {
     pub fn replace(&self) -> Transaction {
         let quad = |name: &ProgramName| {
             let name = Term::from(TermRef::from(LiteralRef::new_simple_literal(name.as_str())));
-            Quad::new(terms::iri(GRAPH), terms::iri(PROPERTY), name).in_graph(terms::iri(GRAPH))
+            Quad::new(
+                terms::iri(POLICIES_GRAPH),
+                terms::iri(MANDATORY_POLICY_PROPERTY),
+                name,
+            )
+            .in_graph(terms::iri(POLICIES_GRAPH))
         };
         let mut transaction = Transaction::default();
         transaction.delete.push(Self::pattern());

@@ -10,6 +10,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use liitu_asp::{Diagnostics, Metaprogram, ParseOptions, Program};
+use liitu_protocol::vocabulary::{PROGRAM_GRAPH_PREFIX, PUBLISHER_TAG};
 use liitu_protocol::{
     Assertion, Error, Pattern, Publisher, Quad, Result, SIGNED_TAG, Term, Transaction,
 };
@@ -18,8 +19,6 @@ use serde::{Deserialize, Serialize};
 
 pub use self::mandatory_policies::Mandate;
 use crate::repair;
-
-const GRAPH_PREFIX: &str = "urn:liitu:program:";
 
 /// The name of a stored program, or of a standard one such as `std:allocator`.
 ///
@@ -32,7 +31,7 @@ pub struct ProgramName(String);
 impl ProgramName {
     /// The stored program that `graph` holds, if it is a program's graph.
     pub fn of_graph(graph: &Term) -> Option<Self> {
-        let name = graph.as_iri()?.strip_prefix(GRAPH_PREFIX)?;
+        let name = graph.as_iri()?.strip_prefix(PROGRAM_GRAPH_PREFIX)?;
         check_name("program", name).ok().map(|()| Self(name.into()))
     }
 
@@ -106,7 +105,7 @@ impl ProgramName {
 
     fn node(&self) -> Option<NamedNode> {
         let stored = self.standard_text().is_none();
-        stored.then(|| NamedNode::new_unchecked([GRAPH_PREFIX, &self.0].concat()))
+        stored.then(|| NamedNode::new_unchecked([PROGRAM_GRAPH_PREFIX, &self.0].concat()))
     }
 }
 
@@ -174,7 +173,7 @@ pub(crate) fn build(name: &str, stored: &[&Assertion]) -> Result<Program, Diagno
     for publisher in publishers {
         quads.extend(rule_triples::statement_tags(
             &quads,
-            "publisher",
+            PUBLISHER_TAG,
             publisher.as_str(),
         ));
     }
@@ -186,7 +185,7 @@ pub(crate) fn build(name: &str, stored: &[&Assertion]) -> Result<Program, Diagno
 
 /// A program's triples in the one form that it writes, of the many that it reads.
 pub(crate) fn canonical(program: &Program) -> Vec<Quad> {
-    quads(program, &NamedNode::new_unchecked(GRAPH_PREFIX))
+    quads(program, &NamedNode::new_unchecked(PROGRAM_GRAPH_PREFIX))
 }
 
 fn quads(program: &Program, graph: &NamedNode) -> Vec<Quad> {

@@ -2,22 +2,23 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use liitu_protocol::vocabulary::{PROV_TAG, RULE_NAME_PROPERTY, RULE_NAMESPACE, RUNTIME_TAGS};
 use liitu_protocol::{Assertion, Publisher, Quad, SIGNED_TAG, Term};
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, TermRef};
 
-use crate::step::inheritance::{NOBODY, REGIONS};
+use crate::step::inheritance::NOBODY;
 use crate::terms;
-
-const NAMESPACE: &str = "urn:liitu:rule#";
 
 /// The term `rule:name`.
 pub(crate) fn rule_term(name: &str) -> Term {
-    terms::iri(&[NAMESPACE, name].concat())
+    terms::iri(&[RULE_NAMESPACE, name].concat())
 }
 
 fn is_rule_term(term: &Term, name: &str) -> bool {
-    term.as_iri().and_then(|iri| iri.strip_prefix(NAMESPACE)) == Some(name)
+    term.as_iri()
+        .and_then(|iri| iri.strip_prefix(RULE_NAMESPACE))
+        == Some(name)
 }
 
 fn text(term: &Term) -> Option<&str> {
@@ -29,7 +30,7 @@ fn text(term: &Term) -> Option<&str> {
 
 /// The name that a triple gives to a function term, such as a tag.
 pub(crate) fn name(quad: &Quad) -> Option<&str> {
-    let is_name = quad.graph.is_some() && is_rule_term(&quad.predicate, "name");
+    let is_name = quad.graph.is_some() && quad.predicate.as_iri() == Some(RULE_NAME_PROPERTY);
     text(is_name.then_some(&quad.object)?)
 }
 
@@ -56,9 +57,7 @@ pub(crate) fn drop_reserved_tags(quads: &mut Vec<Quad>) {
         let names_nobody = tag.iter().any(|quad| text(&quad.object) == Some(NOBODY));
         let own = tag.iter().filter(|quad| quad.subject == link.object);
         let is_reserved = |name| {
-            terms::RESERVED.contains(&name)
-                || name == SIGNED_TAG
-                || (name == REGIONS && names_nobody)
+            RUNTIME_TAGS.contains(&name) || name == SIGNED_TAG || (name == PROV_TAG && names_nobody)
         };
         if own.filter_map(|quad| name(quad)).any(is_reserved) {
             dropped.extend(tag.into_iter().cloned());
@@ -108,7 +107,10 @@ pub(crate) fn publishers<'a>(assertions: &[&'a Assertion]) -> BTreeSet<&'a Publi
 /// Who has asserted every triple of a program. Of several, it is the first to have done so.
 /// Triples in other vocabularies are no part of the program.
 pub(crate) fn owner<'a>(assertions: &[&'a Assertion]) -> Option<&'a Publisher> {
-    let in_vocabulary = |term: &Term| term.as_iri().is_some_and(|it| it.starts_with(NAMESPACE));
+    let in_vocabulary = |term: &Term| {
+        term.as_iri()
+            .is_some_and(|it| it.starts_with(RULE_NAMESPACE))
+    };
     let mut all = BTreeSet::new();
     let mut shares = HashMap::new();
     for &Assertion { quad, stamp } in assertions {

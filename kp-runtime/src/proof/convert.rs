@@ -1,6 +1,7 @@
 //! From the engine's explanations to proofs.
 
 use liitu_asp::{Explanation, NodeKind, RuleInstance, Symbol};
+use liitu_protocol::vocabulary::{PUBLISHER_TAG, SEQ_TAG, TIME_TAG};
 
 use super::{Derivation, Fact, Kind, Node, Proof, Rule};
 
@@ -19,7 +20,7 @@ impl From<&liitu_asp::Fact> for Fact {
             atom: atom.to_string(),
             ..Self::default()
         };
-        let is_seq = |tag: &Symbol| matches!(tag.as_function(), Some(("seq", _)));
+        let is_seq = |tag: &Symbol| matches!(tag.as_function(), Some((SEQ_TAG, _)));
         if source.line() > 0 || !source.tags().iter().any(is_seq) {
             (fact.file, fact.line) = place(source.name(), source.line());
             fact.tags = texts(source.tags());
@@ -28,11 +29,11 @@ impl From<&liitu_asp::Fact> for Fact {
         // The stamp's own tags come before any of the same name that the publisher gave.
         for tag in source.tags() {
             match tag.as_function() {
-                Some(("publisher", [Symbol::String(name)])) => {
+                Some((PUBLISHER_TAG, [Symbol::String(name)])) => {
                     fact.publisher = Some(name.to_string());
                 }
-                Some(("seq", [Symbol::Integer(seq)])) => fact.seq = (*seq).try_into().ok(),
-                Some(("time", [Symbol::Integer(time)])) if fact.time.is_none() => {
+                Some((SEQ_TAG, [Symbol::Integer(seq)])) => fact.seq = (*seq).try_into().ok(),
+                Some((TIME_TAG, [Symbol::Integer(time)])) if fact.time.is_none() => {
                     fact.time = Some(*time);
                 }
                 _ => fact.tags.push(tag.to_string()),

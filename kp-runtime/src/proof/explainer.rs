@@ -3,10 +3,10 @@
 use std::collections::{BTreeSet, HashMap};
 
 use liitu_asp::{Budget, Engine, Explanation, Fact, Symbol};
+use liitu_protocol::vocabulary::{GUEST_TAG, PUBLISHER_TAG, SEQ_TAG};
 
 use crate::guests::Guests;
 use crate::proof::{self, Origin, Proof};
-use crate::terms::GUEST;
 
 /// Engines whose last evaluation succeeded, and whose facts have not changed since.
 pub(crate) struct Explainer<'a> {
@@ -23,7 +23,7 @@ impl Explainer<'_> {
         let said = explanation
             .facts()
             .iter()
-            .filter(|fact| tag(fact, GUEST).is_some());
+            .filter(|fact| tag(fact, GUEST_TAG).is_some());
         let said: HashMap<proof::Fact, &Fact> = said.map(|fact| (fact.into(), fact)).collect();
         if !said.is_empty() {
             let mut room = limit;
@@ -52,7 +52,7 @@ impl Explainer<'_> {
         let mut publishers = BTreeSet::new();
         for fact in whole(explanation.ok().flatten())?.facts() {
             publishers.extend(contributor(fact));
-            if tag(fact, GUEST).is_some() {
+            if tag(fact, GUEST_TAG).is_some() {
                 let explanation = whole(self.ask_guest(fact, usize::MAX))?;
                 publishers.extend(explanation.facts().iter().filter_map(contributor));
             }
@@ -70,8 +70,8 @@ impl Explainer<'_> {
 
 /// The facts in the text of the KP's own programs are nobody's contribution.
 fn contributor(fact: &Fact) -> Option<String> {
-    tag(fact, "seq").or(tag(fact, GUEST))?;
-    match tag(fact, "publisher")? {
+    tag(fact, SEQ_TAG).or(tag(fact, GUEST_TAG))?;
+    match tag(fact, PUBLISHER_TAG)? {
         Symbol::String(name) => Some(name.to_string()),
         _ => None,
     }

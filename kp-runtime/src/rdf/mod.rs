@@ -7,14 +7,13 @@ mod sources;
 use std::collections::BTreeSet;
 
 use liitu_asp::{Engine, Symbol};
+use liitu_protocol::vocabulary::RESERVED_PREFIX;
 use liitu_protocol::{GraphPattern, Pattern, Quad, Term};
 
 pub(crate) use self::sources::RdfSources;
 use crate::terms::{self, matches};
 
 const PREDICATE: &str = "&rdf";
-/// The graphs of programs, policies and keys, which are not for guests.
-const RESERVED_GRAPHS: &str = "urn:liitu:";
 
 /// The fact that `source` has the triple of `quad`.
 pub(crate) fn fact(source: Symbol, quad: &Quad) -> Symbol {
@@ -63,7 +62,7 @@ impl RdfReads {
         let is_closed = |source: &&Symbol| graph_name(source).is_none_or(|it| is_reserved(&it));
         match self.constants().find(is_closed) {
             Some(source) => Err(format!(
-                "a guest's `&rdf` reads only the space's own graphs outside {RESERVED_GRAPHS}, \
+                "a guest's `&rdf` reads only the space's own graphs outside {RESERVED_PREFIX}, \
                  and it names {source}"
             )),
             None => Ok(()),
@@ -111,5 +110,5 @@ fn graph_name(source: &Symbol) -> Option<Term> {
 fn is_reserved(graph: &Term) -> bool {
     graph
         .as_iri()
-        .is_some_and(|iri| iri.starts_with(RESERVED_GRAPHS))
+        .is_some_and(|iri| iri.starts_with(RESERVED_PREFIX))
 }

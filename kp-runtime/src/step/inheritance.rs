@@ -4,13 +4,12 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use liitu_asp::Symbol;
+use liitu_protocol::vocabulary::{PROV_TAG, WHITELIST_TAG};
 use liitu_protocol::{Assertion, TagValue, Tags};
 
 use crate::programs::rule_triples;
 
-pub(crate) const REGIONS: &str = "prov";
-pub(crate) const WHITELIST: &str = "whitelist";
-pub(crate) const NAMES: [&str; 2] = [REGIONS, WHITELIST];
+pub(crate) const NAMES: [&str; 2] = [PROV_TAG, WHITELIST_TAG];
 
 /// The region of a source that named none, among sources that did.
 pub(crate) const UNTAGGED: &str = "(untagged)";
@@ -38,16 +37,16 @@ pub(crate) fn combine(sources: &[Vec<Symbol>]) -> InheritedTags {
     let text = |text: &str| TagValue::Text(text.to_owned());
     let each = |name| sources.iter().map(move |tags| values(tags, name));
 
-    let mut regions: BTreeSet<TagValue> = each(REGIONS).flatten().collect();
-    if !regions.is_empty() && each(REGIONS).any(|named| named.is_empty()) {
+    let mut regions: BTreeSet<TagValue> = each(PROV_TAG).flatten().collect();
+    if !regions.is_empty() && each(PROV_TAG).any(|named| named.is_empty()) {
         regions.insert(text(UNTAGGED));
     }
-    let limits = each(WHITELIST).filter(|allowed| !allowed.is_empty());
+    let limits = each(WHITELIST_TAG).filter(|allowed| !allowed.is_empty());
     let whitelist = match limits.reduce(|one, other| &one & &other) {
         Some(allowed) if allowed.is_empty() => BTreeSet::from([text(NOBODY)]),
         allowed => allowed.unwrap_or_default(),
     };
-    let tags = [(REGIONS, regions), (WHITELIST, whitelist)].into_iter();
+    let tags = [(PROV_TAG, regions), (WHITELIST_TAG, whitelist)].into_iter();
     let tags = tags.filter(|(_, values)| !values.is_empty());
     wrap(tags.map(|(name, values)| (name.to_owned(), Vec::from_iter(values))))
 }

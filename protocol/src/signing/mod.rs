@@ -16,10 +16,6 @@ use serde::{Deserialize, Serialize};
 pub use self::registry::KeyKind;
 use crate::{Error, ErrorKind, Publisher, Result, Transaction};
 
-/// The tag that a space gives to the assertions of a transaction whose signature it has verified.
-/// Its value is the [`VerifyingKey`]. No transaction may set it.
-pub const SIGNED_TAG: &str = "signed";
-
 /// A publisher's word that it wrote one transaction, for one space, to be applied once.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

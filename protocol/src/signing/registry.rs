@@ -3,6 +3,7 @@
 use oxrdf::TermRef;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
+use crate::vocabulary::KEYS_GRAPH;
 use crate::{Assertion, Pattern, Publisher, Quad, Term};
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
@@ -27,7 +28,7 @@ impl Publisher {
 
 impl KeyKind {
     /// The name of the graph that holds a space's keys.
-    pub const GRAPH: &str = "urn:liitu:keys";
+    pub const GRAPH: &str = KEYS_GRAPH;
 
     /// The triple by which `publisher` registers `key`.
     pub fn triple(self, publisher: &Publisher, key: &str) -> Quad {

@@ -1,0 +1,41 @@
+//! The names of graphs, properties and tags that mean something to Liitu itself.
+//!
+//! The blackboard guards what these name and KPs act on it, so both take the names from here.
+
+/// The start of every IRI that Liitu reserves. Guests may not read graphs with such a name.
+pub const RESERVED_PREFIX: &str = "urn:liitu:";
+
+/// The graph that lists a space's mandatory policies.
+pub const POLICIES_GRAPH: &str = "urn:liitu:policies";
+/// The graph in which publishers register their keys.
+pub const KEYS_GRAPH: &str = "urn:liitu:keys";
+/// A stored program's graph is named by this prefix and the program's name.
+pub const PROGRAM_GRAPH_PREFIX: &str = "urn:liitu:program:";
+
+/// The property whose values, in [`POLICIES_GRAPH`], are the names of the mandatory policies.
+pub const MANDATORY_POLICY_PROPERTY: &str = "urn:liitu:core#mandatoryPolicy";
+/// The namespace of the triples that make up a program.
+pub const RULE_NAMESPACE: &str = "urn:liitu:rule#";
+/// The property that names a function term, such as a tag, in a program's triples.
+pub const RULE_NAME_PROPERTY: &str = "urn:liitu:rule#name";
+
+/// The tag that says which regions an assertion is from.
+pub const PROV_TAG: &str = "prov";
+/// The tag that lists the regions whose facts an assertion may be combined with.
+pub const WHITELIST_TAG: &str = "whitelist";
+/// The tag that says when a fact was observed, in seconds since 1970.
+pub const TIME_TAG: &str = "time";
+/// The tag that a space gives to the assertions of a transaction whose signature it has verified.
+/// Its value is the [`VerifyingKey`](crate::VerifyingKey). No transaction may set it.
+pub const SIGNED_TAG: &str = "signed";
+
+/// The tag by which a policy knows who published a fact or a statement.
+pub const PUBLISHER_TAG: &str = "publisher";
+/// The tag by which a policy knows the commit that made an assertion.
+pub const SEQ_TAG: &str = "seq";
+/// The tag by which a policy knows that a KP maintains an assertion.
+pub const MAINTAINED_TAG: &str = "maintained";
+/// The tag that names the guest of a `says` fact.
+pub const GUEST_TAG: &str = "guest";
+/// The tags that only a KP's runtime gives. It drops them from what publishers and authors write.
+pub const RUNTIME_TAGS: &[&str] = &[PUBLISHER_TAG, SEQ_TAG, MAINTAINED_TAG, GUEST_TAG];

@@ -63,7 +63,9 @@ impl DryRun {
     ) -> Result<Self> {
         let (author, draft) = draft.unwrap_or_default();
         let mut stamp = Stamp::default();
-        (stamp.publisher, stamp.time, stamp.tags) = (author, Timestamp::now(), draft.tags);
+        stamp.publisher = author;
+        stamp.time = Timestamp::now();
+        stamp.tags = draft.tags;
         let stamp = Arc::new(stamp);
         let drafted = draft.insert.into_iter().map(|quad| Assertion {
             quad,

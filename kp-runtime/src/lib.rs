@@ -15,12 +15,15 @@
 //! }
 //! ```
 
+#![warn(unreachable_pub)]
+
 mod dry_run;
 mod guests;
 mod kp;
 mod programs;
 pub mod proof;
 mod rdf;
+#[allow(unreachable_pub)]
 pub mod repair;
 mod sealing;
 mod space_follower;

@@ -45,7 +45,7 @@ struct State<V> {
 
 impl<V: View> SpaceFollower<V> {
     /// Calls `follow` with one connection after another, until it returns `Ok` for being stopped.
-    pub fn start(
+    pub(crate) fn start(
         name: String,
         connect: Result<Arc<Connect>>,
         kp: Publisher,
@@ -76,14 +76,14 @@ impl<V: View> SpaceFollower<V> {
     }
 
     /// Waits for the space's first answer, at most until `end`.
-    pub fn await_answer(&self, end: Instant) {
+    pub(crate) fn await_answer(&self, end: Instant) {
         let mut state = self.0.state.lock();
         while !state.view.is_answered() && Instant::now() < end && !self.0.monitor.is_stopping() {
             self.0.changed.wait_for(&mut state, STOP_CHECK);
         }
     }
 
-    pub fn read<T>(&self, read: impl FnOnce(&mut V) -> T) -> T {
+    pub(crate) fn read<T>(&self, read: impl FnOnce(&mut V) -> T) -> T {
         read(&mut self.0.state.lock().view)
     }
 }
@@ -113,18 +113,18 @@ impl<V: View> Reporter<V> {
     }
 
     /// Changes the view, and wakes the KP.
-    pub fn report(&self, change: impl FnOnce(&mut V)) {
+    pub(crate) fn report(&self, change: impl FnOnce(&mut V)) {
         change(&mut self.state.lock().view);
         self.changed.notify_all();
         self.monitor.wake();
     }
 
     /// Names the watch that the thread sleeps on. Ask [`Self::is_stopped`] before each sleep.
-    pub fn attach(&self, watch: &Watch) {
+    pub(crate) fn attach(&self, watch: &Watch) {
         self.state.lock().interrupter = Some(watch.interrupter());
     }
 
-    pub fn is_stopped(&self) -> bool {
+    pub(crate) fn is_stopped(&self) -> bool {
         self.state.lock().stopped
     }
 }

@@ -138,13 +138,13 @@ pub(crate) struct Monitor {
 }
 
 impl Monitor {
-    pub fn update(&self, change: impl FnOnce(&mut Status)) {
+    pub(crate) fn update(&self, change: impl FnOnce(&mut Status)) {
         change(&mut self.status.lock());
         self.changed.notify_all();
     }
 
     /// Reports that the KP has done all it can about the commits up to `seq`.
-    pub fn rest(&self, rest: &Rest, seq: Seq) {
+    pub(crate) fn rest(&self, rest: &Rest, seq: Seq) {
         self.explain(rest);
         self.update(|status| {
             status.seq = status.seq.max(seq);
@@ -157,7 +157,7 @@ impl Monitor {
     }
 
     /// Reports why the KP commits nothing, or that this is over.
-    pub fn explain(&self, rest: &Rest) {
+    pub(crate) fn explain(&self, rest: &Rest) {
         let (error, cycle) = match rest {
             Rest::Idle => (None, Vec::new()),
             Rest::Failed(reason) => (Some(reason.clone()), Vec::new()),
@@ -175,7 +175,7 @@ impl Monitor {
     }
 
     /// Reports all that is to be warned of now, and logs what is new.
-    pub fn warn(&self, warnings: Vec<String>) {
+    pub(crate) fn warn(&self, warnings: Vec<String>) {
         let known = std::mem::replace(&mut self.status.lock().warnings, warnings.clone());
         let known: HashSet<String> = known.into_iter().collect();
         for warning in warnings.iter().filter(|it| !known.contains(*it)) {
@@ -184,7 +184,7 @@ impl Monitor {
     }
 
     /// Reports all that is rejected now, and logs what is new.
-    pub fn reject(&self, mut rejected: Vec<Rejected>) {
+    pub(crate) fn reject(&self, mut rejected: Vec<Rejected>) {
         rejected.sort();
         rejected.dedup();
         let known = std::mem::replace(&mut self.status.lock().rejected, rejected.clone());
@@ -201,12 +201,12 @@ impl Monitor {
         }
     }
 
-    pub fn status(&self) -> Status {
+    pub(crate) fn status(&self) -> Status {
         self.status.lock().clone()
     }
 
     /// A KP sleeps through commits that it does not read, so it is woken to acknowledge them.
-    pub fn status_after(&self, seq: Seq, patience: Duration) -> Status {
+    pub(crate) fn status_after(&self, seq: Seq, patience: Duration) -> Status {
         let mut status = self.status.lock();
         if status.seq < seq {
             self.wake();
@@ -219,33 +219,33 @@ impl Monitor {
     }
 
     /// Names the watch that the KP sleeps on from now on.
-    pub fn attach(&self, interrupter: Interrupter) {
+    pub(crate) fn attach(&self, interrupter: Interrupter) {
         // A wake-up may have gone to the previous watch.
         self.interrupter.lock().insert(interrupter).interrupt();
     }
 
-    pub fn stop(&self) {
+    pub(crate) fn stop(&self) {
         self.update(|_| self.stopping.store(true, Ordering::SeqCst));
         self.wake();
     }
 
-    pub fn is_stopping(&self) -> bool {
+    pub(crate) fn is_stopping(&self) -> bool {
         self.stopping.load(Ordering::SeqCst)
     }
 
     /// The flag that [`Monitor::stop`] raises, for cancelling the engine.
-    pub fn stop_flag(&self) -> Arc<AtomicBool> {
+    pub(crate) fn stop_flag(&self) -> Arc<AtomicBool> {
         self.stopping.clone()
     }
 
     /// Sleeps for `duration`, or until the KP is stopped.
-    pub fn pause(&self, duration: Duration) {
+    pub(crate) fn pause(&self, duration: Duration) {
         let mut status = self.status.lock();
         self.changed
             .wait_while_for(&mut status, |_| !self.is_stopping(), duration);
     }
 
-    pub fn wake(&self) {
+    pub(crate) fn wake(&self) {
         if let Some(interrupter) = &*self.interrupter.lock() {
             interrupter.interrupt();
         }

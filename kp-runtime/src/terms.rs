@@ -66,7 +66,7 @@ pub(crate) fn most_general(patterns: impl IntoIterator<Item = Pattern>) -> Vec<P
 /// `pattern` with each choice of its terms left open, itself included.
 pub(crate) fn generalizations(pattern: &Pattern) -> impl Iterator<Item = Pattern> {
     (0..8).map(|kept: u8| {
-        let keep = |bit: u8, term: &Option<Term>| term.clone().filter(|_| kept & bit != 0);
+        let keep = |bit: u8, term: &Option<Term>| if kept & bit == 0 { None } else { term.clone() };
         Pattern {
             subject: keep(1, &pattern.subject),
             predicate: keep(2, &pattern.predicate),

@@ -16,6 +16,8 @@
 //! # Ok::<(), liitu_protocol::Error>(())
 //! ```
 
+#![warn(unreachable_pub)]
+
 mod assertion;
 mod blackboard;
 mod client;

@@ -72,7 +72,9 @@ impl Watch {
         while state.commits.is_empty() && !state.interrupted && state.ended.is_none() {
             match deadline {
                 Some(deadline) if Instant::now() >= deadline => break,
-                Some(deadline) => drop(self.queue.ready.wait_until(&mut state, deadline)),
+                Some(deadline) => {
+                    self.queue.ready.wait_until(&mut state, deadline);
+                }
                 None => self.queue.ready.wait(&mut state),
             }
         }

@@ -40,7 +40,7 @@ impl PartialEq for Offer {
 }
 
 impl Offer {
-    pub fn missing(reason: String) -> Self {
+    pub(super) fn missing(reason: String) -> Self {
         Self {
             fingerprint: hash(&reason),
             triples: Err(reason),
@@ -76,7 +76,10 @@ pub(super) struct Catalog {
 
 impl Selection {
     /// Reads the catalog. The assertions and the watch are those of its patterns.
-    pub fn fetch(&self, blackboard: &dyn Blackboard) -> Result<(Catalog, Vec<Assertion>, Watch)> {
+    pub(super) fn fetch(
+        &self,
+        blackboard: &dyn Blackboard,
+    ) -> Result<(Catalog, Vec<Assertion>, Watch)> {
         let mut patterns = Vec::new();
         let mut directory = Vec::new();
         if self.names.iter().any(|name| name.exact().is_none()) {
@@ -96,12 +99,12 @@ impl Selection {
     }
 
     /// Whether `assertions`, which match the catalog's patterns, offer just what it does.
-    pub fn confirms(&self, catalog: &Catalog, assertions: &[Assertion]) -> bool {
+    pub(super) fn confirms(&self, catalog: &Catalog, assertions: &[Assertion]) -> bool {
         catalog.offers == self.offers(&self.choose(assertions), assertions)
     }
 
     /// The guest that a triple is part of.
-    pub fn guest_of(&self, quad: &Quad) -> Option<ProgramName> {
+    pub(super) fn guest_of(&self, quad: &Quad) -> Option<ProgramName> {
         let name = ProgramName::of_graph(quad.graph.as_ref()?)?;
         let takes = |wanted: &GuestName| {
             wanted.covers(&name) && (wanted.exact().is_some() || !self.excluded.contains(&name))

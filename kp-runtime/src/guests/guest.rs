@@ -40,7 +40,7 @@ pub(super) struct Guest {
 
 impl Guest {
     /// Checks a guest's program and starts its engine, or says why not.
-    pub fn new(
+    pub(super) fn new(
         name: &str,
         assertions: &[Assertion],
         config: &EngineConfig,
@@ -94,7 +94,7 @@ impl Guest {
     }
 
     /// Follows its input, and passes on to the host what changes, if the host hears it.
-    pub fn evaluate(
+    pub(super) fn evaluate(
         &mut self,
         budget: &Budget,
         time: Duration,
@@ -127,7 +127,7 @@ impl Guest {
     }
 
     /// Gives the host all that the guest says, or takes it all back.
-    pub fn set_heard(&mut self, is_heard: bool, host: &mut Reasoner) {
+    pub(super) fn set_heard(&mut self, is_heard: bool, host: &mut Reasoner) {
         if std::mem::replace(&mut self.is_heard, is_heard) != is_heard {
             for (fact, source) in &self.said {
                 host.set(fact, source, is_heard);
@@ -135,7 +135,7 @@ impl Guest {
         }
     }
 
-    pub fn says_something(&self) -> bool {
+    pub(super) fn says_something(&self) -> bool {
         !self.said.is_empty()
     }
 

@@ -91,7 +91,7 @@ impl Seat {
 }
 
 impl Guests {
-    pub fn new(
+    pub(crate) fn new(
         kp: &Publisher,
         spec: &Spec,
         sources: &GuestSources,
@@ -125,13 +125,13 @@ impl Guests {
     }
 
     /// Forgets all but the bans, for a new host whose own programs and policies are `trusted`.
-    pub fn reset(&mut self, trusted: Vec<ProgramName>) {
+    pub(crate) fn reset(&mut self, trusted: Vec<ProgramName>) {
         self.seats.retain(|_, seat| seat.banned_until.is_some());
         self.local.excluded = trusted;
     }
 
     /// Whether it is time for [`Guests::survey`].
-    pub fn are_outdated(&self) -> bool {
+    pub(crate) fn are_outdated(&self) -> bool {
         self.edited
             || self.followers.iter().any(Follower::has_news)
             || self.seats.values().any(Seat::is_ban_over)
@@ -139,7 +139,7 @@ impl Guests {
 
     /// Reads the guests' programs, and starts those that are new or changed. They then wait for
     /// [`Guests::welcome`].
-    pub fn survey(
+    pub(crate) fn survey(
         &mut self,
         blackboard: &dyn Blackboard,
         config: &EngineConfig,
@@ -158,8 +158,12 @@ impl Guests {
         let mut former = std::mem::take(&mut self.seats);
         for (name, offer) in offers {
             let is_same = |seat: &Seat| seat.fingerprint == offer.fingerprint;
-            let kept = former.get(&name).is_some_and(is_same);
-            let seat = match kept.then(|| former.remove(&name)).flatten() {
+            let kept = if former.get(&name).is_some_and(is_same) {
+                former.remove(&name)
+            } else {
+                None
+            };
+            let seat = match kept {
                 Some(seat) if !seat.is_ban_over() => seat,
                 Some(seat) => self.seat(&name, offer, seat.next_ban, config),
                 None => self.seat(&name, offer, self.time * FIRST_BAN, config),
@@ -196,13 +200,13 @@ impl Guests {
     }
 
     /// The guests' programs in the KP's own space, and what they read.
-    pub fn patterns(&self) -> impl Iterator<Item = &Pattern> {
+    pub(crate) fn patterns(&self) -> impl Iterator<Item = &Pattern> {
         let reads = self.running().flat_map(|guest| guest.reasoner.reads());
         self.catalog.patterns.iter().chain(reads)
     }
 
     /// Gives new guests their input from a snapshot of [`Guests::patterns`].
-    pub fn welcome(&mut self, snapshot: &[Assertion]) {
+    pub(crate) fn welcome(&mut self, snapshot: &[Assertion]) {
         self.edited = !self.local.names.is_empty() && !self.local.confirms(&self.catalog, snapshot);
         self.feed(snapshot, true, false);
         let guests = self.seats.values_mut().filter_map(|it| it.guest.as_mut());
@@ -210,7 +214,7 @@ impl Guests {
     }
 
     /// Takes in changes to assertions. Returns whether any guest reads them.
-    pub fn absorb(&mut self, added: &[Assertion], removed: &[Assertion]) -> bool {
+    pub(crate) fn absorb(&mut self, added: &[Assertion], removed: &[Assertion]) -> bool {
         let is_edit = |it: &Assertion| self.local.guest_of(&it.quad).is_some();
         self.edited |= added.iter().chain(removed).any(is_edit);
         self.feed(added, true, true) | self.feed(removed, false, true)
@@ -232,14 +236,14 @@ impl Guests {
     }
 
     /// When a guest must be looked at again, with nothing changing.
-    pub fn deadline(&self) -> Option<Timestamp> {
+    pub(crate) fn deadline(&self) -> Option<Timestamp> {
         let expiries = self.running().filter_map(|it| it.reasoner.deadline());
         let ban_ends = self.seats.values().filter_map(|seat| seat.banned_until);
         expiries.chain(ban_ends).min()
     }
 
     /// Evaluates the guests whose input has changed. Returns whether there were any.
-    pub fn evaluate(&mut self, host: &mut Reasoner) -> bool {
+    pub(crate) fn evaluate(&mut self, host: &mut Reasoner) -> bool {
         let mut any = false;
         for seat in self.seats.values_mut() {
             let is_due = |guest: &&mut Guest| guest.is_fed && guest.reasoner.is_stale();
@@ -259,7 +263,7 @@ impl Guests {
     }
 
     /// The guests that are sound in themselves, and that the host hears or does not.
-    pub fn sound(&self, is_heard: bool) -> Vec<String> {
+    pub(crate) fn sound(&self, is_heard: bool) -> Vec<String> {
         let is_wanted = |guest: &Guest| {
             !guest.has_failed && guest.is_heard == is_heard && (!is_heard || guest.says_something())
         };
@@ -268,7 +272,7 @@ impl Guests {
         seats.map(|(name, _)| name.clone()).collect()
     }
 
-    pub fn set_heard(&mut self, name: &str, is_heard: bool, host: &mut Reasoner) {
+    pub(crate) fn set_heard(&mut self, name: &str, is_heard: bool, host: &mut Reasoner) {
         match self.seats.get_mut(name) {
             Some(seat) if is_heard => seat.hear(host),
             Some(seat) => seat.mute(host),
@@ -277,13 +281,18 @@ impl Guests {
     }
 
     /// Why a guest derives `atom`, within the guest's own budget.
-    pub fn explain(&mut self, name: &str, atom: &Symbol, limit: usize) -> Option<Explanation> {
+    pub(crate) fn explain(
+        &mut self,
+        name: &str,
+        atom: &Symbol,
+        limit: usize,
+    ) -> Option<Explanation> {
         let engine = &mut self.seats.get_mut(name)?.guest.as_mut()?.reasoner.engine;
         engine.explain(atom, limit, &self.budget).ok()?
     }
 
     /// Rejects a guest for what it does to the host.
-    pub fn blame(&mut self, name: &str, mut failure: Failure, host: &mut Reasoner) {
+    pub(crate) fn blame(&mut self, name: &str, mut failure: Failure, host: &mut Reasoner) {
         if let Some(seat) = self.seats.get_mut(name) {
             failure.reason = format!("the host fails on what it says: {}", failure.reason);
             seat.reject(failure, host);
@@ -291,7 +300,7 @@ impl Guests {
     }
 
     /// The guests that are left out, and the parts of the others that policies reject.
-    pub fn rejected(&self) -> impl Iterator<Item = Rejected> {
+    pub(crate) fn rejected(&self) -> impl Iterator<Item = Rejected> {
         let whole = self.seats.iter().filter_map(|(name, seat)| {
             Some(Rejected::guest(
                 name,

@@ -103,7 +103,7 @@ struct Offered {
 }
 
 impl Follower {
-    pub fn start(
+    pub(super) fn start(
         sources: &GuestSources,
         source: &str,
         selection: Selection,
@@ -116,7 +116,8 @@ impl Follower {
             offers: None,
             has_news: false,
         };
-        let (name, connect) = (format!("guests of {source}"), sources.get(source).cloned());
+        let name = format!("guests of {source}");
+        let connect = sources.get(source).cloned();
         Self(SpaceFollower::start(
             name,
             connect,
@@ -127,12 +128,12 @@ impl Follower {
         ))
     }
 
-    pub fn has_news(&self) -> bool {
+    pub(super) fn has_news(&self) -> bool {
         self.0.read(|offered| offered.has_news)
     }
 
     /// The latest offers. Until `patience` ends, it waits for the first.
-    pub fn offers(&self, patience: Instant) -> Offers {
+    pub(super) fn offers(&self, patience: Instant) -> Offers {
         self.0.await_answer(patience);
         self.0.read(|offered| {
             offered.has_news = false;
@@ -172,7 +173,8 @@ impl Offered {
 
     fn set(&mut self, offers: Offers) {
         if self.offers.as_ref() != Some(&offers) {
-            (self.offers, self.has_news) = (Some(offers), true);
+            self.offers = Some(offers);
+            self.has_news = true;
         }
     }
 }

@@ -82,7 +82,8 @@ pub(crate) fn statement_tags(quads: &[Quad], label: &str, text: &str) -> Vec<Qua
         .filter(|it| is_rule_term(&it.predicate, "statement"));
     let mut tags = Vec::new();
     for statement in BTreeSet::from_iter(links.map(|link| &link.object)) {
-        let (outer, inner) = (fresh(), fresh());
+        let outer = fresh();
+        let inner = fresh();
         let triples = [
             [statement, &tag, &outer],
             [&outer, &is_a, &function],

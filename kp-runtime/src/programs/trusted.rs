@@ -19,7 +19,7 @@ pub(crate) struct TrustedPrograms {
 
 impl TrustedPrograms {
     /// Reads the programs, and watches them.
-    pub fn fetch(blackboard: &dyn Blackboard, spec: &Spec) -> Result<(Self, Watch)> {
+    pub(crate) fn fetch(blackboard: &dyn Blackboard, spec: &Spec) -> Result<(Self, Watch)> {
         let mut mandatory = Vec::new();
         loop {
             let names = [spec.programs(), spec.policies(), &mandatory].concat();
@@ -44,7 +44,7 @@ impl TrustedPrograms {
     }
 
     /// The KP's programs and the configuration of its engines, or why it cannot have them.
-    pub fn load(
+    pub(crate) fn load(
         &self,
         spec: &Spec,
         external: &ExternalSources,
@@ -60,12 +60,12 @@ impl TrustedPrograms {
         Ok((load(spec.programs())?, config))
     }
 
-    pub fn covers(&self, assertion: &Assertion) -> bool {
+    pub(crate) fn covers(&self, assertion: &Assertion) -> bool {
         assertion.quad.graph.is_some() && matches(&self.patterns, &assertion.quad)
     }
 
     /// Whether a later snapshot has the same programs, from the same publishers.
-    pub fn agrees_with(&self, snapshot: &[Assertion]) -> bool {
+    pub(crate) fn agrees_with(&self, snapshot: &[Assertion]) -> bool {
         self.contents(&self.assertions) == self.contents(snapshot)
     }
 

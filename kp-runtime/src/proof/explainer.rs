@@ -17,7 +17,7 @@ pub(crate) struct Explainer<'a> {
 
 impl Explainer<'_> {
     /// A proof of about `limit` nodes, and up to as many again from guests.
-    pub fn prove(&mut self, atom: &Symbol, limit: usize) -> Option<Proof> {
+    pub(crate) fn prove(&mut self, atom: &Symbol, limit: usize) -> Option<Proof> {
         let explanation = self.host.explain(atom, limit, self.budget).ok()??;
         let mut proof = Proof::from(&explanation);
         let said = explanation
@@ -31,8 +31,10 @@ impl Explainer<'_> {
                 let Some(fact) = said.get(fact) else {
                     return Origin::Stated;
                 };
-                let Some(explanation) = (room > 0).then(|| self.ask_guest(fact, room)).flatten()
-                else {
+                if room == 0 {
+                    return Origin::Unknown;
+                }
+                let Some(explanation) = self.ask_guest(fact, room) else {
                     return Origin::Unknown;
                 };
                 room = room.saturating_sub(explanation.nodes().len());
@@ -43,7 +45,7 @@ impl Explainer<'_> {
     }
 
     /// The publishers of the assertions, and the owners of the guests, in any derivation.
-    pub fn contributors(&mut self, atom: &Symbol) -> Result<BTreeSet<String>, String> {
+    pub(crate) fn contributors(&mut self, atom: &Symbol) -> Result<BTreeSet<String>, String> {
         let whole = |explanation: Option<Explanation>| {
             let whole = explanation.filter(|explanation| !explanation.is_cut());
             whole.ok_or("its derivations cannot all be traced within the budget")

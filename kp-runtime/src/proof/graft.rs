@@ -26,7 +26,8 @@ impl Proof {
     /// Past `limit` nodes, a derived fact stays as a source and its node is cut.
     pub fn follow(&mut self, limit: usize, mut origin: impl FnMut(&Fact) -> Origin) {
         let mut places: HashMap<Fact, usize> = self.facts.iter().cloned().zip(0..).collect();
-        let (mut outcomes, mut kept) = (Vec::new(), Vec::new());
+        let mut outcomes = Vec::new();
+        let mut kept = Vec::new();
         while let Some(fact) = self.facts.get(outcomes.len()) {
             let cut = match origin(fact) {
                 Origin::Derived(proof) if self.nodes.len() < limit => {

@@ -29,7 +29,8 @@ pub(crate) use self::recorder::Recorder;
 ///
 /// let mut builder = Engine::builder();
 /// builder.add_text("lamp.lp", "dark. on :- dark, not away.", &ParseOptions::default())?;
-/// let (mut engine, budget) = (builder.build()?, Budget::default());
+/// let mut engine = builder.build()?;
+/// let budget = Budget::default();
 /// engine.update(&budget)?;
 ///
 /// let proof = Proof::from(&engine.explain(&"on".parse()?, 100, &budget)?.unwrap());
@@ -211,7 +212,8 @@ impl Proof {
             };
             let identity = format!("{} {}", node.scope, node.atom);
             let mut outline = liitu_asp::Node::new(kind, Symbol::String(identity.into()));
-            (outline.sources, outline.cut) = (node.sources.clone(), node.cut);
+            outline.sources.clone_from(&node.sources);
+            outline.cut = node.cut;
             for derivation in &node.derivations {
                 let mut copy = liitu_asp::Derivation::default();
                 copy.premises.clone_from(&derivation.premises);

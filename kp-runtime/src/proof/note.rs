@@ -39,7 +39,7 @@ pub(super) struct Draft(Vec<u8>);
 
 impl Draft {
     /// Leaves out a proof that is too large.
-    pub fn add(&mut self, action: Action, quad: &Quad, proof: &Proof) {
+    pub(super) fn add(&mut self, action: Action, quad: &Quad, proof: &Proof) {
         let start = self.0.len();
         self.0.push(if start == 0 { b'[' } else { b',' });
         let record = Record {
@@ -53,11 +53,11 @@ impl Draft {
         }
     }
 
-    pub fn is_full(&self) -> bool {
+    pub(super) fn is_full(&self) -> bool {
         self.0.len() >= FULL_BYTES
     }
 
-    pub fn finish(mut self) -> String {
+    pub(super) fn finish(mut self) -> String {
         self.0
             .extend(if self.0.is_empty() { &b"[]"[..] } else { b"]" });
         if self.0.len() < MIN_COMPRESSED_BYTES {

@@ -27,7 +27,7 @@ pub(crate) struct Recorder {
 
 impl Recorder {
     /// Each attempt at the step may spend `time` on proofs.
-    pub fn new(time: Duration) -> Self {
+    pub(crate) fn new(time: Duration) -> Self {
         Self {
             time,
             notes: Vec::new(),
@@ -36,7 +36,7 @@ impl Recorder {
     }
 
     /// Adds notes to an attempt at the step. `prove` is given an action and a limit of nodes.
-    pub fn annotate(
+    pub(crate) fn annotate(
         &mut self,
         transaction: &mut Transaction,
         mut prove: impl FnMut(Action, &Quad, usize) -> Option<Proof>,
@@ -52,7 +52,8 @@ impl Recorder {
         let mut bytes: usize = self.notes.iter().map(|note| note.text.len()).sum();
         let mut remaining = due.iter().peekable();
         while remaining.peek().is_some() {
-            let (mut note, mut draft) = (Note::default(), Draft::default());
+            let mut note = Note::default();
+            let mut draft = Draft::default();
             while let Some((quad, actions)) = remaining.next_if(|_| !draft.is_full()) {
                 for &action in actions {
                     match action {

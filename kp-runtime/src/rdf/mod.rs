@@ -33,7 +33,7 @@ pub(crate) struct RdfReads {
 }
 
 impl RdfReads {
-    pub fn of(engine: &Engine) -> Self {
+    pub(crate) fn of(engine: &Engine) -> Self {
         let read = engine.reads(PREDICATE, 4).into_iter();
         let atoms = read.filter_map(|atom| Some((atom[0].clone(), terms::pattern(&atom[1..])?)));
         let atoms = Vec::from_iter(atoms);
@@ -57,7 +57,7 @@ impl RdfReads {
     }
 
     /// Keeps the rules to what a guest may read, or says what else they name.
-    pub fn confine(&mut self) -> Result<(), String> {
+    pub(crate) fn confine(&mut self) -> Result<(), String> {
         self.is_guest = true;
         let is_closed = |source: &&Symbol| graph_name(source).is_none_or(|it| is_reserved(&it));
         match self.constants().find(is_closed) {
@@ -70,7 +70,7 @@ impl RdfReads {
     }
 
     /// What the rules read of a quad of the KP's own space.
-    pub fn read(&mut self, quad: &Quad) -> Option<Symbol> {
+    pub(crate) fn read(&mut self, quad: &Quad) -> Option<Symbol> {
         let graph = quad.graph.as_ref()?;
         if !matches(&self.graphs, quad) || (self.is_guest && is_reserved(graph)) {
             return None;
@@ -91,7 +91,7 @@ impl RdfReads {
         terms::most_general(atoms.map(|(_, pattern)| pattern.clone()))
     }
 
-    pub fn warnings(&self) -> impl Iterator<Item = String> {
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
         self.empty_graphs.iter().map(|graph| {
             let graph = Symbol::from(graph.as_rdf());
             format!(
@@ -103,8 +103,10 @@ impl RdfReads {
 }
 
 fn graph_name(source: &Symbol) -> Option<Term> {
-    let is_name = matches!(source, Symbol::Iri(_) | Symbol::Blank(_));
-    source.to_rdf().filter(|_| is_name).map(Term::from)
+    match source {
+        Symbol::Iri(_) | Symbol::Blank(_) => source.to_rdf().map(Term::from),
+        _ => None,
+    }
 }
 
 fn is_reserved(graph: &Term) -> bool {

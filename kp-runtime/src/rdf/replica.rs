@@ -27,14 +27,15 @@ pub(super) struct Replica {
 }
 
 impl Replica {
-    pub fn start(
+    pub(super) fn start(
         name: &str,
         connect: Arc<Connect>,
         patterns: Vec<Pattern>,
         kp: Publisher,
         monitor: Arc<Monitor>,
     ) -> SpaceFollower<Self> {
-        let (name, mut copy) = (format!("rdf of {name}"), HashSet::new());
+        let name = format!("rdf of {name}");
+        let mut copy = HashSet::new();
         SpaceFollower::start(
             name,
             Ok(connect),
@@ -48,8 +49,12 @@ impl Replica {
     fn note<'a>(&mut self, assertions: impl Iterator<Item = &'a Assertion>, present: bool) {
         for assertion in assertions {
             match self.pending.entry(assertion.clone()) {
-                Entry::Occupied(opposite) => _ = opposite.remove(),
-                Entry::Vacant(place) => _ = place.insert(present),
+                Entry::Occupied(opposite) => {
+                    opposite.remove();
+                }
+                Entry::Vacant(place) => {
+                    place.insert(present);
+                }
             }
         }
     }

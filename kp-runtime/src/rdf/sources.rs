@@ -35,7 +35,7 @@ struct Followed {
 
 impl RdfSources {
     /// Starts to copy what the rules may read, and waits for the first copies.
-    pub fn follow(
+    pub(crate) fn follow(
         reads: &RdfReads,
         configured: &GuestSources,
         kp: &Publisher,
@@ -46,10 +46,11 @@ impl RdfSources {
             let name = Symbol::String(text.into());
             let patterns = reads.patterns_at(&name);
             if !patterns.is_empty() {
-                let (connect, kp, monitor) = (connect.clone(), kp.clone(), monitor.clone());
+                let replica =
+                    Replica::start(text, connect.clone(), patterns, kp.clone(), monitor.clone());
                 followed.push(Followed {
                     is_needed: reads.constants().any(|it| *it == name),
-                    replica: Replica::start(text, connect, patterns, kp, monitor),
+                    replica,
                     health: Health::default(),
                     name,
                 });
@@ -75,17 +76,12 @@ impl RdfSources {
     }
 
     /// Whether it is time for [`Self::deliver`].
-    pub fn have_news(&self) -> bool {
-        let mut followed = self.followed.iter();
-        followed.any(
-            |Followed {
-                 replica, health, ..
-             }| { replica.read(|it| !it.pending.is_empty() || it.health != *health) },
-        )
+    pub(crate) fn have_news(&self) -> bool {
+        self.followed.iter().any(Followed::has_news)
     }
 
     /// Gives the engine what has changed. Returns whether anything has.
-    pub fn deliver(&mut self, reasoner: &mut Reasoner) -> bool {
+    pub(crate) fn deliver(&mut self, reasoner: &mut Reasoner) -> bool {
         let mut any = false;
         for source in &mut self.followed {
             let changes = source.replica.read(|replica| {
@@ -103,13 +99,13 @@ impl RdfSources {
     }
 
     /// Why the KP must not act: a space that it has never read would seem empty.
-    pub fn failure(&self) -> Option<String> {
+    pub(crate) fn failure(&self) -> Option<String> {
         let mut needed = self.followed.iter().filter(|source| source.is_needed);
         let unread = needed.find(|source| !source.health.is_filled)?;
         unread.complaint()
     }
 
-    pub fn warnings(&self) -> impl Iterator<Item = String> {
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
         let troubled = self.followed.iter().filter_map(|source| {
             let instead = match (source.health.is_filled, source.is_needed) {
                 (true, _) => "the KP goes on with what it last read",
@@ -123,6 +119,11 @@ impl RdfSources {
 }
 
 impl Followed {
+    fn has_news(&self) -> bool {
+        self.replica
+            .read(|it| !it.pending.is_empty() || it.health != self.health)
+    }
+
     fn complaint(&self) -> Option<String> {
         let silence = (!self.health.is_filled).then_some("it has not answered yet");
         let cause = self.health.trouble.as_deref().or(silence)?;

@@ -106,7 +106,7 @@ pub(crate) fn patterns(mut heads: Vec<Vec<Option<Symbol>>>) -> Vec<Pattern> {
 }
 
 impl Sealer {
-    pub fn new(kp: Publisher, secret: Secret) -> Self {
+    pub(crate) fn new(kp: Publisher, secret: Secret) -> Self {
         Self {
             kp,
             secret,
@@ -119,7 +119,7 @@ impl Sealer {
     }
 
     /// Notes that the answer set gained or lost a `seal` atom, or derives it in other ways.
-    pub fn derive(
+    pub(crate) fn derive(
         &mut self,
         atom: &Symbol,
         plain: Quad,
@@ -144,7 +144,7 @@ impl Sealer {
     }
 
     /// Notes that an assertion began or ended. Returns whether it registers a key.
-    pub fn observe(&mut self, assertion: &Assertion, present: bool) -> bool {
+    pub(crate) fn observe(&mut self, assertion: &Assertion, present: bool) -> bool {
         if let Some(text) = KeyKind::Sealing.registered_by(assertion) {
             self.observe_key(&assertion.stamp.publisher, text, present);
             self.doubtful.extend(self.derived.keys().cloned());
@@ -182,7 +182,7 @@ impl Sealer {
     }
 
     /// Tells the pending_writes what the doubtful results call for, given the `contributors` of each.
-    pub fn settle(
+    pub(crate) fn settle(
         &mut self,
         pending_writes: &mut PendingWrites,
         mut contributors: impl FnMut(&Symbol) -> Result<BTreeSet<String>, String>,
@@ -223,7 +223,7 @@ impl Sealer {
     }
 
     /// All that is recorded of an action on one of the sealed values.
-    pub fn proof(&self, action: Action, quad: &Quad) -> Option<Proof> {
+    pub(crate) fn proof(&self, action: Action, quad: &Quad) -> Option<Proof> {
         let (result, _) = mark_of(quad).split_once('.')?;
         let sealed = self.told.get(result).map(|told| &told.sealed);
         let sealed = sealed.filter(|it| action == Action::Insert && it.quad == *quad)?;

@@ -23,7 +23,7 @@ pub(crate) struct Causes(Vec<Publisher>);
 
 impl Causes {
     /// Adds the KPs behind `commit`. A device's commit has none.
-    pub fn extend(&mut self, commit: &Commit) {
+    pub(crate) fn extend(&mut self, commit: &Commit) {
         let Some(step) = &commit.step else { return };
         for cause in step.causes.iter().chain([&commit.publisher]) {
             self.0.retain(|known| known != cause);
@@ -47,7 +47,7 @@ pub(crate) struct Cycles {
 }
 
 impl Cycles {
-    pub fn new(name: Publisher) -> Self {
+    pub(crate) fn new(name: Publisher) -> Self {
         Self {
             name,
             hasher: RandomState::new(),
@@ -58,13 +58,13 @@ impl Cycles {
         }
     }
 
-    pub fn is_echo(&self, commit: &Commit) -> bool {
+    pub(crate) fn is_echo(&self, commit: &Commit) -> bool {
         let step = commit.step.as_ref();
         step.is_some_and(|step| commit.publisher == self.name || step.causes.contains(&self.name))
     }
 
     /// Takes in an echo, which is the cause of the next step if it `triggers` one.
-    pub fn hear(&mut self, echo: &Commit, triggers: bool) {
+    pub(crate) fn hear(&mut self, echo: &Commit, triggers: bool) {
         for assertion in echo.added.iter().chain(&echo.removed) {
             let stamp = &assertion.stamp;
             let identity = (&assertion.quad, &stamp.publisher, stamp.maintained);
@@ -78,14 +78,14 @@ impl Cycles {
     }
 
     /// Something outside the loop has changed what the KP does, so the past predicts nothing.
-    pub fn restart(&mut self, causes: Causes) {
+    pub(crate) fn restart(&mut self, causes: Causes) {
         self.seen = HashSet::new();
         self.causes = causes;
         self.repeats = 0;
     }
 
     /// What to say about the step in hand.
-    pub fn step(&self) -> Step {
+    pub(crate) fn step(&self) -> Step {
         let mut step = Step::default();
         step.causes = self.causes.0.clone();
         if self.seen.contains(&self.state) {
@@ -96,7 +96,7 @@ impl Cycles {
 
     /// Ends the step in hand. If it `committed` and completes a cycle, returns the cycle's KPs.
     /// That last commit carries the count on, so that the others are suspended too.
-    pub fn finish(&mut self, committed: bool) -> Option<Vec<Publisher>> {
+    pub(crate) fn finish(&mut self, committed: bool) -> Option<Vec<Publisher>> {
         let step = self.step();
         self.causes = Causes::default();
         self.repeats = 0;

@@ -14,7 +14,7 @@ pub(crate) struct EngineConfig {
 }
 
 impl EngineConfig {
-    pub fn new(mut groups: Vec<Vec<Program>>, inherits: bool) -> Self {
+    pub(crate) fn new(mut groups: Vec<Vec<Program>>, inherits: bool) -> Self {
         groups.retain(|group| !group.is_empty());
         Self {
             groups,
@@ -25,7 +25,7 @@ impl EngineConfig {
 
     /// Starts an engine that evaluates `programs` and reports the `watched` predicates. The
     /// policies judge the statements within `budget`, if there is one.
-    pub fn start<'a>(
+    pub(crate) fn start<'a>(
         &self,
         programs: &[Program],
         watched: impl IntoIterator<Item = (&'a str, usize)>,

@@ -14,6 +14,7 @@ use crate::rdf::RdfSources;
 use crate::sealing::{self, SEAL, Sealer, Secret};
 use crate::status::Monitor;
 use crate::step::engine_config::EngineConfig;
+use crate::step::inheritance::InheritedTags;
 use crate::step::pending_writes::{Action, Holder, PendingWrites};
 use crate::step::reasoner::{Failure, Reasoner, Sources};
 use crate::terms::{self, matches};
@@ -49,7 +50,7 @@ pub(crate) struct Evaluator {
 }
 
 impl Evaluator {
-    pub fn new(
+    pub(crate) fn new(
         name: Publisher,
         programs: &[Program],
         config: &EngineConfig,
@@ -97,27 +98,27 @@ impl Evaluator {
     }
 
     /// All that the KP's own rules depend on.
-    pub fn patterns(&self) -> &[Pattern] {
+    pub(crate) fn patterns(&self) -> &[Pattern] {
         &self.patterns
     }
 
     /// Starts to read the other spaces that the rules ask `&rdf` about.
-    pub fn follow_other_spaces(&mut self, sources: &GuestSources, monitor: &Arc<Monitor>) {
+    pub(crate) fn follow_other_spaces(&mut self, sources: &GuestSources, monitor: &Arc<Monitor>) {
         self.other_spaces = RdfSources::follow(&self.reasoner.rdf, sources, &self.name, monitor);
     }
 
     /// Whether changes in other spaces call for a step.
-    pub fn has_remote_trigger(&self) -> bool {
+    pub(crate) fn has_remote_trigger(&self) -> bool {
         self.other_spaces.have_news() && self.follows_all_input()
     }
 
     /// Takes in the changes in other spaces. Returns whether there were any.
-    pub fn apply_remote_changes(&mut self) -> bool {
+    pub(crate) fn apply_remote_changes(&mut self) -> bool {
         self.other_spaces.deliver(&mut self.reasoner)
     }
 
     /// Takes in changes to assertions, as far as they match [`Evaluator::patterns`].
-    pub fn absorb(&mut self, added: &[Assertion], removed: &[Assertion]) -> Impact {
+    pub(crate) fn absorb(&mut self, added: &[Assertion], removed: &[Assertion]) -> Impact {
         let mut impact = Impact::default();
         let mut sources = Sources::new();
         // Additions go first, so that a triple whose assertion is replaced never seems absent.
@@ -151,14 +152,14 @@ impl Evaluator {
 
     /// Whether any change to what is read calls for a step. A KP that has failed looks at every
     /// change, since any may be the cure.
-    pub fn follows_all_input(&self) -> bool {
+    pub(crate) fn follows_all_input(&self) -> bool {
         let has_failed = self.outcome.is_err() || !self.invalid.is_empty();
         !self.subscribes || has_failed || self.other_spaces.failure().is_some()
     }
 
     /// Brings the actions up to date with the facts and the guests, leaving out each guest that
     /// makes the KP fail. Returns whether the actions may have changed.
-    pub fn evaluate(&mut self, budget: &Budget, guests: &mut Guests) -> bool {
+    pub(crate) fn evaluate(&mut self, budget: &Budget, guests: &mut Guests) -> bool {
         let guests_ran = guests.evaluate(&mut self.reasoner);
         if !guests_ran && !self.reasoner.is_stale() {
             return false;
@@ -231,7 +232,7 @@ impl Evaluator {
     }
 
     /// Why the last evaluation asks for an action, in about `limit` nodes.
-    pub fn prove(
+    pub(crate) fn prove(
         &mut self,
         action: Action,
         quad: &Quad,
@@ -256,7 +257,7 @@ impl Evaluator {
     }
 
     /// Why the last evaluation's actions must not be committed.
-    pub fn failure(&self) -> Option<Failure> {
+    pub(crate) fn failure(&self) -> Option<Failure> {
         let invalid = self.invalid.first().map(|reason| Failure {
             reason: match self.sealer {
                 Some(_) => {
@@ -274,7 +275,7 @@ impl Evaluator {
     }
 
     /// What in the rules or their sources may not be as their authors think.
-    pub fn warnings(&self) -> Vec<String> {
+    pub(crate) fn warnings(&self) -> Vec<String> {
         let own = self.reasoner.engine.warnings().iter();
         let rdf = self
             .reasoner
@@ -284,11 +285,11 @@ impl Evaluator {
         own.map(ToString::to_string).chain(rdf).collect()
     }
 
-    pub fn timed_out(&self) -> bool {
+    pub(crate) fn timed_out(&self) -> bool {
         self.outcome == Ok(false)
     }
 
-    pub fn pending_writes(&self) -> &PendingWrites {
+    pub(crate) fn pending_writes(&self) -> &PendingWrites {
         &self.pending_writes
     }
 
@@ -317,13 +318,13 @@ impl Evaluator {
         };
         let derived = match Action::ALL.into_iter().find(|it| it.predicate() == name) {
             Some(action) => {
-                let tags = holds.then(|| self.reasoner.inherited_tags(atom)).flatten();
+                let tags = self.inherited_tags(atom, holds);
                 terms::triple(arguments)
                     .map(|quad| self.pending_writes.derive(action, &quad, holds, tags))
             }
             None if name == SUBSCRIBE => self.subscribe(arguments, holds),
             None => terms::triple(arguments).map(|plain| {
-                let tags = holds.then(|| self.reasoner.inherited_tags(atom)).flatten();
+                let tags = self.inherited_tags(atom, holds);
                 if let Some(sealer) = &mut self.sealer {
                     sealer.derive(atom, plain, holds, tags);
                 }
@@ -336,6 +337,15 @@ impl Evaluator {
             } else {
                 self.invalid.remove(&reason);
             }
+        }
+    }
+
+    /// An atom that no longer holds inherits nothing.
+    fn inherited_tags(&mut self, atom: &Symbol, holds: bool) -> InheritedTags {
+        if holds {
+            self.reasoner.inherited_tags(atom)
+        } else {
+            None
         }
     }
 

@@ -17,9 +17,9 @@ pub(crate) enum Action {
 }
 
 impl Action {
-    pub const ALL: [Self; 3] = [Self::Insert, Self::Delete, Self::Maintain];
+    pub(crate) const ALL: [Self; 3] = [Self::Insert, Self::Delete, Self::Maintain];
 
-    pub fn predicate(self) -> &'static str {
+    pub(crate) fn predicate(self) -> &'static str {
         match self {
             Self::Insert => "i",
             Self::Delete => "d",
@@ -85,17 +85,23 @@ pub(crate) struct PendingWrites {
 
 impl PendingWrites {
     /// Notes that the answer set gained or lost an action, or that it inherits other `tags`.
-    pub fn derive(&mut self, action: Action, quad: &Quad, holds: bool, tags: InheritedTags) {
+    pub(crate) fn derive(&mut self, action: Action, quad: &Quad, holds: bool, tags: InheritedTags) {
         self.change(quad, |entry| match action {
-            Action::Insert => (entry.insert, entry.insert_tags) = (holds, tags),
+            Action::Insert => {
+                entry.insert = holds;
+                entry.insert_tags = tags;
+            }
             Action::Delete => entry.delete = holds,
-            Action::Maintain => (entry.maintain, entry.maintain_tags) = (holds, tags),
+            Action::Maintain => {
+                entry.maintain = holds;
+                entry.maintain_tags = tags;
+            }
         });
     }
 
     /// Notes that an assertion began or ended. Returns whether that calls for a new write.
     /// An assertion that replaces another must be noted before the other's end.
-    pub fn observe(&mut self, holder: Holder, assertion: &Assertion, present: bool) -> bool {
+    pub(crate) fn observe(&mut self, holder: Holder, assertion: &Assertion, present: bool) -> bool {
         self.change(&assertion.quad, |entry| {
             let count = match holder {
                 Holder::Inserted => &mut entry.inserted,
@@ -111,12 +117,12 @@ impl PendingWrites {
         })
     }
 
-    pub fn is_settled(&self) -> bool {
+    pub(crate) fn is_settled(&self) -> bool {
         self.pending.is_empty()
     }
 
     /// The writes that are due. They stay due until their commit is observed.
-    pub fn transaction(&self) -> Transaction {
+    pub(crate) fn transaction(&self) -> Transaction {
         let mut transaction = Transaction::default();
         let mut batches: BTreeMap<(bool, &InheritedTags), Vec<Quad>> = BTreeMap::new();
         for quad in &self.pending {
@@ -164,11 +170,12 @@ impl PendingWrites {
         if *slot.get() == Entry::default() {
             slot.remove();
         }
-        match (was_pending, is_pending) {
-            (false, true) => return self.pending.insert(quad.clone()),
-            (true, false) => drop(self.pending.remove(quad)),
-            _ => {}
+        let became_pending = is_pending && !was_pending;
+        if became_pending {
+            self.pending.insert(quad.clone());
+        } else if was_pending && !is_pending {
+            self.pending.remove(quad);
         }
-        false
+        became_pending
     }
 }

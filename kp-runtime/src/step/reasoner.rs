@@ -44,7 +44,7 @@ pub(crate) struct Reasoner {
 }
 
 impl Reasoner {
-    pub fn new(engine: Engine, inherits: bool) -> Self {
+    pub(crate) fn new(engine: Engine, inherits: bool) -> Self {
         Self {
             triples: terms::patterns(&engine.reads("triple", 3)),
             published: terms::patterns(&engine.reads("published", 4)),
@@ -58,13 +58,18 @@ impl Reasoner {
         }
     }
 
-    pub fn reads(&self) -> impl Iterator<Item = &Pattern> {
+    pub(crate) fn reads(&self) -> impl Iterator<Item = &Pattern> {
         let default_graph = self.triples.iter().chain(&self.published);
         default_graph.chain(&self.rdf.graphs)
     }
 
     /// Gives the engine what the rules read of an assertion. Returns whether they read any of it.
-    pub fn feed(&mut self, assertion: &Assertion, present: bool, sources: &mut Sources) -> bool {
+    pub(crate) fn feed(
+        &mut self,
+        assertion: &Assertion,
+        present: bool,
+        sources: &mut Sources,
+    ) -> bool {
         let Assertion { quad, stamp } = assertion;
         if let Some(fact) = self.rdf.read(quad) {
             self.set_rdf(&fact, assertion, present, sources);
@@ -84,7 +89,7 @@ impl Reasoner {
     }
 
     /// Adds or removes an assertion as a source of an `&rdf` fact.
-    pub fn set_rdf(
+    pub(crate) fn set_rdf(
         &mut self,
         fact: &Symbol,
         assertion: &Assertion,
@@ -96,7 +101,7 @@ impl Reasoner {
     }
 
     /// Adds or removes one source of a fact.
-    pub fn set(&mut self, fact: &Symbol, source: &Source, present: bool) {
+    pub(crate) fn set(&mut self, fact: &Symbol, source: &Source, present: bool) {
         if present {
             self.engine.insert(fact, source);
         } else {
@@ -107,21 +112,21 @@ impl Reasoner {
 
     /// When a policy may change its mind with no fact changing. A deadline that a failed
     /// evaluation left behind does not count, or the KP would never rest.
-    pub fn deadline(&self) -> Option<Timestamp> {
+    pub(crate) fn deadline(&self) -> Option<Timestamp> {
         let second = self.engine.next_deadline();
         let second = u64::try_from(second.filter(|&it| it > self.evaluated)?).ok()?;
         Some(Timestamp(second.saturating_mul(1000)))
     }
 
-    pub fn make_stale(&mut self) {
+    pub(crate) fn make_stale(&mut self) {
         self.stale = true;
     }
 
-    pub fn is_stale(&self) -> bool {
+    pub(crate) fn is_stale(&self) -> bool {
         self.stale || self.deadline().is_some_and(|it| it <= Timestamp::now())
     }
 
-    pub fn update(&mut self, budget: &Budget) -> Result<Update, Failure> {
+    pub(crate) fn update(&mut self, budget: &Budget) -> Result<Update, Failure> {
         self.stale = false;
         self.evaluated = (Timestamp::now().0 / 1000).try_into().unwrap_or(i64::MAX);
         self.engine.set_time(self.evaluated);
@@ -140,13 +145,13 @@ impl Reasoner {
     }
 
     /// What a watched atom inherits, after an update that succeeded.
-    pub fn inherited_tags(&mut self, atom: &Symbol) -> InheritedTags {
+    pub(crate) fn inherited_tags(&mut self, atom: &Symbol) -> InheritedTags {
         let sources = self.inherits.then(|| self.engine.inherited(atom))?;
         inheritance::combine(&sources)
     }
 
     /// The statements and facts that the policies reject.
-    pub fn rejected(&self) -> impl Iterator<Item = Rejected> {
+    pub(crate) fn rejected(&self) -> impl Iterator<Item = Rejected> {
         self.engine
             .rejections()
             .into_iter()

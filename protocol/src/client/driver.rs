@@ -57,7 +57,7 @@ pub(super) struct Call {
 }
 
 impl Call {
-    pub fn new(
+    pub(super) fn new(
         body: String,
         purpose: Purpose,
         reply: Option<oneshot::Sender<Result<Reply>>>,
@@ -102,7 +102,7 @@ pub(super) struct Driver {
 }
 
 impl Driver {
-    pub fn new(
+    pub(super) fn new(
         endpoint: Endpoint,
         commands: mpsc::UnboundedReceiver<Command>,
         reconnections: watch::Sender<()>,
@@ -119,7 +119,7 @@ impl Driver {
         }
     }
 
-    pub async fn run(mut self, mut joined: Joined) {
+    pub(super) async fn run(mut self, mut joined: Joined) {
         loop {
             let (sink, stream) = joined.socket.split();
             let (outgoing, queued) = mpsc::unbounded_channel();

@@ -37,11 +37,11 @@ pub(super) struct Reply {
 }
 
 impl Reply {
-    pub fn decode<T: DeserializeOwned>(&self) -> Result<T> {
+    pub(super) fn decode<T: DeserializeOwned>(&self) -> Result<T> {
         decode(self.parts.first().map_or("", |part| part))
     }
 
-    pub async fn into_triples(self) -> Result<(Seq, Vec<Quad>)> {
+    pub(super) async fn into_triples(self) -> Result<(Seq, Vec<Quad>)> {
         let size = self.parts.iter().map(|part| part.len()).sum();
         offload(size, move || {
             Ok((self.seq, self.concatenate("triples", json::read_quads)?))
@@ -49,7 +49,7 @@ impl Reply {
         .await
     }
 
-    pub fn into_snapshot(self) -> Result<Snapshot> {
+    pub(super) fn into_snapshot(self) -> Result<Snapshot> {
         let assertions = self.concatenate("assertions", json::read_assertions)?;
         Ok(Snapshot {
             seq: self.seq,

@@ -44,7 +44,7 @@ pub(super) struct Joined {
 }
 
 impl Endpoint {
-    pub fn new(
+    pub(super) fn new(
         urls: &str,
         space: &SpaceName,
         publisher: Publisher,
@@ -59,16 +59,16 @@ impl Endpoint {
         })
     }
 
-    pub fn has_others(&self) -> bool {
+    pub(super) fn has_others(&self) -> bool {
         self.urls.len() > 1
     }
 
-    pub fn move_on(&mut self) {
+    pub(super) fn move_on(&mut self) {
         self.urls.rotate_left(1);
     }
 
     /// Tries each server once. The refusal is final only if all of theirs are.
-    pub async fn join(&mut self) -> Result<Joined> {
+    pub(super) async fn join(&mut self) -> Result<Joined> {
         let mut refusals = Vec::new();
         for _ in 0..self.urls.len() {
             match tokio::time::timeout(JOIN_TIMEOUT, self.handshake()).await {
@@ -134,7 +134,7 @@ impl Endpoint {
         self.unreachable(cause)
     }
 
-    pub fn unreachable(&self, cause: impl std::fmt::Display) -> Error {
+    pub(super) fn unreachable(&self, cause: impl std::fmt::Display) -> Error {
         Error::new(
             ErrorKind::Unavailable,
             format!("cannot reach {}: {cause}", self.urls[0]),

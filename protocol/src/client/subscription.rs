@@ -80,7 +80,7 @@ pub(super) enum Sink {
 }
 
 impl Sink {
-    pub fn events() -> (Self, mpsc::Receiver<Result<Event>>) {
+    pub(super) fn events() -> (Self, mpsc::Receiver<Result<Event>>) {
         let (sender, receiver) = mpsc::channel(BACKLOG_LIMIT);
         (Self::Events(sender), receiver)
     }
@@ -95,7 +95,7 @@ pub(super) struct Subscriber {
 }
 
 impl Subscriber {
-    pub fn resumption(&self) -> String {
+    pub(super) fn resumption(&self) -> String {
         format!(
             "{},\"since\":{}",
             self.request,
@@ -103,11 +103,11 @@ impl Subscriber {
         )
     }
 
-    pub fn advance(&self, seq: Seq) {
+    pub(super) fn advance(&self, seq: Seq) {
         self.delivered.fetch_max(seq.0, Ordering::Release);
     }
 
-    pub async fn deliver(&self, seq: Seq, text: Utf8Bytes) -> Result<()> {
+    pub(super) async fn deliver(&self, seq: Seq, text: Utf8Bytes) -> Result<()> {
         match &self.sink {
             // The last place is kept for the error.
             Sink::Events(events) if events.capacity() <= 1 => {
@@ -128,9 +128,11 @@ impl Subscriber {
         Ok(())
     }
 
-    pub fn end(&self, error: Error) {
+    pub(super) fn end(&self, error: Error) {
         match &self.sink {
-            Sink::Events(events) => drop(events.try_send(Err(error))),
+            Sink::Events(events) => {
+                let _ = events.try_send(Err(error));
+            }
             Sink::Commits(feed) => feed.end(error),
         }
     }

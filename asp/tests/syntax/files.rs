@@ -49,6 +49,14 @@ fn windows_1252_is_read_with_a_warning() {
 }
 
 #[test]
+fn a_stray_byte_in_utf_8_is_refused_at_its_position() {
+    let bytes = ["p(\"sää\").\nq(\"y".as_bytes(), b"\xf6\")."].concat();
+    let errors = decode("a.lp", &bytes).unwrap_err();
+    assert_eq!(errors[0].message, "the file is not valid UTF-8");
+    assert_eq!(errors[0].location.to_string(), "a.lp:2:5");
+}
+
+#[test]
 fn damaged_utf_16_is_refused() {
     let errors = decode("a.lp", b"\xff\xfea\0\0\xd8.\0").unwrap_err();
     assert_eq!(errors[0].message, "the file is not valid UTF-16LE");

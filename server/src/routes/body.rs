@@ -7,15 +7,9 @@ use liitu_protocol::{Error, Result};
 
 /// The text of a JSON object, in any encoding that a transaction may have.
 pub(crate) fn json_object(bytes: &[u8]) -> Result<Cow<'_, str>> {
-    let fault = match liitu_asp::decode("", bytes) {
-        Ok((text, None)) => return Fields::parse(&text).map(drop).map(|()| text),
-        Ok((_, Some(warning))) => warning.location,
-        Err(refusal) => refusal[0].location.clone(),
-    };
-    Err(Error::invalid(format!(
-        "line {} is not valid Unicode at column {}; save it as UTF-8",
-        fault.line, fault.column
-    )))
+    let text = liitu_text::decode(bytes).map_err(|fault| Error::invalid(fault.to_string()))?;
+    Fields::parse(&text)?;
+    Ok(text)
 }
 
 /// The column of a comment that seems to have swallowed rules, because `curl -d` joined the lines.

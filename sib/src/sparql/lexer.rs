@@ -56,9 +56,8 @@ pub(crate) fn tokens(text: &str) -> impl Iterator<Item = Result<Token<'_>>> {
 
 /// The line and column of a byte, counted from 1.
 pub(crate) fn position(text: &str, offset: usize) -> (usize, usize) {
-    let before = &text[..offset];
-    let line = before.rsplit('\n').next().unwrap_or_default();
-    (before.matches('\n').count() + 1, line.chars().count() + 1)
+    let position = liitu_text::Position::after(&text[..offset]);
+    (position.line, position.column)
 }
 
 pub(crate) fn syntax_error((line, column): (usize, usize), cause: &str) -> Error {

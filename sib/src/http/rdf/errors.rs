@@ -3,10 +3,11 @@
 use std::io::{self, Read};
 
 use liitu_protocol::{Error, Result};
+use liitu_text::Position;
 use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
 use quick_xml::events::Event;
 
-use crate::http::text::Position;
+use crate::http::text::invalid_at;
 
 const CURLY_QUOTES: [char; 5] = ['“', '”', '„', '‘', '’'];
 const MAX_MESSAGE_CHARS: usize = 500;
@@ -184,7 +185,7 @@ impl Read for Tags<'_> {
 fn invalid(format: RdfFormat, place: Option<Position>, reason: &str) -> Error {
     let start = format!("the document is not valid {}", format.name());
     match place {
-        Some(place) => place.mark(Error::invalid(format!("{start} at {place}: {reason}"))),
+        Some(place) => invalid_at(place, format!("{start} at {place}: {reason}")),
         None => Error::invalid(format!("{start}: {reason}")),
     }
 }

@@ -5,8 +5,9 @@ mod components;
 mod conflict;
 mod enumeration;
 mod graph;
+mod restoring;
 mod search;
-mod supports;
+
 mod windows;
 
 pub(crate) use clasp::End;

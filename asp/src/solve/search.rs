@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use foldhash::HashSet;
 
 use super::clasp::{Clasp, End, Hint};
-use super::supports::{Supports, View};
+use super::restoring::{Restoring, View};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::{Ground, GroundLiteral};
@@ -22,7 +22,7 @@ pub(super) struct Search {
     familiar: Vec<GroundLiteral>,
     round: u32,
     /// If there are consistency-restoring rules, not every model is an answer set.
-    supports: Option<Supports>,
+    restoring: Option<Restoring>,
     /// The costs of the classes that have been split off.
     optimum: Option<Vec<i64>>,
     /// The best answer set so far.
@@ -43,7 +43,7 @@ impl Search {
         if familiar.iter().all(|&literal| literal < 0) {
             familiar.clear();
         }
-        let supports = (!ground.exceptions.is_empty()).then(|| Supports::new(&ground, &familiar));
+        let restoring = (!ground.exceptions.is_empty()).then(|| Restoring::new(&ground, &familiar));
         familiar.retain(|literal| ground.exceptions.binary_search(&literal.abs()).is_err());
         let contradictory = ground
             .rules()
@@ -53,7 +53,7 @@ impl Search {
             ground,
             familiar,
             round: 0,
-            supports,
+            restoring,
             optimum: None,
             best: empty.then(Default::default),
             finished: empty || contradictory,
@@ -102,7 +102,7 @@ impl Search {
         let Some(best) = self.best.take().filter(is_optimal) else {
             return Ok(None);
         };
-        (self.round, self.finished) = (0, self.supports.is_none());
+        (self.round, self.finished) = (0, self.restoring.is_none());
         Ok(Some((best.take_class(&mut self.ground), best.costs)))
     }
 
@@ -120,8 +120,8 @@ impl Search {
             level: 1 + i32::from(literal > 0),
         };
         let seeks_any_model = self.round == 0 || self.ground.costs.is_empty();
-        let supports = self.supports.iter().filter(|_| seeks_any_model);
-        let sparing = supports.flat_map(|supports| supports.hints.iter().copied());
+        let restoring = self.restoring.iter().filter(|_| seeks_any_model);
+        let sparing = restoring.flat_map(|restoring| restoring.hints.iter().copied());
         self.familiar.iter().map(hint).chain(sparing).collect()
     }
 
@@ -141,13 +141,15 @@ impl Search {
             }
             ControlFlow::Continue(())
         })?;
-        if let Some(supports) = &mut self.supports
+        if let Some(restoring) = &mut self.restoring
             && let Some(view) = found.take()
         {
             let costs = view.costs.clone();
             found = match end {
-                End::Late => supports.settle(view, &mut self.ground, &mut meter.for_finishing())?,
-                _ => supports.settle(view, &mut self.ground, meter)?,
+                End::Late => {
+                    restoring.settle(view, &mut self.ground, &mut meter.for_finishing())?
+                }
+                _ => restoring.settle(view, &mut self.ground, meter)?,
             };
             // A view that is no answer set proves nothing, and its round does not count.
             if found.as_ref().is_none_or(|answer| answer.costs != costs) {

@@ -73,7 +73,7 @@ fn forbid(ground: &mut Ground, literals: impl IntoIterator<Item = GroundLiteral>
     ground.add_plain_rule(&[], &Vec::from_iter(literals));
 }
 
-pub(super) struct Supports {
+pub(super) struct Restoring {
     /// The program with all of its views, since a beaten one may beat others.
     whole: Ground,
     /// They make a search leave each rule unapplied if it can, so its view is usually minimal.
@@ -82,7 +82,7 @@ pub(super) struct Supports {
     unbeaten: HashSet<(Value, Vec<GroundLiteral>)>,
 }
 
-impl Supports {
+impl Restoring {
     /// The rules that are applied in `familiar` are the last to be given up.
     pub fn new(ground: &Ground, familiar: &[GroundLiteral]) -> Self {
         let familiar: HashSet<_> = familiar.iter().copied().collect();

@@ -1,6 +1,5 @@
-//! Writes a ground program to clasp.
+//! Writes the rules of a ground program to clasp.
 
-use std::collections::BTreeMap;
 use std::ptr;
 
 use clingo_sys as sys;
@@ -8,31 +7,11 @@ use clingo_sys as sys;
 use super::clauses::Clauses;
 use super::{Hint, checked};
 use crate::budget::Meter;
-use crate::error::{Fault, Halt};
-use crate::ground::{Cost, Ground, GroundLiteral, greatest_common_divisor};
+use crate::error::Halt;
+use crate::ground::{Ground, GroundLiteral};
 
 fn weighted(literal: GroundLiteral, weight: i32) -> sys::clingo_weighted_literal_t {
     sys::clingo_weighted_literal_t { literal, weight }
-}
-
-/// The costs by rising priority, each level divided by its common factor to fit 32 bits.
-fn cost_levels(costs: &[Cost]) -> Result<Vec<Vec<sys::clingo_weighted_literal_t>>, Fault> {
-    let mut levels: BTreeMap<i64, Vec<&Cost>> = BTreeMap::new();
-    for cost in costs {
-        levels.entry(cost.priority).or_default().push(cost);
-    }
-    let scale = |level: Vec<&Cost>| {
-        let divisor =
-            greatest_common_divisor(level.iter().map(|cost| cost.weight.unsigned_abs().into()));
-        let scaled = level.iter().map(|cost| {
-            match i32::try_from(i128::from(cost.weight) / divisor as i128) {
-                Ok(weight) if weight != i32::MIN => Ok(weighted(cost.atom, weight)),
-                _ => Err(Fault::WeightsTooLarge),
-            }
-        });
-        scaled.collect()
-    };
-    levels.into_values().map(scale).collect()
 }
 
 /// # Safety
@@ -95,12 +74,6 @@ pub(super) unsafe fn write(
                     )
                 }
             }
-        })?;
-    }
-    for (priority, level) in (0..).zip(cost_levels(&ground.costs)?) {
-        // SAFETY: the pointer comes with the length of its slice.
-        checked(unsafe {
-            sys::clingo_backend_minimize(backend, priority, level.as_ptr(), level.len())
         })?;
     }
     Ok(())

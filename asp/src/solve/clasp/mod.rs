@@ -6,6 +6,7 @@
 
 mod backend;
 mod clauses;
+mod costs;
 mod differences;
 mod shift;
 
@@ -19,6 +20,7 @@ use std::time::Duration;
 
 use clauses::Clauses;
 use clingo_sys as sys;
+use costs::Costs;
 use differences::Differences;
 
 use super::Assignment;
@@ -61,6 +63,8 @@ pub(super) struct Clasp {
     control: *mut sys::clingo_control_t,
     /// From a box. clasp holds this pointer too, until the control is freed.
     clauses: *mut Clauses,
+    /// Likewise.
+    costs: *mut Costs,
     /// Likewise, or null.
     differences: *mut Differences,
     /// Set when the time has run out.
@@ -73,6 +77,7 @@ impl Drop for Clasp {
         unsafe {
             sys::clingo_control_free(self.control);
             drop(Box::from_raw(self.clauses));
+            drop(Box::from_raw(self.costs));
             if !self.differences.is_null() {
                 drop(Box::from_raw(self.differences));
             }
@@ -178,6 +183,7 @@ impl Clasp {
             .filter_map(|option| CString::new(option).ok())
             .collect();
         let pointers: Vec<_> = options.iter().map(|option| option.as_ptr()).collect();
+        let costs = Costs::of(ground)?;
         let mut control = ptr::null_mut();
         // SAFETY: the strings outlive the call, which sets `control` when it succeeds.
         checked(unsafe {
@@ -194,6 +200,7 @@ impl Clasp {
         let mut this = Self {
             control,
             clauses,
+            costs: Box::into_raw(Box::new(costs)),
             differences: ptr::null_mut(),
             expired: Arc::default(),
         };
@@ -235,6 +242,9 @@ impl Clasp {
             // This one comes first, since a clause may end the start of all that follow.
             if !this.differences.is_null() {
                 register(&Differences::PROPAGATOR, this.differences.cast())?;
+            }
+            if !ground.costs.is_empty() {
+                register(&Costs::PROPAGATOR, this.costs.cast())?;
             }
             if !(*clauses).0.is_empty() {
                 register(&Clauses::PROPAGATOR, clauses.cast())?;

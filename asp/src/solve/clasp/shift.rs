@@ -10,7 +10,7 @@ fn is_disjunction(rule: &GroundRule<'_>) -> bool {
     !rule.choice && rule.head.len() > 1
 }
 
-/// The program with further atoms and the same models, if it has any disjunction.
+/// Rules with further atoms and the same models, if the program has any disjunction.
 pub(super) fn shifted(ground: &Ground) -> Option<Ground> {
     ground.rules().find(is_disjunction)?;
     // A rule is a node between its head and its body, so that the edges do not multiply.
@@ -25,7 +25,6 @@ pub(super) fn shifted(ground: &Ground) -> Option<Ground> {
 
     let mut program = Ground::default();
     program.atoms.clone_from(&ground.atoms);
-    program.costs.clone_from(&ground.costs);
     for rule in ground.rules() {
         if !is_disjunction(&rule) {
             program.add_rule(rule);
@@ -35,12 +34,26 @@ pub(super) fn shifted(ground: &Ground) -> Option<Ground> {
         head.sort_unstable_by_key(|&atom| (cycles[atom as usize], atom));
         head.dedup();
         let cycle = |atom: GroundLiteral| cycles[atom as usize];
-        match head.windows(2).any(|pair| cycle(pair[0]) == cycle(pair[1])) {
-            true => program.add_rule(rule),
-            false => shift(&mut program, &head, rule.body),
+        if head.windows(2).any(|pair| cycle(pair[0]) == cycle(pair[1])) {
+            reserve_numbers(&mut program, head.len());
+            program.add_rule(rule);
+        } else {
+            shift(&mut program, &head, rule.body);
         }
     }
     Some(program)
+}
+
+/// clasp splits a disjunction into one for each cycle with several of its atoms, and numbers the
+/// parts from zero. Version 3.3.9 loses models if a part takes the number of a disjunction that is
+/// still to be split (potassco/clasp issue 91). Disjunctions that never apply leave numbers free
+/// for as many parts as a head of this `width` can have.
+fn reserve_numbers(program: &mut Ground, width: usize) {
+    for _ in 1..width / 2 {
+        let head = [program.add_atom(None), program.add_atom(None)];
+        let never = program.add_atom(None);
+        program.add_plain_rule(&head, &[never]);
+    }
 }
 
 /// Each atom follows if none before it or after it holds. That takes rules in proportion to the head.

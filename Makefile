@@ -33,8 +33,7 @@ $(NODE_MODULES): tests/browser/package-lock.json
 # The generated programs, many more of them: make test-long CASES=100000 SEED=0
 CASES ?= 100000
 SEED ?= 0
-test-long: $(CMAKE)
-	cargo build --locked -p liitu-testsuite --example oracle
+test-long: $(CMAKE) .tools/clingo
 	LIITU_CASES=$(CASES) LIITU_SEED=$(SEED) cargo test --locked -p liitu-testsuite -p liitu-asp -- generated_programs flp_semantics in_clingo follow_the_definition
 
 # SIGKILL under concurrent writes, many more times: make test-kills KILLS=1000
@@ -81,10 +80,10 @@ build: $(CMAKE)
 install: $(CMAKE)
 	cargo install --locked --path .
 
-lint: $(CMAKE) .tools/ruff .tools/mypy .tools/websockets
+lint: $(CMAKE) .tools/ruff .tools/mypy .tools/clingo .tools/websockets
 	.tools/ruff/bin/ruff check --no-cache .
-	PYTHONPATH=.tools/mypy:.tools/websockets $(PYTHON) -m mypy --strict --cache-dir .tools/mypy-cache \
-	  benches/*.py examples/*/*.py fuzz/*.py
+	PYTHONPATH=.tools/mypy:.tools/clingo:.tools/websockets $(PYTHON) -m mypy --strict --cache-dir .tools/mypy-cache \
+	  benches/*.py examples/*/*.py fuzz/*.py testsuite/*.py
 	cargo fmt --all --check
 	rustfmt --edition 2024 --check fuzz/src/*.rs fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings

@@ -1,19 +1,16 @@
-//! Generated programs, and the linked clingo as an oracle for them.
+//! Generated programs, and oracles for them: clingo from PyPI, and brute force.
 
 mod generator;
-
-use std::io::{BufRead, BufReader, Write};
-use std::process::{Child, Command, Stdio};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::Duration;
+mod oracle;
+mod propositional;
 
 pub use generator::{Generator, PREDICATES};
+pub use oracle::Oracle;
+pub use propositional::Propositional;
 use serde::{Deserialize, Serialize};
 
 /// Programs with more optimal answer sets than this are not compared.
 pub const MOST_MODELS: usize = 600;
-/// gringo cannot be interrupted and hangs on some programs, so it runs in a process of its own.
-const ORACLE_PATIENCE: Duration = Duration::from_secs(1);
 
 /// An answer set.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -56,60 +53,6 @@ impl Verdict {
             true => Self::TooMany,
             false => Self::Answers(answers),
         }
-    }
-}
-
-/// The `oracle` example, running. It is an example so that `liitu` is the only binary that
-/// `cargo install --git` finds.
-pub struct Oracle {
-    child: Child,
-    replies: Receiver<String>,
-}
-
-impl Oracle {
-    /// Starts the one that was built with the running test.
-    pub fn start() -> Self {
-        let test = std::env::current_exe().expect("the test has a path");
-        let mut command = Command::new(test.with_file_name("../examples/oracle"));
-        command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null());
-        let mut child = command
-            .spawn()
-            .expect("the oracle is built: `cargo build --example oracle`");
-        let output = BufReader::new(child.stdout.take().expect("its output is piped"));
-        let (sender, replies) = mpsc::channel();
-        std::thread::spawn(move || {
-            output
-                .lines()
-                .map_while(Result::ok)
-                .try_for_each(|line| sender.send(line))
-        });
-        Self { child, replies }
-    }
-
-    /// Grounds `program` with gringo and solves it.
-    pub fn solve(&mut self, program: &str) -> Verdict {
-        let input = self.child.stdin.as_mut().expect("its input is piped");
-        let request = format!("{}\n", serde_json::Value::from(program));
-        input
-            .write_all(request.as_bytes())
-            .expect("the oracle reads");
-        match self.replies.recv_timeout(ORACLE_PATIENCE) {
-            Ok(reply) => serde_json::from_str(&reply).expect("the oracle replies with a verdict"),
-            Err(RecvTimeoutError::Timeout | RecvTimeoutError::Disconnected) => {
-                *self = Self::start();
-                Verdict::Unknown
-            }
-        }
-    }
-}
-
-impl Drop for Oracle {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
     }
 }
 

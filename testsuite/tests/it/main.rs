@@ -9,6 +9,7 @@ mod incremental;
 mod library;
 mod naive;
 mod policies;
+mod propositional;
 mod restoring;
 mod round_trips;
 mod semantics;

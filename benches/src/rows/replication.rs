@@ -1,4 +1,4 @@
-//! The load of `transactions` on a space with three replicas, beside an embedded one.
+//! The load of `transactions` on a space with three replicas, beside a standalone server.
 
 use std::time::Instant;
 
@@ -41,7 +41,7 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     agree(&download(&third.space).await?, &expected)?;
 
     let beside = |measure: &str, ours, theirs, target| {
-        Line::compare(measure, ours, ("embedded", theirs), target)
+        Line::compare(measure, ours, ("standalone", theirs), target)
     };
     let waits = |measure, share| {
         let (ours, theirs) = (latency(&replicated, share), latency(&alone, share));

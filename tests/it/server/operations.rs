@@ -92,7 +92,7 @@ fn metrics_show_each_kp_until_it_is_removed_and_are_all_in_the_manual() {
     });
     assert_eq!(read("liitu_kp_state", ",state=\"idle\""), 0.0);
 
-    let manual = fs::read_to_string(format!("{ROOT}/docs/guides/operations.md")).unwrap();
+    let manual = fs::read_to_string(format!("{ROOT}/docs/reference/metrics.md")).unwrap();
     for family in server.page("/metrics").split("# TYPE ").skip(1) {
         assert_mentions(
             &manual,

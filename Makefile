@@ -7,7 +7,7 @@ TOOLS := $(CURDIR)/.tools
 CMAKE := $(if $(shell command -v cmake),,.tools/cmake)
 export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 
-.PHONY: demo test test-browser lint-console test-long test-kills test-cluster fuzz store-fixture backup-fixture conformance build install lint bench
+.PHONY: demo test test-browser lint-console test-long test-kills test-cluster fuzz store-fixture backup-fixture conformance build install lint lint-docs bench
 
 demo: $(CMAKE)
 	cargo run --locked -- demo
@@ -80,13 +80,18 @@ build: $(CMAKE)
 install: $(CMAKE)
 	cargo install --locked --path .
 
-lint: $(CMAKE) .tools/ruff .tools/mypy .tools/clingo .tools/websockets
+lint: $(CMAKE) lint-docs .tools/ruff .tools/mypy .tools/clingo .tools/websockets
 	.tools/ruff/bin/ruff check --no-cache .
-	PYTHONPATH=.tools/mypy:.tools/clingo:.tools/websockets $(PYTHON) -m mypy --strict --cache-dir .tools/mypy-cache \
-	  benches/*.py examples/*/*.py fuzz/*.py testsuite/*.py
+	PYTHONPATH=.tools/mypy:.tools/clingo:.tools/websockets:.tools/markdown-it $(PYTHON) -m mypy --strict --cache-dir .tools/mypy-cache \
+	  benches/*.py examples/*/*.py fuzz/*.py testsuite/*.py tests/links/*.py
 	cargo fmt --all --check
 	rustfmt --edition 2024 --check fuzz/src/*.rs fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+
+# The check is tested first, because one that finds nothing would pass.
+lint-docs: .tools/markdown-it
+	PYTHONPATH=.tools/markdown-it $(PYTHON) tests/links/test_check.py --quiet
+	PYTHONPATH=.tools/markdown-it $(PYTHON) tests/links/check.py .
 
 # Every row, or some: make bench ONLY=closure,upload. The fan-out holds over 1,024 sockets.
 bench: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/oxigraph .tools/mosquitto .tools/nats
@@ -107,6 +112,7 @@ bench: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/oxigraph .tools/mosquitto 
 REQUIREMENT_cmake := cmake==4.*
 REQUIREMENT_ruff := ruff==0.17.*
 REQUIREMENT_mypy := mypy==2.5.*
+REQUIREMENT_markdown-it := markdown-it-py==4.*
 REQUIREMENT_rdflib := rdflib==7.6.*
 REQUIREMENT_sparqlwrapper := SPARQLWrapper==2.0.*
 REQUIREMENT_sepy := sepy==0.43.*

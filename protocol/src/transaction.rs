@@ -9,8 +9,8 @@ use crate::{Pattern, Publisher, Quad, Seq, Signature, Tags};
 
 /// An atomic change to a space. Start from `Transaction::default()` and fill in what you need.
 ///
-/// `delete`, `retract` and `release` come first, then `insert`, then `assert`. A transaction that
-/// changes no assertion makes no commit.
+/// `delete`, `retract` and `release` come first, then `set`, then `insert`, then `assert`. A
+/// transaction that changes no assertion makes no commit.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Transaction {
@@ -20,6 +20,9 @@ pub struct Transaction {
     pub retract: Vec<Pattern>,
     /// Withdraws only the caller's matching *maintained* assertions.
     pub release: Vec<Pattern>,
+    /// Asserts each triple in place of the caller's other values of its subject and predicate, in
+    /// its graph. Of several with the same subject, predicate and graph, the last counts.
+    pub set: Vec<Quad>,
     /// Asserts these triples.
     pub insert: Vec<Quad>,
     /// Asserts triples that are maintained, or have tags of their own.

@@ -18,6 +18,9 @@ pub fn read_transaction(mut fields: Fields<'_>, prefixes: &Prefixes) -> Result<T
         delete: fields.read("delete", patterns)?.unwrap_or_default(),
         retract: fields.read("retract", patterns)?.unwrap_or_default(),
         release: fields.read("release", patterns)?.unwrap_or_default(),
+        set: fields
+            .read("set", |text| read_quads(text, prefixes))?
+            .unwrap_or_default(),
         insert: fields
             .read("insert", |text| read_quads(text, prefixes))?
             .unwrap_or_default(),
@@ -104,6 +107,9 @@ pub(crate) fn write_transaction(out: &mut String, transaction: &Transaction) {
         if !patterns.is_empty() {
             write_patterns(field(out, name), patterns);
         }
+    }
+    if !transaction.set.is_empty() {
+        write_quads(field(out, "set"), &transaction.set);
     }
     write_quads(field(out, "insert"), &transaction.insert);
     if !transaction.assert.is_empty() {

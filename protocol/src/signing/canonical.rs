@@ -22,6 +22,7 @@ pub(super) fn message(
         delete,
         retract,
         release,
+        set,
         insert,
         assert,
         if_unchanged,
@@ -63,6 +64,11 @@ pub(super) fn message(
         out.list(&note.deleted, Message::quad);
         out.text(&note.text);
     });
+    // It comes last and only if used, so a signer that does not know `set` gives the same bytes.
+    if !set.is_empty() {
+        out.text("set");
+        out.list(set, Message::quad);
+    }
     out.0.into_bytes()
 }
 
@@ -145,6 +151,16 @@ mod tests {
              1:1,3:iri,5:urn:d,3:iri,8:urn:open,\
              5:typed,40:http://www.w3.org/2001/XMLSchema#boolean,4:true,7:default,\
              1:0,1:0,1:1,4:prov,1:1,4:sEUR,1:0,5:false,1:0,1:0,"
+        );
+    }
+
+    #[test]
+    fn set_is_signed_after_all_else() {
+        let empty = message("{}");
+        assert_eq!(message(r#"{"set": []}"#), empty);
+        assert_eq!(
+            message(r#"{"set": [["urn:d", "urn:at", "urn:e"]]}"#),
+            empty + "3:set,1:1,3:iri,5:urn:d,3:iri,6:urn:at,3:iri,5:urn:e,7:default,"
         );
     }
 

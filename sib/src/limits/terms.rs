@@ -17,7 +17,12 @@ pub(crate) fn text_bytes(quad: &Quad) -> usize {
 /// Looks only at what is asserted, so a longer term that is stored can be read and deleted.
 pub(crate) fn check_terms(transaction: &Transaction, limit: usize) -> Result<()> {
     let batches = transaction.assert.iter().flat_map(|batch| &batch.triples);
-    for quad in transaction.insert.iter().chain(batches) {
+    for quad in transaction
+        .set
+        .iter()
+        .chain(&transaction.insert)
+        .chain(batches)
+    {
         for term in terms(quad) {
             // The first byte tells the term's kind.
             let length = term.packed().len() - 1;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 use liitu_protocol::{
-    Error, ErrorKind, Publisher, Quad, Result, Seq, Stamp, Tags, Timestamp, Transaction,
+    Error, ErrorKind, Pattern, Publisher, Quad, Result, Seq, Stamp, Tags, Timestamp, Transaction,
 };
 
 use super::dataset::{Dataset, ORIGIN, Row, quad_ids};
@@ -38,14 +38,17 @@ pub fn plan_transaction(
     }
     let origin = |tags: &Tags, maintained| {
         let mut stamp = Stamp::default();
-        (stamp.publisher, stamp.seq, stamp.time) = (author.publisher.clone(), seq, time);
+        stamp.publisher = author.publisher.clone();
+        stamp.seq = seq;
+        stamp.time = time;
         stamp.tags = transaction.tags.clone();
         stamp.tags.extend(tags.clone());
         stamp.expires = transaction.ttl.map(|ttl| {
             let millis = u64::try_from(ttl.as_millis()).unwrap_or(u64::MAX);
             Timestamp(time.0.saturating_add(millis))
         });
-        (stamp.ephemeral, stamp.maintained) = (transaction.ephemeral, maintained);
+        stamp.ephemeral = transaction.ephemeral;
+        stamp.maintained = maintained;
         Origin {
             stamp: Arc::new(stamp),
             session: author.session.filter(|_| transaction.ephemeral),
@@ -53,7 +56,9 @@ pub fn plan_transaction(
     };
 
     let mut plan = Plan::new(dataset);
-    plan.add(&transaction.insert, origin(&Tags::new(), false))?;
+    let (values, replaced) = last_values(&transaction.set)?;
+    let plain = values.into_iter().chain(&transaction.insert);
+    plan.add(plain, origin(&Tags::new(), false))?;
     let mut stamp_bytes = 0;
     for batch in &transaction.assert {
         let origin = origin(&batch.tags, batch.maintained);
@@ -68,10 +73,11 @@ pub fn plan_transaction(
 
     let own = |row: &Row| dataset.origin(row).stamp.publisher == author.publisher;
     let maintained = |row: &Row| own(row) && dataset.origin(row).stamp.maintained;
-    let rules: [(_, RowFilter<'_>); 3] = [
+    let rules: [(_, RowFilter<'_>); 4] = [
         (&transaction.delete, &|_| true),
         (&transaction.retract, &own),
         (&transaction.release, &maintained),
+        (&replaced, &own),
     ];
     for (patterns, applies) in rules {
         // Repeats would multiply the rows held here.
@@ -81,6 +87,24 @@ pub fn plan_transaction(
     }
     plan.remove(ended, &kept);
     Ok(plan.finish())
+}
+
+/// The triples of `set` that no later one overrides, and the patterns of the values they replace.
+fn last_values(set: &[Quad]) -> Result<(Vec<&Quad>, Vec<Pattern>)> {
+    let mut values = Vec::new();
+    let mut replaced = HashSet::new();
+    for quad in set.iter().rev() {
+        quad.validate()?;
+        let any_value = Pattern {
+            object: None,
+            ..quad.clone().into()
+        };
+        if replaced.insert(any_value) {
+            values.push(quad);
+        }
+    }
+    values.reverse();
+    Ok((values, replaced.into_iter().collect()))
 }
 
 /// The delta that ends these assertions.
@@ -117,13 +141,14 @@ impl<'a> Plan<'a> {
         }
     }
 
-    fn add(&mut self, quads: &'a [Quad], origin: Origin) -> Result<()> {
-        if quads.is_empty() {
+    fn add(&mut self, quads: impl IntoIterator<Item = &'a Quad>, origin: Origin) -> Result<()> {
+        let mut quads = quads.into_iter().peekable();
+        if quads.peek().is_none() {
             return Ok(());
         }
         let index = self.delta.origins.len() as u32;
         self.delta.origins.push(origin);
-        self.delta.added.reserve_exact(quads.len());
+        self.delta.added.reserve_exact(quads.size_hint().0);
         for quad in quads {
             quad.validate()?;
             let graph = quad.graph.as_ref().map_or(0, |name| self.table.place(name));

@@ -12,6 +12,7 @@ mod model;
 mod notes;
 mod restart;
 mod sepa;
+mod set;
 mod sparql;
 mod sparql_limits;
 mod sparql_update;

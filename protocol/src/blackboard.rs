@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use crate::{Pattern, Prefixes, Publisher, Receipt, Result, Seq, Snapshot, Transaction, Watch};
+use crate::{Changes, Error, ErrorKind, Pattern, Prefixes, Publisher, Receipt, Result, Seq};
+use crate::{Snapshot, Timestamp, Transaction, Watch};
 
 /// One publisher's handle on one space.
 ///
@@ -15,11 +16,27 @@ pub trait Blackboard: Send + Sync {
     /// The space's prefixes, as they are now.
     fn prefixes(&self) -> Result<Prefixes>;
 
+    /// The time by the space's [`Clock`](crate::Clock). A remote handle tells the system's time.
+    fn now(&self) -> Timestamp {
+        Timestamp::now()
+    }
+
     /// The assertions that match any of `patterns`, and every later change to them, in order and
     /// with no gap or overlap. The handle's own commits are reported like any other.
     ///
     /// To change the patterns, start another watch and drop this one.
     fn watch(&self, patterns: &[Pattern]) -> Result<(Snapshot, Watch)>;
+
+    /// The commits after `since` that changed an assertion which matches any of `patterns`, as a
+    /// watch reports them, up to the space's last.
+    ///
+    /// Fails with `Gone` if the space's history does not reach back to `since`, or if there is no
+    /// such commit yet.
+    fn changes_since(&self, patterns: &[Pattern], since: Seq) -> Result<Changes> {
+        let _ = patterns;
+        let detail = format!("this blackboard does not keep the commits after {since}");
+        Err(Error::new(ErrorKind::Gone, detail))
+    }
 
     /// This publisher's own assertions that match any of `patterns`. It costs what the patterns
     /// match, whoever asserted it.
@@ -30,6 +47,10 @@ pub trait Blackboard: Send + Sync {
     /// A failed condition gives a `Conflict` error, whose [`seq`](crate::Error::seq) is the commit
     /// to [catch up](Watch::catch_up) to. If the connection breaks before the reply, a remote
     /// handle sends the transaction again under the same key, which it makes up if there is none.
+    ///
+    /// `Transaction::default()` is a *barrier*: every commit with a time before the call, by the
+    /// server's clock, is at or before the receipt's `seq`. A single server stores nothing for it,
+    /// and a cluster one small record.
     fn transact(&self, transaction: Transaction) -> Result<Receipt>;
 
     /// Waits for a turn, in which others' writes that would change `patterns` wait.

@@ -21,6 +21,7 @@
 mod assertion;
 mod blackboard;
 mod client;
+mod clock;
 mod error;
 pub mod json;
 mod names;
@@ -37,6 +38,7 @@ mod watch;
 pub use assertion::{Assertion, Commit, Event, Snapshot, Stamp, TagValue, Tags, Timestamp};
 pub use blackboard::Blackboard;
 pub use client::{Client, RemoteBlackboard, Subscription};
+pub use clock::Clock;
 pub use error::{Error, ErrorKind, Result};
 pub use names::{Publisher, Seq, SpaceName};
 pub use prefixes::Prefixes;

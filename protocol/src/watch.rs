@@ -10,7 +10,7 @@ use crate::{Commit, Error, ErrorKind, Result, Seq};
 /// How many changed assertions may wait in a watch before it is cut off.
 const BACKLOG_LIMIT: usize = 1 << 20;
 
-/// The commits that a watch had waiting.
+/// The commits that a watch had waiting, or that a space's history holds.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Changes {

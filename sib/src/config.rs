@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use liitu_protocol::Clock;
+
 use crate::{Cluster, Tls};
 
 const MEBIBYTE: usize = 1 << 20;
@@ -15,6 +17,8 @@ pub struct Config {
     pub directory: Option<PathBuf>,
     /// Keeps the spaces in NATS, shared with other nodes, and only checkpoints in `directory`. Off.
     pub cluster: Option<Cluster>,
+    /// Gives commits their times, and ends assertions that have a `ttl`. The system's.
+    pub clock: Clock,
     /// Whether clients need [tokens](crate::Sib::make_admin_token). Off.
     pub auth: bool,
     /// Without `auth`, the origins whose web pages may use the server, besides its own. None.
@@ -75,6 +79,7 @@ impl Config {
         Self {
             directory: None,
             cluster: None,
+            clock: Clock::default(),
             auth: false,
             allowed_origins: Vec::new(),
             allowed_hosts: Vec::new(),

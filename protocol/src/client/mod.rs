@@ -116,7 +116,7 @@ impl Client {
     /// The triples that match any of `patterns`, and every later change to them.
     pub async fn subscribe(&self, patterns: &[Pattern]) -> Result<Subscription> {
         let (sink, events) = Sink::events();
-        let (answer, guard) = self.send_subscription(request("subscribe", patterns), sink);
+        let (answer, guard) = self.send_subscription(request("subscribe", patterns), None, sink);
         let (seq, triples) = answer.get().await?.into_triples().await?;
         Ok(Subscription::new(seq, triples, events, guard))
     }
@@ -149,23 +149,37 @@ impl Client {
     }
 
     fn send_transaction(&self, mut transaction: Transaction) -> Answer {
-        if let Some(signer) = &self.signer {
-            signer.sign(&mut transaction, &self.publisher);
-        }
         let purpose = if transaction.ephemeral {
             Purpose::Once
         } else {
-            transaction.key.get_or_insert_with(socket::fresh_key);
             Purpose::Sync
         };
+        // A barrier is safe to repeat, and the space would have to store its key or serial.
+        if transaction != Transaction::default() {
+            if let Some(signer) = &self.signer {
+                signer.sign(&mut transaction, &self.publisher);
+            }
+            if !transaction.ephemeral {
+                transaction.key.get_or_insert_with(socket::fresh_key);
+            }
+        }
         let mut body = String::from("\"op\":\"transact\"");
         json::write_transaction(&mut body, &transaction);
         self.call(body, purpose)
     }
 
-    fn send_subscription(&self, request: String, sink: Sink) -> (Answer, SubscriptionGuard) {
+    /// The subscription starts with the events after `since`, or else with a snapshot.
+    fn send_subscription(
+        &self,
+        request: String,
+        since: Option<Seq>,
+        sink: Sink,
+    ) -> (Answer, SubscriptionGuard) {
         let delivered = Arc::new(AtomicU64::new(0));
-        let body = format!("{request},\"chunked\":true");
+        let body = match since {
+            Some(since) => format!("{request},\"since\":{since}"),
+            None => format!("{request},\"chunked\":true"),
+        };
         let subscriber = Subscriber {
             request,
             sink,

@@ -9,7 +9,7 @@ use tokio_tungstenite::tungstenite::Utf8Bytes;
 use super::driver::Command;
 use super::message::{offload, read_commit, read_event};
 use super::{Client, closed};
-use crate::{Error, ErrorKind, Event, Feed, Quad, Result, Seq, Source};
+use crate::{Commit, Error, ErrorKind, Event, Feed, Quad, Result, Seq, Source};
 
 /// How many events may wait unread before a subscription is cut off.
 const BACKLOG_LIMIT: usize = 1 << 16;
@@ -77,6 +77,8 @@ impl Source for SubscriptionGuard {
 pub(super) enum Sink {
     Events(mpsc::Sender<Result<Event>>),
     Commits(Feed),
+    /// The space's history bounds this, and may hold more than a feed would take.
+    History(std::sync::mpsc::Sender<Result<Arc<Commit>>>),
 }
 
 impl Sink {
@@ -123,6 +125,10 @@ impl Subscriber {
                     offload(text.len(), move || read_commit(&text)).await?,
                 ));
             }
+            Sink::History(commits) => {
+                let commit = offload(text.len(), move || read_commit(&text)).await?;
+                let _ = commits.send(Ok(Arc::new(commit)));
+            }
         }
         self.advance(seq);
         Ok(())
@@ -132,6 +138,9 @@ impl Subscriber {
         match &self.sink {
             Sink::Events(events) => {
                 let _ = events.try_send(Err(error));
+            }
+            Sink::History(commits) => {
+                let _ = commits.send(Err(error));
             }
             Sink::Commits(feed) => feed.end(error),
         }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use liitu_protocol::{Blackboard, Error, Feed, Pattern, Prefixes, Publisher, Receipt, Result};
-use liitu_protocol::{Seq, Snapshot, Source, Transaction, Watch};
+use liitu_protocol::{Blackboard, Changes, Error, Feed, Pattern, Prefixes, Publisher, Receipt};
+use liitu_protocol::{Result, Seq, Snapshot, Source, Timestamp, Transaction, Watch};
 
-use super::{Listener, Notice, Registration, Reply, Session, snapshot};
+use super::{Level, Listener, Notice, Registration, Reply, Session, Swap, snapshot};
+use crate::store::PatternIndex;
 
 /// A hosted handle on a space. It reads on the caller's thread, and the writer hands it commits
 /// directly. Dropping it ends its turn and its ephemeral assertions.
@@ -21,6 +22,10 @@ impl Blackboard for LocalBlackboard {
         Ok(Prefixes::clone(&self.0.space.prefixes()))
     }
 
+    fn now(&self) -> Timestamp {
+        self.0.space.0.clock.now()
+    }
+
     fn watch(&self, patterns: &[Pattern]) -> Result<(Snapshot, Watch)> {
         let feed = Feed::default();
         let (state, registration) = self
@@ -32,6 +37,25 @@ impl Blackboard for LocalBlackboard {
             snapshot(&state, patterns, None),
             feed.watch(state.seq, registration),
         ))
+    }
+
+    fn changes_since(&self, patterns: &[Pattern], since: Seq) -> Result<Changes> {
+        let space = &self.0.space;
+        // Another node may have made the commit. This node has it once it has passed the writer.
+        if since > space.seq() {
+            space.swap(Swap::default()).wait()?;
+        }
+        let state = space.view();
+        let patterns = PatternIndex::of(patterns);
+        let mut changes = Changes::default();
+        changes.seq = state.seq;
+        for commit in state.commits_after(since)? {
+            let notice = Notice::matching(commit, &patterns);
+            if notice.matters_at(Level::Assertions) {
+                changes.commits.push(notice.to_commit().clone());
+            }
+        }
+        Ok(changes)
     }
 
     fn own_assertions(&self, patterns: &[Pattern]) -> Result<Snapshot> {

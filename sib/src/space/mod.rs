@@ -1,5 +1,6 @@
 //! A running space: its writer, its published state and its subscribers.
 
+mod commit_clock;
 mod hub;
 mod journal;
 mod lease;
@@ -21,7 +22,7 @@ use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use liitu_protocol::{Error, Pattern, Prefixes, Publisher, Receipt, Result, Seq, Snapshot};
+use liitu_protocol::{Clock, Error, Pattern, Prefixes, Publisher, Receipt, Result, Seq, Snapshot};
 use liitu_protocol::{SpaceName, Term, Transaction};
 use parking_lot::Mutex;
 
@@ -56,6 +57,7 @@ struct Shared {
     /// Differs each time the space is opened, as the numbering of its terms does.
     instance: u32,
     max_turn: Duration,
+    clock: Clock,
     hub: Arc<Hub>,
     attendance: Arc<Attendance>,
     locks: Arc<Locks>,
@@ -89,7 +91,7 @@ impl Space {
         config: &Config,
     ) -> io::Result<Self> {
         let hub = Arc::new(Hub::new(state.clone()));
-        let writer = Writer::new(state, journal, hub.clone())?;
+        let writer = Writer::new(state, journal, hub.clone(), config.clock.clone())?;
         let (requests, inbox) = mpsc::channel();
         Self::spawn(name, hub, requests, None, config, || writer.run(inbox))
     }
@@ -109,6 +111,7 @@ impl Space {
             name,
             instance: fastrand::u32(..),
             max_turn: config.max_turn,
+            clock: config.clock.clone(),
             hub,
             attendance: Arc::default(),
             locks: Arc::default(),

@@ -39,7 +39,7 @@ impl Space {
         let link = log.link.clone();
         let (journal, state) = Journal::open(Arc::new(log), config)?;
         let hub = Arc::new(Hub::new(state.clone()));
-        let writer = Writer::shared(state, journal, hub.clone());
+        let writer = Writer::shared(state, journal, hub.clone(), config.clock.clone());
         let replica = Replica::new(writer, link.clone(), observer);
         let (requests, inbox) = mpsc::channel();
         let waker = requests.clone();

@@ -120,3 +120,15 @@ fn a_condition_sees_earlier_transactions_of_its_group() {
         (ErrorKind::Conflict, Some(Seq(2)))
     );
 }
+
+#[test]
+fn a_barrier_waits_for_the_commit_under_way_and_appends_nothing() {
+    let (session, appends, gate) = gated_space();
+    let _under_way = insert(&session, 1, None);
+    appends.recv_timeout(DEADLINE).unwrap();
+    let (reply, barrier) = Reply::channel();
+    session.transact(Transaction::default(), reply);
+    gate.send(Ok(())).unwrap();
+    assert_eq!(barrier.wait().unwrap().seq, Seq(1));
+    assert!(appends.try_recv().is_err());
+}

@@ -9,8 +9,10 @@ use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use liitu_protocol::{Error, ErrorKind, Publisher, Receipt, Result, Seq, Step, Timestamp};
+use liitu_protocol::{Clock, Error, ErrorKind, Publisher, Receipt, Result, Seq, Step};
+use liitu_protocol::{Timestamp, Transaction};
 
+use super::commit_clock::CommitClock;
 use super::hub::Hub;
 use super::journal::Journal;
 use super::lease;
@@ -44,8 +46,7 @@ pub struct Writer {
     hub: Arc<Hub>,
     /// Whether other nodes append to the log too, so that a group may have to be undone.
     is_shared: bool,
-    /// The time of another node's last commit. Times do not fall, although clocks differ.
-    earliest: Timestamp,
+    clock: CommitClock,
     pub turns: Turns,
     /// Whether the group's last answer starts a turn.
     grants_turn: bool,
@@ -60,23 +61,21 @@ pub struct Writer {
 
 impl Writer {
     /// A writer for a [`Replica`](super::replica::Replica) to drive.
-    pub fn shared(state: State, journal: Journal, hub: Arc<Hub>) -> Self {
-        let last = state.history.last(state.history.len().min(1)).next();
+    pub fn shared(state: State, journal: Journal, hub: Arc<Hub>, clock: Clock) -> Self {
         Self {
             is_shared: true,
-            earliest: last.map_or(Timestamp(0), |commit| commit.time),
-            ..Self::idle(state, Some(journal), hub)
+            ..Self::idle(state, Some(journal), hub, clock)
         }
     }
 
-    fn idle(state: State, journal: Option<Journal>, hub: Arc<Hub>) -> Self {
+    fn idle(state: State, journal: Option<Journal>, hub: Arc<Hub>, clock: Clock) -> Self {
         Self {
             sweeper: Sweeper::new(state.dataset.len()),
             state,
             journal,
             hub,
             is_shared: false,
-            earliest: Timestamp(0),
+            clock: CommitClock::new(clock),
             turns: Turns::default(),
             grants_turn: false,
             expiry_held: false,
@@ -88,8 +87,13 @@ impl Writer {
 
     /// Readies a recovered state for use: a new space gets its epoch, and the assertions that
     /// ended while the server was down are ended.
-    pub fn new(state: State, journal: Option<Journal>, hub: Arc<Hub>) -> io::Result<Self> {
-        let mut writer = Self::idle(state, journal, hub);
+    pub fn new(
+        state: State,
+        journal: Option<Journal>,
+        hub: Arc<Hub>,
+        clock: Clock,
+    ) -> io::Result<Self> {
+        let mut writer = Self::idle(state, journal, hub, clock);
         if writer.state.position == 0 {
             writer.apply(Entry::Begin {
                 epoch: fastrand::u64(..),
@@ -161,7 +165,7 @@ impl Writer {
             .next_deadline()
             .filter(|_| !self.expiry_held);
         let expiry =
-            expiry.map(|end| Duration::from_millis(end.0.saturating_sub(Timestamp::now().0)));
+            expiry.map(|end| Duration::from_millis(end.0.saturating_sub(self.clock.now().0)));
         turn.into_iter()
             .chain(expiry)
             .fold(MAX_SLEEP, Duration::min)
@@ -266,8 +270,18 @@ impl Writer {
         if let Some(condition) = &transaction.if_unchanged {
             self.state.check(condition)?;
         }
-        let (seq, time) = (self.state.next_seq(), self.now());
+        if *transaction == Transaction::default() {
+            return Ok(Some(self.barrier()));
+        }
+        let seq = self.state.next_seq();
+        let now = self.clock.now();
+        let time = self.clock.commit_time(&self.state, now);
         let mut delta = plan_transaction(&self.state.dataset, transaction, author, seq, time)?;
+        // A `ttl` counts from now, also if the clock was set back. In a cluster, it is the node
+        // with the fastest clock that ends the assertion.
+        if time > now && !self.is_shared {
+            delta.hasten_expiry(seq, time.0 - now.0);
+        }
         if let Some(permit) = permit {
             permit.endorse(&self.state, transaction.step.is_some(), &mut delta)?;
         }
@@ -292,6 +306,18 @@ impl Writer {
         Ok(Some(receipt))
     }
 
+    /// Sees to it that no later commit has a time before now.
+    fn barrier(&mut self) -> Receipt {
+        self.expire();
+        let time = self.clock.commit_time(&self.state, self.clock.now());
+        if self.is_shared {
+            self.apply(CommitClock::barrier(time));
+        }
+        let mut receipt = Receipt::default();
+        receipt.seq = self.state.seq;
+        receipt
+    }
+
     fn disconnect(&mut self, session: SessionId, reply: Reply<()>) {
         self.turns
             .queue
@@ -309,7 +335,7 @@ impl Writer {
 
     fn expire(&mut self) {
         if !self.expiry_held {
-            self.expiry_held = !self.end_assertions(self.state.dataset.expired(Timestamp::now()));
+            self.expiry_held = !self.end_assertions(self.state.dataset.expired(self.clock.now()));
         }
     }
 
@@ -323,12 +349,9 @@ impl Writer {
             return false;
         }
         let server = Publisher::new("liitu").expect("the name is valid");
-        self.commit(delta, server, self.now(), None);
+        let time = self.clock.commit_time(&self.state, self.clock.now());
+        self.commit(delta, server, time, None);
         true
-    }
-
-    fn now(&self) -> Timestamp {
-        Timestamp::now().max(self.earliest)
     }
 
     fn end_turn_of(&mut self, session: Option<SessionId>) {
@@ -460,12 +483,6 @@ impl Writer {
     /// Applies the next record of another node, which is yet to be published.
     pub fn take_next_record(&mut self) -> io::Result<Option<Vec<Entry>>> {
         let journal = self.journal.as_mut();
-        let record = journal.map_or(Ok(None), |journal| journal.follow(&mut self.state))?;
-        for entry in record.iter().flatten() {
-            if let Entry::Commit(commit) = entry {
-                self.earliest = commit.time;
-            }
-        }
-        Ok(record)
+        journal.map_or(Ok(None), |journal| journal.follow(&mut self.state))
     }
 }

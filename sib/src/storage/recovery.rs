@@ -23,7 +23,7 @@ pub fn recover(log: &dyn Log, config: &Config) -> io::Result<Recovered> {
         let missing = || damaged(format!("log record {position} is missing"));
         for entry in decode(&log.read(position)?.ok_or_else(missing)?)? {
             if let Entry::Commit(commit) = entry {
-                state.history.push(position, commit);
+                state.remember(position, commit);
             }
         }
     }

@@ -93,6 +93,15 @@ impl Delta {
         }
     }
 
+    /// Makes the assertions of the commit `seq` expire `millis` sooner.
+    pub fn hasten_expiry(&mut self, seq: Seq, millis: u64) {
+        for origin in self.origins.iter_mut().filter(|it| it.stamp.seq == seq) {
+            if let Some(expires) = &mut Arc::make_mut(&mut origin.stamp).expires {
+                expires.0 -= millis;
+            }
+        }
+    }
+
     /// Roughly the bytes that it keeps in memory.
     fn weight(&self) -> usize {
         let terms: usize = self.terms.iter().map(|term| 40 + term.packed().len()).sum();

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use imbl::OrdMap;
-use liitu_protocol::{Condition, Error, ErrorKind, Prefixes, Publisher, Receipt, Result, Seq};
+use liitu_protocol::{Condition, Error, ErrorKind, Prefixes, Publisher, Receipt, Result};
+use liitu_protocol::{Seq, Timestamp};
 
 use super::archive::{Archive, Filing};
 use super::dataset::{ANY, Dataset};
@@ -46,6 +47,8 @@ pub struct State {
     pub epoch: u64,
     /// The last commit.
     pub seq: Seq,
+    /// The latest time of a commit, as far as the history and the assertions show it.
+    pub time: Timestamp,
     /// The last log record, which may hold many commits or none.
     pub position: u64,
     pub dataset: Dataset,
@@ -63,6 +66,7 @@ impl State {
         Self {
             epoch: 0,
             seq: Seq(0),
+            time: Timestamp(0),
             position: 0,
             dataset: Dataset::default(),
             history: History::new(config.history_bytes),
@@ -78,15 +82,23 @@ impl State {
     /// this state, which is then unusable.
     pub fn apply(&mut self, entry: &Entry) -> Option<()> {
         match entry {
-            Entry::Begin { epoch, seq } => (self.epoch, self.seq) = (*epoch, *seq),
+            Entry::Begin { epoch, seq } => {
+                self.epoch = *epoch;
+                self.seq = *seq;
+            }
             Entry::Commit(commit) => {
                 (commit.seq == self.next_seq()).then_some(())?;
                 self.dataset.apply(&commit.delta)?;
                 self.archive.follow(commit);
                 self.seq = commit.seq;
-                self.history.push(self.position + 1, commit.clone());
+                self.remember(self.position + 1, commit.clone());
             }
-            Entry::Restore(delta) => self.dataset.apply(delta)?,
+            Entry::Restore(delta) => {
+                self.dataset.apply(delta)?;
+                for origin in &delta.origins {
+                    self.time = self.time.max(origin.stamp.time);
+                }
+            }
             Entry::Key {
                 publisher,
                 key,
@@ -103,9 +115,17 @@ impl State {
             } => {
                 self.records.insert(name.clone(), value.clone());
             }
-            Entry::Record { name, value: None } => drop(self.records.remove(name)),
+            Entry::Record { name, value: None } => {
+                self.records.remove(name);
+            }
         }
         Some(())
+    }
+
+    /// Adds a commit of the log record at `position` to the history.
+    pub fn remember(&mut self, position: u64, commit: Arc<Committed>) {
+        self.time = self.time.max(commit.time);
+        self.history.push(position, commit);
     }
 
     /// The records whose names start with `prefix`, in order of name.

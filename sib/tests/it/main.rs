@@ -7,6 +7,7 @@ mod embedding;
 mod forged_logs;
 mod graph_store;
 mod harness;
+mod history;
 mod knowledge_processors;
 mod model;
 mod notes;

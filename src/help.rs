@@ -21,6 +21,8 @@ const EXAMPLES: &[&str] = &[
     "interop phone.lp car.lp --strict",
     "load rooms.ttl sensors.nt",
     "load plan.ttl --graph urn:plan --publisher architect",
+    "set ex:hall ex:celsius 21.5",
+    r#"set ex:hall ex:mode '"away"' --ttl 3600"#,
     "dump --graph default --format ttl",
     "query 'SELECT * { ?room ex:celsius ?value }'",
     "query --update 'INSERT DATA { ex:hall ex:setpoint 22 }'",

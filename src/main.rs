@@ -46,6 +46,8 @@ enum Command {
     Interop(files::Interop),
     /// Add the triples of RDF files to a space
     Load(remote::Load),
+    /// Give a subject's property a value, in place of your earlier ones
+    Set(remote::Set),
     /// Print the triples of a space
     Dump(remote::Dump),
     /// Run a SPARQL query or update
@@ -99,6 +101,7 @@ fn run(command: Command) -> Result<()> {
         Command::Check(check) => check.run(),
         Command::Interop(interop) => interop.run(),
         Command::Load(load) => block_on(load.run()),
+        Command::Set(set) => block_on(set.run()),
         Command::Dump(dump) => block_on(dump.run()),
         Command::Query(query) => block_on(query.run()),
         Command::Watch(watch) => block_on(watch.run()),

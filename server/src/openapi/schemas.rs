@@ -93,6 +93,7 @@ fn transaction() -> Value {
         "delete": patterns,
         "retract": patterns,
         "release": patterns,
+        "set": triples,
         "insert": triples,
         "assert": list(object(json!({"triples": triples, "tags": tags, "maintained": boolean()}))),
         "if_unchanged": object(json!({"since": count(), "patterns": patterns})),

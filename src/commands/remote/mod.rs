@@ -12,6 +12,7 @@ mod load;
 mod query;
 mod repair;
 mod repair_report;
+mod set;
 mod table;
 mod token;
 mod upload;
@@ -34,6 +35,7 @@ pub(crate) use kp::KpCommand;
 pub(crate) use load::Load;
 pub(crate) use query::Query;
 pub(crate) use repair::Repair;
+pub(crate) use set::Set;
 pub(crate) use token::TokenCommand;
 pub(crate) use watch::Watch;
 

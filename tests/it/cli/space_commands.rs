@@ -195,3 +195,23 @@ fn a_server_that_is_gone_is_named() {
         );
     }
 }
+
+#[test]
+fn set_replaces_the_publishers_earlier_value() {
+    let server = Server::in_memory();
+    let set = |words: &[&str]| run(server.command(&[&["set", "ex:hall"], words].concat()), "");
+    set(&["ex:celsius", "21.5"]).success();
+    let receipt = set(&["ex:celsius", "-3"]).success();
+    assert_eq!(receipt, "1 inserted, 1 deleted, commit 2\n");
+    set(&["ex:celsius", "7", "--publisher", "other"]).success();
+    set(&["ex:celsius", "8", "--graph", "ex:plan"]).success();
+    assert_eq!(server.pairs("ex:celsius"), ["hall -3", "hall 7"]);
+
+    let receipt = set(&["ex:mode", "\"away\"", "--ttl", "0.05", "--format", "json"]).success();
+    assert_eq!(receipt.parse::<Value>().unwrap()["inserted"], 1);
+    server.await_pairs("ex:mode", &[]);
+    assert_mentions(
+        set(&["ex:celsius", "any"]).failure(),
+        &["the object", "one term"],
+    );
+}

@@ -1,5 +1,6 @@
 //! The engine: a program, its changing facts, and an answer set that follows them.
 
+mod ages;
 mod answers;
 mod builder;
 mod export;

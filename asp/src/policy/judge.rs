@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashSet;
 
+use super::ages::{self, Ages};
 use crate::analysis::Override;
 use crate::syntax::ast::Statement;
 use crate::{
@@ -25,6 +26,7 @@ pub(super) struct Judge {
     deadlines: BTreeSet<i64>,
     /// The time that it has been told, if it asks.
     told: Option<i64>,
+    pub ages: Ages,
 }
 
 /// Whether a program judges anything, or only holds settings for those that do.
@@ -54,7 +56,11 @@ impl Judge {
         for program in settings.iter().chain([&policy]) {
             builder.add_program(program);
         }
-        for (name, arity) in VERDICTS.into_iter().chain([("deadline", 1)]) {
+        for (name, arity) in VERDICTS
+            .into_iter()
+            .chain([("deadline", 1)])
+            .chain(ages::PREDICATES)
+        {
             builder.watch(name, arity);
         }
         let engine = builder.build()?;
@@ -68,6 +74,7 @@ impl Judge {
             source: Source::new("", Vec::new()),
             deadlines: BTreeSet::new(),
             told: None,
+            ages: Ages::default(),
         })
     }
 
@@ -135,6 +142,7 @@ impl Judge {
                         self.deadlines.remove(&time);
                         self.tell(&at_time("passed", time), false);
                     }
+                    _ if self.ages.note(atom, holds) => {}
                     _ => report(atom, holds),
                 }
             }

@@ -1,5 +1,6 @@
 //! Policies: programs that judge another program's statements and sources.
 
+mod ages;
 mod classes;
 mod judge;
 mod labelling;

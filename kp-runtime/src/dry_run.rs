@@ -12,7 +12,7 @@ use liitu_protocol::{
     Snapshot, Source, Stamp, Timestamp, Transaction, Watch,
 };
 
-use crate::{GuestSources, Kp, Secret, Spec, State, Status};
+use crate::{GuestSources, Kp, Secret, Spec, State, Status, freshness};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
 
@@ -71,9 +71,12 @@ impl DryRun {
             quad,
             stamp: stamp.clone(),
         });
+        // Without other KPs' requests, the step refreshes nothing that is already there.
+        let mut hidden = draft.delete;
+        hidden.push(freshness::request_pattern());
         let stage = Arc::new(Stage {
             space: blackboard,
-            hidden: draft.delete,
+            hidden,
             drafted: drafted.collect(),
             withheld: OnceLock::new(),
         });
@@ -116,6 +119,8 @@ impl Preview {
                 false => preview.insert.extend_from_slice(&batch.triples),
             }
         }
+        preview.insert.sort();
+        preview.maintain.sort();
         preview
     }
 }
@@ -163,7 +168,9 @@ impl Blackboard for Stage {
     }
 
     fn transact(&self, transaction: Transaction) -> Result<Receipt> {
-        self.withheld.get_or_init(|| transaction);
+        if transaction.step.is_some() {
+            self.withheld.get_or_init(|| transaction);
+        }
         Ok(Receipt::default())
     }
 

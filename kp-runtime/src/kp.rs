@@ -10,7 +10,7 @@ use liitu_protocol::{Blackboard, Error, ErrorKind, Pattern, Result, Seq, Transac
 use crate::guests::Guests;
 use crate::status::{Monitor, Rest};
 use crate::step::session::{self, End};
-use crate::{GuestSources, Secret, Spec, State, Status};
+use crate::{GuestSources, Secret, Spec, State, Status, freshness};
 
 /// The engine recurses over terms, as deeply as the budget allows.
 const STACK_BYTES: usize = 16 << 20;
@@ -88,6 +88,7 @@ impl Drop for Kp {
 pub fn release(blackboard: &dyn Blackboard) -> Result<()> {
     let mut transaction = Transaction::default();
     transaction.release.push(Pattern::default());
+    transaction.release.push(freshness::request_pattern());
     blackboard.transact(transaction).map(drop)
 }
 

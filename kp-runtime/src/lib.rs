@@ -18,6 +18,7 @@
 #![warn(unreachable_pub)]
 
 mod dry_run;
+mod freshness;
 mod guests;
 mod kp;
 mod programs;

@@ -6,6 +6,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
+use crate::json::stamp::StampJson;
 use crate::{Publisher, Quad, Seq, Step};
 
 /// Milliseconds since the Unix epoch. JSON gives it in seconds, with a fraction.
@@ -55,7 +56,7 @@ pub type Tags = BTreeMap<String, Vec<TagValue>>;
 
 /// Who asserted something, when, and on what terms. The assertions of one batch share a stamp.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(from = "StampJson", into = "StampJson")]
 #[non_exhaustive]
 pub struct Stamp {
     /// Who made the assertion.
@@ -67,13 +68,10 @@ pub struct Stamp {
     /// Its tags.
     pub tags: Tags,
     /// When it ends, if it was given a `ttl`.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub expires: Option<Timestamp>,
     /// Whether it ends with the connection that made it.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub ephemeral: bool,
     /// Whether it is a KP's `maintain` assertion: see [`Batch::maintained`](crate::Batch).
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub maintained: bool,
 }
 

@@ -9,11 +9,15 @@ pub const RESERVED_PREFIX: &str = "urn:liitu:";
 pub const POLICIES_GRAPH: &str = "urn:liitu:policies";
 /// The graph in which publishers register their keys.
 pub const KEYS_GRAPH: &str = "urn:liitu:keys";
+/// The graph in which KPs that limit ages ask other KPs to keep their conclusions fresh.
+pub const FRESHNESS_GRAPH: &str = "urn:liitu:freshness";
 /// A stored program's graph is named by this prefix and the program's name.
 pub const PROGRAM_GRAPH_PREFIX: &str = "urn:liitu:program:";
 
 /// The property whose values, in [`POLICIES_GRAPH`], are the names of the mandatory policies.
 pub const MANDATORY_POLICY_PROPERTY: &str = "urn:liitu:core#mandatoryPolicy";
+/// The property that gives, in [`FRESHNESS_GRAPH`], the age in seconds that a KP allows a property.
+pub const MAX_AGE_PROPERTY: &str = "urn:liitu:core#maxAge";
 /// The namespace of the triples that make up a program.
 pub const RULE_NAMESPACE: &str = "urn:liitu:rule#";
 /// The property that names a function term, such as a tag, in a program's triples.
@@ -25,6 +29,9 @@ pub const PROV_TAG: &str = "prov";
 pub const WHITELIST_TAG: &str = "whitelist";
 /// The tag that says when a fact was observed, in seconds since 1970.
 pub const TIME_TAG: &str = "time";
+/// The tag in which a KP states the times of the facts behind a conclusion. An assertion's JSON
+/// has it as the field `basis`, and not among the `tags`.
+pub const BASIS_TAG: &str = "urn:liitu:basis";
 /// The tag that a space gives to the assertions of a transaction whose signature it has verified.
 /// Its value is the [`VerifyingKey`](crate::VerifyingKey). No transaction may set it.
 pub const SIGNED_TAG: &str = "signed";

@@ -186,6 +186,7 @@ impl Guests {
             owner = rule_triples::owner(&Vec::from_iter(assertions.iter())).cloned();
             let mut guest = Guest::new(name, &assertions, config, &self.budget)?;
             guest.reasoner.rdf.confine()?;
+            guest.reasoner.kp = Some(self.kp.clone());
             self.are_tagged |= assertions.iter().any(inheritance::is_tagged);
             Ok(guest)
         });
@@ -240,6 +241,18 @@ impl Guests {
         let expiries = self.running().filter_map(|it| it.reasoner.deadline());
         let ban_ends = self.seats.values().filter_map(|seat| seat.banned_until);
         expiries.chain(ban_ends).min()
+    }
+
+    /// The shortest age that the policies allow any guest's rule.
+    pub(crate) fn age_limit(&self) -> Option<i64> {
+        self.running()
+            .filter_map(|it| it.reasoner.engine.age_limit())
+            .min()
+    }
+
+    /// Whether any guest has input that it has not evaluated.
+    pub(crate) fn are_stale(&self) -> bool {
+        self.running().any(|guest| guest.reasoner.is_stale())
     }
 
     /// Evaluates the guests whose input has changed. Returns whether there were any.

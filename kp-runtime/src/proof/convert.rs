@@ -4,6 +4,7 @@ use liitu_asp::{Explanation, NodeKind, RuleInstance, Symbol};
 use liitu_protocol::vocabulary::{PUBLISHER_TAG, SEQ_TAG, TIME_TAG};
 
 use super::{Derivation, Fact, Kind, Node, Proof, Rule};
+use crate::freshness::is_basis_tag;
 
 impl From<&Explanation> for Proof {
     fn from(explanation: &Explanation) -> Self {
@@ -36,6 +37,7 @@ impl From<&liitu_asp::Fact> for Fact {
                 Some((TIME_TAG, [Symbol::Integer(time)])) if fact.time.is_none() => {
                     fact.time = Some(*time);
                 }
+                _ if is_basis_tag(tag) => {}
                 _ => fact.tags.push(tag.to_string()),
             }
         }

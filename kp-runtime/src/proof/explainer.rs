@@ -5,8 +5,12 @@ use std::collections::{BTreeSet, HashMap};
 use liitu_asp::{Budget, Engine, Explanation, Fact, Symbol};
 use liitu_protocol::vocabulary::{GUEST_TAG, PUBLISHER_TAG, SEQ_TAG};
 
+use crate::freshness::{self, Basis};
 use crate::guests::Guests;
 use crate::proof::{self, Origin, Proof};
+
+/// How much of an explanation is searched for the basis of a conclusion that a reader asks about.
+const MAX_TRACED_NODES: usize = 10_000;
 
 /// Engines whose last evaluation succeeded, and whose facts have not changed since.
 pub(crate) struct Explainer<'a> {
@@ -16,8 +20,9 @@ pub(crate) struct Explainer<'a> {
 }
 
 impl Explainer<'_> {
-    /// A proof of about `limit` nodes, and up to as many again from guests.
-    pub(crate) fn prove(&mut self, atom: &Symbol, limit: usize) -> Option<Proof> {
+    /// A proof of about `limit` nodes, and up to as many again from guests, with the basis
+    /// that so many nodes show.
+    pub(crate) fn prove(&mut self, atom: &Symbol, limit: usize) -> Option<(Proof, Option<Basis>)> {
         let explanation = self.host.explain(atom, limit, self.budget).ok()??;
         let mut proof = Proof::from(&explanation);
         let said = explanation
@@ -34,14 +39,30 @@ impl Explainer<'_> {
                 if room == 0 {
                     return Origin::Unknown;
                 }
-                let Some(explanation) = self.ask_guest(fact, room) else {
+                let Some(explanation) = ask_guest(self.guests, fact, room) else {
                     return Origin::Unknown;
                 };
                 room = room.saturating_sub(explanation.nodes().len());
                 Origin::Derived(Proof::from(&explanation))
             });
         }
-        Some(proof)
+        Some((proof, self.basis_in(&explanation, limit)))
+    }
+
+    /// The times of what `atom` rests on, if it holds.
+    pub(crate) fn basis(&mut self, atom: &Symbol) -> Option<Basis> {
+        let explanation = self
+            .host
+            .explain(atom, MAX_TRACED_NODES, self.budget)
+            .ok()??;
+        self.basis_in(&explanation, MAX_TRACED_NODES)
+    }
+
+    fn basis_in(&mut self, explanation: &Explanation, limit: usize) -> Option<Basis> {
+        freshness::basis_of_action(explanation, self.host, |fact| {
+            tag(fact, GUEST_TAG)?;
+            ask_guest(self.guests, fact, limit)
+        })
     }
 
     /// The publishers of the assertions, and the owners of the guests, in any derivation.
@@ -55,19 +76,19 @@ impl Explainer<'_> {
         for fact in whole(explanation.ok().flatten())?.facts() {
             publishers.extend(contributor(fact));
             if tag(fact, GUEST_TAG).is_some() {
-                let explanation = whole(self.ask_guest(fact, usize::MAX))?;
+                let explanation = whole(ask_guest(self.guests, fact, usize::MAX))?;
                 publishers.extend(explanation.facts().iter().filter_map(contributor));
             }
         }
         Ok(publishers)
     }
+}
 
-    fn ask_guest(&mut self, said: &Fact, limit: usize) -> Option<Explanation> {
-        let (_, [_, atom]) = said.atom.as_function()? else {
-            return None;
-        };
-        self.guests.explain(said.source.name(), atom, limit)
-    }
+fn ask_guest(guests: &mut Guests, said: &Fact, limit: usize) -> Option<Explanation> {
+    let (_, [_, atom]) = said.atom.as_function()? else {
+        return None;
+    };
+    guests.explain(said.source.name(), atom, limit)
 }
 
 /// The facts in the text of the KP's own programs are nobody's contribution.

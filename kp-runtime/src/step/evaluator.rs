@@ -7,6 +7,7 @@ use liitu_asp::{Budget, Program, Symbol};
 use liitu_protocol::{Assertion, Pattern, Publisher, Quad, Stamp};
 
 use crate::GuestSources;
+use crate::freshness::Basis;
 use crate::guests::Guests;
 use crate::proof::explainer::Explainer;
 use crate::proof::{self, Proof};
@@ -61,6 +62,7 @@ impl Evaluator {
             .into_iter()
             .chain([SUBSCRIBE, SEAL]);
         let mut reasoner = config.start(programs, watched.map(|name| (name, 3)), None)?;
+        reasoner.kp = Some(name.clone());
         let sealing_patterns = sealing::patterns(reasoner.engine.writes(SEAL, 3));
         let sealer = match (sealing_patterns.is_empty(), secret) {
             (true, _) => None,
@@ -136,7 +138,7 @@ impl Evaluator {
                     Holder::Other => &self.deleted,
                     _ => &self.patterns,
                 };
-                if matches(concerns, quad) {
+                if quad.graph.is_none() && matches(concerns, quad) {
                     let undoes = self.pending_writes.observe(holder, assertion, present);
                     impact.undoes |= undoes;
                     impact.triggers |= undoes && holder == Holder::Maintained;
@@ -231,7 +233,7 @@ impl Evaluator {
         })
     }
 
-    /// Why the last evaluation asks for an action, in about `limit` nodes.
+    /// Why the last evaluation asks for an action, in about `limit` nodes, and its basis.
     pub(crate) fn prove(
         &mut self,
         action: Action,
@@ -239,12 +241,12 @@ impl Evaluator {
         limit: usize,
         budget: &Budget,
         guests: &mut Guests,
-    ) -> Option<Proof> {
+    ) -> Option<(Proof, Option<Basis>)> {
         if let Some(proof) = self.sealer.as_ref().and_then(|it| it.proof(action, quad)) {
-            return Some(proof);
+            return Some((proof, None));
         }
         let host = &mut self.reasoner.engine;
-        let mut proof = Explainer {
+        let (mut proof, basis) = Explainer {
             host,
             guests,
             budget,
@@ -253,7 +255,31 @@ impl Evaluator {
         if self.sealer.is_some() {
             proof.conceal_values();
         }
-        Some(proof)
+        Some((proof, basis))
+    }
+
+    /// The times of what an action rests on, if the last evaluation asks for it.
+    pub(crate) fn basis(
+        &mut self,
+        action: Action,
+        quad: &Quad,
+        budget: &Budget,
+        guests: &mut Guests,
+    ) -> Option<Basis> {
+        let host = &mut self.reasoner.engine;
+        let mut explainer = Explainer {
+            host,
+            guests,
+            budget,
+        };
+        explainer.basis(&proof::atom(action, quad))
+    }
+
+    /// Whether a step would carry out nothing that still waits for its trigger.
+    pub(crate) fn holds_nothing_back(&self, guests: &Guests) -> bool {
+        let has_input =
+            self.reasoner.is_stale() || guests.are_stale() || self.other_spaces.have_news();
+        self.pending_writes.is_settled() && (!has_input || self.follows_all_input())
     }
 
     /// Why the last evaluation's actions must not be committed.

@@ -9,7 +9,7 @@ use liitu_protocol::{Assertion, Batch, Pattern, Quad, Transaction};
 use crate::step::inheritance::{self, InheritedTags};
 
 /// What rules can ask for a triple.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Action {
     Insert,
     Delete,

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use liitu_asp::{Budget, Engine, Error, Source, Symbol, Update};
-use liitu_protocol::{Assertion, Pattern, Stamp, Timestamp};
+use liitu_protocol::{Assertion, Pattern, Publisher, Stamp, Timestamp};
 
+use crate::freshness;
 use crate::rdf::RdfReads;
 use crate::status::Rejected;
 use crate::step::inheritance::{self, InheritedTags};
@@ -32,6 +33,8 @@ pub(crate) struct Reasoner {
     triples: Vec<Pattern>,
     published: Vec<Pattern>,
     pub rdf: RdfReads,
+    /// The KP that the engine works for, whose assertions do not age for it.
+    pub kp: Option<Publisher>,
     inherits: bool,
     /// Whether `&rdf` has read tags to inherit.
     pub has_met_tags: bool,
@@ -49,6 +52,7 @@ impl Reasoner {
             triples: terms::patterns(&engine.reads("triple", 3)),
             published: terms::patterns(&engine.reads("published", 4)),
             rdf: RdfReads::of(&engine),
+            kp: None,
             inherits,
             has_met_tags: false,
             hides_values: false,
@@ -71,8 +75,10 @@ impl Reasoner {
         sources: &mut Sources,
     ) -> bool {
         let Assertion { quad, stamp } = assertion;
+        let is_own = self.kp.as_ref() == Some(&stamp.publisher);
         if let Some(fact) = self.rdf.read(quad) {
-            self.set_rdf(&fact, assertion, present, sources);
+            self.has_met_tags |= inheritance::is_tagged(assertion);
+            self.set(&fact, source(stamp, is_own, sources), present);
             return true;
         }
         let triple = matches(&self.triples, quad)
@@ -83,12 +89,12 @@ impl Reasoner {
             Symbol::function("published", [subject, predicate, object, publisher])
         });
         for fact in triple.iter().chain(&published) {
-            self.set(fact, source(stamp, sources), present);
+            self.set(fact, source(stamp, is_own, sources), present);
         }
         triple.is_some() || published.is_some()
     }
 
-    /// Adds or removes an assertion as a source of an `&rdf` fact.
+    /// Adds or removes another space's assertion as a source of an `&rdf` fact.
     pub(crate) fn set_rdf(
         &mut self,
         fact: &Symbol,
@@ -97,7 +103,7 @@ impl Reasoner {
         sources: &mut Sources,
     ) {
         self.has_met_tags |= inheritance::is_tagged(assertion);
-        self.set(fact, source(&assertion.stamp, sources), present);
+        self.set(fact, source(&assertion.stamp, false, sources), present);
     }
 
     /// Adds or removes one source of a fact.
@@ -159,7 +165,11 @@ impl Reasoner {
     }
 }
 
-fn source<'a>(stamp: &Arc<Stamp>, known: &'a mut Sources) -> &'a Source {
+fn source<'a>(stamp: &Arc<Stamp>, is_own: bool, known: &'a mut Sources) -> &'a Source {
     let entry = known.entry(Arc::as_ptr(stamp));
-    entry.or_insert_with(|| Source::new(stamp.publisher.as_str(), terms::tags(stamp)))
+    entry.or_insert_with(|| {
+        let mut tags = terms::tags(stamp);
+        tags.extend(freshness::policy_tags(stamp, is_own));
+        Source::new(stamp.publisher.as_str(), tags)
+    })
 }

@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 
 use liitu_asp::Budget;
 use liitu_protocol::{
-    Assertion, Blackboard, Changes, Commit, Condition, Error, ErrorKind, Pattern, Seq, Timestamp,
-    Transaction, Watch,
+    Assertion, Blackboard, Changes, Commit, Condition, Error, ErrorKind, Pattern, Quad, Seq,
+    Timestamp, Transaction, Watch,
 };
 
+use crate::freshness::{self, Freshness};
 use crate::guests::Guests;
 use crate::programs::trusted::TrustedPrograms;
 use crate::proof::Recorder;
@@ -18,6 +19,7 @@ use crate::step::cycles::{Causes, Cycles};
 use crate::step::engine_config::EngineConfig;
 use crate::step::evaluator::Evaluator;
 use crate::step::inheritance;
+use crate::step::pending_writes::Action;
 use crate::terms::{self, matches};
 use crate::{GuestSources, Secret, Spec};
 
@@ -30,6 +32,8 @@ const FIRST_TURN: Duration = Duration::from_millis(100);
 const MAX_SURVEYS: u32 = 3;
 /// The longest sleep before a deadline, in case the clock is set meanwhile.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
+/// How long a starting KP gives other KPs to answer its new requests for fresh conclusions.
+const REQUEST_PATIENCE: Duration = Duration::from_millis(500);
 
 /// Why a session is over.
 pub(crate) enum End {
@@ -87,6 +91,8 @@ pub(crate) fn run(
     monitor.attach(watch.interrupter());
     evaluator.absorb(&snapshot.assertions, &[]);
     guests.welcome(&snapshot.assertions);
+    let mut freshness = Freshness::new(blackboard.publisher().clone());
+    freshness.absorb(&snapshot.assertions, &[]);
     drop(snapshot.assertions);
 
     let own = blackboard.own_assertions(&[Pattern::default()])?.assertions;
@@ -108,6 +114,7 @@ pub(crate) fn run(
         evaluator,
         guests,
         orphans,
+        freshness,
         cycles: Cycles::new(blackboard.publisher().clone()),
         outside: None,
         echoed: false,
@@ -134,7 +141,8 @@ fn await_repair(reason: String, mut watch: Watch, monitor: &Monitor) -> Result<I
 /// All that a step depends on.
 fn dependencies(trusted: &TrustedPrograms, evaluator: &Evaluator, guests: &Guests) -> Vec<Pattern> {
     let own = trusted.patterns.iter().chain(evaluator.patterns());
-    terms::most_general(own.chain(guests.patterns()).cloned())
+    let read = own.chain(guests.patterns()).cloned();
+    terms::most_general(read.chain([freshness::request_pattern()]))
 }
 
 /// Ends a session that meets tags which it would not pass on.
@@ -166,6 +174,7 @@ struct Session<'a> {
     guests: &'a mut Guests,
     /// What an earlier program maintained and this one cannot derive. The first step releases it.
     orphans: Vec<Pattern>,
+    freshness: Freshness,
     cycles: Cycles,
     /// The commits since the last evaluation that were not echoes, and whether any was one.
     outside: Option<Outside>,
@@ -183,7 +192,13 @@ struct Outside {
 
 impl Session<'_> {
     fn run(mut self) -> Result<Infallible, End> {
+        if self.request_freshness()? {
+            self.monitor.pause(REQUEST_PATIENCE);
+            let changes = self.watch.wait(Some(Duration::ZERO))?;
+            self.take_in(changes)?;
+        }
         while !self.monitor.is_stopping() {
+            self.request_freshness()?;
             let deadlines = [self.evaluator.reasoner.deadline(), self.guests.deadline()];
             let remaining = |end: Timestamp| end.0.saturating_sub(Timestamp::now().0);
             let sleep = deadlines.into_iter().flatten().min().map(remaining);
@@ -191,17 +206,49 @@ impl Session<'_> {
             if sleep == Some(0) || has_news {
                 self.due = true;
                 self.outside.get_or_insert_default();
+                self.freshness.expect_changes();
             }
-            if self.due {
+            let until_refresh = self.refresh_deadline().map(remaining);
+            if self.due || until_refresh == Some(0) {
                 self.step()?;
             } else {
                 self.monitor.rest(&self.rest, self.seq);
+                let sleep = sleep.into_iter().chain(until_refresh).min();
                 let sleep = sleep.map(|it| Duration::from_millis(it).min(LONGEST_SLEEP));
                 let changes = self.watch.wait(sleep)?;
                 self.take_in(changes)?;
             }
         }
         Err(End::Stopped)
+    }
+
+    /// Updates the KP's requests for fresh conclusions. Returns whether it made a new one.
+    fn request_freshness(&mut self) -> Result<bool, End> {
+        let limits = [
+            self.evaluator.reasoner.engine.age_limit(),
+            self.guests.age_limit(),
+        ];
+        let limit = limits.into_iter().flatten().min();
+        let Some(transaction) = self.freshness.update_requests(limit) else {
+            return Ok(false);
+        };
+        let is_new = !transaction.assert.is_empty();
+        match self.blackboard.transact(transaction) {
+            Ok(_) => Ok(is_new),
+            Err(error) if is_refusal(&error) => {
+                tracing::warn!("cannot ask other KPs to keep their conclusions fresh: {error}");
+                Ok(false)
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// When to take a step only to keep conclusions fresh.
+    fn refresh_deadline(&self) -> Option<Timestamp> {
+        let deadline = self.freshness.deadline()?;
+        let may_step =
+            matches!(self.rest, Rest::Idle) && self.evaluator.holds_nothing_back(self.guests);
+        may_step.then_some(deadline)
     }
 
     /// Evaluates and commits, again after each conflict, and takes in what happened meanwhile.
@@ -219,9 +266,7 @@ impl Session<'_> {
             let Some(mut transaction) = self.transaction() else {
                 break None;
             };
-            if let Some(recorder) = &mut recorder {
-                self.record(recorder, &mut transaction);
-            }
+            self.record(recorder.as_mut(), &mut transaction);
             match self.blackboard.transact(transaction) {
                 Ok(receipt) => break Some(receipt),
                 Err(error) if error.kind() == ErrorKind::Conflict => {
@@ -232,6 +277,7 @@ impl Session<'_> {
                 Err(error) if error.kind() == ErrorKind::TooLarge && recorder.is_some() => {
                     tracing::warn!("the step is too large to carry its explanations: {error}");
                     recorder = None;
+                    self.freshness.forget_notes();
                 }
                 Err(error) if is_refusal(&error) => {
                     self.rest = Rest::Failed(format!("the space refused the step: {error}"));
@@ -245,6 +291,7 @@ impl Session<'_> {
         }
 
         self.due = false;
+        self.freshness.forget_notes();
         if let Some(cycle) = self.cycles.finish(receipt.is_some()) {
             self.rest = Rest::Suspended(cycle);
         }
@@ -267,14 +314,27 @@ impl Session<'_> {
         Ok(())
     }
 
-    fn record(&mut self, recorder: &mut Recorder, transaction: &mut Transaction) {
-        recorder.annotate(transaction, |action, quad, limit| {
-            if self.monitor.is_stopping() {
-                return None;
-            }
-            let evaluator = &mut self.evaluator;
-            evaluator.prove(action, quad, limit, &self.budget, self.guests)
-        });
+    /// Gives the transaction's actions their proofs and their bases.
+    fn record(&mut self, recorder: Option<&mut Recorder>, transaction: &mut Transaction) {
+        if let Some(recorder) = recorder {
+            recorder.annotate(transaction, |action, quad, limit| {
+                if self.monitor.is_stopping() {
+                    return None;
+                }
+                let evaluator = &mut self.evaluator;
+                let (proof, basis) =
+                    evaluator.prove(action, quad, limit, &self.budget, self.guests)?;
+                if let Some(basis) = basis {
+                    self.freshness.note(action, quad, basis);
+                }
+                Some(proof)
+            });
+        }
+        let mut trace = |action: Action, quad: &Quad| {
+            self.evaluator
+                .basis(action, quad, &self.budget, self.guests)
+        };
+        self.freshness.attach(transaction, &mut trace);
     }
 
     /// Loads the guests that have changed, and moves to a watch on what they read. The host's
@@ -323,10 +383,22 @@ impl Session<'_> {
             return None;
         }
         self.rest = Rest::Idle;
-        if self.evaluator.pending_writes().is_settled() && self.orphans.is_empty() {
-            return None;
-        }
+        let has_actions = !self.evaluator.pending_writes().is_settled() || !self.orphans.is_empty();
         let mut transaction = self.evaluator.pending_writes().transaction();
+        let mut trace = |action: Action, quad: &Quad| {
+            self.evaluator
+                .basis(action, quad, &self.budget, self.guests)
+        };
+        let has_refreshes = self
+            .freshness
+            .refresh(&mut transaction, Timestamp::now(), &mut trace);
+        if !has_actions {
+            if !has_refreshes {
+                return None;
+            }
+            // The clock causes a refresh, so a refresh is no part of a cycle.
+            self.cycles.restart(Causes::default());
+        }
         transaction.release.extend_from_slice(&self.orphans);
         transaction.step = Some(self.cycles.step());
         transaction.if_unchanged = Some(Condition {
@@ -384,6 +456,7 @@ impl Session<'_> {
         }
 
         let mut impact = self.evaluator.absorb(&commit.added, &commit.removed);
+        self.freshness.absorb(&commit.added, &commit.removed);
         let guests_read = self.guests.absorb(&commit.added, &commit.removed);
         impact.triggers |= guests_read && self.evaluator.follows_all_input();
         self.due |= impact.triggers;

@@ -16,6 +16,7 @@
 mod assertions;
 mod fields;
 mod notes;
+pub(crate) mod stamp;
 mod terms;
 mod transaction;
 

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use liitu_asp::Symbol;
 use liitu_kp_runtime::proof::{Fact, Proof};
+use liitu_protocol::vocabulary::BASIS_TAG;
 use liitu_protocol::{Publisher, Quad, Seq, Stamp, TagValue, Tags, Term, Timestamp};
 use serde::{Deserialize, Serialize};
 
@@ -144,7 +145,8 @@ fn time_of(fact: &Fact) -> Option<Timestamp> {
 
 /// An assertion's tags as rules would write them.
 fn tag_texts(tags: &Tags) -> Vec<String> {
-    let texts = tags.iter().flat_map(|(name, values)| {
+    let labels = tags.iter().filter(|(name, _)| *name != BASIS_TAG);
+    let texts = labels.flat_map(|(name, values)| {
         values.iter().map(move |value| match value {
             TagValue::Text(text) => format!("{name}({text:?})"),
             TagValue::Integer(number) => format!("{name}({number})"),

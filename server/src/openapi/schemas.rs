@@ -67,6 +67,7 @@ pub(crate) fn named() -> Value {
         "Change": object(json!({
             "publisher": string(), "seq": count(), "time": number(), "tags": {"type": "object"},
             "expires": number(), "ephemeral": boolean(), "maintained": boolean(),
+            "basis": list(string()),
             "until": {"type": "object"}, "derivation": nullable("object"),
         })),
         "Diagnostic": object(json!({

@@ -2,6 +2,7 @@
 
 mod access;
 mod faults;
+mod freshness;
 mod kps;
 mod logs;
 mod moving;

@@ -5,6 +5,7 @@ mod building;
 pub(crate) mod concurrency;
 mod cycles;
 mod failures;
+pub(crate) mod freshness;
 mod guests;
 mod hosting;
 mod incremental;

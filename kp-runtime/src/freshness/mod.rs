@@ -137,11 +137,9 @@ impl Freshness {
         }
         let has_refreshes = !batches.is_empty();
         for ((maintained, tags), triples) in batches {
-            let mut batch = Batch::default();
-            batch.triples = triples;
-            batch.maintained = maintained;
-            batch.tags = tags.as_deref().cloned().unwrap_or_default();
-            transaction.assert.push(batch);
+            transaction
+                .assert
+                .push(inheritance::batch(triples, maintained, &tags));
         }
         has_refreshes
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use liitu_asp::Symbol;
 use liitu_protocol::vocabulary::{PROV_TAG, WHITELIST_TAG};
-use liitu_protocol::{Assertion, TagValue, Tags};
+use liitu_protocol::{Assertion, Batch, Quad, TagValue, Tags};
 
 use crate::programs::rule_triples;
 
@@ -30,6 +30,15 @@ pub(crate) fn is_tagged(assertion: &Assertion) -> bool {
 pub(crate) fn held(tags: &Tags) -> InheritedTags {
     let inherited = tags.iter().filter(|it| NAMES.contains(&it.0.as_str()));
     wrap(inherited.map(|(name, values)| (name.clone(), values.clone())))
+}
+
+/// The batch that asserts `triples` with the `tags` that they inherit.
+pub(crate) fn batch(triples: Vec<Quad>, maintained: bool, tags: &InheritedTags) -> Batch {
+    let mut batch = Batch::default();
+    batch.triples = triples;
+    batch.maintained = maintained;
+    batch.tags = tags.as_deref().cloned().unwrap_or_default();
+    batch
 }
 
 /// Unites the regions of `sources` and intersects their whitelists.

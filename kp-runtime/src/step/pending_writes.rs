@@ -4,7 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, hash_map};
 
-use liitu_protocol::{Assertion, Batch, Pattern, Quad, Transaction};
+use liitu_protocol::{Assertion, Pattern, Quad, Transaction};
 
 use crate::step::inheritance::{self, InheritedTags};
 
@@ -149,11 +149,9 @@ impl PendingWrites {
         }
         transaction.insert = batches.remove(&(false, &None)).unwrap_or_default();
         for ((maintained, tags), triples) in batches {
-            let mut batch = Batch::default();
-            batch.triples = triples;
-            batch.maintained = maintained;
-            batch.tags = tags.as_deref().cloned().unwrap_or_default();
-            transaction.assert.push(batch);
+            transaction
+                .assert
+                .push(inheritance::batch(triples, maintained, tags));
         }
         transaction
     }

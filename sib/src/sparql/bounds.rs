@@ -110,8 +110,12 @@ impl<'a> Bounds<'a> {
         match token.kind {
             Kind::Iri if self.previous.is_some_and(is_base) => self.inherited += token.text.len(),
             Kind::Open => self.open(token),
-            Kind::Close => drop(self.levels.pop()),
-            Kind::Variable => drop(self.variables.insert(token.text)),
+            Kind::Close => {
+                self.levels.pop();
+            }
+            Kind::Variable => {
+                self.variables.insert(token.text);
+            }
             Kind::Sign if token.text == ";" && self.at_top() => self.operation_tokens = 0,
             _ => {}
         }

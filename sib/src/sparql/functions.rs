@@ -1,15 +1,17 @@
-//! The functions that `rewrite` puts into a query, to keep terms exact and strings within budget.
+//! The functions that `rewrite` puts into a query, to keep terms as written, numbers and
+//! dates right, and strings within budget.
 
 use std::cell::Cell;
 use std::cmp::Ordering;
 use std::sync::LazyLock;
 
 use oxrdf::{Literal, NamedNode, Term, TermRef};
-use spareval::QueryEvaluator;
+use spareval::{ExpressionTerm, QueryEvaluator};
 use spargebra::algebra::{AggregateFunction, Expression, Function};
 
-use super::budget;
-use super::exact::{self, Extreme};
+use super::numbers::{self, Average, Number, value_of};
+use super::order::{self, Extreme, Rank};
+use super::{budget, verbatim};
 
 /// A query cannot call these itself.
 pub(crate) const NAMESPACE: &str = "urn:liitu:internal:";
@@ -27,7 +29,7 @@ pub(crate) static EVALUATOR: LazyLock<QueryEvaluator> = LazyLock::new(|| {
         let start = move || Box::new(Extreme::new(better)) as _;
         evaluator = evaluator.with_custom_aggregate_function(extreme_iri(better), start);
     }
-    evaluator
+    evaluator.with_custom_aggregate_function(average_iri(), || Box::new(Average::new()))
 });
 
 thread_local! {
@@ -36,13 +38,22 @@ thread_local! {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Internal {
-    /// `STR` of a variable.
+    /// `STR` of a term that may be wrapped.
     Lexical,
-    /// `DATATYPE` of a variable.
+    /// `DATATYPE` of a term that may be wrapped.
     Datatype,
-    /// A variable's term, sealed.
-    Sealed,
-    /// `STRDT`, sealed.
+    /// A variable's term, [wrapped](verbatim::wrap).
+    Verbatim,
+    /// The value of a term that may be wrapped, or a number too long for spareval.
+    Value,
+    Product,
+    Quotient,
+    Equal,
+    /// `xsd:decimal` of a term that may be wrapped.
+    ToDecimal,
+    /// `xsd:string` of a term that may be wrapped.
+    ToString,
+    /// `STRDT`, wrapped.
     Typed,
     /// One of as many arguments of `CONCAT` as the second argument says.
     Piece,
@@ -52,15 +63,21 @@ pub(crate) enum Internal {
     Replacement,
     /// A term that an aggregate holds on to, with as many more bytes as the second argument says.
     Kept,
-    /// A term's kind, as the sort key before the term itself.
+    /// The sort key before the term itself.
     Rank,
 }
 
 impl Internal {
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 15] = [
         Self::Lexical,
         Self::Datatype,
-        Self::Sealed,
+        Self::Verbatim,
+        Self::Value,
+        Self::Product,
+        Self::Quotient,
+        Self::Equal,
+        Self::ToDecimal,
+        Self::ToString,
         Self::Typed,
         Self::Piece,
         Self::Searched,
@@ -73,11 +90,15 @@ impl Internal {
         Function::Custom(self.iri())
     }
 
+    pub(crate) fn call(self, arguments: impl Into<Vec<Expression>>) -> Expression {
+        Expression::FunctionCall(self.function(), arguments.into())
+    }
+
     /// Makes `argument` pass through this function.
     pub(crate) fn wrap(self, argument: &mut Expression, number: usize) {
         let inner = std::mem::replace(argument, Literal::from(false).into());
         let number = Literal::from(number as u64).into();
-        *argument = Expression::FunctionCall(self.function(), vec![inner, number]);
+        *argument = self.call([inner, number]);
     }
 
     fn iri(self) -> NamedNode {
@@ -88,6 +109,8 @@ impl Internal {
         let first = arguments.first()?;
         let length = text(first.as_ref()).map_or(0, str::len);
         let number = || text(arguments.get(1)?.as_ref())?.parse::<usize>().ok();
+        let original = || verbatim::original(first);
+        let operand = |index: usize| Number::read(arguments.get(index)?);
         let room_for = |copies: usize| {
             let bytes = length.saturating_mul(copies).saturating_mul(STRING_SHARE);
             if bytes > 1 << 16 {
@@ -95,12 +118,23 @@ impl Internal {
             }
         };
         match self {
-            Self::Lexical => return lexical(exact::last_read()?.as_rdf()),
-            Self::Datatype => return datatype(exact::last_read()?.as_rdf()),
-            Self::Sealed => return Some(exact::wrap_verbatim(&exact::last_read()?)),
+            Self::Lexical => return lexical(original().as_ref()),
+            Self::Datatype => return datatype(original().as_ref()),
+            Self::Verbatim => return Some(verbatim::last_read(first)),
+            Self::Value => return Some(value_of(original()).into()),
+            Self::Product => return Some(operand(0)?.times(operand(1)?)?.into()),
+            Self::Quotient => return Some(operand(0)?.divided_by(operand(1)?)?.into()),
+            Self::Equal => {
+                let second = value_of(arguments.get(1)?.clone());
+                let is_equal = order::equals(&value_of(original()), &second)?;
+                return Some(Literal::from(is_equal).into());
+            }
+            Self::ToDecimal => return numbers::cast_to_decimal(original()),
+            Self::ToString => return cast_to_string(original()),
             Self::Typed => return typed(first, arguments.get(1)?),
             Self::Rank => {
-                return Some(Literal::from(i64::from(exact::rank(&first.clone().into()))).into());
+                let rank = Rank::of(&value_of(original()));
+                return Some(Literal::from(rank.to_string()).into());
             }
             Self::Piece => room_for(number()?),
             Self::Searched => LONGEST_SEARCHED.set(LONGEST_SEARCHED.get().max(length)),
@@ -114,6 +148,14 @@ impl Internal {
 /// `MIN` for `Less`, `MAX` for `Greater`.
 pub(crate) fn extreme(better: Ordering) -> AggregateFunction {
     AggregateFunction::Custom(extreme_iri(better))
+}
+
+pub(crate) fn average() -> AggregateFunction {
+    AggregateFunction::Custom(average_iri())
+}
+
+fn average_iri() -> NamedNode {
+    NamedNode::new_unchecked(format!("{NAMESPACE}Average"))
 }
 
 fn extreme_iri(better: Ordering) -> NamedNode {
@@ -132,6 +174,11 @@ fn lexical(term: TermRef<'_>) -> Option<Term> {
     Some(Literal::new_simple_literal(text(term)?).into())
 }
 
+/// A value in its canonical form, but a number that is too long for that with all its digits.
+fn cast_to_string(term: Term) -> Option<Term> {
+    lexical(Term::from(ExpressionTerm::from(term)).as_ref())
+}
+
 fn datatype(term: TermRef<'_>) -> Option<Term> {
     match term {
         TermRef::Literal(literal) => Some(literal.datatype().into_owned().into()),
@@ -146,6 +193,6 @@ fn typed(lexical: &Term, datatype: &Term) -> Option<Term> {
     };
     (lexical.datatype() == xsd::STRING && *datatype != rdf::LANG_STRING).then(|| {
         let literal = Literal::new_typed_literal(lexical.value(), datatype.clone());
-        exact::wrap_verbatim(&Term::from(literal).into())
+        verbatim::wrap(&Term::from(literal).into())
     })
 }

@@ -3,11 +3,13 @@
 //! A request passes through `lexer` and `bounds` (before any recursion), `parse`, `rewrite`, and
 //! then `query` or `update`, all on a thread from `workers` and under a `budget`.
 
+mod aliases;
 mod bounds;
 mod budget;
-mod exact;
 mod functions;
 mod lexer;
+mod numbers;
+mod order;
 mod parse;
 mod query;
 mod reads;
@@ -17,6 +19,7 @@ mod snapshot;
 mod spareval_workarounds;
 mod syntax_error;
 mod update;
+mod verbatim;
 mod workers;
 
 pub(crate) use budget::{check_memory, keep, time_left};

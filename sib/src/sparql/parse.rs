@@ -8,6 +8,7 @@ use oxrdf::NamedNode;
 use spargebra::algebra::QueryDataset;
 use spargebra::{SparqlParser, SparqlSyntaxError};
 
+use super::aliases::Aliases;
 use super::bounds::Bounds;
 use super::lexer::{self, Kind, Token};
 use super::{budget, syntax_error};
@@ -123,13 +124,16 @@ impl Source {
     }
 
     fn scan(&self, is_update: bool) -> Result<(Vec<Part<'_>>, Bounds<'_>)> {
-        let (mut parts, mut part) = (Vec::new(), Part::default());
+        let mut parts = Vec::new();
+        let mut part = Part::default();
+        let mut aliases = Aliases::default();
         let namespaces = self.prefixes.iter().map(|(_, namespace)| namespace.len());
         let mut bounds = Bounds::new(
             namespaces.fold(self.base.len(), usize::max),
             self.max_nesting,
         );
-        let (mut copied, mut declaring) = (0, None);
+        let mut copied = 0;
+        let mut declaring = None;
         for token in lexer::tokens(&self.text) {
             let token = token?;
             let previous = bounds.previous().map_or("", |previous| previous.text);
@@ -151,7 +155,9 @@ impl Source {
                 part.declarations
                     .push((name, token.text.trim_matches(['<', '>'])));
             }
-            if !is_tight {
+            if aliases.is_reuse(token) {
+                part.push_alias(token);
+            } else if !is_tight {
                 part.push(token, bounds.expects_operator());
             }
             copied = token.end();
@@ -215,6 +221,13 @@ impl Part<'_> {
         let inserted = self.text.len() - start - token.text.len();
         self.insertions
             .extend((inserted > 0).then_some((start, inserted)));
+    }
+
+    fn push_alias(&mut self, token: Token<'_>) {
+        let call = format!(" COALESCE({})", token.text);
+        let inserted = call.len() - token.text.len();
+        self.insertions.push((self.text.len(), inserted));
+        self.text += &call;
     }
 
     /// SPARQL reads the longest token, so this is an IRI. spargebra would try `<` and an expression,

@@ -9,9 +9,10 @@ use oxrdf::{GraphName, NamedNode, TermRef};
 use spareval::{ExpressionTerm, InternalQuad, QueryDatasetSpecification, QueryableDataset};
 
 use super::budget::{self, Binding};
-use super::exact;
+use super::numbers::value_of;
 use super::parse::RDFLIB_DEFAULT_GRAPH;
 use super::reads::Reads;
+use super::verbatim;
 use crate::store::{Dataset, NumberedQuad};
 
 pub(crate) struct Snapshot<'a> {
@@ -212,7 +213,7 @@ impl<'a> QueryableDataset<'a> for Snapshot<'a> {
     }
 
     fn internalize_term(&self, term: oxrdf::Term) -> Result<Value, Infallible> {
-        Ok(self.value(term.into()))
+        Ok(self.value(verbatim::unwrap(term)))
     }
 
     fn externalize_term(&self, value: Value) -> Result<oxrdf::Term, Infallible> {
@@ -221,11 +222,11 @@ impl<'a> QueryableDataset<'a> for Snapshot<'a> {
 
     fn externalize_expression_term(&self, value: Value) -> Result<ExpressionTerm, Infallible> {
         let term = self.term(&value);
-        exact::remember(term);
-        Ok(term.as_rdf().into_owned().into())
+        verbatim::remember(term);
+        Ok(value_of(term.as_rdf().into_owned()))
     }
 
     fn internalize_expression_term(&self, term: ExpressionTerm) -> Result<Value, Infallible> {
-        Ok(self.value(exact::unseal(term.into())))
+        Ok(self.value(verbatim::unwrap(term.into())))
     }
 }

@@ -17,6 +17,7 @@ mod set;
 mod sparql;
 mod sparql_limits;
 mod sparql_update;
+mod sparql_values;
 mod terms;
 mod transactions;
 mod websocket;

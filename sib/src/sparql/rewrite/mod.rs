@@ -1,18 +1,18 @@
 //! One pass over the algebra, which refuses what we do not evaluate, bounds what the optimizer is
-//! given, and puts in our [`functions`] and [`spareval_workarounds`].
+//! given, and puts in our [`functions`](super::functions) and [`spareval_workarounds`].
 
-use std::cmp::Ordering;
+mod expressions;
 
 use liitu_protocol::{Error, ErrorKind, Result};
 use oxrdf::{Literal, Variable};
-use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Function};
+use spargebra::algebra::{Expression, Function};
 use spargebra::algebra::{GraphPattern, OrderExpression, PropertyPathExpression as Path};
 use spargebra::term::NamedNodePattern;
 
-use super::functions::{self, Internal};
+use super::functions::Internal;
 use super::parse::RDFLIB_DEFAULT_GRAPH;
 use super::shape::{join_width, may_repeat_empty_rows};
-use super::spareval_workarounds;
+use super::spareval_workarounds::{self, for_each_graph};
 
 /// A chain of operators is as deep as it is long.
 const MAX_DEPTH: usize = 1000;
@@ -22,8 +22,6 @@ const MAX_PATTERNS: usize = 500;
 const MAX_JOINED: usize = 100;
 /// Counting the copies that `IN` makes of its left side.
 const MAX_EXPRESSIONS: usize = 50_000;
-/// What an aggregate with `DISTINCT` spends on a term, apart from its text.
-const DISTINCT_BYTES: usize = 96;
 
 pub(crate) fn prepare(pattern: &mut GraphPattern) -> Result<()> {
     let mut rewriter = Rewriter::default();
@@ -51,8 +49,11 @@ struct Rewriter {
 }
 
 struct ActiveGraph {
+    /// The query's variable, which is not in scope inside the braces.
+    name: Variable,
+    /// Holds the graph's name there instead.
     variable: Variable,
-    /// Whether the pattern must be evaluated [for each graph](spareval_workarounds::for_each_graph).
+    /// Whether the pattern must be evaluated [for each graph](for_each_graph).
     is_needed: bool,
 }
 
@@ -91,12 +92,14 @@ impl Rewriter {
             } => {
                 self.factor(left, depth)?;
                 self.pattern(right, depth)?;
-                self.expressions(expression, depth)?;
+                self.values(expression, depth)?;
+                self.note_variables_of(right);
             }
             GraphPattern::Minus { left, right } => {
                 self.pattern(left, depth)?;
                 let matters = spareval_workarounds::share_a_variable(left, right);
                 self.pattern(right, depth)?;
+                self.note_variables_of(right);
                 if !matters {
                     *pattern = std::mem::take(left);
                 }
@@ -107,11 +110,14 @@ impl Rewriter {
             }
             GraphPattern::Filter { expr, inner } => {
                 self.pattern(inner, depth)?;
-                self.expression(expr, depth)?;
+                self.value(expr, depth)?;
             }
             GraphPattern::Extend {
-                inner, expression, ..
+                inner,
+                variable,
+                expression,
             } => {
+                self.note_variable(variable);
                 self.extension(inner, expression, depth)?;
             }
             GraphPattern::OrderBy { inner, expression } => {
@@ -161,36 +167,49 @@ impl Rewriter {
         inner: &mut GraphPattern,
         depth: usize,
     ) -> Result<Option<GraphPattern>> {
+        // spareval would forget the outer graph.
+        self.need_active_graph();
         let outer = self.active_graph.take();
-        if matches!(name, NamedNodePattern::Variable(_)) {
+        if let NamedNodePattern::Variable(name) = name {
             let variable = self.hidden_variable();
             self.active_graph = Some(ActiveGraph {
+                name: name.clone(),
                 variable,
                 is_needed: false,
             });
         }
         self.pattern(inner, depth)?;
-        Ok(
-            match (name, std::mem::replace(&mut self.active_graph, outer)) {
-                (NamedNodePattern::Variable(name), Some(active)) if active.is_needed => {
-                    Some(spareval_workarounds::for_each_graph(
-                        name.clone(),
-                        active.variable,
-                        std::mem::take(inner),
-                    ))
-                }
-                (NamedNodePattern::NamedNode(name), _) if name.as_str() == RDFLIB_DEFAULT_GRAPH => {
-                    Some(std::mem::take(inner))
-                }
-                _ => None,
-            },
-        )
+        let active = std::mem::replace(&mut self.active_graph, outer);
+        Ok(match (name, active) {
+            (_, Some(active)) if active.is_needed => Some(for_each_graph(
+                active.name,
+                active.variable,
+                std::mem::take(inner),
+            )),
+            (NamedNodePattern::NamedNode(name), _) if name.as_str() == RDFLIB_DEFAULT_GRAPH => {
+                Some(std::mem::take(inner))
+            }
+            _ => None,
+        })
     }
 
     fn need_active_graph(&mut self) -> Option<Variable> {
         let active = self.active_graph.as_mut()?;
         active.is_needed = true;
         Some(active.variable.clone())
+    }
+
+    /// spareval binds the variable of `GRAPH ?name` inside the braces, where this would see it.
+    fn note_variable(&mut self, variable: &Variable) {
+        if let Some(active) = &mut self.active_graph {
+            active.is_needed |= active.name == *variable;
+        }
+    }
+
+    fn note_variables_of(&mut self, pattern: &GraphPattern) {
+        if self.active_graph.is_some() {
+            pattern.on_in_scope_variable(|variable| self.note_variable(variable));
+        }
     }
 
     fn extension(
@@ -200,9 +219,11 @@ impl Rewriter {
         depth: usize,
     ) -> Result<()> {
         self.patterns += 1;
-        self.expression(expression, depth)?;
-        if let Expression::FunctionCall(function @ Function::StrDt, _) = expression {
-            *function = Internal::Typed.function();
+        match expression {
+            // spareval hands these on as they are.
+            Expression::Literal(_) => {}
+            Expression::Variable(variable) => self.note_variable(variable),
+            _ => self.term(expression, depth)?,
         }
         let row = self
             .row
@@ -227,13 +248,13 @@ impl Rewriter {
                 OrderExpression::Desc(key) => (OrderExpression::Desc, key),
             };
             self.patterns += 1;
-            self.expression(&mut key, depth)?;
+            self.value(&mut key, depth)?;
             if !matches!(key, Expression::Variable(_)) {
                 let variable = self.hidden_variable();
                 bind(inner, variable.clone(), key);
                 key = variable.into();
             }
-            keys.extend([call(Internal::Rank.function(), [key.clone()]), key].map(direction));
+            keys.extend([Internal::Rank.call([key.clone()]), key].map(direction));
         }
         Ok(())
     }
@@ -252,144 +273,6 @@ impl Rewriter {
             | Path::ZeroOrOne(inner) => self.path(inner, depth)?,
         }
         Ok(())
-    }
-
-    fn aggregate(&mut self, aggregate: &mut AggregateExpression, depth: usize) -> Result<()> {
-        self.patterns += 1;
-        let AggregateExpression::FunctionCall {
-            name,
-            expr,
-            distinct,
-        } = aggregate
-        else {
-            return Ok(());
-        };
-        if matches!(name, AggregateFunction::GroupConcat { .. }) {
-            // spareval would give up on anything but a string, and keep a common language.
-            *expr = call(Function::Str, [expr.clone()]);
-        }
-        self.expression(expr, depth)?;
-        let of_variable = matches!(expr, Expression::Variable(_));
-        let overhead = if *distinct { DISTINCT_BYTES } else { 0 };
-        match name {
-            AggregateFunction::Min | AggregateFunction::Max if of_variable => {
-                let is_min = *name == AggregateFunction::Min;
-                *name = functions::extreme(if is_min {
-                    Ordering::Less
-                } else {
-                    Ordering::Greater
-                });
-                *distinct = false;
-                Internal::Sealed.wrap(expr, 0);
-                *expr = Expression::Coalesce(vec![expr.clone(), Literal::from(false).into()]);
-            }
-            AggregateFunction::Sample if of_variable => Internal::Sealed.wrap(expr, 0),
-            AggregateFunction::GroupConcat { separator } => {
-                Internal::Kept.wrap(expr, overhead + separator.as_ref().map_or(1, String::len));
-            }
-            _ if *distinct && !of_variable => Internal::Kept.wrap(expr, overhead),
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn expressions<'a>(
-        &mut self,
-        expressions: impl IntoIterator<Item = &'a mut Expression>,
-        depth: usize,
-    ) -> Result<()> {
-        expressions
-            .into_iter()
-            .try_for_each(|expression| self.expression(expression, depth))
-    }
-
-    fn expression(&mut self, expression: &mut Expression, depth: usize) -> Result<()> {
-        use Expression::*;
-        self.expressions += 1;
-        let depth = self.deeper(depth)?;
-        match expression {
-            NamedNode(_) | Literal(_) | Variable(_) | Bound(_) => Ok(()),
-            Or(left, right)
-            | And(left, right)
-            | Equal(left, right)
-            | SameTerm(left, right)
-            | Greater(left, right)
-            | GreaterOrEqual(left, right)
-            | Less(left, right)
-            | LessOrEqual(left, right)
-            | Add(left, right)
-            | Subtract(left, right)
-            | Multiply(left, right)
-            | Divide(left, right) => self.expressions([&mut **left, right], depth),
-            UnaryPlus(inner) | UnaryMinus(inner) | Not(inner) => self.expression(inner, depth),
-            If(condition, then, otherwise) => {
-                self.expressions([&mut **condition, then, otherwise], depth)
-            }
-            Coalesce(options) => self.expressions(options, depth),
-            In(left, list) => {
-                let before = (self.expressions, self.patterns);
-                self.expression(left, depth)?;
-                let copies = list.len().saturating_sub(1);
-                self.expressions += (self.expressions - before.0) * copies;
-                self.patterns += (self.patterns - before.1) * copies;
-                self.expressions(list, depth)
-            }
-            Exists(pattern) => {
-                let outer_row = self.row.take();
-                self.pattern(pattern, depth)?;
-                self.row = outer_row;
-                self.joined_in_exists = self.joined_in_exists.max(join_width(pattern));
-                Ok(())
-            }
-            FunctionCall(function, arguments) => {
-                self.expressions(arguments.iter_mut(), depth)?;
-                self.function(function, arguments)
-            }
-        }
-    }
-
-    fn function(&mut self, function: &mut Function, arguments: &mut [Expression]) -> Result<()> {
-        match (&*function, arguments) {
-            (Function::Custom(name), _) if name.as_str().starts_with(functions::NAMESPACE) => {
-                let detail = format!("the function {name} is not supported");
-                return Err(Error::new(ErrorKind::Unprocessable, detail));
-            }
-            (Function::Str, [Expression::Variable(_)]) => *function = Internal::Lexical.function(),
-            (Function::Str, [Expression::Literal(literal)]) => *literal = literal.value().into(),
-            (Function::Datatype, [Expression::Variable(_)]) => {
-                *function = Internal::Datatype.function();
-            }
-            (Function::Datatype, [Expression::Literal(literal)])
-                if literal.language().is_none() =>
-            {
-                // A literal that is not a value of its type keeps the type.
-                *literal = Literal::new_typed_literal("?", literal.datatype());
-            }
-            (Function::Concat, pieces) => {
-                let count = pieces.len();
-                pieces
-                    .iter_mut()
-                    .for_each(|piece| Internal::Piece.wrap(piece, count));
-            }
-            (Function::Replace, [text, _, replacement, ..]) => {
-                Internal::Searched.wrap(text, 0);
-                Internal::Replacement.wrap(replacement, 0);
-            }
-            (Function::BNode, [label]) => self.make_fresh(label),
-            _ => {}
-        }
-        Ok(())
-    }
-
-    /// spareval uses a label as it is, which would give every row the same node, and perhaps one
-    /// that the space already has.
-    fn make_fresh(&mut self, label: &mut Expression) {
-        let row = self.row.take().unwrap_or_else(|| self.hidden_variable());
-        let outside_bind = Literal::from(fastrand::u128(..).to_string());
-        let salt = Expression::Coalesce(vec![row.clone().into(), outside_bind.into()]);
-        let given = std::mem::replace(label, Literal::from(false).into());
-        *label = call(Function::Md5, [call(Function::Concat, [salt, given])]);
-        self.row = Some(row);
     }
 
     /// A variable that no query can name.

@@ -52,4 +52,4 @@ pub use server::{Lifecycle, Sib};
 pub use space::{Lease, Leases, LocalBlackboard, Space, Statistics};
 pub use store::{Archive, Fate, Noted};
 pub use tls::Tls;
-pub use web::{Payload, Problem};
+pub use web::{Payload, Problem, preferred_media_type};

@@ -5,6 +5,7 @@ mod address;
 mod extract;
 pub(crate) mod problem;
 
+pub use self::accept::preferred_media_type;
 pub(crate) use self::address::Address;
 pub use self::extract::Payload;
 pub(crate) use self::extract::read_upload;

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use axum::extract::{self, Query};
 use axum::http::HeaderMap;
-use axum::http::header::ACCEPT;
 use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use futures_util::{Stream, StreamExt, stream};
@@ -16,6 +15,7 @@ use super::json_response;
 use super::triples::read_limit;
 use crate::space::{Level, Notice};
 use crate::store::{PatternIndex, State};
+use crate::web::accept;
 use crate::{Caller, Problem, Sib, Space, blocking};
 
 const DEFAULT_LIMIT: usize = 10_000;
@@ -43,7 +43,7 @@ pub(crate) async fn feed(
     let limit = read_limit(&parameters.limit, DEFAULT_LIMIT)?;
     let state = space.view();
 
-    if header(ACCEPT.as_str()).is_some_and(|accept| accept.contains("text/event-stream")) {
+    if accept::names(&headers, "text/event-stream") {
         let since = read_seq(
             header("last-event-id").unwrap_or(&parameters.since),
             state.seq,
@@ -55,11 +55,12 @@ pub(crate) async fn feed(
             .into_response());
     }
 
-    let (since, last) = (read_seq(&parameters.since, Seq(0))?, state.seq);
+    let since = read_seq(&parameters.since, Seq(0))?;
     let page = blocking(move || {
         let commits = entries(&state, since, limit, level)?;
         let seq = since.0 + commits.len() as u64;
-        let (more, commits) = (seq < last.0, commits.join(","));
+        let more = seq < state.seq.0;
+        let commits = commits.join(",");
         Ok(format!(
             "{{\"seq\":{seq},\"commits\":[{commits}],\"more\":{more}}}"
         ))

@@ -36,6 +36,10 @@ impl Permit {
         }
     }
 
+    pub(crate) fn is_admin(&self) -> bool {
+        self.grant.claims.right(self.space.as_str()) == Some(Right::Admin)
+    }
+
     /// The checks that do not depend on the space's contents.
     pub(crate) fn admit(&self, transaction: &Transaction) -> Result<()> {
         self.grant.check_current()?;

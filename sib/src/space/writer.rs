@@ -285,9 +285,10 @@ impl Writer {
         if let Some(permit) = permit {
             permit.endorse(&self.state, transaction.step.is_some(), &mut delta)?;
         }
+        let is_admin = permit.as_ref().is_some_and(|it| it.is_admin());
         let serial = self
             .state
-            .authenticate(transaction, publisher, &mut delta)?;
+            .authenticate(transaction, publisher, is_admin, &mut delta)?;
         if self.turns.blocks(*session, &delta) {
             return Ok(None);
         }

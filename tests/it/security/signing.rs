@@ -4,6 +4,7 @@ use std::os::unix::fs::PermissionsExt;
 
 use serde_json::{Value, json};
 
+use crate::support::guarded::Guarded;
 use crate::support::harness::{NONE, Process, Server, assert_mentions, file, run};
 
 const OPEN: &str = r#"maintain(D,"ex:open",true) :- "ex:badge"(D,_), not "ex:locked"(D,true)."#;
@@ -116,6 +117,45 @@ fn only_a_publishers_signature_changes_its_keys() {
         &["does not verify"],
     );
     server.sign(&new, badge("ex:a"), &[]);
+}
+
+#[test]
+fn the_graph_of_keys_holds_only_keys_and_an_admin_can_clear_it() {
+    let guarded = Guarded::start(&[]);
+    let device = guarded.token("device", "write");
+    let key = guarded.server.make_key("device", "device.key");
+    let register = |key: &str| guarded.command(&device, &["key", "register", "--key", key]);
+    register(&key).success();
+
+    let own = "urn:liitu:publisher:device";
+    for [subject, predicate, text] in [
+        ["ex:lamp", "ex:note", "for ever"],
+        [own, "ex:note", "for ever"],
+        [own, "liitu:signingKey", "for ever"],
+        [own, "liitu:sealingKey", "for ever"],
+        ["urn:liitu:publisher:other", "liitu:sealingKey", "age1x"],
+    ] {
+        let stray = json!({"insert": [[subject, predicate, {"value": text}, "urn:liitu:keys"]]});
+        let path = file(&guarded.server.directory, "stray.json", stray.to_string());
+        let signing = guarded.command(&device, &["key", "sign", "--key", &key, &path]);
+        assert_mentions(signing.failure(), &["holds only keys"]);
+    }
+    let stray = "INSERT DATA { GRAPH <urn:liitu:keys> { ex:lamp ex:on true } }";
+    assert_eq!(guarded.update(&guarded.admin, stray), 422);
+
+    let clear = "CLEAR GRAPH <urn:liitu:keys>";
+    assert_eq!(guarded.update(&device, clear), 422);
+    assert_eq!(guarded.update(&guarded.token("boss", "manage"), clear), 422);
+    assert_eq!(guarded.update(&guarded.admin, clear), 200);
+    assert_eq!(
+        guarded.call(&device, "GET", "keys", "").1["keys"],
+        json!({})
+    );
+
+    register(&guarded.server.make_key("device", "new.key")).success();
+    let graph = "store?graph=urn:liitu:keys";
+    let deletion = guarded.call(&guarded.admin, "DELETE", graph, "");
+    assert_eq!(deletion.1["deleted"], 2);
 }
 
 #[test]

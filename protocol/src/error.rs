@@ -92,6 +92,11 @@ const KINDS: [(ErrorKind, &str, u16, &str); 16] = [
     ),
 ];
 
+/// Ends a streamed response that fails after its status was sent, just before the connection is
+/// broken. No whole response ends so, in any format.
+pub const CUT_SHORT_MARK: &str =
+    "\n\"ERROR: this response was cut short; the server's log says why";
+
 const TYPE_PREFIX: &str = "urn:liitu:problem:";
 
 /// A refusal or failure, with a sentence that names the cause.

@@ -39,7 +39,7 @@ pub use assertion::{Assertion, Commit, Event, Snapshot, Stamp, TagValue, Tags, T
 pub use blackboard::Blackboard;
 pub use client::{Client, RemoteBlackboard, Subscription};
 pub use clock::Clock;
-pub use error::{Error, ErrorKind, Result};
+pub use error::{CUT_SHORT_MARK, Error, ErrorKind, Result};
 pub use names::{Publisher, Seq, SpaceName};
 pub use prefixes::Prefixes;
 pub use quad::{GraphPattern, Pattern, Quad};

@@ -18,6 +18,7 @@ use tokio::sync::mpsc;
 use super::file;
 use super::restore::{Report, Restore, remove_tokens};
 use crate::access::Grant;
+use crate::listen::Finite;
 use crate::{Problem, Sib, blocking};
 
 const CHUNK_BYTES: usize = 256 << 10;
@@ -72,7 +73,8 @@ async fn download(
         (CONTENT_TYPE, "application/octet-stream"),
         (CACHE_CONTROL, "no-store"),
     ];
-    Ok((headers, Body::from_stream(chunks.map(Ok).chain(outcome))))
+    let body = Body::from_stream(chunks.map(Ok).chain(outcome));
+    Ok((headers, Extension(Finite), body))
 }
 
 async fn upload(

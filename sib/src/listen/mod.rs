@@ -2,6 +2,7 @@
 
 mod activity;
 mod body;
+mod completeness;
 mod tracked_socket;
 
 use std::convert::Infallible;
@@ -29,8 +30,9 @@ use tokio::sync::{Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
 pub(crate) use self::activity::Activity;
+pub(crate) use self::completeness::{Finite, is_collected};
 use self::tracked_socket::{Socket, TrackedSocket};
-use crate::limits::Reservation;
+use crate::limits::{Pool, Reservation};
 use crate::{Sib, Tls};
 
 /// So many connections over the limit are told why at a time. Further ones are only closed.
@@ -43,9 +45,11 @@ type Routes = TowerToHyperService<Router>;
 
 /// Serves until `stop` completes, and then until the responses in progress are finished.
 pub(crate) async fn serve(sib: &Sib, listener: TcpListener, router: Router, stop: impl Future) {
-    let (closing, routes) = (watch::Sender::new(()), Routes::new(router));
+    let closing = watch::Sender::new(());
+    let routes = Routes::new(router);
     let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
-    let (mut stop, mut warned) = (pin!(stop), None);
+    let mut stop = pin!(stop);
+    let mut warned = None;
     loop {
         let stream = tokio::select! {
             stream = accept(&listener, &mut warned) => stream,
@@ -57,6 +61,7 @@ pub(crate) async fn serve(sib: &Sib, listener: TcpListener, router: Router, stop
                 let client = Client {
                     activity: Arc::new(Activity::new(sib)),
                     routes: routes.clone(),
+                    buffers: sib.limits().buffers.clone(),
                     closing: closing.subscribe(),
                     place,
                 };
@@ -120,6 +125,7 @@ async fn refuse(stream: TcpStream, tls: Option<Tls>, refusal: Error) -> io::Resu
 struct Client {
     activity: Arc<Activity>,
     routes: Routes,
+    buffers: Arc<Pool>,
     closing: watch::Receiver<()>,
     place: Reservation,
 }
@@ -127,7 +133,7 @@ struct Client {
 impl Client {
     /// Returns when the connection ends or becomes a WebSocket.
     async fn serve(mut self, stream: TcpStream, tls: Option<Tls>) {
-        let (activity, routes) = (&self.activity, &self.routes);
+        let activity = &self.activity;
         let socket = tokio::select! {
             biased;
             socket = secure(stream, tls) => socket.ok(),
@@ -136,7 +142,14 @@ impl Client {
         };
         let Some(socket) = socket else { return };
         let socket = TokioIo::new(TrackedSocket::new(socket, activity.clone(), self.place));
-        let service = service_fn(|request| respond(routes, activity.clone(), request));
+        let service = service_fn(|request| {
+            respond(
+                &self.routes,
+                activity.clone(),
+                self.buffers.clone(),
+                request,
+            )
+        });
         let connection = http1::Builder::new().serve_connection(socket, service);
         let mut connection = pin!(connection.with_upgrades());
         tokio::select! {
@@ -155,15 +168,17 @@ impl Client {
 fn respond(
     routes: &Routes,
     activity: Arc<Activity>,
+    buffers: Arc<Pool>,
     request: Request<Incoming>,
 ) -> impl Future<Output = Result<Response, Infallible>> + use<> {
     let exchange = activity.begin_exchange();
+    let version = request.version();
     let (mut parts, body) = request.into_parts();
     let (body, remainder) = body::pace(body, activity.stall_limit());
     parts.extensions.insert(activity);
     let responding = routes.call(Request::from_parts(parts, body));
     async move {
-        let mut response = responding.await?;
+        let mut response = completeness::ensure(responding.await?, version, &buffers).await;
         if !remainder.discard().await {
             let close = HeaderValue::from_static("close");
             response.headers_mut().insert(CONNECTION, close);

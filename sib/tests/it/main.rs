@@ -21,3 +21,4 @@ mod sparql_values;
 mod terms;
 mod transactions;
 mod websocket;
+mod whole_responses;

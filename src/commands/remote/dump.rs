@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
-use liitu_protocol::{GraphPattern, Pattern, Prefixes, Quad, Term, json};
+use liitu_protocol::{CUT_SHORT_MARK, GraphPattern, Pattern, Prefixes, Quad, Term, json};
 use reqwest::header::ACCEPT;
 use reqwest::{Method, Response};
 
@@ -123,13 +123,28 @@ pub(crate) fn print_triples(quads: &[Quad], prefixes: &Prefixes) -> Result<()> {
 
 /// Prints a response as it arrives, and ends its last line.
 pub(crate) async fn copy_body(mut response: Response) -> Result<()> {
-    let (mut out, mut last) = (output::buffered(), b'\n');
+    let mut out = output::buffered();
+    let mut tail = Vec::new();
     while let Some(chunk) = response.chunk().await.context(CUT_SHORT)? {
         out.write_all(&chunk)?;
-        last = chunk.last().copied().unwrap_or(last);
+        tail.extend_from_slice(&chunk);
+        tail.drain(..tail.len().saturating_sub(CUT_SHORT_MARK.len()));
     }
-    if last != b'\n' {
+    check_end(&tail)?;
+    if tail.last().is_some_and(|last| *last != b'\n') {
         writeln!(out)?;
     }
     Ok(out.flush()?)
+}
+
+pub(crate) async fn read_body(response: Response) -> Result<Vec<u8>> {
+    let body = response.bytes().await.context(CUT_SHORT)?;
+    check_end(&body)?;
+    Ok(body.into())
+}
+
+/// A proxy may hide that the server broke the connection.
+fn check_end(body: &[u8]) -> Result<()> {
+    ensure!(!body.ends_with(CUT_SHORT_MARK.as_bytes()), CUT_SHORT);
+    Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use clap::{Args, ValueEnum};
 use liitu_protocol::{Prefixes, Quad, json};
 use oxrdf::TermRef;
@@ -12,7 +12,7 @@ use reqwest::{Method, Response};
 use serde_json::Value;
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
 
-use super::dump::{CUT_SHORT, copy_body, print_triples};
+use super::dump::{copy_body, print_triples, read_body};
 use super::{Target, table};
 use crate::commands::files::Sources;
 use crate::output;
@@ -126,7 +126,7 @@ impl Query {
 }
 
 async fn print_rows(response: Response, prefixes: &Prefixes) -> Result<()> {
-    let body = response.bytes().await.context(CUT_SHORT)?;
+    let body = read_body(response).await?;
     let solutions = match QueryResultsParser::from_format(QueryResultsFormat::Json)
         .for_slice(&body)?
     {
@@ -147,7 +147,7 @@ async fn print_rows(response: Response, prefixes: &Prefixes) -> Result<()> {
 }
 
 async fn read_triples(response: Response) -> Result<Vec<Quad>> {
-    let body = response.bytes().await.context(CUT_SHORT)?;
+    let body = read_body(response).await?;
     let convert = |triple: oxrdf::Quad| {
         let (subject, predicate) = (
             TermRef::from(&triple.subject),

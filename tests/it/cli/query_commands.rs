@@ -1,13 +1,15 @@
 //! `query`, `dump` and `watch` on the command line.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpListener;
 use std::process::{Child, Stdio};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
+use liitu_protocol::CUT_SHORT_MARK;
 use serde_json::{Value, json};
 
-use crate::support::harness::{Server, assert_mentions, file, run};
+use crate::support::harness::{Server, assert_mentions, file, liitu, run};
 
 const READINGS: &str = "SELECT ?sensor ?value { ?sensor ex:celsius ?value } ORDER BY ?sensor";
 const TABLE: &str = "?sensor   ?value\nex:attic  \"09\"^^xsd:int\nex:hall   21.50\n";
@@ -78,6 +80,44 @@ fn query_prints_each_form_for_people_and_for_scripts() {
         print_json(&server, &["query", "--update", "CLEAR ALL"])["deleted"],
         3
     );
+}
+
+#[test]
+fn an_answer_that_is_cut_short_fails_even_if_a_proxy_hides_the_break() {
+    let line = "<urn:s> <urn:p> <urn:o> .\n";
+    let endings = [
+        format!("Content-Length: 1000\r\n\r\n{line}"),
+        format!(
+            "Transfer-Encoding: chunked\r\n\r\n{:x}\r\n{line}\r\n",
+            line.len()
+        ),
+        format!("Connection: close\r\n\r\n{line}{CUT_SHORT_MARK}"),
+    ];
+    let query = "CONSTRUCT WHERE { ?s ?p ?o }";
+    let commands: [&[&str]; 3] = [
+        &["dump"],
+        &["query", query, "--format", "nt"],
+        &["query", query, "--format", "json"],
+    ];
+    for ending in &endings {
+        for arguments in commands {
+            let proxy = TcpListener::bind("127.0.0.1:0").unwrap();
+            let mut command = liitu(arguments);
+            command.args([
+                "--url",
+                &format!("http://{}", proxy.local_addr().unwrap()),
+            ]);
+            let response = format!("HTTP/1.1 200 OK\r\n{ending}");
+            std::thread::spawn(move || {
+                let (mut socket, _) = proxy.accept().unwrap();
+                socket.read_exact(&mut [0]).unwrap();
+                socket.write_all(response.as_bytes()).unwrap();
+                socket.shutdown(std::net::Shutdown::Write).unwrap();
+                let _ = socket.read_to_end(&mut Vec::new());
+            });
+            assert_mentions(run(command, "").failure(), &["cut short"]);
+        }
+    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! `/store`: RDF documents in and out, by the SPARQL 1.1 Graph Store Protocol.
 
-use axum::Json;
+use axum::{Extension, Json};
 use axum::body::Body;
 use axum::extract::{FromRequestParts, MatchedPath, Query, State};
 use axum::http::header::{CONTENT_TYPE, VARY};
@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::rdf;
 use super::rdf::bounds::Allowance;
 use super::rdf::input::Document;
+use crate::listen::Finite;
 use crate::web::{Address, read_upload};
 use crate::{Caller, Problem, Sib, Space, blocking};
 
@@ -111,6 +112,7 @@ pub(crate) async fn download(
     let body = rdf::output::stream(&state, pattern, format);
     Ok((
         [(CONTENT_TYPE, format.media_type()), (VARY, "Accept")],
+        Extension(Finite),
         body,
     )
         .into_response())

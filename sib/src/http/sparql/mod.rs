@@ -7,13 +7,14 @@ mod stream;
 
 use axum::extract::State;
 use axum::http::header::{CONTENT_TYPE, VARY};
-use axum::http::{HeaderMap, Method};
+use axum::http::{HeaderMap, Method, Version};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
 use axum::{Extension, Json};
 
 use self::request::{Operation, Request};
 use crate::access::Right;
+use crate::listen::{Finite, is_collected};
 use crate::sparql::{Query, Source, Update, Workers};
 use crate::web::Address;
 use crate::{Caller, Config, Payload, Problem, Sib, Space};
@@ -32,13 +33,15 @@ async fn answer(
     caller: Caller,
     address: Address,
     method: Method,
+    version: Version,
     headers: HeaderMap,
     Payload(body): Payload,
 ) -> Result<Response, Problem> {
     if method != Method::POST && address.parameters.is_empty() {
         return Ok(description::describe(address.iri.as_str(), &headers)?);
     }
-    let (parameters, request_headers) = (address.parameters, headers.clone());
+    let parameters = address.parameters;
+    let request_headers = headers.clone();
     let size = parameters.len() + body.len();
     let read = move || Request::read(&method, &parameters, &request_headers, &body);
     let request = crate::offload::by_size(size, read).await?;
@@ -57,9 +60,10 @@ async fn answer(
         let commit = move || Update::parse(&source)?.commit(&space, caller, max_turn);
         return Ok(Json(workers.run(&config, commit).await?).into_response());
     }
-    let (mut output, reader) = stream::channel();
+    let (mut output, reader) = stream::channel(is_collected(version));
     let evaluate = move || {
-        let (query, state) = (Query::parse(&source)?, space.view());
+        let query = Query::parse(&source)?;
+        let state = space.view();
         let results = query.evaluate(&state.dataset, None)?;
         results::write(results, &headers, &state.prefixes, &mut output)?;
         output.finish();
@@ -67,5 +71,6 @@ async fn answer(
     };
     let evaluation = async move { workers.run(&config, evaluate).await };
     let (media_type, body) = reader.into_body(evaluation).await?;
-    Ok(([(CONTENT_TYPE, media_type), (VARY, "Accept")], body).into_response())
+    let headers = [(CONTENT_TYPE, media_type), (VARY, "Accept")];
+    Ok((headers, Extension(Finite), body).into_response())
 }

@@ -1,8 +1,7 @@
 //! Carries results from the evaluating thread to the response, as fast as the client takes them.
 //!
 //! The status line waits for the first chunk, so an evaluation that fails before that gets a
-//! problem document. One that fails later breaks the connection, so that no client can take part
-//! of a result for the whole.
+//! problem document. One that fails later ends the body with its error.
 
 use std::io;
 use std::pin::Pin;
@@ -14,7 +13,7 @@ use futures_util::{FutureExt, StreamExt, stream};
 use liitu_protocol::{Error, ErrorKind, Result};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
-use crate::sparql::{check_memory, time_left};
+use crate::sparql::{check_memory, keep, time_left};
 
 const CHUNK_BYTES: usize = 256 << 10;
 
@@ -27,6 +26,8 @@ struct Chunk {
 pub(crate) struct Output {
     pub media_type: &'static str,
     buffer: Vec<u8>,
+    /// Whether the chunks pile up until the last, and so count as the query's memory.
+    is_collected: bool,
     chunks: UnboundedSender<Chunk>,
     taken: Receiver<()>,
 }
@@ -36,11 +37,13 @@ pub(crate) struct Reader {
     taken: SyncSender<()>,
 }
 
-pub(crate) fn channel() -> (Output, Reader) {
-    let ((chunk_sender, chunks), (taken_sender, taken)) = (unbounded_channel(), sync_channel(1));
+pub(crate) fn channel(is_collected: bool) -> (Output, Reader) {
+    let (chunk_sender, chunks) = unbounded_channel();
+    let (taken_sender, taken) = sync_channel(1);
     let output = Output {
         media_type: "",
         buffer: Vec::new(),
+        is_collected,
         chunks: chunk_sender,
         taken,
     };
@@ -71,6 +74,9 @@ impl Output {
 impl io::Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.buffer.len() >= CHUNK_BYTES {
+            if self.is_collected {
+                keep(self.buffer.len());
+            }
             self.send(false);
             let taken = self.taken.recv_timeout(time_left());
             check_memory(0);
@@ -99,12 +105,7 @@ impl Reader {
             let Some((mut reader, mut evaluation)) = running else {
                 return Ok::<_, Error>(None);
             };
-            let chunk = reader
-                .next(evaluation.as_mut())
-                .await
-                .inspect_err(|error| {
-                    tracing::warn!("a query's response was cut short: {error}");
-                })?;
+            let chunk = reader.next(evaluation.as_mut()).await?;
             Ok(Some((
                 chunk.bytes,
                 (!chunk.is_last).then_some((reader, evaluation)),

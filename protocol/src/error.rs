@@ -45,10 +45,12 @@ pub enum ErrorKind {
     Timeout,
     /// The token is over its rate of requests. The request was not carried out, and may be repeated.
     TooManyRequests,
+    /// The request's `If-Match` or `If-None-Match` does not hold. Nothing was changed.
+    PreconditionFailed,
 }
 
 /// Each kind's code, HTTP status and title, in the order of declaration.
-const KINDS: [(ErrorKind, &str, u16, &str); 16] = [
+const KINDS: [(ErrorKind, &str, u16, &str); 17] = [
     (ErrorKind::Invalid, "invalid", 400, "Invalid request"),
     (ErrorKind::NotFound, "not-found", 404, "Not found"),
     (
@@ -89,6 +91,12 @@ const KINDS: [(ErrorKind, &str, u16, &str); 16] = [
         "too-many-requests",
         429,
         "Too many requests",
+    ),
+    (
+        ErrorKind::PreconditionFailed,
+        "precondition-failed",
+        412,
+        "Precondition failed",
     ),
 ];
 

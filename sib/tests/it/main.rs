@@ -2,6 +2,7 @@
 
 mod changes;
 mod client;
+mod conditional_requests;
 mod damage;
 mod embedding;
 mod forged_logs;

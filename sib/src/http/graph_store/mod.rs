@@ -1,15 +1,21 @@
 //! `/store`: RDF documents in and out, by the SPARQL 1.1 Graph Store Protocol.
 
-use axum::{Extension, Json};
+mod conditions;
+
 use axum::body::Body;
 use axum::extract::{FromRequestParts, MatchedPath, Query, State};
-use axum::http::header::{CONTENT_TYPE, VARY};
+use axum::http::header::{CONTENT_TYPE, ETAG, VARY};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
-use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Receipt, Result, Term, Transaction};
+use axum::{Extension, Json};
+use liitu_protocol::{
+    Error, ErrorKind, GraphPattern, Pattern, Quad, Receipt, Result, Term, Transaction,
+};
+use oxrdfio::RdfFormat;
 use serde::{Deserialize, Serialize};
 
+use self::conditions::{Conditions, Version};
 use super::rdf;
 use super::rdf::bounds::Allowance;
 use super::rdf::input::Document;
@@ -78,22 +84,32 @@ impl FromRequestParts<Sib> for Target {
 }
 
 /// A format without named graphs can only speak of the dataset's default graph.
-fn narrow(target: GraphPattern, has_graphs: bool) -> Pattern {
-    let graph = match target {
+fn narrow(target: &GraphPattern, has_graphs: bool) -> GraphPattern {
+    match target {
         GraphPattern::Any if !has_graphs => GraphPattern::Default,
-        target => target,
-    };
+        target => target.clone(),
+    }
+}
+
+fn whole(graph: &GraphPattern) -> Pattern {
     Pattern {
-        graph,
+        graph: graph.clone(),
         ..Pattern::default()
     }
 }
 
-fn require_graph(state: &crate::store::State, pattern: &Pattern) -> Result<()> {
-    match &pattern.graph {
-        GraphPattern::Named(name) if state.dataset.matching(pattern).next().is_none() => Err(
-            Error::new(ErrorKind::NotFound, format!("there is no graph {name}")),
-        ),
+/// The default graph and the dataset exist even while they are empty.
+fn exists(state: &crate::store::State, graph: &GraphPattern) -> bool {
+    !matches!(graph, GraphPattern::Named(_))
+        || state.dataset.matching(&whole(graph)).next().is_some()
+}
+
+fn require_graph(state: &crate::store::State, graph: &GraphPattern) -> Result<()> {
+    match graph {
+        GraphPattern::Named(name) if !exists(state, graph) => {
+            let detail = format!("there is no graph {name}");
+            Err(Error::new(ErrorKind::NotFound, detail))
+        }
         _ => Ok(()),
     }
 }
@@ -104,18 +120,27 @@ pub(crate) async fn download(
     target: Target,
 ) -> Result<Response, Problem> {
     let format = rdf::output::negotiate(&headers, target.graph == GraphPattern::Any)?;
-    let (pattern, state) = (
-        narrow(target.graph, format.supports_datasets()),
-        space.view(),
-    );
-    require_graph(&state, &pattern)?;
-    let body = rdf::output::stream(&state, pattern, format);
-    Ok((
-        [(CONTENT_TYPE, format.media_type()), (VARY, "Accept")],
-        Extension(Finite),
-        body,
-    )
-        .into_response())
+    let graph = narrow(&target.graph, format.supports_datasets());
+    let state = space.view();
+    require_graph(&state, &graph)?;
+    let usual_format = match graph {
+        GraphPattern::Any => RdfFormat::TriG,
+        _ => RdfFormat::Turtle,
+    };
+    let respond = move || {
+        let version = Version::of(&state, &graph);
+        let tag = version.tag((format != usual_format).then_some(format));
+        let conditions = Conditions::read(&headers);
+        conditions.check_match(&[version])?;
+        let validators = [(ETAG, tag.as_str()), (VARY, "Accept")];
+        if conditions.is_cached(&tag) {
+            return Ok((StatusCode::NOT_MODIFIED, validators).into_response());
+        }
+        let media_type = [(CONTENT_TYPE, format.media_type())];
+        let body = rdf::output::stream(&state, whole(&graph), format);
+        Ok((validators, media_type, Extension(Finite), body).into_response())
+    };
+    Ok(blocking(respond).await?)
 }
 
 /// `POST` adds and `PUT` replaces, in one transaction that is made only once all has been parsed.
@@ -127,55 +152,71 @@ pub(crate) async fn upload(
     headers: HeaderMap,
     target: Result<Target, Problem>,
     body: Body,
-) -> Result<(StatusCode, Json<Uploaded>), Problem> {
+) -> Result<Response, Problem> {
     let body = read_upload(&sib, body).await?;
-    let mut allowance = Allowance::new(&body, sib.config());
-    let (documents, target) = (rdf::input::documents(&headers, body).await?, target?);
+    let allowance = Allowance::new(&body, sib.config());
+    let documents = rdf::input::documents(&headers, body).await?;
+    let target = target?;
     let has_graphs = documents.iter().any(|it| it.format.supports_datasets());
-    let pattern = narrow(target.graph, has_graphs);
-    let graph = pattern.graph.clone();
-    let parse = move || {
-        let base = target.base.as_deref();
-        let parse = |document: &Document| document.parse(&graph, base, &mut allowance);
-        let mut parsed = documents.iter().map(parse);
-        let (mut quads, mut warnings) = parsed.next().transpose()?.unwrap_or_default();
-        for more in parsed {
-            let more = more?;
-            quads.extend(more.0);
-            warnings.extend(more.1);
-        }
-        Ok((quads, warnings))
+    let graph = narrow(&target.graph, has_graphs);
+    let parse = {
+        let graph = graph.clone();
+        move || parse_all(&documents, &graph, target.base.as_deref(), allowance)
     };
-
     let (quads, warnings) = blocking(parse).await?;
+
+    let status = if quads.is_empty() || exists(&space.view(), &graph) {
+        StatusCode::OK
+    } else {
+        StatusCode::CREATED
+    };
     let mut transaction = Transaction::default();
     transaction.insert = quads;
-    let creates = require_graph(&space.view(), &pattern).is_err() && !transaction.insert.is_empty();
     if method == Method::PUT {
-        transaction.delete.push(pattern);
+        transaction.delete.push(whole(&graph));
     }
-    let receipt = space.transact(caller, transaction).await?;
-    Ok((
-        if creates {
-            StatusCode::CREATED
-        } else {
-            StatusCode::OK
-        },
-        Json(Uploaded { receipt, warnings }),
-    ))
+    let conditions = Conditions::read(&headers);
+    // A tag costs a pass over the graph, which a plain addition must not.
+    let wants_tag = method == Method::PUT || !conditions.are_absent();
+    let committing = conditions.commit(&space, caller, transaction, &target.graph, &graph);
+    let receipt = committing.await?;
+    let tag = if wants_tag {
+        conditions::tag_after(&space, receipt, graph).await?
+    } else {
+        None
+    };
+    let tag = tag.map(|tag| [(ETAG, tag)]);
+    Ok((status, tag, Json(Uploaded { receipt, warnings })).into_response())
+}
+
+/// The quads and the warnings.
+fn parse_all(
+    documents: &[Document],
+    graph: &GraphPattern,
+    base: Option<&str>,
+    mut allowance: Allowance,
+) -> Result<(Vec<Quad>, Vec<String>)> {
+    let parse = |document: &Document| document.parse(graph, base, &mut allowance);
+    let mut parsed = documents.iter().map(parse);
+    let (mut quads, mut warnings) = parsed.next().transpose()?.unwrap_or_default();
+    for more in parsed {
+        let (more_quads, more_warnings) = more?;
+        quads.extend(more_quads);
+        warnings.extend(more_warnings);
+    }
+    Ok((quads, warnings))
 }
 
 pub(crate) async fn delete(
     space: Space,
     caller: Caller,
+    headers: HeaderMap,
     target: Target,
 ) -> Result<Json<Receipt>, Problem> {
-    let pattern = Pattern {
-        graph: target.graph,
-        ..Pattern::default()
-    };
-    require_graph(&space.view(), &pattern)?;
+    let graph = &target.graph;
+    require_graph(&space.view(), graph)?;
     let mut transaction = Transaction::default();
-    transaction.delete.push(pattern);
-    Ok(Json(space.transact(caller, transaction).await?))
+    transaction.delete.push(whole(graph));
+    let committing = Conditions::read(&headers).commit(&space, caller, transaction, graph, graph);
+    Ok(Json(committing.await?))
 }

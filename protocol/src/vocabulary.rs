@@ -13,6 +13,8 @@ pub const KEYS_GRAPH: &str = "urn:liitu:keys";
 pub const FRESHNESS_GRAPH: &str = "urn:liitu:freshness";
 /// A stored program's graph is named by this prefix and the program's name.
 pub const PROGRAM_GRAPH_PREFIX: &str = "urn:liitu:program:";
+/// The IRI that stands for a publisher is this prefix and its percent-encoded name.
+pub const PUBLISHER_PREFIX: &str = "urn:liitu:publisher:";
 
 /// The property whose values, in [`POLICIES_GRAPH`], are the names of the mandatory policies.
 pub const MANDATORY_POLICY_PROPERTY: &str = "urn:liitu:core#mandatoryPolicy";

@@ -4,6 +4,7 @@ use oxrdf::TermRef;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::vocabulary::KEYS_GRAPH;
+use crate::vocabulary::PUBLISHER_PREFIX;
 use crate::{Assertion, Pattern, Publisher, Quad, Term};
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
@@ -22,7 +23,7 @@ impl Publisher {
     /// The IRI that stands for the publisher in RDF.
     pub fn iri(&self) -> Term {
         let name = utf8_percent_encode(self.as_str(), RESERVED);
-        known_iri(&format!("urn:liitu:publisher:{name}"))
+        known_iri(&format!("{PUBLISHER_PREFIX}{name}"))
     }
 }
 

@@ -3,6 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use liitu_protocol::vocabulary::{
+    POLICIES_GRAPH, PROGRAM_GRAPH_PREFIX, PROV_TAG, RULE_NAME_PROPERTY,
+};
 use liitu_protocol::{Pattern, Publisher, Result, SpaceName, TagValue, Term, Transaction};
 use oxrdf::TermRef;
 use parking_lot::Mutex;
@@ -10,12 +13,6 @@ use parking_lot::Mutex;
 use super::{Grant, Right, forbidden};
 use crate::Space;
 use crate::store::{Change, Delta, State};
-
-const PROV_TAG: &str = "prov";
-const POLICIES_GRAPH: &str = "urn:liitu:policies";
-const PROGRAM_GRAPHS: &str = "urn:liitu:program:";
-/// The property that names a tag in a program's triples.
-const NAME_PROPERTY: &str = "urn:liitu:rule#name";
 
 /// The graphs that only a manager may change, by the name of the KP that runs them.
 pub(crate) type Locks = Mutex<BTreeMap<Publisher, Vec<Term>>>;
@@ -79,7 +76,7 @@ impl Permit {
             let graph = delta.terms[place as usize - 1].as_iri().unwrap_or_default();
             if graph == POLICIES_GRAPH {
                 self.require(Right::Manage, "changing the space's policies")?;
-            } else if let Some(name) = graph.strip_prefix(PROGRAM_GRAPHS) {
+            } else if let Some(name) = graph.strip_prefix(PROGRAM_GRAPH_PREFIX) {
                 self.check_program(state, delta, place, name)?;
             }
         }
@@ -128,7 +125,7 @@ impl Permit {
             .filter(is_inside)
             .map(|it| delta.quad(it));
         if added.any(|quad| {
-            quad.predicate.as_iri() == Some(NAME_PROPERTY) && is_text(&quad.object, PROV_TAG)
+            quad.predicate.as_iri() == Some(RULE_NAME_PROPERTY) && is_text(&quad.object, PROV_TAG)
         }) {
             self.require(Right::Manage, "a tag or term named prov in a program")?;
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use hashbrown::HashSet;
+use liitu_protocol::vocabulary::{KEYS_GRAPH, PUBLISHER_PREFIX};
 use liitu_protocol::{Assertion, Error, ErrorKind, KeyKind, Publisher, Result, SIGNED_TAG};
 use liitu_protocol::{TagValue, Transaction, VerifyingKey};
 use oxrdf::TermRef;
@@ -102,7 +103,7 @@ impl State {
     /// changes what it has registered, though an admin may remove that.
     fn guard_keys(&self, delta: &Delta, signer: Option<&Publisher>, is_admin: bool) -> Result<()> {
         let mut terms = delta.terms.iter();
-        let Some(graph) = terms.position(|term| term.as_iri() == Some(KeyKind::GRAPH)) else {
+        let Some(graph) = terms.position(|term| term.as_iri() == Some(KEYS_GRAPH)) else {
             return Ok(());
         };
         let in_graph = |change: &&Change| change.quad[0] as usize == graph + 1;
@@ -118,9 +119,8 @@ impl State {
         for owner in &owners {
             if signer != Some(owner) && !self.signing_keys(owner).is_empty() {
                 return Err(refuse(format!(
-                    "this would change the keys of {owner} in <{}>, which takes its signature; an \
+                    "this would change the keys of {owner} in <{KEYS_GRAPH}>, which takes its signature; an \
                      admin's token may delete them",
-                    KeyKind::GRAPH
                 )));
             }
         }
@@ -143,7 +143,7 @@ fn check_key(assertion: &Assertion, is_signed: bool) -> Result<()> {
     let is_of_publisher = quad
         .subject
         .as_iri()
-        .is_some_and(|iri| iri.starts_with("urn:liitu:publisher:"));
+        .is_some_and(|iri| iri.starts_with(PUBLISHER_PREFIX));
     let has_kind = |kind: KeyKind| kind.pattern(None).matches(quad);
     let is_key = match quad.object.as_rdf() {
         TermRef::Literal(key) if key.datatype() == xsd::STRING => match key.value() {
@@ -157,12 +157,9 @@ fn check_key(assertion: &Assertion, is_signed: bool) -> Result<()> {
         return Ok(());
     }
     Err(refuse(format!(
-        "<{}> holds only keys, as `liitu key register` writes them, and {} {} is no key of {}; use \
+        "<{KEYS_GRAPH}> holds only keys, as `liitu key register` writes them, and {} {} is no key of {}; use \
          another graph",
-        KeyKind::GRAPH,
-        quad.subject,
-        quad.predicate,
-        assertion.stamp.publisher
+        quad.subject, quad.predicate, assertion.stamp.publisher
     )))
 }
 
@@ -196,7 +193,7 @@ mod tests {
     fn what_an_older_store_has_beside_the_keys_takes_no_signature_to_delete() {
         let device = Publisher::new("device").unwrap();
         let key = SigningKey::generate().unwrap().public().to_string();
-        let graph = Term::iri(KeyKind::GRAPH).unwrap();
+        let graph = Term::iri(KEYS_GRAPH).unwrap();
         let stray = Quad::new(device.iri(), Term::iri("urn:note").unwrap(), 1.into());
         let stray = stray.in_graph(graph.clone());
         let mut stored = Transaction::default();

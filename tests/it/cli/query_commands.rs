@@ -103,10 +103,7 @@ fn an_answer_that_is_cut_short_fails_even_if_a_proxy_hides_the_break() {
         for arguments in commands {
             let proxy = TcpListener::bind("127.0.0.1:0").unwrap();
             let mut command = liitu(arguments);
-            command.args([
-                "--url",
-                &format!("http://{}", proxy.local_addr().unwrap()),
-            ]);
+            command.args(["--url", &format!("http://{}", proxy.local_addr().unwrap())]);
             let response = format!("HTTP/1.1 200 OK\r\n{ending}");
             std::thread::spawn(move || {
                 let (mut socket, _) = proxy.accept().unwrap();

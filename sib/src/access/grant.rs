@@ -55,7 +55,8 @@ pub(crate) struct TokenClaims {
 impl TokenClaims {
     /// The higher of the right in `space` and that in every space.
     pub(crate) fn right(&self, space: &str) -> Option<Right> {
-        let (own, general) = (self.rights.get(space), self.rights.get(EVERY_SPACE));
+        let own = self.rights.get(space);
+        let general = self.rights.get(EVERY_SPACE);
         own.max(general).copied()
     }
 

@@ -86,7 +86,8 @@ impl SocketAuth {
         if !self.checks_tokens() {
             return std::future::pending().await;
         }
-        let (mut grants, patience) = (self.grant.subscribe(), self.sib.config().silence_limit());
+        let mut grants = self.grant.subscribe();
+        let patience = self.sib.config().silence_limit();
         let shown = async { grants.wait_for(Option::is_some).await.ok()?.clone() };
         match timeout(patience, shown).await {
             Ok(Some(grant)) => grant.ended().await,

@@ -95,7 +95,8 @@ impl Permit {
     /// `place` is that of the program's graph among the delta's terms.
     fn check_program(&self, state: &State, delta: &Delta, place: u32, name: &str) -> Result<()> {
         self.require(Right::Publish, format_args!("changing the program {name}"))?;
-        let (graph, dataset) = (&delta.terms[place as usize - 1], &state.dataset);
+        let graph = &delta.terms[place as usize - 1];
+        let dataset = &state.dataset;
         let is_inside = |change: &&Change| change.quad[0] == place;
 
         // An edited program would still go by its owner's name, so all of it must go or none.

@@ -161,7 +161,8 @@ mod tests {
         let mut reservations = shares.each_ref().map(Pool::empty_reservation);
         let (mut model, mut random) = ([0; 3], fastrand::Rng::with_seed(7));
         for _ in 0..1000 {
-            let (index, amount) = (random.usize(..3), random.usize(..80));
+            let index = random.usize(..3);
+            let amount = random.usize(..80);
             let mut wanted = model;
             wanted[index] = amount.saturating_sub(5);
             let fits = wanted[index] <= 60 && wanted.iter().sum::<usize>() <= 100;

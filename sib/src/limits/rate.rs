@@ -78,7 +78,8 @@ mod tests {
 
     #[test]
     fn a_second_of_requests_may_come_at_once_and_refusals_cost_nothing() {
-        let (pace, start) = (Rates::new(10).of("token"), Instant::now());
+        let pace = Rates::new(10).of("token");
+        let start = Instant::now();
         let admitted = |millis| {
             let now = start + Duration::from_millis(millis);
             (0..100).filter(|_| pace.admits_at(now)).count()

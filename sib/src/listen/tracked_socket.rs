@@ -110,7 +110,8 @@ impl AsyncWrite for TrackedSocket {
 
 impl Drop for TrackedSocket {
     fn drop(&mut self) {
-        let (final_error, limit) = (self.activity.finish(), self.activity.stall_limit());
+        let final_error = self.activity.finish();
+        let limit = self.activity.stall_limit();
         if let (Some((socket, place)), Ok(runtime)) = (self.open.take(), Handle::try_current())
             && !self.activity.is_blocked()
         {

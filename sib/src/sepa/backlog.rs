@@ -63,7 +63,8 @@ impl Backlog {
             return Some(oldest);
         }
         // The writer must not wait for this lock while snapshots are freed.
-        let (_skipped, latest) = (std::mem::take(&mut *snapshots), self.hub.view());
+        let _skipped = std::mem::take(&mut *snapshots);
+        let latest = self.hub.view();
         drop(snapshots);
         Some(latest)
     }

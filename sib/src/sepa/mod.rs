@@ -106,7 +106,8 @@ async fn send(
     mut messages: mpsc::Receiver<String>,
     config: &Config,
 ) -> Result<()> {
-    let (mut heartbeat, patience) = (interval(config.heartbeat), config.silence_limit());
+    let mut heartbeat = interval(config.heartbeat);
+    let patience = config.silence_limit();
     heartbeat.reset();
     loop {
         let message = tokio::select! {
@@ -136,7 +137,8 @@ impl Connection {
     /// Carries out requests until the client leaves, or gives the reason to cut it off.
     async fn receive(&mut self, inbox: &mut Inbox) -> Result<()> {
         let presence = self.context.space.attendance().enter("sepa", None);
-        let (max_idle, mut last_used) = (self.context.config.max_idle, Instant::now());
+        let max_idle = self.context.config.max_idle;
+        let mut last_used = Instant::now();
         loop {
             let running = self.subscriptions.values().filter(|it| !it.is_finished());
             let running = running.count();

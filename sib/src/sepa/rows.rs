@@ -35,7 +35,9 @@ impl Rows {
             let detail = "only a SELECT query can be subscribed to";
             return Err(Error::new(ErrorKind::Unprocessable, detail));
         };
-        let (variables, mut rows, mut total) = (solutions.variables().to_vec(), Vec::new(), 0);
+        let variables = solutions.variables().to_vec();
+        let mut rows = Vec::new();
+        let mut total = 0;
         for solution in solutions {
             let solution = solution.map_err(evaluation_error)?;
             let terms = solution.values().iter();
@@ -68,7 +70,8 @@ impl Rows {
     /// `None` if there were `earlier` rows, and they were the same.
     pub(crate) fn since(&self, earlier: Option<&Self>) -> Option<Difference> {
         let before = earlier.map_or(&[][..], |earlier| &earlier.rows);
-        let (added, removed) = (without(&self.rows, before), without(before, &self.rows));
+        let added = without(&self.rows, before);
+        let removed = without(before, &self.rows);
         let differs = earlier.is_none() || !added.is_empty() || !removed.is_empty();
         let write = |rows| self.to_json(rows).expect("a vector takes any write");
         differs.then(|| Difference {

@@ -61,7 +61,8 @@ async fn follow(
         sequence: 0,
         reservation,
     };
-    let (mut state, max_bytes) = (space.view(), config.max_backlog_bytes);
+    let mut state = space.view();
+    let max_bytes = config.max_backlog_bytes;
     loop {
         let seq = state.seq;
         let step = move || {

@@ -133,7 +133,8 @@ impl<'a> Bounds<'a> {
     }
 
     fn open(&mut self, bracket: Token<'_>) {
-        let (outer, parenthesis) = (self.level(), bracket.text == "(");
+        let outer = self.level();
+        let parenthesis = bracket.text == "(";
         let read_twice = self.previous.is_some_and(|name| match name.kind {
             Kind::Iri | Kind::Name => parenthesis && !outer.data,
             Kind::Word => {

@@ -83,7 +83,9 @@ impl Source {
     /// The update's parts in order, and how many variables it has.
     pub(super) fn update(&self) -> Result<(Vec<spargebra::Update>, usize)> {
         let (parts, bounds) = self.scan(true)?;
-        let (mut parser, mut base, mut updates) = (self.parser(), self.base.clone(), Vec::new());
+        let mut parser = self.parser();
+        let mut base = self.base.clone();
+        let mut updates = Vec::new();
         for part in &parts {
             budget::check_memory(0);
             updates.push(match parser.clone().parse_update(&part.text) {
@@ -175,7 +177,8 @@ impl Source {
         cause: &SparqlSyntaxError,
         parse: impl FnOnce(&str) -> Option<SparqlSyntaxError>,
     ) -> Error {
-        let (message, padded) = (cause.to_string(), part.text.clone() + syntax_error::PADDING);
+        let message = cause.to_string();
+        let padded = part.text.clone() + syntax_error::PADDING;
         let Some((mut offset, rule)) = syntax_error::locate(&message, &part.text) else {
             return Error::invalid(format!("not valid SPARQL: {message:.200}"));
         };

@@ -29,7 +29,8 @@ impl Reads {
             .by_predicate
             .entry((pattern.graph, pattern.predicate))
             .or_default();
-        let (before, mut new) = (ends.len(), (pattern.subject, pattern.object));
+        let before = ends.len();
+        let mut new = (pattern.subject, pattern.object);
         if ends.contains(&(None, None)) || ends.contains(&new) {
             return;
         }

@@ -37,7 +37,8 @@ pub(crate) fn for_each_graph(
 
 /// If not, `MINUS` removes nothing. spareval would count the graph's name as shared.
 pub(crate) fn share_a_variable(left: &GraphPattern, right: &GraphPattern) -> bool {
-    let (mut variables, mut shared) = (HashSet::new(), false);
+    let mut variables = HashSet::new();
+    let mut shared = false;
     left.on_in_scope_variable(|variable| variables.extend([variable]));
     right.on_in_scope_variable(|variable| shared |= variables.contains(variable));
     shared

@@ -53,7 +53,8 @@ pub(crate) fn describe(
         .map(|prefix| prefix.0)
         .chain(["_"])
         .collect();
-    let (mut declaring, mut found) = (false, None);
+    let mut declaring = false;
+    let mut found = None;
     for token in lexer::tokens(text).flatten() {
         budget::step(known.len());
         if let (Kind::Name, Some((prefix, _))) = (token.kind, token.text.split_once(':')) {

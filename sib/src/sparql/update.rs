@@ -72,7 +72,8 @@ impl Update {
         let may_take_turn = caller.has(Right::Manage, space.name());
         let blackboard = space.connect(caller);
         loop {
-            let (started, state) = (Instant::now(), space.view());
+            let started = Instant::now();
+            let state = space.view();
             let transaction = self.plan(state.dataset.clone(), state.seq)?;
             let read = transaction.if_unchanged.clone().map(|it| it.patterns);
             let took = started.elapsed();
@@ -168,10 +169,8 @@ impl Draft {
                     _ => Term::from(term),
                 };
                 for quad in data {
-                    let (subject, object) = (
-                        term(quad.subject.as_ref().into()),
-                        term(quad.object.as_ref()),
-                    );
+                    let subject = term(quad.subject.as_ref().into());
+                    let object = term(quad.object.as_ref());
                     let quad = stored(subject, &quad.predicate, object, named(&quad.graph_name));
                     self.count(&quad);
                     self.insert(quad);
@@ -214,17 +213,16 @@ impl Draft {
 
     /// The deletions of all rows come before the insertions of any.
     fn modify(&mut self, changes: spareval::DeleteInsertIter<'_>) -> Result<()> {
-        let (mut deleted, mut inserted) = (HashSet::new(), HashSet::new());
+        let mut deleted = HashSet::new();
+        let mut inserted = HashSet::new();
         for change in changes {
             let (quad, quads) = match change.map_err(evaluation_error)? {
                 DeleteInsertQuad::Delete(quad) => (quad, &mut deleted),
                 DeleteInsertQuad::Insert(quad) => (quad, &mut inserted),
             };
             budget::step(0);
-            let (subject, graph) = (
-                TermRef::from(&quad.subject),
-                graph_pattern(&quad.graph_name),
-            );
+            let subject = TermRef::from(&quad.subject);
+            let graph = graph_pattern(&quad.graph_name);
             let quad = stored(subject.into(), &quad.predicate, quad.object.into(), graph);
             if quads.insert(quad.clone()) {
                 self.count(&quad);

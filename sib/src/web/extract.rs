@@ -55,7 +55,8 @@ async fn read_body(sib: &Sib, body: Body, limit: usize, setting: &str) -> Result
     if body.size_hint().lower() > limit as u64 {
         return Err(too_large());
     }
-    let (mut stream, mut bytes) = (body.into_data_stream(), Vec::new());
+    let mut stream = body.into_data_stream();
+    let mut bytes = Vec::new();
     let mut reservation = sib.limits().buffers.empty_reservation();
     while let Some(chunk) = stream.next().await {
         let chunk = chunk.map_err(|cause| match cause.into_inner().downcast::<Error>() {

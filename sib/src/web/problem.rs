@@ -25,9 +25,11 @@ impl Problem {
 
     /// The whole response, for a connection that closes without a request having been read.
     pub(crate) fn into_last_response(self) -> String {
-        let (status, document) = (self.status(), self.0.to_problem());
+        let status = self.status();
+        let document = self.0.to_problem();
         let retry = retry_after(&document).map(|seconds| format!("{RETRY_AFTER}: {seconds}\r\n"));
-        let (retry, body) = (retry.unwrap_or_default(), document.to_string());
+        let retry = retry.unwrap_or_default();
+        let body = document.to_string();
         format!(
             "HTTP/1.1 {status}\r\n{CONTENT_TYPE}: {MEDIA_TYPE}\r\n{CONTENT_LENGTH}: {}\r\n\
              connection: close\r\n{retry}\r\n{body}",
@@ -38,7 +40,8 @@ impl Problem {
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        let (status, document) = (self.status(), self.0.to_problem());
+        let status = self.status();
+        let document = self.0.to_problem();
         let challenge =
             (status == StatusCode::UNAUTHORIZED).then_some([(WWW_AUTHENTICATE, "Bearer")]);
         let retry = retry_after(&document).map(|seconds| [(RETRY_AFTER, seconds)]);

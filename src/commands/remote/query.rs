@@ -149,10 +149,8 @@ async fn print_rows(response: Response, prefixes: &Prefixes) -> Result<()> {
 async fn read_triples(response: Response) -> Result<Vec<Quad>> {
     let body = read_body(response).await?;
     let convert = |triple: oxrdf::Quad| {
-        let (subject, predicate) = (
-            TermRef::from(&triple.subject),
-            TermRef::from(&triple.predicate),
-        );
+        let subject = TermRef::from(&triple.subject);
+        let predicate = TermRef::from(&triple.predicate);
         Quad::new(subject.into(), predicate.into(), triple.object.into())
     };
     let triples = RdfParser::from_format(RdfFormat::NTriples).for_slice(&body);

@@ -81,7 +81,8 @@ fn read_seq(text: &str, default: Seq) -> Result<Seq> {
 /// One JSON object for each of the next commits.
 fn entries(state: &State, since: Seq, limit: usize, level: Level) -> Result<Vec<String>> {
     let everything = PatternIndex::of(&[Pattern::everything()]);
-    let (mut entries, mut bytes) = (Vec::new(), 0);
+    let mut entries = Vec::new();
+    let mut bytes = 0;
     for commit in state.commits_after(since)?.take(limit) {
         let entry = Notice::matching(commit, &everything).feed_entry(level);
         bytes += entry.len();
@@ -97,7 +98,8 @@ fn entries(state: &State, since: Seq, limit: usize, level: Level) -> Result<Vec<
 /// of the history, or whose token ends, gets an `error` event.
 fn events(space: Space, caller: Caller, since: Seq, level: Level) -> impl Stream<Item = Event> {
     let batches = stream::unfold(Some(since), move |since| {
-        let (space, caller) = (space.clone(), caller.clone());
+        let space = space.clone();
+        let caller = caller.clone();
         async move {
             let since = since?;
             let read =

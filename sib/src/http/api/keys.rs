@@ -26,7 +26,8 @@ fn describe(space: &Space) -> Value {
     let mut publishers = BTreeMap::<_, Keys>::new();
     for assertion in Reader::new(&state.dataset, &patterns).assertions(usize::MAX) {
         let key = |kind: KeyKind| kind.registered_by(&assertion).map(str::to_owned);
-        let (signing, sealing) = (key(KeyKind::Signing), key(KeyKind::Sealing));
+        let signing = key(KeyKind::Signing);
+        let sealing = key(KeyKind::Sealing);
         if signing.is_some() || sealing.is_some() {
             let keys = publishers.entry(assertion.stamp.publisher.clone());
             let keys = keys.or_default();

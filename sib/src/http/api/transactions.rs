@@ -14,7 +14,8 @@ pub(crate) async fn commit(
     caller: Caller,
     Payload(body): Payload,
 ) -> Result<Json<Receipt>, Problem> {
-    let (prefixes, size) = (space.prefixes(), body.len());
+    let prefixes = space.prefixes();
+    let size = body.len();
     let read = move || {
         check_prefixed(&body, &prefixes)?;
         read_transaction(Fields::parse(&text::decode(&body)?)?, &prefixes)

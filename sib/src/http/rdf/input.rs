@@ -35,7 +35,8 @@ pub(crate) async fn documents(headers: &HeaderMap, bytes: Bytes) -> Result<Vec<D
     };
     let malformed = |cause| Error::invalid(format!("the form is malformed: {cause}"));
     let body = futures_util::stream::iter([Ok::<_, Error>(bytes)]);
-    let (mut form, mut documents) = (multer::Multipart::new(body, boundary), Vec::new());
+    let mut form = multer::Multipart::new(body, boundary);
+    let mut documents = Vec::new();
     while let Some(part) = form.next_field().await.map_err(malformed)? {
         let given = content_type(part.headers()).to_owned();
         let name = part.file_name().map(str::to_owned);

@@ -108,7 +108,8 @@ impl Reading<'_> {
     ) -> Result<Vec<Quad>, E> {
         // Most terms recur, and sharing them saves both allocations and memory. Each is kept with
         // its hash, so that growing the table reads no text.
-        let (mut terms, hasher) = (HashTable::<(u64, Term)>::new(), RandomState::default());
+        let mut terms = HashTable::<(u64, Term)>::new();
+        let hasher = RandomState::default();
         let mut share = |term: TermRef<'_>| {
             if let TermRef::BlankNode(node) = term {
                 return self.fresh_label(node.as_str());

@@ -39,7 +39,8 @@ impl Request {
         }
         let mut operations =
             parameters.extract_if(.., |(name, _)| name == "query" || name == "update");
-        let (first, second) = (operations.next(), operations.next());
+        let first = operations.next();
+        let second = operations.next();
         drop(operations);
         let (Some((name, text)), None) = (first, second) else {
             return Err(Error::invalid(format!(

@@ -73,7 +73,8 @@ impl Rewriter {
                     spareval_workarounds::missing_empty_path((subject, path, object), spare)
                 {
                     self.need_active_graph();
-                    let (left, right) = (Box::new(std::mem::take(pattern)), Box::new(row));
+                    let left = Box::new(std::mem::take(pattern));
+                    let right = Box::new(row);
                     *pattern = GraphPattern::Union { left, right };
                 }
             }

@@ -26,7 +26,8 @@ pub(crate) fn check(text: &str, base: usize, allowance: &mut Allowance) -> Resul
         held_before: 0,
         enclosing: Vec::new(),
     };
-    let (mut rest, mut last_word) = (text, "");
+    let mut rest = text;
+    let mut last_word = "";
     while let Some(first) = rest.bytes().next() {
         let length = match first {
             b' ' | b'\t' | b'\r' | b'\n' => 1,

@@ -39,7 +39,8 @@ pub(crate) fn check(text: &str, base: usize, allowance: &mut Allowance) -> Resul
         inherited: base,
         ..Scope::default()
     };
-    let (mut reader, mut scopes) = (Reader::from_str(text), Vec::new());
+    let mut reader = Reader::from_str(text);
+    let mut scopes = Vec::new();
     loop {
         let outer = scopes.last().copied().unwrap_or(outermost);
         match reader.read_event() {
@@ -98,7 +99,8 @@ impl Scan<'_> {
         let mut attributes = 0;
         for attribute in element.attributes().with_checks(false) {
             let Ok(attribute) = attribute else { break };
-            let (name, value) = (attribute.key, &*attribute.value);
+            let name = attribute.key;
+            let value = &*attribute.value;
             let length = self.expand(value)?;
             attributes += 1;
             let is_namespace = name.as_namespace_binding().is_some();

@@ -43,13 +43,13 @@ mod web;
 mod ws;
 
 pub use access::Caller;
-pub use cluster::Cluster;
+pub use cluster::{Cluster, Lease, Leases};
 pub use config::Config;
 pub use http::read_rdf;
 pub use limits::Usage;
 pub use offload::blocking;
 pub use server::{Lifecycle, Sib};
-pub use space::{Lease, Leases, LocalBlackboard, Space, Statistics};
+pub use space::{LocalBlackboard, Space, Statistics};
 pub use store::{Archive, Fate, Noted};
 pub use tls::Tls;
 pub use web::{Payload, Problem, preferred_media_type};

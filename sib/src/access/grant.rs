@@ -15,7 +15,7 @@ use tokio::sync::watch;
 use super::{forbidden, unauthorized};
 use crate::Sib;
 use crate::limits::Pace;
-use crate::server::Roll;
+use crate::server::SpaceMap;
 
 pub(crate) const RECORD_PREFIX: &str = "token/";
 pub(crate) const RECORD_FORMAT: u32 = 1;
@@ -98,7 +98,7 @@ pub(crate) struct Grant {
     pub claims: TokenClaims,
     pub pace: Arc<Pace>,
     record_name: String,
-    spaces: Roll,
+    spaces: SpaceMap,
     revocations: watch::Sender<()>,
 }
 
@@ -122,7 +122,7 @@ impl Grant {
             pace: sib.limits().rates.of(&record.claims.id),
             claims: record.claims,
             record_name,
-            spaces: sib.roll().clone(),
+            spaces: sib.space_map().clone(),
             revocations: sib.revocations().clone(),
         };
         grant.check_current().map(|()| Arc::new(grant))

@@ -53,7 +53,7 @@ impl Cluster {
         }
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         let is_plain = |letter: char| letter.is_ascii_alphanumeric() || letter == '-';
         if !(1..=32).contains(&self.prefix.len()) || !self.prefix.chars().all(is_plain) {
             let detail = "the NATS prefix must be 1 to 32 ASCII letters, digits and '-'";
@@ -73,7 +73,7 @@ impl Cluster {
     }
 
     /// Every node holds the default space, which has the tokens.
-    pub(super) fn holds(&self, name: &SpaceName) -> bool {
+    pub(crate) fn holds(&self, name: &SpaceName) -> bool {
         let matches = |pattern: &String| match pattern.strip_suffix('*') {
             Some(start) => name.as_str().starts_with(start),
             None => name.as_str() == pattern,

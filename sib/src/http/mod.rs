@@ -20,7 +20,7 @@ use tokio::sync::oneshot;
 use self::api::{changes, keys, spaces, transactions, triples};
 pub use self::rdf::read_rdf;
 use crate::web::{Problem, problem};
-use crate::{Sib, access, cluster, listen, sepa, ws};
+use crate::{Sib, access, listen, sepa, server, ws};
 
 /// How long responses in progress may take to finish once the spaces are closed.
 const DRAIN_TIME: Duration = Duration::from_secs(2);
@@ -94,8 +94,8 @@ fn router(sib: &Sib, extra: Router<Sib>) -> Router {
     let guarded = match sib.node() {
         None => routes.layer(gate),
         Some(_) => {
-            let spaces = middleware::from_fn_with_state(sib.clone(), cluster::catch_up);
-            let tokens = middleware::from_fn_with_state(sib.clone(), cluster::catch_up_on_tokens);
+            let spaces = middleware::from_fn_with_state(sib.clone(), server::catch_up);
+            let tokens = middleware::from_fn_with_state(sib.clone(), server::catch_up_on_tokens);
             routes.layer(spaces).layer(gate).layer(tokens)
         }
     };

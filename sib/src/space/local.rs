@@ -11,7 +11,7 @@ use crate::store::PatternIndex;
 
 /// A hosted handle on a space. It reads on the caller's thread, and the writer hands it commits
 /// directly. Dropping it ends its turn and its ephemeral assertions.
-pub struct LocalBlackboard(pub(super) Session);
+pub struct LocalBlackboard(pub(crate) Session);
 
 impl Blackboard for LocalBlackboard {
     fn publisher(&self) -> &Publisher {

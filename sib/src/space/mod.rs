@@ -3,13 +3,10 @@
 mod commit_clock;
 mod hub;
 mod journal;
-mod lease;
 mod local;
-mod members;
 mod meter;
 mod notice;
-mod replica;
-mod replicated;
+mod replication;
 mod request;
 mod session;
 mod sweeper;
@@ -27,20 +24,16 @@ use liitu_protocol::{SpaceName, Term, Transaction};
 use parking_lot::Mutex;
 
 pub(crate) use self::hub::{Hub, Listener, Registration};
-use self::journal::Journal;
-pub use self::lease::{Lease, Leases};
+pub(crate) use self::journal::Journal;
 pub use self::local::LocalBlackboard;
-pub(crate) use self::members::is_locked;
 pub use self::meter::Statistics;
 pub(crate) use self::notice::{Level, Notice};
-pub(crate) use self::replica::RecordObserver;
-pub(crate) use self::replicated::Freshness;
-pub(crate) use self::request::{Guard, Reply, Swap};
-use self::request::{Pending, Request, Write};
+pub(crate) use self::replication::{Freshness, LOCK_PREFIX, Replication, is_locked};
+pub(crate) use self::request::{Guard, Reply, Request, Swap, lease_lost};
+use self::request::{Pending, Write};
 pub(crate) use self::session::Session;
-use self::writer::Writer;
+pub(crate) use self::writer::{MAX_GROUP_TIME, Writer};
 use crate::access::Locks;
-use crate::cluster::Link;
 use crate::presence::Attendance;
 use crate::storage::Log;
 use crate::store::{Archive, Author, Reader, SessionId, State};
@@ -64,7 +57,7 @@ struct Shared {
     requests: mpsc::Sender<Request>,
     writer: Mutex<Option<JoinHandle<()>>>,
     /// `None` unless the space is replicated.
-    link: Option<Arc<Link>>,
+    replication: Option<Box<dyn Replication>>,
     sessions: AtomicU32,
 }
 
@@ -96,11 +89,12 @@ impl Space {
         Self::spawn(name, hub, requests, None, config, || writer.run(inbox))
     }
 
-    fn spawn(
+    /// Starts the thread on which `write` serves `requests`.
+    pub(crate) fn spawn(
         name: SpaceName,
         hub: Arc<Hub>,
         requests: mpsc::Sender<Request>,
-        link: Option<Arc<Link>>,
+        replication: Option<Box<dyn Replication>>,
         config: &Config,
         write: impl FnOnce() + Send + 'static,
     ) -> io::Result<Self> {
@@ -117,7 +111,7 @@ impl Space {
             locks: Arc::default(),
             requests,
             writer: Mutex::new(Some(writer)),
-            link,
+            replication,
             sessions: AtomicU32::new(0),
         })))
     }
@@ -278,21 +272,23 @@ impl Space {
         let writer = self.0.writer.lock().take();
         if let Some(writer) = writer {
             let _ = writer.join();
-            self.link().inspect(|link| link.outdate());
+            if let Some(replication) = self.replication() {
+                replication.space_closed();
+            }
             self.0.hub.close(reason);
         }
     }
 
     fn new_session_id(&self) -> SessionId {
-        match self.link() {
-            Some(link) => {
-                members::session_id(link.node, self.0.sessions.fetch_add(1, Ordering::Relaxed))
+        match self.replication() {
+            Some(replication) => {
+                replication.session_id(self.0.sessions.fetch_add(1, Ordering::Relaxed))
             }
             None => fastrand::u64(..),
         }
     }
 
-    fn submit(&self, request: Request) {
+    pub(crate) fn submit(&self, request: Request) {
         // If the writer has stopped, the request is dropped and its reply says so.
         let _ = self.0.requests.send(request);
     }

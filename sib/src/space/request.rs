@@ -133,3 +133,7 @@ pub fn unwritable() -> Error {
     let detail = "the space takes no writes: it was closed, or its storage failed";
     Error::new(ErrorKind::Unavailable, detail)
 }
+
+pub fn lease_lost() -> Error {
+    Error::new(ErrorKind::Unavailable, "this node has lost the lease")
+}

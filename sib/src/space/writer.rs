@@ -15,8 +15,7 @@ use liitu_protocol::{Timestamp, Transaction};
 use super::commit_clock::CommitClock;
 use super::hub::Hub;
 use super::journal::Journal;
-use super::lease;
-use super::request::{Reply, Request, Swap, TurnRequest, Write};
+use super::request::{Reply, Request, Swap, TurnRequest, Write, lease_lost};
 use super::sweeper::Sweeper;
 use super::turns::Turns;
 use crate::limits::check_terms;
@@ -60,7 +59,7 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// A writer for a [`Replica`](super::replica::Replica) to drive.
+    /// A writer for a node of a cluster to drive.
     pub fn shared(state: State, journal: Journal, hub: Arc<Hub>, clock: Clock) -> Self {
         Self {
             is_shared: true,
@@ -251,7 +250,7 @@ impl Writer {
             .as_ref()
             .is_some_and(|it| !it.holds(&self.state))
         {
-            return Err(lease::lost());
+            return Err(lease_lost());
         }
         if let Some(permit) = permit {
             permit.admit(transaction)?;

@@ -10,7 +10,7 @@ use liitu_protocol::SpaceName;
 use super::format::{VERSION, check_version};
 use super::head::Head;
 use super::sled_log::{SLED_FOLDER, SledLog};
-use super::{Log, Staging, damaged, trial};
+use super::{Log, Staging, damaged, verify_copy};
 
 const FORMAT_FILE: &str = "FORMAT";
 const FORMAT_PREFIX: &str = "liitu store, format ";
@@ -152,7 +152,7 @@ impl Spaces {
         for name in names {
             let replacement = Some(restored.join(name.as_str())).filter(|it| it.exists());
             let folder = replacement.unwrap_or_else(|| self.folder(&name));
-            trial::check(&folder, &self.0).map_err(|cause| {
+            verify_copy::check(&folder, &self.0).map_err(|cause| {
                 let detail = format!("in spaces/{name}, {cause}; nothing was changed");
                 io::Error::new(cause.kind(), detail)
             })?;

@@ -12,7 +12,7 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 use std::time::Duration;
 
 use super::damaged;
-use super::format::{seal, unseal};
+use super::format::{decode_checked, encode_checked};
 
 const HEAD_FILE: &str = "head";
 
@@ -37,7 +37,7 @@ impl Head {
     /// The last record that is known to have been durable.
     pub fn read(folder: &Path) -> io::Result<u64> {
         match std::fs::read(folder.join(HEAD_FILE)) {
-            Ok(bytes) => Ok(u64::from_le_bytes(unseal(&bytes)?)),
+            Ok(bytes) => Ok(u64::from_le_bytes(decode_checked(&bytes)?)),
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
                 Err(damaged("the head file is missing"))
             }
@@ -80,7 +80,7 @@ impl Drop for Head {
 
 /// They have one length, so that they can be overwritten in place.
 fn contents(position: u64) -> Vec<u8> {
-    seal(&position.to_le_bytes())
+    encode_checked(&position.to_le_bytes())
 }
 
 fn sync(file: &File) {

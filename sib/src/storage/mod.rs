@@ -1,21 +1,21 @@
 //! Durable storage: the log trait, its implementation on sled, and the formats.
 
-mod coherence;
 mod directory;
 mod format;
 mod head;
 mod recovery;
 mod sled_log;
 mod staging;
-mod trial;
+mod validate;
+mod verify_copy;
 
 use std::io;
 
-pub use coherence::{has_twins, may_follow};
 pub use directory::Directory;
-pub use format::{decode, encode, seal, unseal};
+pub use format::{decode, decode_checked, encode, encode_checked};
 pub use recovery::{recover, replay};
 pub use staging::Staging;
+pub use validate::{has_twins, may_follow};
 
 /// Describes the latest checkpoint. The default stands for none.
 #[derive(Clone, Copy, Default)]

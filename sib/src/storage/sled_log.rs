@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::format::{seal, unseal};
+use super::format::{decode_checked, encode_checked};
 use super::head::Head;
 use super::{Checkpoint, Log, damaged};
 
@@ -119,7 +119,9 @@ impl SledReader {
 
     /// With the number of its chunks.
     fn latest_checkpoint(&self) -> io::Result<(Checkpoint, u32)> {
-        let pointer = self.value(CHECKPOINT_KEY)?.map(|bytes| unseal(&bytes));
+        let pointer = self
+            .value(CHECKPOINT_KEY)?
+            .map(|bytes| decode_checked(&bytes));
         let (position, trimmed, count) = pointer.transpose()?.unwrap_or_default();
         Ok((Checkpoint { position, trimmed }, count))
     }
@@ -250,7 +252,7 @@ impl Log for SledLog {
             count += 1;
         }
         self.sync()?;
-        let pointer = seal(&(checkpoint.position, checkpoint.trimmed, count));
+        let pointer = encode_checked(&(checkpoint.position, checkpoint.trimmed, count));
         self.database().insert(CHECKPOINT_KEY, pointer)?;
         self.sync()?;
         self.trim(checkpoint)

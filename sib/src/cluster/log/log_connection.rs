@@ -11,10 +11,9 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::timeout;
 
-use super::home::Home;
 use super::peers::{NodeId, PULSE_INTERVAL, Peers, Pulse};
-use super::stream::{failure, sequence};
 use super::tail::{Tail, fetch, forked, lost};
+use crate::cluster::nats::{LogLocation, failure, sequence};
 
 const PROBE_INTERVAL: Duration = Duration::from_secs(1);
 const PROBE_RETRY: Duration = Duration::from_millis(100);
@@ -26,11 +25,11 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
 
 type Answerer = Arc<dyn Fn(&str) -> Option<String> + Send + Sync>;
 
-pub struct Link {
+pub struct LogConnection {
     pub node: NodeId,
     pub peers: Peers,
-    pub(super) home: Home,
-    pub(super) tail: Tail,
+    pub(crate) location: LogLocation,
+    pub(crate) tail: Tail,
     contact: Mutex<Contact>,
     probes: mpsc::UnboundedSender<oneshot::Sender<()>>,
     waker: OnceLock<Box<dyn Fn() + Send + Sync>>,
@@ -48,22 +47,22 @@ struct Contact {
     is_outdated: bool,
 }
 
-impl Link {
+impl LogConnection {
     /// Its tasks hold it until it is closed.
-    pub(super) async fn open(home: Home) -> io::Result<Arc<Self>> {
+    pub(crate) async fn open(location: LogLocation) -> io::Result<Arc<Self>> {
         let (node, now) = (fastrand::u32(1..), Instant::now());
         let subscribe = async |subject| {
-            let subscribing = timeout(GRACE, home.nats.client.subscribe(subject)).await;
+            let subscribing = timeout(GRACE, location.nats.client.subscribe(subject)).await;
             subscribing?.map_err(failure)
         };
-        let stored = subscribe(home.stored_subject()).await?;
-        let pulses = subscribe(home.subject("pulse")).await?;
-        let questions = subscribe(question_subject(&home, node)).await?;
+        let stored = subscribe(location.stored_subject()).await?;
+        let pulses = subscribe(location.subject("pulse")).await?;
+        let questions = subscribe(question_subject(&location, node)).await?;
         let (probes, requests) = mpsc::unbounded_channel();
-        let link = Arc::new(Self {
+        let connection = Arc::new(Self {
             node,
             peers: Peers::new(node, now),
-            home,
+            location,
             tail: Tail::default(),
             contact: Mutex::new(Contact {
                 since: now,
@@ -78,13 +77,13 @@ impl Link {
             tasks: Mutex::default(),
         });
         let mut tasks = JoinSet::new();
-        tasks.spawn(link.clone().follow(stored));
-        tasks.spawn(link.clone().listen(pulses));
-        tasks.spawn(link.clone().beat());
-        tasks.spawn(link.clone().keep_probing(requests));
-        tasks.spawn(link.clone().answer(questions));
-        *link.tasks.lock() = tasks;
-        Ok(link)
+        tasks.spawn(connection.clone().follow(stored));
+        tasks.spawn(connection.clone().listen(pulses));
+        tasks.spawn(connection.clone().beat());
+        tasks.spawn(connection.clone().keep_probing(requests));
+        tasks.spawn(connection.clone().answer(questions));
+        *connection.tasks.lock() = tasks;
+        Ok(connection)
     }
 
     /// Stops the pulse. From now on nothing is appended, and the first `reason` is the trouble.
@@ -109,7 +108,7 @@ impl Link {
     }
 
     pub fn log_name(&self) -> &str {
-        &self.home.log_name
+        &self.location.log_name
     }
 
     /// Has `waker` called whenever there may be records to take, or a reason to try again.
@@ -118,7 +117,7 @@ impl Link {
     }
 
     pub fn node_name(&self) -> &str {
-        &self.home.nats.options.node_name
+        &self.location.nats.options.node_name
     }
 
     /// The highest position that is known to be stored.
@@ -141,7 +140,7 @@ impl Link {
         (self.tail.tip().position < position).then(|| format!("there is no quorum: {cause}"))
     }
 
-    pub(super) fn cast_doubt(&self, position: u64, cause: &io::Error) {
+    pub(crate) fn cast_doubt(&self, position: u64, cause: &io::Error) {
         self.contact.lock().doubt = Some((position, cause.to_string()));
     }
 
@@ -159,7 +158,7 @@ impl Link {
 
     /// Raises the head to all that was stored before the call, and says whether it could.
     /// Callers that wait together share one request.
-    pub async fn confirm(&self) -> bool {
+    pub async fn refresh_head(&self) -> bool {
         let (waiter, confirmed) = oneshot::channel();
         self.outage().is_none()
             && self.probes.send(waiter).is_ok()
@@ -174,9 +173,9 @@ impl Link {
     pub fn ask(&self, questions: Vec<Option<(NodeId, &str)>>) -> Vec<Option<String>> {
         let ask = async |question: Option<(NodeId, &str)>| {
             let (node, question) = question?;
-            let subject = question_subject(&self.home, node);
+            let subject = question_subject(&self.location, node);
             let asking = self
-                .home
+                .location
                 .nats
                 .client
                 .request(subject, question.to_owned().into());
@@ -185,7 +184,7 @@ impl Link {
             answer.filter(|answer| !answer.is_empty())
         };
         let answers = futures_util::future::join_all(questions.into_iter().map(&ask));
-        self.home.nats.runtime.block_on(answers)
+        self.location.nats.runtime.block_on(answers)
     }
 
     fn wake(&self) {
@@ -221,7 +220,7 @@ impl Link {
     }
 
     async fn beat(self: Arc<Self>) {
-        let (client, mut claim) = (&self.home.nats.client, self.peers.claim.subscribe());
+        let (client, mut claim) = (&self.location.nats.client, self.peers.claim.subscribe());
         loop {
             let pulse = Pulse {
                 node: self.node,
@@ -231,7 +230,7 @@ impl Link {
             // The client would keep pulses for later, when they would be lies.
             if client.connection_state() == async_nats::connection::State::Connected {
                 let pulse = serde_json::json!(pulse).to_string().into();
-                let _ = client.publish(self.home.subject("pulse"), pulse).await;
+                let _ = client.publish(self.location.subject("pulse"), pulse).await;
             }
             let _ = timeout(PULSE_INTERVAL, claim.changed()).await;
         }
@@ -267,16 +266,16 @@ impl Link {
     /// After a break, the stream of that name may be another.
     async fn probe(&self, after_break: bool) -> io::Result<()> {
         let tip = self.tail.tip();
-        let state = self.home.stream.state().await?;
+        let state = self.location.stream.state().await?;
         if state.last_sequence < tip.position {
-            return Err(lost(&self.home, tip.position));
+            return Err(lost(&self.location, tip.position));
         }
         if after_break
             && tip.position >= state.first_sequence.max(1)
             && let Some(id) = tip.id
-            && fetch(&self.home, tip.position).await?.header.id != id
+            && fetch(&self.location, tip.position).await?.header.id != id
         {
-            return Err(forked(&self.home, tip.position));
+            return Err(forked(&self.location, tip.position));
         }
         self.learn(state.last_sequence);
         Ok(())
@@ -284,7 +283,10 @@ impl Link {
 
     async fn answer(self: Arc<Self>, mut questions: Subscriber) {
         while let Some(question) = questions.next().await {
-            let (answerer, client) = (self.answerer.lock().clone(), self.home.nats.client.clone());
+            let (answerer, client) = (
+                self.answerer.lock().clone(),
+                self.location.nats.client.clone(),
+            );
             tokio::spawn(async move {
                 let answering = move || answerer?(str::from_utf8(&question.payload).ok()?);
                 let answer = spawn_blocking(answering).await.ok().flatten();
@@ -295,6 +297,6 @@ impl Link {
     }
 }
 
-fn question_subject(home: &Home, node: NodeId) -> String {
-    home.subject(&format!("ask.{node:08x}"))
+fn question_subject(location: &LogLocation, node: NodeId) -> String {
+    location.subject(&format!("ask.{node:08x}"))
 }

@@ -8,8 +8,7 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use super::frame::Frame;
-use super::home::Home;
-use super::stream::failure;
+use crate::cluster::nats::{LogLocation, failure};
 
 /// Messages beyond this are dropped, and fetched when their turn comes.
 const WAITING_BYTES: usize = 16 << 20;
@@ -80,10 +79,13 @@ impl Tail {
     }
 
     /// The message at a position after the tip and up to the head.
-    pub async fn frame(&self, home: &Home, position: u64) -> io::Result<Frame> {
+    pub async fn frame(&self, location: &LogLocation, position: u64) -> io::Result<Frame> {
         let waiting = || self.progress.lock().waiting.get(&position).cloned();
         if waiting().is_none() {
-            let batch = home.stream.batch(&home.log_subject(), position).await?;
+            let batch = location
+                .stream
+                .batch(&location.log_subject(), position)
+                .await?;
             let mut progress = self.progress.lock();
             for (sequence, message) in batch {
                 progress.keep(sequence, message);
@@ -91,7 +93,7 @@ impl Tail {
         }
         match waiting() {
             Some(message) => Frame::read(&message),
-            None => fetch(home, position).await,
+            None => fetch(location, position).await,
         }
     }
 }
@@ -106,30 +108,34 @@ impl Progress {
 }
 
 /// Asks the stream's leader for a message that has been stored. `NotFound` means it was trimmed.
-pub async fn fetch(home: &Home, position: u64) -> io::Result<Frame> {
-    match home.stream.first(&home.log_subject(), position).await? {
+pub async fn fetch(location: &LogLocation, position: u64) -> io::Result<Frame> {
+    match location
+        .stream
+        .first(&location.log_subject(), position)
+        .await?
+    {
         Some(message) if message.sequence == position => Frame::read(&message.payload),
         Some(_) => Err(io::Error::new(
             io::ErrorKind::NotFound,
             format!("the log has been trimmed past record {position}"),
         )),
-        None => Err(lost(home, position)),
+        None => Err(lost(location, position)),
     }
 }
 
-pub fn lost(home: &Home, position: u64) -> io::Error {
+pub fn lost(location: &LogLocation, position: u64) -> io::Error {
     failure(format!(
         "the stream {} lacks record {position}, which was stored: NATS has lost it, or the stream \
          was made anew",
-        home.stream.name
+        location.stream.name
     ))
 }
 
-pub fn forked(home: &Home, position: u64) -> io::Error {
+pub fn forked(location: &LogLocation, position: u64) -> io::Error {
     let detail = format!(
         "record {position} of the stream {} is not the one that this node has: NATS has lost \
          records, or the stream was made anew",
-        home.stream.name
+        location.stream.name
     );
     io::Error::new(io::ErrorKind::InvalidData, detail)
 }

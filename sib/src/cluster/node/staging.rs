@@ -6,22 +6,28 @@ use std::sync::Arc;
 
 use liitu_protocol::SpaceName;
 
+use super::Node;
 use super::catalog::Move;
-use super::home::Home;
-use super::{JetStreamLog, Node};
 use crate::Space;
+use crate::cluster::log::JetStreamLog;
+use crate::cluster::nats::LogLocation;
 use crate::storage::{Log, Staging};
 
 pub struct NewLogs {
     node: Arc<Node>,
     /// The logs that the restore has seen, and so may replace.
     present: BTreeMap<SpaceName, Arc<str>>,
-    staged: Vec<(SpaceName, Home)>,
+    staged: Vec<(SpaceName, LogLocation)>,
 }
 
 impl NewLogs {
     pub fn new(node: Arc<Node>, present: &[Space]) -> Self {
-        let log = |space: &Space| Some((space.name().clone(), space.link()?.log_name().into()));
+        let log = |space: &Space| {
+            Some((
+                space.name().clone(),
+                space.log_connection()?.log_name().into(),
+            ))
+        };
         Self {
             node,
             present: present.iter().filter_map(log).collect(),
@@ -33,18 +39,18 @@ impl NewLogs {
 impl Staging for NewLogs {
     fn log(&mut self, name: &SpaceName) -> io::Result<Arc<dyn Log>> {
         self.node.require_held(name).map_err(io::Error::other)?;
-        let home = self.node.new_home(name)?;
-        self.staged.push((name.clone(), home.clone()));
-        Ok(Arc::new(JetStreamLog::open(home, None)?))
+        let location = self.node.new_location(name)?;
+        self.staged.push((name.clone(), location.clone()));
+        Ok(Arc::new(JetStreamLog::open(location, None)?))
     }
 
     fn adopt(mut self: Box<Self>) -> io::Result<()> {
         // If the outcome is unknown, the streams may be in use and must stay.
         let staged = std::mem::take(&mut self.staged);
-        let moves = staged.iter().map(|(space, home)| Move {
+        let moves = staged.iter().map(|(space, location)| Move {
             space: space.clone(),
             from: self.present.get(space).cloned(),
-            to: Some(home.log_name.as_str().into()),
+            to: Some(location.log_name.as_str().into()),
         });
         if self.node.make(moves.collect()).map_err(io::Error::other)? {
             return Ok(());
@@ -58,8 +64,8 @@ impl Staging for NewLogs {
 
 impl Drop for NewLogs {
     fn drop(&mut self) {
-        for (name, home) in &self.staged {
-            if let Err(cause) = home.nats.runtime.block_on(home.delete()) {
+        for (name, location) in &self.staged {
+            if let Err(cause) = location.nats.runtime.block_on(location.delete()) {
                 tracing::warn!("a stream that was made to restore {name} is left over: {cause}");
             }
         }

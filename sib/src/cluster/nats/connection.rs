@@ -9,7 +9,7 @@ use async_nats::{Client, ConnectErrorKind, ConnectOptions, ServerAddr, jetstream
 use percent_encoding::percent_decode_str;
 use tokio::runtime::{Builder, Handle, Runtime};
 
-use super::Cluster;
+use crate::cluster::Cluster;
 
 /// A server that is silent for three of these is left for another. That and one failed attempt to
 /// connect must take less time than it takes for a node to be thought dead.

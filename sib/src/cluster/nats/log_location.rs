@@ -23,14 +23,14 @@ pub fn new_log_name(space: &SpaceName) -> String {
 }
 
 #[derive(Clone)]
-pub struct Home {
+pub struct LogLocation {
     pub nats: Arc<Nats>,
     pub stream: Stream,
     pub objects: Objects,
     pub log_name: String,
 }
 
-impl Home {
+impl LogLocation {
     pub fn new(nats: &Arc<Nats>, log_name: &str) -> Self {
         let prefix = &nats.options.prefix;
         let name = format!("{prefix}_{log_name}");

@@ -12,8 +12,8 @@ use axum::{RequestExt, http};
 use liitu_protocol::{Error, ErrorKind, Result, Seq, SpaceName};
 use tokio::time::timeout;
 
-use super::{Node, RETRY_SECONDS};
 use crate::access::Grant;
+use crate::cluster::{Node, RETRY_SECONDS};
 use crate::space::Freshness;
 use crate::{Problem, Sib, Space};
 
@@ -140,9 +140,7 @@ async fn prepare_all(sib: &Sib, node: &Node) -> Result<Freshness> {
 
 /// The space, unless it is about to be opened anew or closed.
 fn serving(sib: &Sib, node: &Node, name: &SpaceName) -> Option<Space> {
-    let (space, log) = (sib.space(name).ok()?, node.assignment(name)?);
-    let link = space.link()?;
-    (!link.is_outdated() && link.log_name() == &*log).then_some(space)
+    sib.space(name).ok().filter(|space| node.is_serving(space))
 }
 
 /// Waits until this node has done what the catalog asks of it about a space, or has failed to.

@@ -81,14 +81,14 @@ enum StoredTag<'a> {
 }
 
 /// Puts the format version before `payload`, and a CRC-32 of both after it.
-pub fn seal(payload: &impl Serialize) -> Vec<u8> {
+pub fn encode_checked(payload: &impl Serialize) -> Vec<u8> {
     let header = VERSION.to_le_bytes().to_vec();
     let mut bytes = postcard::to_extend(payload, header).expect("a vector takes any bytes");
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
     bytes
 }
 
-pub fn unseal<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> io::Result<T> {
+pub fn decode_checked<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> io::Result<T> {
     let checked = bytes
         .split_last_chunk()
         .filter(|(body, checksum)| crc32fast::hash(body) == u32::from_le_bytes(**checksum));
@@ -110,11 +110,11 @@ pub fn check_version(version: u16) -> io::Result<()> {
 }
 
 pub fn encode(entries: &[Entry]) -> Vec<u8> {
-    seal(&entries.iter().map(store_entry).collect::<Vec<_>>())
+    encode_checked(&entries.iter().map(store_entry).collect::<Vec<_>>())
 }
 
 pub fn decode(bytes: &[u8]) -> io::Result<Vec<Entry>> {
-    let entries = unseal::<Vec<StoredEntry<'_>>>(bytes)?
+    let entries = decode_checked::<Vec<StoredEntry<'_>>>(bytes)?
         .into_iter()
         .map(load_entry);
     entries

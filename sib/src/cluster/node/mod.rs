@@ -2,6 +2,11 @@
 //!
 //! Every method that is not `async` may block.
 
+mod catalog;
+mod catalog_sync;
+mod node_directory;
+mod staging;
+
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
@@ -12,14 +17,16 @@ use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::watch;
 
-use super::catalog::{self, Catalog, Move};
-use super::connection::Nats;
-use super::home::{Home, new_log_name};
-use super::shelf::Shelf;
-use super::staging::NewLogs;
-use super::{Cluster, JetStreamLog};
+use self::catalog::{Catalog, Move};
+pub(crate) use self::catalog_sync::OpenSpaces;
+use self::node_directory::NodeDirectory;
+pub(crate) use self::node_directory::reject_node_directory;
+use self::staging::NewLogs;
+use super::Cluster;
+use super::log::JetStreamLog;
+use super::nats::{LogLocation, Nats, new_log_name};
+use super::replica::{RecordObserver, start_replica};
 use crate::access::is_token_record;
-use crate::space::RecordObserver;
 use crate::storage::Staging;
 use crate::{Config, Space};
 
@@ -31,11 +38,11 @@ pub struct Node {
     nats: Arc<Nats>,
     config: Config,
     /// `None` in memory, and after shutdown.
-    shelf: Mutex<Option<Shelf>>,
+    directory: Mutex<Option<NodeDirectory>>,
     catalog: RwLock<Option<Catalog>>,
     revocations: watch::Sender<()>,
-    /// Rung when another node changes the catalog.
-    bell: SyncSender<()>,
+    /// Signalled when another node changes the catalog.
+    catalog_changed: SyncSender<()>,
     /// Why spaces that this node should hold could not be opened. It is marked whenever a
     /// space may have been opened or closed.
     pub failures: watch::Sender<BTreeMap<SpaceName, String>>,
@@ -47,55 +54,58 @@ impl Node {
         options: &Cluster,
         config: &Config,
         revocations: watch::Sender<()>,
-        bell: SyncSender<()>,
+        catalog_changed: SyncSender<()>,
     ) -> Result<Arc<Self>> {
         options.check()?;
-        let shelf = config.directory.as_deref().map(|root| {
-            Shelf::open(root).map_err(|cause| {
+        let directory = config.directory.as_deref().map(|root| {
+            NodeDirectory::open(root).map_err(|cause| {
                 let detail = format!("cannot open {}: {cause}", root.display());
                 Error::new(ErrorKind::Internal, detail)
             })
         });
         let node = Self {
-            shelf: Mutex::new(shelf.transpose()?),
+            directory: Mutex::new(directory.transpose()?),
             nats: Nats::connect(options).map_err(unavailable)?,
             config: config.clone(),
             catalog: RwLock::default(),
             revocations,
-            bell,
+            catalog_changed,
             failures: watch::Sender::default(),
         };
-        let entered = persist(|| node.enter());
+        let entered = retry_until_ready(|| node.enter());
         entered.map_err(|cause| unavailable(format!("cannot join the cluster: {cause}")))?;
         Ok(Arc::new(node))
     }
 
     /// A node that has been in a cluster never founds one: an empty cluster would hide the loss.
     fn enter(&self) -> io::Result<()> {
-        let known = self.shelf.lock().as_ref().map(Shelf::cluster);
+        let known = self.directory.lock().as_ref().map(NodeDirectory::cluster);
         let known = known.transpose()?.flatten();
-        let estranged = |what: &str| {
+        let wrong_cluster = |what: &str| {
             let detail = format!(
                 "{what} the cluster that this data directory belongs to; check the URLs and the \
                  prefix, or empty the directory to start anew"
             );
             io::Error::new(io::ErrorKind::InvalidData, detail)
         };
-        let (home, runtime) = (Home::new(&self.nats, catalog::LOG_NAME), &self.nats.runtime);
-        match (runtime.block_on(home.stream.exists())?, &known) {
+        let (location, runtime) = (
+            LogLocation::new(&self.nats, catalog::LOG_NAME),
+            &self.nats.runtime,
+        );
+        match (runtime.block_on(location.stream.exists())?, &known) {
             (true, _) => {}
-            (false, None) => runtime.block_on(home.create())?,
-            (false, Some(_)) => return Err(estranged("NATS has no trace of")),
+            (false, None) => runtime.block_on(location.create())?,
+            (false, Some(_)) => return Err(wrong_cluster("NATS has no trace of")),
         }
         self.open_catalog()?;
         let (Catalog(space), fresh) = (self.catalog(), format!("{:032x}", fastrand::u128(..)));
         let identity = runtime.block_on(space.ensure_record(catalog::IDENTITY_RECORD, fresh));
         let identity = identity.map_err(io::Error::other)?;
-        match (known, &*self.shelf.lock()) {
+        match (known, &*self.directory.lock()) {
             (Some(known), _) if known != *identity => {
-                return Err(estranged("NATS has another in place of"));
+                return Err(wrong_cluster("NATS has another in place of"));
             }
-            (None, Some(shelf)) => shelf.set_cluster(&identity)?,
+            (None, Some(directory)) => directory.set_cluster(&identity)?,
             _ => {}
         }
         let created = self.create(&SpaceName::default());
@@ -104,8 +114,8 @@ impl Node {
 
     fn open_catalog(&self) -> io::Result<()> {
         self.close_catalog();
-        let bell = self.bell.clone();
-        let observer = Box::new(move |_: &str| bell.try_send(()).unwrap_or(()));
+        let catalog_changed = self.catalog_changed.clone();
+        let observer = Box::new(move |_: &str| catalog_changed.try_send(()).unwrap_or(()));
         let name = SpaceName::new(catalog::LOG_NAME).expect("the name is valid");
         let space = self.replicate(name, catalog::LOG_NAME, observer)?;
         *self.catalog.write() = Some(Catalog(space));
@@ -122,7 +132,7 @@ impl Node {
     /// Leaves the cluster, and releases the data directory.
     pub fn leave(&self) {
         self.close_catalog();
-        self.shelf.lock().take();
+        self.directory.lock().take();
     }
 
     fn catalog(&self) -> Catalog {
@@ -148,6 +158,23 @@ impl Node {
         log.filter(|_| self.nats.options.holds(name))
     }
 
+    /// Whether `space` is open on the log that the catalog gives it, and in step with that log.
+    pub fn is_serving(&self, space: &Space) -> bool {
+        let Some(connection) = space.log_connection() else {
+            return false;
+        };
+        let assigned = self.assignment(space.name());
+        !connection.is_outdated() && assigned.as_deref() == Some(connection.log_name())
+    }
+
+    /// Why this node should get no requests, apart from what its open spaces say.
+    pub fn trouble(&self) -> Option<String> {
+        if let Some((name, cause)) = self.failures.borrow().first_key_value() {
+            return Some(format!("cannot open the space {name}: {cause}"));
+        }
+        self.catalog_space().trouble()
+    }
+
     /// Why a space that the cluster has is not open here. `None` if there is no such space.
     pub fn absence(&self, name: &SpaceName) -> Option<Error> {
         self.catalog().log_of(name)?;
@@ -160,7 +187,7 @@ impl Node {
         }))
     }
 
-    pub(super) fn require_held(&self, name: &SpaceName) -> Result<()> {
+    fn require_held(&self, name: &SpaceName) -> Result<()> {
         let options = &self.nats.options;
         if options.holds(name) {
             return Ok(());
@@ -178,14 +205,14 @@ impl Node {
             return Ok(false);
         }
         let refuse = |cause| unavailable(format!("cannot create the space {name}: {cause}"));
-        let home = self.new_home(name).map_err(refuse)?;
+        let location = self.new_location(name).map_err(refuse)?;
         let is_new = self.make(vec![Move {
             space: name.clone(),
             from: None,
-            to: Some(home.log_name.as_str().into()),
+            to: Some(location.log_name.as_str().into()),
         }])?;
         if !is_new {
-            let _ = self.nats.runtime.block_on(home.delete());
+            let _ = self.nats.runtime.block_on(location.delete());
         }
         Ok(is_new)
     }
@@ -201,23 +228,28 @@ impl Node {
         Ok(false)
     }
 
-    pub(super) fn make(&self, moves: Vec<Move>) -> Result<bool> {
+    fn make(&self, moves: Vec<Move>) -> Result<bool> {
         self.catalog().make(moves)
     }
 
-    pub(super) fn new_home(&self, name: &SpaceName) -> io::Result<Home> {
+    fn new_location(&self, name: &SpaceName) -> io::Result<LogLocation> {
         if let Some(trouble) = self.catalog().0.trouble() {
             return Err(io::Error::other(trouble));
         }
-        let home = Home::new(&self.nats, &new_log_name(name));
-        let created = self.nats.runtime.block_on(home.create());
-        created.inspect_err(|_| drop(self.nats.runtime.block_on(home.delete())))?;
-        Ok(home)
+        let location = LogLocation::new(&self.nats, &new_log_name(name));
+        let created = self.nats.runtime.block_on(location.create());
+        created.inspect_err(|_| drop(self.nats.runtime.block_on(location.delete())))?;
+        Ok(location)
     }
 
     /// Where a restore writes logs that replace those of the `present` spaces.
     pub fn stage(self: &Arc<Self>, present: &[Space]) -> Box<dyn Staging> {
         Box::new(NewLogs::new(self.clone(), present))
+    }
+
+    /// Waits for NATS if need be, since a node cannot serve without its default space.
+    pub fn open_default_space(&self) -> io::Result<Space> {
+        retry_until_ready(|| self.open_space(&SpaceName::default()))
     }
 
     pub fn open_space(&self, name: &SpaceName) -> io::Result<Space> {
@@ -233,33 +265,39 @@ impl Node {
     }
 
     fn replicate(&self, name: SpaceName, log: &str, observer: RecordObserver) -> io::Result<Space> {
-        let local = self.shelf.lock().as_ref().map(|shelf| shelf.place(log));
-        let log = JetStreamLog::open(Home::new(&self.nats, log), local.transpose()?)?;
-        Space::replicate(name, log, &self.config, observer)
+        let local = self
+            .directory
+            .lock()
+            .as_ref()
+            .map(|directory| directory.place(log));
+        let log = JetStreamLog::open(LogLocation::new(&self.nats, log), local.transpose()?)?;
+        start_replica(name, log, &self.config, observer)
     }
 
     /// Opens the catalog again if this node has fallen out of step with it.
-    pub fn mend_catalog(&self) -> io::Result<()> {
-        match self.catalog().0.link() {
-            Some(link) if link.is_outdated() => self.open_catalog(),
+    fn mend_catalog(&self) -> io::Result<()> {
+        match self.catalog().0.log_connection() {
+            Some(connection) if connection.is_outdated() => self.open_catalog(),
             _ => Ok(()),
         }
     }
 
     /// Deletes the local checkpoints of logs that this node no longer holds, which must be closed.
-    pub fn clear_shelf(&self, held: &BTreeMap<SpaceName, Arc<str>>) -> io::Result<()> {
+    fn prune_directory(&self, held: &BTreeMap<SpaceName, Arc<str>>) -> io::Result<()> {
         let is_wanted =
             |log: &str| log == catalog::LOG_NAME || held.values().any(|it| **it == *log);
-        let shelf = self.shelf.lock();
-        shelf.iter().try_for_each(|shelf| shelf.retain(is_wanted))
+        let directory = self.directory.lock();
+        directory
+            .iter()
+            .try_for_each(|directory| directory.retain(is_wanted))
     }
 
     /// Deletes the streams of spaces that were deleted or replaced.
     pub fn delete_discarded(&self) -> io::Result<()> {
         let catalog = self.catalog();
         for log in catalog.discarded() {
-            let home = Home::new(&self.nats, &log);
-            self.nats.runtime.block_on(home.delete())?;
+            let location = LogLocation::new(&self.nats, &log);
+            self.nats.runtime.block_on(location.delete())?;
             catalog.forget(&log).map_err(io::Error::other)?;
         }
         Ok(())
@@ -273,7 +311,7 @@ impl Drop for Node {
 }
 
 /// Repeats a step of the start for as long as NATS may yet come round.
-pub fn persist<T>(mut step: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+fn retry_until_ready<T>(mut step: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     let (started, mut reported) = (Instant::now(), String::new());
     loop {
         let cause = match step() {

@@ -1,23 +1,38 @@
-//! Opening a replicated space, and bringing this node's copy up to date for a reader.
+//! What a space knows of the cluster that shares its log, and how a reader catches up with it.
 
-use std::io;
-use std::sync::{Arc, mpsc};
+use std::any::Any;
 use std::time::Duration;
 
-use liitu_protocol::{Error, ErrorKind, Result, Seq, SpaceName};
+use futures_util::future::BoxFuture;
+use liitu_protocol::{Error, ErrorKind, Result, Seq, Term};
 use tokio::time::timeout;
 
-use super::replica::{RecordObserver, Replica};
-use super::request::{Request, Swap};
-use super::{Hub, Journal, Space, Writer};
-use crate::Config;
-use crate::cluster::{JetStreamLog, Link};
-use crate::store::State;
+use super::Space;
+use crate::store::{SessionId, State};
 
+/// The graphs that a lease's holders have locked, one on each line. They outlast the lease.
+pub const LOCK_PREFIX: &str = "cluster/locks/";
 /// How long a reader waits for records that are there to be read, such as a bulk load's.
 const READING_TIME: Duration = Duration::from_secs(20);
 /// How long it waits for records that may be out of reach.
 const HOPING_TIME: Duration = Duration::from_secs(1);
+
+/// The side of a replicated space that faces the other nodes.
+pub trait Replication: Any + Send + Sync {
+    /// Names this node's session number `count`, so that others can tell whose it is.
+    fn session_id(&self, count: u32) -> SessionId;
+
+    /// The highest position that is known to be stored.
+    fn head(&self) -> u64;
+
+    /// Asks where the log ends, and says whether there was an answer.
+    fn refresh_head(&self) -> BoxFuture<'_, bool>;
+
+    /// Why the log takes no writes, if it does not.
+    fn trouble(&self) -> Option<String>;
+
+    fn space_closed(&self);
+}
 
 /// What a reader can be sure of.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,54 +43,37 @@ pub enum Freshness {
     Unconfirmed,
 }
 
-impl Space {
-    /// Recovers the space from `log`, and waits until this node is among its members.
-    pub(crate) fn replicate(
-        name: SpaceName,
-        log: JetStreamLog,
-        config: &Config,
-        observer: RecordObserver,
-    ) -> io::Result<Self> {
-        let link = log.link.clone();
-        let (journal, state) = Journal::open(Arc::new(log), config)?;
-        let hub = Arc::new(Hub::new(state.clone()));
-        let writer = Writer::shared(state, journal, hub.clone(), config.clock.clone());
-        let replica = Replica::new(writer, link.clone(), observer);
-        let (requests, inbox) = mpsc::channel();
-        let waker = requests.clone();
-        link.on_news(move || drop(waker.send(Request::Wake)));
-        let run = move || replica.run(inbox);
-        let space = Self::spawn(name, hub, requests, Some(link), config, run)?;
-        if let Err(error) = space.swap(Swap::default()).wait() {
-            space.close(error.clone());
-            return Err(io::Error::other(error.to_string()));
-        }
-        Ok(space)
-    }
+/// Whether a lease of any node has locked `graph`.
+pub fn is_locked(state: &State, graph: &Term) -> bool {
+    let locks = state.records_under(LOCK_PREFIX);
+    let mut locked = locks.flat_map(|(_, graphs)| graphs.lines());
+    locked.any(|it| Some(it) == graph.as_iri())
+}
 
-    pub(crate) fn link(&self) -> Option<&Arc<Link>> {
-        self.0.link.as_ref()
+impl Space {
+    pub(crate) fn replication(&self) -> Option<&dyn Replication> {
+        self.0.replication.as_deref()
     }
 
     /// Why a replicated space takes no writes, if it does not.
     pub(crate) fn trouble(&self) -> Option<String> {
-        self.link()?.trouble()
+        self.replication()?.trouble()
     }
 
     /// Waits for what other nodes have committed. It is an error to know of more and not have it.
     pub(crate) async fn catch_up(&self) -> Result<Freshness> {
-        let Some(link) = self.link() else {
+        let Some(replication) = self.replication() else {
             return Ok(Freshness::Current);
         };
-        let (freshness, patience) = match link.confirm().await {
+        let (freshness, patience) = match replication.refresh_head().await {
             true => (Freshness::Current, READING_TIME),
             false => (Freshness::Unconfirmed, HOPING_TIME),
         };
-        let head = link.head();
+        let head = replication.head();
         if self.reaches(patience, |state| state.position >= head).await {
             return Ok(freshness);
         }
-        let (name, trouble) = (self.name(), link.trouble());
+        let (name, trouble) = (self.name(), replication.trouble());
         let trouble = trouble.map(|it| format!(": {it}")).unwrap_or_default();
         let detail = format!("this node is behind the others in the space {name}{trouble}");
         Err(Error::new(ErrorKind::Unavailable, detail))

@@ -4,17 +4,54 @@
 //! and a node appends only after it has read every earlier record. So a node that was taken for
 //! dead knows so before it can write, whatever its clock says.
 
+mod lease;
+
+use std::any::Any;
 use std::sync::Arc;
 
-use liitu_protocol::Term;
+use futures_util::future::BoxFuture;
 
-use crate::cluster::NodeId;
+pub use self::lease::{Lease, Leases};
+use super::log::{LogConnection, NodeId};
+use crate::Space;
+use crate::space::{LOCK_PREFIX, Replication};
 use crate::store::{Entry, Row, SessionId, State};
 
 const MEMBER_PREFIX: &str = "cluster/node/";
 const LEASE_PREFIX: &str = "cluster/lease/";
-/// The graphs that a lease's holders have locked, one on each line. They outlast the lease.
-const LOCK_PREFIX: &str = "cluster/locks/";
+
+/// A replicated space's standing as a member.
+pub struct Membership(pub Arc<LogConnection>);
+
+impl Replication for Membership {
+    fn session_id(&self, count: u32) -> SessionId {
+        SessionId::from(self.0.node) << 32 | SessionId::from(count)
+    }
+
+    fn head(&self) -> u64 {
+        self.0.head()
+    }
+
+    fn refresh_head(&self) -> BoxFuture<'_, bool> {
+        Box::pin(self.0.refresh_head())
+    }
+
+    fn trouble(&self) -> Option<String> {
+        self.0.trouble()
+    }
+
+    fn space_closed(&self) {
+        self.0.outdate();
+    }
+}
+
+impl Space {
+    /// `None` unless the space is replicated.
+    pub(in crate::cluster) fn log_connection(&self) -> Option<&Arc<LogConnection>> {
+        let replication: &dyn Any = self.replication()?;
+        Some(&replication.downcast_ref::<Membership>()?.0)
+    }
+}
 
 pub fn member_record(node: NodeId) -> String {
     format!("{MEMBER_PREFIX}{node:08x}")
@@ -28,12 +65,6 @@ pub fn lock_record(lease_record: &str) -> String {
     lease_record.replacen(LEASE_PREFIX, LOCK_PREFIX, 1)
 }
 
-pub fn is_locked(state: &State, graph: &Term) -> bool {
-    let locks = state.records_under(LOCK_PREFIX);
-    let mut locked = locks.flat_map(|(_, graphs)| graphs.lines());
-    locked.any(|it| Some(it) == graph.as_iri())
-}
-
 /// The value of a lease's record. It differs each time that the lease is taken.
 pub fn new_tenure(node: NodeId) -> Arc<str> {
     format!("{node:08x}/{:016x}", fastrand::u64(..)).into()
@@ -41,10 +72,6 @@ pub fn new_tenure(node: NodeId) -> Arc<str> {
 
 pub fn tenant(tenure: &str) -> Option<NodeId> {
     NodeId::from_str_radix(tenure.split_once('/')?.0, 16).ok()
-}
-
-pub fn session_id(node: NodeId, count: u32) -> SessionId {
-    SessionId::from(node) << 32 | SessionId::from(count)
 }
 
 fn node_of(session: SessionId) -> NodeId {
@@ -80,7 +107,7 @@ pub fn orphans(state: &State) -> Vec<Row> {
 }
 
 /// Whether a record dismisses `node`, and ends ephemeral assertions of its clients.
-pub fn bereaves(record: &[Entry], node: NodeId) -> bool {
+pub fn ends_ephemerals_of(record: &[Entry], node: NodeId) -> bool {
     let dismisses = |entry: &Entry| match entry {
         Entry::Record { name, value: None } => *name == member_record(node),
         _ => false,

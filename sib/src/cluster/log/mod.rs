@@ -3,6 +3,12 @@
 //! Its errors have three kinds that matter. `AlreadyExists`: another node's record has that
 //! position. `NotFound`: the log was trimmed past it. `InvalidData`: the stream cannot be trusted.
 
+mod checkpoints;
+mod frame;
+mod log_connection;
+mod peers;
+mod tail;
+
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -11,13 +17,12 @@ use std::time::{Duration, Instant};
 use axum::body::Bytes;
 use tokio::time::{sleep, timeout};
 
-use super::checkpoints::Checkpoints;
-use super::frame::Header;
-use super::home::Home;
-use super::link::Link;
-use super::objects::Kind;
-use super::stream::failure;
-use super::tail::{Tip, forked};
+use self::checkpoints::Checkpoints;
+use self::frame::Header;
+pub(super) use self::log_connection::LogConnection;
+pub(super) use self::peers::NodeId;
+use self::tail::{Tip, forked};
+use super::nats::{Kind, LogLocation, failure};
 use crate::storage::{Checkpoint, Log, encode};
 
 /// How long an append is pursued. Afterwards nobody may know for a while whether it was stored.
@@ -29,22 +34,26 @@ const RETRY: Duration = Duration::from_millis(50);
 const MESSAGE_BYTES: usize = 128;
 
 pub struct JetStreamLog {
-    pub link: Arc<Link>,
+    pub connection: Arc<LogConnection>,
     checkpoints: Checkpoints,
     appends: AtomicU32,
 }
 
 impl JetStreamLog {
     /// `local` keeps this node's copy of the checkpoint.
-    pub(super) fn open(home: Home, local: Option<Arc<dyn Log>>) -> io::Result<Self> {
-        let link = home.nats.runtime.clone().block_on(Link::open(home))?;
-        link.tail.advance(Tip {
+    pub(crate) fn open(location: LogLocation, local: Option<Arc<dyn Log>>) -> io::Result<Self> {
+        let connection = location
+            .nats
+            .runtime
+            .clone()
+            .block_on(LogConnection::open(location))?;
+        connection.tail.advance(Tip {
             position: 0,
             id: Some(0),
         });
         Ok(Self {
-            checkpoints: Checkpoints::new(link.clone(), local),
-            link,
+            checkpoints: Checkpoints::new(connection.clone(), local),
+            connection,
             appends: AtomicU32::new(0),
         })
     }
@@ -52,21 +61,25 @@ impl JetStreamLog {
     /// Gives the `id` of the message that takes `position`. Offering `message` again is safe,
     /// because the stream takes it at that position or not at all.
     async fn settle(&self, position: u64, id: u64, message: Bytes) -> io::Result<u64> {
-        let Link { home, tail, .. } = &*self.link;
-        let patience = self.link.doubt().map_or(PATIENCE, |_| PATIENCE_IN_DOUBT);
+        let LogConnection { location, tail, .. } = &*self.connection;
+        let patience = self
+            .connection
+            .doubt()
+            .map_or(PATIENCE, |_| PATIENCE_IN_DOUBT);
         let (started, mut offers) = (Instant::now(), 0);
         loop {
             let cause = if tail.head() >= position {
-                match tail.frame(home, position).await {
+                match tail.frame(location, position).await {
                     Ok(frame) => return Ok(frame.header.id),
                     Err(cause) if cause.kind() == io::ErrorKind::Other => cause,
                     Err(cause) => return Err(cause),
                 }
             } else {
                 offers += 1;
-                let offer = home
-                    .stream
-                    .publish(home.log_subject(), position, message.clone());
+                let offer =
+                    location
+                        .stream
+                        .publish(location.log_subject(), position, message.clone());
                 match offer.await {
                     Ok(Some(stored)) if stored == position => return Ok(id),
                     Ok(Some(stored)) => {
@@ -76,7 +89,7 @@ impl JetStreamLog {
                     // The message that is in the way may still be on its way to a majority.
                     Ok(None) => {
                         if timeout(RETRY, tail.reaches(position)).await.is_err() {
-                            self.link.confirm().await;
+                            self.connection.refresh_head().await;
                         }
                         failure("the stream does not take the next record")
                     }
@@ -86,7 +99,7 @@ impl JetStreamLog {
             if tail.head() >= position && std::mem::take(&mut offers) > 0 {
                 continue;
             }
-            if started.elapsed() >= patience || self.link.is_closed() {
+            if started.elapsed() >= patience || self.connection.is_closed() {
                 return Err(cause);
             }
             sleep(RETRY).await;
@@ -94,22 +107,22 @@ impl JetStreamLog {
     }
 
     fn block_on<T>(&self, work: impl Future<Output = T>) -> T {
-        self.link.home.nats.runtime.block_on(work)
+        self.connection.location.nats.runtime.block_on(work)
     }
 }
 
 impl Log for JetStreamLog {
     fn append(&self, position: u64, mut record: &[u8]) -> io::Result<()> {
-        let Link { home, tail, .. } = &*self.link;
+        let LogConnection { location, tail, .. } = &*self.connection;
         let previous = tail
             .tip()
             .id
             .expect("a log is read before it is appended to");
         let count = self.appends.fetch_add(1, Ordering::Relaxed);
-        let id = u64::from(self.link.node) << 32 | u64::from(count);
+        let id = u64::from(self.connection.node) << 32 | u64::from(count);
         let mut object = None;
-        if record.len() > home.nats.piece_bytes() && tail.head() < position {
-            object = Some(self.block_on(home.objects.put(Kind::Record, position, record))?);
+        if record.len() > location.nats.piece_bytes() && tail.head() < position {
+            object = Some(self.block_on(location.objects.put(Kind::Record, position, record))?);
             record = &[];
         }
         let header = Header {
@@ -119,7 +132,7 @@ impl Log for JetStreamLog {
             object,
         };
         let winner = self.block_on(self.settle(position, id, header.frame(record)));
-        if winner.inspect_err(|cause| self.link.cast_doubt(position, cause))? != id {
+        if winner.inspect_err(|cause| self.connection.cast_doubt(position, cause))? != id {
             let detail = format!("another node has appended record {position}");
             return Err(io::Error::new(io::ErrorKind::AlreadyExists, detail));
         }
@@ -130,18 +143,18 @@ impl Log for JetStreamLog {
 
     /// Records must be read in order. `None` is past the end as this node knows it.
     fn read(&self, position: u64) -> io::Result<Option<Vec<u8>>> {
-        let Link { home, tail, .. } = &*self.link;
+        let LogConnection { location, tail, .. } = &*self.connection;
         if position > tail.head() {
             return Ok(None);
         }
-        let frame = self.block_on(tail.frame(home, position))?;
+        let frame = self.block_on(tail.frame(location, position))?;
         let header = &frame.header;
         let record = if header.position != position {
             encode(&[])
         } else if tail.tip().id.is_some_and(|id| id != header.previous) {
-            return Err(forked(home, position - 1));
+            return Err(forked(location, position - 1));
         } else if let Some(pieces) = &header.object {
-            self.block_on(home.objects.get(pieces))?
+            self.block_on(location.objects.get(pieces))?
         } else {
             frame.record.into()
         };
@@ -172,6 +185,6 @@ impl Log for JetStreamLog {
 
 impl Drop for JetStreamLog {
     fn drop(&mut self) {
-        self.link.close("the space is closed on this node");
+        self.connection.close("the space is closed on this node");
     }
 }

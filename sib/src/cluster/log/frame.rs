@@ -1,12 +1,12 @@
-//! The stored form of a log's message: a length in one byte, a sealed header, and the record.
+//! The stored form of a log's message: a length in one byte, a checksummed header, and the record.
 
 use std::io;
 
 use axum::body::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::objects::Pieces;
-use crate::storage::{damaged, seal, unseal};
+use crate::cluster::nats::Pieces;
+use crate::storage::{damaged, decode_checked, encode_checked};
 
 /// This *is* the format: `postcard` writes the fields in order.
 #[derive(Serialize, Deserialize)]
@@ -29,7 +29,7 @@ pub struct Frame {
 
 impl Header {
     pub fn frame(&self, record: &[u8]) -> Bytes {
-        let header = seal(self);
+        let header = encode_checked(self);
         let length = u8::try_from(header.len()).expect("a header is short");
         [&[length], &header[..], record].concat().into()
     }
@@ -41,7 +41,7 @@ impl Frame {
         let parts = parts.and_then(|(length, rest)| rest.split_at_checked((*length).into()));
         let (header, record) = parts.ok_or_else(|| damaged("a message is not a log record"))?;
         Ok(Self {
-            header: unseal(header)?,
+            header: decode_checked(header)?,
             record: message.slice_ref(record),
         })
     }

@@ -1,6 +1,6 @@
 //! A replicated log's checkpoints: each node's own, and a shared one, which allows trimming.
 //!
-//! A checkpoint is a sealed [`Label`] and then the state's chunks. In an object, each of these
+//! A checkpoint is a checksummed [`Label`] and then the state's chunks. In an object, each of these
 //! follows its length. The shared checkpoint is the complete object with the highest position, so
 //! there is no pointer that a late node could move back.
 
@@ -12,13 +12,13 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::link::Link;
-use super::objects::{Kind, Object};
+use super::LogConnection;
 use super::tail::{Tip, fetch, forked, lost};
-use crate::storage::{Checkpoint, Log, damaged, seal, unseal};
+use crate::cluster::nats::{Kind, Object};
+use crate::storage::{Checkpoint, Log, damaged, decode_checked, encode_checked};
 
 /// Records without a commit weigh nothing in the history, so they need a limit of their own.
-const MOST_RECORDS_KEPT: u64 = 250_000;
+const MAX_RECORDS_KEPT: u64 = 250_000;
 
 /// This *is* the format: `postcard` writes the fields in order.
 #[derive(Serialize, Deserialize)]
@@ -32,31 +32,31 @@ struct Label {
 type Chunks = Vec<Vec<u8>>;
 
 pub struct Checkpoints {
-    link: Arc<Link>,
+    connection: Arc<LogConnection>,
     local: Option<Arc<dyn Log>>,
     /// The position of the one that this node last loaded or saved.
     latest: AtomicU64,
 }
 
 impl Checkpoints {
-    pub fn new(link: Arc<Link>, local: Option<Arc<dyn Log>>) -> Self {
+    pub fn new(connection: Arc<LogConnection>, local: Option<Arc<dyn Log>>) -> Self {
         Self {
-            link,
+            connection,
             local,
             latest: AtomicU64::new(0),
         }
     }
 
     pub fn save(&self, checkpoint: Checkpoint, mut chunks: Chunks) -> io::Result<()> {
-        let (home, position) = (&self.link.home, checkpoint.position);
-        let runtime = &home.nats.runtime;
-        let oldest = position.saturating_sub(MOST_RECORDS_KEPT);
+        let (location, position) = (&self.connection.location, checkpoint.position);
+        let runtime = &location.nats.runtime;
+        let oldest = position.saturating_sub(MAX_RECORDS_KEPT);
         let label = Label {
             position,
             trimmed: checkpoint.trimmed.max(oldest),
-            id: runtime.block_on(fetch(home, position))?.header.id,
+            id: runtime.block_on(fetch(location, position))?.header.id,
         };
-        chunks.insert(0, seal(&label));
+        chunks.insert(0, encode_checked(&label));
         let kept = self.local.as_ref().map_or(Ok(()), |local| {
             // The node keeps no records.
             let trimmed = position;
@@ -71,11 +71,11 @@ impl Checkpoints {
     /// All nodes come due at about the same record. Its author uploads, and so does any node that
     /// finds that nobody has for a whole period.
     async fn share(&self, label: &Label, chunks: Chunks) -> io::Result<()> {
-        let objects = &self.link.home.objects;
+        let objects = &self.connection.location.objects;
         let previous = self.latest.swap(label.position, Ordering::Relaxed);
         let listed = objects.list().await?;
         let shared = newest(&listed).map_or(0, |it| it.position);
-        let is_author = label.id >> 32 == u64::from(self.link.node);
+        let is_author = label.id >> 32 == u64::from(self.connection.node);
         if shared >= label.position || !(is_author || shared < previous) {
             return Ok(());
         }
@@ -87,13 +87,13 @@ impl Checkpoints {
 
     /// Spares what a living node has yet to read. A node that was away loads the checkpoint.
     async fn trim(&self, label: &Label, older: &[Object]) -> io::Result<()> {
-        let home = &self.link.home;
-        let slowest = self.link.peers.slowest(Instant::now());
+        let location = &self.connection.location;
+        let slowest = self.connection.peers.slowest(Instant::now());
         let reached = label.position.min(slowest.unwrap_or(u64::MAX));
         // The message at a checkpoint's position stays, to be compared with its label.
         let first_kept = reached.min(label.trimmed + 1);
         if first_kept > 1 {
-            home.stream.purge(json!({"seq": first_kept})).await?;
+            location.stream.purge(json!({"seq": first_kept})).await?;
         }
         for object in older {
             let limit = match object.kind {
@@ -102,18 +102,18 @@ impl Checkpoints {
                 Kind::Record => first_kept,
             };
             if object.position < limit {
-                home.objects.remove(object).await?;
+                location.objects.remove(object).await?;
             }
         }
-        home.objects.sweep(older).await
+        location.objects.sweep(older).await
     }
 
     /// Prefers the node's own, if the log still reaches back to it.
     pub fn load(&self, visit: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<Checkpoint> {
-        let Link { home, tail, .. } = &*self.link;
-        let runtime = &home.nats.runtime;
+        let LogConnection { location, tail, .. } = &*self.connection;
+        let runtime = &location.nats.runtime;
         let local = self.read_local();
-        let stream = runtime.block_on(home.stream.state())?;
+        let stream = runtime.block_on(location.stream.state())?;
         let first = stream.first_sequence.max(1);
         let chosen = match local.filter(|(label, _)| label.position >= first) {
             Some(local) => Some(local),
@@ -123,12 +123,12 @@ impl Checkpoints {
         let Some((label, chunks)) = chosen else {
             return match first {
                 1 => Ok(Checkpoint::default()),
-                _ => Err(lost(home, 1)),
+                _ => Err(lost(location, 1)),
             };
         };
         let position = label.position;
-        if runtime.block_on(fetch(home, position))?.header.id != label.id {
-            return Err(forked(home, position));
+        if runtime.block_on(fetch(location, position))?.header.id != label.id {
+            return Err(forked(location, position));
         }
         chunks.into_iter().try_for_each(|chunk| visit(&chunk))?;
         let trimmed = label.trimmed.max(first - 1);
@@ -146,7 +146,7 @@ impl Checkpoints {
         let mut chunks = Vec::new();
         let loaded = self.local.as_ref()?.load_checkpoint(&mut |chunk| {
             chunks.push(chunk.to_vec());
-            unseal(chunk)
+            decode_checked(chunk)
         });
         let labelled = loaded.and_then(|_| take_label(chunks));
         let warn = |cause: &io::Error| tracing::warn!("ignoring the local checkpoint: {cause}");
@@ -154,7 +154,7 @@ impl Checkpoints {
     }
 
     async fn download(&self) -> io::Result<Option<(Label, Chunks)>> {
-        let objects = &self.link.home.objects;
+        let objects = &self.connection.location.objects;
         match newest(&objects.list().await?) {
             Some(object) => take_label(unpack(&objects.get(&object.pieces).await?)?),
             None => Ok(None),
@@ -169,7 +169,10 @@ fn newest(objects: &[Object]) -> Option<&Object> {
 
 fn take_label(chunks: Chunks) -> io::Result<Option<(Label, Chunks)>> {
     let mut chunks = chunks.into_iter();
-    let label = chunks.next().map(|first| unseal(&first)).transpose()?;
+    let label = chunks
+        .next()
+        .map(|first| decode_checked(&first))
+        .transpose()?;
     Ok(label.map(|label| (label, chunks.collect())))
 }
 

@@ -2,14 +2,12 @@
 
 use std::sync::Arc;
 
-use liitu_protocol::{Error, ErrorKind, Result, Term};
+use liitu_protocol::{Result, Term};
 
-use super::members::{lease_record, leases_of, lock_record, member_record, members};
-use super::members::{new_tenure, tenant};
-use super::request::{Guard, Reply, Request, Swap};
-use super::{LocalBlackboard, Session, Space};
-use crate::Caller;
-use crate::cluster::{Link, NodeId};
+use super::{lease_record, leases_of, lock_record, member_record, members, new_tenure, tenant};
+use crate::cluster::log::{LogConnection, NodeId};
+use crate::space::{Guard, Reply, Request, Session, Swap, lease_lost};
+use crate::{Caller, LocalBlackboard, Space};
 
 /// The leases of a replicated space. Whatever writes or asks blocks.
 ///
@@ -28,7 +26,7 @@ use crate::cluster::{Link, NodeId};
 #[derive(Clone)]
 pub struct Leases {
     space: Space,
-    link: Arc<Link>,
+    connection: Arc<LogConnection>,
 }
 
 /// Lasts until it is dropped or seized, or the other nodes take this one for dead.
@@ -42,7 +40,7 @@ impl Space {
     pub fn leases(&self) -> Option<Leases> {
         Some(Leases {
             space: self.clone(),
-            link: self.link()?.clone(),
+            connection: self.log_connection()?.clone(),
         })
     }
 }
@@ -55,14 +53,15 @@ impl Leases {
 
     /// Whether no other node has the lease.
     pub fn is_free(&self, name: &str) -> bool {
-        self.tenant(name).is_none_or(|node| node == self.link.node)
+        self.tenant(name)
+            .is_none_or(|node| node == self.connection.node)
     }
 
     /// Whether no node has fewer leases in this space.
     pub fn is_least_busy(&self) -> bool {
         let state = self.space.view();
         let count = |node| leases_of(&state, node).count();
-        members(&state).all(|node| count(node) >= count(self.link.node))
+        members(&state).all(|node| count(node) >= count(self.connection.node))
     }
 
     /// Takes the lease, unless another node has it.
@@ -70,7 +69,7 @@ impl Leases {
         let name = lease_record(name);
         let value = self.space.record(&name);
         let holder = value.as_deref().and_then(tenant);
-        if holder.is_some_and(|node| node != self.link.node) {
+        if holder.is_some_and(|node| node != self.connection.node) {
             return Ok(None);
         }
         self.begin(name.clone(), vec![Guard { name, value }])
@@ -79,18 +78,18 @@ impl Leases {
     /// Takes the lease from whoever has it.
     pub fn seize(&self, name: &str) -> Result<Lease> {
         let lease = self.begin(lease_record(name), Vec::new())?;
-        lease.ok_or_else(lost)
+        lease.ok_or_else(lease_lost)
     }
 
     /// Sets how this node answers [`Leases::ask`], given a lease's name. `answer` may block.
     pub fn answer_with(&self, answer: impl Fn(&str) -> Option<String> + Send + Sync + 'static) {
-        self.link.answer_with(Arc::new(answer));
+        self.connection.answer_with(Arc::new(answer));
     }
 
     /// What the holder of each lease says about it, if there is one and it answers promptly.
     pub fn ask(&self, names: &[&str]) -> Vec<Option<String>> {
         let questions = names.iter().map(|name| Some((self.tenant(name)?, *name)));
-        self.link.ask(questions.collect())
+        self.connection.ask(questions.collect())
     }
 
     fn tenant(&self, name: &str) -> Option<NodeId> {
@@ -98,7 +97,7 @@ impl Leases {
     }
 
     fn begin(&self, name: String, guards: Vec<Guard>) -> Result<Option<Lease>> {
-        let value = Some(new_tenure(self.link.node));
+        let value = Some(new_tenure(self.connection.node));
         let changes = vec![(name.clone(), value.clone())];
         let is_taken = self.space.swap(Swap { guards, changes }).wait()?;
         Ok(is_taken.then(|| Lease {
@@ -125,7 +124,11 @@ impl Lease {
     /// Like [`Space::set_record`], on the same condition. This blocks.
     pub fn set_record(&self, name: &str, value: Option<String>) -> Result<()> {
         let swap = self.guarded(name.into(), value.map(Into::into));
-        self.space.swap(swap).wait()?.then_some(()).ok_or_else(lost)
+        self.space
+            .swap(swap)
+            .wait()?
+            .then_some(())
+            .ok_or_else(lease_lost)
     }
 
     /// Like [`Space::lock_graphs`], but on every node, and until a holder of this lease changes it.
@@ -155,8 +158,4 @@ impl Drop for Lease {
             self.space.submit(Request::Swap(swap, Reply::new(drop)));
         }
     }
-}
-
-pub fn lost() -> Error {
-    Error::new(ErrorKind::Unavailable, "this node has lost the lease")
 }

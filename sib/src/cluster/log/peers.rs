@@ -31,7 +31,7 @@ pub struct Pulse {
 
 pub struct Peers {
     node: NodeId,
-    pub(super) claim: watch::Sender<Option<u64>>,
+    pub(crate) claim: watch::Sender<Option<u64>>,
     hearing: Mutex<Hearing>,
 }
 

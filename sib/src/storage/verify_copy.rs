@@ -9,21 +9,24 @@ use std::os::unix::fs::PermissionsExt;
 use std::panic::catch_unwind;
 use std::path::Path;
 
-use super::format::unseal;
+use super::format::decode_checked;
 use super::sled_log::SledReader;
 use super::{Checkpoint, damaged};
 
 /// No space can have this name.
-const TRIAL: &str = ".trial";
+const COPY_FOLDER: &str = ".trial";
 
 /// Makes the copy beside `folder`, or if there is no room, among the system's temporary files.
 pub fn check(folder: &Path, spaces: &Path) -> io::Result<()> {
     let beside = || {
         // A start that was cut short may have left one.
-        let _ = fs::remove_dir_all(spaces.join(TRIAL));
+        let _ = fs::remove_dir_all(spaces.join(COPY_FOLDER));
         check_copy(
             folder,
-            scratch().prefix(TRIAL).rand_bytes(0).tempdir_in(spaces)?,
+            scratch()
+                .prefix(COPY_FOLDER)
+                .rand_bytes(0)
+                .tempdir_in(spaces)?,
         )
     };
     let outcome = match beside() {
@@ -74,10 +77,11 @@ fn copy_contents(from: &Path, to: &Path) -> io::Result<()> {
 
 /// Reads all that recovery will, and checks its checksums and versions.
 fn read_through(log: &SledReader) -> io::Result<()> {
-    let Checkpoint { position, trimmed } = log.load_checkpoint(&mut |chunk| unseal(chunk))?;
+    let Checkpoint { position, trimmed } =
+        log.load_checkpoint(&mut |chunk| decode_checked(chunk))?;
     let mut last = trimmed;
     while let Some(record) = log.read(last + 1)? {
-        unseal::<()>(&record)?;
+        decode_checked::<()>(&record)?;
         last += 1;
     }
     if last < position {

@@ -4,6 +4,8 @@
 //! another node's record takes it, the group is undone, and planned again after that record. Even a
 //! group that changes nothing is appended: only that shows that its answers were up to date.
 
+mod start;
+
 use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
@@ -12,12 +14,14 @@ use std::time::{Duration, Instant};
 
 use liitu_protocol::{Error, ErrorKind, Seq};
 
-use super::members::{bereaves, dismissal, member_record, members, orphans};
-use super::request::{Reply, Request};
-use super::writer::{MAX_GROUP_TIME, Writer};
-use crate::cluster::{Link, NodeId, RETRY_SECONDS};
+pub(super) use self::start::start_replica;
+use super::log::{LogConnection, NodeId};
+use super::membership::{dismissal, ends_ephemerals_of, member_record, members, orphans};
+use crate::space::{MAX_GROUP_TIME, Reply, Request, Writer};
 use crate::store::Entry;
 
+/// When a client that was refused for want of a quorum should try again.
+pub const RETRY_SECONDS: u64 = 1;
 /// How often the loop looks for silent nodes and lapsed claims.
 const TICK: Duration = Duration::from_millis(100);
 /// How long a node that is stopping tries to commit what it was asked, and to leave in good order.
@@ -30,7 +34,7 @@ pub type RecordObserver = Box<dyn Fn(&str) + Send>;
 
 pub struct Replica {
     writer: Writer,
-    link: Arc<Link>,
+    connection: Arc<LogConnection>,
     observer: RecordObserver,
     backlog: VecDeque<Request>,
     stopping: Option<Instant>,
@@ -47,10 +51,10 @@ enum Next {
 }
 
 impl Replica {
-    pub fn new(writer: Writer, link: Arc<Link>, observer: RecordObserver) -> Self {
+    pub fn new(writer: Writer, connection: Arc<LogConnection>, observer: RecordObserver) -> Self {
         Self {
             writer,
-            link,
+            connection,
             observer,
             backlog: VecDeque::new(),
             stopping: None,
@@ -86,20 +90,20 @@ impl Replica {
     fn give_up(&mut self, cause: &io::Error) {
         let reason = if cause.kind() == io::ErrorKind::NotFound {
             tracing::warn!("opening the space again: {cause}");
-            self.link.outdate();
+            self.connection.outdate();
             format!("this node is catching up, because {cause}")
         } else {
             tracing::error!("the space takes no more writes on this node: {cause}");
             cause.to_string()
         };
-        self.link.close(&reason);
+        self.connection.close(&reason);
         self.refuse(UNTRIED, &reason);
     }
 
     fn round(&mut self) -> io::Result<Next> {
         self.follow()?;
-        let outage = self.link.outage().or_else(|| self.unreadable.clone());
-        let trouble = outage.clone().or_else(|| self.link.doubt());
+        let outage = self.connection.outage().or_else(|| self.unreadable.clone());
+        let trouble = outage.clone().or_else(|| self.connection.doubt());
         self.report(trouble.as_deref());
         if let Some(trouble) = &trouble {
             self.refuse(UNTRIED, trouble);
@@ -112,22 +116,23 @@ impl Replica {
             return Ok(Next::Wait(TICK));
         }
         let dead = members(&self.writer.state);
-        let dead = dead.filter(|&node| node != self.link.node && self.link.seems_dead(node));
+        let dead =
+            dead.filter(|&node| node != self.connection.node && self.connection.seems_dead(node));
         let dead = Vec::from_iter(dead);
         let is_in_doubt = trouble.is_some();
-        let is_behind = self.link.head() > self.writer.state.position;
+        let is_behind = self.connection.head() > self.writer.state.position;
         if !(is_in_doubt || !dead.is_empty() || self.has_work()) {
             self.release_claim();
             let pause = self.writer.time_to_next_deadline().min(TICK);
             return Ok(Next::Wait(if is_behind { Duration::ZERO } else { pause }));
         }
 
-        let must_yield = self.link.peers.must_yield(Instant::now());
+        let must_yield = self.connection.peers.must_yield(Instant::now());
         let grants_turn = self.writer.turns.is_wanted();
         if must_yield || is_behind || grants_turn {
             self.claim();
         }
-        if self.link.peers.must_yield(Instant::now()) {
+        if self.connection.peers.must_yield(Instant::now()) {
             return Ok(Next::Wait(TICK));
         }
         if is_behind {
@@ -153,11 +158,12 @@ impl Replica {
     fn follow(&mut self) -> io::Result<()> {
         let (started, mut entries) = (Instant::now(), Vec::new());
         let (start, mut outcome) = (self.writer.state.position, Ok(()));
-        while outcome.is_ok() && started.elapsed() <= MAX_GROUP_TIME && !self.link.is_closed() {
+        while outcome.is_ok() && started.elapsed() <= MAX_GROUP_TIME && !self.connection.is_closed()
+        {
             match self.writer.take_next_record() {
                 Ok(None) => break,
                 Ok(Some(record)) => {
-                    if bereaves(&record, self.link.node) {
+                    if ends_ephemerals_of(&record, self.connection.node) {
                         let detail = "the other nodes took it for dead, and ended its clients' \
                                       ephemeral assertions";
                         outcome = Err(io::Error::new(io::ErrorKind::NotFound, detail));
@@ -196,7 +202,7 @@ impl Replica {
     }
 
     fn is_member(&self) -> bool {
-        let name = member_record(self.link.node);
+        let name = member_record(self.connection.node);
         self.writer.state.records.contains_key(&name)
     }
 
@@ -218,7 +224,7 @@ impl Replica {
         }
         if is_leaving {
             self.writer.end_turn();
-            self.dismiss(&[self.link.node]);
+            self.dismiss(&[self.connection.node]);
         } else if grants_turn {
             depends |= self.writer.grant_turn();
         }
@@ -233,8 +239,8 @@ impl Replica {
         let joins = !self.is_member();
         if joins {
             self.writer.apply(Entry::Record {
-                name: member_record(self.link.node),
-                value: Some(self.link.node_name().into()),
+                name: member_record(self.connection.node),
+                value: Some(self.connection.node_name().into()),
             });
         }
         if joins || !dead.is_empty() {
@@ -246,7 +252,7 @@ impl Replica {
     /// No turn may be in progress, since it could hold back the end of an assertion.
     fn dismiss(&mut self, nodes: &[NodeId]) {
         for &node in nodes {
-            if node != self.link.node {
+            if node != self.connection.node {
                 let name = self.writer.state.records.get(&member_record(node));
                 tracing::warn!(node = name.map(|it| &**it), "a node has fallen silent");
             }
@@ -265,7 +271,10 @@ impl Replica {
             self.claim();
             Next::Proceed
         } else {
-            let reason = self.link.trouble().unwrap_or_else(|| cause.to_string());
+            let reason = self
+                .connection
+                .trouble()
+                .unwrap_or_else(|| cause.to_string());
             self.refuse(UNKNOWN, &reason);
             Next::Wait(TICK)
         };
@@ -277,14 +286,14 @@ impl Replica {
     }
 
     fn claim(&self) {
-        let peers = &self.link.peers;
+        let peers = &self.connection.peers;
         peers.set_claim(peers.own_claim().or(Some(self.writer.state.position)));
     }
 
     /// A turn holds back other nodes' writes with the oldest claim there can be.
     fn release_claim(&self) {
         let turn = self.writer.turns.holder();
-        self.link.peers.set_claim(turn.map(|_| 0));
+        self.connection.peers.set_claim(turn.map(|_| 0));
     }
 
     /// Answers all that waits with an error. The end of a session is kept for better times.
@@ -308,7 +317,7 @@ impl Replica {
 
     fn report(&mut self, trouble: Option<&str>) {
         match (trouble, self.was_troubled) {
-            (Some(trouble), false) if !self.link.is_closed() => {
+            (Some(trouble), false) if !self.connection.is_closed() => {
                 tracing::warn!("the space takes no writes for now: {trouble}");
             }
             (None, true) => tracing::info!("the space takes writes again"),

@@ -14,14 +14,14 @@ const FORMAT: &str = "liitu node, format 1\n";
 const KIND: &str = "liitu node,";
 const CLUSTER_FILE: &str = "cluster";
 
-pub struct Shelf {
+pub struct NodeDirectory {
     root: PathBuf,
     /// Its spaces are named after logs, and have checkpoints but no records.
     checkpoints: Directory,
 }
 
 /// Keeps a server without NATS from taking a node's stale copies for the spaces.
-pub fn refuse_if_a_nodes(root: &Path) -> io::Result<()> {
+pub fn reject_node_directory(root: &Path) -> io::Result<()> {
     match fs::read_to_string(root.join(FORMAT_FILE)) {
         Ok(format) if format.starts_with(KIND) => Err(io::Error::other(
             "it belongs to a node of a cluster, whose spaces are in NATS; give --nats, or move \
@@ -31,7 +31,7 @@ pub fn refuse_if_a_nodes(root: &Path) -> io::Result<()> {
     }
 }
 
-impl Shelf {
+impl NodeDirectory {
     pub fn open(root: &Path) -> io::Result<Self> {
         fs::create_dir_all(root)?;
         match read(&root.join(FORMAT_FILE))? {

@@ -1,7 +1,8 @@
 //! The server: its spaces, and their coming and going.
 
+mod clustered;
+mod freshness;
 mod install;
-mod steward;
 
 use std::collections::BTreeMap;
 use std::io;
@@ -11,7 +12,8 @@ use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::watch;
 
-use crate::cluster::{Node, refuse_if_a_nodes};
+pub(crate) use self::freshness::{catch_up, catch_up_on_tokens};
+use crate::cluster::{Node, reject_node_directory};
 use crate::limits::Limits;
 use crate::storage::{Directory, Staging};
 use crate::{Config, Space};
@@ -34,12 +36,12 @@ pub enum Lifecycle {
 type Observer = Box<dyn Fn(&Lifecycle) + Send + Sync>;
 
 /// The spaces by name. A restore puts a new space under an old name.
-pub(crate) type Roll = Arc<RwLock<BTreeMap<SpaceName, Space>>>;
+pub(crate) type SpaceMap = Arc<RwLock<BTreeMap<SpaceName, Space>>>;
 
 struct Shared {
     config: Config,
     limits: Limits,
-    spaces: Roll,
+    spaces: SpaceMap,
     /// `None` unless the server is part of a cluster.
     node: Option<Arc<Node>>,
     /// Makes each connection look whether its token still holds.
@@ -97,16 +99,17 @@ impl Sib {
             .as_ref()
             .map_or("memory".into(), |it| it.to_string_lossy());
         let refuse = |cause| storage_error(format!("cannot open {place}"), cause);
-        let (revocations, (bell, rings)) = (watch::Sender::new(()), mpsc::sync_channel(1));
-        let join = |cluster| Node::join(cluster, &config, revocations.clone(), bell);
+        let revocations = watch::Sender::new(());
+        let (catalog_changed, catalog_changes) = mpsc::sync_channel(1);
+        let join = |cluster| Node::join(cluster, &config, revocations.clone(), catalog_changed);
         let node = config.cluster.as_ref().map(join).transpose()?;
-        let directory = config
-            .directory
-            .as_deref()
-            .filter(|_| node.is_none())
-            .map(|root| refuse_if_a_nodes(root).and_then(|()| Directory::open(root)))
-            .transpose()
-            .map_err(refuse)?;
+        let directory = match &config.directory {
+            Some(root) if node.is_none() => {
+                reject_node_directory(root).map_err(refuse)?;
+                Some(Directory::open(root).map_err(refuse)?)
+            }
+            _ => None,
+        };
         let names = match &directory {
             Some(directory) => directory.names().map_err(refuse)?,
             None if node.is_some() => Vec::new(),
@@ -120,7 +123,7 @@ impl Sib {
         let shared = Shared {
             config: config.clone(),
             limits: Limits::new(&config),
-            spaces: Roll::default(),
+            spaces: SpaceMap::default(),
             node,
             revocations,
             administration: None.into(),
@@ -134,7 +137,7 @@ impl Sib {
         *shared.administration.lock() = Some(administration);
         let sib = Self(Arc::new(shared));
         if let Some(node) = sib.node() {
-            sib.take_up(node, rings)?;
+            sib.start_catalog_sync(node, catalog_changes)?;
         }
         Ok(sib)
     }
@@ -232,7 +235,7 @@ impl Sib {
         self.0.node.as_deref()
     }
 
-    pub(crate) fn roll(&self) -> &Roll {
+    pub(crate) fn space_map(&self) -> &SpaceMap {
         &self.0.spaces
     }
 

@@ -1,7 +1,6 @@
 //! Puts restored states in the place of spaces: all of them, or none.
 
 use std::collections::BTreeMap;
-use std::io;
 use std::sync::Arc;
 
 use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
@@ -9,7 +8,7 @@ use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
 use super::{Administration, Lifecycle, Sib, stopping, storage_error};
 use crate::Space;
 use crate::cluster::Node;
-use crate::storage::{Log, Staging, encode};
+use crate::storage::{Log, LogError, LogResult, Staging, encode};
 use crate::store::{Entry, State};
 
 /// A state on its way in, with the log that holds it unless the server is in memory.
@@ -46,7 +45,7 @@ impl Sib {
         let arrivals = states
             .into_iter()
             .map(|(name, state)| Arrival::stage(name, state, staging.as_mut()));
-        let mut arrivals: Vec<_> = arrivals.collect::<io::Result<_>>().map_err(not_stored)?;
+        let mut arrivals: Vec<_> = arrivals.collect::<LogResult<_>>().map_err(not_stored)?;
 
         let present = arrivals.iter().filter_map(|it| self.space(&it.name).ok());
         let present: Vec<Space> = present.collect();
@@ -109,7 +108,7 @@ impl Arrival {
         name: SpaceName,
         mut state: State,
         staging: Option<&mut Box<dyn Staging>>,
-    ) -> io::Result<Self> {
+    ) -> LogResult<Self> {
         let log = staging.map(|staging| staging.log(&name)).transpose()?;
         if let Some(log) = &log {
             let mut position = 0;
@@ -123,7 +122,7 @@ impl Arrival {
     }
 
     /// Adds the last record, and closes the log.
-    fn finish(&mut self, entries: &[Entry]) -> io::Result<()> {
+    fn finish(&mut self, entries: &[Entry]) -> LogResult<()> {
         let applied = entries.iter().try_for_each(|entry| self.state.apply(entry));
         applied.expect("the entries were made for this state");
         self.state.position += 1;
@@ -132,7 +131,7 @@ impl Arrival {
     }
 }
 
-fn not_stored(cause: io::Error) -> Error {
+fn not_stored(cause: LogError) -> Error {
     let detail = format!("the backup could not be stored: {cause}");
     Error::new(ErrorKind::Unavailable, detail)
 }

@@ -5,7 +5,7 @@ mod freshness;
 mod install;
 
 use std::collections::BTreeMap;
-use std::io;
+use std::fmt::Display;
 use std::sync::{Arc, mpsc};
 
 use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
@@ -15,7 +15,7 @@ use tokio::sync::watch;
 pub(crate) use self::freshness::{catch_up, catch_up_on_tokens};
 use crate::cluster::{Node, reject_node_directory};
 use crate::limits::Limits;
-use crate::storage::{Directory, Staging};
+use crate::storage::{Directory, LogResult, Staging};
 use crate::{Config, Space};
 
 /// A semantic information broker: a set of spaces. Clones share it.
@@ -58,7 +58,7 @@ struct Administration {
 }
 
 impl Administration {
-    fn open_space(&self, name: &SpaceName, config: &Config) -> io::Result<Space> {
+    fn open_space(&self, name: &SpaceName, config: &Config) -> LogResult<Space> {
         if let Some(node) = &self.node {
             return node.open_space(name);
         }
@@ -71,11 +71,11 @@ impl Administration {
     }
 
     /// Where a restore writes its logs. `None` in memory.
-    fn stage(&self, present: &[Space]) -> io::Result<Option<Box<dyn Staging>>> {
+    fn stage(&self, present: &[Space]) -> LogResult<Option<Box<dyn Staging>>> {
         if let Some(node) = &self.node {
             return Ok(Some(node.stage(present)));
         }
-        self.directory.as_ref().map(Directory::stage).transpose()
+        Ok(self.directory.as_ref().map(Directory::stage).transpose()?)
     }
 
     fn announce(&self, event: &Lifecycle) {
@@ -171,18 +171,18 @@ impl Sib {
         if let Ok(space) = self.space(name) {
             return Ok((space, false));
         }
-        let refuse = |cause| storage_error(format!("cannot create the space {name}"), cause);
+        let refuse =
+            |cause: &dyn Display| storage_error(format!("cannot create the space {name}"), cause);
         let directory = administration.directory.as_ref();
-        directory
-            .map(|directory| directory.create(name))
-            .transpose()
-            .map_err(refuse)?;
+        if let Some(directory) = directory {
+            directory.create(name).map_err(|cause| refuse(&cause))?;
+        }
         let space = administration
             .open_space(name, &self.0.config)
             .map_err(|cause| {
                 // A folder that was left behind would stand in the way of the next attempt.
                 let _ = directory.map(|directory| directory.delete(name));
-                refuse(cause)
+                refuse(&cause)
             })?;
         self.0.spaces.write().insert(name.clone(), space.clone());
         administration.announce(&Lifecycle::Opened(space.clone()));
@@ -282,6 +282,6 @@ fn stopping() -> Error {
     Error::new(ErrorKind::Unavailable, "the server is shutting down")
 }
 
-fn storage_error(action: String, cause: io::Error) -> Error {
+fn storage_error(action: String, cause: impl Display) -> Error {
     Error::new(ErrorKind::Internal, format!("{action}: {cause}"))
 }

@@ -1,11 +1,10 @@
 //! Appends commit groups to the log, and takes checkpoints in the background.
 
-use std::io;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use crate::Config;
-use crate::storage::{Checkpoint, Log, encode, recover, replay};
+use crate::storage::{Checkpoint, Log, LogResult, encode, recover, replay};
 use crate::store::{Entry, State};
 
 /// A checkpoint costs the size of the space, so a larger space lets its log grow further first.
@@ -22,7 +21,7 @@ pub struct Journal {
 }
 
 impl Journal {
-    pub fn open(log: Arc<dyn Log>, config: &Config) -> io::Result<(Self, State)> {
+    pub fn open(log: Arc<dyn Log>, config: &Config) -> LogResult<(Self, State)> {
         let recovered = recover(&*log, config)?;
         let journal = Self {
             log,
@@ -35,7 +34,7 @@ impl Journal {
     }
 
     /// Makes the entries that led to `state` durable.
-    pub fn append(&mut self, state: &State, entries: &[Entry]) -> io::Result<()> {
+    pub fn append(&mut self, state: &State, entries: &[Entry]) -> LogResult<()> {
         let record = encode(entries);
         self.log.append(state.position, &record)?;
         self.grow(state, record.len());
@@ -43,7 +42,7 @@ impl Journal {
     }
 
     /// Applies the record that another node has appended after `state`, if there is one.
-    pub fn follow(&mut self, state: &mut State) -> io::Result<Option<Vec<Entry>>> {
+    pub fn follow(&mut self, state: &mut State) -> LogResult<Option<Vec<Entry>>> {
         let Some(record) = self.log.read(state.position + 1)? else {
             return Ok(None);
         };

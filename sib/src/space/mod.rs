@@ -13,7 +13,6 @@ mod sweeper;
 mod turns;
 mod writer;
 
-use std::io;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
@@ -35,7 +34,7 @@ pub(crate) use self::session::Session;
 pub(crate) use self::writer::{MAX_GROUP_TIME, Writer};
 use crate::access::Locks;
 use crate::presence::Attendance;
-use crate::storage::Log;
+use crate::storage::{Log, LogResult};
 use crate::store::{Archive, Author, Reader, SessionId, State};
 use crate::{Caller, Config};
 
@@ -67,7 +66,7 @@ impl Space {
         name: SpaceName,
         log: Option<Arc<dyn Log>>,
         config: &Config,
-    ) -> io::Result<Self> {
+    ) -> LogResult<Self> {
         let (journal, state) = log
             .map(|log| Journal::open(log, config))
             .transpose()?
@@ -82,7 +81,7 @@ impl Space {
         journal: Option<Journal>,
         state: State,
         config: &Config,
-    ) -> io::Result<Self> {
+    ) -> LogResult<Self> {
         let hub = Arc::new(Hub::new(state.clone()));
         let writer = Writer::new(state, journal, hub.clone(), config.clock.clone())?;
         let (requests, inbox) = mpsc::channel();
@@ -97,7 +96,7 @@ impl Space {
         replication: Option<Box<dyn Replication>>,
         config: &Config,
         write: impl FnOnce() + Send + 'static,
-    ) -> io::Result<Self> {
+    ) -> LogResult<Self> {
         let span = tracing::error_span!("space", %name);
         let thread = std::thread::Builder::new().name(format!("space {name}"));
         let writer = thread.spawn(move || span.in_scope(write))?;

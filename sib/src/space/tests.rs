@@ -1,19 +1,21 @@
 //! The commit path against a log whose appends the test lets through or fails.
 
+use std::io;
+
 use liitu_protocol::{Blackboard, Condition, ErrorKind, Quad};
 
 use super::*;
-use crate::storage::Checkpoint;
+use crate::storage::{Checkpoint, LogError, LogResult};
 
 const DEADLINE: Duration = Duration::from_secs(20);
 
 struct GatedLog {
     entered: mpsc::Sender<()>,
-    verdicts: Mutex<mpsc::Receiver<io::Result<()>>>,
+    verdicts: Mutex<mpsc::Receiver<LogResult<()>>>,
 }
 
 impl Log for GatedLog {
-    fn append(&self, position: u64, _: &[u8]) -> io::Result<()> {
+    fn append(&self, position: u64, _: &[u8]) -> LogResult<()> {
         if position == 1 {
             return Ok(());
         }
@@ -21,7 +23,7 @@ impl Log for GatedLog {
         self.verdicts.lock().recv_timeout(DEADLINE).unwrap()
     }
 
-    fn read(&self, _: u64) -> io::Result<Option<Vec<u8>>> {
+    fn read(&self, _: u64) -> LogResult<Option<Vec<u8>>> {
         Ok(None)
     }
 
@@ -29,19 +31,16 @@ impl Log for GatedLog {
         &self,
         _: Checkpoint,
         _: &mut dyn Iterator<Item = Vec<u8>>,
-    ) -> io::Result<()> {
+    ) -> LogResult<()> {
         Ok(())
     }
 
-    fn load_checkpoint(
-        &self,
-        _: &mut dyn FnMut(&[u8]) -> io::Result<()>,
-    ) -> io::Result<Checkpoint> {
+    fn load_checkpoint(&self, _: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> LogResult<Checkpoint> {
         Ok(Checkpoint::default())
     }
 }
 
-fn gated_space() -> (Session, mpsc::Receiver<()>, mpsc::Sender<io::Result<()>>) {
+fn gated_space() -> (Session, mpsc::Receiver<()>, mpsc::Sender<LogResult<()>>) {
     let ((entered, appends), (gate, verdicts)) = (mpsc::channel(), mpsc::channel());
     let log = Arc::new(GatedLog {
         entered,
@@ -88,7 +87,8 @@ fn a_write_that_is_not_durable_is_never_seen_or_acknowledged() {
     appends.recv_timeout(DEADLINE).unwrap();
     assert_unseen();
 
-    gate.send(Err(io::Error::other("no space left"))).unwrap();
+    gate.send(Err(LogError::Io(io::Error::other("no space left"))))
+        .unwrap();
     assert!(
         pending
             .wait()

@@ -3,7 +3,6 @@
 //! Requests are applied to a private copy of the state. The group is then made durable, and only
 //! after that is the state shown to readers, are subscribers notified, and is anyone answered.
 
-use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
@@ -19,6 +18,7 @@ use super::request::{Reply, Request, Swap, TurnRequest, Write, lease_lost};
 use super::sweeper::Sweeper;
 use super::turns::Turns;
 use crate::limits::check_terms;
+use crate::storage::LogResult;
 use crate::store::{Author, Change, Committed, Delta, Entry, Filing, Row, SessionId, State};
 use crate::store::{plan_ending, plan_transaction};
 
@@ -91,7 +91,7 @@ impl Writer {
         journal: Option<Journal>,
         hub: Arc<Hub>,
         clock: Clock,
-    ) -> io::Result<Self> {
+    ) -> LogResult<Self> {
         let mut writer = Self::idle(state, journal, hub, clock);
         if writer.state.position == 0 {
             writer.apply(Entry::Begin {
@@ -421,7 +421,7 @@ impl Writer {
         !self.metered.is_empty()
     }
 
-    fn commit_group(&mut self) -> io::Result<()> {
+    fn commit_group(&mut self) -> LogResult<()> {
         // Freeing the old state can wait until everyone has been answered.
         let _previous = self.hub.view();
         let stored = self.store_group(false);
@@ -435,7 +435,7 @@ impl Writer {
     }
 
     /// Makes the group durable, and then shows it.
-    pub fn store_group(&mut self, even_if_empty: bool) -> io::Result<()> {
+    pub fn store_group(&mut self, even_if_empty: bool) -> LogResult<()> {
         if even_if_empty || !self.entries.is_empty() {
             self.state.position += 1;
             if let Some(journal) = &mut self.journal {
@@ -481,7 +481,7 @@ impl Writer {
     }
 
     /// Applies the next record of another node, which is yet to be published.
-    pub fn take_next_record(&mut self) -> io::Result<Option<Vec<Entry>>> {
+    pub fn take_next_record(&mut self) -> LogResult<Option<Vec<Entry>>> {
         let journal = self.journal.as_mut();
         journal.map_or(Ok(None), |journal| journal.follow(&mut self.state))
     }

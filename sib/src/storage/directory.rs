@@ -10,7 +10,7 @@ use liitu_protocol::SpaceName;
 use super::format::{VERSION, check_version};
 use super::head::Head;
 use super::sled_log::{SLED_FOLDER, SledLog};
-use super::{Log, Staging, damaged, verify_copy};
+use super::{Log, LogResult, Staging, damaged, verify_copy};
 
 const FORMAT_FILE: &str = "FORMAT";
 const FORMAT_PREFIX: &str = "liitu store, format ";
@@ -226,16 +226,16 @@ impl Restoring {
 }
 
 impl Staging for Restoring {
-    fn log(&mut self, name: &SpaceName) -> io::Result<Arc<dyn Log>> {
+    fn log(&mut self, name: &SpaceName) -> LogResult<Arc<dyn Log>> {
         let folder = self.path().join(name.as_str());
         create_folder(&folder)?;
         Ok(Arc::new(SledLog::open(&folder)?))
     }
 
-    fn adopt(self: Box<Self>) -> io::Result<()> {
+    fn adopt(self: Box<Self>) -> LogResult<()> {
         sync_folder(&self.path())?;
         fs::rename(self.path(), self.path().with_file_name(RESTORED))?;
-        self.0.finish_restore()
+        Ok(self.0.finish_restore()?)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Durable storage: the log trait, its implementation on sled, and the formats.
 
 mod directory;
+mod error;
 mod format;
 mod head;
 mod recovery;
@@ -12,6 +13,7 @@ mod verify_copy;
 use std::io;
 
 pub use directory::Directory;
+pub use error::{LogError, LogResult};
 pub use format::{decode, decode_checked, encode, encode_checked};
 pub use recovery::{recover, replay};
 pub use staging::Staging;
@@ -31,26 +33,25 @@ pub struct Checkpoint {
 /// One thread appends while another may save a checkpoint.
 pub trait Log: Send + Sync {
     /// Stores the record that follows the last. On success it is durable. On failure it may be
-    /// stored or not, but never in part. A log that others share fails with `AlreadyExists` if one
-    /// of them came first, and has then not stored it.
-    fn append(&self, position: u64, record: &[u8]) -> io::Result<()>;
+    /// stored or not, but never in part. After [`LogError::LostRace`] it is not stored.
+    fn append(&self, position: u64, record: &[u8]) -> LogResult<()>;
 
     /// The record at `position`, or `None` past the end. A record that was acknowledged and is
     /// missing is an error.
-    fn read(&self, position: u64) -> io::Result<Option<Vec<u8>>>;
+    fn read(&self, position: u64) -> LogResult<Option<Vec<u8>>>;
 
     /// Replaces the checkpoint atomically, then trims the log.
     fn save_checkpoint(
         &self,
         checkpoint: Checkpoint,
         chunks: &mut dyn Iterator<Item = Vec<u8>>,
-    ) -> io::Result<()>;
+    ) -> LogResult<()>;
 
     /// Passes the latest checkpoint's chunks to `visit`, in order.
     fn load_checkpoint(
         &self,
         visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
-    ) -> io::Result<Checkpoint>;
+    ) -> LogResult<Checkpoint>;
 
     /// The bytes that each record counts for towards the next checkpoint, besides its own.
     fn record_overhead(&self) -> usize {

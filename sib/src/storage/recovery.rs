@@ -3,7 +3,7 @@
 use std::io;
 
 use super::format::decode;
-use super::{Checkpoint, Log, damaged, has_twins, may_follow};
+use super::{Checkpoint, Log, LogResult, damaged, has_twins, may_follow};
 use crate::Config;
 use crate::store::{Entry, State};
 
@@ -14,7 +14,7 @@ pub struct Recovered {
     pub replayed_bytes: usize,
 }
 
-pub fn recover(log: &dyn Log, config: &Config) -> io::Result<Recovered> {
+pub fn recover(log: &dyn Log, config: &Config) -> LogResult<Recovered> {
     let mut state = State::new(config);
     let checkpoint = log.load_checkpoint(&mut |chunk| replay(&mut state, chunk).map(drop))?;
 
@@ -36,7 +36,7 @@ pub fn recover(log: &dyn Log, config: &Config) -> io::Result<Recovered> {
         replayed_bytes += record.len() + log.record_overhead();
     }
     if has_twins(&state) {
-        return Err(damaged("an assertion is stored twice"));
+        return Err(damaged("an assertion is stored twice").into());
     }
     Ok(Recovered {
         state,

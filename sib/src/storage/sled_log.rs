@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::format::{decode_checked, encode_checked};
 use super::head::Head;
-use super::{Checkpoint, Log, damaged};
+use super::{Checkpoint, Log, LogResult, damaged};
 
 /// sled moves a node of over 128 KiB to a file of its own, which it never syncs. A node holds about
 /// 16 values, so values are cut into pieces that keep every node in the main file.
@@ -231,21 +231,21 @@ fn in_plain_words(cause: io::Error) -> io::Error {
 }
 
 impl Log for SledLog {
-    fn append(&self, position: u64, record: &[u8]) -> io::Result<()> {
+    fn append(&self, position: u64, record: &[u8]) -> LogResult<()> {
         let stored = self.put(RECORD, position, 0, record);
         stored.and_then(|()| self.sync()).map_err(in_plain_words)?;
-        self.head.advance(position)
+        Ok(self.head.advance(position)?)
     }
 
-    fn read(&self, position: u64) -> io::Result<Option<Vec<u8>>> {
-        self.reader.read(position)
+    fn read(&self, position: u64) -> LogResult<Option<Vec<u8>>> {
+        Ok(self.reader.read(position)?)
     }
 
     fn save_checkpoint(
         &self,
         checkpoint: Checkpoint,
         chunks: &mut dyn Iterator<Item = Vec<u8>>,
-    ) -> io::Result<()> {
+    ) -> LogResult<()> {
         let mut count = 0;
         for chunk in chunks {
             self.put(CHUNK, checkpoint.position, count, &chunk)?;
@@ -253,15 +253,16 @@ impl Log for SledLog {
         }
         self.sync()?;
         let pointer = encode_checked(&(checkpoint.position, checkpoint.trimmed, count));
-        self.database().insert(CHECKPOINT_KEY, pointer)?;
+        let stored = self.database().insert(CHECKPOINT_KEY, pointer);
+        stored.map_err(io::Error::from)?;
         self.sync()?;
-        self.trim(checkpoint)
+        Ok(self.trim(checkpoint)?)
     }
 
     fn load_checkpoint(
         &self,
         visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
-    ) -> io::Result<Checkpoint> {
-        self.reader.load_checkpoint(visit)
+    ) -> LogResult<Checkpoint> {
+        Ok(self.reader.load_checkpoint(visit)?)
     }
 }

@@ -15,7 +15,9 @@ use serde_json::json;
 use super::LogConnection;
 use super::tail::{Tip, fetch, forked, lost};
 use crate::cluster::nats::{Kind, Object};
-use crate::storage::{Checkpoint, Log, damaged, decode_checked, encode_checked};
+use crate::storage::{
+    Checkpoint, Log, LogError, LogResult, damaged, decode_checked, encode_checked,
+};
 
 /// Records without a commit weigh nothing in the history, so they need a limit of their own.
 const MAX_RECORDS_KEPT: u64 = 250_000;
@@ -47,7 +49,7 @@ impl Checkpoints {
         }
     }
 
-    pub fn save(&self, checkpoint: Checkpoint, mut chunks: Chunks) -> io::Result<()> {
+    pub fn save(&self, checkpoint: Checkpoint, mut chunks: Chunks) -> LogResult<()> {
         let (location, position) = (&self.connection.location, checkpoint.position);
         let runtime = &location.nats.runtime;
         let oldest = position.saturating_sub(MAX_RECORDS_KEPT);
@@ -70,7 +72,7 @@ impl Checkpoints {
 
     /// All nodes come due at about the same record. Its author uploads, and so does any node that
     /// finds that nobody has for a whole period.
-    async fn share(&self, label: &Label, chunks: Chunks) -> io::Result<()> {
+    async fn share(&self, label: &Label, chunks: Chunks) -> LogResult<()> {
         let objects = &self.connection.location.objects;
         let previous = self.latest.swap(label.position, Ordering::Relaxed);
         let listed = objects.list().await?;
@@ -86,7 +88,7 @@ impl Checkpoints {
     }
 
     /// Spares what a living node has yet to read. A node that was away loads the checkpoint.
-    async fn trim(&self, label: &Label, older: &[Object]) -> io::Result<()> {
+    async fn trim(&self, label: &Label, older: &[Object]) -> LogResult<()> {
         let location = &self.connection.location;
         let slowest = self.connection.peers.slowest(Instant::now());
         let reached = label.position.min(slowest.unwrap_or(u64::MAX));
@@ -109,7 +111,7 @@ impl Checkpoints {
     }
 
     /// Prefers the node's own, if the log still reaches back to it.
-    pub fn load(&self, visit: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<Checkpoint> {
+    pub fn load(&self, visit: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> LogResult<Checkpoint> {
         let LogConnection { location, tail, .. } = &*self.connection;
         let runtime = &location.nats.runtime;
         let local = self.read_local();
@@ -149,11 +151,11 @@ impl Checkpoints {
             decode_checked(chunk)
         });
         let labelled = loaded.and_then(|_| take_label(chunks));
-        let warn = |cause: &io::Error| tracing::warn!("ignoring the local checkpoint: {cause}");
+        let warn = |cause: &LogError| tracing::warn!("ignoring the local checkpoint: {cause}");
         labelled.inspect_err(warn).ok().flatten()
     }
 
-    async fn download(&self) -> io::Result<Option<(Label, Chunks)>> {
+    async fn download(&self) -> LogResult<Option<(Label, Chunks)>> {
         let objects = &self.connection.location.objects;
         match newest(&objects.list().await?) {
             Some(object) => take_label(unpack(&objects.get(&object.pieces).await?)?),
@@ -167,7 +169,7 @@ fn newest(objects: &[Object]) -> Option<&Object> {
     checkpoints.max_by_key(|it| it.position)
 }
 
-fn take_label(chunks: Chunks) -> io::Result<Option<(Label, Chunks)>> {
+fn take_label(chunks: Chunks) -> LogResult<Option<(Label, Chunks)>> {
     let mut chunks = chunks.into_iter();
     let label = chunks
         .next()
@@ -185,7 +187,7 @@ fn pack(chunks: Chunks) -> Vec<u8> {
     bytes
 }
 
-fn unpack(mut bytes: &[u8]) -> io::Result<Chunks> {
+fn unpack(mut bytes: &[u8]) -> LogResult<Chunks> {
     let mut chunks = Vec::new();
     while !bytes.is_empty() {
         let parts = bytes.split_first_chunk().and_then(|(length, rest)| {

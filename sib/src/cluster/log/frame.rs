@@ -1,12 +1,10 @@
 //! The stored form of a log's message: a length in one byte, a checksummed header, and the record.
 
-use std::io;
-
 use axum::body::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::cluster::nats::Pieces;
-use crate::storage::{damaged, decode_checked, encode_checked};
+use crate::storage::{LogResult, damaged, decode_checked, encode_checked};
 
 /// This *is* the format: `postcard` writes the fields in order.
 #[derive(Serialize, Deserialize)]
@@ -36,7 +34,7 @@ impl Header {
 }
 
 impl Frame {
-    pub fn read(message: &Bytes) -> io::Result<Self> {
+    pub fn read(message: &Bytes) -> LogResult<Self> {
         let parts = message.split_first();
         let parts = parts.and_then(|(length, rest)| rest.split_at_checked((*length).into()));
         let (header, record) = parts.ok_or_else(|| damaged("a message is not a log record"))?;

@@ -1,6 +1,5 @@
 //! The tasks that keep a node in touch with one log: with its stream, and with its other holders.
 
-use std::io;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -14,6 +13,7 @@ use tokio::time::timeout;
 use super::peers::{NodeId, PULSE_INTERVAL, Peers, Pulse};
 use super::tail::{Tail, fetch, forked, lost};
 use crate::cluster::nats::{LogLocation, failure, sequence};
+use crate::storage::{LogError, LogResult};
 
 const PROBE_INTERVAL: Duration = Duration::from_secs(1);
 const PROBE_RETRY: Duration = Duration::from_millis(100);
@@ -49,11 +49,11 @@ struct Contact {
 
 impl LogConnection {
     /// Its tasks hold it until it is closed.
-    pub(crate) async fn open(location: LogLocation) -> io::Result<Arc<Self>> {
+    pub(crate) async fn open(location: LogLocation) -> LogResult<Arc<Self>> {
         let (node, now) = (fastrand::u32(1..), Instant::now());
         let subscribe = async |subject| {
             let subscribing = timeout(GRACE, location.nats.client.subscribe(subject)).await;
-            subscribing?.map_err(failure)
+            subscribing.map_err(failure)?.map_err(failure)
         };
         let stored = subscribe(location.stored_subject()).await?;
         let pulses = subscribe(location.subject("pulse")).await?;
@@ -140,7 +140,7 @@ impl LogConnection {
         (self.tail.tip().position < position).then(|| format!("there is no quorum: {cause}"))
     }
 
-    pub(crate) fn cast_doubt(&self, position: u64, cause: &io::Error) {
+    pub(crate) fn cast_doubt(&self, position: u64, cause: &LogError) {
         self.contact.lock().doubt = Some((position, cause.to_string()));
     }
 
@@ -264,7 +264,7 @@ impl LogConnection {
     }
 
     /// After a break, the stream of that name may be another.
-    async fn probe(&self, after_break: bool) -> io::Result<()> {
+    async fn probe(&self, after_break: bool) -> LogResult<()> {
         let tip = self.tail.tip();
         let state = self.location.stream.state().await?;
         if state.last_sequence < tip.position {

@@ -1,7 +1,4 @@
 //! The replicated log: record N is message N of a stream.
-//!
-//! Its errors have three kinds that matter. `AlreadyExists`: another node's record has that
-//! position. `NotFound`: the log was trimmed past it. `InvalidData`: the stream cannot be trusted.
 
 mod checkpoints;
 mod frame;
@@ -23,7 +20,7 @@ pub(super) use self::log_connection::LogConnection;
 pub(super) use self::peers::NodeId;
 use self::tail::{Tip, forked};
 use super::nats::{Kind, LogLocation, failure};
-use crate::storage::{Checkpoint, Log, encode};
+use crate::storage::{Checkpoint, Log, LogError, LogResult, encode};
 
 /// How long an append is pursued. Afterwards nobody may know for a while whether it was stored.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -41,7 +38,7 @@ pub struct JetStreamLog {
 
 impl JetStreamLog {
     /// `local` keeps this node's copy of the checkpoint.
-    pub(crate) fn open(location: LogLocation, local: Option<Arc<dyn Log>>) -> io::Result<Self> {
+    pub(crate) fn open(location: LogLocation, local: Option<Arc<dyn Log>>) -> LogResult<Self> {
         let connection = location
             .nats
             .runtime
@@ -60,7 +57,7 @@ impl JetStreamLog {
 
     /// Gives the `id` of the message that takes `position`. Offering `message` again is safe,
     /// because the stream takes it at that position or not at all.
-    async fn settle(&self, position: u64, id: u64, message: Bytes) -> io::Result<u64> {
+    async fn settle(&self, position: u64, id: u64, message: Bytes) -> LogResult<u64> {
         let LogConnection { location, tail, .. } = &*self.connection;
         let patience = self
             .connection
@@ -71,7 +68,7 @@ impl JetStreamLog {
             let cause = if tail.head() >= position {
                 match tail.frame(location, position).await {
                     Ok(frame) => return Ok(frame.header.id),
-                    Err(cause) if cause.kind() == io::ErrorKind::Other => cause,
+                    Err(cause @ LogError::Unavailable(_)) => cause,
                     Err(cause) => return Err(cause),
                 }
             } else {
@@ -112,7 +109,7 @@ impl JetStreamLog {
 }
 
 impl Log for JetStreamLog {
-    fn append(&self, position: u64, mut record: &[u8]) -> io::Result<()> {
+    fn append(&self, position: u64, mut record: &[u8]) -> LogResult<()> {
         let LogConnection { location, tail, .. } = &*self.connection;
         let previous = tail
             .tip()
@@ -133,8 +130,7 @@ impl Log for JetStreamLog {
         };
         let winner = self.block_on(self.settle(position, id, header.frame(record)));
         if winner.inspect_err(|cause| self.connection.cast_doubt(position, cause))? != id {
-            let detail = format!("another node has appended record {position}");
-            return Err(io::Error::new(io::ErrorKind::AlreadyExists, detail));
+            return Err(LogError::LostRace);
         }
         let id = Some(id);
         tail.advance(Tip { position, id });
@@ -142,7 +138,7 @@ impl Log for JetStreamLog {
     }
 
     /// Records must be read in order. `None` is past the end as this node knows it.
-    fn read(&self, position: u64) -> io::Result<Option<Vec<u8>>> {
+    fn read(&self, position: u64) -> LogResult<Option<Vec<u8>>> {
         let LogConnection { location, tail, .. } = &*self.connection;
         if position > tail.head() {
             return Ok(None);
@@ -167,14 +163,14 @@ impl Log for JetStreamLog {
         &self,
         checkpoint: Checkpoint,
         chunks: &mut dyn Iterator<Item = Vec<u8>>,
-    ) -> io::Result<()> {
+    ) -> LogResult<()> {
         self.checkpoints.save(checkpoint, chunks.collect())
     }
 
     fn load_checkpoint(
         &self,
         visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
-    ) -> io::Result<Checkpoint> {
+    ) -> LogResult<Checkpoint> {
         self.checkpoints.load(visit)
     }
 

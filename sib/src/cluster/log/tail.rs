@@ -1,7 +1,6 @@
 //! How far a stream has come, and how far this node has.
 
 use std::collections::BTreeMap;
-use std::io;
 
 use axum::body::Bytes;
 use parking_lot::Mutex;
@@ -9,6 +8,7 @@ use tokio::sync::watch;
 
 use super::frame::Frame;
 use crate::cluster::nats::{LogLocation, failure};
+use crate::storage::{LogError, LogResult};
 
 /// Messages beyond this are dropped, and fetched when their turn comes.
 const WAITING_BYTES: usize = 16 << 20;
@@ -79,7 +79,7 @@ impl Tail {
     }
 
     /// The message at a position after the tip and up to the head.
-    pub async fn frame(&self, location: &LogLocation, position: u64) -> io::Result<Frame> {
+    pub async fn frame(&self, location: &LogLocation, position: u64) -> LogResult<Frame> {
         let waiting = || self.progress.lock().waiting.get(&position).cloned();
         if waiting().is_none() {
             let batch = location
@@ -107,23 +107,22 @@ impl Progress {
     }
 }
 
-/// Asks the stream's leader for a message that has been stored. `NotFound` means it was trimmed.
-pub async fn fetch(location: &LogLocation, position: u64) -> io::Result<Frame> {
+/// Asks the stream's leader for a message that has been stored. `OutOfStep` means it was trimmed.
+pub async fn fetch(location: &LogLocation, position: u64) -> LogResult<Frame> {
     match location
         .stream
         .first(&location.log_subject(), position)
         .await?
     {
         Some(message) if message.sequence == position => Frame::read(&message.payload),
-        Some(_) => Err(io::Error::new(
-            io::ErrorKind::NotFound,
-            format!("the log has been trimmed past record {position}"),
-        )),
+        Some(_) => Err(LogError::OutOfStep(format!(
+            "the log has been trimmed past record {position}"
+        ))),
         None => Err(lost(location, position)),
     }
 }
 
-pub fn lost(location: &LogLocation, position: u64) -> io::Error {
+pub fn lost(location: &LogLocation, position: u64) -> LogError {
     failure(format!(
         "the stream {} lacks record {position}, which was stored: NATS has lost it, or the stream \
          was made anew",
@@ -131,11 +130,11 @@ pub fn lost(location: &LogLocation, position: u64) -> io::Error {
     ))
 }
 
-pub fn forked(location: &LogLocation, position: u64) -> io::Error {
+pub fn forked(location: &LogLocation, position: u64) -> LogError {
     let detail = format!(
         "record {position} of the stream {} is not the one that this node has: NATS has lost \
          records, or the stream was made anew",
         location.stream.name
     );
-    io::Error::new(io::ErrorKind::InvalidData, detail)
+    LogError::Untrusted(detail)
 }

@@ -1,6 +1,5 @@
 //! Where in NATS one log lives: its stream, its object store and its subjects.
 
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,6 +11,7 @@ use tokio::time::{sleep, timeout};
 use super::connection::Nats;
 use super::objects::Objects;
 use super::stream::{Stream, failure};
+use crate::storage::LogResult;
 
 const CREATION_TIMEOUT: Duration = Duration::from_secs(3);
 const CREATION_ATTEMPTS: usize = 10;
@@ -60,7 +60,7 @@ impl LogLocation {
     }
 
     /// NATS may ask a server that is down to lead a new stream, and is then silent for an election.
-    pub async fn create(&self) -> io::Result<()> {
+    pub async fn create(&self) -> LogResult<()> {
         for _ in 0..CREATION_ATTEMPTS {
             if let Ok(outcome) = timeout(CREATION_TIMEOUT, self.create_once()).await {
                 return outcome;
@@ -73,7 +73,7 @@ impl LogLocation {
     }
 
     /// It may be repeated. The stream comes last, so a stream that exists has its object store.
-    async fn create_once(&self) -> io::Result<()> {
+    async fn create_once(&self) -> LogResult<()> {
         let (jetstream, num_replicas) = (&self.nats.jetstream, self.nats.options.replicas);
         let bucket = object_store::Config {
             bucket: self.stream.name.clone(),
@@ -116,7 +116,7 @@ impl LogLocation {
         Ok(())
     }
 
-    pub async fn delete(&self) -> io::Result<()> {
+    pub async fn delete(&self) -> LogResult<()> {
         self.stream.delete().await?;
         self.objects.stream.delete().await
     }

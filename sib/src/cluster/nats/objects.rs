@@ -1,7 +1,6 @@
 //! A log's object store, which holds its checkpoints and the records too large for a message.
 
 use std::collections::BTreeSet;
-use std::io;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -12,6 +11,7 @@ use serde_json::json;
 
 use super::connection::Nats;
 use super::stream::{Stream, failure};
+use crate::storage::{LogError, LogResult, damaged};
 
 /// An upload that has not finished in this time never will.
 const LONGEST_UPLOAD: Duration = Duration::from_secs(24 * 3600);
@@ -64,7 +64,7 @@ impl Objects {
     }
 
     /// No name is used twice, so an upload never takes the place of an object that is being read.
-    pub async fn put(&self, kind: Kind, position: u64, mut bytes: &[u8]) -> io::Result<Pieces> {
+    pub async fn put(&self, kind: Kind, position: u64, mut bytes: &[u8]) -> LogResult<Pieces> {
         let nats = &self.stream.nats;
         let store = nats.jetstream.get_object_store(&self.bucket).await;
         let description = ObjectMetadata {
@@ -76,14 +76,14 @@ impl Objects {
         Ok(pieces(stored.map_err(failure)?))
     }
 
-    pub async fn get(&self, pieces: &Pieces) -> io::Result<Vec<u8>> {
+    pub async fn get(&self, pieces: &Pieces) -> LogResult<Vec<u8>> {
         let subject = self.piece_subject(&pieces.upload);
         let (mut bytes, mut from) = (Vec::new(), 1);
         while (bytes.len() as u64) < pieces.bytes {
             let mut batch = self.stream.batch(&subject, from).await?;
             if batch.is_empty() {
                 let next = self.stream.first(&subject, from).await?;
-                let gone = || io::Error::new(io::ErrorKind::NotFound, "an object was removed");
+                let gone = || LogError::OutOfStep("an object was removed".into());
                 batch.push(next.map(|it| (it.sequence, it.payload)).ok_or_else(gone)?);
             }
             for (sequence, piece) in batch {
@@ -95,12 +95,12 @@ impl Objects {
     }
 
     /// The objects that are complete.
-    pub async fn list(&self) -> io::Result<Vec<Object>> {
+    pub async fn list(&self) -> LogResult<Vec<Object>> {
         let descriptions = format!("$O.{}.M.>", self.bucket);
         let (mut objects, mut from) = (Vec::new(), 1);
         while let Some(message) = self.stream.first(&descriptions, from).await? {
             from = message.sequence + 1;
-            let info: ObjectInfo = serde_json::from_slice(&message.payload)?;
+            let info: ObjectInfo = serde_json::from_slice(&message.payload).map_err(damaged)?;
             if let Some((kind, position)) = read_name(&info.name).filter(|_| !info.deleted) {
                 objects.push(Object {
                     kind,
@@ -114,13 +114,13 @@ impl Objects {
     }
 
     /// Unlike the client's own deletion, this leaves no marker behind.
-    pub async fn remove(&self, object: &Object) -> io::Result<()> {
+    pub async fn remove(&self, object: &Object) -> LogResult<()> {
         self.purge(&object.description_subject).await?;
         self.purge(&self.piece_subject(&object.pieces.upload)).await
     }
 
     /// Removes the pieces that interrupted uploads have left.
-    pub async fn sweep(&self, complete: &[Object]) -> io::Result<()> {
+    pub async fn sweep(&self, complete: &[Object]) -> LogResult<()> {
         let complete = complete.iter().map(|it| &it.pieces.upload);
         let complete = BTreeSet::from_iter(complete.map(|upload| self.piece_subject(upload)));
         let handle = self.stream.handle().await?;
@@ -137,7 +137,7 @@ impl Objects {
         Ok(())
     }
 
-    async fn purge(&self, subject: &str) -> io::Result<()> {
+    async fn purge(&self, subject: &str) -> LogResult<()> {
         self.stream.purge(json!({"filter": subject})).await
     }
 

@@ -4,7 +4,6 @@
 //! missed and replaced when that server stops; a request only has to be repeated.
 
 use std::fmt::Display;
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -22,6 +21,7 @@ use serde_json::{Value, json};
 use tokio::time::timeout;
 
 use super::connection::Nats;
+use crate::storage::{LogError, LogResult};
 
 const TIMEOUT: Duration = Duration::from_secs(1);
 const BATCH_MESSAGES: usize = 2048;
@@ -36,18 +36,18 @@ pub struct Stream {
     pub name: String,
 }
 
-pub fn failure(cause: impl Display) -> io::Error {
-    io::Error::other(cause.to_string())
+pub fn failure(cause: impl Display) -> LogError {
+    LogError::Unavailable(cause.to_string())
 }
 
-async fn promptly<T>(request: impl Future<Output = T>) -> io::Result<T> {
+async fn promptly<T>(request: impl Future<Output = T>) -> LogResult<T> {
     let answer = timeout(TIMEOUT, request).await;
     answer.map_err(|_| failure("NATS does not answer"))
 }
 
 impl Stream {
     /// What the stream holds, from a leader that a majority follows.
-    pub async fn state(&self) -> io::Result<State> {
+    pub async fn state(&self) -> LogResult<State> {
         let info: Option<Info> = promptly(self.call("INFO", json!({}))).await??;
         let missing = || failure(format!("NATS has no stream {}", self.name));
         let info = info.ok_or_else(missing)?;
@@ -63,22 +63,22 @@ impl Stream {
         Ok(info.state)
     }
 
-    pub async fn exists(&self) -> io::Result<bool> {
+    pub async fn exists(&self) -> LogResult<bool> {
         let info: Option<Value> = promptly(self.call("INFO", json!({}))).await??;
         Ok(info.is_some())
     }
 
-    pub async fn delete(&self) -> io::Result<()> {
+    pub async fn delete(&self) -> LogResult<()> {
         self.call::<Value>("DELETE", json!({})).await.map(drop)
     }
 
     /// Drops the messages that a JetStream purge request describes.
-    pub async fn purge(&self, request: Value) -> io::Result<()> {
+    pub async fn purge(&self, request: Value) -> LogResult<()> {
         self.call::<Value>("PURGE", request).await.map(drop)
     }
 
     /// `None` if there is no such stream.
-    async fn call<T: DeserializeOwned>(&self, verb: &str, body: Value) -> io::Result<Option<T>> {
+    async fn call<T: DeserializeOwned>(&self, verb: &str, body: Value) -> LogResult<Option<T>> {
         let subject = format!("STREAM.{verb}.{}", self.name);
         let response = self.nats.jetstream.request(subject, &body).await;
         match response.map_err(|cause| failure(format!("JetStream does not answer: {cause}")))? {
@@ -97,7 +97,7 @@ impl Stream {
         subject: String,
         sequence: u64,
         message: Bytes,
-    ) -> io::Result<Option<u64>> {
+    ) -> LogResult<Option<u64>> {
         let mut headers = HeaderMap::new();
         headers.insert(NATS_EXPECTED_LAST_SEQUENCE, (sequence - 1).to_string());
         let client = &self.nats.client;
@@ -107,7 +107,7 @@ impl Stream {
             ErrorCode::STREAM_WRONG_LAST_SEQUENCE,
             ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT,
         ];
-        match serde_json::from_slice::<Response<PublishAck>>(&reply.payload)? {
+        match serde_json::from_slice::<Response<PublishAck>>(&reply.payload).map_err(failure)? {
             Response::Ok(stored) => Ok(Some(stored.sequence)),
             Response::Err { error } if out_of_turn.contains(&error.error_code()) => Ok(None),
             Response::Err { error } => Err(failure(error)),
@@ -115,7 +115,7 @@ impl Stream {
     }
 
     /// The leader's first message on `subject` from number `from` on.
-    pub async fn first(&self, subject: &str, from: u64) -> io::Result<Option<StreamMessage>> {
+    pub async fn first(&self, subject: &str, from: u64) -> LogResult<Option<StreamMessage>> {
         let handle = self.handle().await?;
         match promptly(handle.get_first_raw_message_by_subject(subject, from)).await? {
             Ok(message) => Ok(Some(message)),
@@ -126,7 +126,7 @@ impl Stream {
 
     /// Some messages on `subject` from number `from` on, with their numbers. Any replica may
     /// answer, so what is missing here may be there all the same.
-    pub async fn batch(&self, subject: &str, from: u64) -> io::Result<Vec<(u64, Bytes)>> {
+    pub async fn batch(&self, subject: &str, from: u64) -> LogResult<Vec<(u64, Bytes)>> {
         let client = &self.nats.client;
         let inbox = client.new_inbox();
         let mut replies = client.subscribe(inbox.clone()).await.map_err(failure)?;
@@ -146,7 +146,7 @@ impl Stream {
         Ok(messages)
     }
 
-    pub async fn handle(&self) -> io::Result<jetstream::stream::Stream<()>> {
+    pub async fn handle(&self) -> LogResult<jetstream::stream::Stream<()>> {
         let handle = self.nats.jetstream.get_stream_no_info(&self.name);
         handle.await.map_err(failure)
     }

@@ -8,7 +8,6 @@ mod node_directory;
 mod staging;
 
 use std::collections::BTreeMap;
-use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
@@ -24,10 +23,10 @@ pub(crate) use self::node_directory::reject_node_directory;
 use self::staging::NewLogs;
 use super::Cluster;
 use super::log::JetStreamLog;
-use super::nats::{LogLocation, Nats, new_log_name};
+use super::nats::{LogLocation, Nats, failure, new_log_name};
 use super::replica::{RecordObserver, start_replica};
 use crate::access::is_token_record;
-use crate::storage::Staging;
+use crate::storage::{LogError, LogResult, Staging};
 use crate::{Config, Space};
 
 /// NATS servers that start together take a while to elect their leaders.
@@ -78,7 +77,7 @@ impl Node {
     }
 
     /// A node that has been in a cluster never founds one: an empty cluster would hide the loss.
-    fn enter(&self) -> io::Result<()> {
+    fn enter(&self) -> LogResult<()> {
         let known = self.directory.lock().as_ref().map(NodeDirectory::cluster);
         let known = known.transpose()?.flatten();
         let wrong_cluster = |what: &str| {
@@ -86,7 +85,7 @@ impl Node {
                 "{what} the cluster that this data directory belongs to; check the URLs and the \
                  prefix, or empty the directory to start anew"
             );
-            io::Error::new(io::ErrorKind::InvalidData, detail)
+            LogError::Untrusted(detail)
         };
         let (location, runtime) = (
             LogLocation::new(&self.nats, catalog::LOG_NAME),
@@ -100,7 +99,7 @@ impl Node {
         self.open_catalog()?;
         let (Catalog(space), fresh) = (self.catalog(), format!("{:032x}", fastrand::u128(..)));
         let identity = runtime.block_on(space.ensure_record(catalog::IDENTITY_RECORD, fresh));
-        let identity = identity.map_err(io::Error::other)?;
+        let identity = identity.map_err(failure)?;
         match (known, &*self.directory.lock()) {
             (Some(known), _) if known != *identity => {
                 return Err(wrong_cluster("NATS has another in place of"));
@@ -109,10 +108,10 @@ impl Node {
             _ => {}
         }
         let created = self.create(&SpaceName::default());
-        created.map(drop).map_err(io::Error::other)
+        created.map(drop).map_err(failure)
     }
 
-    fn open_catalog(&self) -> io::Result<()> {
+    fn open_catalog(&self) -> LogResult<()> {
         self.close_catalog();
         let catalog_changed = self.catalog_changed.clone();
         let observer = Box::new(move |_: &str| catalog_changed.try_send(()).unwrap_or(()));
@@ -232,9 +231,9 @@ impl Node {
         self.catalog().make(moves)
     }
 
-    fn new_location(&self, name: &SpaceName) -> io::Result<LogLocation> {
+    fn new_location(&self, name: &SpaceName) -> LogResult<LogLocation> {
         if let Some(trouble) = self.catalog().0.trouble() {
-            return Err(io::Error::other(trouble));
+            return Err(failure(trouble));
         }
         let location = LogLocation::new(&self.nats, &new_log_name(name));
         let created = self.nats.runtime.block_on(location.create());
@@ -248,13 +247,13 @@ impl Node {
     }
 
     /// Waits for NATS if need be, since a node cannot serve without its default space.
-    pub fn open_default_space(&self) -> io::Result<Space> {
+    pub fn open_default_space(&self) -> LogResult<Space> {
         retry_until_ready(|| self.open_space(&SpaceName::default()))
     }
 
-    pub fn open_space(&self, name: &SpaceName) -> io::Result<Space> {
+    pub fn open_space(&self, name: &SpaceName) -> LogResult<Space> {
         let log = self.assignment(name);
-        let log = log.ok_or_else(|| io::Error::other("it has been deleted"))?;
+        let log = log.ok_or_else(|| failure("it has been deleted"))?;
         let revocations = self.revocations.clone();
         let observer = Box::new(move |record: &str| {
             if is_token_record(record) {
@@ -264,7 +263,7 @@ impl Node {
         self.replicate(name.clone(), &log, observer)
     }
 
-    fn replicate(&self, name: SpaceName, log: &str, observer: RecordObserver) -> io::Result<Space> {
+    fn replicate(&self, name: SpaceName, log: &str, observer: RecordObserver) -> LogResult<Space> {
         let local = self
             .directory
             .lock()
@@ -275,7 +274,7 @@ impl Node {
     }
 
     /// Opens the catalog again if this node has fallen out of step with it.
-    fn mend_catalog(&self) -> io::Result<()> {
+    fn mend_catalog(&self) -> LogResult<()> {
         match self.catalog().0.log_connection() {
             Some(connection) if connection.is_outdated() => self.open_catalog(),
             _ => Ok(()),
@@ -283,22 +282,22 @@ impl Node {
     }
 
     /// Deletes the local checkpoints of logs that this node no longer holds, which must be closed.
-    fn prune_directory(&self, held: &BTreeMap<SpaceName, Arc<str>>) -> io::Result<()> {
+    fn prune_directory(&self, held: &BTreeMap<SpaceName, Arc<str>>) -> LogResult<()> {
         let is_wanted =
             |log: &str| log == catalog::LOG_NAME || held.values().any(|it| **it == *log);
-        let directory = self.directory.lock();
-        directory
-            .iter()
-            .try_for_each(|directory| directory.retain(is_wanted))
+        if let Some(directory) = &*self.directory.lock() {
+            directory.retain(is_wanted)?;
+        }
+        Ok(())
     }
 
     /// Deletes the streams of spaces that were deleted or replaced.
-    pub fn delete_discarded(&self) -> io::Result<()> {
+    pub fn delete_discarded(&self) -> LogResult<()> {
         let catalog = self.catalog();
         for log in catalog.discarded() {
             let location = LogLocation::new(&self.nats, &log);
             self.nats.runtime.block_on(location.delete())?;
-            catalog.forget(&log).map_err(io::Error::other)?;
+            catalog.forget(&log).map_err(failure)?;
         }
         Ok(())
     }
@@ -311,17 +310,17 @@ impl Drop for Node {
 }
 
 /// Repeats a step of the start for as long as NATS may yet come round.
-fn retry_until_ready<T>(mut step: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+fn retry_until_ready<T>(mut step: impl FnMut() -> LogResult<T>) -> LogResult<T> {
     let (started, mut reported) = (Instant::now(), String::new());
     loop {
         let cause = match step() {
             Ok(value) => return Ok(value),
             Err(cause) => cause,
         };
-        let may_pass = matches!(
-            cause.kind(),
-            io::ErrorKind::Other | io::ErrorKind::NotFound | io::ErrorKind::TimedOut
-        );
+        let may_pass = match cause {
+            LogError::LostRace | LogError::OutOfStep(_) | LogError::Unavailable(_) => true,
+            LogError::Untrusted(_) | LogError::Io(_) => false,
+        };
         if !may_pass || started.elapsed() > START_PATIENCE {
             return Err(cause);
         }

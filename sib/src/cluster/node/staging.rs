@@ -1,7 +1,6 @@
 //! A restore in a cluster: new streams, which one append to the catalog makes the spaces' own.
 
 use std::collections::BTreeMap;
-use std::io;
 use std::sync::Arc;
 
 use liitu_protocol::SpaceName;
@@ -10,8 +9,8 @@ use super::Node;
 use super::catalog::Move;
 use crate::Space;
 use crate::cluster::log::JetStreamLog;
-use crate::cluster::nats::LogLocation;
-use crate::storage::{Log, Staging};
+use crate::cluster::nats::{LogLocation, failure};
+use crate::storage::{Log, LogResult, Staging};
 
 pub struct NewLogs {
     node: Arc<Node>,
@@ -37,14 +36,14 @@ impl NewLogs {
 }
 
 impl Staging for NewLogs {
-    fn log(&mut self, name: &SpaceName) -> io::Result<Arc<dyn Log>> {
-        self.node.require_held(name).map_err(io::Error::other)?;
+    fn log(&mut self, name: &SpaceName) -> LogResult<Arc<dyn Log>> {
+        self.node.require_held(name).map_err(failure)?;
         let location = self.node.new_location(name)?;
         self.staged.push((name.clone(), location.clone()));
         Ok(Arc::new(JetStreamLog::open(location, None)?))
     }
 
-    fn adopt(mut self: Box<Self>) -> io::Result<()> {
+    fn adopt(mut self: Box<Self>) -> LogResult<()> {
         // If the outcome is unknown, the streams may be in use and must stay.
         let staged = std::mem::take(&mut self.staged);
         let moves = staged.iter().map(|(space, location)| Move {
@@ -52,11 +51,11 @@ impl Staging for NewLogs {
             from: self.present.get(space).cloned(),
             to: Some(location.log_name.as_str().into()),
         });
-        if self.node.make(moves.collect()).map_err(io::Error::other)? {
+        if self.node.make(moves.collect()).map_err(failure)? {
             return Ok(());
         }
         self.staged = staged;
-        Err(io::Error::other(
+        Err(failure(
             "a space was made or deleted meanwhile, or is not open on this node",
         ))
     }

@@ -7,7 +7,6 @@
 mod start;
 
 use std::collections::VecDeque;
-use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
@@ -18,6 +17,7 @@ pub(super) use self::start::start_replica;
 use super::log::{LogConnection, NodeId};
 use super::membership::{dismissal, ends_ephemerals_of, member_record, members, orphans};
 use crate::space::{MAX_GROUP_TIME, Reply, Request, Writer};
+use crate::storage::{LogError, LogResult};
 use crate::store::Entry;
 
 /// When a client that was refused for want of a quorum should try again.
@@ -50,6 +50,15 @@ enum Next {
     Stop,
 }
 
+/// When this node may append.
+enum Place {
+    Now,
+    /// It has yet to read records that are stored.
+    AfterReading,
+    /// Another node has an older claim.
+    AfterOthers,
+}
+
 impl Replica {
     pub fn new(writer: Writer, connection: Arc<LogConnection>, observer: RecordObserver) -> Self {
         Self {
@@ -75,7 +84,9 @@ impl Replica {
             for request in first.into_iter().chain(requests.try_iter()) {
                 match request {
                     Request::Wake => {}
-                    Request::Stop => drop(self.stopping.get_or_insert_with(Instant::now)),
+                    Request::Stop => {
+                        self.stopping.get_or_insert_with(Instant::now);
+                    }
                     _ if self.stopping.is_some() => {}
                     request => self.backlog.push_back(request),
                 }
@@ -87,8 +98,8 @@ impl Replica {
 
     /// A node that has fallen out of step opens the space again. One that cannot trust the log
     /// keeps what it has for the operator to look at.
-    fn give_up(&mut self, cause: &io::Error) {
-        let reason = if cause.kind() == io::ErrorKind::NotFound {
+    fn give_up(&mut self, cause: &LogError) {
+        let reason = if matches!(cause, LogError::OutOfStep(_)) {
             tracing::warn!("opening the space again: {cause}");
             self.connection.outdate();
             format!("this node is catching up, because {cause}")
@@ -100,7 +111,7 @@ impl Replica {
         self.refuse(UNTRIED, &reason);
     }
 
-    fn round(&mut self) -> io::Result<Next> {
+    fn round(&mut self) -> LogResult<Next> {
         self.follow()?;
         let outage = self.connection.outage().or_else(|| self.unreadable.clone());
         let trouble = outage.clone().or_else(|| self.connection.doubt());
@@ -115,65 +126,78 @@ impl Replica {
         if outage.is_some() {
             return Ok(Next::Wait(TICK));
         }
-        let dead = members(&self.writer.state);
-        let dead =
-            dead.filter(|&node| node != self.connection.node && self.connection.seems_dead(node));
-        let dead = Vec::from_iter(dead);
+        // Any record at the doubtful position settles what became of the earlier append.
         let is_in_doubt = trouble.is_some();
-        let is_behind = self.connection.head() > self.writer.state.position;
-        if !(is_in_doubt || !dead.is_empty() || self.has_work()) {
+        let dead = self.dead_members();
+        if !is_in_doubt && dead.is_empty() && !self.has_work() {
             self.release_claim();
-            let pause = self.writer.time_to_next_deadline().min(TICK);
-            return Ok(Next::Wait(if is_behind { Duration::ZERO } else { pause }));
+            return Ok(self.rest());
         }
-
-        let must_yield = self.connection.peers.must_yield(Instant::now());
-        let grants_turn = self.writer.turns.is_wanted();
-        if must_yield || is_behind || grants_turn {
-            self.claim();
-        }
-        if self.connection.peers.must_yield(Instant::now()) {
-            return Ok(Next::Wait(TICK));
-        }
-        if is_behind {
-            return Ok(Next::Proceed);
-        }
-        let is_leaving = self.stopping.is_some() && self.backlog.is_empty();
-        let must_append = self.plan(&dead, grants_turn, is_leaving) || is_in_doubt;
-        match self.writer.store_group(must_append) {
-            Ok(()) => {
-                self.release_claim();
-                self.writer.answer_group(None);
-                Ok(if is_leaving {
-                    Next::Stop
-                } else {
-                    Next::Proceed
-                })
-            }
-            Err(cause) => self.undo(cause),
+        match self.ask_to_append() {
+            Place::AfterOthers => Ok(Next::Wait(TICK)),
+            Place::AfterReading => Ok(Next::Proceed),
+            Place::Now => self.append_group(&dead, is_in_doubt),
         }
     }
 
-    /// Takes in other nodes' records, for about as long as a group may take.
-    fn follow(&mut self) -> io::Result<()> {
-        let (started, mut entries) = (Instant::now(), Vec::new());
-        let (start, mut outcome) = (self.writer.state.position, Ok(()));
-        while outcome.is_ok() && started.elapsed() <= MAX_GROUP_TIME && !self.connection.is_closed()
-        {
-            match self.writer.take_next_record() {
-                Ok(None) => break,
-                Ok(Some(record)) => {
-                    if ends_ephemerals_of(&record, self.connection.node) {
-                        let detail = "the other nodes took it for dead, and ended its clients' \
-                                      ephemeral assertions";
-                        outcome = Err(io::Error::new(io::ErrorKind::NotFound, detail));
-                    }
-                    entries.extend(record);
-                }
-                Err(cause) => outcome = Err(cause),
-            }
+    fn dead_members(&self) -> Vec<NodeId> {
+        let others = members(&self.writer.state).filter(|&node| node != self.connection.node);
+        others
+            .filter(|&node| self.connection.seems_dead(node))
+            .collect()
+    }
+
+    fn is_behind(&self) -> bool {
+        self.connection.head() > self.writer.state.position
+    }
+
+    fn rest(&self) -> Next {
+        if self.is_behind() {
+            return Next::Proceed;
         }
-        let is_spoilt = matches!(&outcome, Err(it) if it.kind() == io::ErrorKind::InvalidData);
+        Next::Wait(self.writer.time_to_next_deadline().min(TICK))
+    }
+
+    /// A node that cannot append at once gets in line with a claim. So does one that is about to
+    /// start a turn, for which the others must hold back.
+    fn ask_to_append(&self) -> Place {
+        let peers = &self.connection.peers;
+        let is_behind = self.is_behind();
+        if is_behind || self.writer.turns.is_wanted() || peers.must_yield(Instant::now()) {
+            self.claim();
+        }
+        // The new claim may be older than those that this node had to yield to without one.
+        if peers.must_yield(Instant::now()) {
+            Place::AfterOthers
+        } else if is_behind {
+            Place::AfterReading
+        } else {
+            Place::Now
+        }
+    }
+
+    fn append_group(&mut self, dead: &[NodeId], even_if_empty: bool) -> LogResult<Next> {
+        let is_leaving = self.stopping.is_some() && self.backlog.is_empty();
+        let depends_on_log = self.plan(dead, is_leaving);
+        if let Err(cause) = self.writer.store_group(depends_on_log || even_if_empty) {
+            return self.undo(cause);
+        }
+        self.release_claim();
+        self.writer.answer_group(None);
+        Ok(if is_leaving {
+            Next::Stop
+        } else {
+            Next::Proceed
+        })
+    }
+
+    /// Takes in other nodes' records, and shows them to readers.
+    fn follow(&mut self) -> LogResult<()> {
+        let start = self.writer.state.position;
+        let mut entries = Vec::new();
+        let outcome = self.take_records(&mut entries);
+        // A record that does not fit may have been applied in part.
+        let is_spoilt = matches!(outcome, Err(LogError::Untrusted(_)));
         if self.writer.state.position > start && !is_spoilt {
             self.writer.publish(&entries);
             for entry in &entries {
@@ -182,14 +206,30 @@ impl Replica {
                 }
             }
         }
-        self.unreadable = None;
-        match outcome {
-            Err(cause) if !is_lasting(&cause) => {
-                self.unreadable = Some(format!("the log cannot be read: {cause}"));
-                Ok(())
+        self.unreadable = match outcome {
+            Ok(()) => None,
+            Err(cause @ (LogError::OutOfStep(_) | LogError::Untrusted(_))) => return Err(cause),
+            Err(cause) => Some(format!("the log cannot be read: {cause}")),
+        };
+        Ok(())
+    }
+
+    /// Applies records for about as long as a group may take, and adds them to `entries`.
+    fn take_records(&mut self, entries: &mut Vec<Entry>) -> LogResult<()> {
+        let started = Instant::now();
+        while started.elapsed() <= MAX_GROUP_TIME
+            && !self.connection.is_closed()
+            && let Some(record) = self.writer.take_next_record()?
+        {
+            let is_dismissed = ends_ephemerals_of(&record, self.connection.node);
+            entries.extend(record);
+            if is_dismissed {
+                let detail = "the other nodes took it for dead, and ended its clients' ephemeral \
+                              assertions";
+                return Err(LogError::OutOfStep(detail.into()));
             }
-            outcome => outcome,
         }
+        Ok(())
     }
 
     fn has_work(&self) -> bool {
@@ -207,8 +247,10 @@ impl Replica {
     }
 
     /// Says whether the group has an answer that depends on the log's last record.
-    fn plan(&mut self, dead: &[NodeId], grants_turn: bool, is_leaving: bool) -> bool {
+    fn plan(&mut self, dead: &[NodeId], is_leaving: bool) -> bool {
         let started = Instant::now();
+        // Only a turn that was wanted before the group has a claim.
+        let grants_turn = self.writer.turns.is_wanted();
         self.keep_members(dead);
         self.writer.keep_deadlines(started);
         let mut depends = false;
@@ -264,25 +306,24 @@ impl Replica {
     }
 
     /// If a group of unknown fate turns out to be stored, it is read like another node's.
-    fn undo(&mut self, cause: io::Error) -> io::Result<Next> {
+    fn undo(&mut self, cause: LogError) -> LogResult<Next> {
         let undone = self.writer.undo_group();
         let waiting = std::mem::replace(&mut self.backlog, undone.into());
-        let next = if cause.kind() == io::ErrorKind::AlreadyExists {
+        if matches!(cause, LogError::LostRace) {
             self.claim();
-            Next::Proceed
         } else {
             let reason = self
                 .connection
                 .trouble()
                 .unwrap_or_else(|| cause.to_string());
             self.refuse(UNKNOWN, &reason);
-            Next::Wait(TICK)
-        };
-        self.backlog.extend(waiting);
-        if is_lasting(&cause) {
-            return Err(cause);
         }
-        Ok(next)
+        self.backlog.extend(waiting);
+        match cause {
+            LogError::LostRace => Ok(Next::Proceed),
+            LogError::Unavailable(_) | LogError::Io(_) => Ok(Next::Wait(TICK)),
+            LogError::OutOfStep(_) | LogError::Untrusted(_) => Err(cause),
+        }
     }
 
     fn claim(&self) {
@@ -325,10 +366,4 @@ impl Replica {
         }
         self.was_troubled = trouble.is_some();
     }
-}
-
-/// Whether trying again is no use.
-fn is_lasting(cause: &io::Error) -> bool {
-    use io::ErrorKind::{InvalidData, NotFound, Unsupported};
-    matches!(cause.kind(), InvalidData | NotFound | Unsupported)
 }

@@ -1,6 +1,5 @@
 //! Opening a replicated space.
 
-use std::io;
 use std::sync::{Arc, mpsc};
 
 use liitu_protocol::SpaceName;
@@ -8,7 +7,9 @@ use liitu_protocol::SpaceName;
 use super::{RecordObserver, Replica};
 use crate::cluster::log::JetStreamLog;
 use crate::cluster::membership::Membership;
+use crate::cluster::nats::failure;
 use crate::space::{Hub, Journal, Request, Swap, Writer};
+use crate::storage::LogResult;
 use crate::{Config, Space};
 
 /// Recovers the space from `log`, and waits until this node is among its members.
@@ -17,7 +18,7 @@ pub fn start_replica(
     log: JetStreamLog,
     config: &Config,
     observer: RecordObserver,
-) -> io::Result<Space> {
+) -> LogResult<Space> {
     let connection = log.connection.clone();
     let (journal, state) = Journal::open(Arc::new(log), config)?;
     let hub = Arc::new(Hub::new(state.clone()));
@@ -31,7 +32,7 @@ pub fn start_replica(
     let space = Space::spawn(name, hub, requests, Some(membership), config, run)?;
     if let Err(error) = space.swap(Swap::default()).wait() {
         space.close(error.clone());
-        return Err(io::Error::other(error.to_string()));
+        return Err(failure(error));
     }
     Ok(space)
 }

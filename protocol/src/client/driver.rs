@@ -19,6 +19,8 @@ use super::subscription::Subscriber;
 use crate::{Error, ErrorKind, Result, Seq};
 
 pub(super) const SYNC: &str = "\"op\":\"sync\"";
+/// A cluster would append a record to confirm each of these, and an idle client needs no proof.
+const IDLE_SYNC: &str = "\"op\":\"sync\",\"confirm\":false";
 
 /// How often quiet subscriptions learn how far the space has come, so that they can resume there.
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);
@@ -186,7 +188,7 @@ impl Driver {
                         || self.endpoint.has_others()
                         || quiet > SILENCE_LIMIT / 3;
                     if wanted && self.unanswered.is_empty() {
-                        self.unsent.push(Call::new(SYNC.into(), Purpose::Sync, None));
+                        self.unsent.push(Call::new(IDLE_SYNC.into(), Purpose::Sync, None));
                     }
                 }
             }

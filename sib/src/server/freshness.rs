@@ -33,7 +33,8 @@ pub async fn catch_up_on_tokens(State(sib): State<Sib>, request: Request, next: 
             None => is_socket(&route(&request)),
         };
     if may_be_new && let Ok(registry) = sib.space(&SpaceName::default()) {
-        let _ = registry.catch_up().await;
+        // A stranger must not be able to make the log grow.
+        registry.look_for_news().await;
     }
     let mut response = next.run(request).await;
     if response.status() == StatusCode::SERVICE_UNAVAILABLE {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use liitu_protocol::{Blackboard, Changes, Error, Feed, Pattern, Prefixes, Publisher, Receipt};
 use liitu_protocol::{Result, Seq, Snapshot, Source, Timestamp, Transaction, Watch};
 
-use super::{Level, Listener, Notice, Registration, Reply, Session, Swap, snapshot};
+use super::{Level, Listener, Notice, Registration, Reply, Session, snapshot};
 use crate::store::PatternIndex;
 
 /// A hosted handle on a space. It reads on the caller's thread, and the writer hands it commits
@@ -41,9 +41,9 @@ impl Blackboard for LocalBlackboard {
 
     fn changes_since(&self, patterns: &[Pattern], since: Seq) -> Result<Changes> {
         let space = &self.0.space;
-        // Another node may have made the commit. This node has it once it has passed the writer.
+        // Another node may have made the commit.
         if since > space.seq() {
-            space.swap(Swap::default()).wait()?;
+            space.confirm().wait()?;
         }
         let state = space.view();
         let patterns = PatternIndex::of(patterns);

@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use liitu_protocol::{Error, ErrorKind, Result, Seq, Term};
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::Space;
+use super::request::{Pending, Reply, Request};
 use crate::store::{SessionId, State};
 
 /// The graphs that a lease's holders have locked, one on each line. They outlast the lease.
@@ -16,6 +17,8 @@ pub const LOCK_PREFIX: &str = "cluster/locks/";
 const READING_TIME: Duration = Duration::from_secs(20);
 /// How long it waits for records that may be out of reach.
 const HOPING_TIME: Duration = Duration::from_secs(1);
+/// How often it looks whether the quorum is lost.
+const TROUBLE_INTERVAL: Duration = Duration::from_millis(100);
 
 /// The side of a replicated space that faces the other nodes.
 pub trait Replication: Any + Send + Sync {
@@ -25,7 +28,7 @@ pub trait Replication: Any + Send + Sync {
     /// The highest position that is known to be stored.
     fn head(&self) -> u64;
 
-    /// Asks where the log ends, and says whether there was an answer.
+    /// Asks NATS where the log ends, and says whether there was an answer.
     fn refresh_head(&self) -> BoxFuture<'_, bool>;
 
     /// Why the log takes no writes, if it does not.
@@ -65,18 +68,56 @@ impl Space {
         let Some(replication) = self.replication() else {
             return Ok(Freshness::Current);
         };
-        let (freshness, patience) = match replication.refresh_head().await {
-            true => (Freshness::Current, READING_TIME),
-            false => (Freshness::Unconfirmed, HOPING_TIME),
-        };
-        let head = replication.head();
-        if self.reaches(patience, |state| state.position >= head).await {
-            return Ok(freshness);
+        if self.is_confirmed().await {
+            return Ok(Freshness::Current);
         }
-        let (name, trouble) = (self.name(), replication.trouble());
-        let trouble = trouble.map(|it| format!(": {it}")).unwrap_or_default();
+        let head = replication.head();
+        if self
+            .reaches(HOPING_TIME, |state| state.position >= head)
+            .await
+        {
+            return Ok(Freshness::Unconfirmed);
+        }
+        let name = self.name();
+        let trouble = self
+            .trouble()
+            .map(|it| format!(": {it}"))
+            .unwrap_or_default();
         let detail = format!("this node is behind the others in the space {name}{trouble}");
         Err(Error::new(ErrorKind::Unavailable, detail))
+    }
+
+    /// Like [`Space::catch_up`], but it appends nothing, and so proves nothing: it believes a
+    /// leader that may have been replaced.
+    pub(crate) async fn look_for_news(&self) {
+        if let Some(replication) = self.replication()
+            && replication.refresh_head().await
+        {
+            let head = replication.head();
+            self.reaches(READING_TIME, |state| state.position >= head)
+                .await;
+        }
+    }
+
+    pub(super) fn confirm(&self) -> Pending<()> {
+        let (reply, pending) = Reply::channel();
+        self.submit(Request::Confirm(reply));
+        pending
+    }
+
+    /// Stops waiting as soon as the quorum is known to be lost.
+    async fn is_confirmed(&self) -> bool {
+        let troubled = async {
+            while self.trouble().is_none() {
+                sleep(TROUBLE_INTERVAL).await;
+            }
+        };
+        let confirming = async { timeout(READING_TIME, self.confirm().get()).await };
+        tokio::select! {
+            biased;
+            () = troubled => false,
+            outcome = confirming => matches!(outcome, Ok(Ok(()))),
+        }
     }
 
     /// Whether the commit `seq` is here, or comes in a moment.

@@ -20,6 +20,8 @@ pub enum Request {
     SetRecord(String, Option<Arc<str>>, Reply<bool>),
     /// Replies whether the guards held.
     Swap(Swap, Reply<bool>),
+    /// Replies once readers see all that any node had acknowledged when it was made.
+    Confirm(Reply<()>),
     /// Other nodes have news.
     Wake,
     Stop,
@@ -30,7 +32,10 @@ impl Request {
         match self {
             Self::Write(write) => write.reply.send(Err(error)),
             Self::TakeTurn(request) => request.reply.send(Err(error)),
-            Self::Disconnect(_, reply) | Self::EndTurn(_, reply) | Self::SetPrefixes(_, reply) => {
+            Self::Disconnect(_, reply)
+            | Self::EndTurn(_, reply)
+            | Self::SetPrefixes(_, reply)
+            | Self::Confirm(reply) => {
                 reply.send(Err(error));
             }
             Self::SetRecord(_, _, reply) | Self::Swap(_, reply) => reply.send(Err(error)),

@@ -194,6 +194,7 @@ impl Writer {
                 self.answer(reply, Ok(existed), |it| Request::SetRecord(name, value, it));
             }
             Request::Swap(swap, reply) => self.swap(swap, reply),
+            Request::Confirm(reply) => self.answer(reply, Ok(()), Request::Confirm),
             Request::Wake => {}
             Request::Stop => self.end_turn(),
         }

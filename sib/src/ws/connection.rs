@@ -98,7 +98,10 @@ impl Connection {
         let joined = self.session.clone();
         let session = joined.ok_or_else(|| Error::invalid("the first request must be a join"));
         // A connection never goes back in time, so it is served even if its node cannot catch up.
-        let is_read = matches!(op, Op::Query { .. } | Op::Subscribe { .. } | Op::Sync);
+        let is_read = matches!(
+            op,
+            Op::Query { .. } | Op::Subscribe { .. } | Op::Sync { confirm: true }
+        );
         let is_stale = is_read
             && session.is_ok()
             && !matches!(self.space.catch_up().await, Ok(Freshness::Current));
@@ -141,7 +144,8 @@ impl Connection {
                 })?;
                 self.succeed(id, Value::Null);
             }
-            Op::Sync => {
+            Op::Sync { confirm } => {
+                let is_stale = is_stale || (!confirm && self.space.trouble().is_some());
                 // A client resumes from this number, so no later event may overtake it.
                 let reply = |seq| match is_stale {
                     true => self.succeed(id, json!({"seq": seq, "stale": true})),

@@ -66,7 +66,10 @@ pub(crate) enum Op {
     Unsubscribe {
         subscription: u64,
     },
-    Sync,
+    Sync {
+        /// Whether a node of a cluster first makes sure that it is up to date.
+        confirm: bool,
+    },
     Prefixes,
     TakeTurn {
         patterns: Vec<Pattern>,
@@ -121,7 +124,9 @@ fn parse_op(mut fields: Fields<'_>, prefixes: &Prefixes) -> Result<Op> {
                 subscription: fields.required(subscription)?,
             }
         }
-        "sync" => Op::Sync,
+        "sync" => Op::Sync {
+            confirm: fields.take("confirm")?.unwrap_or(true),
+        },
         "prefixes" => Op::Prefixes,
         "take_turn" => Op::TakeTurn {
             patterns: patterns(&mut fields, prefixes)?,

@@ -3,9 +3,11 @@
 mod access;
 mod faults;
 mod freshness;
+mod history;
 mod kps;
 mod logs;
 mod moving;
+mod partitions;
 mod relay;
 mod rig;
 mod sharing;

@@ -1,8 +1,10 @@
 //! NATS servers with the project's own settings, and nodes on them, all on loopback.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::net::{TcpListener, TcpStream};
 use std::process::{Command, Stdio};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
@@ -16,6 +18,7 @@ use tempfile::TempDir;
 use tokio::runtime::Runtime;
 use tokio_tungstenite::tungstenite::{self, Message};
 
+use super::relay::Relay;
 use crate::support::harness::{Process, ROOT, Server, eventually, liitu};
 
 pub(crate) const PASSWORD: &str = "open-sesame";
@@ -48,6 +51,10 @@ pub(crate) struct Nats {
     pub servers: Vec<Process>,
     /// For clients, and for the other servers.
     ports: Vec<[u16; 2]>,
+    /// If there are any, the only ways by which one server reaches another.
+    routes: BTreeMap<(usize, usize), Arc<Relay>>,
+    /// What such servers tell each other to connect to. Nothing answers there.
+    dead_end: TcpListener,
     flags: Vec<String>,
     pub directory: TempDir,
     pub runtime: Runtime,
@@ -59,21 +66,60 @@ impl Nats {
     }
 
     pub(crate) fn start(count: usize, flags: &[&str]) -> Self {
-        let mut nats = Self {
+        Self::plan(count, flags).spawn_all()
+    }
+
+    /// Three servers whose routes to each other pass through relays.
+    pub(crate) fn relayed() -> Self {
+        let mut nats = Self::plan(3, &[]);
+        for (from, to) in [(0, 1), (0, 2), (1, 0), (1, 2), (2, 0), (2, 1)] {
+            let upstream = format!("127.0.0.1:{}", nats.ports[to][1]);
+            nats.routes.insert((from, to), Relay::to(upstream));
+        }
+        nats.spawn_all()
+    }
+
+    /// Cuts or mends the network between two [relayed](Self::relayed) servers.
+    pub(crate) fn set_cut(&self, one: usize, other: usize, is_cut: bool) {
+        for ends in [(one, other), (other, one)] {
+            self.routes[&ends].is_cut.store(is_cut, Ordering::SeqCst);
+        }
+    }
+
+    pub(crate) fn set_delay(&self, one: usize, other: usize, millis: u64) {
+        for ends in [(one, other), (other, one)] {
+            self.routes[&ends]
+                .delay_millis
+                .store(millis, Ordering::SeqCst);
+        }
+    }
+
+    fn plan(count: usize, flags: &[&str]) -> Self {
+        Self {
+            routes: BTreeMap::new(),
+            dead_end: TcpListener::bind("127.0.0.1:0").unwrap(),
             servers: Vec::new(),
             ports: Vec::from_iter((0..count).map(|_| [free_port(), free_port()])),
             flags: flags.iter().map(ToString::to_string).collect(),
             directory: TempDir::new().unwrap(),
             runtime: Runtime::new().unwrap(),
-        };
-        nats.servers = (0..count).map(|index| nats.spawn(index)).collect();
-        nats
+        }
+    }
+
+    fn spawn_all(mut self) -> Self {
+        self.servers = (0..self.ports.len())
+            .map(|index| self.spawn(index))
+            .collect();
+        self
     }
 
     fn spawn(&self, index: usize) -> Process {
         let program = format!("{ROOT}/.tools/nats/bin/nats-server");
         assert!(fs::exists(&program).unwrap(), "run `make test-cluster`");
-        let route = |[_, port]: &[u16; 2]| format!("nats://127.0.0.1:{port}");
+        let route = |to: usize| match self.routes.get(&(index, to)) {
+            Some(relay) => format!("nats://{}", relay.address),
+            None => format!("nats://127.0.0.1:{}", self.ports[to][1]),
+        };
         let mut command = Command::new(program);
         command
             .args(["--config", &format!("{ROOT}/deploy/cluster/nats.conf")])
@@ -84,9 +130,13 @@ impl Nats {
             .env("NATS_PASSWORD", PASSWORD)
             .stderr(Stdio::null());
         if self.ports.len() > 1 {
-            let routes = Vec::from_iter(self.ports.iter().map(route)).join(",");
+            let routes = Vec::from_iter((0..self.ports.len()).map(route)).join(",");
             command.args(["--cluster_name", "liitu", "--routes", &routes]);
-            command.args(["--cluster", &route(&self.ports[index])]);
+            command.args(["--cluster", &route(index)]);
+        }
+        if !self.routes.is_empty() {
+            let dead_end = self.dead_end.local_addr().unwrap().to_string();
+            command.args(["--cluster_advertise", &dead_end]);
         }
         let process = Process::spawn(command);
         eventually(|| TcpStream::connect(self.address(index)).map_err(|it| it.to_string()));
@@ -147,6 +197,18 @@ impl Nats {
         cluster.leader.unwrap().parse().unwrap()
     }
 
+    /// Makes the default space's stream elect another leader.
+    pub(crate) fn step_down(&self) {
+        let subject = format!(
+            "STREAM.LEADER.STEPDOWN.{}",
+            self.stream("default").config.name
+        );
+        self.administer(async |jetstream| {
+            let _: Value = jetstream.request(subject.clone(), &json!({})).await?;
+            Ok(())
+        });
+    }
+
     /// A node's command. It takes a checkpoint and trims the log every megabyte or two.
     pub(crate) fn serve(&self, name: &str, directory: &TempDir) -> Command {
         let mut command = liitu(&["serve", "--bind", "127.0.0.1:0", "--node-name", name]);
@@ -161,6 +223,12 @@ impl Nats {
 
     pub(crate) fn node(&self, name: &str) -> Server {
         self.node_in(TempDir::new().unwrap(), name, &[])
+    }
+
+    /// A node that reaches NATS through one server.
+    pub(crate) fn node_at(&self, server: usize) -> Server {
+        let flags = ["--nats", &self.urls()[server]];
+        self.node_in(TempDir::new().unwrap(), &format!("at-{server}"), &flags)
     }
 
     pub(crate) fn node_in(&self, directory: TempDir, name: &str, flags: &[&str]) -> Server {

@@ -156,8 +156,9 @@ impl LogConnection {
         self.peers.seems_dead(node, Instant::now()) && is_settled
     }
 
-    /// Raises the head to all that was stored before the call, and says whether it could.
-    /// Callers that wait together share one request.
+    /// Raises the head to what the stream's leader has, and says whether it could. Callers that
+    /// wait together share one request. A leader that has just been replaced may answer too, so
+    /// only an append proves where the log ends.
     pub async fn refresh_head(&self) -> bool {
         let (waiter, confirmed) = oneshot::channel();
         self.outage().is_none()

@@ -17,7 +17,7 @@ use tokio::time::{sleep, timeout};
 use self::checkpoints::Checkpoints;
 use self::frame::Header;
 pub(super) use self::log_connection::LogConnection;
-pub(super) use self::peers::NodeId;
+pub(super) use self::peers::{NodeId, TURN_CLAIM};
 use self::tail::{Tip, forked};
 use super::nats::{Kind, LogLocation, failure};
 use crate::storage::{Checkpoint, Log, LogError, LogResult, encode};

@@ -20,6 +20,9 @@ const DEATH: Duration = Duration::from_secs(5);
 /// After this long without a pulse a claim lapses, and a node doubts its own hearing.
 const LAPSE: Duration = Duration::from_millis(1500);
 
+/// The oldest claim there can be, with which a turn holds back other nodes' writes.
+pub const TURN_CLAIM: u64 = 0;
+
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Pulse {
     pub node: NodeId,
@@ -86,6 +89,12 @@ impl Peers {
         let own = (self.own_claim().unwrap_or(u64::MAX), self.node);
         let goes_first = |pulse: &Pulse| pulse.claim.is_some_and(|it| (it, pulse.node) < own);
         self.recent(now, LAPSE).iter().any(goes_first)
+    }
+
+    /// Whether another node is holding the others back for a turn, and not for an append.
+    pub fn is_in_turn(&self, now: Instant) -> bool {
+        let pulses = self.recent(now, LAPSE);
+        pulses.iter().any(|pulse| pulse.claim == Some(TURN_CLAIM))
     }
 
     pub fn own_claim(&self) -> Option<u64> {

@@ -26,9 +26,8 @@ use crate::storage::{LogError, LogResult};
 const TIMEOUT: Duration = Duration::from_secs(1);
 const BATCH_MESSAGES: usize = 2048;
 const BATCH_BYTES: usize = 4 << 20;
-/// A follower answers its leader every second, and waits four before it elects another. So a
-/// leader that has heard a majority within this time has not been replaced.
-const FOLLOWER_SILENCE: Duration = Duration::from_secs(3);
+/// A follower answers its leader every second, so one that is silent for this long is out of reach.
+const FOLLOWER_SILENCE: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub struct Stream {
@@ -46,7 +45,8 @@ async fn promptly<T>(request: impl Future<Output = T>) -> LogResult<T> {
 }
 
 impl Stream {
-    /// What the stream holds, from a leader that a majority follows.
+    /// What the stream holds, from a leader that has lately heard from a majority. Another may have
+    /// been elected since: a follower grants its vote however recently it heard its leader.
     pub async fn state(&self) -> LogResult<State> {
         let info: Option<Info> = promptly(self.call("INFO", json!({}))).await??;
         let missing = || failure(format!("NATS has no stream {}", self.name));

@@ -2,7 +2,8 @@
 //!
 //! A group is planned on the last record that this node has, and offered for the next position. If
 //! another node's record takes it, the group is undone, and planned again after that record. Even a
-//! group that changes nothing is appended: only that shows that its answers were up to date.
+//! group that changes nothing is appended: only that shows that its answers were up to date. For
+//! the same reason a reader waits for a record that this node offered after the reader had asked.
 
 mod start;
 
@@ -14,7 +15,7 @@ use std::time::{Duration, Instant};
 use liitu_protocol::{Error, ErrorKind, Seq};
 
 pub(super) use self::start::start_replica;
-use super::log::{LogConnection, NodeId};
+use super::log::{LogConnection, NodeId, TURN_CLAIM};
 use super::membership::{dismissal, ends_ephemerals_of, member_record, members, orphans};
 use crate::space::{MAX_GROUP_TIME, Reply, Request, Writer};
 use crate::storage::{LogError, LogResult};
@@ -37,6 +38,8 @@ pub struct Replica {
     connection: Arc<LogConnection>,
     observer: RecordObserver,
     backlog: VecDeque<Request>,
+    /// They wait for this node's next record, whatever it holds.
+    readers: Vec<Reply<()>>,
     stopping: Option<Instant>,
     /// Why records that are known to be stored cannot be read.
     unreadable: Option<String>,
@@ -66,6 +69,7 @@ impl Replica {
             connection,
             observer,
             backlog: VecDeque::new(),
+            readers: Vec::new(),
             stopping: None,
             unreadable: None,
             was_troubled: false,
@@ -88,6 +92,7 @@ impl Replica {
                         self.stopping.get_or_insert_with(Instant::now);
                     }
                     _ if self.stopping.is_some() => {}
+                    Request::Confirm(reader) => self.readers.push(reader),
                     request => self.backlog.push_back(request),
                 }
             }
@@ -134,6 +139,7 @@ impl Replica {
             return Ok(self.rest());
         }
         match self.ask_to_append() {
+            Place::AfterOthers if self.may_pass_turn() => self.append_for_readers(),
             Place::AfterOthers => Ok(Next::Wait(TICK)),
             Place::AfterReading => Ok(Next::Proceed),
             Place::Now => self.append_group(&dead, is_in_doubt),
@@ -179,16 +185,40 @@ impl Replica {
     fn append_group(&mut self, dead: &[NodeId], even_if_empty: bool) -> LogResult<Next> {
         let is_leaving = self.stopping.is_some() && self.backlog.is_empty();
         let depends_on_log = self.plan(dead, is_leaving);
-        if let Err(cause) = self.writer.store_group(depends_on_log || even_if_empty) {
+        let must_append = depends_on_log || even_if_empty || !self.readers.is_empty();
+        if let Err(cause) = self.writer.store_group(must_append) {
             return self.undo(cause);
         }
         self.release_claim();
+        self.answer_readers();
         self.writer.answer_group(None);
         Ok(if is_leaving {
             Next::Stop
         } else {
             Next::Proceed
         })
+    }
+
+    /// A turn on another node holds back writes, but an empty record does it no harm.
+    fn may_pass_turn(&self) -> bool {
+        !self.readers.is_empty() && self.connection.peers.is_in_turn(Instant::now())
+    }
+
+    fn append_for_readers(&mut self) -> LogResult<Next> {
+        if self.is_behind() {
+            return Ok(Next::Proceed);
+        }
+        if let Err(cause) = self.writer.store_group(true) {
+            return self.undo(cause);
+        }
+        self.answer_readers();
+        Ok(Next::Proceed)
+    }
+
+    fn answer_readers(&mut self) {
+        for reader in self.readers.drain(..) {
+            reader.send(Ok(()));
+        }
     }
 
     /// Takes in other nodes' records, and shows them to readers.
@@ -235,6 +265,7 @@ impl Replica {
     fn has_work(&self) -> bool {
         let Writer { turns, .. } = &self.writer;
         !self.backlog.is_empty()
+            || !self.readers.is_empty()
             || !self.is_member()
             || self.stopping.is_some()
             || turns.is_wanted()
@@ -328,13 +359,14 @@ impl Replica {
 
     fn claim(&self) {
         let peers = &self.connection.peers;
-        peers.set_claim(peers.own_claim().or(Some(self.writer.state.position)));
+        let claim = peers.own_claim().unwrap_or(self.writer.state.position);
+        // During this node's turn, its claim stays the oldest but no longer lets readers pass.
+        peers.set_claim(Some(claim.max(TURN_CLAIM + 1)));
     }
 
-    /// A turn holds back other nodes' writes with the oldest claim there can be.
     fn release_claim(&self) {
         let turn = self.writer.turns.holder();
-        self.connection.peers.set_claim(turn.map(|_| 0));
+        self.connection.peers.set_claim(turn.map(|_| TURN_CLAIM));
     }
 
     /// Answers all that waits with an error. The end of a session is kept for better times.
@@ -345,6 +377,7 @@ impl Replica {
         let mut waiting = turns.end();
         waiting.extend(turns.queue.drain(..).map(Request::TakeTurn));
         waiting.extend(self.backlog.drain(..));
+        waiting.extend(self.readers.drain(..).map(Request::Confirm));
         self.writer.expiry_held = false;
         for request in waiting {
             if let Request::Disconnect(session, _) = request {

@@ -159,7 +159,8 @@ impl<R: BufRead> Input<R> {
     }
 
     fn record(&mut self, length: u64) -> Result<Vec<Entry>> {
-        let (record, ending) = (self.bytes(length)?, self.bytes(1)?);
+        let record = self.bytes(length)?;
+        let ending = self.bytes(1)?;
         match ending[..] {
             [] => Err(self.cut_short()),
             [b'\n'] => decode(&record).map_err(|cause| match cause.kind() {

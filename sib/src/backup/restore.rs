@@ -84,7 +84,9 @@ impl Restore {
     /// The space that is named, or else the only one if `from` names none.
     fn pick(&self, input: impl BufRead, config: &Config, target: &SpaceName) -> Result<State> {
         let wanted = self.from.as_ref().unwrap_or(target);
-        let (mut names, mut named, mut only) = (Vec::new(), None, None);
+        let mut names = Vec::new();
+        let mut named = None;
+        let mut only = None;
         file::read(input, config, |name, state| {
             only = None;
             if name == *wanted {

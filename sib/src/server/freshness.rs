@@ -49,10 +49,8 @@ pub async fn catch_up(
     mut request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
-    let (route, node) = (
-        route(&request),
-        sib.node().expect("only a node has this layer"),
-    );
+    let route = route(&request);
+    let node = sib.node().expect("only a node has this layer");
     let parameters = request.extract_parts::<RawPathParams>().await;
     let name = parameters.ok().and_then(|parameters| {
         let name = parameters.iter().find(|parameter| parameter.0 == "space");
@@ -86,7 +84,10 @@ impl Need {
     fn of(request: &Request, route: &str) -> Result<Self> {
         let header = request.headers().get(SEEN_HEADER).map(HeaderValue::to_str);
         let header = header.map(Result::unwrap_or_default);
-        let seen = header.or_else(|| seen_parameter(request.uri()).filter(|_| is_socket(route)));
+        let seen = match header {
+            None if is_socket(route) => seen_parameter(request.uri()),
+            _ => header,
+        };
         let seen = seen.map(str::parse).transpose();
         let seen = seen.map_err(|_| Error::invalid("write a commit's number").at(SEEN_HEADER))?;
         let is_read = matches!(*request.method(), Method::GET | Method::HEAD);

@@ -68,7 +68,8 @@ pub struct Statistics {
 impl Space {
     /// The space's figures as of now. Reading them does not delay the writer.
     pub fn statistics(&self) -> Statistics {
-        let (state, hub) = (self.view(), self.hub());
+        let state = self.view();
+        let hub = self.hub();
         let meter = &hub.meter;
         let mut transactions = 0;
         let mut answered_within = Vec::new();

@@ -202,7 +202,8 @@ impl Space {
 
     /// Stores a record unless it exists, and gives the value that stands.
     pub async fn ensure_record(&self, name: &str, value: String) -> Result<Arc<str>> {
-        let (name, value) = (name.to_owned(), Some(Arc::from(value)));
+        let name = name.to_owned();
+        let value = Some(Arc::from(value));
         loop {
             if let Some(present) = self.record(&name) {
                 return Ok(present);
@@ -211,7 +212,8 @@ impl Space {
                 name: name.clone(),
                 value: None,
             };
-            let (guards, changes) = (vec![absent], vec![(name.clone(), value.clone())]);
+            let guards = vec![absent];
+            let changes = vec![(name.clone(), value.clone())];
             self.swap(Swap { guards, changes }).get().await?;
         }
     }
@@ -296,7 +298,8 @@ impl Space {
 fn snapshot(state: &State, patterns: &[Pattern], publisher: Option<Publisher>) -> Snapshot {
     let mut reader = Reader::new(&state.dataset, patterns).published_by(publisher);
     let mut snapshot = Snapshot::default();
-    (snapshot.seq, snapshot.assertions) = (state.seq, reader.assertions(usize::MAX));
+    snapshot.seq = state.seq;
+    snapshot.assertions = reader.assertions(usize::MAX);
     snapshot
 }
 

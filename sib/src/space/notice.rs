@@ -101,7 +101,9 @@ impl Notice {
             } = &*self.commit;
             let assertions = |all: &[Change]| all.iter().map(|it| delta.assertion(it)).collect();
             let mut commit = Commit::default();
-            (commit.seq, commit.time, commit.publisher) = (*seq, *time, publisher.clone());
+            commit.seq = *seq;
+            commit.time = *time;
+            commit.publisher = publisher.clone();
             commit.step.clone_from(&self.commit.step);
             commit.removed = assertions(&self.selection.removed);
             commit.added = assertions(&self.selection.added);
@@ -130,7 +132,8 @@ impl Notice {
         let mut out = String::with_capacity(self.size);
         let _ = write!(out, "\"seq\":{seq}");
         if with_author {
-            let (time, publisher) = (serde_json::json!(time), serde_json::json!(publisher));
+            let time = serde_json::json!(time);
+            let publisher = serde_json::json!(publisher);
             let _ = write!(out, ",\"time\":{time},\"publisher\":{publisher}");
             if let Some(step) = &self.commit.step {
                 let _ = write!(out, ",\"step\":{}", serde_json::json!(step));

@@ -46,7 +46,8 @@ impl Sweeper {
 
     pub fn sweep_if_due(&mut self) {
         if self.remaining > 0 && self.last.elapsed() >= INTERVAL {
-            (self.remaining, self.last) = (self.remaining - 1, Instant::now());
+            self.remaining = self.remaining - 1;
+            self.last = Instant::now();
             // A thread that has never allocated is unknown to the allocator.
             let allocate = || drop(std::hint::black_box(Box::new(0_u8)));
             let _ = std::thread::Builder::new().spawn(allocate);

@@ -41,7 +41,8 @@ impl Log for GatedLog {
 }
 
 fn gated_space() -> (Session, mpsc::Receiver<()>, mpsc::Sender<LogResult<()>>) {
-    let ((entered, appends), (gate, verdicts)) = (mpsc::channel(), mpsc::channel());
+    let (entered, appends) = mpsc::channel();
+    let (gate, verdicts) = mpsc::channel();
     let log = Arc::new(GatedLog {
         entered,
         verdicts: Mutex::new(verdicts),
@@ -108,7 +109,8 @@ fn a_condition_sees_earlier_transactions_of_its_group() {
     let (session, appends, gate) = gated_space();
     let first = insert(&session, 1, None);
     appends.recv_timeout(DEADLINE).unwrap();
-    let (winner, loser) = (insert(&session, 2, Some(1)), insert(&session, 3, Some(1)));
+    let winner = insert(&session, 2, Some(1));
+    let loser = insert(&session, 3, Some(1));
     gate.send(Ok(())).unwrap();
     gate.send(Ok(())).unwrap();
 

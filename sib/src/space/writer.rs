@@ -154,20 +154,17 @@ impl Writer {
     }
 
     pub fn time_to_next_deadline(&self) -> Duration {
-        let turn = self
-            .turns
-            .deadline()
-            .map(|end| end.saturating_duration_since(Instant::now()));
-        let expiry = self
-            .state
-            .dataset
-            .next_deadline()
-            .filter(|_| !self.expiry_held);
-        let expiry =
-            expiry.map(|end| Duration::from_millis(end.0.saturating_sub(self.clock.now().0)));
-        turn.into_iter()
-            .chain(expiry)
-            .fold(MAX_SLEEP, Duration::min)
+        let mut time = MAX_SLEEP;
+        if let Some(end) = self.turns.deadline() {
+            time = time.min(end.saturating_duration_since(Instant::now()));
+        }
+        if !self.expiry_held
+            && let Some(end) = self.state.dataset.next_deadline()
+        {
+            let millis = end.0.saturating_sub(self.clock.now().0);
+            time = time.min(Duration::from_millis(millis));
+        }
+        time
     }
 
     pub fn handle(&mut self, request: Request) {
@@ -202,14 +199,17 @@ impl Writer {
 
     fn swap(&mut self, swap: Swap, reply: Reply<bool>) {
         let holds = swap.guards.iter().all(|guard| guard.holds(&self.state));
-        for (name, value) in swap.changes.iter().filter(|_| holds) {
-            self.set_record(name, value);
+        if holds {
+            for (name, value) in &swap.changes {
+                self.set_record(name, value);
+            }
         }
         self.answer(reply, Ok(holds), |it| Request::Swap(swap, it));
     }
 
     fn set_record(&mut self, name: &str, value: &Option<Arc<str>>) {
-        let (name, value) = (name.into(), value.clone());
+        let name = name.into();
+        let value = value.clone();
         self.apply(Entry::Record { name, value });
     }
 
@@ -377,7 +377,8 @@ impl Writer {
     ) -> Receipt {
         let visible = |changes: &[Change]| changes.iter().filter(|it| it.visible).count() as u64;
         let mut receipt = Receipt::default();
-        (receipt.inserted, receipt.deleted) = (visible(&delta.added), visible(&delta.removed));
+        receipt.inserted = visible(&delta.added);
+        receipt.deleted = visible(&delta.removed);
         if !delta.is_empty() {
             let seq = self.state.next_seq();
             self.apply(Entry::Commit(Arc::new(Committed {

@@ -170,7 +170,8 @@ impl Spaces {
     /// A space is entered after its folder is there, and struck out before that goes.
     fn complete_index(&self) -> io::Result<()> {
         let index = self.0.join(INDEX);
-        let (indexed, mut names) = (names_in(&index)?, self.names()?);
+        let indexed = names_in(&index)?;
+        let mut names = self.names()?;
         names.retain(|name| !indexed.contains(name));
         if names.is_empty() {
             return Ok(());

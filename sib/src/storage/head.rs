@@ -47,7 +47,8 @@ impl Head {
 
     pub fn open(folder: &Path) -> io::Result<Self> {
         let file = Arc::new(File::options().write(true).open(folder.join(HEAD_FILE))?);
-        let ((moved, moves), synced) = (sync_channel(1), file.clone());
+        let (moved, moves) = sync_channel(1);
+        let synced = file.clone();
         let follow = move || {
             for () in moves {
                 std::thread::sleep(SYNC_DELAY);

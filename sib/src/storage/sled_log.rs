@@ -75,7 +75,8 @@ impl SledReader {
 
     /// `None` unless every piece is there.
     fn get(&self, kind: u8, position: u64, chunk: u32) -> io::Result<Option<Vec<u8>>> {
-        let (mut bytes, mut index) = (Vec::new(), 0);
+        let mut bytes = Vec::new();
+        let mut index = 0;
         while let Some(value) = self.value(&key(kind, position, chunk, index))?
             && let Some((last, piece)) = value.split_first()
         {

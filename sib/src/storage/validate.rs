@@ -31,7 +31,8 @@ pub fn has_twins(state: &State) -> bool {
         let stamp = &state.dataset.origin(row).stamp;
         (stamp.seq, stamp.maintained)
     };
-    let (mut previous, mut seen) = (None::<Row>, HashSet::new());
+    let mut previous = None::<Row>;
+    let mut seen = HashSet::new();
     // The assertions of one quad are adjacent.
     for row in state.dataset.matching(&Pattern::everything()) {
         match previous.replace(row) {

@@ -64,7 +64,8 @@ fn check_copy(folder: &Path, copy: tempfile::TempDir) -> io::Result<()> {
 fn copy_contents(from: &Path, to: &Path) -> io::Result<()> {
     for entry in fs::read_dir(from)? {
         let entry = entry?;
-        let (source, target) = (entry.path(), to.join(entry.file_name()));
+        let source = entry.path();
+        let target = to.join(entry.file_name());
         if source.is_dir() {
             fs::create_dir(&target)?;
             copy_contents(&source, &target)?;

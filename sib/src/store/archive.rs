@@ -243,7 +243,8 @@ impl Filing {
         if transaction.notes.is_empty() {
             return Ok(None);
         }
-        let (mut asserted, mut deleted) = (HashMap::new(), HashMap::new());
+        let mut asserted = HashMap::new();
+        let mut deleted = HashMap::new();
         for note in &transaction.notes {
             if note.text.len() > MAX_NOTE_BYTES {
                 let detail = format!("a note may have at most {MAX_NOTE_BYTES} bytes");
@@ -253,8 +254,11 @@ impl Filing {
             deleted.extend(note.deleted.iter().map(|quad| (quad, &note.text)));
         }
         let mut stamp = Stamp::default();
-        (stamp.publisher, stamp.seq, stamp.time) = (publisher.clone(), seq, time);
-        let (stamp, mut seen) = (Arc::new(stamp), HashSet::new());
+        stamp.publisher = publisher.clone();
+        stamp.seq = seq;
+        stamp.time = time;
+        let stamp = Arc::new(stamp);
+        let mut seen = HashSet::new();
         let mut filing = Self::default();
         for quad in delta.removed.iter().map(|change| delta.quad(change)) {
             if let Some(&text) = deleted.get(&quad)

@@ -35,7 +35,9 @@ impl Dictionary {
     /// Changes each of some distinct terms' count of uses, and returns the ids that they had or
     /// got. An id that this frees is not given out in the same call.
     pub fn adjust<'a>(&mut self, changes: impl Iterator<Item = (&'a Term, i64)>) -> Vec<u32> {
-        let (mut ids, mut new, mut released) = (Vec::new(), Vec::new(), Vec::new());
+        let mut ids = Vec::new();
+        let mut new = Vec::new();
+        let mut released = Vec::new();
         for (term, change) in changes {
             let uses = change.unsigned_abs() as u32;
             let id = match self.id(term) {

@@ -178,7 +178,8 @@ impl<'a> Plan<'a> {
             .iter()
             .map(|term| self.dataset.terms.id(term));
         let ids: Vec<Option<u32>> = [Some(0)].into_iter().chain(known).collect();
-        let (mut replaced, mut kept) = (Vec::new(), HashSet::new());
+        let mut replaced = Vec::new();
+        let mut kept = HashSet::new();
         for run in added.chunk_by_mut(|left, right| left.quad == right.quad) {
             run[0].visible = true;
             let quad = run[0].quad.map(|place| ids[place as usize]);

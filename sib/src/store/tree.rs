@@ -141,7 +141,8 @@ impl<K: Copy + Ord> Node<K> {
     }
 
     fn split(&self) -> Vec<(K, Self)> {
-        let (width, pieces) = (self.width(), self.width().div_ceil(MAX_WIDTH));
+        let width = self.width();
+        let pieces = self.width().div_ceil(MAX_WIDTH);
         let piece = |index: usize| {
             let range = index * width / pieces..(index + 1) * width / pieces;
             match self {
@@ -176,13 +177,17 @@ mod tests {
     #[test]
     fn agrees_with_an_ordered_set_and_leaves_clones_alone() {
         let mut random = fastrand::Rng::with_seed(1);
-        let (mut tree, mut model) = (Tree::default(), BTreeSet::new());
+        let mut tree = Tree::default();
+        let mut model = BTreeSet::new();
         for _ in 0..300 {
-            let (old_tree, old_model) = (tree.clone(), model.clone());
+            let old_tree = tree.clone();
+            let old_model = model.clone();
             let span = [1, 10, 300, 5000][random.usize(..4)];
             let start = random.u32(..5000).saturating_sub(span);
-            let (to_remove, to_add) = ([0.0, 0.5, 0.98, 1.0][random.usize(..4)], random.f32());
-            let (mut removed, mut added) = (Vec::new(), Vec::new());
+            let to_remove = [0.0, 0.5, 0.98, 1.0][random.usize(..4)];
+            let to_add = random.f32();
+            let mut removed = Vec::new();
+            let mut added = Vec::new();
             for key in start..start + span {
                 if model.contains(&key) && random.f32() < to_remove {
                     model.remove(&key);

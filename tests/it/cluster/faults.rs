@@ -155,7 +155,8 @@ fn a_client_moves_to_another_node_and_a_dead_nodes_ephemeral_assertions_end() {
     let nats = Nats::three();
     let [mut doomed, survivor, sleeper] = nats.nodes(["doomed", "survivor", "sleeper"]);
     let connect = |urls: &str, name: &str| {
-        let (space, name) = (SpaceName::default(), Publisher::new(name).unwrap());
+        let space = SpaceName::default();
+        let name = Publisher::new(name).unwrap();
         nats.runtime
             .block_on(Client::connect(urls, &space, name))
             .unwrap()
@@ -171,10 +172,8 @@ fn a_client_moves_to_another_node_and_a_dead_nodes_ephemeral_assertions_end() {
         nats.runtime.block_on(client.transact(transaction)).unwrap();
     };
     let roaming = connect(&format!("{},{}", doomed.url, survivor.url), "roaming");
-    let (steady, mut drowsy) = (
-        connect(&survivor.url, "steady"),
-        connect(&sleeper.url, "drowsy"),
-    );
+    let steady = connect(&survivor.url, "steady");
+    let mut drowsy = connect(&sleeper.url, "drowsy");
     [&roaming, &steady, &drowsy].into_iter().for_each(announce);
     let values = Pattern {
         subject: Term::iri("urn:sensor").ok(),

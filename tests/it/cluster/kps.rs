@@ -107,7 +107,8 @@ fn a_write_under_a_lease_is_refused_once_the_lease_has_moved() {
     let nats = Nats::start(1, &[]);
     let [first, second] = ["first", "second"].map(|name| {
         let mut cluster = Cluster::new(nats.urls());
-        (cluster.node_name, cluster.replicas) = (name.into(), 1);
+        cluster.node_name = name.into();
+        cluster.replicas = 1;
         let mut config = Config::memory();
         config.cluster = Some(cluster);
         Sib::open(config).unwrap()

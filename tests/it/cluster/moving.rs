@@ -48,7 +48,8 @@ fn backup_and_restore_move_spaces_into_a_cluster_and_out_again() {
     assert_eq!(contents(&back), contents(&first));
     back.set("ex:a", "ex:value", 3);
     assert_eq!(back.settled("ex:copy"), ["a 3"]);
-    (second.space, back.space) = ("annex".into(), "annex".into());
+    second.space = "annex".into();
+    back.space = "annex".into();
     assert_holds(&second, &contents(&embedded));
     assert_holds(&back, &contents(&embedded));
 }
@@ -57,7 +58,8 @@ fn backup_and_restore_move_spaces_into_a_cluster_and_out_again() {
 #[ignore = "make test-cluster"]
 fn a_data_directory_serves_only_its_own_mode_and_cluster() {
     let nats = Nats::start(1, &[]);
-    let (mut embedded, mut node) = (Server::on_disk(), nats.node("node"));
+    let mut embedded = Server::on_disk();
+    let mut node = nats.node("node");
     embedded.set("ex:a", "ex:value", 1);
     node.set("ex:a", "ex:value", 2);
     let in_use = run(nats.serve("twin", &node.directory), "").failure();

@@ -265,7 +265,8 @@ impl Nats {
         self.runtime.block_on(async {
             let response = request.timeout(Duration::from_secs(60)).send().await;
             let response = response.unwrap();
-            let (status, headers) = (response.status().as_u16(), response.headers().clone());
+            let status = response.status().as_u16();
+            let headers = response.headers().clone();
             (status, headers, response.json().await.unwrap_or_default())
         })
     }

@@ -50,7 +50,8 @@ impl Checkpoints {
     }
 
     pub fn save(&self, checkpoint: Checkpoint, mut chunks: Chunks) -> LogResult<()> {
-        let (location, position) = (&self.connection.location, checkpoint.position);
+        let location = &self.connection.location;
+        let position = checkpoint.position;
         let runtime = &location.nats.runtime;
         let oldest = position.saturating_sub(MAX_RECORDS_KEPT);
         let label = Label {

@@ -50,7 +50,8 @@ struct Contact {
 impl LogConnection {
     /// Its tasks hold it until it is closed.
     pub(crate) async fn open(location: LogLocation) -> LogResult<Arc<Self>> {
-        let (node, now) = (fastrand::u32(1..), Instant::now());
+        let node = fastrand::u32(1..);
+        let now = Instant::now();
         let subscribe = async |subject| {
             let subscribing = timeout(GRACE, location.nats.client.subscribe(subject)).await;
             subscribing.map_err(failure)?.map_err(failure)
@@ -128,10 +129,12 @@ impl LogConnection {
     /// Why the stream is out of reach, if it is.
     pub fn outage(&self) -> Option<String> {
         let contact = self.contact.lock();
-        let lasting = contact.failure.as_ref();
-        let lasting = lasting.filter(|_| contact.since.elapsed() >= GRACE);
-        let lasting = lasting.map(|cause| format!("there is no quorum: {cause}"));
-        contact.closed.clone().or(lasting)
+        if contact.closed.is_some() {
+            return contact.closed.clone();
+        }
+        let cause = contact.failure.as_ref()?;
+        let is_lasting = contact.since.elapsed() >= GRACE;
+        is_lasting.then(|| format!("there is no quorum: {cause}"))
     }
 
     /// Why an append is unresolved, if one is. Whatever is stored at its position resolves it.
@@ -221,7 +224,8 @@ impl LogConnection {
     }
 
     async fn beat(self: Arc<Self>) {
-        let (client, mut claim) = (&self.location.nats.client, self.peers.claim.subscribe());
+        let client = &self.location.nats.client;
+        let mut claim = self.peers.claim.subscribe();
         loop {
             let pulse = Pulse {
                 node: self.node,
@@ -284,10 +288,8 @@ impl LogConnection {
 
     async fn answer(self: Arc<Self>, mut questions: Subscriber) {
         while let Some(question) = questions.next().await {
-            let (answerer, client) = (
-                self.answerer.lock().clone(),
-                self.location.nats.client.clone(),
-            );
+            let answerer = self.answerer.lock().clone();
+            let client = self.location.nats.client.clone();
             tokio::spawn(async move {
                 let answering = move || answerer?(str::from_utf8(&question.payload).ok()?);
                 let answer = spawn_blocking(answering).await.ok().flatten();

@@ -63,7 +63,8 @@ impl JetStreamLog {
             .connection
             .doubt()
             .map_or(PATIENCE, |_| PATIENCE_IN_DOUBT);
-        let (started, mut offers) = (Instant::now(), 0);
+        let started = Instant::now();
+        let mut offers = 0;
         loop {
             let cause = if tail.head() >= position {
                 match tail.frame(location, position).await {

@@ -76,7 +76,8 @@ impl Nats {
 }
 
 async fn connect(options: &Cluster) -> io::Result<Client> {
-    let (mut servers, mut secret) = (Vec::new(), None);
+    let mut servers = Vec::new();
+    let mut secret = None;
     for url in &options.urls {
         let mut url = url.parse::<ServerAddr>()?.into_inner();
         if !url.username().is_empty() {

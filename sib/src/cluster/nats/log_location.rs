@@ -74,7 +74,8 @@ impl LogLocation {
 
     /// It may be repeated. The stream comes last, so a stream that exists has its object store.
     async fn create_once(&self) -> LogResult<()> {
-        let (jetstream, num_replicas) = (&self.nats.jetstream, self.nats.options.replicas);
+        let jetstream = &self.nats.jetstream;
+        let num_replicas = self.nats.options.replicas;
         let bucket = object_store::Config {
             bucket: self.stream.name.clone(),
             storage: StorageType::File,

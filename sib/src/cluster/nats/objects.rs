@@ -78,7 +78,8 @@ impl Objects {
 
     pub async fn get(&self, pieces: &Pieces) -> LogResult<Vec<u8>> {
         let subject = self.piece_subject(&pieces.upload);
-        let (mut bytes, mut from) = (Vec::new(), 1);
+        let mut bytes = Vec::new();
+        let mut from = 1;
         while (bytes.len() as u64) < pieces.bytes {
             let mut batch = self.stream.batch(&subject, from).await?;
             if batch.is_empty() {
@@ -97,11 +98,14 @@ impl Objects {
     /// The objects that are complete.
     pub async fn list(&self) -> LogResult<Vec<Object>> {
         let descriptions = format!("$O.{}.M.>", self.bucket);
-        let (mut objects, mut from) = (Vec::new(), 1);
+        let mut objects = Vec::new();
+        let mut from = 1;
         while let Some(message) = self.stream.first(&descriptions, from).await? {
             from = message.sequence + 1;
             let info: ObjectInfo = serde_json::from_slice(&message.payload).map_err(damaged)?;
-            if let Some((kind, position)) = read_name(&info.name).filter(|_| !info.deleted) {
+            if !info.deleted
+                && let Some((kind, position)) = read_name(&info.name)
+            {
                 objects.push(Object {
                     kind,
                     position,

@@ -87,17 +87,16 @@ impl Node {
             );
             LogError::Untrusted(detail)
         };
-        let (location, runtime) = (
-            LogLocation::new(&self.nats, catalog::LOG_NAME),
-            &self.nats.runtime,
-        );
+        let location = LogLocation::new(&self.nats, catalog::LOG_NAME);
+        let runtime = &self.nats.runtime;
         match (runtime.block_on(location.stream.exists())?, &known) {
             (true, _) => {}
             (false, None) => runtime.block_on(location.create())?,
             (false, Some(_)) => return Err(wrong_cluster("NATS has no trace of")),
         }
         self.open_catalog()?;
-        let (Catalog(space), fresh) = (self.catalog(), format!("{:032x}", fastrand::u128(..)));
+        let Catalog(space) = self.catalog();
+        let fresh = format!("{:032x}", fastrand::u128(..));
         let identity = runtime.block_on(space.ensure_record(catalog::IDENTITY_RECORD, fresh));
         let identity = identity.map_err(failure)?;
         match (known, &*self.directory.lock()) {
@@ -153,8 +152,10 @@ impl Node {
 
     /// The log of a space that this node should hold.
     pub fn assignment(&self, name: &SpaceName) -> Option<Arc<str>> {
-        let log = self.catalog().log_of(name);
-        log.filter(|_| self.nats.options.holds(name))
+        if !self.nats.options.holds(name) {
+            return None;
+        }
+        self.catalog().log_of(name)
     }
 
     /// Whether `space` is open on the log that the catalog gives it, and in step with that log.
@@ -219,7 +220,9 @@ impl Node {
     /// Takes a space out of the catalog, and says whether it was there.
     pub fn delete(&self, name: &SpaceName) -> Result<bool> {
         while let Some(log) = self.catalog().log_of(name) {
-            let (space, from, to) = (name.clone(), Some(log), None);
+            let space = name.clone();
+            let from = Some(log);
+            let to = None;
             if self.make(vec![Move { space, from, to }])? {
                 return Ok(true);
             }
@@ -311,7 +314,8 @@ impl Drop for Node {
 
 /// Repeats a step of the start for as long as NATS may yet come round.
 fn retry_until_ready<T>(mut step: impl FnMut() -> LogResult<T>) -> LogResult<T> {
-    let (started, mut reported) = (Instant::now(), String::new());
+    let started = Instant::now();
+    let mut reported = String::new();
     loop {
         let cause = match step() {
             Ok(value) => return Ok(value),

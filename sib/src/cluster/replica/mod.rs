@@ -306,7 +306,8 @@ impl Replica {
 
     fn keep_members(&mut self, dead: &[NodeId]) {
         if self.writer.state.position == 0 {
-            let (epoch, seq) = (fastrand::u64(..), Seq(0));
+            let epoch = fastrand::u64(..);
+            let seq = Seq(0);
             self.writer.apply(Entry::Begin { epoch, seq });
         }
         let joins = !self.is_member();

@@ -188,7 +188,9 @@ fn load_entry(entry: StoredEntry<'_>) -> Option<Entry> {
             deleted,
         } => {
             let mut receipt = Receipt::default();
-            (receipt.seq, receipt.inserted, receipt.deleted) = (Seq(seq), inserted, deleted);
+            receipt.seq = Seq(seq);
+            receipt.inserted = inserted;
+            receipt.deleted = deleted;
             Entry::Key {
                 publisher: publisher.parse().ok()?,
                 key: key.into(),
@@ -293,14 +295,16 @@ fn load_origin(stored: StoredOrigin<'_>) -> Option<Origin> {
     };
     let mut stamp = Stamp::default();
     stamp.publisher = stored.publisher.parse().ok()?;
-    (stamp.seq, stamp.time) = (Seq(stored.seq), Timestamp(stored.time));
+    stamp.seq = Seq(stored.seq);
+    stamp.time = Timestamp(stored.time);
     for (name, values) in stored.tags {
         stamp
             .tags
             .insert(name.into(), values.into_iter().map(load_tag).collect());
     }
     stamp.expires = stored.expires.map(Timestamp);
-    (stamp.ephemeral, stamp.maintained) = (stored.session.is_some(), stored.maintained);
+    stamp.ephemeral = stored.session.is_some();
+    stamp.maintained = stored.maintained;
     Some(Origin {
         stamp: Arc::new(stamp),
         session: stored.session,

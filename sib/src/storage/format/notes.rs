@@ -41,7 +41,8 @@ enum StoredFate<'a> {
 
 pub(super) fn store(filing: &Filing) -> StoredFiling<'_> {
     let mut stored = StoredFiling::default();
-    let (mut texts, mut stamps) = (HashMap::new(), HashMap::new());
+    let mut texts = HashMap::new();
+    let mut stamps = HashMap::new();
     for noted in &filing.notes {
         let Assertion { quad, stamp } = &noted.assertion;
         let text = *texts.entry(noted.text.as_ptr()).or_insert_with(|| {
@@ -95,7 +96,8 @@ pub(super) fn load(stored: StoredFiling<'_>) -> Option<Filing> {
             quad.graph = Some(Term::from_packed(graph)?);
         }
         let stamp = origins.get(note.stamp)?.stamp.clone();
-        let (text, fate) = (texts.get(note.text)?.clone(), load_fate(note.fate)?);
+        let text = texts.get(note.text)?.clone();
+        let fate = load_fate(note.fate)?;
         let noted = Noted::new(Assertion { quad, stamp }, text, fate);
         filing.notes.push(noted);
     }

@@ -21,6 +21,8 @@
 //! # Ok::<(), liitu_protocol::Error>(())
 //! ```
 
+#![warn(unreachable_pub)]
+
 mod access;
 mod backup;
 mod cluster;

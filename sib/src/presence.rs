@@ -13,7 +13,7 @@ use crate::Space;
 
 /// The open connections of one space, the oldest first.
 #[derive(Default)]
-pub struct Attendance {
+pub(crate) struct Attendance {
     last_id: AtomicU64,
     present: Mutex<BTreeMap<u64, Arc<Entry>>>,
 }
@@ -28,13 +28,13 @@ struct Entry {
 }
 
 /// Keeps a connection listed until it is dropped.
-pub struct Presence {
+pub(crate) struct Presence {
     attendance: Arc<Attendance>,
     entry: Arc<Entry>,
 }
 
 impl Attendance {
-    pub fn enter(
+    pub(crate) fn enter(
         self: &Arc<Self>,
         protocol: &'static str,
         publisher: Option<Publisher>,
@@ -54,7 +54,7 @@ impl Attendance {
         }
     }
 
-    pub fn list(&self) -> Vec<Value> {
+    pub(crate) fn list(&self) -> Vec<Value> {
         let entries: Vec<Arc<Entry>> = self.present.lock().values().cloned().collect();
         let describe = |entry: &Arc<Entry>| {
             json!({
@@ -71,11 +71,11 @@ impl Attendance {
 }
 
 impl Presence {
-    pub fn set_subscriptions(&self, count: usize) {
+    pub(crate) fn set_subscriptions(&self, count: usize) {
         self.entry.subscriptions.store(count, Relaxed);
     }
 
-    pub fn count_transaction(&self) {
+    pub(crate) fn count_transaction(&self) {
         self.entry.transactions.fetch_add(1, Relaxed);
     }
 }
@@ -86,6 +86,6 @@ impl Drop for Presence {
     }
 }
 
-pub async fn list(space: Space) -> Json<Value> {
+pub(crate) async fn list(space: Space) -> Json<Value> {
     Json(json!({"connections": space.attendance().list()}))
 }

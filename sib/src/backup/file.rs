@@ -22,9 +22,9 @@ const HEADING: &str = "liitu backup, format ";
 const FORMAT: u32 = 1;
 const LONGEST_LINE: u64 = 128;
 /// Commit numbers stay exact in JSON, with room to grow.
-pub const HIGHEST_SEQ: u64 = 1 << 52;
+pub(crate) const HIGHEST_SEQ: u64 = 1 << 52;
 
-pub fn write(spaces: &[(SpaceName, State)], out: &mut impl Write) -> io::Result<()> {
+pub(crate) fn write(spaces: &[(SpaceName, State)], out: &mut impl Write) -> io::Result<()> {
     let mut digest = Sha256::new();
     let mut put = |bytes: &[u8]| {
         digest.update(bytes);
@@ -45,7 +45,7 @@ pub fn write(spaces: &[(SpaceName, State)], out: &mut impl Write) -> io::Result<
 }
 
 /// Passes each space to `visit`. Nothing that it was given is to be trusted unless this succeeds.
-pub fn read(
+pub(crate) fn read(
     input: impl BufRead,
     config: &Config,
     mut visit: impl FnMut(SpaceName, State),

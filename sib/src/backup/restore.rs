@@ -16,7 +16,7 @@ const CLUSTER_PREFIX: &str = "cluster/";
 
 /// How a backup is to be restored.
 #[derive(Default)]
-pub struct Restore {
+pub(crate) struct Restore {
     /// The one space to restore. Without it, all in the backup are, and its tokens.
     pub space: Option<SpaceName>,
     /// The name of that space in the backup, if it has another there.
@@ -27,7 +27,7 @@ pub struct Restore {
 
 /// What a restore has done, or would do.
 #[derive(Serialize)]
-pub struct Report {
+pub(crate) struct Report {
     spaces: Vec<Restored>,
     warnings: Vec<String>,
 }
@@ -41,13 +41,13 @@ struct Restored {
 }
 
 /// The spaces of a backup that has been read to its end.
-pub struct Contents {
+pub(crate) struct Contents {
     states: BTreeMap<SpaceName, State>,
     warnings: Vec<String>,
 }
 
 impl Restore {
-    pub fn read(&self, input: impl BufRead, config: &Config) -> Result<Contents> {
+    pub(crate) fn read(&self, input: impl BufRead, config: &Config) -> Result<Contents> {
         if self.from.is_some() && self.space.is_none() {
             return Err(Error::invalid("from needs a space to restore into"));
         }
@@ -104,7 +104,7 @@ impl Restore {
     }
 
     /// Says what [`Restore::apply`] would do.
-    pub fn rehearse(&self, sib: &Sib, contents: Contents) -> Result<Report> {
+    pub(crate) fn rehearse(&self, sib: &Sib, contents: Contents) -> Result<Report> {
         let mut spaces = Vec::new();
         for (name, state) in &contents.states {
             let present = sib.space(name).ok().map(|space| space.view());
@@ -115,7 +115,7 @@ impl Restore {
     }
 
     /// This blocks.
-    pub fn apply(&self, sib: &Sib, contents: Contents) -> Result<Report> {
+    pub(crate) fn apply(&self, sib: &Sib, contents: Contents) -> Result<Report> {
         let mut spaces = BTreeMap::new();
         sib.install(contents.states, |name, state, present| {
             let restored = self.admit(name, state, present)?;
@@ -164,7 +164,7 @@ fn is_unused(state: &State) -> bool {
 }
 
 /// Tokens are the server's, though the default space holds them. Says whether there were any.
-pub fn remove_tokens(state: &mut State) -> bool {
+pub(crate) fn remove_tokens(state: &mut State) -> bool {
     remove_records(state, is_token_record)
 }
 

@@ -23,7 +23,7 @@ use crate::{Problem, Sib, blocking};
 
 const CHUNK_BYTES: usize = 256 << 10;
 
-pub fn routes() -> Router<Sib> {
+pub(crate) fn routes() -> Router<Sib> {
     Router::new()
         .route("/v1/backup", get(download))
         .route("/v1/restore", post(upload))

@@ -26,7 +26,11 @@ const OPENING_TIME: Duration = Duration::from_secs(10);
 
 /// Surrounds the gate: a token that this node does not know may be new on another. It also tells
 /// whoever is turned away to try again, since a quorum is usually back within seconds.
-pub async fn catch_up_on_tokens(State(sib): State<Sib>, request: Request, next: Next) -> Response {
+pub(crate) async fn catch_up_on_tokens(
+    State(sib): State<Sib>,
+    request: Request,
+    next: Next,
+) -> Response {
     let may_be_new = sib.config().auth
         && match request.headers().get(AUTHORIZATION) {
             Some(token) => Grant::verify(&sib, token.to_str().unwrap_or_default()).is_err(),
@@ -44,7 +48,7 @@ pub async fn catch_up_on_tokens(State(sib): State<Sib>, request: Request, next: 
     response
 }
 
-pub async fn catch_up(
+pub(crate) async fn catch_up(
     State(sib): State<Sib>,
     mut request: Request,
     next: Next,

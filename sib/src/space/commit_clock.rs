@@ -14,7 +14,7 @@ pub(super) struct CommitClock {
 }
 
 impl CommitClock {
-    pub fn new(clock: Clock) -> Self {
+    pub(crate) fn new(clock: Clock) -> Self {
         Self {
             clock,
             latest: Timestamp(0),
@@ -22,12 +22,12 @@ impl CommitClock {
     }
 
     /// The time by which assertions expire.
-    pub fn now(&self) -> Timestamp {
+    pub(crate) fn now(&self) -> Timestamp {
         self.clock.now()
     }
 
     /// The time for a commit that is planned on `state` when the clock says `now`.
-    pub fn commit_time(&mut self, state: &State, now: Timestamp) -> Timestamp {
+    pub(crate) fn commit_time(&mut self, state: &State, now: Timestamp) -> Timestamp {
         let barrier = state.records.get(BARRIER_RECORD);
         let barrier = Timestamp(barrier.and_then(|it| it.parse().ok()).unwrap_or(0));
         self.latest = self.latest.max(now).max(state.time).max(barrier);
@@ -35,7 +35,7 @@ impl CommitClock {
     }
 
     /// The entry that makes other nodes keep to a barrier at `time`.
-    pub fn barrier(time: Timestamp) -> Entry {
+    pub(crate) fn barrier(time: Timestamp) -> Entry {
         Entry::Record {
             name: BARRIER_RECORD.into(),
             value: Some(time.0.to_string().into()),

@@ -16,14 +16,14 @@ use crate::store::{Change, Committed, Entry, PatternIndex, State};
 const MAX_PATTERNS: usize = 10_000;
 
 /// Receives a subscription's notices on the writer's thread, so it must not block.
-pub trait Listener: Send {
+pub(crate) trait Listener: Send {
     fn notify(&self, notice: &Arc<Notice>);
 
     /// The space was closed.
     fn end(&self, error: &Error);
 }
 
-pub struct Hub {
+pub(crate) struct Hub {
     view: ArcSwap<State>,
     /// A state is published and its notices sent under this lock, so a subscription that is made
     /// under it sees each commit either in its snapshot or as a notice.
@@ -53,14 +53,14 @@ struct Registry {
 }
 
 /// A subscription, which ends when this is dropped.
-pub struct Registration {
+pub(crate) struct Registration {
     pub hub: Arc<Hub>,
     audience: u64,
     listener: u64,
 }
 
 impl Hub {
-    pub fn new(state: State) -> Self {
+    pub(crate) fn new(state: State) -> Self {
         Self {
             delivered: AtomicU64::new(state.seq.0),
             view: ArcSwap::from_pointee(state),
@@ -73,35 +73,35 @@ impl Hub {
     }
 
     /// The latest durable state.
-    pub fn view(&self) -> Arc<State> {
+    pub(crate) fn view(&self) -> Arc<State> {
         self.view.load_full()
     }
 
-    pub fn delivered(&self) -> Seq {
+    pub(crate) fn delivered(&self) -> Seq {
         Seq(self.delivered.load(Ordering::Acquire))
     }
 
     /// Like [`Hub::delivered`], but at least as late as any state that a reader has seen.
-    pub fn sync(&self) -> Seq {
+    pub(crate) fn sync(&self) -> Seq {
         self.sync_with(|seq| seq)
     }
 
     /// Gives [`Hub::sync`] to `report` before any later notice is sent, so `report` must not block.
-    pub fn sync_with<T>(&self, report: impl FnOnce(Seq) -> T) -> T {
+    pub(crate) fn sync_with<T>(&self, report: impl FnOnce(Seq) -> T) -> T {
         let _no_publication_in_progress = self.registry.lock();
         report(self.delivered())
     }
 
-    pub fn publications(&self) -> watch::Receiver<()> {
+    pub(crate) fn publications(&self) -> watch::Receiver<()> {
         self.published.subscribe()
     }
 
     /// How many hold a receiver of [`Hub::publications`].
-    pub fn followers(&self) -> usize {
+    pub(crate) fn followers(&self) -> usize {
         self.published.receiver_count()
     }
 
-    pub fn publish(&self, state: State, entries: &[Entry]) {
+    pub(crate) fn publish(&self, state: State, entries: &[Entry]) {
         let seq = state.seq;
         let registry = self.registry.lock();
         self.view.store(Arc::new(state));
@@ -116,7 +116,7 @@ impl Hub {
     }
 
     /// Registers `listener` for every commit after the state that this returns.
-    pub fn subscribe(
+    pub(crate) fn subscribe(
         self: &Arc<Self>,
         patterns: &[Pattern],
         listener: Box<dyn Listener>,
@@ -144,7 +144,7 @@ impl Hub {
         ))
     }
 
-    pub fn close(&self, error: Error) {
+    pub(crate) fn close(&self, error: Error) {
         let registry = self.registry.lock();
         for audience in registry.audiences.values() {
             audience
@@ -155,12 +155,12 @@ impl Hub {
         self.closed.send_replace(Some(error));
     }
 
-    pub fn is_closed(&self) -> bool {
+    pub(crate) fn is_closed(&self) -> bool {
         self.closed.borrow().is_some()
     }
 
     /// Waits until the space is closed, and says why it was.
-    pub async fn closed(&self) -> Error {
+    pub(crate) async fn closed(&self) -> Error {
         let mut closed = self.closed.subscribe();
         let reason = closed.wait_for(Option::is_some).await;
         reason

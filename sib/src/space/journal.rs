@@ -10,7 +10,7 @@ use crate::store::{Entry, State};
 /// A checkpoint costs the size of the space, so a larger space lets its log grow further first.
 const LOG_BYTES_PER_ASSERTION: usize = 8;
 
-pub struct Journal {
+pub(crate) struct Journal {
     log: Arc<dyn Log>,
     least_growth: usize,
     /// The bytes appended since the last checkpoint was started.
@@ -21,7 +21,7 @@ pub struct Journal {
 }
 
 impl Journal {
-    pub fn open(log: Arc<dyn Log>, config: &Config) -> LogResult<(Self, State)> {
+    pub(crate) fn open(log: Arc<dyn Log>, config: &Config) -> LogResult<(Self, State)> {
         let recovered = recover(&*log, config)?;
         let journal = Self {
             log,
@@ -34,7 +34,7 @@ impl Journal {
     }
 
     /// Makes the entries that led to `state` durable.
-    pub fn append(&mut self, state: &State, entries: &[Entry]) -> LogResult<()> {
+    pub(crate) fn append(&mut self, state: &State, entries: &[Entry]) -> LogResult<()> {
         let record = encode(entries);
         self.log.append(state.position, &record)?;
         self.grow(state, record.len());
@@ -42,7 +42,7 @@ impl Journal {
     }
 
     /// Applies the record that another node has appended after `state`, if there is one.
-    pub fn follow(&mut self, state: &mut State) -> LogResult<Option<Vec<Entry>>> {
+    pub(crate) fn follow(&mut self, state: &mut State) -> LogResult<Option<Vec<Entry>>> {
         let Some(record) = self.log.read(state.position + 1)? else {
             return Ok(None);
         };

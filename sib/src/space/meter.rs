@@ -14,7 +14,7 @@ const BOUNDS_IN_MICROSECONDS: [u64; 15] = [
 ];
 
 #[derive(Default)]
-pub struct Meter {
+pub(crate) struct Meter {
     /// The last bucket has no bound.
     buckets: [AtomicU64; BOUNDS_IN_MICROSECONDS.len() + 1],
     microseconds: AtomicU64,
@@ -24,7 +24,7 @@ pub struct Meter {
 
 impl Meter {
     /// Counts a transaction that is about to be answered.
-    pub fn transaction(&self, submitted: Instant, is_conflict: bool) {
+    pub(crate) fn transaction(&self, submitted: Instant, is_conflict: bool) {
         let latency = u64::try_from(submitted.elapsed().as_micros()).unwrap_or(u64::MAX);
         let bucket = BOUNDS_IN_MICROSECONDS.partition_point(|&bound| bound < latency);
         self.buckets[bucket].fetch_add(1, Relaxed);
@@ -34,11 +34,11 @@ impl Meter {
         }
     }
 
-    pub fn subscribed(&self) {
+    pub(crate) fn subscribed(&self) {
         self.subscriptions.fetch_add(1, Relaxed);
     }
 
-    pub fn unsubscribed(&self) {
+    pub(crate) fn unsubscribed(&self) {
         self.subscriptions.fetch_sub(1, Relaxed);
     }
 }

@@ -9,7 +9,7 @@ use crate::store::{Change, Committed, PatternIndex};
 
 /// How much a subscriber is told.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Level {
+pub(crate) enum Level {
     /// The triples that appeared and disappeared.
     Triples,
     /// The assertions that were made and ended, and who committed that.
@@ -17,7 +17,7 @@ pub enum Level {
 }
 
 impl Level {
-    pub fn new(assertions: bool) -> Self {
+    pub(crate) fn new(assertions: bool) -> Self {
         if assertions {
             Self::Assertions
         } else {
@@ -28,12 +28,12 @@ impl Level {
 
 /// The matching changes of one commit.
 #[derive(Default)]
-pub struct Selection {
+pub(crate) struct Selection {
     pub removed: Vec<Change>,
     pub added: Vec<Change>,
 }
 
-pub struct Notice {
+pub(crate) struct Notice {
     commit: Arc<Committed>,
     selection: Selection,
     visible: bool,
@@ -44,7 +44,7 @@ pub struct Notice {
 }
 
 impl Notice {
-    pub fn new(commit: Arc<Committed>, selection: Selection) -> Self {
+    pub(crate) fn new(commit: Arc<Committed>, selection: Selection) -> Self {
         let changes = || selection.removed.iter().chain(&selection.added);
         let terms = changes()
             .flat_map(|change| commit.delta.terms_of(change))
@@ -60,7 +60,7 @@ impl Notice {
     }
 
     /// What `patterns` match in `commit`, which may be nothing.
-    pub fn matching(commit: &Arc<Committed>, patterns: &PatternIndex<()>) -> Self {
+    pub(crate) fn matching(commit: &Arc<Committed>, patterns: &PatternIndex<()>) -> Self {
         let delta = &commit.delta;
         let select = |changes: &[Change]| {
             changes
@@ -76,7 +76,7 @@ impl Notice {
         Self::new(commit.clone(), selection)
     }
 
-    pub fn matters_at(&self, level: Level) -> bool {
+    pub(crate) fn matters_at(&self, level: Level) -> bool {
         let Selection { removed, added } = &self.selection;
         match level {
             Level::Triples => self.visible,
@@ -85,12 +85,12 @@ impl Notice {
     }
 
     /// Roughly the size of its JSON.
-    pub fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         self.size
     }
 
     /// The notice as a hosted KP takes it.
-    pub fn to_commit(&self) -> &Arc<Commit> {
+    pub(crate) fn to_commit(&self) -> &Arc<Commit> {
         self.decoded.get_or_init(|| {
             let Committed {
                 seq,
@@ -112,12 +112,12 @@ impl Notice {
     }
 
     /// The JSON fields of a WebSocket event, without braces.
-    pub fn event_fields(&self, level: Level) -> &str {
+    pub(crate) fn event_fields(&self, level: Level) -> &str {
         self.encoded[level as usize].get_or_init(|| self.fields(level, level == Level::Assertions))
     }
 
     /// The JSON object of an entry in the change feed.
-    pub fn feed_entry(&self, level: Level) -> String {
+    pub(crate) fn feed_entry(&self, level: Level) -> String {
         format!("{{{}}}", self.fields(level, true))
     }
 

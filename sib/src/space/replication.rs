@@ -12,7 +12,7 @@ use super::request::{Pending, Reply, Request};
 use crate::store::{SessionId, State};
 
 /// The graphs that a lease's holders have locked, one on each line. They outlast the lease.
-pub const LOCK_PREFIX: &str = "cluster/locks/";
+pub(crate) const LOCK_PREFIX: &str = "cluster/locks/";
 /// How long a reader waits for records that are there to be read, such as a bulk load's.
 const READING_TIME: Duration = Duration::from_secs(20);
 /// How long it waits for records that may be out of reach.
@@ -21,7 +21,7 @@ const HOPING_TIME: Duration = Duration::from_secs(1);
 const TROUBLE_INTERVAL: Duration = Duration::from_millis(100);
 
 /// The side of a replicated space that faces the other nodes.
-pub trait Replication: Any + Send + Sync {
+pub(crate) trait Replication: Any + Send + Sync {
     /// Names this node's session number `count`, so that others can tell whose it is.
     fn session_id(&self, count: u32) -> SessionId;
 
@@ -39,7 +39,7 @@ pub trait Replication: Any + Send + Sync {
 
 /// What a reader can be sure of.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Freshness {
+pub(crate) enum Freshness {
     /// The space has all that was acknowledged before the reader asked.
     Current,
     /// There is no quorum to ask. The space has all that this node has heard of.
@@ -47,7 +47,7 @@ pub enum Freshness {
 }
 
 /// Whether a lease of any node has locked `graph`.
-pub fn is_locked(state: &State, graph: &Term) -> bool {
+pub(crate) fn is_locked(state: &State, graph: &Term) -> bool {
     let locks = state.records_under(LOCK_PREFIX);
     let mut locked = locks.flat_map(|(_, graphs)| graphs.lines());
     locked.any(|it| Some(it) == graph.as_iri())

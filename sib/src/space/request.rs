@@ -9,7 +9,7 @@ use tokio::sync::oneshot;
 use crate::access::Permit;
 use crate::store::{Author, SessionId, State};
 
-pub enum Request {
+pub(crate) enum Request {
     Write(Box<Write>),
     /// Ends a session's turn and ephemeral assertions.
     Disconnect(SessionId, Reply<()>),
@@ -28,7 +28,7 @@ pub enum Request {
 }
 
 impl Request {
-    pub fn refuse(self, error: Error) {
+    pub(crate) fn refuse(self, error: Error) {
         match self {
             Self::Write(write) => write.reply.send(Err(error)),
             Self::TakeTurn(request) => request.reply.send(Err(error)),
@@ -46,25 +46,25 @@ impl Request {
 
 /// The condition that a record has a value, or is absent.
 #[derive(Clone)]
-pub struct Guard {
+pub(crate) struct Guard {
     pub name: String,
     pub value: Option<Arc<str>>,
 }
 
 impl Guard {
-    pub fn holds(&self, state: &State) -> bool {
+    pub(crate) fn holds(&self, state: &State) -> bool {
         state.records.get(&self.name) == self.value.as_ref()
     }
 }
 
 /// Changes to records, which are made together if every guard holds.
 #[derive(Default)]
-pub struct Swap {
+pub(crate) struct Swap {
     pub guards: Vec<Guard>,
     pub changes: Vec<(String, Option<Arc<str>>)>,
 }
 
-pub struct Write {
+pub(crate) struct Write {
     pub author: Author,
     /// `None` may do anything.
     pub permit: Option<Permit>,
@@ -75,7 +75,7 @@ pub struct Write {
     pub submitted: Instant,
 }
 
-pub struct TurnRequest {
+pub(crate) struct TurnRequest {
     pub session: SessionId,
     pub patterns: Vec<Pattern>,
     pub duration: Duration,
@@ -86,14 +86,14 @@ type Callback<T> = Box<dyn FnOnce(Result<T>) + Send>;
 
 /// A callback that runs exactly once, on the writer's thread, so it must not block. If it is
 /// dropped unanswered, it reports that the space takes no writes.
-pub struct Reply<T>(Option<Callback<T>>);
+pub(crate) struct Reply<T>(Option<Callback<T>>);
 
 impl<T: Send + 'static> Reply<T> {
-    pub fn new(callback: impl FnOnce(Result<T>) + Send + 'static) -> Self {
+    pub(crate) fn new(callback: impl FnOnce(Result<T>) + Send + 'static) -> Self {
         Self(Some(Box::new(callback)))
     }
 
-    pub fn channel() -> (Self, Pending<T>) {
+    pub(crate) fn channel() -> (Self, Pending<T>) {
         let (sender, receiver) = oneshot::channel();
         (
             Self::new(|result| drop(sender.send(result))),
@@ -102,11 +102,11 @@ impl<T: Send + 'static> Reply<T> {
     }
 
     /// Moves the callback out, and leaves one that does nothing.
-    pub fn take(&mut self) -> Self {
+    pub(crate) fn take(&mut self) -> Self {
         Self(self.0.take())
     }
 
-    pub fn send(mut self, result: Result<T>) {
+    pub(crate) fn send(mut self, result: Result<T>) {
         if let Some(callback) = self.0.take() {
             callback(result);
         }
@@ -122,23 +122,23 @@ impl<T> Drop for Reply<T> {
 }
 
 /// The other end of [`Reply::channel`].
-pub struct Pending<T>(oneshot::Receiver<Result<T>>);
+pub(crate) struct Pending<T>(oneshot::Receiver<Result<T>>);
 
 impl<T> Pending<T> {
-    pub async fn get(self) -> Result<T> {
+    pub(crate) async fn get(self) -> Result<T> {
         self.0.await.map_err(|_| unwritable())?
     }
 
-    pub fn wait(self) -> Result<T> {
+    pub(crate) fn wait(self) -> Result<T> {
         self.0.blocking_recv().map_err(|_| unwritable())?
     }
 }
 
-pub fn unwritable() -> Error {
+pub(crate) fn unwritable() -> Error {
     let detail = "the space takes no writes: it was closed, or its storage failed";
     Error::new(ErrorKind::Unavailable, detail)
 }
 
-pub fn lease_lost() -> Error {
+pub(crate) fn lease_lost() -> Error {
     Error::new(ErrorKind::Unavailable, "this node has lost the lease")
 }

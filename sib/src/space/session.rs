@@ -13,7 +13,7 @@ use crate::store::{Author, SessionId};
 
 /// Owns ephemeral assertions and turns, which end when it is dropped. Its writes are applied in
 /// the order in which they are made.
-pub struct Session {
+pub(crate) struct Session {
     pub space: Space,
     pub caller: Caller,
     /// The lease that its writes need.
@@ -22,7 +22,7 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(space: Space, caller: impl Into<Caller>) -> Self {
+    pub(crate) fn new(space: Space, caller: impl Into<Caller>) -> Self {
         Self {
             id: space.new_session_id(),
             space,
@@ -31,7 +31,7 @@ impl Session {
         }
     }
 
-    pub fn transact(&self, transaction: Transaction, reply: Reply<Receipt>) {
+    pub(crate) fn transact(&self, transaction: Transaction, reply: Reply<Receipt>) {
         let author = Author {
             publisher: self.caller.publisher().clone(),
             session: Some(self.id),
@@ -46,7 +46,7 @@ impl Session {
         })));
     }
 
-    pub fn take_turn(&self, patterns: Vec<Pattern>, duration: Duration, reply: Reply<Seq>) {
+    pub(crate) fn take_turn(&self, patterns: Vec<Pattern>, duration: Duration, reply: Reply<Seq>) {
         let action = "taking a turn";
         if let Err(refusal) = self
             .caller
@@ -64,11 +64,11 @@ impl Session {
         self.space.submit(Request::TakeTurn(request));
     }
 
-    pub fn end_turn(&self, reply: Reply<()>) {
+    pub(crate) fn end_turn(&self, reply: Reply<()>) {
         self.space.submit(Request::EndTurn(self.id, reply));
     }
 
-    pub fn disconnect(&self, reply: Reply<()>) {
+    pub(crate) fn disconnect(&self, reply: Reply<()>) {
         self.space.submit(Request::Disconnect(self.id, reply));
     }
 }

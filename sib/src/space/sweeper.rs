@@ -14,14 +14,14 @@ const BULK_CHANGES: usize = 10_000;
 const SWEEPS: u8 = 10;
 const INTERVAL: Duration = Duration::from_secs(1);
 
-pub struct Sweeper {
+pub(crate) struct Sweeper {
     remaining: u8,
     last: Instant,
 }
 
 impl Sweeper {
     /// Recovering a large space is a bulk change too.
-    pub fn new(recovered_assertions: usize) -> Self {
+    pub(crate) fn new(recovered_assertions: usize) -> Self {
         let mut sweeper = Self {
             remaining: 0,
             last: Instant::now(),
@@ -30,7 +30,7 @@ impl Sweeper {
         sweeper
     }
 
-    pub fn note_group(&mut self, entries: &[Entry]) {
+    pub(crate) fn note_group(&mut self, entries: &[Entry]) {
         let changes = entries.iter().map(|entry| match entry {
             Entry::Commit(commit) => commit.delta.removed.len() + commit.delta.added.len(),
             _ => 0,
@@ -44,7 +44,7 @@ impl Sweeper {
         }
     }
 
-    pub fn sweep_if_due(&mut self) {
+    pub(crate) fn sweep_if_due(&mut self) {
         if self.remaining > 0 && self.last.elapsed() >= INTERVAL {
             self.remaining = self.remaining - 1;
             self.last = Instant::now();

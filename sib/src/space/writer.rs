@@ -23,7 +23,7 @@ use crate::store::{Author, Change, Committed, Delta, Entry, Filing, Row, Session
 use crate::store::{plan_ending, plan_transaction};
 
 /// A group is closed after this long, even if more requests are waiting.
-pub const MAX_GROUP_TIME: Duration = Duration::from_millis(5);
+pub(crate) const MAX_GROUP_TIME: Duration = Duration::from_millis(5);
 /// Deadlines are in wall-clock time, which may jump, so the writer looks at least this often.
 const MAX_SLEEP: Duration = Duration::from_secs(1);
 const MAX_KEY_BYTES: usize = 256;
@@ -39,7 +39,7 @@ enum Fate<'a> {
 /// Answers one request, or gives it back if its group was undone.
 type Answer = Box<dyn FnOnce(Fate<'_>) -> Option<Request> + Send>;
 
-pub struct Writer {
+pub(crate) struct Writer {
     pub state: State,
     journal: Option<Journal>,
     hub: Arc<Hub>,
@@ -60,7 +60,7 @@ pub struct Writer {
 
 impl Writer {
     /// A writer for a node of a cluster to drive.
-    pub fn shared(state: State, journal: Journal, hub: Arc<Hub>, clock: Clock) -> Self {
+    pub(crate) fn shared(state: State, journal: Journal, hub: Arc<Hub>, clock: Clock) -> Self {
         Self {
             is_shared: true,
             ..Self::idle(state, Some(journal), hub, clock)
@@ -86,7 +86,7 @@ impl Writer {
 
     /// Readies a recovered state for use: a new space gets its epoch, and the assertions that
     /// ended while the server was down are ended.
-    pub fn new(
+    pub(crate) fn new(
         state: State,
         journal: Option<Journal>,
         hub: Arc<Hub>,
@@ -107,7 +107,7 @@ impl Writer {
 
     /// Runs until it is stopped or storage fails. After a failed sync nobody knows what the disk
     /// holds, so the space takes no more writes until it has been recovered by a restart.
-    pub fn run(mut self, requests: Receiver<Request>) {
+    pub(crate) fn run(mut self, requests: Receiver<Request>) {
         let mut running = true;
         while running {
             let first = match requests.recv_timeout(self.time_to_next_deadline()) {
@@ -135,7 +135,7 @@ impl Writer {
     }
 
     /// Ends the turn and the assertions whose time is up.
-    pub fn keep_deadlines(&mut self, now: Instant) {
+    pub(crate) fn keep_deadlines(&mut self, now: Instant) {
         if self.turns.deadline().is_some_and(|end| end <= now) {
             self.end_turn();
         }
@@ -143,7 +143,7 @@ impl Writer {
     }
 
     /// Starts the next turn if it can, and says whether it did. This closes the group.
-    pub fn grant_turn(&mut self) -> bool {
+    pub(crate) fn grant_turn(&mut self) -> bool {
         if let Some(mut granted) = self.turns.grant() {
             let reply = granted.reply.take();
             let again = move |reply| Request::TakeTurn(TurnRequest { reply, ..granted });
@@ -153,7 +153,7 @@ impl Writer {
         self.grants_turn
     }
 
-    pub fn time_to_next_deadline(&self) -> Duration {
+    pub(crate) fn time_to_next_deadline(&self) -> Duration {
         let mut time = MAX_SLEEP;
         if let Some(end) = self.turns.deadline() {
             time = time.min(end.saturating_duration_since(Instant::now()));
@@ -167,7 +167,7 @@ impl Writer {
         time
     }
 
-    pub fn handle(&mut self, request: Request) {
+    pub(crate) fn handle(&mut self, request: Request) {
         match request {
             Request::Write(write) => self.write(write),
             Request::Disconnect(session, reply) => self.disconnect(session, reply),
@@ -341,7 +341,7 @@ impl Writer {
     }
 
     /// Ends assertions in the server's own name. Returns false if that must wait for a turn.
-    pub fn end_assertions(&mut self, rows: Vec<Row>) -> bool {
+    pub(crate) fn end_assertions(&mut self, rows: Vec<Row>) -> bool {
         if rows.is_empty() {
             return true;
         }
@@ -361,7 +361,7 @@ impl Writer {
         }
     }
 
-    pub fn end_turn(&mut self) {
+    pub(crate) fn end_turn(&mut self) {
         let held = self.turns.end();
         self.expiry_held = false;
         self.expire();
@@ -393,7 +393,7 @@ impl Writer {
         receipt
     }
 
-    pub fn apply(&mut self, entry: Entry) {
+    pub(crate) fn apply(&mut self, entry: Entry) {
         self.state
             .apply(&entry)
             .expect("the entry was planned against this state");
@@ -419,7 +419,7 @@ impl Writer {
         }));
     }
 
-    pub fn has_transactions(&self) -> bool {
+    pub(crate) fn has_transactions(&self) -> bool {
         !self.metered.is_empty()
     }
 
@@ -437,7 +437,7 @@ impl Writer {
     }
 
     /// Makes the group durable, and then shows it.
-    pub fn store_group(&mut self, even_if_empty: bool) -> LogResult<()> {
+    pub(crate) fn store_group(&mut self, even_if_empty: bool) -> LogResult<()> {
         if even_if_empty || !self.entries.is_empty() {
             self.state.position += 1;
             if let Some(journal) = &mut self.journal {
@@ -449,12 +449,12 @@ impl Writer {
         Ok(())
     }
 
-    pub fn publish(&mut self, entries: &[Entry]) {
+    pub(crate) fn publish(&mut self, entries: &[Entry]) {
         self.sweeper.note_group(entries);
         self.hub.publish(self.state.clone(), entries);
     }
 
-    pub fn answer_group(&mut self, failure: Option<&Error>) {
+    pub(crate) fn answer_group(&mut self, failure: Option<&Error>) {
         self.grants_turn = false;
         for (submitted, is_conflict) in self.metered.drain(..) {
             self.hub.meter.transaction(submitted, is_conflict);
@@ -465,7 +465,7 @@ impl Writer {
 
     /// Returns to the last durable state, and gives back the requests that have no answer, each
     /// session's in their order. A turn that the group would have started stays first in line.
-    pub fn undo_group(&mut self) -> Vec<Request> {
+    pub(crate) fn undo_group(&mut self) -> Vec<Request> {
         self.state = Arc::unwrap_or_clone(self.hub.view());
         self.entries.clear();
         self.metered.clear();
@@ -483,7 +483,7 @@ impl Writer {
     }
 
     /// Applies the next record of another node, which is yet to be published.
-    pub fn take_next_record(&mut self) -> LogResult<Option<Vec<Entry>>> {
+    pub(crate) fn take_next_record(&mut self) -> LogResult<Option<Vec<Entry>>> {
         let journal = self.journal.as_mut();
         journal.map_or(Ok(None), |journal| journal.follow(&mut self.state))
     }

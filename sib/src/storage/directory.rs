@@ -27,7 +27,7 @@ const RESTORING: &str = ".restoring";
 const RESTORED: &str = ".restored";
 
 /// An open data directory, which no other server can open.
-pub struct Directory {
+pub(crate) struct Directory {
     spaces: Spaces,
     _lock: File,
 }
@@ -40,7 +40,7 @@ struct Restoring(Spaces);
 
 impl Directory {
     /// Changes nothing in a store unless all of it has passed its checks.
-    pub fn open(root: &Path) -> io::Result<Self> {
+    pub(crate) fn open(root: &Path) -> io::Result<Self> {
         fs::create_dir_all(root)?;
         let lock = File::open(root)?;
         lock.try_lock().map_err(|cause| match cause {
@@ -87,11 +87,11 @@ impl Directory {
         Ok(())
     }
 
-    pub fn names(&self) -> io::Result<Vec<SpaceName>> {
+    pub(crate) fn names(&self) -> io::Result<Vec<SpaceName>> {
         self.spaces.names()
     }
 
-    pub fn create(&self, name: &SpaceName) -> io::Result<()> {
+    pub(crate) fn create(&self, name: &SpaceName) -> io::Result<()> {
         self.spaces.finish_restore()?;
         let transit = self.spaces.vacate(TRANSIT)?;
         create_folder(&transit)?;
@@ -100,12 +100,12 @@ impl Directory {
         self.spaces.complete_index()
     }
 
-    pub fn log(&self, name: &SpaceName) -> io::Result<Arc<dyn Log>> {
+    pub(crate) fn log(&self, name: &SpaceName) -> io::Result<Arc<dyn Log>> {
         self.spaces.finish_restore()?;
         Ok(Arc::new(SledLog::open(&self.spaces.folder(name))?))
     }
 
-    pub fn delete(&self, name: &SpaceName) -> io::Result<()> {
+    pub(crate) fn delete(&self, name: &SpaceName) -> io::Result<()> {
         self.spaces.finish_restore()?;
         let index = self.spaces.0.join(INDEX);
         if index.join(name.as_str()).exists() {
@@ -116,7 +116,7 @@ impl Directory {
     }
 
     /// There may be one at a time.
-    pub fn stage(&self) -> io::Result<Box<dyn Staging>> {
+    pub(crate) fn stage(&self) -> io::Result<Box<dyn Staging>> {
         self.spaces.finish_restore()?;
         fs::create_dir(self.spaces.vacate(RESTORING)?)?;
         Ok(Box::new(Restoring(self.spaces.clone())))

@@ -2,10 +2,10 @@
 
 use std::{fmt, io};
 
-pub type LogResult<T> = Result<T, LogError>;
+pub(crate) type LogResult<T> = Result<T, LogError>;
 
 #[derive(Debug)]
-pub enum LogError {
+pub(crate) enum LogError {
     /// Another node's record has taken the position, and this one was not stored.
     LostRace,
     /// This node cannot go on from where it is, and must open the space again.

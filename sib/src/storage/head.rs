@@ -20,7 +20,7 @@ const HEAD_FILE: &str = "head";
 /// bound. So the head on the disk follows by about this much.
 const SYNC_DELAY: Duration = Duration::from_millis(100);
 
-pub struct Head {
+pub(crate) struct Head {
     file: Arc<File>,
     /// Wakes the thread that syncs the file, which ends when this is dropped.
     moved: SyncSender<()>,
@@ -28,14 +28,14 @@ pub struct Head {
 
 impl Head {
     /// Writes the head of an empty log.
-    pub fn create(folder: &Path) -> io::Result<()> {
+    pub(crate) fn create(folder: &Path) -> io::Result<()> {
         let mut file = File::create(folder.join(HEAD_FILE))?;
         file.write_all(&contents(0))?;
         file.sync_all()
     }
 
     /// The last record that is known to have been durable.
-    pub fn read(folder: &Path) -> io::Result<u64> {
+    pub(crate) fn read(folder: &Path) -> io::Result<u64> {
         match std::fs::read(folder.join(HEAD_FILE)) {
             Ok(bytes) => Ok(u64::from_le_bytes(decode_checked(&bytes)?)),
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
@@ -45,7 +45,7 @@ impl Head {
         }
     }
 
-    pub fn open(folder: &Path) -> io::Result<Self> {
+    pub(crate) fn open(folder: &Path) -> io::Result<Self> {
         let file = Arc::new(File::options().write(true).open(folder.join(HEAD_FILE))?);
         let (moved, moves) = sync_channel(1);
         let synced = file.clone();
@@ -61,7 +61,7 @@ impl Head {
         Ok(Self { file, moved })
     }
 
-    pub fn advance(&self, position: u64) -> io::Result<()> {
+    pub(crate) fn advance(&self, position: u64) -> io::Result<()> {
         self.file.write_all_at(&contents(position), 0)?;
         // With a head of 0, a log that is lost whole would pass for a new one.
         if position == 1 {

@@ -12,16 +12,16 @@ mod verify_copy;
 
 use std::io;
 
-pub use directory::Directory;
-pub use error::{LogError, LogResult};
-pub use format::{decode, decode_checked, encode, encode_checked};
-pub use recovery::{recover, replay};
-pub use staging::Staging;
-pub use validate::{has_twins, may_follow};
+pub(crate) use directory::Directory;
+pub(crate) use error::{LogError, LogResult};
+pub(crate) use format::{decode, decode_checked, encode, encode_checked};
+pub(crate) use recovery::{recover, replay};
+pub(crate) use staging::Staging;
+pub(crate) use validate::{has_twins, may_follow};
 
 /// Describes the latest checkpoint. The default stands for none.
 #[derive(Clone, Copy, Default)]
-pub struct Checkpoint {
+pub(crate) struct Checkpoint {
     /// The last log record that it includes.
     pub position: u64,
     /// The log records up to this one have been dropped. It is at most `position`.
@@ -31,7 +31,7 @@ pub struct Checkpoint {
 /// One space's records, numbered from 1, and its checkpoint. Both are opaque bytes.
 ///
 /// One thread appends while another may save a checkpoint.
-pub trait Log: Send + Sync {
+pub(crate) trait Log: Send + Sync {
     /// Stores the record that follows the last. On success it is durable. On failure it may be
     /// stored or not, but never in part. After [`LogError::LostRace`] it is not stored.
     fn append(&self, position: u64, record: &[u8]) -> LogResult<()>;
@@ -59,7 +59,7 @@ pub trait Log: Send + Sync {
     }
 }
 
-pub fn damaged(what: impl std::fmt::Display) -> io::Error {
+pub(crate) fn damaged(what: impl std::fmt::Display) -> io::Error {
     io::Error::new(
         io::ErrorKind::InvalidData,
         format!("the store is damaged: {what}"),

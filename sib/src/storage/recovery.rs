@@ -7,14 +7,14 @@ use super::{Checkpoint, Log, LogResult, damaged, has_twins, may_follow};
 use crate::Config;
 use crate::store::{Entry, State};
 
-pub struct Recovered {
+pub(crate) struct Recovered {
     pub state: State,
     pub checkpoint: Checkpoint,
     /// The size of the records after the checkpoint.
     pub replayed_bytes: usize,
 }
 
-pub fn recover(log: &dyn Log, config: &Config) -> LogResult<Recovered> {
+pub(crate) fn recover(log: &dyn Log, config: &Config) -> LogResult<Recovered> {
     let mut state = State::new(config);
     let checkpoint = log.load_checkpoint(&mut |chunk| replay(&mut state, chunk).map(drop))?;
 
@@ -46,7 +46,7 @@ pub fn recover(log: &dyn Log, config: &Config) -> LogResult<Recovered> {
 }
 
 /// Applies a record or a checkpoint's chunk, and gives its entries.
-pub fn replay(state: &mut State, record: &[u8]) -> io::Result<Vec<Entry>> {
+pub(crate) fn replay(state: &mut State, record: &[u8]) -> io::Result<Vec<Entry>> {
     let entries = decode(record)?;
     let apply = |entry| may_follow(state, entry).then(|| state.apply(entry))?;
     let applied = entries.iter().try_for_each(apply);

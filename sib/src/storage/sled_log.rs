@@ -20,10 +20,10 @@ const RECORD: u8 = b'r';
 const CHUNK: u8 = b'c';
 const CHECKPOINT_KEY: &[u8] = b"latest checkpoint";
 
-pub const SLED_FOLDER: &str = "sled";
+pub(crate) const SLED_FOLDER: &str = "sled";
 const MAIN_FILE: &str = "db";
 
-pub struct SledLog {
+pub(crate) struct SledLog {
     reader: SledReader,
     /// sled's main file. On Linux its own flush reaches neither the disk's cache nor the metadata.
     file: File,
@@ -31,7 +31,7 @@ pub struct SledLog {
 }
 
 /// The half of a log that recovery needs. Even so, opening it writes to sled's files.
-pub struct SledReader {
+pub(crate) struct SledReader {
     database: sled::Db,
     /// The last record known to have been stored before the log was opened.
     last: u64,
@@ -48,7 +48,7 @@ fn key(kind: u8, position: u64, chunk: u32, piece: u32) -> Vec<u8> {
 }
 
 impl SledReader {
-    pub fn open(folder: &Path) -> io::Result<Self> {
+    pub(crate) fn open(folder: &Path) -> io::Result<Self> {
         let last = Head::read(folder)?;
         let sled_folder = folder.join(SLED_FOLDER);
         if last > 0 && !sled_folder.join(MAIN_FILE).exists() {
@@ -94,7 +94,7 @@ impl SledReader {
     }
 
     /// As [`Log::read`].
-    pub fn read(&self, position: u64) -> io::Result<Option<Vec<u8>>> {
+    pub(crate) fn read(&self, position: u64) -> io::Result<Option<Vec<u8>>> {
         let record = self.get(RECORD, position, 0)?;
         if record.is_none() && position <= self.last {
             let total = self.last;
@@ -106,7 +106,7 @@ impl SledReader {
     }
 
     /// As [`Log::load_checkpoint`].
-    pub fn load_checkpoint(
+    pub(crate) fn load_checkpoint(
         &self,
         visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
     ) -> io::Result<Checkpoint> {
@@ -129,7 +129,7 @@ impl SledReader {
 }
 
 impl SledLog {
-    pub fn open(folder: &Path) -> io::Result<Self> {
+    pub(crate) fn open(folder: &Path) -> io::Result<Self> {
         let reader = SledReader::open(folder)?;
         let sled_folder = folder.join(SLED_FOLDER);
         for path in [&sled_folder.join("conf"), &sled_folder, folder] {

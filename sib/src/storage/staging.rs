@@ -7,7 +7,7 @@ use liitu_protocol::SpaceName;
 use super::{Log, LogResult};
 
 /// Dropping it without [`Staging::adopt`] discards its logs.
-pub trait Staging {
+pub(crate) trait Staging {
     /// An empty log that no space uses yet.
     fn log(&mut self, name: &SpaceName) -> LogResult<Arc<dyn Log>>;
 

@@ -12,7 +12,7 @@ use crate::store::{Change, Delta, Entry, Row, State};
 const LAST_SEQ: Seq = Seq(u64::MAX / 2);
 
 /// Whether the writer could have made `entry` in `state`, as far as [`State::apply`] does not look.
-pub fn may_follow(state: &State, entry: &Entry) -> bool {
+pub(crate) fn may_follow(state: &State, entry: &Entry) -> bool {
     match entry {
         Entry::Begin { seq, .. } => {
             state.history.len() == 0 && (state.seq..=LAST_SEQ).contains(seq)
@@ -26,7 +26,7 @@ pub fn may_follow(state: &State, entry: &Entry) -> bool {
 }
 
 /// Whether an assertion is there twice, which no single chunk of a checkpoint can show.
-pub fn has_twins(state: &State) -> bool {
+pub(crate) fn has_twins(state: &State) -> bool {
     let identity = |row: &Row| {
         let stamp = &state.dataset.origin(row).stamp;
         (stamp.seq, stamp.maintained)

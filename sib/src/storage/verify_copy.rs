@@ -17,7 +17,7 @@ use super::{Checkpoint, damaged};
 const COPY_FOLDER: &str = ".trial";
 
 /// Makes the copy beside `folder`, or if there is no room, among the system's temporary files.
-pub fn check(folder: &Path, spaces: &Path) -> io::Result<()> {
+pub(crate) fn check(folder: &Path, spaces: &Path) -> io::Result<()> {
     let beside = || {
         // A start that was cut short may have left one.
         let _ = fs::remove_dir_all(spaces.join(COPY_FOLDER));

@@ -68,7 +68,7 @@ pub struct Archive {
 
 /// An addition to an [`Archive`].
 #[derive(Default)]
-pub struct Filing {
+pub(crate) struct Filing {
     pub notes: Vec<Noted>,
     pub horizons: Vec<(Publisher, Seq)>,
 }
@@ -233,7 +233,7 @@ impl Noted {
 
 impl Filing {
     /// The notes on what `delta` really changes. Of several on one change, the last counts.
-    pub fn plan(
+    pub(crate) fn plan(
         transaction: &Transaction,
         delta: &Delta,
         publisher: &Publisher,

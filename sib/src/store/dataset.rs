@@ -9,7 +9,7 @@ use super::slab::Slab;
 use super::tree::Tree;
 
 /// An assertion: the ids of its graph (0 for the default), subject, predicate, object and origin.
-pub type Row = [u32; 5];
+pub(crate) type Row = [u32; 5];
 
 /// A pattern's graph, subject, predicate and object as ids, or [`ANY`].
 pub(super) type Selector = [u32; 4];
@@ -23,7 +23,7 @@ const ORDERS: [[usize; 5]; 3] = [[0, 1, 2, 3, 4], [0, 2, 3, 1, 4], [0, 3, 1, 2, 
 const BY_ORIGIN: [usize; 5] = [4, 0, 1, 2, 3];
 
 #[derive(Clone, Default)]
-pub struct Dataset {
+pub(crate) struct Dataset {
     pub(super) terms: Dictionary,
     origins: Slab<Origin>,
     indexes: [Tree<Row>; 3],
@@ -52,19 +52,19 @@ pub(super) fn quad_ids(row: &Row) -> [u32; 4] {
 
 impl Dataset {
     /// The number of assertions.
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.len
     }
 
-    pub fn origin(&self, row: &Row) -> &Origin {
+    pub(crate) fn origin(&self, row: &Row) -> &Origin {
         self.origins.get(row[ORIGIN])
     }
 
-    pub fn quad(&self, row: &Row) -> Quad {
+    pub(crate) fn quad(&self, row: &Row) -> Quad {
         quad_of(quad_ids(row), |id| self.terms.term(id))
     }
 
-    pub fn assertion(&self, row: &Row) -> Assertion {
+    pub(crate) fn assertion(&self, row: &Row) -> Assertion {
         Assertion {
             quad: self.quad(row),
             stamp: self.origin(row).stamp.clone(),
@@ -72,7 +72,7 @@ impl Dataset {
     }
 
     /// The names of the graphs that hold a triple.
-    pub fn graphs(&self) -> Vec<Term> {
+    pub(crate) fn graphs(&self) -> Vec<Term> {
         self.graph_ids(1, ANY)
             .map(|id| self.terms.term(id).clone())
             .collect()
@@ -134,23 +134,23 @@ impl Dataset {
         })
     }
 
-    pub fn matching(&self, pattern: &Pattern) -> impl Iterator<Item = Row> + use<'_> {
+    pub(crate) fn matching(&self, pattern: &Pattern) -> impl Iterator<Item = Row> + use<'_> {
         self.selector(pattern)
             .into_iter()
             .flat_map(|selector| self.scan(selector, None))
     }
 
     /// When the next assertion expires.
-    pub fn next_deadline(&self) -> Option<Timestamp> {
+    pub(crate) fn next_deadline(&self) -> Option<Timestamp> {
         self.deadlines.get_min().map(|deadline| deadline.0)
     }
 
-    pub fn expired(&self, now: Timestamp) -> Vec<Row> {
+    pub(crate) fn expired(&self, now: Timestamp) -> Vec<Row> {
         self.rows_of(self.deadlines.range(..=(now, ANY)).map(|entry| entry.1))
     }
 
     /// The ephemeral assertions of some sessions.
-    pub fn ephemeral(&self, sessions: std::ops::RangeInclusive<SessionId>) -> Vec<Row> {
+    pub(crate) fn ephemeral(&self, sessions: std::ops::RangeInclusive<SessionId>) -> Vec<Row> {
         let range = (*sessions.start(), 0)..=(*sessions.end(), ANY);
         self.rows_of(self.sessions.range(range).map(|entry| entry.1))
     }
@@ -166,7 +166,7 @@ impl Dataset {
 
     /// Applies a delta that was planned against these contents. `None` means that it was not, and
     /// leaves the dataset unusable.
-    pub fn apply(&mut self, delta: &Delta) -> Option<()> {
+    pub(crate) fn apply(&mut self, delta: &Delta) -> Option<()> {
         let ids = self.count_terms(delta);
         let quad = |change: &Change| change.quad.map(|place| ids[place as usize]);
 

@@ -6,30 +6,30 @@ use hashbrown::HashMap;
 use liitu_protocol::{Assertion, Publisher, Quad, Seq, Stamp, Step, TagValue, Term, Timestamp};
 
 /// Names a connection or a hosted handle. It is random, so that no other process has used it.
-pub type SessionId = u64;
+pub(crate) type SessionId = u64;
 
 /// A stamp, and the session that ephemeral assertions end with.
 #[derive(Clone)]
-pub struct Origin {
+pub(crate) struct Origin {
     pub stamp: Arc<Stamp>,
     pub session: Option<SessionId>,
 }
 
 impl Origin {
     /// Whether an assertion with this origin takes the place of one with `other`.
-    pub fn replaces(&self, other: &Self) -> bool {
+    pub(crate) fn replaces(&self, other: &Self) -> bool {
         self.session == other.session
             && self.stamp.maintained == other.stamp.maintained
             && self.stamp.publisher == other.stamp.publisher
     }
 
     /// Whether the assertion ends by itself.
-    pub fn is_leased(&self) -> bool {
+    pub(crate) fn is_leased(&self) -> bool {
         self.session.is_some() || self.stamp.expires.is_some()
     }
 
     /// Roughly the bytes that it keeps in memory.
-    pub fn weight(&self) -> usize {
+    pub(crate) fn weight(&self) -> usize {
         let value = |value: &TagValue| match value {
             TagValue::Text(text) => 32 + text.len(),
             TagValue::Integer(_) => 32,
@@ -43,7 +43,7 @@ impl Origin {
 
 /// One assertion made or ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Change {
+pub(crate) struct Change {
     /// Graph, subject, predicate and object: places in the delta's terms, counted from 1. The
     /// default graph is 0.
     pub quad: [u32; 4],
@@ -55,7 +55,7 @@ pub struct Change {
 
 /// Ended and new assertions. It does not depend on any dataset's numbering.
 #[derive(Default)]
-pub struct Delta {
+pub(crate) struct Delta {
     /// Each is distinct, and used by some change.
     pub terms: Vec<Term>,
     pub origins: Vec<Origin>,
@@ -64,16 +64,16 @@ pub struct Delta {
 }
 
 impl Delta {
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.removed.is_empty() && self.added.is_empty()
     }
 
-    pub fn changes(&self) -> impl Iterator<Item = &Change> {
+    pub(crate) fn changes(&self) -> impl Iterator<Item = &Change> {
         self.removed.iter().chain(&self.added)
     }
 
     /// The graph (`None` for the default), subject, predicate and object.
-    pub fn terms_of(&self, change: &Change) -> [Option<&Term>; 4] {
+    pub(crate) fn terms_of(&self, change: &Change) -> [Option<&Term>; 4] {
         change.quad.map(|place| {
             place
                 .checked_sub(1)
@@ -81,11 +81,11 @@ impl Delta {
         })
     }
 
-    pub fn quad(&self, change: &Change) -> Quad {
+    pub(crate) fn quad(&self, change: &Change) -> Quad {
         quad_of(change.quad, |place| &self.terms[place as usize - 1])
     }
 
-    pub fn assertion(&self, change: &Change) -> Assertion {
+    pub(crate) fn assertion(&self, change: &Change) -> Assertion {
         let stamp = self.origins[change.origin as usize].stamp.clone();
         Assertion {
             quad: self.quad(change),
@@ -94,7 +94,7 @@ impl Delta {
     }
 
     /// Makes the assertions of the commit `seq` expire `millis` sooner.
-    pub fn hasten_expiry(&mut self, seq: Seq, millis: u64) {
+    pub(crate) fn hasten_expiry(&mut self, seq: Seq, millis: u64) {
         for origin in self.origins.iter_mut().filter(|it| it.stamp.seq == seq) {
             if let Some(expires) = &mut Arc::make_mut(&mut origin.stamp).expires {
                 expires.0 -= millis;
@@ -128,7 +128,7 @@ pub(super) struct TermTable<'a> {
 }
 
 impl<'a> TermTable<'a> {
-    pub fn place(&mut self, term: &'a Term) -> u32 {
+    pub(crate) fn place(&mut self, term: &'a Term) -> u32 {
         *self.places.entry(term).or_insert_with(|| {
             self.terms.push(term.clone());
             self.terms.len() as u32
@@ -137,7 +137,7 @@ impl<'a> TermTable<'a> {
 }
 
 /// A commit as the space keeps it.
-pub struct Committed {
+pub(crate) struct Committed {
     pub seq: Seq,
     pub time: Timestamp,
     pub publisher: Publisher,
@@ -147,7 +147,7 @@ pub struct Committed {
 
 impl Committed {
     /// Roughly the bytes that it keeps in memory.
-    pub fn weight(&self) -> usize {
+    pub(crate) fn weight(&self) -> usize {
         let step = self.step.as_ref().map_or(0, |step| step.causes.len() * 64);
         size_of::<Self>() + step + self.delta.weight()
     }

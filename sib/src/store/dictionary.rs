@@ -9,7 +9,7 @@ use super::slab::Slab;
 use super::tree::Tree;
 
 #[derive(Clone, Default)]
-pub struct Dictionary {
+pub(crate) struct Dictionary {
     terms: Slab<Term>,
     /// `(hash, id)`: eight bytes a term, where a hash map would hold the term again.
     by_hash: Tree<(u32, u32)>,
@@ -17,11 +17,11 @@ pub struct Dictionary {
 }
 
 impl Dictionary {
-    pub fn term(&self, id: u32) -> &Term {
+    pub(crate) fn term(&self, id: u32) -> &Term {
         self.terms.get(id)
     }
 
-    pub fn id(&self, term: &Term) -> Option<u32> {
+    pub(crate) fn id(&self, term: &Term) -> Option<u32> {
         let hash = self.hash(term);
         let candidates = self
             .by_hash
@@ -34,7 +34,10 @@ impl Dictionary {
 
     /// Changes each of some distinct terms' count of uses, and returns the ids that they had or
     /// got. An id that this frees is not given out in the same call.
-    pub fn adjust<'a>(&mut self, changes: impl Iterator<Item = (&'a Term, i64)>) -> Vec<u32> {
+    pub(crate) fn adjust<'a>(
+        &mut self,
+        changes: impl Iterator<Item = (&'a Term, i64)>,
+    ) -> Vec<u32> {
         let mut ids = Vec::new();
         let mut new = Vec::new();
         let mut released = Vec::new();
@@ -72,7 +75,7 @@ impl Dictionary {
     }
 
     #[cfg(test)]
-    pub fn capacity(&self) -> usize {
+    pub(crate) fn capacity(&self) -> usize {
         self.terms.capacity()
     }
 }

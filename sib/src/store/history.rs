@@ -8,7 +8,7 @@ use super::delta::Committed;
 
 /// Consecutive commits that end with the space's last, bounded by their size in memory.
 #[derive(Clone)]
-pub struct History {
+pub(crate) struct History {
     /// Each commit with the position of the log record that holds it.
     commits: Vector<(u64, Arc<Committed>)>,
     weight: usize,
@@ -16,7 +16,7 @@ pub struct History {
 }
 
 impl History {
-    pub fn new(limit: usize) -> Self {
+    pub(crate) fn new(limit: usize) -> Self {
         Self {
             commits: Vector::new(),
             weight: 0,
@@ -24,7 +24,7 @@ impl History {
         }
     }
 
-    pub fn push(&mut self, position: u64, commit: Arc<Committed>) {
+    pub(crate) fn push(&mut self, position: u64, commit: Arc<Committed>) {
         let weight = commit.weight();
         // A bulk load would be held twice, and replaying it is no cheaper than a new snapshot.
         if weight > self.limit / 2 {
@@ -40,17 +40,17 @@ impl History {
         }
     }
 
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.commits.len()
     }
 
     /// The last `count` commits, oldest first. There must be that many.
-    pub fn last(&self, count: usize) -> impl Iterator<Item = &Arc<Committed>> {
+    pub(crate) fn last(&self, count: usize) -> impl Iterator<Item = &Arc<Committed>> {
         (self.len() - count..self.len()).map(|index| &self.commits[index].1)
     }
 
     /// The first log record that is needed to rebuild the history.
-    pub fn first_position(&self) -> Option<u64> {
+    pub(crate) fn first_position(&self) -> Option<u64> {
         self.commits.front().map(|oldest| oldest.0)
     }
 }

@@ -6,19 +6,22 @@ use super::dataset::{ANY, Dataset, quad_ids};
 
 /// The numbers of a quad's graph (0 for the default), subject, predicate and object. They mean
 /// nothing in another snapshot.
-pub type NumberedQuad = [u32; 4];
+pub(crate) type NumberedQuad = [u32; 4];
 
 impl Dataset {
-    pub fn number_of(&self, term: &Term) -> Option<u32> {
+    pub(crate) fn number_of(&self, term: &Term) -> Option<u32> {
         self.terms.id(term)
     }
 
-    pub fn numbered_term(&self, number: u32) -> &Term {
+    pub(crate) fn numbered_term(&self, number: u32) -> &Term {
         self.terms.term(number)
     }
 
     /// Each matching quad once, however many assertions it has. `None` matches anything.
-    pub fn numbered_quads(&self, wanted: [Option<u32>; 4]) -> impl Iterator<Item = NumberedQuad> {
+    pub(crate) fn numbered_quads(
+        &self,
+        wanted: [Option<u32>; 4],
+    ) -> impl Iterator<Item = NumberedQuad> {
         let mut previous = None;
         self.scan(wanted.map(|number| number.unwrap_or(ANY)), None)
             .map(|row| quad_ids(&row))

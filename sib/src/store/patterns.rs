@@ -12,7 +12,7 @@ use super::delta::Delta;
 type Key<'a> = (usize, [Option<&'a Term>; 4]);
 
 /// Patterns with values. A lookup makes one probe for each of the 16 shapes that is in use.
-pub struct PatternIndex<T> {
+pub(crate) struct PatternIndex<T> {
     entries: HashTable<(Pattern, Vec<T>)>,
     shapes: [usize; 16],
     hasher: RandomState,
@@ -50,7 +50,7 @@ impl<T> Default for PatternIndex<T> {
 }
 
 impl<T: PartialEq> PatternIndex<T> {
-    pub fn insert(&mut self, pattern: &Pattern, value: T) {
+    pub(crate) fn insert(&mut self, pattern: &Pattern, value: T) {
         let wanted = key(pattern);
         let entry = self.entries.entry(
             self.hasher.hash_one(wanted),
@@ -64,7 +64,7 @@ impl<T: PartialEq> PatternIndex<T> {
         entry.into_mut().1.push(value);
     }
 
-    pub fn remove(&mut self, pattern: &Pattern, value: &T) {
+    pub(crate) fn remove(&mut self, pattern: &Pattern, value: &T) {
         let wanted = key(pattern);
         let hash = self.hasher.hash_one(wanted);
         let Ok(mut entry) = self.entries.find_entry(hash, |entry| entry.0 == *pattern) else {
@@ -78,7 +78,7 @@ impl<T: PartialEq> PatternIndex<T> {
     }
 
     /// The values of the patterns that match a quad, given as by [`Delta::terms_of`].
-    pub fn matching(&self, quad: [Option<&Term>; 4]) -> impl Iterator<Item = &T> {
+    pub(crate) fn matching(&self, quad: [Option<&Term>; 4]) -> impl Iterator<Item = &T> {
         let probe = move |shape: usize| {
             let mask = |column: usize| quad[column].filter(|_| shape >> column & 1 == 1);
             let wanted: Key<'_> = (shape, std::array::from_fn(mask));
@@ -92,7 +92,7 @@ impl<T: PartialEq> PatternIndex<T> {
 }
 
 impl PatternIndex<()> {
-    pub fn of(patterns: &[Pattern]) -> Self {
+    pub(crate) fn of(patterns: &[Pattern]) -> Self {
         let mut index = Self::default();
         patterns
             .iter()
@@ -100,12 +100,12 @@ impl PatternIndex<()> {
         index
     }
 
-    pub fn matches(&self, quad: [Option<&Term>; 4]) -> bool {
+    pub(crate) fn matches(&self, quad: [Option<&Term>; 4]) -> bool {
         self.matching(quad).next().is_some()
     }
 
     /// Whether `delta` makes or ends an assertion that matches.
-    pub fn is_touched_by(&self, delta: &Delta) -> bool {
+    pub(crate) fn is_touched_by(&self, delta: &Delta) -> bool {
         delta
             .changes()
             .any(|change| self.matches(delta.terms_of(change)))

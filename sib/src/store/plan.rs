@@ -18,14 +18,14 @@ type RowFilter<'a> = &'a dyn Fn(&Row) -> bool;
 
 /// Who makes a write.
 #[derive(Clone)]
-pub struct Author {
+pub(crate) struct Author {
     pub publisher: Publisher,
     /// `None` over HTTP.
     pub session: Option<SessionId>,
 }
 
 /// The delta of `transaction`, if it became commit `seq`.
-pub fn plan_transaction(
+pub(crate) fn plan_transaction(
     dataset: &Dataset,
     transaction: &Transaction,
     author: &Author,
@@ -108,7 +108,7 @@ fn last_values(set: &[Quad]) -> Result<(Vec<&Quad>, Vec<Pattern>)> {
 }
 
 /// The delta that ends these assertions.
-pub fn plan_ending(dataset: &Dataset, rows: Vec<Row>) -> Delta {
+pub(crate) fn plan_ending(dataset: &Dataset, rows: Vec<Row>) -> Delta {
     let mut plan = Plan::new(dataset);
     plan.remove(rows, &HashSet::new());
     plan.finish()

@@ -6,7 +6,7 @@ use liitu_protocol::{Assertion, Pattern, Publisher, Quad};
 use super::dataset::{ANY, Dataset, Row, Selector, quad_ids};
 
 /// Yields each match once, even if several patterns select it.
-pub struct Reader {
+pub(crate) struct Reader {
     dataset: Dataset,
     /// The patterns still to read, the current one last.
     pending: Vec<Selector>,
@@ -18,7 +18,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub fn new(dataset: &Dataset, patterns: &[Pattern]) -> Self {
+    pub(crate) fn new(dataset: &Dataset, patterns: &[Pattern]) -> Self {
         Self {
             dataset: dataset.clone(),
             pending: patterns
@@ -34,26 +34,26 @@ impl Reader {
     }
 
     /// Keeps only one publisher's assertions, if one is given.
-    pub fn published_by(self, publisher: Option<Publisher>) -> Self {
+    pub(crate) fn published_by(self, publisher: Option<Publisher>) -> Self {
         Self { publisher, ..self }
     }
 
     /// Continues from the [`position`](Self::position) of an earlier reader of the same single
     /// pattern, perhaps in an earlier snapshot.
-    pub fn resuming(self, after: Option<Row>) -> Self {
+    pub(crate) fn resuming(self, after: Option<Row>) -> Self {
         Self { after, ..self }
     }
 
-    pub fn position(&self) -> Option<Row> {
+    pub(crate) fn position(&self) -> Option<Row> {
         self.after
     }
 
-    pub fn is_done(&self) -> bool {
+    pub(crate) fn is_done(&self) -> bool {
         self.pending.is_empty()
     }
 
     /// The assertions of the next `limit` triples.
-    pub fn assertions(&mut self, limit: usize) -> Vec<Assertion> {
+    pub(crate) fn assertions(&mut self, limit: usize) -> Vec<Assertion> {
         let mut assertions = Vec::new();
         self.advance(limit, |dataset, row, _| {
             assertions.push(dataset.assertion(row))
@@ -61,7 +61,7 @@ impl Reader {
         assertions
     }
 
-    pub fn quads(&mut self, limit: usize) -> Vec<Quad> {
+    pub(crate) fn quads(&mut self, limit: usize) -> Vec<Quad> {
         let mut quads = Vec::new();
         self.advance(limit, |dataset, row, first| {
             quads.extend(first.then(|| dataset.quad(row)))

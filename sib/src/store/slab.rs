@@ -4,7 +4,7 @@ use imbl::Vector;
 
 /// A persistent table. Numbers start at 1, so that 0 can mean "none".
 #[derive(Clone)]
-pub struct Slab<T: Clone> {
+pub(crate) struct Slab<T: Clone> {
     values: Vector<Option<T>>,
     /// Kept apart from the values, so that counting never clones a chunk of them.
     counts: Vector<u32>,
@@ -22,14 +22,14 @@ impl<T: Clone> Default for Slab<T> {
 }
 
 impl<T: Clone> Slab<T> {
-    pub fn get(&self, id: u32) -> &T {
+    pub(crate) fn get(&self, id: u32) -> &T {
         self.values[id as usize]
             .as_ref()
             .expect("an id in use has a value")
     }
 
     /// Stores a value that has `uses` references.
-    pub fn insert(&mut self, value: T, uses: u32) -> u32 {
+    pub(crate) fn insert(&mut self, value: T, uses: u32) -> u32 {
         if let Some(id) = self.free.pop_back() {
             self.values[id as usize] = Some(value);
             self.counts[id as usize] = uses;
@@ -40,12 +40,12 @@ impl<T: Clone> Slab<T> {
         (self.values.len() - 1) as u32
     }
 
-    pub fn retain(&mut self, id: u32, uses: u32) {
+    pub(crate) fn retain(&mut self, id: u32, uses: u32) {
         self.counts[id as usize] += uses;
     }
 
     /// Drops `uses` references, and returns the value if they were the last.
-    pub fn release(&mut self, id: u32, uses: u32) -> Option<T> {
+    pub(crate) fn release(&mut self, id: u32, uses: u32) -> Option<T> {
         let count = &mut self.counts[id as usize];
         // Only a damaged record releases too much, and it is then refused.
         *count = count.saturating_sub(uses);
@@ -58,7 +58,7 @@ impl<T: Clone> Slab<T> {
 
     /// How many values were ever held at once.
     #[cfg(test)]
-    pub fn capacity(&self) -> usize {
+    pub(crate) fn capacity(&self) -> usize {
         self.values.len() - 1
     }
 }

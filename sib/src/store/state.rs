@@ -18,7 +18,7 @@ use crate::Config;
 const CHECKPOINT_CHUNK_ROWS: usize = 1 << 17;
 
 /// One change of state. Committing and recovering apply the same entries in the same way.
-pub enum Entry {
+pub(crate) enum Entry {
     /// Gives the space its epoch and its last commit number: first in a log and in a checkpoint.
     Begin {
         epoch: u64,
@@ -42,7 +42,7 @@ pub enum Entry {
 }
 
 #[derive(Clone)]
-pub struct State {
+pub(crate) struct State {
     /// Tells this space from an earlier one of the same name.
     pub epoch: u64,
     /// The last commit.
@@ -62,7 +62,7 @@ pub struct State {
 }
 
 impl State {
-    pub fn new(config: &Config) -> Self {
+    pub(crate) fn new(config: &Config) -> Self {
         Self {
             epoch: 0,
             seq: Seq(0),
@@ -80,7 +80,7 @@ impl State {
 
     /// Applies an entry of the record after `position`. `None` means that it does not follow from
     /// this state, which is then unusable.
-    pub fn apply(&mut self, entry: &Entry) -> Option<()> {
+    pub(crate) fn apply(&mut self, entry: &Entry) -> Option<()> {
         match entry {
             Entry::Begin { epoch, seq } => {
                 self.epoch = *epoch;
@@ -123,23 +123,23 @@ impl State {
     }
 
     /// Adds a commit of the log record at `position` to the history.
-    pub fn remember(&mut self, position: u64, commit: Arc<Committed>) {
+    pub(crate) fn remember(&mut self, position: u64, commit: Arc<Committed>) {
         self.time = self.time.max(commit.time);
         self.history.push(position, commit);
     }
 
     /// The records whose names start with `prefix`, in order of name.
-    pub fn records_under(&self, prefix: &str) -> impl Iterator<Item = (&String, &Arc<str>)> {
+    pub(crate) fn records_under(&self, prefix: &str) -> impl Iterator<Item = (&String, &Arc<str>)> {
         let later = self.records.range::<_, String>(prefix.to_owned()..);
         later.take_while(move |(name, _)| name.starts_with(prefix))
     }
 
-    pub fn next_seq(&self) -> Seq {
+    pub(crate) fn next_seq(&self) -> Seq {
         Seq(self.seq.0 + 1)
     }
 
     /// The records that rebuild this state from nothing, apart from its history.
-    pub fn checkpoint(&self) -> impl Iterator<Item = Vec<Entry>> {
+    pub(crate) fn checkpoint(&self) -> impl Iterator<Item = Vec<Entry>> {
         let mut settings = vec![
             Entry::Begin {
                 epoch: self.epoch,
@@ -170,7 +170,10 @@ impl State {
     }
 
     /// The commits after `since`, in order.
-    pub fn commits_after(&self, since: Seq) -> Result<impl Iterator<Item = &Arc<Committed>>> {
+    pub(crate) fn commits_after(
+        &self,
+        since: Seq,
+    ) -> Result<impl Iterator<Item = &Arc<Committed>>> {
         let oldest = self.seq.0 - self.history.len() as u64;
         let detail = if since > self.seq {
             format!("there is no commit {since}: the last is {}", self.seq)
@@ -186,7 +189,7 @@ impl State {
     }
 
     /// Checks a transaction's condition against the commits since it was read.
-    pub fn check(&self, condition: &Condition) -> Result<()> {
+    pub(crate) fn check(&self, condition: &Condition) -> Result<()> {
         let Condition { since, patterns } = condition;
         if *since == self.seq {
             return Ok(());

@@ -11,7 +11,7 @@ const MIN_WIDTH: usize = 8;
 
 /// An ordered set. A clone shares all its nodes.
 #[derive(Clone)]
-pub struct Tree<K>(Node<K>);
+pub(crate) struct Tree<K>(Node<K>);
 
 /// All leaves are at one depth. Only the root may be empty.
 #[derive(Clone)]
@@ -29,7 +29,7 @@ impl<K> Default for Tree<K> {
 
 impl<K: Copy + Ord> Tree<K> {
     /// Removes keys that are present and adds keys that are not. Each list is without repeats.
-    pub fn edit(&mut self, mut removed: Vec<K>, mut added: Vec<K>) {
+    pub(crate) fn edit(&mut self, mut removed: Vec<K>, mut added: Vec<K>) {
         if removed.is_empty() && added.is_empty() {
             return;
         }
@@ -49,7 +49,7 @@ impl<K: Copy + Ord> Tree<K> {
     }
 
     /// The keys from `start` on, in order.
-    pub fn from(&self, start: K) -> impl Iterator<Item = K> + use<'_, K> {
+    pub(crate) fn from(&self, start: K) -> impl Iterator<Item = K> + use<'_, K> {
         let mut leaf = self.0.skip(&|key| *key < start).iter();
         let mut last = None;
         std::iter::from_fn(move || {

@@ -33,7 +33,7 @@ struct Label {
 
 type Chunks = Vec<Vec<u8>>;
 
-pub struct Checkpoints {
+pub(crate) struct Checkpoints {
     connection: Arc<LogConnection>,
     local: Option<Arc<dyn Log>>,
     /// The position of the one that this node last loaded or saved.
@@ -41,7 +41,7 @@ pub struct Checkpoints {
 }
 
 impl Checkpoints {
-    pub fn new(connection: Arc<LogConnection>, local: Option<Arc<dyn Log>>) -> Self {
+    pub(crate) fn new(connection: Arc<LogConnection>, local: Option<Arc<dyn Log>>) -> Self {
         Self {
             connection,
             local,
@@ -49,7 +49,7 @@ impl Checkpoints {
         }
     }
 
-    pub fn save(&self, checkpoint: Checkpoint, mut chunks: Chunks) -> LogResult<()> {
+    pub(crate) fn save(&self, checkpoint: Checkpoint, mut chunks: Chunks) -> LogResult<()> {
         let location = &self.connection.location;
         let position = checkpoint.position;
         let runtime = &location.nats.runtime;
@@ -112,7 +112,10 @@ impl Checkpoints {
     }
 
     /// Prefers the node's own, if the log still reaches back to it.
-    pub fn load(&self, visit: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> LogResult<Checkpoint> {
+    pub(crate) fn load(
+        &self,
+        visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
+    ) -> LogResult<Checkpoint> {
         let LogConnection { location, tail, .. } = &*self.connection;
         let runtime = &location.nats.runtime;
         let local = self.read_local();

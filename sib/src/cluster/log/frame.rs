@@ -8,7 +8,7 @@ use crate::storage::{LogResult, damaged, decode_checked, encode_checked};
 
 /// This *is* the format: `postcard` writes the fields in order.
 #[derive(Serialize, Deserialize)]
-pub struct Header {
+pub(crate) struct Header {
     /// The position that the record was planned for. Anywhere else it counts as empty, so the
     /// order holds even if NATS should let a message pass its condition wrongly.
     pub position: u64,
@@ -20,13 +20,13 @@ pub struct Header {
     pub object: Option<Pieces>,
 }
 
-pub struct Frame {
+pub(crate) struct Frame {
     pub header: Header,
     pub record: Bytes,
 }
 
 impl Header {
-    pub fn frame(&self, record: &[u8]) -> Bytes {
+    pub(crate) fn frame(&self, record: &[u8]) -> Bytes {
         let header = encode_checked(self);
         let length = u8::try_from(header.len()).expect("a header is short");
         [&[length], &header[..], record].concat().into()
@@ -34,7 +34,7 @@ impl Header {
 }
 
 impl Frame {
-    pub fn read(message: &Bytes) -> LogResult<Self> {
+    pub(crate) fn read(message: &Bytes) -> LogResult<Self> {
         let parts = message.split_first();
         let parts = parts.and_then(|(length, rest)| rest.split_at_checked((*length).into()));
         let (header, record) = parts.ok_or_else(|| damaged("a message is not a log record"))?;

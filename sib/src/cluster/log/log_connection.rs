@@ -25,7 +25,7 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
 
 type Answerer = Arc<dyn Fn(&str) -> Option<String> + Send + Sync>;
 
-pub struct LogConnection {
+pub(crate) struct LogConnection {
     pub node: NodeId,
     pub peers: Peers,
     pub(crate) location: LogLocation,
@@ -88,46 +88,46 @@ impl LogConnection {
     }
 
     /// Stops the pulse. From now on nothing is appended, and the first `reason` is the trouble.
-    pub fn close(&self, reason: &str) {
+    pub(crate) fn close(&self, reason: &str) {
         let mut contact = self.contact.lock();
         contact.closed.get_or_insert_with(|| reason.into());
         drop(contact);
         self.tasks.lock().abort_all();
     }
 
-    pub fn is_closed(&self) -> bool {
+    pub(crate) fn is_closed(&self) -> bool {
         self.contact.lock().closed.is_some()
     }
 
     /// Asks for the space to be opened again.
-    pub fn outdate(&self) {
+    pub(crate) fn outdate(&self) {
         self.contact.lock().is_outdated = true;
     }
 
-    pub fn is_outdated(&self) -> bool {
+    pub(crate) fn is_outdated(&self) -> bool {
         self.contact.lock().is_outdated
     }
 
-    pub fn log_name(&self) -> &str {
+    pub(crate) fn log_name(&self) -> &str {
         &self.location.log_name
     }
 
     /// Has `waker` called whenever there may be records to take, or a reason to try again.
-    pub fn on_news(&self, waker: impl Fn() + Send + Sync + 'static) {
+    pub(crate) fn on_news(&self, waker: impl Fn() + Send + Sync + 'static) {
         let _ = self.waker.set(Box::new(waker));
     }
 
-    pub fn node_name(&self) -> &str {
+    pub(crate) fn node_name(&self) -> &str {
         &self.location.nats.options.node_name
     }
 
     /// The highest position that is known to be stored.
-    pub fn head(&self) -> u64 {
+    pub(crate) fn head(&self) -> u64 {
         self.tail.head()
     }
 
     /// Why the stream is out of reach, if it is.
-    pub fn outage(&self) -> Option<String> {
+    pub(crate) fn outage(&self) -> Option<String> {
         let contact = self.contact.lock();
         if contact.closed.is_some() {
             return contact.closed.clone();
@@ -138,7 +138,7 @@ impl LogConnection {
     }
 
     /// Why an append is unresolved, if one is. Whatever is stored at its position resolves it.
-    pub fn doubt(&self) -> Option<String> {
+    pub(crate) fn doubt(&self) -> Option<String> {
         let (position, cause) = self.contact.lock().doubt.clone()?;
         (self.tail.tip().position < position).then(|| format!("there is no quorum: {cause}"))
     }
@@ -148,11 +148,11 @@ impl LogConnection {
     }
 
     /// Why the log takes no writes, if it does not.
-    pub fn trouble(&self) -> Option<String> {
+    pub(crate) fn trouble(&self) -> Option<String> {
         self.outage().or_else(|| self.doubt())
     }
 
-    pub fn seems_dead(&self, node: NodeId) -> bool {
+    pub(crate) fn seems_dead(&self, node: NodeId) -> bool {
         let contact = self.contact.lock();
         let is_settled = contact.failure.is_none() && contact.since.elapsed() >= SETTLING;
         drop(contact);
@@ -162,19 +162,19 @@ impl LogConnection {
     /// Raises the head to what the stream's leader has, and says whether it could. Callers that
     /// wait together share one request. A leader that has just been replaced may answer too, so
     /// only an append proves where the log ends.
-    pub async fn refresh_head(&self) -> bool {
+    pub(crate) async fn refresh_head(&self) -> bool {
         let (waiter, confirmed) = oneshot::channel();
         self.outage().is_none()
             && self.probes.send(waiter).is_ok()
             && matches!(timeout(GRACE, confirmed).await, Ok(Ok(())))
     }
 
-    pub fn answer_with(&self, answerer: Answerer) {
+    pub(crate) fn answer_with(&self, answerer: Answerer) {
         *self.answerer.lock() = Some(answerer);
     }
 
     /// Puts each question to its node, all at once. This blocks.
-    pub fn ask(&self, questions: Vec<Option<(NodeId, &str)>>) -> Vec<Option<String>> {
+    pub(crate) fn ask(&self, questions: Vec<Option<(NodeId, &str)>>) -> Vec<Option<String>> {
         let ask = async |question: Option<(NodeId, &str)>| {
             let (node, question) = question?;
             let subject = question_subject(&self.location, node);

@@ -30,7 +30,7 @@ const RETRY: Duration = Duration::from_millis(50);
 /// What a message takes in the stream besides its record, and about what it takes to read it.
 const MESSAGE_BYTES: usize = 128;
 
-pub struct JetStreamLog {
+pub(crate) struct JetStreamLog {
     pub connection: Arc<LogConnection>,
     checkpoints: Checkpoints,
     appends: AtomicU32,

@@ -12,19 +12,19 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
 /// Names one opening of a space by one node. It is random, and never 0.
-pub type NodeId = u32;
+pub(crate) type NodeId = u32;
 
-pub const PULSE_INTERVAL: Duration = Duration::from_millis(250);
+pub(crate) const PULSE_INTERVAL: Duration = Duration::from_millis(250);
 /// A node that is silent for this long is taken for dead.
 const DEATH: Duration = Duration::from_secs(5);
 /// After this long without a pulse a claim lapses, and a node doubts its own hearing.
 const LAPSE: Duration = Duration::from_millis(1500);
 
 /// The oldest claim there can be, with which a turn holds back other nodes' writes.
-pub const TURN_CLAIM: u64 = 0;
+pub(crate) const TURN_CLAIM: u64 = 0;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Pulse {
+pub(crate) struct Pulse {
     pub node: NodeId,
     /// The last record that it has taken, or 0 while it loads a checkpoint.
     pub position: u64,
@@ -32,7 +32,7 @@ pub struct Pulse {
     pub claim: Option<u64>,
 }
 
-pub struct Peers {
+pub(crate) struct Peers {
     node: NodeId,
     pub(crate) claim: watch::Sender<Option<u64>>,
     hearing: Mutex<Hearing>,
@@ -47,7 +47,7 @@ struct Hearing {
 }
 
 impl Peers {
-    pub fn new(node: NodeId, now: Instant) -> Self {
+    pub(crate) fn new(node: NodeId, now: Instant) -> Self {
         Self {
             node,
             claim: watch::Sender::new(None),
@@ -60,7 +60,7 @@ impl Peers {
     }
 
     /// Says whether the pulse changes a claim.
-    pub fn hear(&self, pulse: Pulse, now: Instant) -> bool {
+    pub(crate) fn hear(&self, pulse: Pulse, now: Instant) -> bool {
         let mut hearing = self.hearing.lock();
         if pulse.node != self.node {
             let before = hearing.others.insert(pulse.node, (now, Some(pulse)));
@@ -78,36 +78,36 @@ impl Peers {
 
     /// Silence counts only while this node hears itself, so one that was paused or cut off blames
     /// nobody for it.
-    pub fn seems_dead(&self, node: NodeId, now: Instant) -> bool {
+    pub(crate) fn seems_dead(&self, node: NodeId, now: Instant) -> bool {
         let mut hearing = self.hearing.lock();
         let heard = hearing.others.entry(node).or_insert((now, None)).0;
         now - hearing.echo <= LAPSE && now - heard.max(hearing.since) >= DEATH
     }
 
     /// Whether another node's claim is older than this one's, which may have none.
-    pub fn must_yield(&self, now: Instant) -> bool {
+    pub(crate) fn must_yield(&self, now: Instant) -> bool {
         let own = (self.own_claim().unwrap_or(u64::MAX), self.node);
         let goes_first = |pulse: &Pulse| pulse.claim.is_some_and(|it| (it, pulse.node) < own);
         self.recent(now, LAPSE).iter().any(goes_first)
     }
 
     /// Whether another node is holding the others back for a turn, and not for an append.
-    pub fn is_in_turn(&self, now: Instant) -> bool {
+    pub(crate) fn is_in_turn(&self, now: Instant) -> bool {
         let pulses = self.recent(now, LAPSE);
         pulses.iter().any(|pulse| pulse.claim == Some(TURN_CLAIM))
     }
 
-    pub fn own_claim(&self) -> Option<u64> {
+    pub(crate) fn own_claim(&self) -> Option<u64> {
         *self.claim.borrow()
     }
 
-    pub fn set_claim(&self, claim: Option<u64>) {
+    pub(crate) fn set_claim(&self, claim: Option<u64>) {
         self.claim
             .send_if_modified(|old| std::mem::replace(old, claim) != claim);
     }
 
     /// The position of the living node that is furthest behind.
-    pub fn slowest(&self, now: Instant) -> Option<u64> {
+    pub(crate) fn slowest(&self, now: Instant) -> Option<u64> {
         self.recent(now, DEATH).iter().map(|it| it.position).min()
     }
 

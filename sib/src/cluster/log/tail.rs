@@ -15,14 +15,14 @@ const WAITING_BYTES: usize = 16 << 20;
 
 /// The last record that this node has taken.
 #[derive(Clone, Copy, Default)]
-pub struct Tip {
+pub(crate) struct Tip {
     pub position: u64,
     /// `None` while the node has yet to find its place.
     pub id: Option<u64>,
 }
 
 #[derive(Default)]
-pub struct Tail {
+pub(crate) struct Tail {
     /// The highest position that is known to be stored.
     head: watch::Sender<u64>,
     progress: Mutex<Progress>,
@@ -37,16 +37,16 @@ struct Progress {
 }
 
 impl Tail {
-    pub fn head(&self) -> u64 {
+    pub(crate) fn head(&self) -> u64 {
         *self.head.borrow()
     }
 
-    pub fn tip(&self) -> Tip {
+    pub(crate) fn tip(&self) -> Tip {
         self.progress.lock().tip
     }
 
     /// Notes that `position` is stored, and says whether that is news.
-    pub fn learn(&self, position: u64) -> bool {
+    pub(crate) fn learn(&self, position: u64) -> bool {
         self.head.send_if_modified(|head| {
             let is_news = position > *head;
             *head = position.max(*head);
@@ -54,18 +54,18 @@ impl Tail {
         })
     }
 
-    pub async fn reaches(&self, position: u64) {
+    pub(crate) async fn reaches(&self, position: u64) {
         let _ = self.head.subscribe().wait_for(|it| *it >= position).await;
     }
 
-    pub fn offer(&self, position: u64, message: Bytes) {
+    pub(crate) fn offer(&self, position: u64, message: Bytes) {
         let mut progress = self.progress.lock();
         if progress.waiting_bytes < WAITING_BYTES {
             progress.keep(position, message);
         }
     }
 
-    pub fn advance(&self, tip: Tip) {
+    pub(crate) fn advance(&self, tip: Tip) {
         let mut progress = self.progress.lock();
         progress.tip = tip;
         while let Some(first) = progress.waiting.first_entry()
@@ -79,7 +79,7 @@ impl Tail {
     }
 
     /// The message at a position after the tip and up to the head.
-    pub async fn frame(&self, location: &LogLocation, position: u64) -> LogResult<Frame> {
+    pub(crate) async fn frame(&self, location: &LogLocation, position: u64) -> LogResult<Frame> {
         let waiting = || self.progress.lock().waiting.get(&position).cloned();
         if waiting().is_none() {
             let batch = location
@@ -108,7 +108,7 @@ impl Progress {
 }
 
 /// Asks the stream's leader for a message that has been stored. `OutOfStep` means it was trimmed.
-pub async fn fetch(location: &LogLocation, position: u64) -> LogResult<Frame> {
+pub(crate) async fn fetch(location: &LogLocation, position: u64) -> LogResult<Frame> {
     match location
         .stream
         .first(&location.log_subject(), position)
@@ -122,7 +122,7 @@ pub async fn fetch(location: &LogLocation, position: u64) -> LogResult<Frame> {
     }
 }
 
-pub fn lost(location: &LogLocation, position: u64) -> LogError {
+pub(crate) fn lost(location: &LogLocation, position: u64) -> LogError {
     failure(format!(
         "the stream {} lacks record {position}, which was stored: NATS has lost it, or the stream \
          was made anew",
@@ -130,7 +130,7 @@ pub fn lost(location: &LogLocation, position: u64) -> LogError {
     ))
 }
 
-pub fn forked(location: &LogLocation, position: u64) -> LogError {
+pub(crate) fn forked(location: &LogLocation, position: u64) -> LogError {
     let detail = format!(
         "record {position} of the stream {} is not the one that this node has: NATS has lost \
          records, or the stream was made anew",

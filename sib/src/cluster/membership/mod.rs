@@ -21,7 +21,7 @@ const MEMBER_PREFIX: &str = "cluster/node/";
 const LEASE_PREFIX: &str = "cluster/lease/";
 
 /// A replicated space's standing as a member.
-pub struct Membership(pub Arc<LogConnection>);
+pub(crate) struct Membership(pub Arc<LogConnection>);
 
 impl Replication for Membership {
     fn session_id(&self, count: u32) -> SessionId {
@@ -53,24 +53,24 @@ impl Space {
     }
 }
 
-pub fn member_record(node: NodeId) -> String {
+pub(crate) fn member_record(node: NodeId) -> String {
     format!("{MEMBER_PREFIX}{node:08x}")
 }
 
-pub fn lease_record(name: &str) -> String {
+pub(crate) fn lease_record(name: &str) -> String {
     format!("{LEASE_PREFIX}{name}")
 }
 
-pub fn lock_record(lease_record: &str) -> String {
+pub(crate) fn lock_record(lease_record: &str) -> String {
     lease_record.replacen(LEASE_PREFIX, LOCK_PREFIX, 1)
 }
 
 /// The value of a lease's record. It differs each time that the lease is taken.
-pub fn new_tenure(node: NodeId) -> Arc<str> {
+pub(crate) fn new_tenure(node: NodeId) -> Arc<str> {
     format!("{node:08x}/{:016x}", fastrand::u64(..)).into()
 }
 
-pub fn tenant(tenure: &str) -> Option<NodeId> {
+pub(crate) fn tenant(tenure: &str) -> Option<NodeId> {
     NodeId::from_str_radix(tenure.split_once('/')?.0, 16).ok()
 }
 
@@ -78,25 +78,25 @@ fn node_of(session: SessionId) -> NodeId {
     (session >> 32) as NodeId
 }
 
-pub fn members(state: &State) -> impl Iterator<Item = NodeId> {
+pub(crate) fn members(state: &State) -> impl Iterator<Item = NodeId> {
     let records = state.records_under(MEMBER_PREFIX);
     records.filter_map(|(name, _)| NodeId::from_str_radix(&name[MEMBER_PREFIX.len()..], 16).ok())
 }
 
 /// The names of the records of a node's leases.
-pub fn leases_of(state: &State, node: NodeId) -> impl Iterator<Item = &String> {
+pub(crate) fn leases_of(state: &State, node: NodeId) -> impl Iterator<Item = &String> {
     let leases = state.records_under(LEASE_PREFIX);
     leases.filter_map(move |(name, tenure)| (tenant(tenure) == Some(node)).then_some(name))
 }
 
 /// The entries that end a node's membership and its leases.
-pub fn dismissal(state: &State, node: NodeId) -> Vec<Entry> {
+pub(crate) fn dismissal(state: &State, node: NodeId) -> Vec<Entry> {
     let names = leases_of(state, node).cloned().chain([member_record(node)]);
     Vec::from_iter(names.map(|name| Entry::Record { name, value: None }))
 }
 
 /// The ephemeral assertions whose node is not a member.
-pub fn orphans(state: &State) -> Vec<Row> {
+pub(crate) fn orphans(state: &State) -> Vec<Row> {
     let members = Vec::from_iter(members(state));
     let mut rows = state.dataset.ephemeral(0..=SessionId::MAX);
     rows.retain(|row| {
@@ -107,7 +107,7 @@ pub fn orphans(state: &State) -> Vec<Row> {
 }
 
 /// Whether a record dismisses `node`, and ends ephemeral assertions of its clients.
-pub fn ends_ephemerals_of(record: &[Entry], node: NodeId) -> bool {
+pub(crate) fn ends_ephemerals_of(record: &[Entry], node: NodeId) -> bool {
     let dismisses = |entry: &Entry| match entry {
         Entry::Record { name, value: None } => *name == member_record(node),
         _ => false,

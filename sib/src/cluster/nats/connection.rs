@@ -20,7 +20,7 @@ const RECONNECT_DELAY: Duration = Duration::from_millis(50);
 const START_PATIENCE: Duration = Duration::from_secs(10);
 const API_TIMEOUT: Duration = Duration::from_secs(5);
 
-pub struct Nats {
+pub(crate) struct Nats {
     pub client: Client,
     pub jetstream: jetstream::Context,
     /// Its own, so that no load of requests can silence the node's pulse.
@@ -41,7 +41,7 @@ impl Drop for Background {
 }
 
 impl Nats {
-    pub fn connect(options: &Cluster) -> io::Result<Arc<Self>> {
+    pub(crate) fn connect(options: &Cluster) -> io::Result<Arc<Self>> {
         let mut builder = Builder::new_multi_thread();
         let builder = builder.worker_threads(1).thread_name("nats").enable_all();
         let runtime = builder.build()?;
@@ -70,7 +70,7 @@ impl Nats {
     }
 
     /// The most bytes to put in one message, with room for its headers.
-    pub fn piece_bytes(&self) -> usize {
+    pub(crate) fn piece_bytes(&self) -> usize {
         (self.client.max_payload() / 2).min(512 << 10)
     }
 }

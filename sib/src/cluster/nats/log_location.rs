@@ -17,13 +17,13 @@ const CREATION_TIMEOUT: Duration = Duration::from_secs(3);
 const CREATION_ATTEMPTS: usize = 10;
 
 /// Names a log for ever: a space that is made again, or restored, gets another.
-pub fn new_log_name(space: &SpaceName) -> String {
+pub(crate) fn new_log_name(space: &SpaceName) -> String {
     let readable = space.as_str().replace('.', "_");
     format!("{readable:.40}-{:012x}", fastrand::u64(..1 << 48))
 }
 
 #[derive(Clone)]
-pub struct LogLocation {
+pub(crate) struct LogLocation {
     pub nats: Arc<Nats>,
     pub stream: Stream,
     pub objects: Objects,
@@ -31,7 +31,7 @@ pub struct LogLocation {
 }
 
 impl LogLocation {
-    pub fn new(nats: &Arc<Nats>, log_name: &str) -> Self {
+    pub(crate) fn new(nats: &Arc<Nats>, log_name: &str) -> Self {
         let prefix = &nats.options.prefix;
         let name = format!("{prefix}_{log_name}");
         Self {
@@ -46,21 +46,21 @@ impl LogLocation {
     }
 
     /// What is published here is appended.
-    pub fn log_subject(&self) -> String {
+    pub(crate) fn log_subject(&self) -> String {
         self.subject("log")
     }
 
     /// The stream's leader repeats each message here, once a majority has it.
-    pub fn stored_subject(&self) -> String {
+    pub(crate) fn stored_subject(&self) -> String {
         self.subject("stored")
     }
 
-    pub fn subject(&self, purpose: &str) -> String {
+    pub(crate) fn subject(&self, purpose: &str) -> String {
         format!("{}.{}.{purpose}", self.nats.options.prefix, self.log_name)
     }
 
     /// NATS may ask a server that is down to lead a new stream, and is then silent for an election.
-    pub async fn create(&self) -> LogResult<()> {
+    pub(crate) async fn create(&self) -> LogResult<()> {
         for _ in 0..CREATION_ATTEMPTS {
             if let Ok(outcome) = timeout(CREATION_TIMEOUT, self.create_once()).await {
                 return outcome;
@@ -117,7 +117,7 @@ impl LogLocation {
         Ok(())
     }
 
-    pub async fn delete(&self) -> LogResult<()> {
+    pub(crate) async fn delete(&self) -> LogResult<()> {
         self.stream.delete().await?;
         self.objects.stream.delete().await
     }

@@ -17,7 +17,7 @@ use crate::storage::{LogError, LogResult, damaged};
 const LONGEST_UPLOAD: Duration = Duration::from_secs(24 * 3600);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub(crate) enum Kind {
     Checkpoint,
     Record,
 }
@@ -33,12 +33,12 @@ impl Kind {
 
 /// Enough to read an object. It is part of the stored form of a log's messages.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Pieces {
+pub(crate) struct Pieces {
     upload: String,
     bytes: u64,
 }
 
-pub struct Object {
+pub(crate) struct Object {
     pub kind: Kind,
     /// The record's position, or that of the last record in the checkpoint.
     pub position: u64,
@@ -47,13 +47,13 @@ pub struct Object {
 }
 
 #[derive(Clone)]
-pub struct Objects {
+pub(crate) struct Objects {
     pub stream: Stream,
     bucket: String,
 }
 
 impl Objects {
-    pub fn new(nats: &Arc<Nats>, bucket: &str) -> Self {
+    pub(crate) fn new(nats: &Arc<Nats>, bucket: &str) -> Self {
         Self {
             stream: Stream {
                 nats: nats.clone(),
@@ -64,7 +64,12 @@ impl Objects {
     }
 
     /// No name is used twice, so an upload never takes the place of an object that is being read.
-    pub async fn put(&self, kind: Kind, position: u64, mut bytes: &[u8]) -> LogResult<Pieces> {
+    pub(crate) async fn put(
+        &self,
+        kind: Kind,
+        position: u64,
+        mut bytes: &[u8],
+    ) -> LogResult<Pieces> {
         let nats = &self.stream.nats;
         let store = nats.jetstream.get_object_store(&self.bucket).await;
         let description = ObjectMetadata {
@@ -76,7 +81,7 @@ impl Objects {
         Ok(pieces(stored.map_err(failure)?))
     }
 
-    pub async fn get(&self, pieces: &Pieces) -> LogResult<Vec<u8>> {
+    pub(crate) async fn get(&self, pieces: &Pieces) -> LogResult<Vec<u8>> {
         let subject = self.piece_subject(&pieces.upload);
         let mut bytes = Vec::new();
         let mut from = 1;
@@ -96,7 +101,7 @@ impl Objects {
     }
 
     /// The objects that are complete.
-    pub async fn list(&self) -> LogResult<Vec<Object>> {
+    pub(crate) async fn list(&self) -> LogResult<Vec<Object>> {
         let descriptions = format!("$O.{}.M.>", self.bucket);
         let mut objects = Vec::new();
         let mut from = 1;
@@ -118,13 +123,13 @@ impl Objects {
     }
 
     /// Unlike the client's own deletion, this leaves no marker behind.
-    pub async fn remove(&self, object: &Object) -> LogResult<()> {
+    pub(crate) async fn remove(&self, object: &Object) -> LogResult<()> {
         self.purge(&object.description_subject).await?;
         self.purge(&self.piece_subject(&object.pieces.upload)).await
     }
 
     /// Removes the pieces that interrupted uploads have left.
-    pub async fn sweep(&self, complete: &[Object]) -> LogResult<()> {
+    pub(crate) async fn sweep(&self, complete: &[Object]) -> LogResult<()> {
         let complete = complete.iter().map(|it| &it.pieces.upload);
         let complete = BTreeSet::from_iter(complete.map(|upload| self.piece_subject(upload)));
         let handle = self.stream.handle().await?;

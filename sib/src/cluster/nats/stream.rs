@@ -30,12 +30,12 @@ const BATCH_BYTES: usize = 4 << 20;
 const FOLLOWER_SILENCE: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
-pub struct Stream {
+pub(crate) struct Stream {
     pub nats: Arc<Nats>,
     pub name: String,
 }
 
-pub fn failure(cause: impl Display) -> LogError {
+pub(crate) fn failure(cause: impl Display) -> LogError {
     LogError::Unavailable(cause.to_string())
 }
 
@@ -47,7 +47,7 @@ async fn promptly<T>(request: impl Future<Output = T>) -> LogResult<T> {
 impl Stream {
     /// What the stream holds, from a leader that has lately heard from a majority. Another may have
     /// been elected since: a follower grants its vote however recently it heard its leader.
-    pub async fn state(&self) -> LogResult<State> {
+    pub(crate) async fn state(&self) -> LogResult<State> {
         let info: Option<Info> = promptly(self.call("INFO", json!({}))).await??;
         let missing = || failure(format!("NATS has no stream {}", self.name));
         let info = info.ok_or_else(missing)?;
@@ -63,17 +63,17 @@ impl Stream {
         Ok(info.state)
     }
 
-    pub async fn exists(&self) -> LogResult<bool> {
+    pub(crate) async fn exists(&self) -> LogResult<bool> {
         let info: Option<Value> = promptly(self.call("INFO", json!({}))).await??;
         Ok(info.is_some())
     }
 
-    pub async fn delete(&self) -> LogResult<()> {
+    pub(crate) async fn delete(&self) -> LogResult<()> {
         self.call::<Value>("DELETE", json!({})).await.map(drop)
     }
 
     /// Drops the messages that a JetStream purge request describes.
-    pub async fn purge(&self, request: Value) -> LogResult<()> {
+    pub(crate) async fn purge(&self, request: Value) -> LogResult<()> {
         self.call::<Value>("PURGE", request).await.map(drop)
     }
 
@@ -92,7 +92,7 @@ impl Stream {
 
     /// Offers `message` as number `sequence`. Gives the number that it got, or `None` if the stream
     /// does not end just before. After an error it may be stored or not.
-    pub async fn publish(
+    pub(crate) async fn publish(
         &self,
         subject: String,
         sequence: u64,
@@ -115,7 +115,7 @@ impl Stream {
     }
 
     /// The leader's first message on `subject` from number `from` on.
-    pub async fn first(&self, subject: &str, from: u64) -> LogResult<Option<StreamMessage>> {
+    pub(crate) async fn first(&self, subject: &str, from: u64) -> LogResult<Option<StreamMessage>> {
         let handle = self.handle().await?;
         match promptly(handle.get_first_raw_message_by_subject(subject, from)).await? {
             Ok(message) => Ok(Some(message)),
@@ -126,7 +126,7 @@ impl Stream {
 
     /// Some messages on `subject` from number `from` on, with their numbers. Any replica may
     /// answer, so what is missing here may be there all the same.
-    pub async fn batch(&self, subject: &str, from: u64) -> LogResult<Vec<(u64, Bytes)>> {
+    pub(crate) async fn batch(&self, subject: &str, from: u64) -> LogResult<Vec<(u64, Bytes)>> {
         let client = &self.nats.client;
         let inbox = client.new_inbox();
         let mut replies = client.subscribe(inbox.clone()).await.map_err(failure)?;
@@ -146,14 +146,14 @@ impl Stream {
         Ok(messages)
     }
 
-    pub async fn handle(&self) -> LogResult<jetstream::stream::Stream<()>> {
+    pub(crate) async fn handle(&self) -> LogResult<jetstream::stream::Stream<()>> {
         let handle = self.nats.jetstream.get_stream_no_info(&self.name);
         handle.await.map_err(failure)
     }
 }
 
 /// The number of a message that a stream has passed on.
-pub fn sequence(message: &Message) -> Option<u64> {
+pub(crate) fn sequence(message: &Message) -> Option<u64> {
     let header = message.headers.as_ref()?.get_last(NATS_SEQUENCE)?;
     header.as_str().parse().ok()
 }

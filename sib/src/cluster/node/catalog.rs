@@ -11,28 +11,28 @@ use liitu_protocol::{Result, SpaceName};
 use crate::Space;
 use crate::space::{Guard, Swap};
 
-pub const LOG_NAME: &str = "catalog";
-pub const IDENTITY_RECORD: &str = "identity";
+pub(crate) const LOG_NAME: &str = "catalog";
+pub(crate) const IDENTITY_RECORD: &str = "identity";
 const SPACE_PREFIX: &str = "space/";
 /// Logs that no space has any more. They are listed until NATS has deleted them.
 const DISCARDED_PREFIX: &str = "discarded/";
 
 #[derive(Clone)]
-pub struct Catalog(pub Space);
+pub(crate) struct Catalog(pub Space);
 
 /// Gives a space another log. `None` stands for no space.
-pub struct Move {
+pub(crate) struct Move {
     pub space: SpaceName,
     pub from: Option<Arc<str>>,
     pub to: Option<Arc<str>>,
 }
 
 impl Catalog {
-    pub fn log_of(&self, space: &SpaceName) -> Option<Arc<str>> {
+    pub(crate) fn log_of(&self, space: &SpaceName) -> Option<Arc<str>> {
         self.0.record(&format!("{SPACE_PREFIX}{space}"))
     }
 
-    pub fn spaces(&self) -> BTreeMap<SpaceName, Arc<str>> {
+    pub(crate) fn spaces(&self) -> BTreeMap<SpaceName, Arc<str>> {
         let named =
             |(name, log): (String, _)| Some((name[SPACE_PREFIX.len()..].parse().ok()?, log));
         let records = self.0.records(SPACE_PREFIX).into_iter();
@@ -40,7 +40,7 @@ impl Catalog {
     }
 
     /// Makes all the moves, unless a space's log is not the one expected. This blocks.
-    pub fn make(&self, moves: Vec<Move>) -> Result<bool> {
+    pub(crate) fn make(&self, moves: Vec<Move>) -> Result<bool> {
         let mut swap = Swap::default();
         for Move { space, from, to } in moves {
             let name = format!("{SPACE_PREFIX}{space}");
@@ -52,13 +52,13 @@ impl Catalog {
         self.0.swap(swap).wait()
     }
 
-    pub fn discarded(&self) -> Vec<Arc<str>> {
+    pub(crate) fn discarded(&self) -> Vec<Arc<str>> {
         let records = self.0.records(DISCARDED_PREFIX).into_iter();
         records.map(|(_, log)| log).collect()
     }
 
     /// Notes that a discarded log is gone. This blocks.
-    pub fn forget(&self, log: &str) -> Result<()> {
+    pub(crate) fn forget(&self, log: &str) -> Result<()> {
         let mut swap = Swap::default();
         swap.changes
             .push((format!("{DISCARDED_PREFIX}{log}"), None));

@@ -18,7 +18,7 @@ const DELETION_INTERVAL: Duration = Duration::from_secs(5);
 type Assignments = BTreeMap<SpaceName, Arc<str>>;
 
 /// The spaces that a server has open, while nobody else may add or remove one.
-pub trait OpenSpaces {
+pub(crate) trait OpenSpaces {
     fn list(&self) -> Vec<Space>;
 
     /// Serves `space`, in place of any other of its name.
@@ -33,7 +33,7 @@ pub trait OpenSpaces {
 impl Node {
     /// Follows the catalog until the server stops. `with_spaces` lends its argument the server's
     /// spaces, or gives `None` once the server has stopped.
-    pub fn sync_catalog(
+    pub(crate) fn sync_catalog(
         changes: &Receiver<()>,
         with_spaces: impl Fn(&mut dyn FnMut(&Self, &dyn OpenSpaces)) -> Option<Arc<Self>>,
     ) {
@@ -69,7 +69,7 @@ impl Node {
     }
 
     /// Closes and opens spaces as the catalog says, and returns what it said.
-    pub fn align(&self, spaces: &dyn OpenSpaces) -> Assignments {
+    pub(crate) fn align(&self, spaces: &dyn OpenSpaces) -> Assignments {
         let assigned = self.assignments();
         let mut missing = assigned.clone();
         for space in spaces.list() {

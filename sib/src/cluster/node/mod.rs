@@ -33,7 +33,7 @@ use crate::{Config, Space};
 const START_PATIENCE: Duration = Duration::from_secs(60);
 const START_RETRY: Duration = Duration::from_millis(250);
 
-pub struct Node {
+pub(crate) struct Node {
     nats: Arc<Nats>,
     config: Config,
     /// `None` in memory, and after shutdown.
@@ -49,7 +49,7 @@ pub struct Node {
 
 impl Node {
     /// Joins the cluster, or founds it.
-    pub fn join(
+    pub(crate) fn join(
         options: &Cluster,
         config: &Config,
         revocations: watch::Sender<()>,
@@ -128,7 +128,7 @@ impl Node {
     }
 
     /// Leaves the cluster, and releases the data directory.
-    pub fn leave(&self) {
+    pub(crate) fn leave(&self) {
         self.close_catalog();
         self.directory.lock().take();
     }
@@ -139,19 +139,19 @@ impl Node {
     }
 
     /// The space in which the catalog is kept.
-    pub fn catalog_space(&self) -> Space {
+    pub(crate) fn catalog_space(&self) -> Space {
         self.catalog().0
     }
 
     /// The spaces that this node should hold, with their logs.
-    pub fn assignments(&self) -> BTreeMap<SpaceName, Arc<str>> {
+    pub(crate) fn assignments(&self) -> BTreeMap<SpaceName, Arc<str>> {
         let mut spaces = self.catalog().spaces();
         spaces.retain(|name, _| self.nats.options.holds(name));
         spaces
     }
 
     /// The log of a space that this node should hold.
-    pub fn assignment(&self, name: &SpaceName) -> Option<Arc<str>> {
+    pub(crate) fn assignment(&self, name: &SpaceName) -> Option<Arc<str>> {
         if !self.nats.options.holds(name) {
             return None;
         }
@@ -159,7 +159,7 @@ impl Node {
     }
 
     /// Whether `space` is open on the log that the catalog gives it, and in step with that log.
-    pub fn is_serving(&self, space: &Space) -> bool {
+    pub(crate) fn is_serving(&self, space: &Space) -> bool {
         let Some(connection) = space.log_connection() else {
             return false;
         };
@@ -168,7 +168,7 @@ impl Node {
     }
 
     /// Why this node should get no requests, apart from what its open spaces say.
-    pub fn trouble(&self) -> Option<String> {
+    pub(crate) fn trouble(&self) -> Option<String> {
         if let Some((name, cause)) = self.failures.borrow().first_key_value() {
             return Some(format!("cannot open the space {name}: {cause}"));
         }
@@ -176,7 +176,7 @@ impl Node {
     }
 
     /// Why a space that the cluster has is not open here. `None` if there is no such space.
-    pub fn absence(&self, name: &SpaceName) -> Option<Error> {
+    pub(crate) fn absence(&self, name: &SpaceName) -> Option<Error> {
         self.catalog().log_of(name)?;
         if let Err(elsewhere) = self.require_held(name) {
             return Some(Error::new(ErrorKind::NotFound, elsewhere.to_string()));
@@ -199,7 +199,7 @@ impl Node {
     }
 
     /// Adds a space to the catalog unless it is there, and says whether it did.
-    pub fn create(&self, name: &SpaceName) -> Result<bool> {
+    pub(crate) fn create(&self, name: &SpaceName) -> Result<bool> {
         self.require_held(name)?;
         if self.catalog().log_of(name).is_some() {
             return Ok(false);
@@ -218,7 +218,7 @@ impl Node {
     }
 
     /// Takes a space out of the catalog, and says whether it was there.
-    pub fn delete(&self, name: &SpaceName) -> Result<bool> {
+    pub(crate) fn delete(&self, name: &SpaceName) -> Result<bool> {
         while let Some(log) = self.catalog().log_of(name) {
             let space = name.clone();
             let from = Some(log);
@@ -245,16 +245,16 @@ impl Node {
     }
 
     /// Where a restore writes logs that replace those of the `present` spaces.
-    pub fn stage(self: &Arc<Self>, present: &[Space]) -> Box<dyn Staging> {
+    pub(crate) fn stage(self: &Arc<Self>, present: &[Space]) -> Box<dyn Staging> {
         Box::new(NewLogs::new(self.clone(), present))
     }
 
     /// Waits for NATS if need be, since a node cannot serve without its default space.
-    pub fn open_default_space(&self) -> LogResult<Space> {
+    pub(crate) fn open_default_space(&self) -> LogResult<Space> {
         retry_until_ready(|| self.open_space(&SpaceName::default()))
     }
 
-    pub fn open_space(&self, name: &SpaceName) -> LogResult<Space> {
+    pub(crate) fn open_space(&self, name: &SpaceName) -> LogResult<Space> {
         let log = self.assignment(name);
         let log = log.ok_or_else(|| failure("it has been deleted"))?;
         let revocations = self.revocations.clone();
@@ -295,7 +295,7 @@ impl Node {
     }
 
     /// Deletes the streams of spaces that were deleted or replaced.
-    pub fn delete_discarded(&self) -> LogResult<()> {
+    pub(crate) fn delete_discarded(&self) -> LogResult<()> {
         let catalog = self.catalog();
         for log in catalog.discarded() {
             let location = LogLocation::new(&self.nats, &log);

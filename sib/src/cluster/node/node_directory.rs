@@ -14,14 +14,14 @@ const FORMAT: &str = "liitu node, format 1\n";
 const KIND: &str = "liitu node,";
 const CLUSTER_FILE: &str = "cluster";
 
-pub struct NodeDirectory {
+pub(crate) struct NodeDirectory {
     root: PathBuf,
     /// Its spaces are named after logs, and have checkpoints but no records.
     checkpoints: Directory,
 }
 
 /// Keeps a server without NATS from taking a node's stale copies for the spaces.
-pub fn reject_node_directory(root: &Path) -> io::Result<()> {
+pub(crate) fn reject_node_directory(root: &Path) -> io::Result<()> {
     match fs::read_to_string(root.join(FORMAT_FILE)) {
         Ok(format) if format.starts_with(KIND) => Err(io::Error::other(
             "it belongs to a node of a cluster, whose spaces are in NATS; give --nats, or move \
@@ -32,7 +32,7 @@ pub fn reject_node_directory(root: &Path) -> io::Result<()> {
 }
 
 impl NodeDirectory {
-    pub fn open(root: &Path) -> io::Result<Self> {
+    pub(crate) fn open(root: &Path) -> io::Result<Self> {
         fs::create_dir_all(root)?;
         match read(&root.join(FORMAT_FILE))? {
             Some(format) if format == FORMAT => {}
@@ -61,17 +61,17 @@ impl NodeDirectory {
     }
 
     /// The identity of the cluster that this node has been part of.
-    pub fn cluster(&self) -> io::Result<Option<String>> {
+    pub(crate) fn cluster(&self) -> io::Result<Option<String>> {
         let text = read(&self.root.join(CLUSTER_FILE))?;
         Ok(text.map(|text| text.trim().into()))
     }
 
-    pub fn set_cluster(&self, identity: &str) -> io::Result<()> {
+    pub(crate) fn set_cluster(&self, identity: &str) -> io::Result<()> {
         write(&self.root, CLUSTER_FILE, &format!("{identity}\n"))
     }
 
     /// Where a log's checkpoint is kept. One that cannot be opened is thrown away.
-    pub fn place(&self, log_name: &str) -> io::Result<Arc<dyn Log>> {
+    pub(crate) fn place(&self, log_name: &str) -> io::Result<Arc<dyn Log>> {
         let name = SpaceName::new(log_name).map_err(io::Error::other)?;
         if self.checkpoints.names()?.contains(&name) {
             match self.checkpoints.log(&name) {
@@ -85,7 +85,7 @@ impl NodeDirectory {
     }
 
     /// Deletes the checkpoints of all other logs.
-    pub fn retain(&self, is_wanted: impl Fn(&str) -> bool) -> io::Result<()> {
+    pub(crate) fn retain(&self, is_wanted: impl Fn(&str) -> bool) -> io::Result<()> {
         let mut names = self.checkpoints.names()?;
         // A directory must have the default space, although no log has that name.
         names.retain(|name| *name != SpaceName::default() && !is_wanted(name.as_str()));

@@ -12,7 +12,7 @@ use crate::cluster::log::JetStreamLog;
 use crate::cluster::nats::{LogLocation, failure};
 use crate::storage::{Log, LogResult, Staging};
 
-pub struct NewLogs {
+pub(crate) struct NewLogs {
     node: Arc<Node>,
     /// The logs that the restore has seen, and so may replace.
     present: BTreeMap<SpaceName, Arc<str>>,
@@ -20,7 +20,7 @@ pub struct NewLogs {
 }
 
 impl NewLogs {
-    pub fn new(node: Arc<Node>, present: &[Space]) -> Self {
+    pub(crate) fn new(node: Arc<Node>, present: &[Space]) -> Self {
         let log = |space: &Space| {
             Some((
                 space.name().clone(),

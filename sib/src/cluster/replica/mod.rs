@@ -22,7 +22,7 @@ use crate::storage::{LogError, LogResult};
 use crate::store::Entry;
 
 /// When a client that was refused for want of a quorum should try again.
-pub const RETRY_SECONDS: u64 = 1;
+pub(crate) const RETRY_SECONDS: u64 = 1;
 /// How often the loop looks for silent nodes and lapsed claims.
 const TICK: Duration = Duration::from_millis(100);
 /// How long a node that is stopping tries to commit what it was asked, and to leave in good order.
@@ -31,9 +31,9 @@ const UNKNOWN: &str = "the write may or may not be stored, and a key makes it sa
 const UNTRIED: &str = "nothing was written";
 
 /// Told the name of each record that another node has changed, once readers see the change.
-pub type RecordObserver = Box<dyn Fn(&str) + Send>;
+pub(crate) type RecordObserver = Box<dyn Fn(&str) + Send>;
 
-pub struct Replica {
+pub(crate) struct Replica {
     writer: Writer,
     connection: Arc<LogConnection>,
     observer: RecordObserver,
@@ -63,7 +63,11 @@ enum Place {
 }
 
 impl Replica {
-    pub fn new(writer: Writer, connection: Arc<LogConnection>, observer: RecordObserver) -> Self {
+    pub(crate) fn new(
+        writer: Writer,
+        connection: Arc<LogConnection>,
+        observer: RecordObserver,
+    ) -> Self {
         Self {
             writer,
             connection,
@@ -76,7 +80,7 @@ impl Replica {
         }
     }
 
-    pub fn run(mut self, requests: Receiver<Request>) {
+    pub(crate) fn run(mut self, requests: Receiver<Request>) {
         let mut next = Ok(Next::Proceed);
         loop {
             let first = match next {

@@ -13,7 +13,7 @@ use crate::storage::LogResult;
 use crate::{Config, Space};
 
 /// Recovers the space from `log`, and waits until this node is among its members.
-pub fn start_replica(
+pub(crate) fn start_replica(
     name: SpaceName,
     log: JetStreamLog,
     config: &Config,

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::damaged;
 use crate::store::{Change, Committed, Delta, Entry, Origin};
 
-pub const VERSION: u16 = 1;
+pub(crate) const VERSION: u16 = 1;
 
 #[derive(Serialize, Deserialize)]
 enum StoredEntry<'a> {
@@ -81,14 +81,14 @@ enum StoredTag<'a> {
 }
 
 /// Puts the format version before `payload`, and a CRC-32 of both after it.
-pub fn encode_checked(payload: &impl Serialize) -> Vec<u8> {
+pub(crate) fn encode_checked(payload: &impl Serialize) -> Vec<u8> {
     let header = VERSION.to_le_bytes().to_vec();
     let mut bytes = postcard::to_extend(payload, header).expect("a vector takes any bytes");
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
     bytes
 }
 
-pub fn decode_checked<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> io::Result<T> {
+pub(crate) fn decode_checked<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> io::Result<T> {
     let checked = bytes
         .split_last_chunk()
         .filter(|(body, checksum)| crc32fast::hash(body) == u32::from_le_bytes(**checksum));
@@ -98,7 +98,7 @@ pub fn decode_checked<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> io::Result<T> 
     postcard::from_bytes(payload).map_err(damaged)
 }
 
-pub fn check_version(version: u16) -> io::Result<()> {
+pub(crate) fn check_version(version: u16) -> io::Result<()> {
     if version <= VERSION {
         return Ok(());
     }
@@ -109,11 +109,11 @@ pub fn check_version(version: u16) -> io::Result<()> {
     Err(io::Error::new(io::ErrorKind::Unsupported, detail))
 }
 
-pub fn encode(entries: &[Entry]) -> Vec<u8> {
+pub(crate) fn encode(entries: &[Entry]) -> Vec<u8> {
     encode_checked(&entries.iter().map(store_entry).collect::<Vec<_>>())
 }
 
-pub fn decode(bytes: &[u8]) -> io::Result<Vec<Entry>> {
+pub(crate) fn decode(bytes: &[u8]) -> io::Result<Vec<Entry>> {
     let entries = decode_checked::<Vec<StoredEntry<'_>>>(bytes)?
         .into_iter()
         .map(load_entry);

@@ -2,5 +2,6 @@
 
 mod rights;
 mod sealing;
+mod set;
 mod signing;
 pub(crate) mod tokens;

@@ -46,7 +46,7 @@ impl Sweeper {
 
     pub(crate) fn sweep_if_due(&mut self) {
         if self.remaining > 0 && self.last.elapsed() >= INTERVAL {
-            self.remaining = self.remaining - 1;
+            self.remaining -= 1;
             self.last = Instant::now();
             // A thread that has never allocated is unknown to the allocator.
             let allocate = || drop(std::hint::black_box(Box::new(0_u8)));

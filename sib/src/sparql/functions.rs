@@ -47,6 +47,7 @@ pub(crate) enum Internal {
     /// The value of a term that may be wrapped, or a number too long for spareval.
     Value,
     Product,
+    /// Its dividend may be wrapped.
     Quotient,
     Equal,
     /// `xsd:decimal` of a term that may be wrapped.
@@ -123,7 +124,7 @@ impl Internal {
             Self::Verbatim => return Some(verbatim::last_read(first)),
             Self::Value => return Some(value_of(original()).into()),
             Self::Product => return Some(operand(0)?.times(operand(1)?)?.into()),
-            Self::Quotient => return Some(operand(0)?.divided_by(operand(1)?)?.into()),
+            Self::Quotient => return numbers::quotient(original(), operand(1)?),
             Self::Equal => {
                 let second = value_of(arguments.get(1)?.clone());
                 let is_equal = order::equals(&value_of(original()), &second)?;

@@ -89,6 +89,17 @@ pub(super) fn cast_to_decimal(term: Term) -> Option<Term> {
     is_decimal(&text).then(|| Literal::new_typed_literal(text, xsd::DECIMAL).into())
 }
 
+/// A long decimal is computed with as a double, but is no more divisible by zero than a short one.
+pub(super) fn quotient(dividend: Term, divisor: Number) -> Option<Term> {
+    if divisor.exact() == Some(0.into())
+        && let Term::Literal(literal) = &dividend
+        && oversized(literal.as_ref()).is_some()
+    {
+        return None;
+    }
+    Some(Number::read(&dividend)?.divided_by(divisor)?.into())
+}
+
 impl Number {
     pub(super) fn of(value: &ExpressionTerm) -> Option<Self> {
         match value {
@@ -173,7 +184,7 @@ impl Number {
     }
 
     /// `None` if an integer or a decimal is divided by zero.
-    pub(super) fn divided_by(self, other: Self) -> Option<Self> {
+    fn divided_by(self, other: Self) -> Option<Self> {
         let (dividend, divisor) = match self.beside(other) {
             Operands::Integers(left, right) => (left.into(), right.into()),
             Operands::Decimals(left, right) => (left, right),

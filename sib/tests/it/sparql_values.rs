@@ -79,6 +79,7 @@ async fn a_long_decimal_is_a_number_and_keeps_its_digits() {
         ),
         ("!?m", "false boolean"),
         ("9 * ?m", "5 double"),
+        ("?m / 0", "unbound"),
         ("?m / ?m", "1 double"),
         ("?m - ?m + 1", "1 double"),
         ("ABS(-?m)", "0.5555555555555556 double"),

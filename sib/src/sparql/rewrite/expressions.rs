@@ -150,7 +150,8 @@ impl Rewriter {
                 *expression = Internal::Product.call([take(left), take(right)]);
             }
             Divide(left, right) => {
-                self.values([&mut **left, right], depth)?;
+                self.term(left, depth)?;
+                self.value(right, depth)?;
                 *expression = Internal::Quotient.call([take(left), take(right)]);
             }
             Equal(left, right) => {

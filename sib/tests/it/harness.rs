@@ -15,15 +15,15 @@ use tokio::task::JoinHandle;
 use tokio_tungstenite::tungstenite::Message;
 use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async};
 
-pub const DEADLINE: Duration = Duration::from_secs(60);
+pub(crate) const DEADLINE: Duration = Duration::from_secs(60);
 
-pub async fn within<T>(future: impl Future<Output = T>) -> T {
+pub(crate) async fn within<T>(future: impl Future<Output = T>) -> T {
     tokio::time::timeout(DEADLINE, future)
         .await
         .expect("the deadline passed")
 }
 
-pub struct Server {
+pub(crate) struct Server {
     pub sib: Sib,
     pub address: SocketAddr,
     http: reqwest::Client,
@@ -32,15 +32,15 @@ pub struct Server {
 }
 
 impl Server {
-    pub async fn in_memory() -> Self {
+    pub(crate) async fn in_memory() -> Self {
         Self::start(Config::memory()).await
     }
 
-    pub async fn start(config: Config) -> Self {
+    pub(crate) async fn start(config: Config) -> Self {
         Self::with_routes(config, axum::Router::new()).await
     }
 
-    pub async fn with_routes(config: Config, routes: axum::Router<Sib>) -> Self {
+    pub(crate) async fn with_routes(config: Config, routes: axum::Router<Sib>) -> Self {
         let sib = Sib::open(config).unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();
@@ -66,17 +66,17 @@ impl Server {
         }
     }
 
-    pub async fn stop(self) {
+    pub(crate) async fn stop(self) {
         drop((self.stop, self.http));
         within(self.task).await.unwrap();
     }
 
-    pub fn space(&self) -> Space {
+    pub(crate) fn space(&self) -> Space {
         self.sib.space(&SpaceName::default()).unwrap()
     }
 
     /// A path without a leading slash is under the default space.
-    pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
+    pub(crate) fn request(&self, method: Method, path: &str) -> RequestBuilder {
         let under = if path.starts_with('/') {
             ""
         } else {
@@ -86,27 +86,27 @@ impl Server {
             .request(method, format!("http://{}{under}{path}", self.address))
     }
 
-    pub fn get(&self, path: &str) -> RequestBuilder {
+    pub(crate) fn get(&self, path: &str) -> RequestBuilder {
         self.request(Method::GET, path)
     }
 
     /// Sent without a content type.
-    pub fn transaction(&self, publisher: &str, body: impl ToString) -> RequestBuilder {
+    pub(crate) fn transaction(&self, publisher: &str, body: impl ToString) -> RequestBuilder {
         let request = self.request(Method::POST, "transactions");
         request
             .header("Liitu-Publisher", publisher)
             .body(body.to_string())
     }
 
-    pub async fn commit(&self, body: impl ToString) -> Value {
+    pub(crate) async fn commit(&self, body: impl ToString) -> Value {
         ok(self.transaction("tester", body)).await
     }
 
-    pub async fn triples(&self, query: &str) -> BTreeSet<String> {
+    pub(crate) async fn triples(&self, query: &str) -> BTreeSet<String> {
         set(&ok(self.get(&format!("triples?{query}"))).await["triples"])
     }
 
-    pub async fn socket(&self) -> Socket {
+    pub(crate) async fn socket(&self) -> Socket {
         let url = format!("ws://{}/v1/spaces/default/ws", self.address);
         Socket {
             stream: connect_async(url).await.unwrap().0,
@@ -114,7 +114,7 @@ impl Server {
         }
     }
 
-    pub async fn join(&self, publisher: &str) -> Socket {
+    pub(crate) async fn join(&self, publisher: &str) -> Socket {
         let mut socket = self.socket().await;
         socket
             .ok(json!({"op": "join", "publisher": publisher}))
@@ -123,7 +123,7 @@ impl Server {
     }
 }
 
-pub async fn connect(address: SocketAddr, publisher: &str) -> Client {
+pub(crate) async fn connect(address: SocketAddr, publisher: &str) -> Client {
     let (url, publisher) = (
         format!("http://{address}"),
         Publisher::new(publisher).unwrap(),
@@ -133,23 +133,23 @@ pub async fn connect(address: SocketAddr, publisher: &str) -> Client {
         .unwrap()
 }
 
-pub async fn text(request: RequestBuilder) -> String {
+pub(crate) async fn text(request: RequestBuilder) -> String {
     let response = request.send().await.unwrap();
     let (status, body) = (response.status(), response.text().await.unwrap());
     assert!(status.is_success(), "{status}: {body}");
     body
 }
 
-pub async fn ok(request: RequestBuilder) -> Value {
+pub(crate) async fn ok(request: RequestBuilder) -> Value {
     serde_json::from_str(&text(request).await).unwrap()
 }
 
-pub async fn status(request: RequestBuilder) -> u16 {
+pub(crate) async fn status(request: RequestBuilder) -> u16 {
     request.send().await.unwrap().status().as_u16()
 }
 
 /// Expects a problem document whose detail mentions `cause`.
-pub async fn refused(request: RequestBuilder, status: u16, cause: &str) -> Value {
+pub(crate) async fn refused(request: RequestBuilder, status: u16, cause: &str) -> Value {
     let response = request.send().await.unwrap();
     let (actual, headers) = (response.status(), response.headers().clone());
     let problem: Value = response.json().await.unwrap();
@@ -167,7 +167,7 @@ pub async fn refused(request: RequestBuilder, status: u16, cause: &str) -> Value
 }
 
 /// The items of a list that must have no repeats.
-pub fn set(list: &Value) -> BTreeSet<String> {
+pub(crate) fn set(list: &Value) -> BTreeSet<String> {
     let items = list
         .as_array()
         .unwrap_or_else(|| panic!("{list} is not a list"));
@@ -177,29 +177,29 @@ pub fn set(list: &Value) -> BTreeSet<String> {
 }
 
 /// The triple `urn:thing urn:PREDICATE value`.
-pub fn fact(predicate: &str, value: i64) -> Quad {
+pub(crate) fn fact(predicate: &str, value: i64) -> Quad {
     let iri = |name: &str| Term::iri(&format!("urn:{name}")).unwrap();
     Quad::new(iri("thing"), iri(predicate), value.into())
 }
 
-pub fn about(predicate: &str) -> Vec<Pattern> {
+pub(crate) fn about(predicate: &str) -> Vec<Pattern> {
     vec![Pattern::new(None, Some(fact(predicate, 0).predicate), None)]
 }
 
-pub fn insertion(quads: impl IntoIterator<Item = Quad>) -> Transaction {
+pub(crate) fn insertion(quads: impl IntoIterator<Item = Quad>) -> Transaction {
     let mut transaction = Transaction::default();
     transaction.insert.extend(quads);
     transaction
 }
 
-pub struct Socket {
+pub(crate) struct Socket {
     pub stream: WebSocketStream<MaybeTlsStream<TcpStream>>,
     /// The events that arrived while a reply was awaited.
     pub events: VecDeque<Value>,
 }
 
 impl Socket {
-    pub async fn send(&mut self, message: impl ToString) {
+    pub(crate) async fn send(&mut self, message: impl ToString) {
         self.stream
             .send(Message::text(message.to_string()))
             .await
@@ -207,7 +207,7 @@ impl Socket {
     }
 
     /// `None` once the server has closed the connection.
-    pub async fn receive(&mut self) -> Option<Value> {
+    pub(crate) async fn receive(&mut self) -> Option<Value> {
         let next_text = async {
             loop {
                 if let Message::Text(text) = self.stream.next().await?.ok()? {
@@ -218,7 +218,7 @@ impl Socket {
         within(next_text).await
     }
 
-    pub async fn call(&mut self, mut request: Value) -> Value {
+    pub(crate) async fn call(&mut self, mut request: Value) -> Value {
         request["id"] = "call".into();
         self.send(request).await;
         loop {
@@ -229,18 +229,18 @@ impl Socket {
         }
     }
 
-    pub async fn ok(&mut self, request: Value) -> Value {
+    pub(crate) async fn ok(&mut self, request: Value) -> Value {
         let reply = self.call(request).await;
         assert_eq!(reply["ok"], true, "{reply}");
         reply
     }
 
-    pub async fn subscribe_to_all(&mut self) -> Value {
+    pub(crate) async fn subscribe_to_all(&mut self) -> Value {
         self.ok(json!({"op": "subscribe", "patterns": [[null, null, null]]}))
             .await
     }
 
-    pub async fn event(&mut self) -> Value {
+    pub(crate) async fn event(&mut self) -> Value {
         match self.events.pop_front() {
             Some(event) => event,
             None => self.receive().await.unwrap(),

@@ -5,17 +5,17 @@ use serde_json::{Value, json};
 
 use crate::harness::{Server, ok, refused, text};
 
-pub fn post(server: &Server, operation: &str, body: &str) -> RequestBuilder {
+pub(crate) fn post(server: &Server, operation: &str, body: &str) -> RequestBuilder {
     let request = server.request(Method::POST, "sparql").body(body.to_owned());
     request.header("Content-Type", format!("application/sparql-{operation}"))
 }
 
-pub async fn update(server: &Server, body: &str) -> Value {
+pub(crate) async fn update(server: &Server, body: &str) -> Value {
     ok(post(server, "update", body)).await
 }
 
 /// Each row's terms as in Turtle, with spaces between them and `ex:` abbreviated, in order of text.
-pub async fn rows(server: &Server, query: &str) -> Vec<String> {
+pub(crate) async fn rows(server: &Server, query: &str) -> Vec<String> {
     let table =
         text(post(server, "query", query).header("Accept", "text/tab-separated-values")).await;
     let shorten = |cell: &str| match cell.strip_prefix("<http://example.org/") {

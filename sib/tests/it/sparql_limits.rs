@@ -9,7 +9,7 @@ use crate::harness::{Server, ok, refused, text};
 use crate::sparql::{post, rows, update};
 
 /// Has `size` triples.
-pub async fn filled(config: Config, size: usize) -> Server {
+pub(crate) async fn filled(config: Config, size: usize) -> Server {
     let server = Server::start(config).await;
     let triples: String = (0..size).map(|n| format!("ex:s{n} ex:p {n} . ")).collect();
     update(&server, &format!("INSERT DATA {{ {triples} }}")).await;

@@ -43,10 +43,10 @@ impl Propositional {
     /// Free choices under a few constraints, with small weights of both signs at up to five levels.
     pub fn with_levels(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let mut program = Self::empty(rng.u32(3..=7));
+        let mut program = Self::empty(rng.u32(4..=8));
         program.add(true, (1 << program.atoms) - 1, Body::default());
-        for _ in 0..rng.u32(..=program.atoms + 1) {
-            let length = rng.u32(2..=3);
+        for _ in 0..rng.u32(2..=program.atoms + 2) {
+            let length = [2, 2, 2, 3][rng.usize(..4)];
             let body = program.body(&mut rng, length, 35);
             program.add(false, 0, body);
         }
@@ -57,12 +57,12 @@ impl Propositional {
     /// Disjunctions over atoms that support each other in several cycles, with choices and counts.
     pub fn with_cycles(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let mut program = Self::empty(rng.u32(4..=9));
+        let mut program = Self::empty(rng.u32(6..=9));
         for pair in 0..program.atoms / 2 {
-            if rng.u32(..100) < 70 {
+            if rng.u32(..100) < 85 {
                 let [one, other] = [1 << (2 * pair), 2 << (2 * pair)];
                 let guard = program.body(&mut rng, 1, 50);
-                let mut body = if rng.u32(..4) == 0 {
+                let mut body = if rng.u32(..6) == 0 {
                     guard
                 } else {
                     Body::default()
@@ -72,7 +72,13 @@ impl Propositional {
                 program.add(false, one, Body::of(other));
             }
         }
-        for _ in 0..rng.u32(2..=7) {
+        if rng.bool() {
+            for width in [12, 6, 3] {
+                let head = program.some_atoms(&mut rng, width);
+                program.add(false, head, Body::default());
+            }
+        }
+        for _ in 0..rng.u32(..=5) {
             let is_choice = rng.u32(..5) == 0;
             let width = [0, 1, 1, 2, 2, 3, 6, 9][rng.usize(..8)];
             let head = program.some_atoms(&mut rng, width.max(is_choice.into()));
@@ -132,24 +138,25 @@ impl Propositional {
         });
     }
 
-    /// The highest level has nearly every atom with one of two weights, so the lower ones break ties.
+    /// The highest level has nearly every atom with one of two weights, so the lower ones break
+    /// ties. They mostly pull the other way.
     fn add_costs(&mut self, rng: &mut Rng) {
-        let top = rng.usize(..LEVELS).max(rng.usize(..LEVELS));
-        let sign = if rng.bool() { 1 } else { -1 };
+        let top = [0, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4][rng.usize(..11)];
+        let sign = [1, -1, -1][rng.usize(..3)];
         for atom in 0..self.atoms {
-            if rng.u32(..100) < 85 {
+            if rng.u32(..100) < 95 {
                 self.costs.push(Cost {
                     body: Body::of(1 << atom),
-                    weight: sign * rng.i64(1..=2),
+                    weight: sign * [1, 2, 2, 2][rng.usize(..4)],
                     level: top,
                 });
             }
         }
-        for _ in 0..rng.u32(..=2 * self.atoms) {
-            let length = [1, 1, 1, 2][rng.usize(..4)];
+        for _ in 0..rng.u32(3..=self.atoms + 3) {
+            let length = if rng.u32(..10) == 0 { 2 } else { 1 };
             self.costs.push(Cost {
-                body: self.body(rng, length, 20),
-                weight: rng.i64(-3..=3),
+                body: self.body(rng, length, 10),
+                weight: -sign * rng.i64(-1..=4),
                 level: rng.usize(..top.max(1)),
             });
         }

@@ -10,15 +10,14 @@
 #const largest = 1000000000000000000.
 #const largest_quality = 1000000.
 
-% Priority P takes the levels 2P+1 and 2P. The other preferences lie below them all.
-#const quality_level = -3 * largest.
+% Priority P takes the levels 3P+2 to 3P. The other preferences lie below them all.
+#const quality_level = -4 * largest.
 #const wish_level = quality_level + 1.
 #const change_level = quality_level - 1.
 
 %%% What is on the blackboard
 
 activity(A) :- "rdf:type"(A,"wp1:Activity").
-running(A) :- activity(A), "wp1:active"(A,true).
 grouped(C) :- "wp1:group"(C,_).
 
 % A number counts if it is an integer (`&` is defined on nothing else) within its limits.
@@ -70,6 +69,20 @@ offers(Pool,C) :- names(Pool,C), "rdf:type"(C,_).
 candidate(C,A) :- asks(A,Pool), offers(Pool,C).
 wanted(C) :- offers(_,C).
 
+%%% Standing: an activity keeps its place only for what it already holds
+
+held(A,Pool) :- "wp1:commits"(C,A), asks(A,Pool), offers(Pool,C), not refused(C,A),
+    not capacity(C,0).
+lacking(A) :- asks(A,Pool), not held(A,Pool).
+running(A) :- activity(A), "wp1:active"(A,true), not lacking(A).
+
+% One that has lost a capability or asks for more goes before those that wait, but evicts no equal.
+seeking(A) :- lacking(A), "wp1:active"(A,true), "wp1:commits"(_,A).
+
+standing(A,2) :- running(A).
+standing(A,1) :- seeking(A).
+standing(A,0) :- activity(A), not running(A), not seeking(A).
+
 %%% The plan: an activity gets all that it asks for, or nothing
 
 { active(A) } :- activity(A).
@@ -111,8 +124,7 @@ supply(Pool,Supply) :- scarce(Pool), Supply = #sum {
 % Activities of one level and party that compete for the same one to three pools are of one kind.
 % std:fair makes levels and parties of its own.
 #defined fair/0.
-level(A,2*P+1) :- priority(A,P), running(A), not fair.
-level(A,2*P) :- priority(A,P), not running(A), not fair.
+level(A,3*P+Standing) :- priority(A,P), standing(A,Standing), not fair.
 party(A,all) :- activity(A), not fair.
 competes(A,Pool) :- asks(A,Pool), scarce(Pool).
 pools(A,N) :- activity(A), N = #count { Pool : competes(A,Pool) }.
@@ -149,7 +161,8 @@ audiences(Scope,N) :- attentive(Scope,_), N = #count { Group : audience(Scope,Gr
 
 %%% Preferences
 
-% From the highest priority: keep running activities running, then run as many as possible.
+% From the highest priority: keep the running activities, then the seeking ones, then run
+% as many as possible.
 :~ runs(Kind,N), kind_level(Kind,Level). [-1@Level,Kind,N]
 
 :~ commit(C,A), wish(A,C,W). [-W@wish_level,C,A]

@@ -10,7 +10,8 @@ fair.
 
 %%% Levels
 %
-% Each priority has a band of levels: keeping activities running, the tiers, and the total.
+% Each priority has a band of levels: the running activities, the seeking ones, the tiers,
+% and the total.
 
 #const band_width = 100000.
 #const plain_priority = 20000000000000.
@@ -24,7 +25,8 @@ band(P,-(plain_priority + N) * band_width) :- extreme(P), P < 0,
     N = #count { Q : extreme(Q), P <= Q, Q < 0 }.
 
 level(A,Band + band_width - 1) :- priority(A,P), band(P,Band), running(A).
-level(A,Band) :- priority(A,P), band(P,Band), not running(A).
+level(A,Band + band_width - 2) :- priority(A,P), band(P,Band), seeking(A).
+level(A,Band) :- priority(A,P), band(P,Band), standing(A,0).
 
 %%% Rivals
 %
@@ -43,7 +45,7 @@ stake(Who,P,A) :- rival(Who), owns(Who,A), priority(A,P).
 stakes(Who,P,N) :- stake(Who,P,_), N = #count { A : stake(Who,P,A) }.
 
 % The total stands in for the tiers that only one publisher can reach.
-aspires(Who,P,Tier) :- stakes(Who,P,N), Tier = 1..N, Tier < band_width - 1.
+aspires(Who,P,Tier) :- stakes(Who,P,N), Tier = 1..N, Tier < band_width - 2.
 tier(P,Tier) :- aspires(_,P,Tier), #count { Who : aspires(Who,P,Tier) } > 1.
 contends(Who,P) :- stakes(Who,P,_), tier(P,1).
 
@@ -99,4 +101,4 @@ room(Party,P,Room) :- frequents(Party,P,_),
 :- room(Party,P,Room),
     #count { Other,Tier,N : lodges(Party,P,Other), reach(Other,P,Tier,N) } > Room.
 
-:~ reach(Party,P,Tier,N), band(P,Band). [-1@Band + band_width - 1 - Tier,Party,N]
+:~ reach(Party,P,Tier,N), band(P,Band). [-1@Band + band_width - 2 - Tier,Party,N]

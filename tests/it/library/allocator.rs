@@ -185,3 +185,77 @@ fn a_number_that_cannot_be_used_is_reported_and_stops_nobody() {
     assert_eq!(server.settled("wp1:ignored"), NONE);
     assert_eq!(server.pairs("wp1:commits"), ["lamp sew"]);
 }
+
+/// Music plays on the only speaker. A free screen makes any plan that uses it better.
+fn with_music_playing(programs: &[&str]) -> Server {
+    let server = Server::in_memory();
+    server.define("allocator", json!({"programs": programs}));
+    server.insert(json!([
+        ["ex:speaker", "rdf:type", "ex:Speaker"],
+        ["ex:screen", "rdf:type", "ex:Screen"],
+        ["ex:screen", "wp1:quality", 5],
+    ]));
+    server.insert(activity("ex:music", "ex:Speaker").into());
+    assert_eq!(server.settled("wp1:commits"), ["speaker music"]);
+    server
+}
+
+const WITH_AND_WITHOUT_FAIRNESS: [&[&str]; 2] =
+    [&["std:allocator"], &["std:allocator", "std:fair"]];
+
+#[test]
+fn an_activity_that_states_its_needs_late_evicts_no_equal() {
+    for programs in WITH_AND_WITHOUT_FAIRNESS {
+        for early_needs in [&[][..], &["ex:Screen"]] {
+            let server = with_music_playing(programs);
+            let need = |class: &&str| json!(["ex:film", "wp1:needs", class]);
+            server.insert(json!([["ex:film", "rdf:type", "wp1:Activity"]]));
+            for early in early_needs {
+                server.insert(json!([need(early)]));
+            }
+            assert_eq!(server.settled("wp1:active"), ["film true", "music true"]);
+            server.insert(["ex:Screen", "ex:Speaker"].iter().map(need).collect());
+            assert_eq!(server.settled("wp1:active"), ["film false", "music true"]);
+            assert_eq!(server.pairs("wp1:commits"), ["speaker music"]);
+        }
+    }
+}
+
+#[test]
+fn an_activity_that_loses_a_capability_evicts_no_equal() {
+    for programs in WITH_AND_WITHOUT_FAIRNESS {
+        let server = with_music_playing(programs);
+        server.insert(json!([
+            ["ex:film", "rdf:type", "wp1:Activity"],
+            ["ex:film", "wp1:needs", "ex:Screen"],
+            ["ex:film", "wp1:needs", "ex:Speaker"],
+            ["ex:film", "wp1:in", "ex:den"],
+            ["ex:screen", "wp1:in", "ex:den"],
+            ["ex:earbud", "rdf:type", "ex:Speaker"],
+            ["ex:earbud", "wp1:in", "ex:den"],
+        ]));
+        assert_eq!(server.settled("wp1:active"), ["film true", "music true"]);
+        server.insert(json!([["ex:speaker", "wp1:in", "ex:den"]]));
+        server.delete(json!([["ex:earbud", "rdf:type", null]]));
+        assert_eq!(server.settled("wp1:commits"), ["speaker music"]);
+    }
+}
+
+#[test]
+fn an_activity_that_asks_for_something_free_keeps_what_it_holds() {
+    for programs in WITH_AND_WITHOUT_FAIRNESS {
+        let server = with_music_playing(programs);
+        server.insert(json!([
+            ["ex:keys", "rdf:type", "ex:Keypad"],
+            ["ex:film", "rdf:type", "wp1:Activity"],
+            ["ex:film", "wp1:needs", "ex:Screen"],
+            ["ex:film", "wp1:needs", "ex:Speaker"],
+        ]));
+        server.settle();
+        server.insert(json!([["ex:music", "wp1:needs", "ex:Keypad"]]));
+        assert_eq!(
+            server.settled("wp1:commits"),
+            ["keys music", "speaker music"]
+        );
+    }
+}

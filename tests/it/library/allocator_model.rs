@@ -38,6 +38,16 @@ pub(crate) struct World {
     pub publishers: BTreeMap<&'static str, BTreeSet<u8>>,
 }
 
+/// What an activity has from the previous plan.
+#[derive(Clone, Copy, PartialEq)]
+enum Standing {
+    /// All that it asks for now.
+    Running,
+    /// Something, but not enough.
+    Seeking,
+    Waiting,
+}
+
 /// What a guest says, also about what is not its owner's. Pairs are (activity, capability).
 #[derive(Debug)]
 pub(crate) struct Guest {
@@ -145,10 +155,7 @@ impl World {
         let mut plans = vec![Plan::new()];
         for (&name, activity) in &self.activities {
             let without = plans.clone();
-            let is_refused = |&capability: &u8| {
-                let guest = self.guests.get(owner(capability));
-                guest.is_some_and(|guest| guest.refuses.contains(&(name, capability)))
-            };
+            let is_refused = |&capability: &u8| self.refuses(capability, name);
             let mut bundles = self.bundles(activity);
             bundles.retain(|bundle| !bundle.iter().any(is_refused));
             for bundle in bundles {
@@ -170,12 +177,10 @@ impl World {
         for priority in priorities.into_iter().rev() {
             let has_priority = |name: &&u8| priority_of(name) == priority;
             let active = plan.keys().filter(has_priority);
-            score.push(
-                active
-                    .clone()
-                    .filter(|it| previous.contains_key(it))
-                    .count() as i64,
-            );
+            for standing in [Standing::Running, Standing::Seeking] {
+                let has_standing = |name: &&u8| self.standing(**name, previous) == standing;
+                score.push(active.clone().filter(has_standing).count() as i64);
+            }
             let share = |names: &BTreeSet<u8>| {
                 active.clone().filter(|it| names.contains(it)).count() as i64
             };
@@ -195,6 +200,30 @@ impl World {
         let (new, old) = (commitments(plan), commitments(previous));
         score.push(-(new.symmetric_difference(&old).count() as i64));
         score
+    }
+
+    fn refuses(&self, capability: u8, activity: u8) -> bool {
+        let guest = self.guests.get(owner(capability));
+        guest.is_some_and(|guest| guest.refuses.contains(&(activity, capability)))
+    }
+
+    fn standing(&self, name: u8, previous: &Plan) -> Standing {
+        let Some(held) = previous.get(&name) else {
+            return Standing::Waiting;
+        };
+        let can_stay = |capability: &u8| {
+            held.contains(capability)
+                && !self.refuses(*capability, name)
+                && self.capabilities[capability].capacity != Some(0)
+        };
+        let bundles = self.bundles(&self.activities[&name]);
+        if bundles.iter().any(|bundle| bundle.iter().all(can_stay)) {
+            Standing::Running
+        } else if held.is_empty() {
+            Standing::Waiting
+        } else {
+            Standing::Seeking
+        }
     }
 
     /// The sets of capabilities that give an activity all that it asks for.

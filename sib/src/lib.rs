@@ -23,6 +23,11 @@
 
 #![warn(unreachable_pub)]
 
+#[cfg(not(unix))]
+compile_error!(
+    "Liitu needs Unix, such as Linux or macOS. On Windows, build it in WSL or use Docker."
+);
+
 mod access;
 mod backup;
 mod cluster;

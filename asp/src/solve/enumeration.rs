@@ -62,10 +62,9 @@ fn enumerate(
     meter: &mut Meter,
     visit: &mut impl FnMut(ReadModel<'_>, &Meter) -> ControlFlow<()>,
 ) -> Result<(End, Option<Assignment>), Halt> {
-    let mut options = all_optimal();
-    options.extend(ground.visible.as_ref().map(|_| "--project".into()));
+    let mut clasp = Clasp::load_for_listing(ground, &all_optimal(), meter)?;
     let (mut unproven, mut room, mut bytes) = (None, Ok(()), 0);
-    let end = Clasp::load(ground, &options, &[], meter)?.search(&[], meter, |model| {
+    let end = clasp.search(&[], meter, |model| {
         let read = || model.read(ground);
         if !model.is_optimal() {
             unproven = Some(read());

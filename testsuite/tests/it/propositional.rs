@@ -80,15 +80,36 @@ fn listing_the_optima_of_three_levels_ends() {
     assert_only_optimum(program, "b", &[-2, 2]);
 }
 
-#[test]
-fn a_disjunction_across_several_cycles_keeps_its_answer_sets_in_any_order() {
-    let mut rules = Vec::from_iter(
-        "p:-q. q:-p. r:-s. s:-r. t:-u. u:-t. p;q;r;s;t;u;v. r;y. s;t;u;y.".split(' '),
-    );
+fn assert_shown_in_any_order(rules: &str, expected: &str) {
+    let mut rules = Vec::from_iter(rules.split_inclusive('.'));
     let mut rng = fastrand::Rng::with_seed(0);
     for _ in 0..100 {
-        rng.shuffle(&mut rules);
         let program = rules.join(" ");
-        assert_eq!(shown(&program), "p q y | r s | t u y | v y", "{program}");
+        assert_eq!(shown(&program), expected, "{program}");
+        rng.shuffle(&mut rules);
     }
+}
+
+#[test]
+fn a_disjunction_across_several_cycles_keeps_its_answer_sets() {
+    assert_shown_in_any_order(
+        "p :- q. q :- p. r :- s. s :- r. t :- u. u :- t. p;q;r;s;t;u;v. r;y. s;t;u;y.",
+        "p q y | r s | t u y | v y",
+    );
+}
+
+#[test]
+fn equivalent_atoms_beside_a_disjunction_lose_no_answer_set() {
+    assert_shown_in_any_order(
+        "h :- e. d;e :- f. i :- b. b :- d. b;f;c. e;g :- i. d :- b. { d } :- h.",
+        "b d e h i | b d g i | c | e f h",
+    );
+}
+
+#[test]
+fn a_disjunction_that_facts_satisfy_repeats_no_answer_set() {
+    assert_shown_in_any_order(
+        "{ x }. :- x. { y }. :- y. b :- not x. c :- b. a;c :- not y. d :- a. b :- d. a :- c.",
+        "a b c d",
+    );
 }

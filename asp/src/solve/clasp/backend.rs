@@ -81,11 +81,11 @@ pub(super) unsafe fn write(
 
 /// # Safety
 ///
-/// `backend` must be live and begun, and have the atoms of `ground`.
+/// `backend` must be live and begun, and have the atoms that the others name.
 pub(super) unsafe fn guide(
     backend: *mut sys::clingo_backend_t,
-    ground: &Ground,
     hints: &[Hint],
+    projection: Option<&[GroundLiteral]>,
 ) -> Result<(), Halt> {
     for &Hint { literal, level } in hints {
         let kind = match literal > 0 {
@@ -98,7 +98,7 @@ pub(super) unsafe fn guide(
             sys::clingo_backend_heuristic(backend, atom, kind as i32, level, 0, ptr::null(), 0)
         })?;
     }
-    let Some(visible) = &ground.visible else {
+    let Some(visible) = projection else {
         return Ok(());
     };
     // SAFETY: the pointer comes with its length, and atoms read the same as unsigned numbers.

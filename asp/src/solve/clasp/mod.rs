@@ -31,6 +31,9 @@ use crate::ground::{Ground, GroundLiteral};
 
 /// With its gamma rules, this version of clasp finds false models of some disjunctive programs.
 const ALWAYS: [&str; 1] = ["--no-gamma"];
+/// Its search for equivalent atoms adds and loses models of some programs that have a disjunction,
+/// also in later versions. Without that search, it may find a model more than once.
+const IF_DISJUNCTIVE: &str = "--eq=0";
 const WATCH_INTERVAL: Duration = Duration::from_millis(5);
 
 fn checked(succeeded: bool) -> Result<(), Halt> {
@@ -56,6 +59,12 @@ fn checked(succeeded: bool) -> Result<(), Halt> {
 pub(super) struct Hint {
     pub literal: GroundLiteral,
     pub level: i32,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Repeats {
+    Allowed,
+    Forbidden,
 }
 
 /// A solver that holds one ground program.
@@ -168,16 +177,45 @@ pub(crate) enum End {
 }
 
 impl Clasp {
+    /// A solver whose searches may repeat a model.
     pub fn load(
         ground: &Ground,
         options: &[String],
         hints: &[Hint],
         meter: &mut Meter,
     ) -> Result<Self, Halt> {
+        Self::load_with(ground, options, hints, Repeats::Allowed, meter)
+    }
+
+    /// A solver that finds each set of visible atoms once.
+    pub fn load_for_listing(
+        ground: &Ground,
+        options: &[String],
+        meter: &mut Meter,
+    ) -> Result<Self, Halt> {
+        Self::load_with(ground, options, &[], Repeats::Forbidden, meter)
+    }
+
+    fn load_with(
+        ground: &Ground,
+        options: &[String],
+        hints: &[Hint],
+        repeats: Repeats,
+        meter: &mut Meter,
+    ) -> Result<Self, Halt> {
+        let shifted = shift::shifted(ground);
+        let is_disjunctive = shifted.as_ref().is_some_and(shift::has_disjunction);
+        let projection = match &ground.visible {
+            _ if repeats == Repeats::Allowed => None,
+            Some(visible) => Some(visible.clone()),
+            None => is_disjunctive.then(|| (1..=ground.atoms.len() as GroundLiteral).collect()),
+        };
         let options = options
             .iter()
             .map(String::as_str)
             .chain(ALWAYS)
+            .chain(is_disjunctive.then_some(IF_DISJUNCTIVE))
+            .chain(projection.is_some().then_some("--project"))
             .chain(hints.first().map(|_| "--heuristic=Domain"));
         let options: Vec<CString> = options
             .filter_map(|option| CString::new(option).ok())
@@ -217,12 +255,8 @@ impl Clasp {
         unsafe {
             checked(sys::clingo_control_backend(control, &raw mut backend))?;
             checked(sys::clingo_backend_begin(backend))?;
-            backend::write(
-                backend,
-                shift::shifted(ground).as_ref().unwrap_or(ground),
-                meter,
-            )?;
-            backend::guide(backend, ground, hints)?;
+            backend::write(backend, shifted.as_ref().unwrap_or(ground), meter)?;
+            backend::guide(backend, hints, projection.as_deref())?;
             if is_contradictory {
                 checked(sys::clingo_backend_rule(
                     backend,

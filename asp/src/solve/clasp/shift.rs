@@ -1,7 +1,7 @@
 //! Turns disjunctions into normal rules, where no two of their atoms can support each other.
 //!
-//! clasp would do the same, but its preprocessing of disjunctions can add and lose models. Turning
-//! that off is no cure: it then has other faults.
+//! clasp would do the same, but its preprocessing of disjunctions can add and lose models. So a
+//! program that keeps a disjunction is solved without that preprocessing.
 
 use crate::analysis::components_in_order;
 use crate::ground::{Ground, GroundLiteral, GroundRule};
@@ -10,9 +10,15 @@ fn is_disjunction(rule: &GroundRule<'_>) -> bool {
     !rule.choice && rule.head.len() > 1
 }
 
+pub(super) fn has_disjunction(ground: &Ground) -> bool {
+    ground.rules().any(|rule| is_disjunction(&rule))
+}
+
 /// Rules with further atoms and the same models, if the program has any disjunction.
 pub(super) fn shifted(ground: &Ground) -> Option<Ground> {
-    ground.rules().find(is_disjunction)?;
+    if !has_disjunction(ground) {
+        return None;
+    }
     // A rule is a node between its head and its body, so that the edges do not multiply.
     let atoms = ground.atoms.len() + 1;
     let mut edges = Vec::new();

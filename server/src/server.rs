@@ -2,13 +2,14 @@
 
 use std::io;
 
-use liitu_kp_runtime::{GuestSources, Spec, kp_name};
-use liitu_protocol::{Result, SpaceName};
+use liitu_asp::Diagnostic;
+use liitu_kp_runtime::{GuestSources, ProgramName, Spec, kp_name};
+use liitu_protocol::{Blackboard, Publisher, Result, SpaceName};
 use liitu_sib::{Config, Sib, blocking};
 use tokio::net::TcpListener;
 
 use crate::host::Host;
-use crate::routes::{self, RuleBounds};
+use crate::routes::{self, Compiler, RuleBounds};
 use crate::{console, metrics, openapi};
 
 type MakeSources = Box<dyn FnOnce(&Sib) -> Result<GuestSources> + Send>;
@@ -52,11 +53,15 @@ impl Builder {
             let sib = Sib::open(self.config)?;
             let sources = (self.make_sources)(&sib)?;
             let host = Host::attach(&sib, sources.clone());
+            let compiler = Compiler {
+                bounds: self.rule_bounds,
+                external: sources.external_sources().clone(),
+            };
             Ok(Server {
                 sib,
                 host,
                 sources,
-                rule_bounds: self.rule_bounds,
+                compiler,
             })
         })
         .await
@@ -68,7 +73,7 @@ pub struct Server {
     sib: Sib,
     host: Host,
     sources: GuestSources,
-    rule_bounds: RuleBounds,
+    compiler: Compiler,
 }
 
 impl Server {
@@ -84,6 +89,28 @@ impl Server {
     /// The blackboard, through which the program itself reads and writes the spaces.
     pub fn sib(&self) -> &Sib {
         &self.sib
+    }
+
+    /// Stores `rules` in place of any program of that name, as `PUT /programs/{name}` does.
+    /// Returns the warnings.
+    pub async fn store_program(
+        &self,
+        space: &SpaceName,
+        name: &str,
+        author: &Publisher,
+        rules: &str,
+    ) -> Result<Vec<Diagnostic>> {
+        let space = self.sib.space(space)?;
+        let blackboard = space.connect(author.clone());
+        let name: ProgramName = name.parse()?;
+        let rules = rules.to_owned();
+        let compiler = self.compiler.clone();
+        blocking(move || {
+            let (program, warnings) = compiler.compile(&space, &name, rules.as_bytes())?;
+            blackboard.transact(name.replace(Some(&program))?)?;
+            Ok(warnings)
+        })
+        .await
     }
 
     /// Starts a hosted KP in place of any of that name, as `PUT /kps/{name}` does. The space keeps
@@ -105,7 +132,7 @@ impl Server {
         let routes = console::routes()
             .merge(metrics::routes(self.host.clone()))
             .merge(openapi::routes())
-            .merge(routes::all(self.host, self.sources, self.rule_bounds));
+            .merge(routes::all(self.host, self.sources, self.compiler));
         self.sib.serve(listener, routes, stop).await
     }
 }

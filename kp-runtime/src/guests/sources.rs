@@ -62,6 +62,11 @@ impl GuestSources {
         self
     }
 
+    /// The external sources that a KP's rules may name.
+    pub fn external_sources(&self) -> &ExternalSources {
+        &self.external
+    }
+
     pub(crate) fn rdf(&self) -> impl Iterator<Item = (&str, &Arc<Connect>)> {
         self.rdf.iter().map(|(name, connect)| (&**name, connect))
     }

@@ -3,7 +3,7 @@
 //! They are named by triples in the space, so remote KPs learn of them as hosted ones do, and
 //! they are part of each step's condition.
 
-use liitu_asp::Symbol;
+use liitu_asp::{ExternalSources, Symbol};
 use liitu_protocol::vocabulary::{MANDATORY_POLICY_PROPERTY, POLICIES_GRAPH};
 use liitu_protocol::{Assertion, Error, Pattern, Quad, Result, Term, Transaction};
 use oxrdf::{LiteralRef, TermRef};
@@ -51,7 +51,18 @@ impl Mandate {
 
     /// Checks that KPs can run under these policies, whose graphs are among `assertions`.
     pub fn check(&self, assertions: &[Assertion]) -> Result<(), String> {
-        let config = EngineConfig::new(vec![programs::load(&self.policies, assertions)?], false);
+        self.check_with(assertions, &ExternalSources::default())
+    }
+
+    /// Like [`Mandate::check`], for KPs that have these external sources.
+    pub fn check_with(
+        &self,
+        assertions: &[Assertion],
+        external: &ExternalSources,
+    ) -> Result<(), String> {
+        let mut config =
+            EngineConfig::new(vec![programs::load(&self.policies, assertions)?], false);
+        config.external = external.clone();
         config.start(&[], [], None).map(drop)
     }
 

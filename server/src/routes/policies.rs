@@ -1,12 +1,13 @@
 //! The routes that set and show the policies which bind every KP of a space.
 
 use axum::routing::get;
-use axum::{Json, Router};
+use axum::{Extension, Json, Router};
 use liitu_kp_runtime::{Mandate, ProgramName};
 use liitu_protocol::{Error, ErrorKind, Pattern};
 use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
 use serde_json::{Value, json};
 
+use super::Compiler;
 use super::body::json_object;
 
 pub(crate) fn routes() -> Router<Sib> {
@@ -18,7 +19,12 @@ async fn show(space: Space) -> Result<Json<Mandate>, Problem> {
     Ok(Json(blocking(read).await?))
 }
 
-async fn set(space: Space, caller: Caller, Payload(body): Payload) -> Result<Json<Value>, Problem> {
+async fn set(
+    Extension(compiler): Extension<Compiler>,
+    space: Space,
+    caller: Caller,
+    Payload(body): Payload,
+) -> Result<Json<Value>, Problem> {
     let reader = space.clone();
     let mandate = blocking(move || {
         let json = json_object(&body).map_err(|error| error.at("this does not list policies"))?;
@@ -26,7 +32,7 @@ async fn set(space: Space, caller: Caller, Payload(body): Payload) -> Result<Jso
             .map_err(|cause| Error::invalid(format!("this does not list policies: {cause}")))?;
         let graphs = mandate.policies.iter().filter_map(ProgramName::graph);
         let rules = reader.snapshot(&Vec::from_iter(graphs.map(Pattern::graph)));
-        let checked = mandate.check(&rules.assertions);
+        let checked = mandate.check_with(&rules.assertions, &compiler.external);
         checked.map_err(|reason| Error::new(ErrorKind::Unprocessable, reason))?;
         Ok(mandate)
     })

@@ -7,7 +7,6 @@ use axum::extract::Path;
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use axum::{Extension, Json, Router};
-use liitu_asp::{Diagnostic, Program};
 use liitu_kp_runtime::{DryRun, GuestSources, Preview, ProgramName, Secret, Spec, kp_name};
 use liitu_protocol::{Error, ErrorKind, Result};
 use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
@@ -15,9 +14,9 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use tokio::sync::Semaphore;
 
+use super::Named;
 use super::body::json_object;
-use super::programs::{compile, refusal, to_json};
-use super::{Named, RuleBounds};
+use super::compiler::{Compiler, to_json};
 use crate::preview::Report;
 
 const PREVIEWS_AT_ONCE: usize = 4;
@@ -48,18 +47,18 @@ pub(crate) fn routes(sources: GuestSources) -> Router<Sib> {
 }
 
 async fn check(
-    Extension(bounds): Extension<RuleBounds>,
+    Extension(compiler): Extension<Compiler>,
     space: Space,
     Path(Named { name }): Path<Named>,
     Payload(body): Payload,
 ) -> Result<Json<Value>, Problem> {
-    let read = move || read_rules(&space, &name.parse()?, &body, bounds);
+    let read = move || compiler.compile(&space, &name.parse()?, &body);
     let (_, warnings) = blocking(read).await?;
     Ok(Json(json!({"warnings": to_json(&warnings)})))
 }
 
 async fn preview(
-    Extension(bounds): Extension<RuleBounds>,
+    Extension(compiler): Extension<Compiler>,
     Extension(previews): Extension<Arc<Previews>>,
     space: Space,
     Path(Named { name }): Path<Named>,
@@ -79,7 +78,7 @@ async fn preview(
         let (spec, draft) = read_request(&body)?;
         previews.sources.check(&spec)?;
         let draft = draft.map(|Draft { program, text }| {
-            let (rules, _) = read_rules(&space, &program, text.as_bytes(), bounds)?;
+            let (rules, _) = compiler.compile(&space, &program, text.as_bytes())?;
             Ok::<_, Error>((caller.publisher().clone(), program.replace(Some(&rules))?))
         });
         // The hosted KPs' secret stays out of reach of rules that leave no trace.
@@ -100,16 +99,6 @@ fn read_request(body: &[u8]) -> Result<(Spec, Option<Draft>)> {
         .map_err(|cause| Error::invalid(format!("draft: {cause}")))?;
     let spec = Spec::from_json(Value::Object(fields).to_string().as_bytes())?;
     Ok((spec, draft))
-}
-
-fn read_rules(
-    space: &Space,
-    name: &ProgramName,
-    text: &[u8],
-    bounds: RuleBounds,
-) -> Result<(Program, Vec<Diagnostic>)> {
-    let options = bounds.admit(text, &space.prefixes())?;
-    compile(name, text, &options).map_err(refusal)
 }
 
 fn finish(run: &DryRun, client: &Weak<()>) -> Result<Preview> {

@@ -4,14 +4,14 @@ use axum::extract::Path;
 use axum::http::StatusCode;
 use axum::routing::get;
 use axum::{Extension, Json, Router};
-use liitu_asp::{Diagnostic, Diagnostics, Engine, ParseOptions, Program, decode};
 use liitu_kp_runtime::{ProgramName, rule_prefixes};
 use liitu_protocol::{Error, ErrorKind, Pattern};
 use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
 use serde_json::{Value, json};
 
 use super::body::swallowing_comment;
-use super::{Named, RuleBounds, put_status};
+use super::compiler::{Compiler, refusal, to_json};
+use super::{Named, put_status};
 
 pub(crate) fn routes() -> Router<Sib> {
     Router::new()
@@ -46,7 +46,7 @@ async fn show(space: Space, Path(Named { name }): Path<Named>) -> Result<String,
 }
 
 async fn store(
-    Extension(bounds): Extension<RuleBounds>,
+    Extension(compiler): Extension<Compiler>,
     space: Space,
     Path(Named { name }): Path<Named>,
     caller: Caller,
@@ -54,13 +54,14 @@ async fn store(
 ) -> Result<(StatusCode, Json<Value>), Problem> {
     let name: ProgramName = name.parse()?;
     let graph = name.graph();
-    let (reader, wanted) = (space.clone(), graph.clone());
+    let reader = space.clone();
     let (transaction, warnings, is_new) = blocking(move || {
-        let options = bounds.admit(&body, &reader.prefixes())?;
-        let (program, warnings) = compile(&name, &body, &options).map_err(refusal)?;
-        let mut warnings = Vec::from_iter(warnings.iter().map(crate::diagnostics::to_json));
+        let (program, warnings) = compiler.compile(&reader, &name, &body)?;
+        let mut warnings = to_json(&warnings);
         warnings.extend(swallowing_comment(&body).map(|column| joined_lines(&name, column)));
-        let is_new = wanted.is_some_and(|graph| !reader.graphs().contains(&graph));
+        let is_new = name
+            .graph()
+            .is_some_and(|graph| !reader.graphs().contains(&graph));
         Ok((name.replace(Some(&program))?, warnings, is_new))
     })
     .await?;
@@ -91,31 +92,6 @@ async fn remove(
         0 => Err(unknown(&name).into()),
         _ => Ok(StatusCode::NO_CONTENT),
     }
-}
-
-/// Reads a program and checks that it can be grounded. Returns it with the warnings.
-pub(super) fn compile(
-    name: &ProgramName,
-    bytes: &[u8],
-    options: &ParseOptions,
-) -> Result<(Program, Vec<Diagnostic>), Diagnostics> {
-    let (text, encoding_warning) = decode(name.as_str(), bytes)?;
-    let program = Program::parse(name.as_str(), &text, options)?;
-    let mut builder = Engine::builder();
-    builder.add_program(&program);
-    let mut warnings = builder.build()?.warnings().to_vec();
-    warnings.extend(encoding_warning);
-    Ok((program, warnings))
-}
-
-pub(super) fn refusal(diagnostics: Diagnostics) -> Error {
-    Error::new(ErrorKind::Unprocessable, diagnostics.to_string())
-        .with("diagnostics", to_json(&diagnostics))
-}
-
-pub(super) fn to_json(diagnostics: &[Diagnostic]) -> Value {
-    let convert = crate::diagnostics::to_json;
-    diagnostics.iter().map(convert).collect()
 }
 
 fn unknown(name: &ProgramName) -> Error {

@@ -12,7 +12,6 @@ const BYTES_PER_BYTE: usize = 16;
 /// The size of the longest rule text that a client may send, unless the server is given another.
 pub const DEFAULT_MAX_PROGRAM_KIB: usize = 4096;
 
-/// The routes that take rules have it as an extension.
 #[derive(Clone, Copy)]
 pub(crate) struct RuleBounds {
     /// Far below the limit on requests, since each word of a program becomes several triples.

@@ -1,11 +1,13 @@
 //! Serves the console, whose files are embedded from `console/`.
 
-use axum::Router;
+use axum::extract::Path;
+use axum::http::Uri;
 use axum::http::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
-use axum::routing::{MethodRouter, get};
-use liitu_sib::Sib;
+use axum::response::{IntoResponse, Response};
+use liitu_protocol::{Error, ErrorKind};
+use liitu_sib::{Need, Problem, Route, Routes};
 
 /// Nothing inline, nothing from another origin, no framing, and no way from a string to markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
@@ -53,14 +55,27 @@ const FILES: &[(&str, &str)] = embed![
     "views/triples.js",
 ];
 
-pub(crate) fn routes() -> Router<Sib> {
-    let page = Router::new().route("/", file("index.html", PAGE));
-    FILES.iter().fold(page, |router, (name, content)| {
-        router.route(&format!("/console/{name}"), file(name, content))
-    })
+pub(crate) fn routes() -> Routes {
+    Routes::from([
+        Route::get("/", Need::Nothing, async || respond("index.html", PAGE))
+            .named("getConsole", "The console")
+            .gives_documents(&["text/html"]),
+        Route::get("/console/{*file}", Need::Nothing, file)
+            .named("getConsoleFile", "A file of the console")
+            .segment("file", "The file's name", "main.js")
+            .gives_documents(&["*/*"]),
+    ])
 }
 
-fn file(name: &str, content: &'static str) -> MethodRouter<Sib> {
+async fn file(Path(wanted): Path<String>, uri: Uri) -> Result<Response, Problem> {
+    let Some((name, content)) = FILES.iter().find(|(name, _)| *name == wanted) else {
+        let detail = format!("there is nothing at {}", uri.path());
+        return Err(Error::new(ErrorKind::NotFound, detail).into());
+    };
+    Ok(respond(name, content))
+}
+
+fn respond(name: &str, content: &'static str) -> Response {
     let media_type = match name.rsplit('.').next() {
         Some("js") => "text/javascript; charset=utf-8",
         Some("css") => "text/css; charset=utf-8",
@@ -75,5 +90,5 @@ fn file(name: &str, content: &'static str) -> MethodRouter<Sib> {
         // After an upgrade, old modules must not meet new ones.
         (CACHE_CONTROL, "no-cache"),
     ];
-    get((headers, content))
+    (headers, content).into_response()
 }

@@ -2,12 +2,10 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use axum::Router;
 use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
-use axum::routing::get;
 use liitu_kp_runtime::{State as KpState, Status};
-use liitu_sib::{Problem, Sib, Statistics, Usage, blocking};
+use liitu_sib::{Need, Problem, Right, Route, Routes, Sib, Statistics, Usage, blocking};
 
 use crate::host::Host;
 
@@ -49,12 +47,15 @@ const KP_STATES: [(KpState, &str); 5] = [
     (KpState::Suspended, "suspended"),
 ];
 
-pub(crate) fn routes(host: Host) -> Router<Sib> {
+pub(crate) fn routes(host: Host) -> Routes {
     let scrape = |State(sib): State<Sib>| async move {
         let text = blocking(move || Ok(Scrape::take(&sib, &host).to_string())).await?;
         Ok::<_, Problem>(([(CONTENT_TYPE, MEDIA_TYPE)], text))
     };
-    Router::new().route("/metrics", get(scrape))
+    let route = Route::get("/metrics", Need::Everywhere(Right::Read), scrape)
+        .named("getMetrics", "Metrics for Prometheus")
+        .gives_documents(&["text/plain"]);
+    Routes::from([route])
 }
 
 /// Figures with their labels. The names of spaces and KPs have no character that needs escaping.

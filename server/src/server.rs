@@ -5,7 +5,7 @@ use std::io;
 use liitu_asp::Diagnostic;
 use liitu_kp_runtime::{GuestSources, ProgramName, Spec, kp_name};
 use liitu_protocol::{Blackboard, Publisher, Result, SpaceName};
-use liitu_sib::{Config, Sib, blocking};
+use liitu_sib::{Config, Routes, Sib, blocking};
 use tokio::net::TcpListener;
 
 use crate::host::Host;
@@ -20,6 +20,8 @@ pub struct Builder {
     config: Config,
     make_sources: MakeSources,
     rule_bounds: RuleBounds,
+    added_routes: Routes,
+    has_console: bool,
 }
 
 impl Builder {
@@ -36,6 +38,19 @@ impl Builder {
         make: impl FnOnce(&Sib) -> Result<GuestSources> + Send + 'static,
     ) -> Self {
         self.make_sources = Box::new(make);
+        self
+    }
+
+    /// Adds routes. [`Server::serve`] panics if one has the method and path of another, or of one
+    /// of the server's own.
+    pub fn routes(mut self, routes: impl Into<Routes>) -> Self {
+        self.added_routes = self.added_routes.merge(routes);
+        self
+    }
+
+    /// Leaves out the console, which frees `/` and the paths under `/console/`.
+    pub fn without_console(mut self) -> Self {
+        self.has_console = false;
         self
     }
 
@@ -62,6 +77,8 @@ impl Builder {
                 host,
                 sources,
                 compiler,
+                added_routes: self.added_routes,
+                has_console: self.has_console,
             })
         })
         .await
@@ -74,6 +91,8 @@ pub struct Server {
     host: Host,
     sources: GuestSources,
     compiler: Compiler,
+    added_routes: Routes,
+    has_console: bool,
 }
 
 impl Server {
@@ -83,6 +102,8 @@ impl Server {
             rule_bounds: RuleBounds::new(config.max_nesting),
             config,
             make_sources: Box::new(|_| Ok(GuestSources::default())),
+            added_routes: Routes::default(),
+            has_console: true,
         }
     }
 
@@ -129,10 +150,13 @@ impl Server {
         listener: TcpListener,
         stop: impl Future<Output = ()>,
     ) -> io::Result<()> {
-        let routes = console::routes()
-            .merge(metrics::routes(self.host.clone()))
-            .merge(openapi::routes())
-            .merge(routes::all(self.host, self.sources, self.compiler));
-        self.sib.serve(listener, routes, stop).await
+        let mut routes = routes::all(self.host.clone(), self.sources, self.compiler)
+            .merge(metrics::routes(self.host))
+            .merge(self.added_routes);
+        if self.has_console {
+            routes = routes.merge(console::routes());
+        }
+        let routes = openapi::add_document(&self.sib, routes);
+        self.sib.serve_routes(listener, routes, stop).await
     }
 }

@@ -49,14 +49,14 @@ mod tls;
 mod web;
 mod ws;
 
-pub use access::Caller;
+pub use access::{Caller, Need, Right};
 pub use cluster::{Cluster, Lease, Leases};
 pub use config::Config;
 pub use http::read_rdf;
-pub use limits::Usage;
+pub use limits::{Usage, exceeded_expansion_limit};
 pub use offload::blocking;
 pub use server::{Lifecycle, Sib};
 pub use space::{LocalBlackboard, Space, Statistics};
 pub use store::{Archive, Fate, Noted};
 pub use tls::Tls;
-pub use web::{Payload, Problem, preferred_media_type};
+pub use web::{Payload, Problem, Route, Routes, preferred_media_type, schema};

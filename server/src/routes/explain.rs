@@ -5,18 +5,20 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use axum::Router;
 use axum::extract::Query;
 use axum::http::HeaderMap;
-use axum::http::header::{ACCEPT, CONTENT_TYPE};
+use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
 use liitu_asp::Symbol;
 use liitu_kp_runtime::proof::{Fact, Origin, Proof};
 use liitu_protocol::{Assertion, Error, ErrorKind, Prefixes, Quad, Result, Seq, Stamp, Term, json};
-use liitu_sib::{Archive, Fate, Noted, Problem, Sib, Space, blocking};
+use liitu_sib::schema::{boolean, count, list_of, object, string};
+use liitu_sib::{
+    Archive, Fate, Noted, Problem, Route, Routes, Space, blocking, preferred_media_type,
+};
 use serde::Deserialize;
 
+use super::READ;
 use crate::explanation::{Change, Ending, Report, triple_of};
 
 const MAX_ASSERTIONS: usize = 100;
@@ -26,8 +28,24 @@ const MAX_NODES: usize = 1000;
 /// How many notes one reply may read for earlier steps.
 const MAX_NOTES: usize = 2000;
 
-pub(crate) fn routes() -> Router<Sib> {
-    Router::new().route("/v1/spaces/{space}/explain", get(explain))
+const JSON: &str = "application/json";
+const TURTLE: &str = "text/turtle";
+
+pub(super) fn routes() -> Routes {
+    const TERM: &str = "A term in JSON, where a string may go without quotes";
+    let changes = list_of("Change");
+    let explanation = serde_json::json!({
+        "atom": string(), "seq": count(), "cut": boolean(),
+        "assertions": changes, "ended": changes, "deletions": changes,
+    });
+    let mut route = Route::get("/v1/spaces/{space}/explain", READ, explain)
+        .named("explain", "Say why a triple holds")
+        .gives_json(&[200], object(explanation))
+        .gives_documents(&[TURTLE]);
+    for (name, example) in [("s", "ex:hall"), ("p", "ex:celsius"), ("o", "23.5")] {
+        route = route.query(name, TERM).example(example).required();
+    }
+    Routes::from([route.query("g", "The named graph that holds the triple")])
 }
 
 #[derive(Default, Deserialize)]
@@ -65,15 +83,12 @@ async fn explain(
     Query(parameters): Query<Parameters>,
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
-    let accept = headers.get(ACCEPT).and_then(|value| value.to_str().ok());
-    let wants_turtle = accept.is_some_and(|accept| accept.trim_start().starts_with("text/turtle"));
-    let (media_type, body) = blocking(move || {
+    let media_type = preferred_media_type(&headers, &[JSON, TURTLE]).unwrap_or(JSON);
+    let body = blocking(move || {
         let report = report(&space, parameters.quad(&space.prefixes())?);
-        let written = match wants_turtle {
-            true => report.to_prov().map(|body| ("text/turtle", body)),
-            false => serde_json::to_vec(&report)
-                .map(|body| ("application/json", body))
-                .map_err(Into::into),
+        let written = match media_type {
+            TURTLE => report.to_prov(),
+            _ => serde_json::to_vec(&report).map_err(Into::into),
         };
         written.map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))
     })

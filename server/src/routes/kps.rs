@@ -2,24 +2,36 @@
 
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
-use axum::routing::get;
-use axum::{Extension, Json, Router};
+use axum::{Extension, Json};
 use liitu_kp_runtime::{Spec, kp_name};
-use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
+use liitu_sib::schema::{list_of, object, reference};
+use liitu_sib::{Caller, Payload, Problem, Route, Routes, Sib, Space, blocking};
 use serde::Serialize;
+use serde_json::json;
 
 use super::body::json_object;
-use super::{Named, put_status};
+use super::{MANAGE, Named, READ, put_status, with_name};
 use crate::host::{Description, Host};
 
-pub(crate) fn routes(host: Host) -> Router<Sib> {
-    Router::new()
-        .route("/v1/spaces/{space}/kps", get(list))
-        .route(
-            "/v1/spaces/{space}/kps/{name}",
-            get(show).put(deploy).delete(remove),
-        )
-        .layer(Extension(host))
+pub(super) fn routes(host: Host) -> Routes {
+    const KP: &str = "/v1/spaces/{space}/kps/{name}";
+    let example = json!({"programs": ["std:allocator"]});
+    Routes::from([
+        Route::get("/v1/spaces/{space}/kps", READ, list)
+            .named("listKps", "List the hosted KPs")
+            .gives_json(&[200], object(json!({"kps": list_of("Kp")}))),
+        with_name(Route::get(KP, READ, show))
+            .named("getKp", "Show a KP's definition and status")
+            .gives_json(&[200], reference("Kp")),
+        with_name(Route::put(KP, MANAGE, deploy))
+            .named("putKp", "Start a KP, in place of any of that name")
+            .takes_json(reference("Definition"), example)
+            .gives_json(&[200, 201], reference("Kp")),
+        with_name(Route::delete(KP, MANAGE, remove))
+            .named("deleteKp", "Stop a KP, and withdraw what it maintains")
+            .gives(204),
+    ])
+    .with_extension(host)
 }
 
 #[derive(Serialize)]

@@ -10,9 +10,8 @@ mod programs;
 mod rule_bounds;
 
 use axum::http::StatusCode;
-use axum::{Extension, Router};
 use liitu_kp_runtime::GuestSources;
-use liitu_sib::Sib;
+use liitu_sib::{Need, Right, Route, Routes};
 use serde::Deserialize;
 
 pub(crate) use self::compiler::Compiler;
@@ -20,19 +19,30 @@ pub use self::rule_bounds::DEFAULT_MAX_PROGRAM_KIB;
 pub(crate) use self::rule_bounds::RuleBounds;
 use crate::host::Host;
 
-pub(crate) fn all(host: Host, sources: GuestSources, compiler: Compiler) -> Router<Sib> {
+const READ: Need = Need::InSpace(Right::Read);
+const PUBLISH: Need = Need::InSpace(Right::Publish);
+const MANAGE: Need = Need::InSpace(Right::Manage);
+
+const EXAMPLE_RULES: &str = r#"maintain(R,"ex:cooling",true) :- "ex:celsius"(R,C), C > 22."#;
+
+pub(crate) fn all(host: Host, sources: GuestSources, compiler: Compiler) -> Routes {
     programs::routes()
         .merge(explain::routes())
         .merge(preview::routes(sources))
         .merge(policies::routes())
         .merge(kps::routes(host))
-        .layer(Extension(compiler))
+        .with_extension(compiler)
 }
 
 /// The `{name}` of a route.
 #[derive(Deserialize)]
 struct Named {
     name: String,
+}
+
+/// Describes the `{name}` of a route.
+fn with_name(route: Route) -> Route {
+    route.segment("name", "The program's or KP's name", "cooling")
 }
 
 fn put_status(is_new: bool) -> StatusCode {

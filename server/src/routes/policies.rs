@@ -1,17 +1,29 @@
 //! The routes that set and show the policies which bind every KP of a space.
 
-use axum::routing::get;
-use axum::{Extension, Json, Router};
+use axum::{Extension, Json};
 use liitu_kp_runtime::{Mandate, ProgramName};
 use liitu_protocol::{Error, ErrorKind, Pattern};
-use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
+use liitu_sib::schema::{count, list, object, string};
+use liitu_sib::{Caller, Payload, Problem, Route, Routes, Space, blocking};
 use serde_json::{Value, json};
 
-use super::Compiler;
 use super::body::json_object;
+use super::{Compiler, MANAGE, READ};
 
-pub(crate) fn routes() -> Router<Sib> {
-    Router::new().route("/v1/spaces/{space}/policies", get(show).put(set))
+pub(super) fn routes() -> Routes {
+    const PATH: &str = "/v1/spaces/{space}/policies";
+    let names = list(string());
+    let policies = object(json!({"policies": names}));
+    Routes::from([
+        Route::get(PATH, READ, show)
+            .named("getPolicies", "List the space's policies")
+            .gives_json(&[200], policies.clone()),
+        Route::put(PATH, MANAGE, set)
+            .named("putPolicies", "Set the policies of every KP")
+            .published()
+            .takes_json(policies, json!({"policies": ["std:whitelist"]}))
+            .gives_json(&[200], object(json!({"seq": count(), "policies": names}))),
+    ])
 }
 
 async fn show(space: Space) -> Result<Json<Mandate>, Problem> {

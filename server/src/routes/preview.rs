@@ -5,18 +5,19 @@ use std::time::{Duration, Instant};
 
 use axum::extract::Path;
 use axum::response::{IntoResponse, Response};
-use axum::routing::post;
-use axum::{Extension, Json, Router};
+use axum::{Extension, Json};
 use liitu_kp_runtime::{DryRun, GuestSources, Preview, ProgramName, Secret, Spec, kp_name};
 use liitu_protocol::{Error, ErrorKind, Result};
-use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
+use liitu_sib::schema::{boolean, count, list, list_of, nullable, number, object, string};
+use liitu_sib::{Caller, Payload, Problem, Route, Routes, Space, blocking};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use tokio::sync::Semaphore;
 
-use super::Named;
 use super::body::json_object;
 use super::compiler::{Compiler, to_json};
+use super::{EXAMPLE_RULES, MANAGE, Named, PUBLISH, with_name};
+use crate::openapi::definition;
 use crate::preview::Report;
 
 const PREVIEWS_AT_ONCE: usize = 4;
@@ -38,12 +39,28 @@ struct Draft {
     text: String,
 }
 
-pub(crate) fn routes(sources: GuestSources) -> Router<Sib> {
+pub(super) fn routes(sources: GuestSources) -> Routes {
+    const CHECK: &str = "/v1/spaces/{space}/programs/{name}/check";
+    const PREVIEW: &str = "/v1/spaces/{space}/kps/{name}/preview";
+    let draft = json!({"draft": object(json!({"program": string(), "text": string()}))});
+    let triples = list_of("Triple");
+    let actions = json!({
+        "seq": count(), "delete": triples, "release": triples, "insert": triples,
+        "maintain": triples, "cut": boolean(), "seconds": number(), "timed_out": boolean(),
+        "error": nullable("string"), "warnings": list(string()), "rejected": list_of("Rejected"),
+    });
     let places = Arc::new(Semaphore::new(PREVIEWS_AT_ONCE));
-    Router::new()
-        .route("/v1/spaces/{space}/programs/{name}/check", post(check))
-        .route("/v1/spaces/{space}/kps/{name}/preview", post(preview))
-        .layer(Extension(Arc::new(Previews { sources, places })))
+    Routes::from([
+        with_name(Route::post(CHECK, PUBLISH, check))
+            .named("checkProgram", "Check rules")
+            .takes_text("text/plain", EXAMPLE_RULES)
+            .gives_json(&[200], object(json!({"warnings": list_of("Diagnostic")}))),
+        with_name(Route::post(PREVIEW, MANAGE, preview))
+            .named("previewKp", "Try a step, uncommitted")
+            .takes_json(definition(draft), json!({"programs": ["std:allocator"]}))
+            .gives_json(&[200], object(actions)),
+    ])
+    .with_extension(Arc::new(Previews { sources, places }))
 }
 
 async fn check(

@@ -2,24 +2,38 @@
 
 use axum::extract::Path;
 use axum::http::StatusCode;
-use axum::routing::get;
-use axum::{Extension, Json, Router};
+use axum::{Extension, Json};
 use liitu_kp_runtime::{ProgramName, rule_prefixes};
 use liitu_protocol::{Error, ErrorKind, Pattern};
-use liitu_sib::{Caller, Payload, Problem, Sib, Space, blocking};
+use liitu_sib::schema::{self, count, list_of, object, string};
+use liitu_sib::{Caller, Payload, Problem, Route, Routes, Space, blocking};
 use serde_json::{Value, json};
 
 use super::body::swallowing_comment;
 use super::compiler::{Compiler, refusal, to_json};
-use super::{Named, put_status};
+use super::{EXAMPLE_RULES, Named, PUBLISH, READ, put_status, with_name};
 
-pub(crate) fn routes() -> Router<Sib> {
-    Router::new()
-        .route("/v1/spaces/{space}/programs", get(list))
-        .route(
-            "/v1/spaces/{space}/programs/{name}",
-            get(show).put(store).delete(remove),
-        )
+pub(super) fn routes() -> Routes {
+    const PROGRAM: &str = "/v1/spaces/{space}/programs/{name}";
+    let listing = json!({"programs": schema::list(string())});
+    let stored = json!({"seq": count(), "graph": string(), "warnings": list_of("Diagnostic")});
+    Routes::from([
+        Route::get("/v1/spaces/{space}/programs", READ, list)
+            .named("listPrograms", "List the stored programs")
+            .gives_json(&[200], object(listing)),
+        with_name(Route::get(PROGRAM, READ, show))
+            .named("getProgram", "Print a program")
+            .gives_documents(&["text/plain"]),
+        with_name(Route::put(PROGRAM, PUBLISH, store))
+            .named("putProgram", "Store rules")
+            .published()
+            .takes_text("text/plain", EXAMPLE_RULES)
+            .gives_json(&[200, 201], object(stored)),
+        with_name(Route::delete(PROGRAM, PUBLISH, remove))
+            .named("deleteProgram", "Delete a program")
+            .published()
+            .gives(204),
+    ])
 }
 
 async fn list(space: Space) -> Result<Json<Value>, Problem> {

@@ -3,11 +3,7 @@
 use liitu_asp::{ParseOptions, decode};
 use liitu_kp_runtime::rule_prefixes;
 use liitu_protocol::{Error, ErrorKind, Prefixes, Result};
-
-/// These three are as for RDF documents.
-const ORDINARY_NAME_BYTES: usize = 256;
-const FREE_BYTES: usize = 16 << 20;
-const BYTES_PER_BYTE: usize = 16;
+use liitu_sib::exceeded_expansion_limit;
 
 /// The size of the longest rule text that a client may send, unless the server is given another.
 pub const DEFAULT_MAX_PROGRAM_KIB: usize = 4096;
@@ -50,8 +46,7 @@ fn check_expansion(text: &str, prefixes: &Prefixes) -> Result<()> {
     let known = prefixes.iter().map(|(_, namespace)| namespace.len());
     let longest = declared.chain(known).max().unwrap_or(0);
     let strings = text.matches('"').count() / 2;
-    let limit = FREE_BYTES + BYTES_PER_BYTE * text.len();
-    if strings.saturating_mul(longest.saturating_sub(ORDINARY_NAME_BYTES)) > limit {
+    if let Some(limit) = exceeded_expansion_limit(text.as_bytes(), strings, longest) {
         let detail = format!(
             "a long prefix may expand these rules by over the limit of {limit} bytes; write the \
              names out in full"

@@ -6,7 +6,7 @@ use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use liitu_protocol::{Error, Publisher, Result, SpaceName};
 
-use super::gate::missing_token;
+use super::request_auth::missing_token;
 use super::{Grant, Permit, Right, forbidden};
 use crate::{Problem, Sib, Space};
 

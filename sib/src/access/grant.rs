@@ -23,14 +23,20 @@ pub(crate) const EVERY_SPACE: &str = "*";
 /// Expiry is in wall-clock time, which may jump, so a connection looks at least this often.
 const LONGEST_SLEEP: Duration = Duration::from_secs(10);
 
-/// Each right includes those before it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+/// What a token allows in a space. Each right includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Right {
+#[non_exhaustive]
+pub enum Right {
+    /// To query and to subscribe.
     Read,
+    /// To insert triples, and to delete the holder's own.
     Write,
+    /// To store programs.
     Publish,
+    /// To delete others' triples, to run KPs and to set policies.
     Manage,
+    /// To create and delete the space. In every space, also to handle tokens and backups.
     Admin,
 }
 

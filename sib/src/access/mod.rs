@@ -1,13 +1,13 @@
 //! Who may do what.
 //!
-//! The `gate` checks each request against its route, `socket_auth` checks a WebSocket, and
+//! `request_auth` checks each request against its route, `socket_auth` checks a WebSocket, and
 //! `write_auth` checks each write in the commit path, whatever its route. A server that has no
 //! tokens checks each request's `origin` instead.
 
 mod caller;
-mod gate;
 mod grant;
 mod origin;
+mod request_auth;
 mod revoked;
 mod socket_auth;
 mod tokens;
@@ -16,8 +16,10 @@ mod write_auth;
 use liitu_protocol::{Error, ErrorKind};
 
 pub use self::caller::Caller;
-pub(crate) use self::gate::check_request;
-pub(crate) use self::grant::{Grant, Right, hexadecimal};
+pub use self::grant::Right;
+pub(crate) use self::grant::{Grant, hexadecimal};
+pub use self::request_auth::Need;
+pub(crate) use self::request_auth::{Requirement, check_request};
 pub(crate) use self::revoked::{is_token_record, merge_tokens};
 pub(crate) use self::socket_auth::SocketAuth;
 pub(crate) use self::tokens::routes;

@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use axum::Json;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::http::header::CACHE_CONTROL;
 use axum::response::IntoResponse;
-use axum::routing::{delete, get};
-use axum::{Json, Router};
 use liitu_protocol::json::Fields;
 use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName, Timestamp};
 use serde_json::{Value, json};
@@ -18,16 +17,40 @@ use super::grant::{
 };
 use super::revoked::REVOKED_PREFIX;
 use super::{Right, forbidden};
-use crate::{Payload, Problem, Sib, Space};
+use crate::{Need, Payload, Problem, Route, Routes, Sib, Space};
 
 /// The name under which the server ends assertions.
 pub(crate) const SERVER_NAME: &str = "liitu";
 const MAX_REGIONS: usize = 64;
 
-pub(crate) fn routes() -> Router<Sib> {
-    Router::new()
-        .route("/v1/tokens", get(list).post(make))
-        .route("/v1/tokens/{holder}", delete(revoke))
+pub(crate) fn routes() -> Routes {
+    use crate::schema::{self, map, nullable, number, object, string};
+
+    let need = Need::Everywhere(Right::Admin);
+    let rights = map(string());
+    let prov = schema::list(string());
+    let wanted = json!({"publisher": string(), "rights": rights, "prov": prov, "ttl": number()});
+    let example = json!({"publisher": "thermo1", "rights": {"home": "write"}, "prov": ["EUR"]});
+    let listed = json!({
+        "id": string(), "publisher": string(), "rights": rights, "prov": prov,
+        "created": number(), "expires": nullable("number"),
+    });
+    let mut made = listed.clone();
+    made["token"] = string();
+    let listing = json!({"tokens": schema::list(object(listed))});
+    Routes::from([
+        Route::get("/v1/tokens", need, list)
+            .named("listTokens", "List the tokens")
+            .gives_json(&[200], object(listing)),
+        Route::post("/v1/tokens", need, make)
+            .named("makeToken", "Make a token")
+            .takes_json(object(wanted), example)
+            .gives_json(&[201], object(made)),
+        Route::delete("/v1/tokens/{holder}", need, revoke)
+            .named("revokeToken", "Revoke tokens")
+            .segment("holder", "A token's id, or a publisher", "thermo1")
+            .gives(204),
+    ])
 }
 
 impl Sib {

@@ -7,11 +7,11 @@ use axum::body::{Body, BodyDataStream, Bytes};
 use axum::extract::{Query, State};
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::IntoResponse;
-use axum::routing::{get, post};
-use axum::{Extension, Json, Router};
+use axum::{Extension, Json};
 use futures_util::{StreamExt, stream};
 use liitu_protocol::SpaceName;
 use serde::Deserialize;
+use serde_json::json;
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 
@@ -19,14 +19,35 @@ use super::file;
 use super::restore::{Report, Restore, remove_tokens};
 use crate::access::Grant;
 use crate::listen::Finite;
-use crate::{Problem, Sib, blocking};
+use crate::schema::{boolean, count, list, object, string};
+use crate::{Need, Problem, Right, Route, Routes, Sib, blocking};
 
 const CHUNK_BYTES: usize = 256 << 10;
 
-pub(crate) fn routes() -> Router<Sib> {
-    Router::new()
-        .route("/v1/backup", get(download))
-        .route("/v1/restore", post(upload))
+pub(crate) fn routes() -> Routes {
+    const BYTES: &str = "application/octet-stream";
+    const EMPTY: &str = "liitu backup, format 1\n\
+        end f7b3d03b4f93f3705232c502cebe5479d2b1f1a5ee972764fb33671c9d9b1c4a\n";
+    let need = Need::Everywhere(Right::Admin);
+    let space = object(json!({
+        "name": string(), "seq": count(), "assertions": count(), "replaced": boolean(),
+    }));
+    let report = object(json!({"spaces": list(space), "warnings": list(string())}));
+    Routes::from([
+        Route::get("/v1/backup", need, download)
+            .named("backUp", "Make a backup")
+            .query("space", "Only this space, and no tokens")
+            .gives_documents(&[BYTES]),
+        Route::post("/v1/restore", need, upload)
+            .named("restore", "Restore a backup")
+            .query("space", "Only this space, and no tokens")
+            .query("from", "That space's name in the backup")
+            .query("replace", "`true` to discard what the spaces hold now")
+            .query("skip_commits", "How many commit numbers to leave out")
+            .query("dry_run", "`true` to check the backup and change nothing")
+            .takes_text(BYTES, EMPTY)
+            .gives_json(&[200], report),
+    ])
 }
 
 #[derive(Deserialize)]

@@ -49,6 +49,14 @@ impl Expansion {
     }
 }
 
+/// The limit on the growth of a client's `text`, in bytes, if that many `copies` of a name of
+/// `name_bytes` would exceed it. A route that parses a syntax of its own asks this first.
+pub fn exceeded_expansion_limit(text: &[u8], copies: usize, name_bytes: usize) -> Option<usize> {
+    let limit = Expansion::of(text).limit;
+    let growth = copies.saturating_mul(excess(name_bytes));
+    (growth > limit).then_some(limit)
+}
+
 /// For JSON that may use a space's prefixes.
 pub(crate) fn check_prefixed(json: &[u8], prefixes: &Prefixes) -> Result<()> {
     let excesses = prefixes.iter().map(|(_, it)| excess(it.len()));

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use liitu_protocol::{Error, ErrorKind};
 
+pub use self::expansion::exceeded_expansion_limit;
 pub(crate) use self::expansion::{Expansion, check_prefixed, excess};
 pub(crate) use self::pool::{Pool, Reservation};
 pub(crate) use self::rate::{Pace, Rates};

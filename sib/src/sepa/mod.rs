@@ -17,7 +17,6 @@ use axum::body::Bytes;
 use axum::extract::State;
 use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
 use axum::response::Response;
-use axum::routing::{MethodRouter, get};
 use futures_util::stream::SplitSink;
 use futures_util::{SinkExt, StreamExt};
 use hashbrown::HashMap;
@@ -34,14 +33,16 @@ use crate::listen::Activity;
 use crate::sparql::{Source, Workers, named_graphs};
 use crate::web::Address;
 use crate::ws::{Inbox, Received};
-use crate::{Config, Sib, Space};
+use crate::{Config, Route, Routes, Sib, Space};
 
 /// What a subscription's task and watch take in memory, apart from its query and rows.
 const SUBSCRIPTION_BYTES: usize = 8 * 1024;
 
 /// Subscriptions have threads of their own, so that they and requests cannot starve each other.
-pub(crate) fn route(config: &Config) -> MethodRouter<Sib> {
-    get(upgrade).layer(Extension(Workers::new(config.max_queries)))
+pub(crate) fn routes(config: &Config) -> Routes {
+    let subscribe = Route::socket("/v1/spaces/{space}/subscribe", upgrade)
+        .named("subscribe", "Subscribe to SPARQL queries");
+    Routes::from([subscribe]).with_extension(Workers::new(config.max_queries))
 }
 
 /// What the subscriptions of one connection share.

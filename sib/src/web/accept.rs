@@ -4,7 +4,8 @@ use axum::http::HeaderMap;
 use axum::http::header::ACCEPT;
 use liitu_protocol::{Error, ErrorKind, Result};
 
-/// The first of the media types in `offers` that a request's `Accept` likes best, if it takes any.
+/// The media type in `offers` that a request's `Accept` likes best, if it takes any. Among equals it
+/// is the one that the client names first, or else the first offer.
 ///
 /// ```
 /// use axum::http::{HeaderMap, header::ACCEPT};
@@ -14,13 +15,16 @@ use liitu_protocol::{Error, ErrorKind, Result};
 /// assert_eq!(liitu_sib::preferred_media_type(&headers, &offers), Some("application/json"));
 /// ```
 pub fn preferred_media_type(headers: &HeaderMap, offers: &[&'static str]) -> Option<&'static str> {
+    let accept = joined(headers).to_ascii_lowercase();
+    let mut offers = offers.to_vec();
+    offers.sort_by_key(|offer| accept.find(offer).unwrap_or(usize::MAX));
     let canonical = |name: &str| {
         offers
             .iter()
             .copied()
             .find(|it| it.eq_ignore_ascii_case(name))
     };
-    choose(headers, offers, |offer| offer, canonical).ok()
+    choose(headers, &offers, |offer| offer, canonical).ok()
 }
 
 /// Whether `Accept` takes `media_type` by its name, and not only through a wildcard.

@@ -1,12 +1,16 @@
-//! What every route is made of, whatever its protocol: extractors, negotiation and errors.
+//! What every route is made of, whatever its protocol: its declaration, extractors,
+//! negotiation and errors.
 
 pub(crate) mod accept;
 mod address;
 mod extract;
 pub(crate) mod problem;
+mod route;
+pub mod schema;
 
 pub use self::accept::preferred_media_type;
 pub(crate) use self::address::Address;
 pub use self::extract::Payload;
 pub(crate) use self::extract::read_upload;
 pub use self::problem::Problem;
+pub use self::route::{Route, Routes};

@@ -13,6 +13,7 @@ mod knowledge_processors;
 mod model;
 mod notes;
 mod restart;
+mod route_rights;
 mod sepa;
 mod set;
 mod sparql;

@@ -1,15 +1,13 @@
 //! The OpenAPI document against the router.
 
 use std::collections::BTreeSet;
-use std::fs;
-use std::path::Path;
 
 use reqwest::{Client, RequestBuilder};
 use serde_json::Value;
 use tokio::runtime::Runtime;
 
 use crate::support::guarded::Guarded;
-use crate::support::harness::{ROOT, Server};
+use crate::support::harness::Server;
 
 fn document(server: &Server) -> Value {
     server.page("/openapi.json").parse().unwrap()
@@ -17,23 +15,6 @@ fn document(server: &Server) -> Value {
 
 fn members(object: &Value) -> impl DoubleEndedIterator<Item = (&String, &Value)> {
     object.as_object().into_iter().flatten()
-}
-
-/// The path with its parameters' names left out.
-fn shape(path: &str) -> String {
-    let segment = |it| if str::starts_with(it, '{') { "{}" } else { it };
-    Vec::from_iter(path.split('/').map(segment)).join("/")
-}
-
-/// axum does not list a router's paths, so they are read from the calls that add them.
-fn routed_paths(source: &Path) -> Vec<String> {
-    if let Ok(folder) = fs::read_dir(source) {
-        let paths = folder.flat_map(|entry| routed_paths(&entry.unwrap().path()));
-        return paths.collect();
-    }
-    let text = fs::read_to_string(source).unwrap();
-    let calls = text.split(".route(").skip(1);
-    Vec::from_iter(calls.map(|call| shape(call.split('"').nth(1).unwrap())))
 }
 
 /// The request that an operation's examples make.
@@ -123,14 +104,9 @@ fn assert_described(document: &Value, schema: &Value, value: &Value, place: &str
 }
 
 #[test]
-fn the_document_and_the_router_have_the_same_paths_and_methods() {
+fn each_documented_path_is_served_with_exactly_its_documented_methods() {
     let server = Server::in_memory();
     let document = document(&server);
-    let sources = ["server/src", "sib/src"].map(|folder| Path::new(ROOT).join(folder));
-    let routed: BTreeSet<_> = sources.iter().flat_map(|it| routed_paths(it)).collect();
-    let documented = members(&document["paths"]).map(|(path, _)| shape(path));
-    assert_eq!(routed, documented.collect());
-
     let runtime = Runtime::new().unwrap();
     for (path, operations) in members(&document["paths"]) {
         let (_, operation) = members(operations).next().unwrap();

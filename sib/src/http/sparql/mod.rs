@@ -9,20 +9,54 @@ use axum::extract::State;
 use axum::http::header::{CONTENT_TYPE, VARY};
 use axum::http::{HeaderMap, Method, Version};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{MethodRouter, get};
 use axum::{Extension, Json};
+use serde_json::json;
 
 use self::request::{Operation, Request};
+use super::RDF_TYPES;
 use crate::access::Right;
 use crate::listen::{Finite, is_collected};
+use crate::schema::{object, reference, string};
 use crate::sparql::{Query, Source, Update, Workers};
 use crate::web::Address;
-use crate::{Caller, Config, Payload, Problem, Sib, Space};
+use crate::{Caller, Config, Need, Payload, Problem, Route, Routes, Sib, Space};
 
-pub(crate) fn route(config: &Config) -> MethodRouter<Sib> {
-    get(answer)
-        .post(answer)
-        .layer(Extension(Workers::new(config.max_queries)))
+const RESULT_TYPES: [&str; 4] = [
+    "application/sparql-results+json",
+    "application/sparql-results+xml",
+    "text/tab-separated-values",
+    "text/csv",
+];
+
+/// Only the body tells an update from a query, so [`answer`] demands `write` for an update.
+pub(super) fn routes(config: &Config) -> Routes {
+    const PATH: &str = "/v1/spaces/{space}/sparql";
+    const QUERY: &str = "SELECT * { ?room ex:celsius ?value }";
+    const UPDATE: &str = "INSERT DATA { ex:hall ex:setpoint 22 }";
+    let form = object(json!({"query": string(), "update": string()}));
+    Routes::from([
+        Route::get(PATH, Need::InSpace(Right::Read), answer)
+            .named("getSparql", "Run a SPARQL query")
+            .query(
+                "query",
+                "The query; without it, the reply describes the service",
+            )
+            .example(QUERY)
+            .query("default-graph-uri", "A graph to read as the default one")
+            .query("named-graph-uri", "A graph to read as a named one")
+            .gives_documents(&RESULT_TYPES)
+            .gives_documents(&RDF_TYPES),
+        Route::post(PATH, Need::InSpace(Right::Read), answer)
+            .named("postSparql", "Run a SPARQL query or update")
+            .published()
+            .takes_text("application/sparql-query", QUERY)
+            .takes_text("application/sparql-update", UPDATE)
+            .takes("application/x-www-form-urlencoded", json!({"schema": form}))
+            .gives_json(&[200], reference("Receipt"))
+            .gives_documents(&RESULT_TYPES)
+            .gives_documents(&RDF_TYPES),
+    ])
+    .with_extension(Workers::new(config.max_queries))
 }
 
 #[expect(clippy::too_many_arguments, reason = "they are axum's extractors")]

@@ -1,0 +1,180 @@
+//! The blackboard's own routes. `tests/it/server/openapi.rs` runs the examples in their descriptions.
+
+use axum::Json;
+use axum::extract::State;
+use liitu_protocol::{Error, ErrorKind};
+use serde_json::{Value, json};
+
+use super::api::{changes, keys, spaces, transactions, triples};
+use super::{RDF_TYPES, graph_store, sparql};
+use crate::schema::{boolean, count, list, list_of, map, nullable, number};
+use crate::schema::{object, reference, string};
+use crate::{Config, Need, Problem, Right, Route, Routes, Sib};
+use crate::{access, backup, presence, sepa, ws};
+
+const READ: Need = Need::InSpace(Right::Read);
+const WRITE: Need = Need::InSpace(Right::Write);
+const ADMIN: Need = Need::InSpace(Right::Admin);
+
+pub(super) fn all(config: &Config) -> Routes {
+    health_routes()
+        .merge(space_routes())
+        .merge(triple_routes())
+        .merge(direct_store_routes())
+        .merge(indirect_store_routes())
+        .merge(sparql::routes(config))
+        .merge(sepa::routes(config))
+        .merge(access::routes())
+        .merge(backup::routes())
+}
+
+fn health_routes() -> Routes {
+    let status = object(json!({"status": string()}));
+    Routes::from([
+        Route::get("/healthz", Need::Nothing, Json(json!({"status": "ok"})))
+            .named("getHealth", "Whether the server runs")
+            .gives_json(&[200], status.clone()),
+        Route::get("/readyz", Need::Nothing, readiness)
+            .named("getReadiness", "Whether all spaces take writes")
+            .gives_json(&[200], status),
+    ])
+}
+
+async fn readiness(State(sib): State<Sib>) -> Result<Json<Value>, Problem> {
+    let unwritable = sib.spaces().into_iter().find(|space| !space.is_writable());
+    let trouble = unwritable.map(|space| {
+        let cause = space.trouble().map(|cause| format!(": {cause}"));
+        let cause = cause.unwrap_or_default();
+        format!("the space {} takes no writes{cause}", space.name())
+    });
+    match trouble.or_else(|| sib.node_trouble()) {
+        None => Ok(Json(json!({"status": "ready"}))),
+        Some(detail) => Err(Error::new(ErrorKind::Unavailable, detail).into()),
+    }
+}
+
+fn space_routes() -> Routes {
+    let prefixes = object(json!({"prefixes": map(string())}));
+    let keys = object(json!({"signing": list(string()), "sealing": list(string())}));
+    let registry = object(json!({"audience": string(), "keys": map(keys)}));
+    let connection = object(json!({
+        "id": count(), "protocol": string(), "publisher": nullable("string"), "since": number(),
+        "subscriptions": count(), "transactions": count(),
+    }));
+    Routes::from([
+        Route::get("/v1/spaces", Need::AnyToken, spaces::list)
+            .named("listSpaces", "List the spaces")
+            .gives_json(&[200], object(json!({"spaces": list_of("Space")}))),
+        Route::get("/v1/spaces/{space}", READ, spaces::describe)
+            .named("getSpace", "Describe a space")
+            .gives_json(&[200], reference("Space")),
+        Route::put("/v1/spaces/{space}", ADMIN, spaces::create)
+            .named("putSpace", "Create a space, or set its prefixes")
+            .takes_json(prefixes, json!({"prefixes": {"car": "urn:car#"}}))
+            .gives_json(&[200, 201], reference("Space")),
+        Route::delete("/v1/spaces/{space}", ADMIN, spaces::delete)
+            .named("deleteSpace", "Delete a space and its data")
+            .gives(204),
+        Route::get("/v1/spaces/{space}/keys", READ, keys::list)
+            .named("listKeys", "List the registered keys")
+            .gives_json(&[200], registry),
+        Route::get("/v1/spaces/{space}/connections", READ, presence::list)
+            .named("listConnections", "List who is connected")
+            .gives_json(&[200], object(json!({"connections": list(connection)}))),
+        Route::socket("/v1/spaces/{space}/ws", ws::upgrade)
+            .named("connect", "Open a WebSocket")
+            .published(),
+    ])
+}
+
+fn triple_routes() -> Routes {
+    const TERM: &str = "A term in JSON, where a string may go without quotes";
+    const GRAPH: &str = "A graph's name, or `*` for all; the default graph unless given";
+    let reading = json!({
+        "delete": [["ex:hall", "ex:celsius", null]],
+        "insert": [["ex:hall", "ex:celsius", 23.5]],
+    });
+    let page = json!({"seq": count(), "triples": list_of("Triple"), "next": nullable("string")});
+    let feed = json!({"seq": count(), "more": boolean(), "commits": list_of("Commit")});
+    Routes::from([
+        Route::post(
+            "/v1/spaces/{space}/transactions",
+            WRITE,
+            transactions::commit,
+        )
+        .named("transact", "Commit a transaction")
+        .published()
+        .takes_json(reference("Transaction"), reading)
+        .gives_json(&[200], reference("Receipt")),
+        Route::get("/v1/spaces/{space}/triples", READ, triples::page)
+            .named("listTriples", "Match a pattern")
+            .query("s", TERM)
+            .example("ex:hall")
+            .query("p", TERM)
+            .example("ex:celsius")
+            .query("o", TERM)
+            .example("23.5")
+            .query("g", GRAPH)
+            .example("*")
+            .query("limit", "The most triples on a page; 10,000 unless given")
+            .example("100")
+            .query("after", "The `next` of the previous page")
+            .gives_json(&[200], object(page)),
+        Route::get("/v1/spaces/{space}/changes", READ, changes::feed)
+            .named("listChanges", "List or stream commits")
+            .query("since", "The commit after which to start")
+            .example("0")
+            .query("limit", "The most commits on a page; 10,000 unless given")
+            .example("100")
+            .query("assertions", "`true` for assertions in place of triples")
+            .example("false")
+            .gives_json(&[200], object(feed))
+            .gives_documents(&["text/event-stream"]),
+    ])
+}
+
+fn direct_store_routes() -> Routes {
+    store_routes("/v1/spaces/{space}/store/{*graph}", "Graph", |route| {
+        route.segment("graph", "The graph's name is this URL", "plan")
+    })
+}
+
+fn indirect_store_routes() -> Routes {
+    const DEFAULT: &str = "If present, the default graph and not the whole dataset";
+    store_routes("/v1/spaces/{space}/store", "Rdf", |route| {
+        route
+            .query("default", DEFAULT)
+            .query("graph", "A named graph")
+            .example("urn:plan")
+    })
+}
+
+/// The Graph Store Protocol at `path`. `aim` describes the parameters that choose a graph.
+fn store_routes(path: &str, noun: &str, aim: fn(Route) -> Route) -> Routes {
+    Routes::from([
+        aim(Route::get(path, READ, graph_store::download))
+            .named(&format!("get{noun}"), "Download RDF")
+            .gives_documents(&RDF_TYPES),
+        describe_upload(aim(Route::post(path, WRITE, graph_store::upload)))
+            .named(&format!("post{noun}"), "Add RDF"),
+        describe_upload(aim(Route::put(path, WRITE, graph_store::upload)))
+            .named(&format!("put{noun}"), "Replace RDF"),
+        aim(Route::delete(path, WRITE, graph_store::delete))
+            .named(&format!("delete{noun}"), "Remove RDF")
+            .published()
+            .gives_json(&[200], reference("Receipt")),
+    ])
+}
+
+fn describe_upload(mut route: Route) -> Route {
+    const TURTLE: &str = "<http://example.org/hall> <http://example.org/celsius> 21.5 .";
+    for media_type in RDF_TYPES {
+        route = route.takes(media_type, json!({}));
+    }
+    route
+        .published()
+        .query("base", "The IRI against which relative ones are resolved")
+        .example("http://example.org/")
+        .takes_text("text/turtle", TURTLE)
+        .gives_json(&[200, 201], reference("Upload"))
+}

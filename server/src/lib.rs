@@ -80,3 +80,8 @@ mod server;
 
 pub use routes::DEFAULT_MAX_PROGRAM_KIB;
 pub use server::{Builder, Server};
+
+/// Runs the examples of the guide to embedding.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/guides/embedding.md")]
+struct EmbeddingGuide;

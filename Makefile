@@ -7,7 +7,7 @@ TOOLS := $(CURDIR)/.tools
 CMAKE := $(if $(shell command -v cmake),,.tools/cmake)
 export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 
-.PHONY: demo test test-browser lint-console test-long test-kills test-cluster fuzz store-fixture backup-fixture conformance build install lint lint-docs bench
+.PHONY: demo test test-browser lint-console test-long test-kills test-cluster fuzz store-fixture backup-fixture conformance build install lint lint-docs reference bench
 
 demo: $(CMAKE)
 	cargo run --locked -- demo
@@ -92,6 +92,10 @@ lint: $(CMAKE) lint-docs .tools/ruff .tools/mypy .tools/clingo .tools/websockets
 lint-docs: .tools/markdown-it
 	PYTHONPATH=.tools/markdown-it $(PYTHON) tests/links/test_check.py --quiet
 	PYTHONPATH=.tools/markdown-it $(PYTHON) tests/links/check.py .
+
+# Rewrites docs/reference/cli.md and settings.md from the code. --workspace reuses the build of `test`.
+reference: $(CMAKE)
+	LIITU_REWRITE_REFERENCE=1 cargo test --locked --workspace --bin liitu reference::
 
 # Every row, or some: make bench ONLY=closure,upload. The fan-out holds over 1,024 sockets.
 bench: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/oxigraph .tools/mosquitto .tools/nats

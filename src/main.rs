@@ -4,6 +4,8 @@ mod commands;
 mod help;
 mod logging;
 mod output;
+#[cfg(test)]
+mod reference;
 mod settings;
 mod signals;
 

@@ -3,6 +3,7 @@
 mod access;
 mod cluster;
 pub(crate) mod guest_sources;
+pub(crate) mod keys;
 
 use std::collections::BTreeMap;
 use std::env::{self, VarError};
@@ -18,6 +19,7 @@ use toml::{Spanned, Value};
 use self::access::Access;
 use self::cluster::ClusterOptions;
 use self::guest_sources::GuestSourceOptions;
+use self::keys::{Key, Slot};
 use crate::commands::files::Sources;
 use crate::logging::Logging;
 
@@ -25,6 +27,8 @@ pub(crate) const DEFAULT_ADDRESS: &str = "127.0.0.1:7420";
 const DEFAULT_DIRECTORY: &str = "liitu-data";
 /// Deadlines are computed from durations, and must not overflow.
 const MAX_SECONDS: f64 = 86_400.0;
+/// JetStream keeps no more copies of a stream.
+const MAX_REPLICAS: usize = 5;
 const MAX_MEBIBYTES: usize = 1 << 20;
 
 #[derive(Args)]
@@ -64,78 +68,9 @@ pub(crate) struct Settings {
     memory: bool,
 }
 
-/// A key's type, and where its value goes.
-enum Slot {
-    Text(fn(&mut Settings, &str) -> Result<()>),
-    /// A list in the file, and separated by commas in a variable.
-    List(fn(&mut Settings, &[&str]) -> Result<()>),
-    Directory,
-    Memory,
-    Switch(fn(&mut Access) -> &mut bool),
-    File(fn(&mut Access) -> &mut Option<PathBuf>),
-    ClusterList(fn(&mut ClusterOptions) -> &mut Vec<String>),
-    ClusterName(fn(&mut ClusterOptions) -> &mut Option<String>),
-    ClusterFile(fn(&mut ClusterOptions) -> &mut Option<PathBuf>),
-    Replicas,
-    ProgramSize,
-    Count(fn(&mut Config) -> &mut usize),
-    Mebibytes(fn(&mut Config) -> &mut usize),
-    Seconds(fn(&mut Config) -> &mut Duration),
-}
-
-#[rustfmt::skip]
-const KEYS: &[(&str, Slot)] = &[
-    ("data", Slot::Directory),
-    ("memory", Slot::Memory),
-    ("bind", Slot::Text(Settings::set_bind)),
-    ("auth", Slot::Switch(|access| &mut access.auth)),
-    ("insecure", Slot::Switch(|access| &mut access.insecure)),
-    ("admin_token_file", Slot::File(|access| &mut access.admin_token_file)),
-    ("tls_cert", Slot::File(|access| &mut access.tls_cert)),
-    ("tls_key", Slot::File(|access| &mut access.tls_key)),
-    ("allowed_origins", Slot::List(Settings::set_allowed_origins)),
-    ("allowed_hosts", Slot::List(Settings::set_allowed_hosts)),
-    ("guest_sources", Slot::List(|settings, texts| settings.guest_sources.set_guests(texts))),
-    ("rdf_sources", Slot::List(|settings, texts| settings.guest_sources.set_rdf(texts))),
-    ("nats", Slot::ClusterList(|cluster| &mut cluster.urls)),
-    ("hold", Slot::ClusterList(|cluster| &mut cluster.hold)),
-    ("node_name", Slot::ClusterName(|cluster| &mut cluster.node_name)),
-    ("nats_credentials", Slot::ClusterFile(|cluster| &mut cluster.nats_credentials)),
-    ("nats_ca", Slot::ClusterFile(|cluster| &mut cluster.nats_ca)),
-    ("nats_cert", Slot::ClusterFile(|cluster| &mut cluster.nats_cert)),
-    ("nats_key", Slot::ClusterFile(|cluster| &mut cluster.nats_key)),
-    ("nats_prefix", Slot::ClusterName(|cluster| &mut cluster.nats_prefix)),
-    ("nats_replicas", Slot::Replicas),
-    ("log", Slot::Text(|settings, text| settings.logging.set_filter(text))),
-    ("log_format", Slot::Text(|settings, text| settings.logging.set_format(text))),
-    ("max_request_mib", Slot::Mebibytes(|sib| &mut sib.max_request_bytes)),
-    ("max_upload_mib", Slot::Mebibytes(|sib| &mut sib.max_upload_bytes)),
-    ("max_buffered_mib", Slot::Mebibytes(|sib| &mut sib.max_buffered_bytes)),
-    ("max_term_mib", Slot::Mebibytes(|sib| &mut sib.max_term_bytes)),
-    ("max_program_kib", Slot::ProgramSize),
-    ("max_nesting", Slot::Count(|sib| &mut sib.max_nesting)),
-    ("max_connections", Slot::Count(|sib| &mut sib.max_connections)),
-    ("max_requests_per_second", Slot::Count(|sib| &mut sib.max_requests_per_second)),
-    ("max_stall_seconds", Slot::Seconds(|sib| &mut sib.max_stall)),
-    ("max_idle_seconds", Slot::Seconds(|sib| &mut sib.max_idle)),
-    ("max_subscriptions", Slot::Count(|sib| &mut sib.max_subscriptions)),
-    ("max_sparql_subscriptions", Slot::Count(|sib| &mut sib.max_sparql_subscriptions)),
-    ("max_subscribed_mib", Slot::Mebibytes(|sib| &mut sib.max_subscribed_bytes)),
-    ("max_backlog_mib", Slot::Mebibytes(|sib| &mut sib.max_backlog_bytes)),
-    ("max_query_mib", Slot::Mebibytes(|sib| &mut sib.max_query_bytes)),
-    ("max_query_seconds", Slot::Seconds(|sib| &mut sib.max_query_time)),
-    ("max_queries", Slot::Count(|sib| &mut sib.max_queries)),
-    ("max_turn_seconds", Slot::Seconds(|sib| &mut sib.max_turn)),
-    ("heartbeat_seconds", Slot::Seconds(|sib| &mut sib.heartbeat)),
-    ("history_mib", Slot::Mebibytes(|sib| &mut sib.history_bytes)),
-    ("past_notes_mib", Slot::Mebibytes(|sib| &mut sib.past_notes_bytes)),
-    ("checkpoint_mib", Slot::Mebibytes(|sib| &mut sib.checkpoint_bytes)),
-    ("remembered_keys", Slot::Count(|sib| &mut sib.remembered_keys)),
-];
-
 /// A value for a key, and the line or variable that gives it.
 struct Entry {
-    slot: &'static Slot,
+    key: &'static Key,
     value: Value,
     origin: String,
 }
@@ -179,41 +114,38 @@ impl Settings {
 
     /// Applies the entries of one source, whose relative paths start at `base`.
     fn overlay(&mut self, entries: &[Entry], base: &Path) -> Result<()> {
-        let directory = entries.iter().find(|it| matches!(it.slot, Slot::Directory));
+        let directory = entries.iter().find(|entry| entry.key.name == "data");
         for entry in entries {
             let origin = &entry.origin;
             self.set(entry, base).with_context(|| origin.clone())?;
-            if let (Some(directory), Slot::Memory, true) = (directory, entry.slot, self.memory) {
+            let asks_for_memory = entry.key.name == "memory" && self.memory;
+            if asks_for_memory && let Some(directory) = directory {
                 bail!("{origin} and {} contradict each other", directory.origin);
             }
         }
         Ok(())
     }
 
-    fn set(&mut self, Entry { slot, value, .. }: &Entry, base: &Path) -> Result<()> {
-        match slot {
+    fn set(&mut self, Entry { key, value, .. }: &Entry, base: &Path) -> Result<()> {
+        match key.slot {
             Slot::Text(set) => set(self, text(value)?)?,
+            Slot::Name(place) => *place(self) = Some(text(value)?.into()),
             Slot::List(set) => set(self, &list(value)?)?,
-            Slot::Directory => (self.data, self.memory) = (base.join(text(value)?), false),
-            Slot::Memory => self.memory = value.as_bool().context("write true or false")?,
-            Slot::Switch(place) => {
-                *place(&mut self.access) = value.as_bool().context("write true or false")?;
-            }
-            Slot::File(place) => *place(&mut self.access) = Some(base.join(text(value)?)),
-            Slot::ClusterList(place) => {
-                *place(&mut self.cluster) = list(value)?.into_iter().map(Into::into).collect();
-            }
-            Slot::ClusterName(place) => *place(&mut self.cluster) = Some(text(value)?.into()),
-            Slot::ClusterFile(place) => *place(&mut self.cluster) = Some(base.join(text(value)?)),
-            Slot::Replicas => self.cluster.nats_replicas = Some(count(value, 5)?),
-            Slot::ProgramSize => self.max_program_kib = count(value, u32::MAX as usize)?,
-            Slot::Count(place) => *place(&mut self.sib) = count(value, u32::MAX as usize)?,
+            Slot::Path(set) => set(self, base.join(text(value)?)),
+            Slot::Switch(place) => *place(self) = value.as_bool().context("write true or false")?,
+            Slot::Replicas => self.cluster.nats_replicas = Some(count(value, MAX_REPLICAS)?),
+            Slot::Count(place) => *place(self) = count(value, u32::MAX as usize)?,
             Slot::Mebibytes(place) => {
-                *place(&mut self.sib) = count(value, MAX_MEBIBYTES)?.saturating_mul(1 << 20);
+                *place(self) = count(value, MAX_MEBIBYTES)?.saturating_mul(1 << 20);
             }
-            Slot::Seconds(place) => *place(&mut self.sib) = seconds(value)?,
+            Slot::Seconds(place) => *place(self) = seconds(value)?,
         }
         Ok(())
+    }
+
+    fn set_data(&mut self, directory: PathBuf) {
+        self.data = directory;
+        self.memory = false;
     }
 
     fn set_bind(&mut self, address: &str) -> Result<()> {
@@ -257,20 +189,16 @@ fn file_entries(path: &Path) -> Result<Vec<Entry>> {
             cause.message()
         )
     })?;
-    let entry = |(key, value): (Spanned<String>, Value)| {
-        let origin = format!("{}: {}", place(key.span().start), key.get_ref());
-        let Some((_, slot)) = KEYS.iter().find(|(known, _)| known == key.get_ref()) else {
-            let known: Vec<&str> = KEYS.iter().map(|(known, _)| *known).collect();
+    let entry = |(name, value): (Spanned<String>, Value)| {
+        let origin = format!("{}: {}", place(name.span().start), name.get_ref());
+        let Some(key) = keys::all().find(|key| key.name == name.get_ref()) else {
+            let known: Vec<&str> = keys::all().map(|key| key.name).collect();
             bail!(
                 "{origin} is an unknown key; the keys are {}",
                 known.join(", ")
             );
         };
-        Ok(Entry {
-            slot,
-            value,
-            origin,
-        })
+        Ok(Entry { key, value, origin })
     };
     table.into_iter().map(entry).collect()
 }
@@ -278,30 +206,24 @@ fn file_entries(path: &Path) -> Result<Vec<Entry>> {
 /// An empty variable counts as unset.
 fn environment_entries() -> Result<Vec<Entry>> {
     let mut entries = Vec::new();
-    for (key, slot) in KEYS {
-        let origin = format!("LIITU_{}", key.to_uppercase());
+    for key in keys::all() {
+        let origin = format!("LIITU_{}", key.name.to_uppercase());
         let text = match env::var(&origin) {
             Ok(text) if !text.is_empty() => text,
             Err(VarError::NotUnicode(_)) => bail!("{origin} is not UTF-8"),
             _ => continue,
         };
-        let typed = match slot {
-            Slot::Text(_) | Slot::Directory | Slot::File(_) => None,
-            Slot::ClusterName(_) | Slot::ClusterFile(_) => None,
-            Slot::List(_) | Slot::ClusterList(_) => {
-                Some(Vec::from_iter(text.split(',').map(str::trim)).into())
+        let typed = match key.slot {
+            Slot::Text(_) | Slot::Name(_) | Slot::Path(_) => None,
+            Slot::List(_) => Some(Vec::from_iter(text.split(',').map(str::trim)).into()),
+            Slot::Switch(_) => text.parse().ok().map(Value::Boolean),
+            Slot::Replicas | Slot::Count(_) | Slot::Mebibytes(_) => {
+                text.parse().ok().map(Value::Integer)
             }
-            Slot::Replicas | Slot::ProgramSize => text.parse().ok().map(Value::Integer),
-            Slot::Memory | Slot::Switch(_) => text.parse().ok().map(Value::Boolean),
-            Slot::Count(_) | Slot::Mebibytes(_) => text.parse().ok().map(Value::Integer),
             Slot::Seconds(_) => text.parse().ok().map(Value::Float),
         };
         let value = typed.unwrap_or(Value::String(text));
-        entries.push(Entry {
-            slot,
-            value,
-            origin,
-        });
+        entries.push(Entry { key, value, origin });
     }
     Ok(entries)
 }
@@ -316,10 +238,10 @@ fn list(value: &Value) -> Result<Vec<&str>> {
     items.iter().map(text).collect()
 }
 
-fn count(value: &Value, most: usize) -> Result<usize> {
+fn count(value: &Value, max: usize) -> Result<usize> {
     let count = value.as_integer().and_then(|it| usize::try_from(it).ok());
-    let count = count.filter(|count| (1..=most).contains(count));
-    count.with_context(|| format!("write a whole number from 1 to {most}"))
+    let count = count.filter(|count| (1..=max).contains(count));
+    count.with_context(|| format!("write a whole number from 1 to {max}"))
 }
 
 fn seconds(value: &Value) -> Result<Duration> {

@@ -75,6 +75,7 @@ impl Building {
 
 /// The transaction that replaces a sensor's value. Names are without `ex:`.
 pub(crate) fn reading(sensor: &str, property: &str, value: &Value) -> Value {
-    let (sensor, property) = (format!("ex:{sensor}"), format!("ex:{property}"));
+    let sensor = format!("ex:{sensor}");
+    let property = format!("ex:{property}");
     json!({"delete": [[sensor, property, null]], "insert": [[sensor, property, value]]})
 }

@@ -39,7 +39,8 @@ pub(crate) async fn run(address: &str, devices: usize, seconds: usize) -> Result
     for device in 0..devices {
         sockets.push(join(address, &format!("device{device}")).await?);
     }
-    let (start, mut tasks) = (Instant::now(), JoinSet::new());
+    let start = Instant::now();
+    let mut tasks = JoinSet::new();
     for (device, socket) in sockets.into_iter().enumerate() {
         let first = start + SECOND.mul_f64(device as f64 / devices as f64);
         tasks.spawn(write(socket, device, first, seconds));
@@ -55,7 +56,8 @@ async fn write(
     first: Instant,
     count: usize,
 ) -> Result<Vec<f64>> {
-    let (subject, mut latencies) = (format!("ex:device{device}"), Vec::new());
+    let subject = format!("ex:device{device}");
+    let mut latencies = Vec::new();
     for reading in 1..=count {
         let due = first + SECOND * reading as u32;
         sleep_until(due).await;

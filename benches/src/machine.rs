@@ -27,7 +27,8 @@ pub(crate) fn size_field(file: &str, name: &str) -> Result<f64> {
 
 /// What one durable append costs on this disk, which bounds every commit's latency.
 fn sync_time(bench: &Bench) -> Result<Figure> {
-    let (file, mut samples) = (File::create(bench.path("sync"))?, Vec::new());
+    let file = File::create(bench.path("sync"))?;
+    let mut samples = Vec::new();
     for index in 0..200 {
         let started = Instant::now();
         file.write_all_at(&[1; 200], index * 200)?;

@@ -48,9 +48,11 @@ async fn main() -> Result<ExitCode> {
     };
     let setting = machine::describe(&Bench::new(&liitu)?)?;
 
-    let (mut lines, mut status) = (Vec::new(), ExitCode::SUCCESS);
+    let mut lines = Vec::new();
+    let mut status = ExitCode::SUCCESS;
     for row in rows {
-        let (bench, started) = (Bench::new(&liitu)?, Instant::now());
+        let bench = Bench::new(&liitu)?;
+        let started = Instant::now();
         let outcome = tokio::time::timeout(ROW_LIMIT, row.run(&bench)).await;
         let outcome = outcome.context("the row did not finish").flatten();
         let measured = outcome.unwrap_or_else(|error| {

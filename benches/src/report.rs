@@ -199,7 +199,9 @@ mod tests {
 
     #[test]
     fn only_equal_results_with_something_in_them_agree() {
-        let (none, one, two) = (BTreeSet::<u8>::new(), [1].into(), [1, 2].into());
+        let none = BTreeSet::<u8>::new();
+        let one = [1].into();
+        let two = [1, 2].into();
         assert!(agree(&two, &two).is_ok());
         assert!(agree(&one, &two).is_err());
         assert!(agree(&two, &one).is_err());

@@ -92,7 +92,8 @@ impl Scrape {
                 let bound = bound.as_secs_f64();
                 writeln!(out, "{LATENCY}_bucket{{{labels},le=\"{bound}\"}} {count}")?;
             }
-            let (count, sum) = (space.transactions, space.total_latency.as_secs_f64());
+            let count = space.transactions;
+            let sum = space.total_latency.as_secs_f64();
             writeln!(out, "{LATENCY}_bucket{{{labels},le=\"+Inf\"}} {count}")?;
             writeln!(out, "{LATENCY}_sum{{{labels}}} {sum}")?;
             writeln!(out, "{LATENCY}_count{{{labels}}} {count}")?;

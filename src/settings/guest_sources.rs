@@ -93,7 +93,9 @@ pub(crate) fn over_network(
 ) -> impl Fn(&SpaceName, &Publisher) -> Connection + Clone {
     let runtime = Handle::current();
     move |space, kp| {
-        let (url, space, kp) = (url.clone(), space.clone(), kp.clone());
+        let url = url.clone();
+        let space = space.clone();
+        let kp = kp.clone();
         let token = token.clone();
         // As a task, it is simply dropped if the runtime shuts down meanwhile.
         let joining = runtime.spawn(async move {

@@ -57,7 +57,8 @@ impl Connection {
     }
 
     async fn send(&mut self, kind: u8, body: &[u8]) -> Result<()> {
-        let (mut packet, mut length) = (vec![kind], body.len());
+        let mut packet = vec![kind];
+        let mut length = body.len();
         while length >= 0x80 {
             packet.push(length as u8 | 0x80);
             length >>= 7;

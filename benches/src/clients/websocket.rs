@@ -37,7 +37,8 @@ impl Socket {
 
     /// Sends a request without waiting for its reply.
     pub(crate) async fn send(&mut self, op: &str, mut fields: Value) -> Result<()> {
-        (fields["id"], fields["op"]) = (0.into(), op.into());
+        fields["id"] = 0.into();
+        fields["op"] = op.into();
         Ok(self.0.send(Message::text(fields.to_string())).await?)
     }
 

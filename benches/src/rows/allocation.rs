@@ -28,8 +28,10 @@ struct Trial {
 }
 
 pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
-    let (few, many) = (furnish(bench, 10).await?, furnish(bench, 1000).await?);
-    let (mut few, mut many) = (Trial::new(few, 10).await?, Trial::new(many, 1000).await?);
+    let few = furnish(bench, 10).await?;
+    let many = furnish(bench, 1000).await?;
+    let mut few = Trial::new(few, 10).await?;
+    let mut many = Trial::new(many, 1000).await?;
     let mut rng = Rng::with_seed(1);
     for number in 0..SAMPLES {
         few.sample(number, &mut rng).await?;
@@ -96,7 +98,8 @@ impl Trial {
     /// The activity must get the best free capability and disturb no other. It then leaves.
     async fn sample(&mut self, number: usize, rng: &mut Rng) -> Result<()> {
         let name = format!("ex:visitor{number}");
-        let (place, class) = (rng.usize(..self.places), rng.usize(..CLASSES));
+        let place = rng.usize(..self.places);
+        let class = rng.usize(..CLASSES);
         let arrival = json!({"insert": activity(&name, place, class)});
 
         // The allocator takes in its own last commit too, which is not this activity's cost.

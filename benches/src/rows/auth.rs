@@ -20,7 +20,8 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     };
     let credential = format!("\r\nAuthorization: Bearer {token}\r\n");
     let with_token = |sensor: &str, value| plain(sensor, value).replacen("\r\n", &credential, 1);
-    let (mut with, mut without) = (Vec::new(), Vec::new());
+    let mut with = Vec::new();
+    let mut without = Vec::new();
     for round in 0..ROUNDS {
         with.push(rate(&guarded.daemon.address, round, with_token).await?);
         without.push(rate(&open.daemon.address, round, plain).await?);

@@ -77,7 +77,8 @@ struct Decision {
 
 pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let mut rng = Rng::with_seed(1);
-    let (mut ours, mut theirs) = (0_f64, 0_f64);
+    let mut ours = 0_f64;
+    let mut theirs = 0_f64;
     for [classes, needs, priorities] in MIXES {
         let shape = Shape {
             activities: 50,
@@ -94,7 +95,8 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
         if !decision.timed_out {
             agree(&[decision.score].into(), &[optimum].into())?;
         }
-        (ours, theirs) = (ours.max(decision.seconds), theirs.max(seconds));
+        ours = ours.max(decision.seconds);
+        theirs = theirs.max(seconds);
     }
 
     let crowd = World::random(CROWD, &mut rng)
@@ -136,7 +138,8 @@ impl World {
         };
         let capabilities = (0..shape.capabilities).map(capability).collect();
         let activity = |_| {
-            let (needs, places) = (rng.usize(1..=shape.needs), shape.places.div_ceil(2));
+            let needs = rng.usize(1..=shape.needs);
+            let places = shape.places.div_ceil(2);
             Activity {
                 priority: rng.usize(..shape.priorities),
                 needs: rng
@@ -233,7 +236,8 @@ impl World {
 
     /// Fails unless each capability serves one activity, which gets exactly what it needs.
     fn score(&self, plan: &Plan) -> Result<Score> {
-        let (mut taken, mut quality) = (BTreeSet::new(), 0);
+        let mut taken = BTreeSet::new();
+        let mut quality = 0;
         let mut served: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
         for &(number, activity) in plan {
             let capability = &self.capabilities[number];

@@ -17,7 +17,8 @@ const SECONDS: usize = 60;
 
 pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let liitu = Server::on_disk(bench, "liitu")?;
-    let (rules, definition) = (crowd::RUNAWAY.into(), json!({"programs": ["runaway"]}));
+    let rules = crowd::RUNAWAY.into();
+    let definition = json!({"programs": ["runaway"]});
     liitu.store_program("runaway", rules).await?;
     liitu.deploy("runaway", definition).await?;
 

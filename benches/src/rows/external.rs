@@ -58,7 +58,8 @@ fn partition(bench: &Bench) -> Result<Line> {
 
 fn reach(bench: &Bench) -> Result<Line> {
     let mut random = fastrand::Rng::with_seed(0);
-    let (mut triples, mut plain) = (String::new(), PLAIN_REACH.to_owned());
+    let mut triples = String::new();
+    let mut plain = PLAIN_REACH.to_owned();
     for from in 0..PLACES {
         for _ in 0..DOORS_PER_PLACE {
             let to = random.usize(..PLACES);
@@ -107,7 +108,8 @@ fn sort(bench: &Bench) -> Result<Line> {
 }
 
 fn line(measure: &str, ours: &Solved, theirs: &Solved) -> Line {
-    let (other, target) = (Seconds(theirs.seconds), Seconds(MAX_SECONDS));
+    let other = Seconds(theirs.seconds);
+    let target = Seconds(MAX_SECONDS);
     Line::compare(
         measure,
         Seconds(ours.seconds),

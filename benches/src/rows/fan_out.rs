@@ -79,7 +79,8 @@ async fn rate(traffic: Traffic, connect: impl AsyncFn() -> Result<Client>) -> Re
     for _ in 0..SUBSCRIBERS {
         let mut client = connect().await?;
         client.subscribe().await?;
-        let (messages, caught_up) = (messages.clone(), caught_up.clone());
+        let messages = messages.clone();
+        let caught_up = caught_up.clone();
         subscribers.spawn(async move {
             for burst in messages.chunks(traffic.burst) {
                 for message in burst {

@@ -26,7 +26,8 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let mut socket = building.server.join().await?;
     let mut rng = Rng::with_seed(1);
     let mut degrees: Vec<u8> = (0..ROOMS).map(|_| rng.u8(18..27)).collect();
-    let (mut memory, mut disk) = (Vec::new(), Vec::new());
+    let mut memory = Vec::new();
+    let mut disk = Vec::new();
 
     let started = Instant::now();
     for second in 0..SECONDS {

@@ -33,7 +33,8 @@ struct Trial {
 pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let small = Building::start(bench, 10_000).await?;
     let large = Building::start(bench, 100_000).await?;
-    let (mut small, mut large) = (Trial::new(small).await?, Trial::new(large).await?);
+    let mut small = Trial::new(small).await?;
+    let mut large = Trial::new(large).await?;
     let mut rng = Rng::with_seed(1);
     for _ in 0..SAMPLES {
         small.sample(&mut rng).await?;

@@ -19,7 +19,8 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let nats = Nats::start(bench)?;
     let embedded = Server::on_disk(bench, "embedded")?;
     let first = Server::node(bench, "first", &nats)?;
-    let (mut alone, mut replicated) = (Vec::new(), Vec::new());
+    let mut alone = Vec::new();
+    let mut replicated = Vec::new();
     for round in 0..ROUNDS {
         alone.push(load(&[&embedded.daemon.address], round, insert).await?);
         replicated.push(load(&[&first.daemon.address], round, insert).await?);
@@ -28,7 +29,8 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
 
     let second = Server::node(bench, "second", &nats)?;
     let both = [&*first.daemon.address, &second.daemon.address];
-    let (mut alone_later, mut spread) = (Vec::new(), Vec::new());
+    let mut alone_later = Vec::new();
+    let mut spread = Vec::new();
     for round in ROUNDS..ROUNDS + 3 {
         alone_later.push(load(&[&embedded.daemon.address], round, insert).await?);
         spread.push(load(&both, round, insert).await?);
@@ -44,7 +46,8 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
         Line::compare(measure, ours, ("standalone", theirs), target)
     };
     let waits = |measure, share| {
-        let (ours, theirs) = (latency(&replicated, share), latency(&alone, share));
+        let ours = latency(&replicated, share);
+        let theirs = latency(&alone, share);
         beside(measure, Seconds(ours), Seconds(theirs), Target::None)
     };
     Ok(vec![

@@ -26,7 +26,8 @@ const SHOPS: [(&str, usize, u64); 6] = [
 const DOMAIN_RUNS: usize = 51;
 
 pub(crate) fn job_shop(bench: &Bench) -> Result<Vec<Line>> {
-    let (mut lines, mut totals) = (Vec::new(), [0.0; 2]);
+    let mut lines = Vec::new();
+    let mut totals = [0.0; 2];
     for (name, size, seed) in SHOPS {
         let arguments = [name.to_owned(), size.to_string(), seed.to_string()];
         let text = output(
@@ -83,7 +84,8 @@ pub(crate) fn domain(bench: &Bench) -> Result<Vec<Line>> {
 }
 
 fn clingo_dl(bench: &Bench, program: &Path) -> Result<Solved> {
-    let (python, mut packages) = (python(), OsStr::new("PYTHONPATH=").to_owned());
+    let python = python();
+    let mut packages = OsStr::new("PYTHONPATH=").to_owned();
     packages.push(project(".tools/clingo-dl"));
     let mut command = vec!["env".as_ref(), &*packages, python.get_program()];
     command.extend(["-m", "clingodl", "--outf=2", "--warn=none"].map(OsStr::new));
@@ -113,7 +115,9 @@ fn verify_schedule(text: &str, answer: &Answer) -> Result<()> {
     {
         let start = starts.iter().find(|start| start.starts_with(&fact[..2]));
         let start = start.context("a step has no start")?[2];
-        let (job, machine, end) = (fact[0], fact[2], start + fact[3]);
+        let job = fact[0];
+        let machine = fact[2];
+        let end = start + fact[3];
         let fits = |&[other_job, other_machine, from, until]: &[i64; 4]| {
             until <= start || (other_job != job && (other_machine != machine || end <= from))
         };

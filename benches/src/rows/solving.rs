@@ -30,10 +30,8 @@ pub(crate) fn stratified(
     } else {
         same_result(&ours, &theirs)?;
         let showing = bench.file("showing.lp", &(text + witness))?;
-        let (ours, theirs) = (
-            liitu::solve(bench, &showing, &[])?,
-            clingo::solve(bench, &showing, &[])?,
-        );
+        let ours = liitu::solve(bench, &showing, &[])?;
+        let theirs = clingo::solve(bench, &showing, &[])?;
         agree(ours.last_answer()?, theirs.last_answer()?)?;
     }
     let measure = format!("`solve` on `{name} {size}`");

@@ -46,7 +46,8 @@ fn pattern(number: usize) -> Value {
 }
 
 async fn compare(measure: &str, [watched, alone]: [Server; 2]) -> Result<Line> {
-    let (mut first_events, mut probes) = (JoinSet::new(), Vec::new());
+    let mut first_events = JoinSet::new();
+    let mut probes = Vec::new();
     for connection in 0..CONNECTIONS {
         let mut socket = watched.join().await?;
         let first = connection * SUBSCRIPTIONS_EACH;

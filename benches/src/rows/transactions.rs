@@ -19,10 +19,8 @@ const WRITES_PER_ROUND: usize = 300;
 pub(crate) const PREDICATE: &str = "http://example.org/reading";
 
 pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
-    let (liitu, peer) = (
-        Server::on_disk(bench, "liitu")?,
-        oxigraph::start(bench, "oxigraph")?,
-    );
+    let liitu = Server::on_disk(bench, "liitu")?;
+    let peer = oxigraph::start(bench, "oxigraph")?;
     let to_liitu = |sensor: &str, value| {
         let body = format!(r#"{{"insert":[["{sensor}","{PREDICATE}",{value}]]}}"#);
         let path = "/v1/spaces/default/transactions";
@@ -32,7 +30,8 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
         let body = format!("INSERT DATA {{ <{sensor}> <{PREDICATE}> {value} }}");
         post(&peer.address, "/update", "application/sparql-update", &body)
     };
-    let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+    let mut ours = Vec::new();
+    let mut theirs = Vec::new();
     for round in 0..ROUNDS {
         ours.push(rate(&liitu.daemon.address, round, to_liitu).await?);
         theirs.push(rate(&peer.address, round, to_peer).await?);
@@ -78,7 +77,8 @@ pub(crate) async fn load(
         let requests = (0..WRITES_PER_ROUND).map(|write| request(&sensor, value(write)));
         clients.push((Connection::open(address).await?, Vec::from_iter(requests)));
     }
-    let (started, mut tasks) = (Instant::now(), JoinSet::new());
+    let started = Instant::now();
+    let mut tasks = JoinSet::new();
     for (mut connection, requests) in clients {
         tasks.spawn(async move {
             let mut latencies = Vec::with_capacity(requests.len());

@@ -47,7 +47,8 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     )?;
 
     let count = triples.len() as f64;
-    let (restarted, most) = (restarted_bytes / count, 250.0);
+    let restarted = restarted_bytes / count;
+    let most = 250.0;
     Ok(vec![
         Line::compare(
             format!("upload of {} triples", number(count)),

@@ -24,7 +24,8 @@ pub(crate) fn run(bench: &Bench) -> Result<Vec<Line>> {
     let is_allowed = |atom: &&String| {
         !atom.contains("ex:cooling") || region(atom).is_some_and(|region| region < COOLED_REGIONS)
     };
-    let (mut free_times, mut governed_times) = (Vec::new(), Vec::new());
+    let mut free_times = Vec::new();
+    let mut governed_times = Vec::new();
     for _ in 0..ROUNDS {
         let free = liitu::solve(bench, &program, &[])?;
         let governed = liitu::solve(bench, &program, &["--policy", "std:whitelist"])?;

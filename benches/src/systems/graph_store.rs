@@ -13,7 +13,8 @@ pub(crate) fn request(method: Method, url: &str) -> Result<RequestBuilder> {
 /// The body of the response, which must be a success.
 pub(crate) async fn fetch(request: RequestBuilder) -> Result<String> {
     let response = request.send().await?;
-    let (status, body) = (response.status(), response.text().await?);
+    let status = response.status();
+    let body = response.text().await?;
     ensure!(status.is_success(), "a request got {status}: {body}");
     Ok(body)
 }

@@ -51,7 +51,8 @@ impl Server {
 
     /// A node of a cluster, whose checkpoints are in the scratch folder `name`.
     pub(crate) fn node(bench: &Bench, name: &str, nats: &Nats) -> Result<Self> {
-        let (urls, data) = (format!("--nats={}", nats.urls()), bench.path(name));
+        let urls = format!("--nats={}", nats.urls());
+        let data = bench.path(name);
         Self::start(bench, &[urls.as_ref(), "--data".as_ref(), data.as_ref()])
     }
 

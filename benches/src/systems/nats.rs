@@ -27,7 +27,8 @@ impl Nats {
         let routes = (0..3).map(|_| Ok(format!("nats://{}", free_address()?)));
         let routes = routes.collect::<Result<Vec<_>>>()?;
         let start = |(index, route): (usize, &String)| {
-            let (name, address) = (format!("nats{index}"), free_address()?);
+            let name = format!("nats{index}");
+            let address = free_address()?;
             let port = address.trim_start_matches("127.0.0.1:");
             let mut command = command();
             command

@@ -17,7 +17,8 @@ pub(crate) fn version() -> Result<String> {
 
 /// Serves the store in the scratch folder `name`.
 pub(crate) fn start(bench: &Bench, name: &str) -> Result<Daemon> {
-    let (mut command, address) = (command(), free_address()?);
+    let mut command = command();
+    let address = free_address()?;
     command.args(["serve", "--bind", &address, "--location"]);
     command.arg(bench.path(name)).stderr(Stdio::null());
     Daemon::spawn(&mut command, address)?.wait_for_port()

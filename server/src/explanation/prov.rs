@@ -191,7 +191,8 @@ impl Graph {
     }
 
     fn assertion(&mut self, atom: &str, change: &Change) {
-        let (entity, stamp) = (self.entity(atom), &change.stamp);
+        let entity = self.entity(atom);
+        let stamp = &change.stamp;
         let commit = self.commit(&stamp.publisher, stamp.seq, Some(stamp.time));
         self.attribute(entity, &stamp.publisher, commit, Some(stamp.time));
         self.add_texts(entity, "liitu:tag", &super::tag_texts(&stamp.tags));
@@ -206,7 +207,8 @@ impl Graph {
     }
 
     fn deletion(&mut self, atom: &str, change: &Change) {
-        let (entity, stamp) = (self.entity(atom), &change.stamp);
+        let entity = self.entity(atom);
+        let stamp = &change.stamp;
         let commit = self.commit(&stamp.publisher, stamp.seq, Some(stamp.time));
         self.add(entity, "prov:wasInvalidatedBy", commit);
         if let Some(explanation) = &change.derivation {
@@ -266,7 +268,8 @@ impl Graph {
             self.add(activity, "liitu:chosen", Literal::from(true));
         }
         if let Some(rule) = &derivation.rule {
-            let (association, plan) = (self.resource(&["prov:Association"]), self.rule(rule));
+            let association = self.resource(&["prov:Association"]);
+            let plan = self.rule(rule);
             self.add(association, "prov:hadPlan", plan);
             self.add(activity, "prov:qualifiedAssociation", association);
         }

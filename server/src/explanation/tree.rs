@@ -68,7 +68,8 @@ impl Unfolding<'_> {
     }
 
     fn node(&mut self, place: usize, depth: usize) -> Branch {
-        let (node, facts) = (&self.proof.nodes()[place], self.proof.facts());
+        let node = &self.proof.nodes()[place];
+        let facts = self.proof.facts();
         let stated = |&fact: &usize| format!("f{}: {}", fact + 1, origin(&facts[fact]));
         let mut children = Vec::from_iter(node.sources.iter().map(stated).map(Branch::leaf));
         for derivation in &node.derivations {

@@ -63,7 +63,8 @@ impl Host {
     /// Starts the KPs of every space, and follows the spaces as they come and go.
     pub(crate) fn attach(sib: &Sib, sources: GuestSources) -> Self {
         let host = Self::default();
-        let (observer, runtime) = (host.clone(), Handle::current());
+        let observer = host.clone();
+        let runtime = Handle::current();
         sib.observe(move |event| observer.follow(event, &sources, &runtime));
         host
     }
@@ -102,14 +103,17 @@ impl Host {
 
 impl Roster {
     fn start_all(&self) {
-        let (space, mut kps) = (&self.space, BTreeMap::new());
+        let space = &self.space;
+        let mut kps = BTreeMap::new();
         for (key, record) in space.records(RECORD_PREFIX) {
             let started = kp_name(key.trim_start_matches(RECORD_PREFIX)).and_then(|name| {
                 let hosted = self.start(&name, read_record(&record)?, None)?;
                 Ok((name, hosted))
             });
             match started {
-                Ok((name, hosted)) => drop(kps.insert(name, hosted)),
+                Ok((name, hosted)) => {
+                    kps.insert(name, hosted);
+                }
                 Err(error) => tracing::error!(space = %space.name(), key, %error, "KP not started"),
             }
         }

@@ -36,7 +36,8 @@ impl Roster {
             let status = roster.upgrade()?.status(&name.parse().ok()?)?;
             serde_json::to_string(&status).ok()
         });
-        let (roster, mut vacancies) = (self.clone(), Vacancies::default());
+        let roster = self.clone();
+        let mut vacancies = Vacancies::default();
         let span = tracing::error_span!("space", name = %self.space.name());
         let work = move || {
             let _entered = span.enter();

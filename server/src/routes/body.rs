@@ -17,7 +17,8 @@ pub(crate) fn swallowing_comment(rules: &[u8]) -> Option<usize> {
     if rules.contains(&b'\n') || rules.contains(&b'\r') {
         return None;
     }
-    let (text, mut in_string) = (String::from_utf8_lossy(rules), false);
+    let text = String::from_utf8_lossy(rules);
+    let mut in_string = false;
     let (start, _) = text.char_indices().find(|(offset, letter)| {
         in_string ^= *letter == '"' && !text[..*offset].ends_with('\\');
         !in_string

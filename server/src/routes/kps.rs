@@ -62,7 +62,8 @@ async fn deploy(
     Payload(body): Payload,
 ) -> Result<(StatusCode, Json<Description>), Problem> {
     let reply = blocking(move || {
-        let (name, roster) = (kp_name(&name)?, host.roster(&space)?);
+        let name = kp_name(&name)?;
+        let roster = host.roster(&space)?;
         caller.check_name(&sib, &name)?;
         let json = json_object(&body).map_err(|error| error.at("this does not define a KP"))?;
         let is_new = roster.deploy(&name, Spec::from_json(json.as_bytes())?)?;

@@ -47,7 +47,8 @@ impl Narrator {
 
     /// Prints what happened. Returns the new plan if the event is a decision.
     fn narrate(&mut self, event: &Event) -> Result<Option<Vec<String>>> {
-        let (added, removed) = (facts(&event.added), facts(&event.removed));
+        let added = facts(&event.added);
+        let removed = facts(&event.removed);
         self.facts.retain(|fact| !removed.contains(fact));
         self.facts.extend(added.iter().cloned());
 

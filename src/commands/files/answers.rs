@@ -162,7 +162,9 @@ impl<W: Write> Answers<W> {
     ) -> io::Result<()> {
         let yes_or_no = |truth: bool| if truth { "yes" } else { "no" };
         let mut models = json!({"Number": verdict.models, "More": yes_or_no(!verdict.exhausted)});
-        if let Some(optimal) = verdict.optimal.filter(|_| verdict.models > 0) {
+        if verdict.models > 0
+            && let Some(optimal) = verdict.optimal
+        {
             models["Optimum"] = yes_or_no(optimal).into();
             models["Costs"] = costs.into();
         }

@@ -67,7 +67,8 @@ impl Interop {
     fn facts(&self, sources: &mut Sources) -> Result<Vec<Symbol>> {
         let options = ParseOptions::default().dialect(self.dialect);
         let options = options.allow_includes(true);
-        let (mut both, mut parties) = (Program::default(), Vec::new());
+        let mut both = Program::default();
+        let mut parties = Vec::new();
         for (path, copy) in [(&self.first, ""), (&self.second, " (second)")] {
             let program = sources.parse(&[path], &options)?;
             ensure!(!program.is_empty(), "{} has no rules", path.display());
@@ -77,7 +78,8 @@ impl Interop {
             both.append(program);
         }
 
-        let (mut facts, mut parties) = (Vec::new(), parties.into_iter());
+        let mut facts = Vec::new();
+        let mut parties = parties.into_iter();
         let reified = both.to_facts();
         let lines = reified.lines().filter(|line| !line.starts_with('%'));
         for fact in lines.filter_map(|line| line.strip_suffix('.')) {

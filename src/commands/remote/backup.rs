@@ -63,7 +63,8 @@ struct Scope {
 
 impl Backup {
     pub(crate) async fn run(self) -> Result<()> {
-        let (path, name) = (&self.file, self.file.display());
+        let path = &self.file;
+        let name = self.file.display();
         let found = fs::metadata(path).ok();
         let size = if path == Path::new("-") {
             ensure!(
@@ -91,7 +92,8 @@ impl Backup {
 
     /// The file gets its name only once it is whole and durable.
     async fn save(&self, may_replace: bool) -> Result<usize> {
-        let (path, name) = (&self.file, self.file.display());
+        let path = &self.file;
+        let name = self.file.display();
         ensure!(
             may_replace || !path.exists(),
             "{name} exists; choose another name, or give --replace"
@@ -116,7 +118,8 @@ impl Backup {
 
     async fn download(&self, out: &mut impl Write) -> Result<usize> {
         let response = self.scope.send(Method::GET, "backup", |request| request);
-        let (mut response, mut size) = (response.await?, 0);
+        let mut response = response.await?;
+        let mut size = 0;
         while let Some(chunk) = response.chunk().await.context(CUT_SHORT)? {
             out.write_all(&chunk)?;
             size += chunk.len();
@@ -138,7 +141,8 @@ impl Restore {
         }
         for space in report["spaces"].as_array().into_iter().flatten() {
             let name = space["name"].as_str().unwrap_or_default();
-            let (assertions, seq) = (&space["assertions"], &space["seq"]);
+            let assertions = &space["assertions"];
+            let seq = &space["seq"];
             let deed = match (self.dry_run, space["replaced"] == true) {
                 (false, false) => "restored",
                 (false, true) => "replaced",

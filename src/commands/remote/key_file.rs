@@ -61,7 +61,8 @@ impl KeyFile {
             .context("it is not text")?;
         // The parser's own message could quote a secret.
         let stored: Stored = serde_json::from_str(&text).map_err(|cause| {
-            let (line, column) = (cause.line(), cause.column());
+            let line = cause.line();
+            let column = cause.column();
             anyhow!("it is not as `liitu key make` writes it, at line {line}, column {column}")
         })?;
         ensure!(

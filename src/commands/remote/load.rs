@@ -59,7 +59,8 @@ impl Load {
     /// Returns the file's name and the server's receipt.
     async fn upload(&self, path: &Path) -> Result<(String, Value)> {
         let syntax = self.syntax.of(path)?;
-        let (name, bytes) = (file_name(path), read_bytes(path)?);
+        let name = file_name(path);
+        let bytes = read_bytes(path)?;
         let query = match &self.graph {
             Some(graph) => vec![("graph", graph.as_str())],
             None if syntax.supports_datasets() => Vec::new(),

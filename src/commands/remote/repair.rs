@@ -65,7 +65,8 @@ impl Repair {
         let mut request = Request::default();
         request.insert = self.read_triples(&self.insert, &prefixes)?;
         request.delete = self.read_triples(&self.delete, &prefixes)?;
-        (request.budget.seconds, request.budget.memory_mib) = (self.timeout, self.memory_limit);
+        request.budget.seconds = self.timeout;
+        request.budget.memory_mib = self.memory_limit;
         request.if_unchanged_since = self.if_unchanged_since.map(Seq);
         request.accept_unproven = self.accept_unproven;
 

@@ -128,10 +128,8 @@ ex:hall   ex:note     "kylmä\u001B[2J"@fi  ex:notes
 "#;
     assert_eq!(table, expected);
     for format in ["nq", "trig", "jsonld"] {
-        let (dump, copy) = (
-            print(&server, &["dump", "--format", format]),
-            Server::in_memory(),
-        );
+        let dump = print(&server, &["dump", "--format", format]);
+        let copy = Server::in_memory();
         run(copy.command(&["load", "-", "--rdf-format", format]), dump).success();
         assert_eq!(
             print(&copy, &["dump", "--format", "text"]),
@@ -162,7 +160,8 @@ impl Watcher {
             .stdout(Stdio::piped())
             .spawn()
             .unwrap();
-        let (output, (sender, lines)) = (BufReader::new(child.stdout.take().unwrap()), channel());
+        let output = BufReader::new(child.stdout.take().unwrap());
+        let (sender, lines) = channel();
         std::thread::spawn(move || {
             output
                 .lines()

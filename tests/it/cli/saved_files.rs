@@ -52,7 +52,8 @@ fn single_bytes(text: &str, euro: u8) -> Vec<u8> {
 fn in_unicode(text: &str) -> Vec<Saved> {
     let utf16 =
         |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
-    let (marked, crlf) = (format!("\u{feff}{text}"), text.replace('\n', "\r\n"));
+    let marked = format!("\u{feff}{text}");
+    let crlf = text.replace('\n', "\r\n");
     let ways: [(_, Vec<u8>); 8] = [
         ("clean", text.into()),
         ("byte-order mark", marked.clone().into()),
@@ -137,7 +138,8 @@ fn rdf_is_the_same_through_load_and_as_data() {
             let name = format!("Sää yöllä.{extension}");
             let path = file(&server.directory, &name, &saved.bytes);
             server.delete(json!([[null, null, null]]));
-            let (loaded, solved) = (run(server.command(&["load", &path]), ""), solve_over(&path));
+            let loaded = run(server.command(&["load", &path]), "");
+            let solved = solve_over(&path);
             saved.assert_warns_if_legacy(&loaded.stderr);
             saved.assert_warns_if_legacy(&solved.stderr);
             assert_eq!(server.triples(""), the_note(), "{}: {loaded:?}", saved.way);
@@ -165,7 +167,8 @@ fn a_slip_in_rdf_is_named_with_its_place_and_changes_nothing() {
     put(&guarded, "text/turtle", TURTLE);
     let before = triples(&guarded);
     let [turtle, n_triples, json_ld, xml] = [0, 1, 2, 3].map(|index| DOCUMENTS[index]);
-    let (curly, stop) = ("curly quote", "full stop is missing");
+    let curly = "curly quote";
+    let stop = "full stop is missing";
     let curled_xml = RDF_XML.replace("\"urn:yö\"", "“urn:yö”");
     let stray_byte = [N_TRIPLES.as_bytes(), b"# \xff"].concat();
     let slips: [(_, &[u8], &str, &str); 13] = [
@@ -264,10 +267,8 @@ fn a_configuration_is_the_same() {
     for saved in in_every_way(config) {
         let directory = TempDir::new().unwrap();
         let path = file(&directory, "Yö.TOML", &saved.bytes);
-        let (mut command, log) = (
-            liitu(&["serve", "--config", &path]),
-            file(&directory, "log", ""),
-        );
+        let mut command = liitu(&["serve", "--config", &path]);
+        let log = file(&directory, "log", "");
         command.stderr(fs::File::create(&log).unwrap());
         Process::spawn(command).url();
         saved.assert_warns_if_legacy(fs::read_to_string(log).unwrap());

@@ -165,9 +165,10 @@ fn nesting_is_limited_in_every_syntax_as_the_setting_says() {
         let files = files.map(|(name, text)| ["load".into(), file(&directory, name, text)]);
         for [command, argument] in files.into_iter().chain([["query".into(), query]]) {
             let output = run(server.command(&[&command, &argument]), "");
-            match is_accepted {
-                true => drop(output.success()),
-                false => assert_mentions(output.failure(), &["5 levels", "max_nesting"]),
+            if is_accepted {
+                output.success();
+            } else {
+                assert_mentions(output.failure(), &["5 levels", "max_nesting"]);
             }
         }
         let rules = format!("p({}).", nested("f(", "1", ")", depth));

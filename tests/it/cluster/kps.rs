@@ -24,8 +24,10 @@ fn await_move(witness: &Server, kp: &str, gone: &str) -> String {
     eventually(|| {
         let status = witness.kp(kp);
         let node = status["node"].as_str().filter(|node| *node != gone);
-        let node = node.filter(|_| status["commits"].as_u64() > Some(0));
-        node.map(Into::into).ok_or(status.to_string())
+        match node {
+            Some(node) if status["commits"].as_u64() > Some(0) => Ok(node.into()),
+            _ => Err(status.to_string()),
+        }
     })
 }
 

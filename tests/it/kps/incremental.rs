@@ -127,7 +127,8 @@ fn fresh_outputs(program: &str, facts: &BTreeSet<(&str, u8)>) -> Vec<BTreeSet<St
 fn generated_programs_follow_changes_of_facts_and_rules() {
     let mut server = Server::in_memory();
     for seed in 0..25 {
-        let (mut rng, mut generator) = (Rng::with_seed(seed), Generator::new(seed));
+        let mut rng = Rng::with_seed(seed);
+        let mut generator = Generator::new(seed);
         let mut program = generated_program(&mut generator);
         let mut facts = BTreeSet::new();
         server.space = format!("space{seed}");
@@ -152,7 +153,8 @@ fn generated_programs_follow_changes_of_facts_and_rules() {
                 .triples("p=ex:out")
                 .into_iter()
                 .map(|[_, _, number]| number);
-            let (held, expected) = (BTreeSet::from_iter(held), fresh_outputs(&program, &facts));
+            let held = BTreeSet::from_iter(held);
+            let expected = fresh_outputs(&program, &facts);
             let context = format!("seed {seed}, round {round}, {facts:?}, {status}:\n{program}");
             assert_eq!(
                 status["state"] == "failed",

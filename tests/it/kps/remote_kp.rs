@@ -101,7 +101,8 @@ fn lossy_relay(address: String, receipts: Arc<AtomicU32>) -> String {
     thread::spawn(move || {
         for client in listener.incoming().take(20).flatten() {
             let server = TcpStream::connect(&address).unwrap();
-            let (mut from, mut to) = (client.try_clone().unwrap(), server.try_clone().unwrap());
+            let mut from = client.try_clone().unwrap();
+            let mut to = server.try_clone().unwrap();
             thread::spawn(move || std::io::copy(&mut from, &mut to));
             let receipts = receipts.clone();
             thread::spawn(move || relay_replies(server, client, &receipts));

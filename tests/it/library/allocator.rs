@@ -24,7 +24,8 @@ pub(crate) fn activity(name: &str, class: &str) -> [Value; 2] {
 
 /// Makes one capability, activity or guest come, change or go. Returns the commit.
 fn change(server: &Server, world: &mut World, rng: &mut Rng) -> u64 {
-    let (number, stays) = (rng.u8(..NAMES), rng.u8(..6) > 0);
+    let number = rng.u8(..NAMES);
+    let stays = rng.u8(..6) > 0;
     if rng.u8(..8) == 0 {
         let guest = Guest::random(rng);
         let seq = server.share(owner(number), owner(number), guest.rules());
@@ -32,7 +33,8 @@ fn change(server: &Server, world: &mut World, rng: &mut Rng) -> u64 {
         return seq;
     }
     let (name, triples) = if rng.bool() {
-        let (name, capability) = (format!("ex:c{number}"), Capability::random(rng));
+        let name = format!("ex:c{number}");
+        let capability = Capability::random(rng);
         let triples = stays.then(|| capability.triples(&name));
         world.capabilities.remove(&number);
         world
@@ -40,7 +42,8 @@ fn change(server: &Server, world: &mut World, rng: &mut Rng) -> u64 {
             .extend(stays.then_some((number, capability)));
         (name, triples)
     } else {
-        let (name, activity) = (format!("ex:a{number}"), Activity::random(rng));
+        let name = format!("ex:a{number}");
+        let activity = Activity::random(rng);
         let triples = stays.then(|| activity.triples(&name));
         world.activities.remove(&number);
         world.activities.extend(stays.then_some((number, activity)));
@@ -78,7 +81,8 @@ fn every_decision_of_seeded_sequences_is_a_brute_force_optimum_in_one_commit() {
     let mut preemptions = 0;
     for seed in 0..12 {
         let mut rng = Rng::with_seed(seed);
-        let (mut world, mut previous) = (World::default(), Plan::new());
+        let mut world = World::default();
+        let mut previous = Plan::new();
         for owner in [0, 1].map(owner) {
             server.transact_as(owner, json!({"retract": [[null, null, null]]}));
             server.share(owner, owner, "");

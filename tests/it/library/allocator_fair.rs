@@ -26,7 +26,8 @@ fn share(server: &Server, publisher: &str) -> usize {
 /// Replaces one of seven activities. Now and then a second publisher asserts it too.
 fn renew_activity(server: &Server, world: &mut World, rng: &mut Rng, priorities: [i64; 2]) {
     let number = rng.u8(..7);
-    let (name, activity) = (format!("ex:a{number}"), Activity::modest(rng, priorities));
+    let name = format!("ex:a{number}");
+    let activity = Activity::modest(rng, priorities);
     let triples = activity.triples(&name);
     let stated = [
         "rdf:type",

@@ -197,7 +197,8 @@ impl World {
         score.push(commitments(plan).into_iter().filter_map(wish).sum());
         let quality = |name| self.capabilities[name].quality.unwrap_or(0);
         score.push(plan.values().flatten().map(quality).sum());
-        let (new, old) = (commitments(plan), commitments(previous));
+        let new = commitments(plan);
+        let old = commitments(previous);
         score.push(-(new.symmetric_difference(&old).count() as i64));
         score
     }

@@ -151,7 +151,8 @@ fn each_step_cancels_refuses_and_moves_as_few_as_brute_force() {
         for _ in 0..4 {
             let mut batch = Vec::new();
             for _ in 0..2 {
-                let (duration, earliest) = (random.i64(1..=4), random.i64(0..10));
+                let duration = random.i64(1..=4);
+                let earliest = random.i64(0..10);
                 let request = Request {
                     duration,
                     earliest,
@@ -169,7 +170,8 @@ fn each_step_cancels_refuses_and_moves_as_few_as_brute_force() {
 
             let starts = server.settled("liitu:start");
             let starts = BTreeMap::from_iter(starts.iter().filter_map(|it| it.split_once(' ')));
-            let (mut found, mut taken) = ([0; 3], 0);
+            let mut found = [0; 3];
+            let mut taken = 0;
             for (number, (request, start)) in timetable.iter_mut().enumerate() {
                 let now = starts
                     .get(&*format!("r{number}"))
@@ -194,7 +196,8 @@ fn a_crowded_day_is_proven_optimal() {
     let server = booking();
     let mut random = fastrand::Rng::with_seed(1);
     let day = (0..22).flat_map(|number| {
-        let (duration, earliest) = (15 * random.i64(1..=6), 480 + 15 * random.i64(0..32));
+        let duration = 15 * random.i64(1..=6);
+        let earliest = 480 + 15 * random.i64(0..32);
         let request = Request {
             duration,
             earliest,

@@ -299,7 +299,8 @@ fn draw(model: &Model, rng: &mut Rng) -> Problem {
         let count = rng.usize(..4);
         Space::from_iter(rng.choose_multiple(model.universe.iter().copied(), count))
     };
-    let (insert, delete) = (change(), change());
+    let insert = change();
+    let delete = change();
     Problem {
         space,
         delete: &delete - &insert,
@@ -327,7 +328,8 @@ fn posed(server: &Server, problem: &Problem, constraints: &str) -> Command {
 fn assert_least_severe(model: &Model, constraints: Option<&str>) {
     let server = Server::in_memory();
     let path = constraints.map(|text| file(&server.directory, "own.lp", text));
-    let (mut infeasible, mut effects) = (0, 0);
+    let mut infeasible = 0;
+    let mut effects = 0;
     for seed in 0..SEEDS {
         let problem = draw(model, &mut Rng::with_seed(seed));
         let command = posed(&server, &problem, path.as_deref().unwrap_or("std:rdfs"));

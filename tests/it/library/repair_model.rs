@@ -46,7 +46,8 @@ pub(crate) fn classes() -> Model {
     Model {
         universe,
         is_valid: |space, before| {
-            let (links, types) = (pairs(space, SUBCLASS), pairs(space, TYPE));
+            let links = pairs(space, SUBCLASS);
+            let types = pairs(space, TYPE);
             let is_kept = |it: Triple| !before.contains(&it) || space.contains(&it);
             let link_is_valid = |&(below, above): &(&'static str, &'static str)| {
                 let inherits = |held: &[(&'static str, &'static str)]| {
@@ -137,7 +138,8 @@ pub(crate) const ROOMS: &str = r#"
 
 /// Alternatives, witnesses, a helper and severities of a user's own.
 pub(crate) fn rooms() -> Model {
-    let (sensors, rooms) = (["ex:s", "ex:t"], ["ex:hall", "ex:shed"]);
+    let sensors = ["ex:s", "ex:t"];
+    let rooms = ["ex:hall", "ex:shed"];
     let parts = [
         all(&sensors, "ex:in", &rooms),
         all(&sensors, TYPE, &["ex:Sensor"]),
@@ -217,7 +219,8 @@ impl Model {
         }
         let links = [SUBCLASS, "rdfs:subPropertyOf"].map(|it| pairs(&problem.space, it));
         let links = links.concat();
-        let (mut levels, mut heights) = (Vec::new(), Vec::new());
+        let mut levels = Vec::new();
+        let mut heights = Vec::new();
         for triple in result.symmetric_difference(&(&before - &problem.delete)) {
             levels.push((self.severity)(result.contains(triple), triple)?);
             for &term in BTreeSet::from_iter(triple) {

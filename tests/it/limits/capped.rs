@@ -100,10 +100,8 @@ impl Capped {
     }
 
     pub(crate) fn set(&self, subject: &str, value: Value) -> Reply {
-        let (old, new) = (
-            json!([subject, "ex:p", null]),
-            json!([subject, "ex:p", value]),
-        );
+        let old = json!([subject, "ex:p", null]);
+        let new = json!([subject, "ex:p", value]);
         self.call(
             "POST transactions",
             json!({"delete": [old], "insert": [new]}),

@@ -12,7 +12,8 @@ use super::{MIB, inputs};
 use crate::support::harness::{assert_mentions, eventually};
 
 pub(crate) fn too_many_connections(server: &Capped) {
-    let (mut earlier, mut held) = (server.join(), Vec::new());
+    let mut earlier = server.join();
+    let mut held = Vec::new();
     let refusal = loop {
         assert!(held.len() < 100, "no connection was refused");
         match server.try_socket("subscribe") {
@@ -115,7 +116,8 @@ pub(crate) fn slow_and_idle(server: &Capped) {
     let silent = server.open("");
     let half_body = server.open(server.head("POST transactions", "Content-Length: 9\r\n") + "{");
     let idle = server.open(server.head("GET /healthz", ""));
-    let (mut dead, mut unjoined) = (server.join(), server.socket("ws"));
+    let mut dead = server.join();
+    let mut unjoined = server.socket("ws");
     dead.ask(json!({"op": "transact", "ephemeral": true, "insert": [["ex:dead", "ex:p", 1]]}));
     let mut unused = server.admitted();
 

@@ -233,7 +233,8 @@ pub(crate) fn expanding_turtle_and_xml(server: &Capped) {
 }
 
 pub(crate) fn expanding_json_ld(server: &Capped) {
-    let (iri, numbers) = (long_iri(), Vec::from_iter(0..50_000));
+    let iri = long_iri();
+    let numbers = Vec::from_iter(0..50_000);
     let link = |number: usize| {
         let longer = format!("t{}:{}/", number + 1, "x".repeat(100));
         (format!("t{number}"), json!(longer))

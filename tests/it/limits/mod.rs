@@ -78,7 +78,8 @@ fn a_capped_server_goes_past_every_limit_and_serves_others_throughout() {
         server.await_use("buffered_bytes", 0);
         server.await_use("subscribed_bytes", 4096);
         server.set("ex:round", round.into()).ok();
-        let (time, peak) = (started.elapsed(), server.peak_kib());
+        let time = started.elapsed();
+        let peak = server.peak_kib();
         println!("round {round} took {time:.1?}; the peak is {peak} KiB");
     }
     listening.join().unwrap();
@@ -87,7 +88,8 @@ fn a_capped_server_goes_past_every_limit_and_serves_others_throughout() {
 
 #[test]
 fn devices_write_on_beside_a_deaf_subscriber_and_a_runaway_rule() {
-    let (devices, seconds) = (200, 3);
+    let devices = 200;
+    let seconds = 3;
     let server = Capped::start("");
     server.call("PUT programs/runaway", crowd::RUNAWAY).ok();
     let spec = json!({"programs": ["runaway"], "budget": {"memory_mib": 64}});

@@ -14,7 +14,8 @@ fn select(server: &Capped, socket: &mut Socket, query: &str) -> Value {
 }
 
 pub(crate) fn too_many(server: &Capped) {
-    let (mut socket, nothing) = (server.join(), json!([["ex:nothing", null, null]]));
+    let mut socket = server.join();
+    let nothing = json!([["ex:nothing", null, null]]);
     for _ in 0..20 {
         assert_eq!(watch(&mut socket, nothing.clone())["ok"], true);
     }
@@ -23,7 +24,8 @@ pub(crate) fn too_many(server: &Capped) {
     socket.ask(json!({"op": "unsubscribe", "subscription": 1}));
     assert_eq!(watch(&mut socket, nothing)["ok"], true);
 
-    let (mut socket, query) = (server.socket("subscribe"), "SELECT * { ex:nothing ?p ?o }");
+    let mut socket = server.socket("subscribe");
+    let query = "SELECT * { ex:nothing ?p ?o }";
     for _ in 0..10 {
         assert!(select(server, &mut socket, query)["notification"].is_object());
     }
@@ -44,7 +46,8 @@ pub(crate) fn too_large_together(server: &Capped) {
     assert_eq!(refusal["limit"], "max_backlog_mib");
 
     // Each connection fills its own share, until they have filled the server's.
-    let (mut sockets, mut statuses) = (Vec::<Socket>::new(), Vec::new());
+    let mut sockets = Vec::<Socket>::new();
+    let mut statuses = Vec::new();
     while statuses.last() != Some(&json!(503)) {
         assert!(sockets.len() < 10, "{statuses:?}");
         let mut socket = server.socket("subscribe");

@@ -93,10 +93,8 @@ fn a_token_sees_only_its_spaces() {
 #[test]
 fn only_a_manager_deletes_what_others_assert() {
     let guarded = Guarded::start(&[]);
-    let (alice, bob) = (
-        guarded.token("alice", "write"),
-        guarded.token("bob", "publish"),
-    );
+    let alice = guarded.token("alice", "write");
+    let bob = guarded.token("bob", "publish");
     let manager = guarded.token("caretaker", "manage");
     let triples = json!([["ex:a", "ex:b", 1]]);
     let ways: [&dyn Fn(&str) -> u16; 6] = [
@@ -166,10 +164,8 @@ fn the_token_gives_the_publisher_and_the_regions() {
 fn nobody_else_edits_a_program() {
     let guarded = Guarded::start(&[]);
     let [alice, bob] = ["alice", "bob"].map(|name| guarded.token(name, "publish"));
-    let (device, manager) = (
-        guarded.token("lamp", "write"),
-        guarded.token("boss", "manage"),
-    );
+    let device = guarded.token("lamp", "write");
+    let manager = guarded.token("boss", "manage");
     let store = |token| guarded.call(token, "PUT", "programs/wish", RULES).0;
     let graph = "urn:liitu:program:wish";
     let addition = json!({"insert": [["ex:a", "ex:b", 1, graph]]});
@@ -192,10 +188,8 @@ fn nobody_else_edits_a_program() {
 #[test]
 fn an_author_gains_nothing_from_a_kp_or_policy_that_runs_its_program() {
     let guarded = Guarded::start(&[]);
-    let (alice, manager) = (
-        guarded.token("alice", "publish"),
-        guarded.token("boss", "manage"),
-    );
+    let alice = guarded.token("alice", "publish");
+    let manager = guarded.token("boss", "manage");
     let manage = |method, path, body: Value| guarded.call(&manager, method, path, body).0;
     let store = || {
         guarded
@@ -257,7 +251,8 @@ fn a_remote_kp_runs_under_its_own_token_and_passes_regions_on() {
 fn a_guest_source_carries_its_own_token() {
     let far = Guarded::start(&[]);
     far.call(&far.admin, "PUT", "programs/wish", "likes(1).");
-    let (token, address) = (far.token("neighbour", "read"), far.server.address());
+    let token = far.token("neighbour", "read");
+    let address = far.server.address();
     let source = format!("far=http://{token}@{address}/v1/spaces/default");
     let near = Server::from_command(&["serve", "--memory", "--guest-source", &source]);
     let rules = r#"maintain("ex:a","ex:likes",N) :- says(_,likes(N))."#;

@@ -152,10 +152,8 @@ fn a_contributor_without_a_key_is_named_and_registering_one_cures_it() {
 fn the_plain_result_is_in_no_explanation_status_log_or_file() {
     let mut server = Server::on_disk();
     server.process.terminate();
-    let (data, log) = (
-        server.directory.path().join("data"),
-        server.directory.path().join("log"),
-    );
+    let data = server.directory.path().join("data");
+    let log = server.directory.path().join("log");
     let mut command = liitu(&["serve", "--bind", server.address(), "--data"]);
     command
         .arg(&data)

@@ -89,7 +89,8 @@ fn keys_are_made_private_never_overwritten_and_listed_once_registered() {
 #[test]
 fn only_a_publishers_signature_changes_its_keys() {
     let server = Server::in_memory();
-    let (old, new) = (server.enrol("device"), server.make_key("device", "new.key"));
+    let old = server.enrol("device");
+    let new = server.make_key("device", "new.key");
     let keys = "urn:liitu:keys";
     let addition = json!(["urn:liitu:publisher:device", "liitu:sealingKey", {"value": "x"}, keys]);
     for change in [
@@ -285,7 +286,8 @@ fn any_edit_of_a_signed_program_makes_it_unsigned() {
 #[test]
 fn std_signed_admits_signed_guests_standard_programs_and_trusted_or_signing_kps() {
     let server = Server::in_memory();
-    let (key, remote_key) = (server.enrol("alice"), server.enrol("remote"));
+    let key = server.enrol("alice");
+    let remote_key = server.enrol("remote");
     let host = r#"maintain(X,"ex:seen",true) :- says(_,wants(X)). maintain(X,"ex:seen",true) :- "ex:badge"(X,_)."#;
     server.sign(&key, host, &["--program", "host"]);
     server.sign(

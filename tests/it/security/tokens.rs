@@ -60,7 +60,8 @@ fn tokens_are_stored_hashed_and_outlive_a_crash() {
 fn a_socket_gets_nothing_before_it_shows_a_token() {
     let guarded = Guarded::start(&[]);
     let stranger = guarded.make(json!({"publisher": "far", "rights": {"other": "admin"}}));
-    let (mut socket, mut sepa) = (guarded.socket("ws"), guarded.socket("subscribe"));
+    let mut socket = guarded.socket("ws");
+    let mut sepa = guarded.socket("subscribe");
     for (token, status) in [
         (Value::Null, 401),
         ("guess".into(), 401),

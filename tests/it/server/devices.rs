@@ -51,7 +51,8 @@ fn the_rust_cooler_obeys_the_rule_and_survives_a_restart() {
     let deploy = ["kp", "deploy", "cooling", "examples/cooling/cooling.lp"];
     run(server.command(&deploy), "").success();
     server.insert(json!([["ex:hall", "ex:setpoint", 22]]));
-    let (url, space) = (server.url.clone(), server.space.parse().unwrap());
+    let url = server.url.clone();
+    let space = server.space.parse().unwrap();
     let device = tokio::runtime::Runtime::new().unwrap();
     device.spawn(async move { cooler::cool(&url, &space, "ex:hall").await.unwrap() });
     server.await_pairs("ex:fan", &["hall false"]);

@@ -24,7 +24,8 @@ pub(crate) fn example(
     path: &str,
     operation: &Value,
 ) -> RequestBuilder {
-    let (mut url, mut query) = (format!("{}{path}", server.url), Vec::new());
+    let mut url = format!("{}{path}", server.url);
+    let mut query = Vec::new();
     for parameter in operation["parameters"].as_array().into_iter().flatten() {
         match ["in", "name", "example"].map(|field| parameter[field].as_str()) {
             [Some("path"), Some(name), Some(value)] => {
@@ -96,8 +97,12 @@ fn assert_described(document: &Value, schema: &Value, value: &Value, place: &str
     for item in value.as_array().into_iter().flatten() {
         assert_described(document, &schema["items"], item, place);
     }
-    for (name, field) in members(value).filter(|_| schema["properties"].is_object()) {
-        let (schema, place) = (&schema["properties"][name], format!("{place}: {name}"));
+    if !schema["properties"].is_object() {
+        return;
+    }
+    for (name, field) in members(value) {
+        let schema = &schema["properties"][name];
+        let place = format!("{place}: {name}");
         assert!(!schema.is_null(), "{place} is not in the document");
         assert_described(document, schema, field, &place);
     }

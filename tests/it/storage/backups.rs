@@ -55,7 +55,8 @@ fn a_restore_replaces_only_when_told_and_reuses_no_commit_number() {
         let backup = back_up(&server, "varmuuskopio ä.backup");
         server.set("ex:a", "ex:value", 2);
         server.ok("DELETE", "/kps/copy", "");
-        let (last, before) = (server.seq(), spaces(&server));
+        let last = server.seq();
+        let before = spaces(&server);
         let audience = server.ok("GET", "/keys", "")["audience"].clone();
 
         let refusal = command(&server, &["restore", &backup]).failure();
@@ -116,7 +117,8 @@ fn one_space_can_be_saved_and_restored_under_another_name() {
     let mut server = with_two_spaces(Server::on_disk());
     server.space = "annex".into();
     server.set("ex:a", "ex:value", 7);
-    let (whole, single) = (back_up(&server, "whole"), path(&server, "single"));
+    let whole = back_up(&server, "whole");
+    let single = path(&server, "single");
     command(&server, &["backup", &single, "--space", "annex"]).success();
 
     command(&server, &["restore", &single, "--space", "first"]).success();

@@ -101,7 +101,8 @@ fn the_checker_rejects_wrong_outcomes_of_a_race() {
         it.writes[2].outcome = Outcome::Committed;
     });
     assert_rejected(Violation::NotSerializable, |it| {
-        (it.writes[2].outcome, it.writes[2].call.seq) = (Outcome::Committed, 3);
+        it.writes[2].outcome = Outcome::Committed;
+        it.writes[2].call.seq = 3;
     });
     assert_rejected(Violation::NeedlessConflict, |it| {
         it.writes[2].condition.as_mut().unwrap().cells = [7].into();
@@ -112,13 +113,15 @@ fn the_checker_rejects_wrong_outcomes_of_a_race() {
 fn the_checker_rejects_going_back_in_time() {
     let read_stale = |history: &mut History, client| {
         history.reads[2].values = history.reads[0].values.clone();
-        (history.reads[2].call.client, history.reads[2].call.seq) = (client, 1);
+        history.reads[2].call.client = client;
+        history.reads[2].call.seq = 1;
     };
     assert_rejected(Violation::BackInTime, |it| read_stale(it, 0));
     assert_rejected(Violation::BackInTime, |it| {
         // Commit 2 was read before it was sent.
         let call = &mut it.reads[2].call;
-        (call.sent, call.answered) = (it.writes[0].call.sent, it.writes[0].call.answered);
+        call.sent = it.writes[0].call.sent;
+        call.answered = it.writes[0].call.answered;
     });
 
     let mut lagging = race();

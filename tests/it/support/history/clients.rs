@@ -242,7 +242,8 @@ impl Subscriber {
                 self.heard.push((seq(&message), Heard::Synced));
                 return Ok(());
             }
-            let (added, removed) = (values(&message["added"]), values(&message["removed"]));
+            let added = values(&message["added"]);
+            let removed = values(&message["removed"]);
             let event = Heard::Event { added, removed };
             self.heard.push((seq(&message), event));
             if random.u8(..10) == 0 {

@@ -151,10 +151,22 @@ fn indirect_store_routes() -> Routes {
 
 /// The Graph Store Protocol at `path`. `aim` describes the parameters that choose a graph.
 fn store_routes(path: &str, noun: &str, aim: fn(Route) -> Route) -> Routes {
+    let aim = |route| {
+        aim(route)
+            .header(
+                "If-Match",
+                "Only if the target has this `ETag`, or with `*` if it exists",
+            )
+            .header(
+                "If-None-Match",
+                "Only if the target lacks this `ETag`, or with `*` if it is absent",
+            )
+    };
     Routes::from([
         aim(Route::get(path, READ, graph_store::download))
             .named(&format!("get{noun}"), "Download RDF")
-            .gives_documents(&RDF_TYPES),
+            .gives_documents(&RDF_TYPES)
+            .gives(304),
         describe_upload(aim(Route::post(path, WRITE, graph_store::upload)))
             .named(&format!("post{noun}"), "Add RDF"),
         describe_upload(aim(Route::put(path, WRITE, graph_store::upload)))

@@ -143,11 +143,16 @@ impl Route {
             .amend_parameter("description", meaning.into())
     }
 
+    /// Describes a header of the request.
+    pub fn header(self, name: &str, meaning: &str) -> Self {
+        self.parameter("header", name)
+            .amend_parameter("description", meaning.into())
+    }
+
     /// Says that the route writes in the caller's name.
     pub fn published(self) -> Self {
         let meaning = "Who writes, without `--auth`; `anonymous` unless given";
-        self.parameter("header", "Liitu-Publisher")
-            .amend_parameter("description", meaning.into())
+        self.header("Liitu-Publisher", meaning)
     }
 
     /// Gives an example to the parameter that was described last. It panics if there is none.
@@ -202,6 +207,7 @@ impl Route {
         let meaning = match status {
             101 => "The connection is now a WebSocket",
             201 => "Created",
+            304 => "Not modified",
             _ => "Done",
         };
         let response = &mut self.description["responses"][status.to_string()];

@@ -13,7 +13,7 @@ use crate::external::{ExternalSources, Question};
 use crate::syntax::ast::{
     self, BodyItem, Conditional, LiteralKind, Name, Sign, Statement, StatementKind, Term,
 };
-use crate::term::{Expression, Functor, Terms, Value};
+use crate::term::{Expression, Functor, Terms, Value, Values};
 
 #[derive(Debug)]
 pub(crate) struct Vocabulary {
@@ -117,7 +117,7 @@ impl Vocabulary {
     pub fn place(
         &self,
         functor: Functor,
-        arguments: &mut crate::ground::Values,
+        arguments: &mut Values,
         terms: &Terms,
     ) -> Option<PredicateId> {
         if self.is_triple(functor, arguments.len()) && terms.is_iri(arguments[1]) {

@@ -9,11 +9,11 @@ use super::source::Sources;
 use super::watch::Watch;
 use super::{Engine, Source};
 use crate::analysis::{Analysis, Override, Predicate, Substitution};
-use crate::ground::{Grounding, Values};
+use crate::ground::Grounding;
 use crate::policy::{Governor, Labelling, Settings};
 use crate::solve::Solution;
 use crate::syntax::ast::{self, Head, LiteralKind, Name, Sign, Statement, StatementKind, Term};
-use crate::term::{Terms, Value};
+use crate::term::{Terms, Value, Values};
 use crate::{
     Budget, Diagnostic, Diagnostics, ExternalSources, Location, ParseOptions, Prefixes, Program,
     Symbol, syntax,

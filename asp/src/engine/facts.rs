@@ -4,9 +4,9 @@ use super::{Engine, Source};
 use crate::Symbol;
 use crate::analysis::PredicateId;
 use crate::external::RDF;
-use crate::ground::{Grounding, Values};
+use crate::ground::Grounding;
 use crate::policy::Subject;
-use crate::term::{Functor, Value};
+use crate::term::{Functor, Value, Values};
 
 /// What policies may know of a fact of `predicate`.
 fn subject(

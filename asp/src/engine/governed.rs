@@ -2,8 +2,8 @@
 
 use super::Engine;
 use crate::analysis::{Atom, NO_STATEMENT, PredicateId, Rule};
-use crate::ground::{Values, View};
-use crate::term::Value;
+use crate::ground::View;
+use crate::term::{Value, Values};
 use crate::{Rejection, Symbol};
 
 impl Engine {

@@ -7,10 +7,10 @@ use foldhash::HashSet;
 use crate::Symbol;
 use crate::analysis::PredicateId;
 use crate::budget::Meter;
-use crate::ground::{Grounding, Status, Tuple, Values, View};
+use crate::ground::{Grounding, Status, Tuple, View};
 use crate::policy::Layout;
 use crate::solve::Solution;
-use crate::term::Value;
+use crate::term::{Value, Values};
 
 /// The change in the watched atoms since the last successful [`Engine::update`](super::Engine::update).
 #[derive(Clone, Debug, Default)]

@@ -10,13 +10,12 @@ use smallvec::SmallVec;
 use super::calls;
 use super::clause::RelationId;
 use super::heap::Heap;
-use super::join::Values;
 use super::relation::{Relation, Row, View};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::external::Question;
 use crate::syntax::ast::AggregateFunction;
-use crate::term::{FIXED_ONE, Number, Terms, Value};
+use crate::term::{FIXED_ONE, Number, Terms, Value, Values};
 
 /// What an aggregator writes for a group, after the group's key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -4,12 +4,11 @@
 //! are then joined, indexed and taken back like any others, whatever the source would say later.
 
 use super::aggregator::Inputs;
-use super::join::Values;
 use super::relation::{Relation, View};
 use crate::budget::Meter;
 use crate::error::Halt;
 use crate::external::{Question, Uncertain};
-use crate::term::{Terms, Value};
+use crate::term::{Terms, Value, Values};
 
 /// The key of a group followed by each answer that it may have; `None` if the source is undefined.
 pub(super) fn answers(

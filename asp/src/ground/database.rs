@@ -8,14 +8,14 @@ use smallvec::smallvec;
 
 use super::aggregator::{Aggregator, Inputs};
 use super::clause::{Clause, Goal, RelationId};
-use super::join::{Flow, Join, Values, Views, flow, values_of};
+use super::join::{Flow, Join, Views, flow, values_of};
 use super::plan::{Plan, Seed};
 use super::relation::{Relation, Row};
 use crate::analysis::components_in_order;
 use crate::budget::Meter;
 use crate::error::Halt;
 use crate::external::Question;
-use crate::term::{Terms, Value};
+use crate::term::{Terms, Value, Values};
 
 /// A clause's number in the database.
 pub(crate) type ClauseId = usize;

@@ -4,9 +4,10 @@ use foldhash::{HashMap, HashSet};
 
 use super::clause::RelationId;
 use super::database::{Database, Start};
-use super::join::{Values, Views, flow, values_of};
+use super::join::{Views, flow, values_of};
 use crate::budget::Meter;
 use crate::error::Halt;
+use crate::term::Values;
 
 /// A row, which need not be present.
 pub(crate) type Tuple = (RelationId, Values);

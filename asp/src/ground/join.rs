@@ -11,9 +11,7 @@ use crate::analysis::Test;
 use crate::budget::Meter;
 use crate::error::Fault;
 use crate::syntax::ast::Comparator;
-use crate::term::{Expression, Terms, Value, Variable};
-
-pub(crate) type Values = SmallVec<[Value; 8]>;
+use crate::term::{Expression, Terms, Value, Values, Variable};
 
 /// Which state the goals before the seed read, and which the others read.
 #[derive(Clone, Copy, Debug)]

@@ -26,14 +26,13 @@ use clause::RelationId;
 pub(crate) use database::ClauseId;
 use database::Database;
 pub(crate) use influence::Tuple;
-pub(crate) use join::Values;
 pub(crate) use program::{Cost, Difference, Ground, GroundLiteral, GroundRule, Preference};
 pub(crate) use relation::{Relation, Row, View};
 pub(crate) use template::{HeadShape, Instance, Shape, Template};
 pub(crate) use weights::greatest_common_divisor;
 
 use crate::analysis::{Predicate, PredicateId, Rule, Vocabulary};
-use crate::term::{Functor, Terms, Value};
+use crate::term::{Functor, Terms, Value, Values};
 
 /// A predicate's relations. Some or all may be the same one.
 #[derive(Clone, Copy, Debug)]

@@ -4,9 +4,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::Grounding;
 use super::clause::RelationId;
-use super::join::Values;
 use super::relation::View;
-use crate::term::Value;
+use crate::term::{Value, Values};
 
 /// The true atoms of an open predicate.
 #[derive(Clone, Copy, Debug)]

@@ -8,10 +8,10 @@ use crate::analysis::{Aggregate, AggregateKind, Literal};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::external::{Question, Uncertain};
-use crate::ground::{Values, empty_extreme, extreme_order, weight};
+use crate::ground::{empty_extreme, extreme_order, weight};
 use crate::syntax::ast::{Comparator, Sign};
 use crate::syntax::spelling::Spelled;
-use crate::term::{Number, Terms, Value};
+use crate::term::{Number, Terms, Value, Values};
 
 /// The conditions that make one tuple count, each as its literals with their bindings.
 type Conditions = Vec<(Vec<Literal>, Vec<Value>)>;

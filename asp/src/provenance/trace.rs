@@ -10,9 +10,9 @@ use super::{Derivation, Explanation, Fact, Node, NodeKind, RuleInstance};
 use crate::analysis::{AggregateKind, Atom, Head, Literal, PredicateId, Rule};
 use crate::budget::Meter;
 use crate::error::Halt;
-use crate::ground::{ClauseId, Row, Values};
+use crate::ground::{ClauseId, Row};
 use crate::syntax::ast::{Sign, Statement};
-use crate::term::{Expression, Value};
+use crate::term::{Expression, Value, Values};
 use crate::{Engine, Source, Symbol};
 
 /// An open rule may have many instances that the answer set does not use, so more are tried.

@@ -10,3 +10,6 @@ pub(crate) use expression::{Expression, Linear, Variable};
 pub(crate) use label::LabelItem;
 pub(crate) use number::{FIXED_ONE, Number};
 pub(crate) use table::{Functor, Terms, Value};
+
+/// The arguments of an atom, or a row.
+pub(crate) type Values = smallvec::SmallVec<[Value; 8]>;

@@ -7,7 +7,7 @@ use crate::syntax::ast::{BinaryOperator, Comparator, UnaryOperator};
 use crate::term::{Expression, Terms, Variable};
 
 /// Contradictory comparisons can tighten bounds for ever. Stopping early only leaves them wide.
-const MOST_ROUNDS: usize = 64;
+const MAX_ROUNDS: usize = 64;
 
 /// A sum of multiples of variables and a constant.
 #[derive(Clone, Default)]
@@ -97,7 +97,7 @@ pub(super) fn integer_bounds(literals: &[Literal], terms: &Terms) -> Vec<(Variab
     }
     // The greatest value of each variable (`true`) and of its negation (`false`).
     let mut greatest: BTreeMap<(Variable, bool), i128> = BTreeMap::new();
-    for _ in 0..MOST_ROUNDS {
+    for _ in 0..MAX_ROUNDS {
         let before = greatest.clone();
         for sum in &sums {
             for (&variable, &factor) in &sum.factors {

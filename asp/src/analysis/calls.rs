@@ -24,7 +24,7 @@ const REWRITTEN: [(&str, usize, Option<usize>, &str); 3] = [
     ("rdf", 1, Some(3), "&rdf[Source](S,P,O)"),
 ];
 /// No statement has an atom of more arguments that could be grounded.
-const MOST_ARGUMENTS: i64 = 400;
+const MAX_ARGUMENTS: i64 = 400;
 
 /// A predicate as an input names it: `p`, `-p`, `p/2` or a property.
 struct Input {
@@ -50,7 +50,7 @@ impl Input {
                 ..Self::of(operand).filter(|input| input.arity.is_none() && !input.negated)?
             }),
             Term::Binary(BinaryOperator::Divide, name, arity) => match **arity {
-                Term::Value(Symbol::Integer(arity @ 0..=MOST_ARGUMENTS)) => Some(Self {
+                Term::Value(Symbol::Integer(arity @ 0..=MAX_ARGUMENTS)) => Some(Self {
                     arity: Some(arity as usize),
                     ..Self::of(name).filter(|input| input.arity.is_none())?
                 }),

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::MOST_ERRORS;
+use super::MAX_ERRORS;
 use crate::syntax::ast::{Position, Statement};
 use crate::{Diagnostic, Diagnostics};
 
@@ -34,7 +34,7 @@ impl<'a> Faults<'a> {
             .unwrap_or_default();
         let error = Diagnostic::error(location, message).with_help(help);
         let errors = self.by_statement.entry(number).or_default();
-        if errors.len() < MOST_ERRORS && !errors.contains(&error) {
+        if errors.len() < MAX_ERRORS && !errors.contains(&error) {
             errors.push(error);
         }
     }
@@ -46,13 +46,13 @@ impl<'a> Faults<'a> {
     }
 
     pub fn are_enough(&self) -> bool {
-        self.by_statement.len() >= MOST_ERRORS + self.rejected.len()
+        self.by_statement.len() >= MAX_ERRORS + self.rejected.len()
     }
 
     pub fn finish(mut self) -> Result<(), Diagnostics> {
         self.by_statement
             .retain(|number, _| !self.rejected.contains(number));
-        let errors = self.by_statement.into_values().flatten().take(MOST_ERRORS);
+        let errors = self.by_statement.into_values().flatten().take(MAX_ERRORS);
         match Vec::from_iter(errors) {
             errors if errors.is_empty() => Ok(()),
             errors => Err(Diagnostics(errors)),

@@ -38,8 +38,8 @@ use crate::term::Terms;
 use crate::{Diagnostic, Diagnostics, Location, Symbol};
 
 /// A join nests one call for each variable at worst.
-const MOST_VARIABLES: usize = 400;
-const MOST_ERRORS: usize = 20;
+const MAX_VARIABLES: usize = 400;
+const MAX_ERRORS: usize = 20;
 /// What a knowledge processor supplies, so that no rule needs to derive it.
 const INPUTS: [(&str, usize); 4] = [("triple", 3), ("published", 4), ("says", 2), RDF];
 
@@ -195,9 +195,9 @@ impl Analysis {
             let number = rules[0].statement;
             if rules
                 .iter()
-                .any(|rule| most_variables(rule) > MOST_VARIABLES)
+                .any(|rule| most_variables(rule) > MAX_VARIABLES)
             {
-                let message = format!("this rule has more than {MOST_VARIABLES} variables");
+                let message = format!("this rule has more than {MAX_VARIABLES} variables");
                 faults.add(
                     number,
                     Position::default(),
@@ -217,7 +217,7 @@ impl Analysis {
             if unbound.iter().any(|(_, name)| !name.is_empty()) {
                 unbound.retain(|(_, name)| !name.is_empty());
             }
-            for (position, name) in unbound.into_iter().take(MOST_ERRORS) {
+            for (position, name) in unbound.into_iter().take(MAX_ERRORS) {
                 let message = format!("unsafe variable `{name}`: nothing gives it a value");
                 let help = format!(
                     "use `{name}` in a positive atom of the body or condition, or assign it with `=`"
@@ -237,7 +237,7 @@ impl Analysis {
         let heads = self.rules.iter().flat_map(|rule| rule.head.atoms());
         defined.extend(heads.map(|atom| self.vocabulary.predicates[atom.predicate]));
         let mut warn = |predicate: Predicate, location: Location, terms: &Terms| {
-            if defined.insert(predicate) && self.warnings.len() < MOST_ERRORS {
+            if defined.insert(predicate) && self.warnings.len() < MAX_ERRORS {
                 let name = terms.atom_to_symbol(predicate.functor, &[]);
                 let signature = format!("{name}/{}", predicate.arity);
                 let message = format!("no rule or fact derives `{signature}`");

@@ -16,12 +16,12 @@ use crate::term::{Expression, Terms, Variable};
 use crate::{Budget, Symbol};
 
 /// How many terms and literals the rewriting of one statement may write.
-const MOST_PIECES: usize = 4_000_000;
+const MAX_PIECES: usize = 4_000_000;
 
 /// Why a statement cannot be rewritten.
 #[derive(Debug)]
 pub(super) enum Refusal {
-    /// Its pools multiply to more than [`MOST_PIECES`].
+    /// Its pools multiply to more than [`MAX_PIECES`].
     TooLarge,
     /// Where in it the fault is, if that is known; a message; and help.
     Invalid(Position, String, String),
@@ -107,7 +107,7 @@ impl<'a> Scope<'a> {
 
     pub fn spend(&mut self, pieces: usize) -> Rewritten<()> {
         self.pieces = self.pieces.saturating_add(pieces);
-        match self.pieces > MOST_PIECES {
+        match self.pieces > MAX_PIECES {
             true => Err(Refusal::TooLarge),
             false => Ok(()),
         }

@@ -10,7 +10,7 @@ use crate::syntax::spelling::Spelled;
 use crate::term::{Terms, Value};
 use crate::{Diagnostic, Symbol, Termination};
 
-const MOST_STEPS_SHOWN: usize = 12;
+const MAX_STEPS_SHOWN: usize = 12;
 const LONGEST_RULE_SHOWN: usize = 200;
 
 impl Facts for Engine {
@@ -73,7 +73,7 @@ impl Engine {
         let mut message = format!(
             "grounding may never end: {maker} makes new values that come back to it on this cycle"
         );
-        for step in steps.iter().take(MOST_STEPS_SHOWN) {
+        for step in steps.iter().take(MAX_STEPS_SHOWN) {
             let (from, to) = (self.argument(step.from), self.argument(step.to));
             _ = write!(message, "\n  {from} -> {to}");
             if let Some(statement) = self.statements.get(step.statement) {
@@ -84,7 +84,7 @@ impl Engine {
                 _ = write!(message, " at {}: {rule}", statement.location);
             }
         }
-        if let Some(more @ 1..) = steps.len().checked_sub(MOST_STEPS_SHOWN) {
+        if let Some(more @ 1..) = steps.len().checked_sub(MAX_STEPS_SHOWN) {
             _ = write!(message, "\n  and {more} more steps");
         }
         Diagnostic::error(self.location(steps[0].statement), message)

@@ -12,7 +12,7 @@ use crate::error::Halt;
 use crate::term::{Terms, Value};
 
 /// With more undecided atoms of no declared monotonicity, trying every subset would never end.
-const MOST_NONMONOTONE: usize = 20;
+const MAX_NONMONOTONE: usize = 20;
 
 /// A conjunction: the numbers of undecided atoms, each with the truth that it must have.
 pub(crate) type Implicant = Vec<(usize, bool)>;
@@ -90,9 +90,9 @@ impl<'a> Uncertain<'a> {
     fn cases(&self) -> Result<impl Iterator<Item = (Implicant, Vec<bool>)>, Halt> {
         let atoms = 0..self.undecided.len();
         let free = Vec::from_iter(atoms.clone().filter(|&it| self.favourable(it).is_none()));
-        if free.len() > MOST_NONMONOTONE {
+        if free.len() > MAX_NONMONOTONE {
             return Err(self.question.failure(&format!(
-                "it is not monotone in {} atoms that the solver decides, and {MOST_NONMONOTONE} is the most",
+                "it is not monotone in {} atoms that the solver decides, and {MAX_NONMONOTONE} is the most",
                 free.len()
             )));
         }

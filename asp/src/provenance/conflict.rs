@@ -12,8 +12,8 @@ use crate::ground::{Difference, Ground, HeadShape, Instance, Shape};
 use crate::solve::{Walk, minimal_conflict};
 use crate::syntax::ast::Sign;
 
-const MOST_RULES: usize = 20;
-const MOST_NODES: usize = 100;
+const MAX_RULES: usize = 20;
+const MAX_NODES: usize = 100;
 
 /// Why there is no answer set.
 #[derive(Clone, Debug)]
@@ -112,7 +112,7 @@ impl Engine {
         });
         let mut ranked = Vec::from_iter(ranked);
         ranked.sort_unstable();
-        ranked.truncate(MOST_RULES);
+        ranked.truncate(MAX_RULES);
         ranked.sort_by_key(|&(_, statement, _)| statement);
         ranked.into_iter().map(|(.., instance)| instance).collect()
     }
@@ -143,7 +143,7 @@ impl Engine {
 
         let (mut rules, mut bounds) = (Vec::new(), Vec::new());
         let sample = self.sample(&instances);
-        let mut tracer = Tracer::new(self, World::Possible, MOST_NODES, meter);
+        let mut tracer = Tracer::new(self, World::Possible, MAX_NODES, meter);
         for instance in sample {
             let bound = tracer.engine.demand(&ground, instance);
             let grounding = &mut tracer.engine.grounding;
@@ -167,7 +167,7 @@ impl Engine {
         Ok(Conflict {
             rules,
             bounds,
-            cut: instances.len() > MOST_RULES || tracer.graph.is_cut(),
+            cut: instances.len() > MAX_RULES || tracer.graph.is_cut(),
             facts: tracer.graph.facts,
         })
     }

@@ -8,8 +8,8 @@ use foldhash::HashMap;
 use super::{Explanation, Node, NodeKind};
 use crate::analysis::components_in_order;
 
-const MOST_TERMS: usize = 256;
-const MOST_STEPS: usize = 2_000_000;
+const MAX_TERMS: usize = 256;
+const MAX_STEPS: usize = 2_000_000;
 /// The walk recurses.
 const DEEPEST: usize = 400;
 
@@ -155,7 +155,7 @@ impl Explanation {
 
 impl Expansion<'_> {
     fn add(&mut self, sum: &mut Sum, product: BTreeMap<usize, u64>, coefficient: u64) {
-        if sum.len() >= MOST_TERMS && !sum.contains_key(&product) {
+        if sum.len() >= MAX_TERMS && !sum.contains_key(&product) {
             self.cut = true;
             return;
         }
@@ -166,7 +166,7 @@ impl Expansion<'_> {
 
     /// Past the step limit only the first term of anything is kept, so a whole proof still ends.
     fn is_hurried(&mut self, sum: &Sum) -> bool {
-        let hurried = self.steps > MOST_STEPS && !sum.is_empty() || self.steps > 2 * MOST_STEPS;
+        let hurried = self.steps > MAX_STEPS && !sum.is_empty() || self.steps > 2 * MAX_STEPS;
         self.cut |= hurried;
         hurried
     }
@@ -177,7 +177,7 @@ impl Expansion<'_> {
             .iter()
             .flat_map(|one| right.iter().map(move |other| (one, other)))
         {
-            if self.is_hurried(&sum) || self.cut && sum.len() >= MOST_TERMS {
+            if self.is_hurried(&sum) || self.cut && sum.len() >= MAX_TERMS {
                 break;
             }
             self.steps += 1 + one.0.len() + other.0.len();

@@ -8,9 +8,9 @@ use foldhash::HashMap;
 
 use super::clause::{Clause, Link, Node};
 use super::graph::{ClauseId, Component, Graph, TooIntricate};
+use super::interval::Interval;
 use super::measures::Measures;
 use super::shapes::ShapeId;
-use super::span::Span;
 use crate::syntax::ast::BinaryOperator;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,13 +35,13 @@ pub(super) fn earlier_reads(
     graph: &Graph,
     component: &Component,
     places: &[Vec<Measures>],
-    spans: &[Vec<Span>],
+    intervals: &[Vec<Interval>],
 ) -> Result<Vec<(ClauseId, usize)>, TooIntricate> {
     let search = Search {
         graph,
         component,
         places,
-        spans,
+        intervals,
     };
     let Some(&first) = component.first() else {
         return Ok(Vec::new());
@@ -63,7 +63,7 @@ struct Search<'a> {
     graph: &'a Graph,
     component: &'a Component,
     places: &'a [Vec<Measures>],
-    spans: &'a [Vec<Span>],
+    intervals: &'a [Vec<Interval>],
 }
 
 impl Search<'_> {
@@ -80,7 +80,12 @@ impl Search<'_> {
             for &id in self.graph.writers(shape) {
                 self.graph.spend(id)?;
                 let clause = &self.graph.clauses[id];
-                let before = before(clause, clause.head[clocks[&shape]], order, &self.spans[id]);
+                let before = before(
+                    clause,
+                    clause.head[clocks[&shape]],
+                    order,
+                    &self.intervals[id],
+                );
                 for (number, read) in clause.reads.iter().enumerate() {
                     let sources = read.sources.iter().copied();
                     let sources = Vec::from_iter(sources.filter(|it| self.component.contains(it)));
@@ -109,7 +114,7 @@ impl Search<'_> {
 }
 
 /// For each node that is no later than `clock`: whether it is strictly earlier.
-fn before(clause: &Clause, clock: Node, order: Order, spans: &[Span]) -> Vec<Option<bool>> {
+fn before(clause: &Clause, clock: Node, order: Order, intervals: &[Interval]) -> Vec<Option<bool>> {
     let mut steps = vec![Vec::new(); clause.nodes];
     for link in &clause.links {
         match *link {
@@ -120,7 +125,7 @@ fn before(clause: &Clause, clock: Node, order: Order, spans: &[Span]) -> Vec<Opt
             Link::Global(inside, outside) => steps[outside].push((inside, false)),
             _ => {}
         }
-        for (lesser, greater, is_strict) in inequalities(link, order.scale, spans) {
+        for (lesser, greater, is_strict) in inequalities(link, order.scale, intervals) {
             match order.rises {
                 true => steps[greater].push((lesser, is_strict)),
                 false => steps[lesser].push((greater, is_strict)),
@@ -139,8 +144,8 @@ fn before(clause: &Clause, clock: Node, order: Order, spans: &[Span]) -> Vec<Opt
 }
 
 /// Arithmetic counts only on integers: adding 1 to a large double leaves it as it is.
-fn inequalities(link: &Link, scale: Scale, spans: &[Span]) -> Vec<Inequality> {
-    let are_integers = |nodes: &[Node]| nodes.iter().all(|&node| spans[node].is_integer());
+fn inequalities(link: &Link, scale: Scale, intervals: &[Interval]) -> Vec<Inequality> {
+    let are_integers = |nodes: &[Node]| nodes.iter().all(|&node| intervals[node].is_integer());
     match (scale, link) {
         (Scale::Size, Link::Function(node, arguments)) => {
             arguments.iter().map(|&part| (part, *node, true)).collect()
@@ -159,7 +164,7 @@ fn inequalities(link: &Link, scale: Scale, spans: &[Span]) -> Vec<Inequality> {
         }
         (_, &Link::Within(node, [low, high])) => vec![(low, node, false), (node, high, false)],
         (_, &Link::Binary(node, operator, sides)) if are_integers(&[node]) => {
-            of_operation(node, operator, sides, spans)
+            of_operation(node, operator, sides, intervals)
         }
         _ => Vec::new(),
     }
@@ -169,22 +174,23 @@ fn of_operation(
     node: Node,
     operator: BinaryOperator,
     [left, right]: [Node; 2],
-    spans: &[Span],
+    intervals: &[Interval],
 ) -> Vec<Inequality> {
-    let moved = |start: Node, step: Span| {
+    let moved = |start: Node, step: Interval| {
         let up = (step.low >= 0.0).then_some((start, node, step.low >= 1.0));
         let down = (step.high <= 0.0).then_some((node, start, step.high <= -1.0));
         up.or(down)
     };
-    let is_scaled = |start: Node, factor: Node| spans[start].low >= 1.0 && spans[factor].low >= 2.0;
+    let is_scaled =
+        |start: Node, factor: Node| intervals[start].low >= 1.0 && intervals[factor].low >= 2.0;
     let found = match operator {
-        BinaryOperator::Add => [moved(left, spans[right]), moved(right, spans[left])],
-        BinaryOperator::Subtract => [moved(left, spans[right].negated()), None],
+        BinaryOperator::Add => [moved(left, intervals[right]), moved(right, intervals[left])],
+        BinaryOperator::Subtract => [moved(left, intervals[right].negated()), None],
         BinaryOperator::Multiply => [(left, right), (right, left)]
             .map(|(start, factor)| is_scaled(start, factor).then_some((start, node, true))),
         BinaryOperator::Divide => [is_scaled(left, right).then_some((node, left, true)), None],
         BinaryOperator::Remainder => [
-            (spans[right].low >= 0.0).then_some((node, right, true)),
+            (intervals[right].low >= 0.0).then_some((node, right, true)),
             None,
         ],
         _ => [None; 2],

@@ -4,7 +4,7 @@ use std::ops::{Index, IndexMut};
 
 use super::Termination;
 use super::clause::{Clause, Link, Node};
-use super::span::{Chance, Span};
+use super::interval::{Chance, Interval};
 use crate::external::{Domain, Yield};
 use crate::syntax::ast::{AggregateFunction, BinaryOperator, UnaryOperator};
 use Bound::{Fixed, Loose, Relative};
@@ -99,7 +99,7 @@ pub(super) struct Gauge<'a> {
     pub nodes: Vec<Measures>,
     criterion: Termination,
     /// Only the last criterion looks at numbers.
-    spans: Option<&'a [Span]>,
+    intervals: Option<&'a [Interval]>,
     has_changed: bool,
 }
 
@@ -108,13 +108,13 @@ impl<'a> Gauge<'a> {
     pub fn new(
         clause: &Clause,
         criterion: Termination,
-        spans: Option<&'a [Span]>,
+        intervals: Option<&'a [Interval]>,
         places: impl Fn(usize, usize) -> Measures,
     ) -> Self {
         let mut this = Self {
             nodes: vec![Measures::LOOSE; clause.nodes],
             criterion,
-            spans,
+            intervals,
             has_changed: false,
         };
         for read in &clause.reads {
@@ -124,12 +124,20 @@ impl<'a> Gauge<'a> {
                 this.limit_all(node, measures.fold(Measures::FINITE, Measures::union));
             }
         }
-        for (node, span) in spans.into_iter().flatten().enumerate() {
-            if span.is_flat() {
+        for (node, interval) in intervals.into_iter().flatten().enumerate() {
+            if interval.is_flat() {
                 this.limit(node, Depth, Fixed);
-                this.limit(node, Grid, Bound::fixed_if(!span.fractions));
-                this.limit(node, Ceiling, Bound::fixed_if(span.high < f64::INFINITY));
-                this.limit(node, Floor, Bound::fixed_if(span.low > f64::NEG_INFINITY));
+                this.limit(node, Grid, Bound::fixed_if(!interval.fractions));
+                this.limit(
+                    node,
+                    Ceiling,
+                    Bound::fixed_if(interval.high < f64::INFINITY),
+                );
+                this.limit(
+                    node,
+                    Floor,
+                    Bound::fixed_if(interval.low > f64::NEG_INFINITY),
+                );
             }
         }
         this
@@ -139,8 +147,8 @@ impl<'a> Gauge<'a> {
     pub fn pass(&mut self, clause: &Clause) -> bool {
         for link in &clause.links {
             self.follow_origin(link);
-            if let Some(spans) = self.spans {
-                self.follow_sizes(link, spans);
+            if let Some(intervals) = self.intervals {
+                self.follow_sizes(link, intervals);
             }
         }
         std::mem::take(&mut self.has_changed)
@@ -215,7 +223,7 @@ impl<'a> Gauge<'a> {
         self.of_all(tuples.iter().filter_map(|tuple| tuple.first()))
     }
 
-    fn follow_sizes(&mut self, link: &Link, spans: &[Span]) {
+    fn follow_sizes(&mut self, link: &Link, intervals: &[Interval]) {
         let nested = |mut measures: Measures, levels: f64| {
             measures[Depth] = measures[Depth].shifted(levels);
             measures
@@ -227,10 +235,10 @@ impl<'a> Gauge<'a> {
                     self.pass_on(nested(self.nodes[node], -1.0), argument, &MEASURES[1..]);
                 }
             }
-            Link::Unary(node, operator, operand) => self.unary(node, operator, operand, spans),
+            Link::Unary(node, operator, operand) => self.unary(node, operator, operand, intervals),
             Link::Binary(node, operator, operands) => {
                 self.limit(node, Symbols, Fixed);
-                self.binary(node, operator, operands, spans);
+                self.binary(node, operator, operands, intervals);
             }
             Link::Equal([left, right]) => {
                 for (node, other) in [(left, right), (right, left)] {
@@ -241,10 +249,10 @@ impl<'a> Gauge<'a> {
             Link::Below {
                 lesser, greater, ..
             } => {
-                if spans[lesser].is_flat() && spans[greater].above != Chance::InProgram {
+                if intervals[lesser].is_flat() && intervals[greater].above != Chance::InProgram {
                     self.limit(lesser, Ceiling, self.nodes[greater][Ceiling]);
                 }
-                if spans[greater].is_flat() && spans[lesser].below != Chance::InProgram {
+                if intervals[greater].is_flat() && intervals[lesser].below != Chance::InProgram {
                     self.limit(greater, Floor, self.nodes[lesser][Floor]);
                 }
             }
@@ -253,7 +261,7 @@ impl<'a> Gauge<'a> {
                 self.limit(node, Floor, self.nodes[low][Floor]);
                 self.limit(node, Ceiling, self.nodes[high][Ceiling]);
             }
-            Link::Solved(node, _) if spans[node].is_flat() => self.limit(node, Symbols, Fixed),
+            Link::Solved(node, _) if intervals[node].is_flat() => self.limit(node, Symbols, Fixed),
             Link::Answer(node, ref answer) if answer.yields != Yield::Terms => {
                 self.limit(node, Symbols, Fixed);
             }
@@ -281,12 +289,18 @@ impl<'a> Gauge<'a> {
         self.limit(node, Floor, Bound::fixed_if(holds));
     }
 
-    fn unary(&mut self, node: Node, operator: UnaryOperator, operand: Node, spans: &[Span]) {
+    fn unary(
+        &mut self,
+        node: Node,
+        operator: UnaryOperator,
+        operand: Node,
+        intervals: &[Interval],
+    ) {
         self.pass_on(self.nodes[operand], node, &[Depth, Symbols, Grid]);
         self.confine_if(node, self.is_confined(operand));
         match operator {
             UnaryOperator::Absolute => self.confine_if(operand, self.is_fixed(node, Ceiling)),
-            _ if spans[operand].is_flat() => {
+            _ if intervals[operand].is_flat() => {
                 for (one, other) in [(node, operand), (operand, node)] {
                     self.limit(one, Ceiling, Bound::fixed_if(self.is_fixed(other, Floor)));
                     self.limit(one, Floor, Bound::fixed_if(self.is_fixed(other, Ceiling)));
@@ -297,10 +311,17 @@ impl<'a> Gauge<'a> {
     }
 
     /// `total = start + step`, or with `subtracts`, `total = start - step`.
-    fn add(&mut self, total: Node, start: Node, step: Node, subtracts: bool, spans: &[Span]) {
+    fn add(
+        &mut self,
+        total: Node,
+        start: Node,
+        step: Node,
+        subtracts: bool,
+        intervals: &[Interval],
+    ) {
         let (moves, rising, falling) = match subtracts {
-            true => (spans[step].negated(), Floor, Ceiling),
-            false => (spans[step], Ceiling, Floor),
+            true => (intervals[step].negated(), Floor, Ceiling),
+            false => (intervals[step], Ceiling, Floor),
         };
         self.limit(total, Grid, self.of_all(&[start, step])[Grid]);
         for (measure, of_step, most) in
@@ -312,44 +333,52 @@ impl<'a> Gauge<'a> {
         }
     }
 
-    fn binary(&mut self, node: Node, operator: BinaryOperator, sides: [Node; 2], spans: &[Span]) {
+    fn binary(
+        &mut self,
+        node: Node,
+        operator: BinaryOperator,
+        sides: [Node; 2],
+        intervals: &[Interval],
+    ) {
         let [left, right] = sides;
         let are_confined = self.is_confined(left) && self.is_confined(right);
         match operator {
             BinaryOperator::Add => {
                 for (one, other) in [(left, right), (right, left)] {
-                    self.add(node, one, other, false, spans);
-                    self.add(one, node, other, true, spans);
+                    self.add(node, one, other, false, intervals);
+                    self.add(one, node, other, true, intervals);
                 }
             }
             BinaryOperator::Subtract => {
-                self.add(node, left, right, true, spans);
-                self.add(left, node, right, false, spans);
-                self.add(right, left, node, true, spans);
+                self.add(node, left, right, true, intervals);
+                self.add(left, node, right, false, intervals);
+                self.add(right, left, node, true, intervals);
             }
             BinaryOperator::Multiply => {
                 self.confine_if(node, are_confined);
                 self.confine_if(left, left == right && self.is_fixed(node, Ceiling));
                 for (one, factor) in [(left, right), (right, left)] {
-                    if !spans[factor].fractions {
+                    if !intervals[factor].fractions {
                         self.limit(node, Grid, self.nodes[one][Grid]);
                     }
                     for measure in [Ceiling, Floor] {
-                        let is_kept = spans[factor].low >= 1.0 && self.is_fixed(node, measure);
+                        let is_kept = intervals[factor].low >= 1.0 && self.is_fixed(node, measure);
                         self.limit(one, measure, Bound::fixed_if(is_kept));
                     }
                 }
             }
-            BinaryOperator::Divide if spans[right].low >= 1.0 || !spans[right].fractions => {
+            BinaryOperator::Divide
+                if intervals[right].low >= 1.0 || !intervals[right].fractions =>
+            {
                 self.confine_if(node, self.is_confined(left));
-                if spans[left].low >= 0.0 {
+                if intervals[left].low >= 0.0 {
                     self.limit(node, Ceiling, self.nodes[left][Ceiling]);
                 }
             }
             BinaryOperator::Remainder => {
                 self.limit(node, Grid, self.of_all(&sides)[Grid]);
                 self.confine_if(node, self.is_confined(left) || self.is_confined(right));
-                if spans[left].low >= 0.0 {
+                if intervals[left].low >= 0.0 {
                     self.limit(node, Ceiling, self.nodes[left][Ceiling]);
                 }
             }

@@ -9,10 +9,10 @@ mod clause;
 mod clock;
 mod cycle;
 mod graph;
+mod interval;
+mod interval_analysis;
 mod measures;
 mod shapes;
-mod span;
-mod spans;
 
 use std::fmt;
 
@@ -24,12 +24,12 @@ use crate::term::{Terms, Value};
 use clause::{Clause, Link};
 pub(crate) use cycle::Maker;
 use graph::{ClauseId, Component, Graph, TooIntricate};
+use interval::Interval;
 use measures::{Bound, Gauge, MEASURES, Measure, Measures};
 use shapes::ShapeId;
-use span::Span;
 
 /// An assumed limit that has to be moved this often is taken to move for ever.
-const MOST_RAISES: u8 = 16;
+const MAX_RAISES: u8 = 16;
 
 /// Why a program's grounding ends. Each criterion accepts what those before it do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -117,7 +117,7 @@ pub(crate) fn check(rules: &[Rule], facts: &impl Facts) -> Result<Termination, D
     let shapes = graph.shapes.all.iter();
     let mut proof = Proof {
         places: Vec::from_iter(shapes.map(|it| vec![Measures::LOOSE; it.skeleton.len()])),
-        spans: None,
+        intervals: None,
         graph,
     };
     let mut needed = Termination::NoNewValues;
@@ -140,7 +140,7 @@ struct Proof {
     /// By shape and argument: what is proven. No bound here is relative.
     places: Vec<Vec<Measures>>,
     /// By clause and node, once a recursion has needed them.
-    spans: Option<Vec<Vec<Span>>>,
+    intervals: Option<Vec<Vec<Interval>>>,
 }
 
 impl Proof {
@@ -173,14 +173,14 @@ impl Proof {
                 return Ok(criterion);
             }
         }
-        if self.spans.is_none() {
-            self.spans = Some(spans::infer(&self.graph, facts, facts.terms())?);
+        if self.intervals.is_none() {
+            self.intervals = Some(interval_analysis::infer(&self.graph, facts, facts.terms())?);
         }
         if self.round(component, Termination::Bounded)? {
             return Ok(Termination::Bounded);
         }
-        let spans = self.spans.as_deref().unwrap_or_default();
-        let earlier = clock::earlier_reads(&self.graph, component, &self.places, spans)?;
+        let intervals = self.intervals.as_deref().unwrap_or_default();
+        let earlier = clock::earlier_reads(&self.graph, component, &self.places, intervals)?;
         if earlier.is_empty() {
             return Err(self.doubt(component));
         }
@@ -197,8 +197,8 @@ impl Proof {
         places: impl Fn(ShapeId, usize) -> Measures,
     ) -> Result<Vec<Measures>, TooIntricate> {
         let clause = &self.graph.clauses[id];
-        let spans = (self.spans.as_ref()).filter(|_| criterion == Termination::Bounded);
-        let mut gauge = Gauge::new(clause, criterion, spans.map(|all| &all[id][..]), places);
+        let intervals = (self.intervals.as_ref()).filter(|_| criterion == Termination::Bounded);
+        let mut gauge = Gauge::new(clause, criterion, intervals.map(|all| &all[id][..]), places);
         self.graph.repeat(id, || gauge.pass(clause))?;
         Ok(gauge.nodes)
     }
@@ -289,7 +289,7 @@ fn raise(place: &mut Measures, raises: &mut [u8; MEASURES.len()], derived: Measu
     for (measure, raises) in MEASURES.into_iter().zip(raises) {
         if place[measure] != Bound::Fixed && derived[measure] > place[measure] {
             *raises += 1;
-            place[measure] = match *raises > MOST_RAISES {
+            place[measure] = match *raises > MAX_RAISES {
                 true => Bound::Loose,
                 false => derived[measure],
             };

@@ -9,7 +9,7 @@ use crate::analysis::{Atom, PredicateId, Rule};
 use crate::term::{Expression, Terms, Value};
 
 /// The heads of a predicate with more shapes count as one, to keep the matching linear.
-const MOST_SHAPES: usize = 32;
+const MAX_SHAPES: usize = 32;
 const HOLE: Expression = Expression::Variable(0);
 
 pub(super) type ShapeId = usize;
@@ -84,13 +84,13 @@ impl Shapes {
         let mut skeletons = std::collections::BTreeMap::<PredicateId, Vec<_>>::new();
         for atom in rules.iter().flat_map(|rule| rule.head.atoms()) {
             let (known, skeleton) = (skeletons.entry(atom.predicate).or_default(), skeleton(atom));
-            if known.len() <= MOST_SHAPES && !known.contains(&skeleton) {
+            if known.len() <= MAX_SHAPES && !known.contains(&skeleton) {
                 known.push(skeleton);
             }
         }
         let (mut all, mut by_predicate) = (Vec::new(), HashMap::default());
         for (predicate, mut skeletons) in skeletons {
-            if skeletons.len() > MOST_SHAPES {
+            if skeletons.len() > MAX_SHAPES {
                 skeletons = vec![vec![HOLE; skeletons[0].len()]];
             }
             by_predicate.insert(predicate, all.len()..all.len() + skeletons.len());

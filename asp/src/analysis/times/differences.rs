@@ -12,7 +12,7 @@ use crate::syntax::ast::{BinaryOperator, Comparator, Guard, Position, Sign, Term
 use crate::term::{Expression, Terms, Value, Variable};
 
 /// Each `!=` between times doubles a rule, up to this many.
-const MOST_ALTERNATIVES: usize = 256;
+const MAX_ALTERNATIVES: usize = 256;
 
 fn constant(integer: i64) -> Expression {
     Expression::Constant(Value::small(integer).unwrap_or_default())
@@ -271,7 +271,7 @@ impl Declarations {
                 })
             });
             rules =
-                Some(Vec::from_iter(extended)).filter(|rules| rules.len() <= MOST_ALTERNATIVES)?;
+                Some(Vec::from_iter(extended)).filter(|rules| rules.len() <= MAX_ALTERNATIVES)?;
         }
         Some(rules)
     }

@@ -14,7 +14,7 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'.')
     .remove(b'_')
     .remove(b'~');
-const MOST_TERMS: usize = 6;
+const MAX_TERMS: usize = 6;
 
 pub(super) fn sources() -> Vec<Builtin> {
     let mut converting = Builtin::function("iri", 1, PartOfInput, |query| match query.term(0) {
@@ -29,7 +29,7 @@ pub(super) fn sources() -> Vec<Builtin> {
             iri.rsplit(['/', '#', ':']).next().map(string)
         }),
     ];
-    sources.extend((1..=MOST_TERMS).map(|terms| Builtin::new("mint", 1 + terms, &[Open], mint)));
+    sources.extend((1..=MAX_TERMS).map(|terms| Builtin::new("mint", 1 + terms, &[Open], mint)));
     sources
 }
 

@@ -16,7 +16,7 @@ const LARGEST_AUTOMATON: usize = 2 << 20;
 const LARGEST_LAZY_AUTOMATON: usize = 256 << 10;
 /// A search cannot be interrupted, and at worst takes a step for each byte of the text and each
 /// place in the pattern.
-const MOST_STEPS: usize = 1 << 25;
+const MAX_STEPS: usize = 1 << 25;
 /// Carrying this many groups along costs about as much as a step.
 const GROUPS_IN_A_STEP: usize = 8;
 const PATTERNS_KEPT: usize = 32;
@@ -103,7 +103,7 @@ fn places(tree: &Hir) -> usize {
 fn search<'a>(query: &Query<'a>) -> Outcome<(Text<'a>, Rc<Pattern>)> {
     let text = Text::given(query, 0)?;
     let pattern = Pattern::recall(&Text::given(query, 1)?)?;
-    let longest = MOST_STEPS / pattern.steps_per_byte.max(1);
+    let longest = MAX_STEPS / pattern.steps_per_byte.max(1);
     if text.len() > longest {
         return Err(SourceError::failed(format_args!(
             "this pattern may search {longest} bytes at most, and the text has {}",

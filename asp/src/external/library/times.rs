@@ -18,8 +18,8 @@ const MINUTE: i128 = 60 * FIXED_ONE;
 const DAY: i128 = 24 * 60 * MINUTE;
 const YEARS: std::ops::RangeInclusive<i64> = 1..=9999;
 /// No longer duration leads from one of the years to another.
-const MOST_MONTHS: i64 = 12 * 10_000;
-const MOST_DAYS: i128 = 366 * 10_000;
+const MAX_MONTHS: i64 = 12 * 10_000;
+const MAX_DAYS: i128 = 366 * 10_000;
 
 static EPOCH: LazyLock<DateTime> =
     LazyLock::new(|| "1970-01-01T00:00:00Z".parse().expect("it is a time"));
@@ -85,7 +85,7 @@ struct Moment {
 impl Moment {
     fn new(time: DateTime, form: Form) -> Option<Self> {
         let moment = Self { time, form };
-        let is_near = (moment.since_epoch()? / DAY).abs() <= MOST_DAYS;
+        let is_near = (moment.since_epoch()? / DAY).abs() <= MAX_DAYS;
         (is_near && YEARS.contains(&time.year())).then_some(moment)
     }
 
@@ -146,7 +146,7 @@ impl Span {
             }
             _ => (0, fixed(term)?),
         };
-        let is_short = months.checked_abs()? <= MOST_MONTHS && (seconds / DAY).abs() <= MOST_DAYS;
+        let is_short = months.checked_abs()? <= MAX_MONTHS && (seconds / DAY).abs() <= MAX_DAYS;
         is_short.then_some(Self { months, seconds })
     }
 }

@@ -18,7 +18,7 @@ pub(super) enum Chance {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Span {
+pub(super) struct Interval {
     /// Where it lies if it is a number.
     pub low: f64,
     pub high: f64,
@@ -30,7 +30,7 @@ pub(super) struct Span {
     pub below: Chance,
 }
 
-impl Span {
+impl Interval {
     pub const NONE: Self = Self {
         low: ENDLESS,
         high: -ENDLESS,

@@ -8,9 +8,9 @@ use super::patterns::Patterns;
 use super::source::Sources;
 use super::watch::Watch;
 use super::{Engine, Source};
-use crate::analysis::{Analysis, Override, Predicate, Substitution};
+use crate::analysis::{Analysis, Override, Predicate, PredicateId, Rule, Substitution, Vocabulary};
 use crate::ground::Grounding;
-use crate::policy::{Governor, Labelling, Settings};
+use crate::policy::{Governor, Labelling, Layout, Settings};
 use crate::solve::Solution;
 use crate::syntax::ast::{self, Head, LiteralKind, Name, Sign, Statement, StatementKind, Term};
 use crate::term::{Terms, Value, Values};
@@ -191,76 +191,28 @@ impl EngineBuilder {
 
     /// Checks the rules and prepares them. Nothing is grounded yet.
     pub fn build(mut self) -> Result<Engine, Diagnostics> {
-        let governor = Governor::new(
-            self.policies,
-            &self.statements,
-            &self.overrides,
-            &self.sources,
-        )?;
-        let rejected = governor
-            .as_ref()
-            .map(Governor::rejected_statements)
-            .unwrap_or_default();
-        let stated: Vec<Predicate> = self.facts.iter().map(|facts| facts.predicate).collect();
-        let Analysis {
-            mut vocabulary,
-            mut rules,
-            visibility,
-            warnings,
-        } = Analysis::new(
-            &self.statements,
-            &rejected,
-            &self.overrides,
-            &stated,
-            self.sources,
-            &mut self.terms,
-        )?;
-        self.warnings.extend(warnings);
-        for predicate in &self.watched {
-            vocabulary
-                .predicates
-                .intern(predicate.functor, predicate.arity, false);
-        }
-        let mut watched =
-            vocabulary.select(&self.terms, |predicate| self.watched.contains(&predicate));
-        let patterns = Patterns::of(&rules);
-        let substitution = Substitution::new(&vocabulary, &self.terms);
+        let settings = std::mem::take(&mut self.policies);
+        let governor = Governor::new(settings, &self.statements, &self.overrides, &self.sources)?;
+        let mut analysis = self.analyze(governor.as_ref())?;
+        let mut watched = self.watched_predicates(&mut analysis.vocabulary);
+        let patterns = Patterns::of(&analysis.rules);
+        let substitution = Substitution::new(&analysis.vocabulary, &self.terms);
 
         let mut bodiless = BTreeMap::new();
+        let mut policies = None;
         let mut unlabelled = None;
-        let policies = governor.map(|governor| {
-            for rule in rules.iter().filter(|rule| {
-                self.statements
-                    .get(rule.statement)
-                    .is_some_and(Statement::is_bodiless)
-            }) {
-                bodiless.extend(
-                    rule.head
-                        .atoms()
-                        .first()
-                        .map(|atom| (rule.statement, atom.predicate)),
-                );
-            }
-            let shown = vocabulary.select(&self.terms, |predicate| visibility.shows(predicate));
-            let labelling = Labelling {
-                wanted: shown.into_iter().chain(watched.iter().copied()).collect(),
-                vocabulary: &mut vocabulary,
-                terms: &mut self.terms,
-                bodiless: &bodiless.keys().copied().collect(),
-                has_pairs: governor.can_deny_pairs(),
-            };
-            let layout;
-            (layout, rules) = labelling.apply(unlabelled.insert(std::mem::take(&mut rules)));
-            watched.extend(
-                watched
-                    .clone()
-                    .iter()
-                    .filter_map(|predicate| layout.labelled.get(predicate)),
-            );
-            (governor, layout)
-        });
+        if let Some(governor) = governor {
+            bodiless = self.bodiless_statements(&analysis.rules);
+            let (layout, rules) = self.label(&mut analysis, &governor, &watched, &bodiless);
+            let labelled = watched.iter().filter_map(|it| layout.labelled.get(it));
+            watched.extend(Vec::from_iter(labelled.copied()));
+            unlabelled = Some(std::mem::replace(&mut analysis.rules, rules));
+            policies = Some((governor, layout));
+        }
+
+        self.warnings.extend(analysis.warnings);
         let mut engine = Engine {
-            grounding: Grounding::new(self.terms, vocabulary, rules),
+            grounding: Grounding::new(self.terms, analysis.vocabulary, analysis.rules),
             statements: self.statements,
             sources: Sources::default(),
             solution: Solution::default(),
@@ -268,7 +220,7 @@ impl EngineBuilder {
             warnings: self.warnings,
             warned: Default::default(),
             texts: HashMap::default(),
-            visibility,
+            visibility: analysis.visibility,
             patterns,
             policies,
             unlabelled,
@@ -276,24 +228,78 @@ impl EngineBuilder {
         for (statement, predicate) in bodiless {
             engine.add_bodiless(statement, predicate);
         }
-        for Facts {
-            predicate,
-            arguments,
-            sources,
-        } in self.facts
-        {
-            for (nth, source) in sources.into_iter().enumerate() {
-                let written = &arguments[nth * predicate.arity..][..predicate.arity];
-                let terms = &mut engine.grounding.database.terms;
-                let arguments = written
-                    .iter()
-                    .map(|&value| substitution.apply(value, terms))
-                    .collect();
-                engine.add_fact(predicate.functor, arguments, source, true);
-            }
+        for facts in self.facts {
+            engine.load_facts(facts, &substitution);
         }
         engine.grounding.database.terms.pin();
         Ok(engine)
+    }
+
+    fn analyze(&mut self, governor: Option<&Governor>) -> Result<Analysis, Diagnostics> {
+        let rejected = governor.map(Governor::rejected_statements);
+        let stated: Vec<Predicate> = self.facts.iter().map(|facts| facts.predicate).collect();
+        Analysis::new(
+            &self.statements,
+            &rejected.unwrap_or_default(),
+            &self.overrides,
+            &stated,
+            self.sources.clone(),
+            &mut self.terms,
+        )
+    }
+
+    fn watched_predicates(&self, vocabulary: &mut Vocabulary) -> Vec<PredicateId> {
+        for &Predicate { functor, arity } in &self.watched {
+            vocabulary.predicates.intern(functor, arity, false);
+        }
+        vocabulary.select(&self.terms, |predicate| self.watched.contains(&predicate))
+    }
+
+    /// The statements that are their own source, each with the predicate of its head.
+    fn bodiless_statements(&self, rules: &[Rule]) -> BTreeMap<usize, PredicateId> {
+        let mut bodiless = BTreeMap::new();
+        for rule in rules {
+            let statement = self.statements.get(rule.statement);
+            if statement.is_some_and(Statement::is_bodiless)
+                && let Some(head) = rule.head.atoms().first()
+            {
+                bodiless.insert(rule.statement, head.predicate);
+            }
+        }
+        bodiless
+    }
+
+    /// The rules as the policies let them run.
+    fn label(
+        &mut self,
+        analysis: &mut Analysis,
+        governor: &Governor,
+        watched: &[PredicateId],
+        bodiless: &BTreeMap<usize, PredicateId>,
+    ) -> (Layout, Vec<Rule>) {
+        let is_shown = |predicate| analysis.visibility.shows(predicate);
+        let shown = analysis.vocabulary.select(&self.terms, is_shown);
+        let labelling = Labelling {
+            wanted: shown.into_iter().chain(watched.iter().copied()).collect(),
+            vocabulary: &mut analysis.vocabulary,
+            terms: &mut self.terms,
+            bodiless: &bodiless.keys().copied().collect(),
+            has_pairs: governor.can_deny_pairs(),
+        };
+        labelling.apply(&analysis.rules)
+    }
+}
+
+impl Engine {
+    fn load_facts(&mut self, facts: Facts, substitution: &Substitution) {
+        let Predicate { functor, arity } = facts.predicate;
+        for (nth, source) in facts.sources.into_iter().enumerate() {
+            let written = &facts.arguments[nth * arity..][..arity];
+            let terms = &mut self.grounding.database.terms;
+            let arguments = written.iter().map(|&it| substitution.apply(it, terms));
+            let arguments = arguments.collect();
+            self.add_fact(functor, arguments, source, true);
+        }
     }
 }
 

@@ -33,8 +33,18 @@ pub(super) enum Output {
     Answers,
 }
 
+/// What an aggregator works from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Kind {
+    /// The tuples of each group.
+    Aggregate,
+    /// The key of each group alone, which it gives to an external source.
+    ExternalCall,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Inputs {
+    pub kind: Kind,
     pub function: AggregateFunction,
     pub output: Output,
     /// The keys of the groups.

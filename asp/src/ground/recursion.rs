@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
+use super::aggregator::Kind;
 use super::clause::RelationId;
 use super::database::{ClauseId, Database, Start, Stratum};
 use super::join::{Views, flow};
@@ -78,7 +79,7 @@ impl Fixpoint<'_> {
                 rows.retain(|&row| self.database.relations[relation].is_visible(row, View::New));
                 self.spread(relation, &rows, Direction::Insert)?;
             }
-            if !self.refresh_aggregators(true)? && !self.refresh_aggregators(false)? {
+            if !self.refresh(Kind::ExternalCall)? && !self.refresh(Kind::Aggregate)? {
                 return Ok(());
             }
             self.delete_and_rederive()?;
@@ -129,8 +130,8 @@ impl Fixpoint<'_> {
         Ok(())
     }
 
-    /// Refreshes the aggregators that read tuples, or the `calls`. Tells whether any had work to do.
-    fn refresh_aggregators(&mut self, calls: bool) -> Result<bool, Halt> {
+    /// Refreshes the aggregators of one kind. Tells whether any had work to do.
+    fn refresh(&mut self, kind: Kind) -> Result<bool, Halt> {
         let mut any = false;
         for &id in &self.stratum.aggregators {
             let Database {
@@ -140,7 +141,7 @@ impl Fixpoint<'_> {
                 ..
             } = &mut *self.database;
             let aggregator = &mut aggregators[id];
-            if (aggregator.inputs.possible == aggregator.inputs.groups) != calls {
+            if aggregator.inputs.kind != kind {
                 continue;
             }
             any |= aggregator.is_dirty();

@@ -122,10 +122,10 @@ impl Labelling<'_> {
                 .iter()
                 .any(|literal| matches!(literal, Literal::Atom(Sign::Not | Sign::NotNot, _)));
             if rewriter.labelling.has_pairs && (looks_for_absence || !rule.aggregates.is_empty()) {
-                rewriter.rule(rule, Some(false));
-                rewriter.rule(rule, Some(true));
+                rewriter.rule(rule, Pairs::Allowed);
+                rewriter.rule(rule, Pairs::Denied);
             } else {
-                rewriter.rule(rule, None);
+                rewriter.rule(rule, Pairs::Either);
             }
         }
         (rewriter.layout, rewriter.rules)
@@ -173,6 +173,18 @@ impl Labelling<'_> {
             add(plain, vec![with_label]);
         }
     }
+}
+
+/// When a rewritten rule applies.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pairs {
+    /// While no policy denies a pair of sources.
+    Allowed,
+    /// While one does. Then `not` and aggregates see only what may be combined with the body's
+    /// other sources, which costs more.
+    Denied,
+    /// Always, because the rule is the same in both cases.
+    Either,
 }
 
 struct Rewriter<'a> {
@@ -292,18 +304,20 @@ impl Rewriter<'_> {
         labels
     }
 
-    /// Rewrites a rule, for the time when `#pairs` has the given truth. While it holds, `not` and
-    /// aggregates see only what may be combined with the body's other sources, which costs more.
-    fn rule(&mut self, rule: &Rule, pairs: Option<bool>) {
-        (self.variables, self.statement) = (rule.variables.to_vec(), rule.statement);
+    /// Rewrites a rule for one state of `#pairs`.
+    fn rule(&mut self, rule: &Rule, pairs: Pairs) {
+        self.variables = rule.variables.to_vec();
+        self.statement = rule.statement;
         let number = Expression::Constant(self.labelling.terms.integer(rule.statement as i64));
         let mut body = vec![Literal::Atom(
             Sign::Not,
             atom(self.layout.rejected, [number.clone()]),
         )];
-        if let Some(pairs) = pairs {
-            let sign = if pairs { Sign::Positive } else { Sign::Not };
-            body.push(Literal::Atom(sign, atom(self.layout.pairs, [])));
+        let denies_pairs = atom(self.layout.pairs, []);
+        match pairs {
+            Pairs::Allowed => body.push(Literal::Atom(Sign::Not, denies_pairs)),
+            Pairs::Denied => body.push(Literal::Atom(Sign::Positive, denies_pairs)),
+            Pairs::Either => {}
         }
         let mut literals = rule.body.clone();
         if self.labelling.bodiless.contains(&rule.statement)
@@ -315,12 +329,12 @@ impl Rewriter<'_> {
             ));
         }
         let is_absence = |literal: &mut Literal| {
-            pairs == Some(true) && matches!(literal, Literal::Atom(Sign::Not | Sign::NotNot, _))
+            pairs == Pairs::Denied && matches!(literal, Literal::Atom(Sign::Not | Sign::NotNot, _))
         };
         let absences: Vec<Literal> = literals.extract_if(.., is_absence).collect();
         let labels = self.literals(&literals, &mut body);
         let own = self.admit(labels, &mut body);
-        let context = own.filter(|_| pairs == Some(true));
+        let context = if pairs == Pairs::Denied { own } else { None };
 
         let mut aggregates = Vec::from_iter(
             rule.aggregates

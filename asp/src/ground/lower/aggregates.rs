@@ -2,7 +2,7 @@
 
 use super::{Bound, Lowering, variables};
 use crate::analysis::{Aggregate, AggregateKind, Element, Rule};
-use crate::ground::aggregator::{Inputs, Output};
+use crate::ground::aggregator::{Inputs, Kind, Output};
 use crate::ground::clause::{Goal, Operand, RelationId, SpanTest};
 use crate::ground::draft::Draft;
 use crate::syntax::ast::{AggregateFunction, Sign};
@@ -145,6 +145,7 @@ impl Lowering<'_> {
             }
         };
         let inputs = Inputs {
+            kind: Kind::Aggregate,
             function,
             output,
             groups: keys,

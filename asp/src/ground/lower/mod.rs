@@ -8,7 +8,7 @@ mod instances;
 
 use foldhash::HashMap;
 
-use super::aggregator::{Inputs, Output};
+use super::aggregator::{Inputs, Kind, Output};
 use super::clause::{Operand, RelationId};
 use super::database::ClauseId;
 use super::draft::Draft;
@@ -309,6 +309,7 @@ impl Lowering<'_> {
             } = pending.remove(slot);
             let keys = self.add_relation(inputs.clone(), context);
             let asked = Inputs {
+                kind: Kind::ExternalCall,
                 function: AggregateFunction::Count,
                 output: Output::Answers,
                 groups: keys,

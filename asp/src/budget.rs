@@ -136,6 +136,12 @@ impl Meter {
         }
     }
 
+    /// Starts to count memory again from `bytes`, before work that charges for all that there is.
+    pub fn restart_count(&mut self, bytes: usize) -> Result<(), Fault> {
+        self.bytes = 0;
+        self.charge(bytes)
+    }
+
     pub fn refund(&mut self, bytes: usize) {
         self.bytes = self.bytes.saturating_sub(bytes);
     }

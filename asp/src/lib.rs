@@ -2,6 +2,7 @@
 
 mod analysis;
 mod budget;
+mod calendar;
 mod diagnostic;
 mod engine;
 mod error;
@@ -17,12 +18,13 @@ mod solve;
 mod symbol;
 mod syntax;
 mod term;
+mod timekeeper;
 
 pub use analysis::termination::Termination;
 pub use budget::Budget;
 pub use diagnostic::{Diagnostic, Diagnostics, Location, Severity};
 pub use engine::{
-    AnswerSet, Engine, EngineBuilder, GroundProgram, Source, Summary, TimeRange, Update,
+    AnswerSet, Deadline, Engine, EngineBuilder, GroundProgram, Source, Summary, TimeRange, Update,
 };
 pub use error::{Error, Limit};
 pub use external::{
@@ -37,4 +39,4 @@ pub use provenance::{
     Conflict, Derivation, Explanation, Fact, Monomial, Node, NodeKind, Polynomial, RuleInstance,
 };
 pub use symbol::{Function, Symbol};
-pub use syntax::{Dialect, ParseOptions, UnknownDialect, decode};
+pub use syntax::{Dialect, ParseOptions, UnknownDialect, decode, parse_duration};

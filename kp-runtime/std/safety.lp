@@ -20,6 +20,7 @@
 #defined minop/2. #defined maxop/2. #defined weight/2. #defined weightlevel/2. #defined showval/2.
 #defined callname/2. #defined callinputs/2. #defined crname/2. #defined mixedn/2. #defined sortlist/3.
 #defined cnst/2. #defined constn/2. #defined constval/2.
+#defined atomtime/2. #defined atomfor/2. #defined atomwithin/2.
 
 %%% Scopes: a statement, and each element or conditional literal in it
 
@@ -49,6 +50,9 @@ part(X,T) :- larg(X,T).
 part(X,T) :- rarg(X,T).
 part(X,T) :- linklist(X,_,T).
 part(X,T) :- guard(X,T,_).
+part(X,T) :- atomtime(X,T).
+part(X,T) :- atomfor(X,T).
+part(X,T) :- atomwithin(X,T).
 
 within(R,X) :- item(R,X).
 within(R,T) :- statement(R), weight(R,T).
@@ -80,6 +84,7 @@ mixed(T,A,V) :- operands(T,A,B), contains(A,V), contains(B,W), V != W.
 yields(T,V) :- within(_,T), var(T,V).
 yields(X,V) :- within(_,X), alist(X,_,T), yields(T,V).
 yields(X,V) :- within(_,X), altlist(X,_,T), yields(T,V).
+yields(X,V) :- within(_,X), atomtime(X,T), yields(T,V).
 yields(X,V) :- within(_,X), op(X,"-"), not larg(X,_), rarg(X,T), yields(T,V).
 yields(X,V) :- operands(X,T,_), yields(T,V), not mixed(X,T,V).
 

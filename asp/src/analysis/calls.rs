@@ -2,7 +2,7 @@
 //!
 //! One that takes only terms is a literal. One that reads predicates is an aggregate over their
 //! atoms, and under `not` an aggregate of the opposite source: the FLP semantics evaluates either
-//! anew in each smaller model. `&diff`, `&count` and `&rdf` are said in the language itself.
+//! anew in each smaller model. Those in [`REWRITTEN`] are said in the language itself.
 
 use std::sync::Arc;
 
@@ -18,9 +18,12 @@ use crate::syntax::ast::{
 use crate::term::{Expression, Value};
 
 /// The atoms that are rewritten, with their inputs, their outputs if those are fixed, and their form.
-const REWRITTEN: [(&str, usize, Option<usize>, &str); 3] = [
+const REWRITTEN: [(&str, usize, Option<usize>, &str); 6] = [
     ("count", 1, Some(1), "&count[p](N)"),
     ("diff", 2, None, "&diff[p,q](X,…)"),
+    ("during", 2, Some(0), "&during[Hours,Zone]"),
+    ("during", 4, Some(0), "&during[Hours,Zone,Lat,Lon]"),
+    ("every", 1, Some(1), "&every[Duration](Time)"),
     ("rdf", 1, Some(3), "&rdf[Source](S,P,O)"),
 ];
 /// No statement has an atom of more arguments that could be grounded.
@@ -100,15 +103,17 @@ impl Scope<'_> {
             );
             fits(inputs, Some(all - inputs))
         });
-        let rewritten = REWRITTEN.iter().find(|known| known.0 == &*call.name);
+        let mut rewritten = REWRITTEN.iter().filter(|known| known.0 == &*call.name);
         match (
             registered.cloned(),
-            rewritten.filter(|known| fits(known.1, known.2)),
+            rewritten.find(|known| fits(known.1, known.2)),
         ) {
             (Some(oracle), _) if !oracle.declaration.reads_predicates() => {
                 self.call_on_terms(sign, call, oracle)
             }
             (None, Some(("rdf", ..))) => self.rdf(sign, call),
+            (None, Some(("every", ..))) => self.every(sign, call),
+            (None, Some(("during", ..))) => self.during(sign, call),
             (None, None) => Err(self.unknown(call)),
             _ if sign == Sign::NotNot => Err(refusal(
                 call,
@@ -168,6 +173,7 @@ impl Scope<'_> {
             negated: false,
             alternatives: vec![call.arguments.clone()],
             position: call.position,
+            timing: None,
         });
         Ok(self
             .signed(sign, &atom)?

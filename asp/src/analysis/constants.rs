@@ -17,7 +17,7 @@ pub(crate) type Override = (Arc<str>, Term, Location);
 
 fn each_name(term: &Term, visit: &mut impl FnMut(&str)) {
     match term {
-        Term::Value(_) | Term::Variable(..) => {}
+        Term::Value(_) | Term::Duration(_) | Term::Variable(..) => {}
         Term::Function(name, arguments) if arguments.is_empty() => visit(name),
         Term::Function(_, terms) | Term::Pool(terms) => {
             terms.iter().for_each(|t| each_name(t, visit))

@@ -11,6 +11,7 @@ mod restoring;
 mod rule;
 mod safety;
 mod scope;
+pub(crate) mod temporal;
 pub(crate) mod termination;
 mod times;
 mod vocabulary;
@@ -32,7 +33,8 @@ pub(crate) use vocabulary::{Vocabulary, head_signatures};
 
 use crate::external::{ExternalSources, RDF};
 use crate::syntax::ast::{
-    self, BodyItem, LiteralKind, Name, Position, Sign, Signature, Statement, StatementKind, Term,
+    self, AggregateFunction, BodyItem, LiteralKind, Name, Position, Sign, Signature, Statement,
+    StatementKind, Term,
 };
 use crate::term::Terms;
 use crate::{Diagnostic, Diagnostics, Location, Symbol};
@@ -132,6 +134,9 @@ impl Analysis {
             faults.add_all(of_late_rules);
             this.rules.retain(|rule| !faults.has(rule.statement));
         }
+        this.check_means(&mut faults, terms);
+        let states = &mut this.vocabulary.temporal.states;
+        states.retain(|state| !rejected.contains(&state.statement));
         faults.finish()?;
         this.warn_of_undefined(statements, defined, terms);
 
@@ -164,8 +169,11 @@ impl Analysis {
     fn rewrite(&mut self, faults: &mut Faults<'_>, terms: &mut Terms) {
         for (number, statement) in faults.statements.iter().enumerate() {
             let mut scope = Scope::new(number, terms, &mut self.vocabulary);
-            match scope.statement(&statement.kind) {
-                Ok(()) => self.rules.extend(scope.finish()),
+            match scope
+                .statement(&statement.kind)
+                .and_then(|()| scope.finish())
+            {
+                Ok(rules) => self.rules.extend(rules),
                 Err(Refusal::TooLarge) => faults.add(
                     number,
                     Position::default(),
@@ -223,6 +231,30 @@ impl Analysis {
                     "use `{name}` in a positive atom of the body or condition, or assign it with `=`"
                 );
                 faults.add(number, position, message, &help);
+            }
+        }
+        self.rules.retain(|rule| !faults.has(rule.statement));
+    }
+
+    /// The solver has no means, so grounding must decide all that an `#avg` reads.
+    fn check_means(&mut self, faults: &mut Faults<'_>, terms: &Terms) {
+        let is_mean = |it: &&Aggregate| it.kind == AggregateKind::Function(AggregateFunction::Avg);
+        let mut dependencies = None;
+        for rule in &self.rules {
+            for mean in rule.aggregates.iter().filter(is_mean) {
+                let dependencies = dependencies
+                    .get_or_insert_with(|| Dependencies::new(&self.vocabulary, &self.rules, terms));
+                let flaw = if dependencies.is_recursive_aggregate(&rule.head, mean) {
+                    "that depend on its own rule"
+                } else if !mean.atoms().all(|it| dependencies.is_decided(it.predicate)) {
+                    "that depend on a choice"
+                } else {
+                    continue;
+                };
+                let message = format!("`#avg` cannot read atoms {flaw}");
+                let help =
+                    "read them with `was`, or compare a `#sum` with a multiple of a `#count`";
+                faults.add(rule.statement, Position::default(), message, help);
             }
         }
         self.rules.retain(|rule| !faults.has(rule.statement));
@@ -325,6 +357,7 @@ impl Scope<'_> {
                 ..
             }) => self.show_property(iri),
             StatementKind::External { atom, body, value } => self.external(atom, body, *value),
+            StatementKind::State { property, range } => self.state(property, range.as_ref()),
             _ => Ok(()),
         }
     }
@@ -338,6 +371,7 @@ impl Scope<'_> {
             negated: false,
             alternatives: vec![vec![subject.clone(), object.clone()]],
             position: Position::default(),
+            timing: None,
         };
         let body = BodyItem::Literal(ast::Literal {
             sign: Sign::Positive,

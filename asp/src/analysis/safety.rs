@@ -9,7 +9,7 @@ use crate::term::{Expression, Terms, Variable};
 
 /// The variables that are known to be bound.
 #[derive(Clone, Debug)]
-struct Bound(Vec<bool>);
+pub(super) struct Bound(Vec<bool>);
 
 /// Whether a pattern may bind a variable by solving a linear equation.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,11 +23,36 @@ impl Bound {
         Self(vec![false; variables])
     }
 
+    pub fn of(known: &BTreeSet<Variable>, variables: usize) -> Self {
+        let mut bound = Self::none(variables);
+        for &variable in known {
+            bound.add(variable);
+        }
+        bound
+    }
+
+    /// Binds all that one literal can.
+    pub fn bind(&mut self, literal: &Literal, terms: &Terms) {
+        self.take(literal, Solving::Yes, true, terms);
+    }
+
+    /// Binds what the aggregate assigns, if it does.
+    pub fn assign(&mut self, aggregate: &Aggregate, terms: &Terms) {
+        if let Some(guard) = self.assigning_guard(aggregate, terms) {
+            self.match_pattern(
+                &aggregate.guards[guard].1,
+                Solving::Yes,
+                terms,
+                &mut Vec::new(),
+            );
+        }
+    }
+
     fn add(&mut self, variable: Variable) -> bool {
         !std::mem::replace(&mut self.0[variable], true)
     }
 
-    fn has(&self, variable: Variable) -> bool {
+    pub fn has(&self, variable: Variable) -> bool {
         self.0[variable]
     }
 

@@ -7,10 +7,12 @@ use foldhash::HashMap;
 
 use super::Vocabulary;
 use super::rule::{Aggregate, Atom, Head, Literal, PredicateId, Rule, Test};
+use super::temporal::Demand;
 use crate::budget::Meter;
 use crate::syntax::ast::{
     self, Comparator, LiteralKind, Name, Position, Sign, Term, UnaryOperator,
 };
+use crate::syntax::duration;
 use crate::syntax::walk::Walk;
 use crate::term::{Expression, Terms, Variable};
 use crate::{Budget, Symbol};
@@ -39,6 +41,8 @@ pub(super) struct Scope<'a> {
     pub rule_names: Option<Vec<Expression>>,
     pub terms: &'a mut Terms,
     pub vocabulary: &'a mut Vocabulary,
+    /// What its sites ask of the timekeeper.
+    pub demands: Vec<Demand>,
     variables: Vec<(Arc<str>, Position)>,
     globals: HashMap<Arc<str>, Variable>,
     /// The variables of the element that is being rewritten, if one is.
@@ -57,6 +61,7 @@ impl<'a> Scope<'a> {
             rule_names: None,
             terms,
             vocabulary,
+            demands: Vec::new(),
             variables: Vec::new(),
             globals: HashMap::default(),
             locals: None,
@@ -79,10 +84,11 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    pub fn finish(self) -> impl Iterator<Item = Rule> + use<> {
+    pub fn finish(mut self) -> Rewritten<Vec<Rule>> {
         let statement = self.number;
-        let variables: Arc<[_]> = self.variables.into();
-        self.rules.into_iter().map(move |(head, body, aggregates)| {
+        let variables = self.variable_table();
+        let emitted = std::mem::take(&mut self.rules).into_iter();
+        let rules = emitted.map(|(head, body, aggregates)| {
             let mut rule = Rule {
                 head,
                 body,
@@ -102,7 +108,22 @@ impl<'a> Scope<'a> {
                 globals.dedup();
             }
             rule
-        })
+        });
+        let mut rules = Vec::from_iter(rules);
+        rules.extend(self.demand_rules(&rules)?);
+        Ok(rules)
+    }
+
+    pub fn variable_table(&self) -> Arc<[(Arc<str>, Position)]> {
+        self.variables.as_slice().into()
+    }
+
+    pub fn variable_count(&self) -> usize {
+        self.variables.len()
+    }
+
+    pub fn variable_name(&self, variable: Variable) -> &str {
+        &self.variables[variable].0
     }
 
     pub fn spend(&mut self, pieces: usize) -> Rewritten<()> {
@@ -215,6 +236,10 @@ impl<'a> Scope<'a> {
         let mut options = Vec::new();
         match term {
             Term::Value(symbol) => options.push(Expression::Constant(self.terms.symbol(symbol))),
+            Term::Duration(milliseconds) => {
+                let seconds = self.terms.symbol(&duration::seconds(*milliseconds));
+                options.push(Expression::Constant(seconds));
+            }
             Term::Variable(name, position) => {
                 options.push(Expression::Variable(self.variable(name, *position)));
             }
@@ -302,7 +327,11 @@ impl<'a> Scope<'a> {
         let mut atoms = Vec::new();
         for terms in &atom.alternatives {
             for arguments in self.tuple(terms)? {
-                atoms.push(self.named_atom(&atom.name, atom.negated, arguments));
+                let plain = self.named_atom(&atom.name, atom.negated, arguments);
+                match &atom.timing {
+                    Some(timing) => atoms.extend(self.timed_atoms(atom, timing, &plain)?),
+                    None => atoms.push(plain),
+                }
             }
         }
         Ok(atoms)
@@ -333,16 +362,16 @@ impl<'a> Scope<'a> {
 
     /// An atom of a predicate that nothing else uses.
     pub fn auxiliary(&mut self, purpose: &str, arguments: Vec<Expression>) -> Atom {
-        let name = format!("#{purpose}{}", self.vocabulary.predicates.len());
-        let functor = self.terms.functor(&name, false);
-        let predicate: PredicateId =
-            self.vocabulary
-                .predicates
-                .intern(functor, arguments.len(), true);
         Atom {
-            predicate,
+            predicate: self.auxiliary_predicate(purpose, arguments.len()),
             arguments,
         }
+    }
+
+    pub fn auxiliary_predicate(&mut self, purpose: &str, arity: usize) -> PredicateId {
+        let name = format!("#{purpose}{}", self.vocabulary.predicates.len());
+        let functor = self.terms.functor(&name, false);
+        self.vocabulary.predicates.intern(functor, arity, true)
     }
 
     pub fn atom_as_term(&self, atom: &Atom) -> Expression {
@@ -362,13 +391,7 @@ impl<'a> Scope<'a> {
             }
             LiteralKind::Atom(atom) => {
                 for atom in self.atom(atom)? {
-                    let mut literals = self.interval_tests(&atom.arguments);
-                    let atom = match sign {
-                        Sign::Positive => atom,
-                        Sign::Not | Sign::NotNot => self.project(atom)?,
-                    };
-                    literals.push(Literal::Atom(sign, atom));
-                    alternatives.push(literals);
+                    alternatives.push(self.atom_literals(sign, atom)?);
                 }
             }
             LiteralKind::Call(call) => return self.plain_call(sign, call),
@@ -381,6 +404,18 @@ impl<'a> Scope<'a> {
             }
         }
         Ok(alternatives)
+    }
+
+    /// The literal of an atom, after the tests that its arguments need.
+    pub fn atom_literals(&mut self, sign: Sign, atom: Atom) -> Rewritten<Vec<Literal>> {
+        let mut literals = self.interval_tests(&atom.arguments);
+        literals.extend(self.duration_tests(&atom));
+        let atom = match sign {
+            Sign::Positive => atom,
+            Sign::Not | Sign::NotNot => self.project(atom)?,
+        };
+        literals.push(Literal::Atom(sign, atom));
+        Ok(literals)
     }
 
     /// A chain holds if every link does, and its negation if any link fails.

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 
 use super::calls::reads_every_property;
 use super::rule::{Atom, Head, Literal, NO_STATEMENT, Predicate, PredicateId, Predicates, Rule};
+use super::temporal::Temporal;
 use super::times::Times;
 use crate::Symbol;
 use crate::external::{ExternalSources, Question};
@@ -28,6 +29,7 @@ pub(crate) struct Vocabulary {
     /// `#applied(Name,Instance)`, if there are consistency-restoring rules.
     pub applied: Option<PredicateId>,
     pub times: Option<Times>,
+    pub temporal: Temporal,
     pub sources: ExternalSources,
     /// Those of the external atoms that read predicates.
     pub questions: Vec<Question>,
@@ -73,6 +75,7 @@ impl Vocabulary {
             constants: HashMap::default(),
             applied: None,
             times: None,
+            temporal: Temporal::default(),
             sources,
             questions: Vec::new(),
             arities,
@@ -93,6 +96,11 @@ impl Vocabulary {
 
     pub fn is_witness(&self, predicate: PredicateId) -> bool {
         self.times.is_some_and(|times| times.witness == predicate)
+    }
+
+    /// Whether the predicate's atoms have no sources, like the solver's times and the clock.
+    pub fn is_sourceless(&self, predicate: PredicateId) -> bool {
+        self.is_witness(predicate) || self.temporal.is_sourceless(predicate)
     }
 
     fn is_triple(&self, functor: Functor, arity: usize) -> bool {

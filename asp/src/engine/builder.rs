@@ -1,11 +1,14 @@
 //! Gathers statements and makes an [`Engine`] of them.
 
 use std::collections::BTreeMap;
+use std::time::SystemTime;
 
 use foldhash::HashMap;
 
+use super::moments::Moment;
 use super::patterns::Patterns;
 use super::source::Sources;
+use super::states::States;
 use super::watch::Watch;
 use super::{Engine, Source};
 use crate::analysis::{Analysis, Override, Predicate, PredicateId, Rule, Substitution, Vocabulary};
@@ -14,6 +17,7 @@ use crate::policy::{Governor, Labelling, Layout, Settings};
 use crate::solve::Solution;
 use crate::syntax::ast::{self, Head, LiteralKind, Name, Sign, Statement, StatementKind, Term};
 use crate::term::{Terms, Value, Values};
+use crate::timekeeper::Timekeeper;
 use crate::{
     Budget, Diagnostic, Diagnostics, ExternalSources, Location, ParseOptions, Prefixes, Program,
     Symbol, syntax,
@@ -38,6 +42,8 @@ pub struct EngineBuilder {
     pub(crate) overrides: Vec<Override>,
     sources: ExternalSources,
     policies: Settings,
+    /// In seconds since 1970.
+    time: Option<i64>,
     watched: Vec<Predicate>,
     warnings: Vec<Diagnostic>,
 }
@@ -123,9 +129,10 @@ impl EngineBuilder {
         self
     }
 
-    /// Sets the time at which policies start, in seconds since 1970, in place of the clock's.
+    /// Sets the time at which the policies and the rules start, in seconds since 1970, in place of
+    /// the clock's.
     pub fn time(&mut self, seconds: i64) -> &mut Self {
-        self.policies.time = Some(seconds);
+        self.time = Some(seconds);
         self
     }
 
@@ -179,6 +186,7 @@ impl EngineBuilder {
     fn ground_term(&mut self, term: &Term) -> Option<Value> {
         match term {
             Term::Value(symbol) => Some(self.terms.symbol(symbol)),
+            Term::Duration(_) => Some(self.terms.symbol(&term.to_symbol()?)),
             Term::Function(name, arguments) => {
                 let arguments: Option<Values> =
                     arguments.iter().map(|a| self.ground_term(a)).collect();
@@ -192,10 +200,18 @@ impl EngineBuilder {
     /// Checks the rules and prepares them. Nothing is grounded yet.
     pub fn build(mut self) -> Result<Engine, Diagnostics> {
         let settings = std::mem::take(&mut self.policies);
-        let governor = Governor::new(settings, &self.statements, &self.overrides, &self.sources)?;
+        let now = self.time.unwrap_or_else(system_time);
+        let governor = Governor::new(
+            settings,
+            now,
+            &self.statements,
+            &self.overrides,
+            &self.sources,
+        )?;
         let mut analysis = self.analyze(governor.as_ref())?;
         let mut watched = self.watched_predicates(&mut analysis.vocabulary);
-        let patterns = Patterns::of(&analysis.rules);
+        let patterns = Patterns::of(&analysis.rules, &analysis.vocabulary);
+        let states = States::new(&analysis.vocabulary, &analysis.rules, &mut self.terms);
         let substitution = Substitution::new(&analysis.vocabulary, &self.terms);
 
         let mut bodiless = BTreeMap::new();
@@ -211,7 +227,12 @@ impl EngineBuilder {
         }
 
         self.warnings.extend(analysis.warnings);
+        let sites = &analysis.vocabulary.temporal.sites;
+        let layout = policies.as_ref().map(|policies| &policies.1);
         let mut engine = Engine {
+            timekeeper: Timekeeper::new(sites, layout, now.saturating_mul(1000)),
+            moment: Moment::default(),
+            states,
             grounding: Grounding::new(self.terms, analysis.vocabulary, analysis.rules),
             statements: self.statements,
             sources: Sources::default(),
@@ -279,8 +300,13 @@ impl EngineBuilder {
     ) -> (Layout, Vec<Rule>) {
         let is_shown = |predicate| analysis.visibility.shows(predicate);
         let shown = analysis.vocabulary.select(&self.terms, is_shown);
+        let sites = analysis.vocabulary.temporal.sites.iter();
+        let operands = sites.filter_map(|site| Some(site.form.operand()?.predicate));
         let labelling = Labelling {
-            wanted: shown.into_iter().chain(watched.iter().copied()).collect(),
+            wanted: operands
+                .chain(shown)
+                .chain(watched.iter().copied())
+                .collect(),
             vocabulary: &mut analysis.vocabulary,
             terms: &mut self.terms,
             bodiless: &bodiless.keys().copied().collect(),
@@ -301,6 +327,11 @@ impl Engine {
             self.add_fact(functor, arguments, source, true);
         }
     }
+}
+
+fn system_time() -> i64 {
+    let elapsed = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    elapsed.as_secs().try_into().unwrap_or(i64::MAX)
 }
 
 fn plain_fact(statement: &StatementKind) -> Option<(&ast::Atom, &[Term])> {

@@ -171,6 +171,7 @@ fn literal(sign: Sign, atom: &Symbol) -> Literal {
                     .collect(),
             ],
             position: Position::default(),
+            timing: None,
         }),
         _ => LiteralKind::Boolean(false),
     };

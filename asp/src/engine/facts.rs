@@ -3,13 +3,22 @@
 use super::{Engine, Source};
 use crate::Symbol;
 use crate::analysis::PredicateId;
-use crate::external::RDF;
 use crate::ground::Grounding;
-use crate::policy::Subject;
+use crate::policy::{Subject, property_column};
 use crate::term::{Functor, Value, Values};
 
+/// One source of a fact, as the grounding stores it.
+#[derive(Clone, Debug)]
+pub(super) struct SourcedFact {
+    pub predicate: PredicateId,
+    /// Under policies, they end with the group.
+    pub arguments: Values,
+    pub source: Source,
+    pub group: Option<i64>,
+}
+
 /// What policies may know of a fact of `predicate`.
-fn subject(
+pub(super) fn subject(
     grounding: &Grounding,
     predicate: PredicateId,
     arguments: &[Value],
@@ -18,31 +27,20 @@ fn subject(
     let terms = grounding.terms();
     let own = grounding.vocabulary.predicates[predicate];
     let name = terms.to_symbol(own.functor.name);
-    match (&name, arguments) {
-        (Symbol::String(name), [_, property, ..])
-            if matches!((&**name, own.arity), ("triple", 3) | ("published", 4))
-                && terms.is_iri(*property) =>
-        {
-            Subject {
-                name: terms.to_symbol(*property),
-                arity: 2,
-                is_written,
-            }
-        }
-        (Symbol::String(name), [_, _, property, _])
-            if **name == *RDF.0 && terms.is_iri(*property) =>
-        {
-            Subject {
-                name: terms.to_symbol(*property),
-                arity: 2,
-                is_written,
-            }
-        }
-        _ => Subject {
-            name,
-            arity: own.arity,
+    if let Symbol::String(text) = &name
+        && let Some(&property) = property_column(text, own.arity).and_then(|it| arguments.get(it))
+        && terms.is_iri(property)
+    {
+        return Subject {
+            name: terms.to_symbol(property),
+            arity: 2,
             is_written,
-        },
+        };
+    }
+    Subject {
+        name,
+        arity: own.arity,
+        is_written,
     }
 }
 
@@ -50,16 +48,19 @@ impl Engine {
     /// Adds a source of a fact, which holds while it has any. A source added twice must be
     /// removed twice. A symbol that is not a function is no atom, and is ignored.
     pub fn insert(&mut self, atom: &Symbol, source: &Source) {
-        if let Symbol::Function(function) = atom {
-            let terms = &mut self.grounding.database.terms;
-            let functor = terms.functor(&function.name, function.negated);
-            let arguments = function
-                .arguments
-                .iter()
-                .map(|argument| terms.symbol(argument))
-                .collect();
+        if let Some((functor, arguments)) = self.intern(atom) {
             self.add_fact(functor, arguments, source.clone(), false);
         }
+    }
+
+    pub(super) fn intern(&mut self, atom: &Symbol) -> Option<(Functor, Values)> {
+        let Symbol::Function(function) = atom else {
+            return None;
+        };
+        let terms = &mut self.grounding.database.terms;
+        let functor = terms.functor(&function.name, function.negated);
+        let arguments = function.arguments.iter().map(|it| terms.symbol(it));
+        Some((functor, arguments.collect()))
     }
 
     pub(super) fn add_fact(
@@ -69,11 +70,16 @@ impl Engine {
         source: Source,
         is_written: bool,
     ) {
+        let reading = self.states.reading(functor, &arguments);
         let predicate = self.grounding.place_fact(functor, &mut arguments);
         let known = arguments.clone();
-        self.add_source(predicate, arguments, source, |grounding| {
+        let fact = self.enter(predicate, arguments, source, |grounding| {
             subject(grounding, predicate, &known, is_written)
         });
+        match reading {
+            Some(reading) => self.states.add(reading, fact),
+            None => self.store(fact),
+        }
     }
 
     /// Makes a statement without a body, whose head is of `predicate`, a source for the policies.
@@ -81,31 +87,63 @@ impl Engine {
         if let Some((_, layout)) = &self.policies {
             let number = self.grounding.database.terms.integer(statement as i64);
             let source = Source::of_statement(&self.statements[statement]);
-            self.add_source(layout.stated, [number][..].into(), source, |grounding| {
+            let fact = self.enter(layout.stated, [number][..].into(), source, |grounding| {
                 subject(grounding, predicate, &[], true)
             });
+            self.store(fact);
         }
     }
 
-    fn add_source(
+    /// Lets the policies count a new source. It must [leave](Self::leave) in the end.
+    pub(super) fn enter(
         &mut self,
-        mut predicate: PredicateId,
-        mut arguments: Values,
+        predicate: PredicateId,
+        arguments: Values,
         source: Source,
         subject: impl FnOnce(&Grounding) -> Subject,
-    ) {
+    ) -> SourcedFact {
+        let mut fact = SourcedFact {
+            predicate,
+            arguments,
+            source,
+            group: None,
+        };
         if let Some((governor, layout)) = &mut self.policies
             && let Some(&given) = layout.given.get(&predicate)
         {
-            let group = governor.enter(|| subject(&self.grounding), &source);
-            arguments.push(self.grounding.database.terms.integer(group));
-            predicate = given;
+            let group = governor.enter(|| subject(&self.grounding), &fact.source);
+            fact.arguments
+                .push(self.grounding.database.terms.integer(group));
+            fact.predicate = given;
+            fact.group = Some(group);
         }
-        let facts = self.grounding.facts_mut(predicate);
-        let row = facts.store(&arguments);
+        fact
+    }
+
+    pub(super) fn leave(&mut self, fact: &SourcedFact) {
+        if let (Some((governor, _)), Some(group)) = (&mut self.policies, fact.group) {
+            governor.leave(group);
+        }
+    }
+
+    /// Lets the rules see a source.
+    pub(super) fn store(&mut self, fact: SourcedFact) {
+        let facts = self.grounding.facts_mut(fact.predicate);
+        let row = facts.store(&fact.arguments);
         facts.set(row, true);
         facts.touch(row);
-        self.sources.of_mut(predicate, row).push(source);
+        self.sources.of_mut(fact.predicate, row).push(fact.source);
+    }
+
+    /// `None` if the source was not stored.
+    pub(super) fn unstore(&mut self, fact: &SourcedFact) -> Option<()> {
+        let facts = self.grounding.facts_mut(fact.predicate);
+        let row = facts.find(&fact.arguments)?;
+        let sources = self.sources.of_mut(fact.predicate, row);
+        sources.swap_remove(sources.iter().position(|known| *known == fact.source)?);
+        facts.set(row, !sources.is_empty());
+        facts.touch(row);
+        Some(())
     }
 
     /// Takes a source of a fact away, if the fact has it.
@@ -114,40 +152,55 @@ impl Engine {
     }
 
     fn try_remove(&mut self, atom: &Symbol, source: &Source) -> Option<()> {
-        let (mut predicate, mut arguments) = self.find(atom)?;
-        let mut group = None;
+        let (functor, mut arguments) = self.find_parts(atom)?;
+        let reading = self.states.reading(functor, &arguments);
+        let terms = self.grounding.terms();
+        let predicate = self
+            .grounding
+            .vocabulary
+            .place(functor, &mut arguments, terms)?;
+        let mut fact = SourcedFact {
+            predicate,
+            arguments,
+            source: source.clone(),
+            group: None,
+        };
         if let Some((governor, layout)) = &self.policies
             && let Some(&given) = layout.given.get(&predicate)
         {
-            group = governor.find(
-                || subject(&self.grounding, predicate, &arguments, false),
-                source,
-            );
-            arguments.push(self.grounding.database.terms.integer(group?));
-            predicate = given;
+            let subject = || subject(&self.grounding, predicate, &fact.arguments, false);
+            let group = governor.find(subject, source)?;
+            fact.arguments
+                .push(self.grounding.database.terms.integer(group));
+            fact.predicate = given;
+            fact.group = Some(group);
         }
-        let facts = self.grounding.facts_mut(predicate);
-        let row = facts.find(&arguments)?;
-        let sources = self.sources.of_mut(predicate, row);
-        sources.swap_remove(sources.iter().position(|known| known == source)?);
-        facts.set(row, !sources.is_empty());
-        facts.touch(row);
-        self.policies.as_mut()?.0.leave(group?);
+        let is_stored = match reading {
+            Some(reading) => self.states.remove(reading, &fact)?,
+            None => true,
+        };
+        if is_stored {
+            self.unstore(&fact)?;
+        }
+        self.leave(&fact);
         Some(())
     }
 
-    pub(crate) fn find(&self, atom: &Symbol) -> Option<(PredicateId, Values)> {
+    fn find_parts(&self, atom: &Symbol) -> Option<(Functor, Values)> {
         let Symbol::Function(function) = atom else {
             return None;
         };
+        let (functor, arguments) = self.grounding.terms().find_parts(function)?;
+        Some((functor, arguments[..].into()))
+    }
+
+    pub(crate) fn find(&self, atom: &Symbol) -> Option<(PredicateId, Values)> {
+        let (functor, mut arguments) = self.find_parts(atom)?;
         let terms = self.grounding.terms();
-        let (functor, arguments) = terms.find_parts(function)?;
-        let mut arguments = Values::from(&arguments[..]);
-        Some((
-            self.grounding
-                .vocabulary
-                .place(functor, &mut arguments, terms)?,
-            arguments,
-        ))
+        let predicate = self
+            .grounding
+            .vocabulary
+            .place(functor, &mut arguments, terms)?;
+        Some((predicate, arguments))
     }
 }

@@ -5,9 +5,11 @@ mod answers;
 mod builder;
 mod export;
 mod facts;
+mod moments;
 mod patterns;
 mod policies;
 mod source;
+mod states;
 mod termination;
 mod times;
 mod watch;
@@ -20,9 +22,12 @@ use foldhash::{HashMap, HashSet};
 pub use answers::{AnswerSet, Summary};
 pub use builder::EngineBuilder;
 pub use export::GroundProgram;
+pub use moments::Deadline;
+use moments::Moment;
 use patterns::Patterns;
 pub use source::Source;
 use source::Sources;
+use states::States;
 pub use times::TimeRange;
 pub use watch::Update;
 use watch::Watch;
@@ -36,6 +41,7 @@ use crate::provenance::{Tracer, World};
 use crate::solve::Solution;
 use crate::syntax::ast::{Statement, StatementKind};
 use crate::term::Value;
+use crate::timekeeper::Timekeeper;
 use crate::{Budget, Conflict, Diagnostic, Error, Explanation, Location, Symbol};
 
 /// A program with its facts. Each run costs what has changed since the one before.
@@ -65,6 +71,9 @@ pub struct Engine {
     pub(crate) solution: Solution,
     /// The statements that explanations have printed.
     pub(crate) texts: HashMap<usize, Arc<str>>,
+    pub(crate) timekeeper: Timekeeper,
+    moment: Moment,
+    states: States,
     visibility: Visibility,
     patterns: Patterns,
     policies: Option<(Governor, Layout)>,
@@ -90,6 +99,7 @@ impl Engine {
     /// Follows the changes of facts to one optimal answer set, and reports the watched atoms.
     pub fn update(&mut self, budget: &Budget) -> Result<Update, Error> {
         let afresh = !self.grounding.database.is_derived();
+        self.moment.is_solved = false;
         self.run(budget, |engine, meter| {
             engine.solve(meter)?;
             meter.charge(
@@ -106,6 +116,7 @@ impl Engine {
         if !self.solution.failed.is_empty() {
             return Err(Error::NoAnswerSet {});
         }
+        self.moment.is_solved = true;
         Ok(self.watch.report(
             &self.grounding,
             self.solution.is_optimal(),
@@ -192,6 +203,8 @@ impl Engine {
             self.state_solution();
             result = result.and_then(|()| self.derive_late(meter));
         }
+        self.timekeeper
+            .notice_solution(&self.grounding, &self.solution.flipped);
         self.watch
             .notice_solution(&self.grounding, &mut self.solution);
         result
@@ -205,12 +218,17 @@ impl Engine {
     ) -> Result<T, Error> {
         let mut meter = Meter::start(budget);
         if let Some((governor, layout)) = &mut self.policies {
-            governor.review(layout, &mut self.grounding, budget)?;
+            for group in governor.review(layout, &mut self.grounding, budget)? {
+                self.states.doubt_group(group);
+            }
         }
+        self.refresh_states();
+        self.hide_outdated_reports();
         let result = self
             .derive(&mut meter)
             .and_then(|()| work(self, &mut meter));
         self.warn_of_undefined_operations();
+        self.warn_of_faulty_timers();
         result.map_err(|halt| {
             let halt = match halt {
                 // Costs are added up across statements, so the first one stands for them.
@@ -243,7 +261,7 @@ impl Engine {
         } else if database.terms.wants_collection(database.bytes()) {
             self.collect_terms();
         }
-        self.follow_facts(meter)
+        self.follow_facts_and_timers(meter)
             .inspect_err(|_| self.collect_terms())
     }
 
@@ -256,6 +274,7 @@ impl Engine {
         }
         if result.is_ok() {
             self.solution.notice(&mut self.grounding);
+            self.timekeeper.notice_grounding(&self.grounding, afresh);
             self.watch.notice_grounding(&mut self.grounding, afresh);
             let touched = |grounding: &Grounding| (!afresh).then(|| grounding.database.touched());
             self.watch.follow(&mut self.grounding, touched, meter);
@@ -285,9 +304,14 @@ impl Engine {
             .chain(self.solution.times.keys())
             .chain(&self.solution.flipped)
             .copied();
+        let held = self
+            .watch
+            .values()
+            .chain(self.timekeeper.values())
+            .chain(self.states.values());
         database
             .terms
-            .collect(names.chain(rows).chain(atoms).chain(self.watch.values()));
+            .collect(names.chain(rows).chain(atoms).chain(held));
     }
 
     fn warn_of_undefined_operations(&mut self) {

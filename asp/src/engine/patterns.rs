@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::Engine;
 use crate::Symbol;
-use crate::analysis::{Atom, Literal, PredicateId, Rule};
+use crate::analysis::temporal::Role;
+use crate::analysis::{Atom, Literal, PredicateId, Rule, Vocabulary};
 use crate::ground::View;
 use crate::term::Value;
 
@@ -20,11 +21,16 @@ pub(super) struct Patterns {
 }
 
 impl Patterns {
-    pub fn of(rules: &[Rule]) -> Self {
+    pub fn of(rules: &[Rule], vocabulary: &Vocabulary) -> Self {
         let pattern = |atom: &Atom| {
+            let predicate = match vocabulary.temporal.role(atom.predicate) {
+                Some(Role::Reported { written }) => written,
+                _ => atom.predicate,
+            };
+            let arguments = &atom.arguments[..vocabulary.predicates[predicate].arity];
             (
-                atom.predicate,
-                atom.arguments.iter().map(|a| a.as_constant()).collect(),
+                predicate,
+                arguments.iter().map(|a| a.as_constant()).collect(),
             )
         };
         Self {
@@ -45,9 +51,25 @@ impl Patterns {
 
 impl Engine {
     /// The argument patterns with which rule bodies read a predicate; `None` is any term.
-    /// `"ex:p"(S,O)` counts as `triple(S,"ex:p",O)`.
+    /// `"ex:p"(S,O)` counts as `triple(S,"ex:p",O)`. A property with a `#state` is read with any
+    /// value, since each displaces the others.
     pub fn reads(&self, name: &str, arity: usize) -> Vec<Vec<Option<Symbol>>> {
-        self.select(name, arity, self.patterns.read.iter().cloned())
+        let mut patterns = self.select(name, arity, self.patterns.read.iter().cloned());
+        if !matches!((name, arity), ("triple", 3) | ("published", 4)) {
+            return patterns;
+        }
+        let properties = self.states.properties();
+        let properties = Vec::from_iter(properties.map(|it| self.grounding.terms().to_symbol(it)));
+        for pattern in patterns.clone() {
+            for property in &properties {
+                if pattern[1].as_ref().is_none_or(|named| named == property) {
+                    let mut wider = vec![pattern[0].clone(), Some(property.clone())];
+                    wider.resize(arity, None);
+                    patterns.push(wider);
+                }
+            }
+        }
+        patterns
     }
 
     /// Like [`Self::reads`], for the heads of rules and the present facts.

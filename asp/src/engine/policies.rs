@@ -19,12 +19,16 @@ impl Engine {
         self.policies.as_ref()?.0.next_deadline()
     }
 
-    /// What the policies reject: statements from the start, and facts after a run.
+    /// What the policies reject: statements from the start, and facts after a run. The
+    /// values that `#state` rejects follow, a thousand at most.
     pub fn rejections(&self) -> Vec<Rejection> {
         let policies = self.policies.as_ref();
-        policies
-            .map(|policies| policies.0.rejections(&self.statements))
-            .unwrap_or_default()
+        let judged = policies.map(|policies| policies.0.rejections(&self.statements));
+        judged
+            .into_iter()
+            .flatten()
+            .chain(self.odd_values())
+            .collect()
     }
 
     /// The distinct lists of [inherited](super::EngineBuilder::inherit) tags among the sources of

@@ -56,6 +56,22 @@ impl Source {
         Self { origin, line }
     }
 
+    /// The commit that a `seq` tag names.
+    pub(crate) fn seq(&self) -> Option<i64> {
+        self.tags().iter().find_map(|tag| match tag.as_function() {
+            Some(("seq", &[Symbol::Integer(seq)])) => Some(seq),
+            _ => None,
+        })
+    }
+
+    /// The source as policies see it in a memory, which does not age.
+    pub(crate) fn remembered(&self) -> Self {
+        let is_lasting = |tag: &&Symbol| !matches!(tag.as_function(), Some(("seq" | "time", _)));
+        let lasting = self.tags().iter().filter(is_lasting).cloned();
+        let mark = Symbol::function("remembered", [Symbol::function("true", [])]);
+        Self::new(self.origin.name.clone(), lasting.chain([mark]).collect()).on_line(self.line)
+    }
+
     /// The name of the file, or the one given to [`Source::new`].
     pub fn name(&self) -> &str {
         &self.origin.name

@@ -73,6 +73,15 @@ pub(crate) fn weight(
     })
 }
 
+/// The mean of so many numbers with this sum in fixed point; [`Value::NOTHING`] if there are none.
+/// It is a decimal even if it is whole, so that dividing it never rounds.
+pub(crate) fn mean(sum: i128, numbers: i64, terms: &mut Terms) -> Value {
+    match sum.checked_div(numbers.into()) {
+        Some(fixed) => terms.number(Number::decimal(fixed)),
+        None => Value::NOTHING,
+    }
+}
+
 /// The value of `#min` or `#max` over no tuples; `None` for the functions that add.
 pub(crate) fn empty_extreme(function: AggregateFunction) -> Option<Value> {
     match function {
@@ -86,6 +95,8 @@ pub(crate) fn empty_extreme(function: AggregateFunction) -> Option<Value> {
 struct Tally {
     positive: i128,
     negative: i128,
+    /// For `#avg`: how many of the tuples start with a number.
+    numbers: i64,
     extremes: Option<Box<Heap>>,
 }
 
@@ -310,6 +321,18 @@ impl Aggregator {
             let union = labels.fold(Value::UNLABELLED, |union, label| terms.unite(union, label));
             return Ok(vec![with(&[union])]);
         }
+        if function == AggregateFunction::Avg {
+            let mean = mean(
+                possible.positive + possible.negative,
+                possible.numbers,
+                terms,
+            );
+            return Ok(match self.inputs.output {
+                Output::Span => vec![with(&[mean, mean])],
+                _ if mean == Value::NOTHING => Vec::new(),
+                _ => vec![with(&[mean])],
+            });
+        }
         if let Some(empty) = empty_extreme(function) {
             let (sure, best) = (certain.best(empty), possible.best(empty));
             return Ok(match (self.inputs.output, function) {
@@ -413,6 +436,9 @@ impl Tally {
                 false => heap.remove(first, extreme_order(function, terms)),
             }
             return Ok(());
+        }
+        if function == AggregateFunction::Avg && terms.as_number(first).is_some() {
+            self.numbers += if added { 1 } else { -1 };
         }
         let weight = weight(function, first, terms)?;
         let total = match weight < 0 {

@@ -290,6 +290,10 @@ fn bind(bindings: &mut [Value], columns: &[Column], row: &[Value]) -> bool {
 impl SpanTest {
     fn holds(&self, bindings: &[Value], terms: &Terms) -> bool {
         let (least, greatest) = (bindings[self.least], bindings[self.greatest]);
+        // The mean of nothing meets no guard.
+        if least == Value::NOTHING {
+            return self.negated;
+        }
         let sometimes = |comparator: Comparator, bound: Value| {
             let (low, high) = (terms.compare(least, bound), terms.compare(greatest, bound));
             let within = low.is_le() && high.is_ge() && comparator == Comparator::Equal;

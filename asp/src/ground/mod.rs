@@ -21,7 +21,7 @@ mod witness;
 
 use foldhash::{HashMap, HashSet};
 
-pub(crate) use aggregator::{empty_extreme, extreme_order, weight};
+pub(crate) use aggregator::{empty_extreme, extreme_order, mean, weight};
 use clause::RelationId;
 pub(crate) use database::ClauseId;
 use database::Database;

@@ -89,6 +89,7 @@ fn rewrite(statement: StatementKind) -> Result<Vec<StatementKind>, Refusal> {
         StatementKind::Restoring { .. } => return refuse("consistency-restoring rules"),
         StatementKind::TimeSort { .. } => return refuse("`#csort`"),
         StatementKind::Mixed { .. } => return refuse("`#mixed`"),
+        StatementKind::State { .. } => return refuse("`#state`"),
         other => other,
     };
     Ok(vec![rewritten])
@@ -104,6 +105,7 @@ fn show_property(name: Name) -> StatementKind {
             negated: false,
             alternatives: vec![variables.into()],
             position: Position::default(),
+            timing: None,
         }),
     });
     let mut arguments = Vec::new();
@@ -198,7 +200,7 @@ fn nothing_matches(mut literal: Literal, body: &mut Vec<Literal>) -> Conditional
 fn assign_computed(terms: &mut [Term], body: &mut Vec<Literal>) {
     for term in terms {
         match term {
-            Term::Value(_) | Term::Variable(..) => {}
+            Term::Value(_) | Term::Duration(_) | Term::Variable(..) => {}
             Term::Function(_, arguments) => assign_computed(arguments, body),
             _ => {
                 // No written variable has such a name.
@@ -217,6 +219,9 @@ fn conjunction(literals: Vec<Literal>, bound: &mut Bound) -> Result<Vec<Literal>
     let mut simple = Vec::new();
     for literal in literals {
         match (&literal.kind, literal.sign) {
+            (LiteralKind::Atom(atom), _) if atom.timing.is_some() => {
+                return Err(Refusal("rules over time".to_owned(), atom.position));
+            }
             (LiteralKind::Atom(atom), Sign::Positive) if atom.alternatives.len() > 1 => {
                 let construct = "pools of argument lists in positive body atoms";
                 return Err(Refusal(construct.to_owned(), atom.position));

@@ -168,6 +168,7 @@ fn fact(symbol: &Symbol, location: &Location) -> Option<Statement> {
         negated: false,
         alternatives: vec![arguments.collect()],
         position: Position::default(),
+        timing: None,
     };
     let head = Head::Literal(Literal::unsigned(LiteralKind::Atom(atom)));
     Some(Statement {

@@ -10,8 +10,9 @@ use foldhash::HashMap;
 
 use super::judge::Judge;
 use super::verdicts::{ClassId, class_symbol};
+use crate::external::RDF;
 use crate::term::Value;
-use crate::{Source, Symbol};
+use crate::{Fact, Source, Symbol};
 
 pub(super) type GroupId = u64;
 
@@ -23,6 +24,34 @@ pub(crate) struct Subject {
     pub arity: usize,
     /// Whether it stands in a program's text.
     pub is_written: bool,
+}
+
+impl Subject {
+    pub fn of(fact: &Fact) -> Self {
+        let is_written = fact.source.line() > 0;
+        let (name, arguments) = match &fact.atom {
+            Symbol::Function(atom) => (atom.name.clone(), &atom.arguments[..]),
+            _ => ("".into(), &[][..]),
+        };
+        let (name, arity) = match property_column(&name, arguments.len()).map(|it| &arguments[it]) {
+            Some(property @ Symbol::Iri(_)) => (property.clone(), 2),
+            _ => (Symbol::String(name), arguments.len()),
+        };
+        Self {
+            name,
+            arity,
+            is_written,
+        }
+    }
+}
+
+/// Which argument is the property, if the atoms of this predicate are triples.
+pub(crate) fn property_column(name: &str, arity: usize) -> Option<usize> {
+    match (name, arity) {
+        ("triple", 3) | ("published", 4) => Some(1),
+        RDF => Some(2),
+        _ => None,
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -156,7 +185,7 @@ impl Classes {
         profile
     }
 
-    fn fresh_id(&mut self) -> u64 {
+    pub fn fresh_id(&mut self) -> u64 {
         self.next_id += 1;
         self.next_id
     }

@@ -64,6 +64,11 @@ impl Judge {
             builder.watch(name, arity);
         }
         let engine = builder.build()?;
+        if let Some(location) = engine.first_use_of_time() {
+            let error = Diagnostic::error(location, "a policy cannot use rules over time");
+            let help = "read `currenttime/1`, or set a `deadline/1` and read `passed/1`";
+            return Err(error.with_help(help).into());
+        }
         let first = policy.statements.first();
         Ok(Self {
             inputs: engine.inputs().collect(),

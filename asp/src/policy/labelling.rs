@@ -95,13 +95,11 @@ impl Labelling<'_> {
             written: HashMap::default(),
         };
         let mut plumbing = Vec::new();
-        let witness = self.vocabulary.times.map(|times| times.witness);
-        let unlabelled = [
-            Some(self.vocabulary.cost),
-            Some(self.vocabulary.shown),
-            witness,
-        ];
-        for written in (0..count).filter(|&predicate| !unlabelled.contains(&Some(predicate))) {
+        let unlabelled = [self.vocabulary.cost, self.vocabulary.shown];
+        for written in 0..count {
+            if unlabelled.contains(&written) || self.vocabulary.is_sourceless(written) {
+                continue;
+            }
             let is_derived = derived.contains(&written);
             self.add_predicates(written, is_derived, &mut layout, &mut plumbing);
         }
@@ -287,9 +285,8 @@ impl Rewriter<'_> {
         let mut labels = Vec::new();
         for literal in literals {
             match literal {
-                // Like the solver's choices, its times have no sources.
                 Literal::Atom(_, atom) | Literal::Possible(atom)
-                    if self.labelling.vocabulary.is_witness(atom.predicate) =>
+                    if self.labelling.vocabulary.is_sourceless(atom.predicate) =>
                 {
                     out.push(literal.clone());
                 }
@@ -524,7 +521,7 @@ impl Rewriter<'_> {
                 }
             }
             if found.len() == before {
-                found.retain(|&predicate| !self.labelling.vocabulary.is_witness(predicate));
+                found.retain(|&predicate| !self.labelling.vocabulary.is_sourceless(predicate));
                 return found;
             }
         }

@@ -2,16 +2,18 @@
 
 mod ages;
 mod classes;
+mod joints;
 mod judge;
 mod labelling;
 mod verdicts;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use classes::Classes;
-pub(crate) use classes::Subject;
+pub(crate) use classes::{Subject, property_column};
+use joints::Joints;
 use judge::Judge;
 pub(crate) use labelling::{Labelling, Layout};
 use verdicts::Verdicts;
@@ -19,7 +21,7 @@ use verdicts::Verdicts;
 use crate::analysis::{Override, PredicateId};
 use crate::ground::Grounding;
 use crate::syntax::ast::Statement;
-use crate::term::{LabelItem, Value};
+use crate::term::{LabelItem, Terms, Value};
 use crate::{
     Budget, Diagnostic, Diagnostics, Error, ExternalSources, Location, Program, Source, Symbol,
 };
@@ -27,7 +29,7 @@ use crate::{
 /// How long the policies may take over the statements, unless the builder is given a budget.
 const FIRST_REVIEW: Duration = Duration::from_secs(30);
 
-/// A statement, or a kind of facts, that a policy has rejected.
+/// A statement, or a kind of facts, that a policy has rejected, or a value that `#state` has.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Rejection {
@@ -35,8 +37,10 @@ pub struct Rejection {
     pub location: Location,
     /// The statement's text; `None` for facts.
     pub statement: Option<String>,
-    /// The second argument of the policy's `reject`.
+    /// The second argument of the policy's `reject`. For a `triple`, it is a sentence as a string.
     pub reason: Symbol,
+    /// The triple, if it is a `#state` that rejects its value.
+    pub triple: Option<Symbol>,
 }
 
 /// What an engine's builder has been told about policies.
@@ -44,7 +48,6 @@ pub struct Rejection {
 pub(crate) struct Settings {
     pub groups: Vec<Vec<Program>>,
     pub inherited: Vec<Arc<str>>,
-    pub time: Option<i64>,
     pub budget: Option<Budget>,
 }
 
@@ -53,23 +56,37 @@ pub(crate) struct Settings {
 pub(crate) struct Governor {
     judges: Vec<Judge>,
     classes: Classes,
+    joints: Joints,
     verdicts: Verdicts,
     now: i64,
-}
-
-fn system_time() -> i64 {
-    let elapsed = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    elapsed.as_secs().try_into().unwrap_or(i64::MAX)
 }
 
 fn set_fact(grounding: &mut Grounding, predicate: PredicateId, arguments: &[Value], holds: bool) {
     grounding.facts_mut(predicate).put(arguments, holds);
 }
 
+/// Replaces the label that the grounding has for a group.
+fn relabel(
+    group: u64,
+    label: &mut Option<Value>,
+    new: Option<Value>,
+    layout: &Layout,
+    grounding: &mut Grounding,
+) {
+    let group = grounding.database.terms.integer(group as i64);
+    if let Some(old) = std::mem::replace(label, new) {
+        set_fact(grounding, layout.mark, &[group, old], false);
+    }
+    if let Some(new) = new {
+        set_fact(grounding, layout.mark, &[group, new], true);
+    }
+}
+
 impl Governor {
     /// Starts the policies and lets them judge the statements. `None` if there is nothing to do.
     pub fn new(
         settings: Settings,
+        now: i64,
         statements: &[Statement],
         overrides: &[Override],
         sources: &ExternalSources,
@@ -97,9 +114,10 @@ impl Governor {
         }
         let mut this = Self {
             classes: Classes::new(settings.inherited, &judges),
+            joints: Joints::default(),
             judges,
             verdicts: Verdicts::default(),
-            now: settings.time.unwrap_or_else(system_time),
+            now,
         };
         let reified = crate::reify::facts::reify(statements).enumerate();
         for (number, statement) in reified.take(if this.judges.is_empty() {
@@ -154,6 +172,34 @@ impl Governor {
         self.classes.leave(group as u64);
     }
 
+    /// Counts a new fact that rests on all of `sources`, and returns the number of its group.
+    pub fn enter_jointly(&mut self, sources: impl Iterator<Item = (Subject, Source)>) -> i64 {
+        let mut members = BTreeSet::new();
+        for (subject, source) in sources {
+            let group = self.classes.enter(|| subject, &source, &mut self.judges);
+            if !members.insert(group) {
+                self.classes.leave(group);
+            }
+        }
+        let fresh = self.classes.fresh_id();
+        self.joints.enter(Vec::from_iter(members), fresh) as i64
+    }
+
+    pub fn leave_jointly(&mut self, group: i64) {
+        for &member in self.joints.leave(group as u64) {
+            self.classes.leave(member);
+        }
+    }
+
+    /// Whether the last review left the group's facts to none of the `statements`.
+    pub fn hides(&self, group: i64, statements: &[usize], terms: &Terms) -> bool {
+        let group = self.classes.groups.get(&(group as u64));
+        let Some(label) = group.and_then(|group| group.label) else {
+            return true;
+        };
+        !statements.is_empty() && statements.iter().all(|&it| terms.denies(label, it))
+    }
+
     fn hear_verdicts(&mut self, budget: &Budget) -> Result<(), Error> {
         let verdicts = &mut self.verdicts;
         (self.judges.iter_mut()).try_for_each(|judge| {
@@ -163,22 +209,17 @@ impl Governor {
         })
     }
 
-    /// Lets the policies judge what has changed, and states their verdicts as facts.
+    /// Lets the policies judge what has changed, and states their verdicts as facts. Returns the
+    /// groups whose labels may have changed.
     pub fn review(
         &mut self,
         layout: &Layout,
         grounding: &mut Grounding,
         budget: &Budget,
-    ) -> Result<(), Error> {
-        let mark = |grounding: &mut Grounding, group: u64, label: Option<Value>, holds| {
-            let group = grounding.database.terms.integer(group as i64);
-            label
-                .into_iter()
-                .for_each(|label| set_fact(grounding, layout.mark, &[group, label], holds));
-        };
+    ) -> Result<Vec<i64>, Error> {
         for id in self.classes.changed.clone() {
-            if let Some(gone) = self.classes.remove_if_empty(id, &mut self.judges) {
-                mark(grounding, id, gone.label, false);
+            if let Some(mut gone) = self.classes.remove_if_empty(id, &mut self.judges) {
+                relabel(id, &mut gone.label, None, layout, grounding);
             }
         }
         self.hear_verdicts(budget)?;
@@ -187,17 +228,14 @@ impl Governor {
         for class in std::mem::take(&mut self.verdicts.changed_classes) {
             changed.extend(self.classes.members.get(&class).into_iter().flatten());
         }
-        for id in changed {
+        for &id in &changed {
             let label = self.label(id, grounding);
             if let Some(group) = self.classes.groups.get_mut(&id) {
-                mark(
-                    grounding,
-                    id,
-                    std::mem::replace(&mut group.label, label),
-                    false,
-                );
-                mark(grounding, id, label, true);
+                relabel(id, &mut group.label, label, layout, grounding);
             }
+        }
+        for id in self.joints.take_changed(&changed) {
+            self.review_joint(id, layout, grounding);
         }
         for statement in std::mem::take(&mut self.verdicts.changed_statements) {
             let number = grounding.database.terms.integer(statement as i64);
@@ -209,7 +247,25 @@ impl Governor {
             );
         }
         set_fact(grounding, layout.pairs, &[], self.verdicts.pairs > 0);
-        Ok(())
+        Ok(changed.into_iter().map(|id| id as i64).collect())
+    }
+
+    fn review_joint(&mut self, id: u64, layout: &Layout, grounding: &mut Grounding) {
+        let Some(joint) = self.joints.by_id.get_mut(&id) else {
+            return;
+        };
+        if joint.facts == 0 {
+            relabel(id, &mut joint.label, None, layout, grounding);
+            return self.joints.remove(id);
+        }
+        let terms = &mut grounding.database.terms;
+        let union = joint
+            .members
+            .iter()
+            .try_fold(Value::UNLABELLED, |union, member| {
+                Some(terms.unite(union, self.classes.groups.get(member)?.label?))
+            });
+        relabel(id, &mut joint.label, union, layout, grounding);
     }
 
     /// `None` if the group is rejected or gone.
@@ -241,6 +297,7 @@ impl Governor {
                 location: statements[number].location.clone(),
                 statement: Some(statements[number].kind.to_string()),
                 reason: reason.clone(),
+                triple: None,
             }));
         }
         for class in self.verdicts.rejected_classes() {
@@ -249,6 +306,7 @@ impl Governor {
                 rejections.extend(self.verdicts.reasons(class).iter().map(|reason| Rejection {
                     location: group.example.location(),
                     statement: None,
+                    triple: None,
                     reason: reason.clone(),
                 }));
             }

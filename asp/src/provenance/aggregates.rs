@@ -8,8 +8,8 @@ use crate::analysis::{Aggregate, AggregateKind, Literal};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::external::{Question, Uncertain};
-use crate::ground::{empty_extreme, extreme_order, weight};
-use crate::syntax::ast::{Comparator, Sign};
+use crate::ground::{empty_extreme, extreme_order, mean, weight};
+use crate::syntax::ast::{AggregateFunction, Comparator, Sign};
 use crate::syntax::spelling::Spelled;
 use crate::term::{Number, Terms, Value, Values};
 
@@ -56,7 +56,7 @@ impl Tally {
         let AggregateKind::Function(function) = self.kind else {
             return Ok(terms.integer(tuples.count() as i64));
         };
-        let mut firsts = tuples.map(|tuple| tuple.first().copied().unwrap_or(Value::NOTHING));
+        let firsts = tuples.map(|tuple| tuple.first().copied().unwrap_or(Value::NOTHING));
         if let Some(empty) = empty_extreme(function) {
             let order = extreme_order(function, terms);
             let best = firsts
@@ -64,11 +64,16 @@ impl Tally {
                 .min_by(|a, b| order(*a, *b));
             return Ok(best.unwrap_or(empty));
         }
-        let add = |sum: i128, first| {
+        let firsts = Vec::from_iter(firsts);
+        let add = |sum: i128, &first| {
             sum.checked_add(weight(function, first, terms)?)
                 .ok_or(Fault::Overflow)
         };
-        let sum = firsts.try_fold(0, add)?;
+        let sum = firsts.iter().try_fold(0, add)?;
+        if function == AggregateFunction::Avg {
+            let numbers = firsts.iter().filter_map(|&first| terms.as_number(first));
+            return Ok(mean(sum, numbers.count() as i64, terms));
+        }
         Ok(terms.number(Number::from_fixed(sum)))
     }
 
@@ -89,10 +94,11 @@ impl Tally {
             return Ok(tuples.count() >= self.required);
         }
         let value = self.value(tuples, terms)?;
-        let met = self
-            .guards
-            .iter()
-            .all(|&(comparator, bound)| terms.satisfies(value, comparator, bound));
+        let met = value != Value::NOTHING
+            && self
+                .guards
+                .iter()
+                .all(|&(comparator, bound)| terms.satisfies(value, comparator, bound));
         Ok(met != (self.sign == Sign::Not))
     }
 
@@ -113,6 +119,7 @@ impl Tally {
             true => self.assigned,
             false => Some(self.value(self.tuples.iter(), terms)?),
         };
+        let value = value.filter(|&value| value != Value::NOTHING);
         Ok(Symbol::function(
             name,
             Vec::from_iter(value.map(|value| terms.to_symbol(value))),

@@ -8,6 +8,7 @@ mod conflict;
 mod foundation;
 mod polynomial;
 mod premises;
+mod temporal;
 mod times;
 mod trace;
 
@@ -68,6 +69,9 @@ pub struct Node {
     pub derivations: Vec<Derivation>,
     /// Whether it may have reasons that the limit left out.
     pub cut: bool,
+    /// For a [`NodeKind::Timed`] node: what time has to do with it, as in "since 14:02:11, which is
+    /// at least 10m".
+    pub when: Option<String>,
 }
 
 impl Node {
@@ -79,6 +83,7 @@ impl Node {
             sources: Vec::new(),
             derivations: Vec::new(),
             cut: false,
+            when: None,
         }
     }
 }
@@ -98,6 +103,9 @@ pub enum NodeKind {
     /// The time of a variable, as `dl(Variable,Time)`. Each derivation is a constraint that keeps
     /// it from being earlier; one without a rule says that nothing needs it to be later.
     Time,
+    /// A form over time, whose symbol displays as in a rule: `open(door) for 10m`. Its premises are
+    /// its operand or, if that is remembered, the facts that it rested on.
+    Timed,
 }
 
 /// One way in which a node follows.

@@ -74,6 +74,9 @@ impl Tracer<'_> {
     ) -> Result<(), Halt> {
         let grounding = &self.engine.grounding;
         let written = self.engine.written(atom.0);
+        if let Some(role) = grounding.vocabulary.temporal.role(written) {
+            return self.add_timed_premise(derivation, role, &atom);
+        }
         let is_hidden = grounding.vocabulary.predicates.is_hidden(written);
         let is_time = grounding.vocabulary.is_witness(written);
         if is_hidden && !is_time && grounding.definitions(atom.0).is_empty() {
@@ -142,6 +145,9 @@ impl Tracer<'_> {
         let arguments =
             self.values(&atom.arguments[..predicate.arity], &Vec::from_iter(visible))?;
         let grounding = &self.engine.grounding;
+        if let Some(role) = grounding.vocabulary.temporal.role(written) {
+            return Ok(self.timed_symbol(role, &arguments));
+        }
         if !grounding.vocabulary.predicates.is_hidden(written) {
             return Ok(Some(
                 grounding

@@ -32,12 +32,13 @@ pub(crate) enum World<'a> {
     Possible,
 }
 
-pub(super) type GroundAtom = (PredicateId, Values);
+pub(crate) type GroundAtom = (PredicateId, Values);
 
 #[derive(PartialEq, Eq, Hash)]
-enum FactKey {
+pub(super) enum FactKey {
     Stored(PredicateId, Row, usize),
     Stated(usize, Symbol),
+    Remembered(Symbol, Source),
 }
 
 pub(crate) struct Tracer<'a> {
@@ -98,6 +99,18 @@ impl<'a> Tracer<'a> {
         self.finish()?;
         self.put_proofs_first();
         Ok(Some(self.graph))
+    }
+
+    /// The facts that the atoms rest on.
+    pub fn lineage(
+        mut self,
+        atoms: impl IntoIterator<Item = GroundAtom>,
+    ) -> Result<Vec<Fact>, Halt> {
+        for atom in atoms {
+            self.add_premise(&mut Derivation::default(), atom)?;
+        }
+        self.finish()?;
+        Ok(self.graph.facts)
     }
 
     pub(super) fn finish(&mut self) -> Result<(), Halt> {
@@ -194,7 +207,7 @@ impl<'a> Tracer<'a> {
         Ok((found, more))
     }
 
-    fn add_source(&mut self, node: usize, key: FactKey, source: Source) {
+    pub(super) fn add_source(&mut self, node: usize, key: FactKey, source: Source) {
         let Explanation { nodes, facts } = &mut self.graph;
         let fact = *self.facts.entry(key).or_insert_with(|| {
             let atom = nodes[node].symbol.clone();
@@ -206,7 +219,7 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    fn add_stored_sources(&mut self, node: usize, (predicate, arguments): &GroundAtom) {
+    pub(super) fn add_stored_sources(&mut self, node: usize, (predicate, arguments): &GroundAtom) {
         let Some(row) = self.engine.grounding.facts(*predicate).find(arguments) else {
             return;
         };

@@ -8,7 +8,9 @@ use crate::Symbol;
 use crate::syntax::ast::{
     Aggregate, Atom, BodyItem, Call, Comparator, Conditional, Element, Guard, Head, HeadElement,
     Literal, LiteralKind, Name, Position, Set, Sign, Signature, Statement, StatementKind, Term,
+    Timing, Window,
 };
+use crate::syntax::duration;
 use crate::syntax::spelling::Spelled;
 
 /// The statement's own node in its graph.
@@ -147,6 +149,21 @@ impl Graph {
         node
     }
 
+    /// A timed atom is still an atom, so that a policy about its predicate applies to it.
+    fn timing(&mut self, atom: NodeId, timing: &Timing) {
+        if let Some(tense) = timing.tense {
+            self.text(atom, Property::Tense, tense.spelling());
+        }
+        if let Some(time) = &timing.at {
+            self.child(atom, Property::At, time);
+        }
+        match &timing.window {
+            Some((Window::For, duration)) => self.child(atom, Property::For, duration),
+            Some((Window::Within, duration)) => self.child(atom, Property::Within, duration),
+            None => {}
+        }
+    }
+
     fn constant(&mut self, class: Class, value: Symbol) -> NodeId {
         let node = self.add(class);
         self.value(node, Property::Value, value);
@@ -226,6 +243,14 @@ impl Build for StatementKind {
                     Property::Sort,
                     &Vec::from_iter(sorts.iter().map(constant)),
                 );
+                return node;
+            }
+            Self::State { property, range } => {
+                let node = graph.add(Class::State);
+                graph.value(node, Property::Predicate, Symbol::Iri(property.clone()));
+                if let Some(range) = range {
+                    graph.child(node, Property::Range, range);
+                }
                 return node;
             }
             Self::ShowNothing => return graph.add(Class::ShowNothing),
@@ -348,6 +373,9 @@ impl Build for Atom {
             [arguments] => graph.list(node, Property::Argument, arguments),
             alternatives => graph.list(node, Property::Alternative, alternatives),
         }
+        if let Some(timing) = &self.timing {
+            graph.timing(node, timing);
+        }
         node
     }
 }
@@ -378,6 +406,11 @@ impl Build for Term {
     fn build(&self, graph: &mut Graph) -> NodeId {
         match self {
             Self::Value(value) => graph.constant(Class::Constant, value.clone()),
+            Self::Duration(milliseconds) => {
+                let node = graph.constant(Class::Constant, duration::seconds(*milliseconds));
+                graph.value(node, Property::Duration, Symbol::function("true", []));
+                node
+            }
             Self::Function(name, arguments) if arguments.is_empty() => {
                 graph.constant(Class::Constant, Symbol::function(name.clone(), []))
             }

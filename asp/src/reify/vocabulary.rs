@@ -55,6 +55,7 @@ words!(Class {
     MixedPredicate = "MixedPredicate",
     Call = "Call",
     Difference = "Difference",
+    State = "State",
 });
 
 words!(Property {
@@ -96,6 +97,12 @@ words!(Property {
     High = "high",
     Sort = "sort",
     Inputs = "inputs",
+    Tense = "tense",
+    At = "at",
+    For = "for",
+    Within = "within",
+    Duration = "duration",
+    Range = "range",
 });
 
 /// What a property leads to.
@@ -121,6 +128,7 @@ impl Property {
             Self::Head | Self::Literal | Self::Left | Self::Right => Range::Node,
             Self::LeftGuard | Self::RightGuard | Self::Weight | Self::Priority => Range::Node,
             Self::Definition | Self::Shows | Self::RuleName | Self::Low | Self::High => Range::Node,
+            Self::At | Self::For | Self::Within | Self::Range => Range::Node,
             _ => Range::Value,
         }
     }

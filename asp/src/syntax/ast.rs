@@ -65,6 +65,11 @@ pub(crate) enum StatementKind {
         body: Vec<BodyItem>,
         value: ExternalValue,
     },
+    /// `#state "ex:celsius" : number.` The range is the name of a type, or an interval.
+    State {
+        property: Arc<str>,
+        range: Option<Term>,
+    },
     /// `#prefix name: <iri>.` Terms hold IRIs in full, so this only matters for printing.
     Prefix { name: Arc<str>, iri: Arc<str> },
 }
@@ -163,6 +168,7 @@ pub(crate) enum AggregateFunction {
     SumPlus,
     Min,
     Max,
+    Avg,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -216,6 +222,30 @@ pub(crate) struct Atom {
     /// The argument lists between semicolons: one for `p` and `p(1,2)`, two for `p(1,2;3)`.
     pub alternatives: Vec<Vec<Term>>,
     pub position: Position,
+    /// Never in a head.
+    pub timing: Option<Box<Timing>>,
+}
+
+/// What a literal says of when its atom holds, as in `reported A at T within D`. It has a tense, a
+/// window or both.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Timing {
+    pub tense: Option<Tense>,
+    /// Only with [`Tense::Reported`].
+    pub at: Option<Term>,
+    pub window: Option<(Window, Term)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Tense {
+    Was,
+    Reported,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Window {
+    For,
+    Within,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -233,6 +263,8 @@ pub(crate) enum Term {
     /// A number, string, IRI, RDF literal, `#inf` or `#sup`; never a [`Symbol::Function`].
     /// A minus sign directly before a number is part of the number.
     Value(Symbol),
+    /// A number of seconds that is written like `1h30m`. It is held in milliseconds, from 0 up.
+    Duration(i64),
     /// A variable. The anonymous one is named `_`.
     Variable(Arc<str>, Position),
     /// `f(a,b)`. A constant has no arguments, and a tuple has the empty name.

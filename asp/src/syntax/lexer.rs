@@ -11,6 +11,8 @@ pub(super) enum Kind {
     Integer,
     Decimal,
     Double,
+    /// Amounts with units, as in `1h30m`.
+    Duration,
     /// With its quotes; the escapes are known to be valid.
     String,
     /// `#` and a word, other than an aggregate function.
@@ -299,6 +301,10 @@ impl<'a> Lexer<'a> {
             && self.byte(2).is_ascii_hexdigit()
         {
             return (Kind::Integer, self.run(2, |byte| byte.is_ascii_hexdigit()));
+        }
+        let duration = super::duration::length(self.rest());
+        if duration > 0 && !is_word_byte(self.byte(duration)) {
+            return (Kind::Duration, duration);
         }
         let digits = |from| self.run(from, |byte| byte.is_ascii_digit());
         let mut number = (Kind::Integer, digits(0));

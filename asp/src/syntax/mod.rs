@@ -2,6 +2,7 @@
 
 pub(crate) mod ast;
 mod decode;
+pub(crate) mod duration;
 mod lexer;
 mod options;
 mod parser;
@@ -12,6 +13,7 @@ mod values;
 pub(crate) mod walk;
 
 pub use decode::decode;
+pub use duration::parse_duration;
 pub use options::{Dialect, ParseOptions, UnknownDialect};
 pub(crate) use print::Printed;
 pub(crate) use source::{parse_each, parse_term};

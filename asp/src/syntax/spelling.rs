@@ -1,6 +1,8 @@
 //! How operators and keywords are written, for the printer and both reified forms.
 
-use super::ast::{AggregateFunction, BinaryOperator, Comparator, ExternalValue, UnaryOperator};
+use super::ast::{
+    AggregateFunction, BinaryOperator, Comparator, ExternalValue, Tense, UnaryOperator, Window,
+};
 
 /// A closed set of words.
 pub(crate) trait Spelled: Copy + PartialEq + 'static {
@@ -58,6 +60,7 @@ impl Spelled for AggregateFunction {
         (Self::SumPlus, "sum+"),
         (Self::Min, "min"),
         (Self::Max, "max"),
+        (Self::Avg, "avg"),
     ];
 }
 
@@ -67,6 +70,14 @@ impl Spelled for ExternalValue {
         (Self::True, "true"),
         (Self::Free, "free"),
     ];
+}
+
+impl Spelled for Tense {
+    const SPELLINGS: &[(Self, &str)] = &[(Self::Was, "was"), (Self::Reported, "reported")];
+}
+
+impl Spelled for Window {
+    const SPELLINGS: &[(Self, &str)] = &[(Self::For, "for"), (Self::Within, "within")];
 }
 
 /// How tightly `..` binds; every operator binds more tightly.

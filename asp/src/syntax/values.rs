@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::ast::{Call, Head, Literal, LiteralKind, Set, Sign, Term, UnaryOperator};
+use super::ast::{Atom, Call, Head, Literal, LiteralKind, Set, Sign, Term, UnaryOperator};
 use super::lexer::{Kind, sole_token};
 use super::walk::Walk;
 use crate::{Function, Symbol};
@@ -52,7 +52,11 @@ fn is_reserved(name: &str) -> bool {
 }
 
 /// Names of reified facts that stored programs may have as tags. Such a tag is left out of the facts.
-const STORED_AS_TAGS: [&str; 11] = [
+const STORED_AS_TAGS: &[&str] = &[
+    "atomfor",
+    "atomtense",
+    "atomtime",
+    "atomwithin",
     "callinputs",
     "callname",
     "crname",
@@ -61,9 +65,12 @@ const STORED_AS_TAGS: [&str; 11] = [
     "csortlow",
     "csortn",
     "diffop",
+    "isduration",
     "mixedn",
     "rulecall",
     "sortlist",
+    "statedecl",
+    "staterange",
 ];
 
 /// The value of a `#const` stands for one term.
@@ -88,6 +95,13 @@ impl Literal {
         Self { sign, kind }
     }
 
+    pub(crate) fn as_timed_atom(&self) -> Option<&Atom> {
+        match &self.kind {
+            LiteralKind::Atom(atom) if atom.timing.is_some() => Some(atom),
+            _ => None,
+        }
+    }
+
     pub(crate) fn as_call(&self) -> Option<&Call> {
         match &self.kind {
             LiteralKind::Call(call) => Some(call),
@@ -103,18 +117,28 @@ impl Head {
         kind: LiteralKind::Boolean(false),
     });
 
-    /// The first external atom that is not in a condition. No valid head has one.
-    pub(crate) fn derived_call(&self) -> Option<&Call> {
+    /// The literals that are not in a condition.
+    fn literals(&self) -> Vec<&Literal> {
         match self {
-            Self::Literal(literal) => literal.as_call(),
-            Self::Disjunction(elements) | Self::Choice(Set { elements, .. }) => elements
-                .iter()
-                .find_map(|element| element.literal.as_call()),
+            Self::Literal(literal) => vec![literal],
+            Self::Disjunction(elements) | Self::Choice(Set { elements, .. }) => {
+                elements.iter().map(|element| &element.literal).collect()
+            }
             Self::Aggregate(aggregate) => {
-                let mut elements = aggregate.elements.iter();
-                elements.find_map(|element| element.conditional.literal.as_call())
+                let elements = aggregate.elements.iter();
+                elements.map(|it| &it.conditional.literal).collect()
             }
         }
+    }
+
+    /// The first external atom that is not in a condition. No valid head has one.
+    pub(crate) fn derived_call(&self) -> Option<&Call> {
+        self.literals().into_iter().find_map(Literal::as_call)
+    }
+
+    /// The first atom with a timing that is not in a condition. No valid head has one.
+    pub(crate) fn timed_atom(&self) -> Option<&Atom> {
+        self.literals().into_iter().find_map(Literal::as_timed_atom)
     }
 
     /// Whether a consistency-restoring rule may have this head.
@@ -134,6 +158,7 @@ impl Term {
     pub(crate) fn to_symbol(&self) -> Option<Symbol> {
         match self {
             Self::Value(value) => Some(value.clone()),
+            Self::Duration(milliseconds) => Some(super::duration::seconds(*milliseconds)),
             Self::Function(name, arguments) => {
                 let arguments: Option<Vec<_>> = arguments.iter().map(Self::to_symbol).collect();
                 Some(Symbol::function(name.clone(), arguments?))

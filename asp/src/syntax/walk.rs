@@ -27,7 +27,7 @@ impl Walk for Term {
     fn walk_terms<'a>(&'a self, visit: &mut dyn FnMut(&'a Term)) {
         visit(self);
         match self {
-            Self::Value(_) | Self::Variable(..) => {}
+            Self::Value(_) | Self::Duration(_) | Self::Variable(..) => {}
             Self::Function(_, terms) | Self::Pool(terms) => terms.walk_terms(visit),
             Self::Unary(_, operand) => operand.walk_terms(visit),
             Self::Binary(_, left, right) | Self::Interval(left, right) => {
@@ -56,6 +56,12 @@ impl Walk for Literal {
             LiteralKind::Atom(atom) => {
                 for arguments in &atom.alternatives {
                     arguments.walk_terms(visit);
+                }
+                if let Some(timing) = &atom.timing {
+                    timing.at.as_slice().walk_terms(visit);
+                    if let Some((_, duration)) = &timing.window {
+                        duration.walk_terms(visit);
+                    }
                 }
             }
             LiteralKind::Comparison { first, rest } => {

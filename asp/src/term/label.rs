@@ -67,6 +67,10 @@ impl Terms {
         self.as_function(label).map_or(&[], |parts| parts.1)
     }
 
+    pub fn label_size(&self, label: Value) -> usize {
+        self.items(label).len()
+    }
+
     /// The label of what is derived from two atoms.
     #[inline]
     pub fn unite(&mut self, one: Value, other: Value) -> Value {

@@ -107,6 +107,10 @@ impl Number {
         self.to_literal().as_ref().into()
     }
 
+    pub fn is_finite(self) -> bool {
+        !matches!(self, Self::Double(double) if double.is_infinite())
+    }
+
     pub fn to_f64(self) -> f64 {
         match self {
             Self::Integer(integer) => integer as f64,
@@ -141,8 +145,13 @@ impl Number {
     pub fn from_fixed(fixed: i128) -> Self {
         match i64::try_from(fixed / FIXED_ONE) {
             Ok(integer) if i128::from(integer) * FIXED_ONE == fixed => Self::Integer(integer),
-            _ => Self::Decimal(Decimal::from_be_bytes(fixed.to_be_bytes())),
+            _ => Self::decimal(fixed),
         }
+    }
+
+    /// The decimal with this value in fixed point.
+    pub fn decimal(fixed: i128) -> Self {
+        Self::Decimal(Decimal::from_be_bytes(fixed.to_be_bytes()))
     }
 
     pub(super) fn to_literal(self) -> Literal {

@@ -433,6 +433,14 @@ impl Terms {
             .saturating_mul(64)
     }
 
+    /// Whether the term is a valid date, time of day, or both.
+    pub fn is_time(&self, value: Value) -> bool {
+        matches!(
+            self.magnitude(value),
+            Some(Magnitude::Instant(_) | Magnitude::TimeOfDay(_))
+        )
+    }
+
     pub fn is_iri(&self, value: Value) -> bool {
         matches!(self.entry(value), Some(Entry::Iri(_)))
     }

@@ -212,6 +212,7 @@ fn aggregated(function: AggregateFunction, firsts: Interval) -> Interval {
         AggregateFunction::Count => Interval::NATURALS,
         AggregateFunction::Sum => Interval::numbers(-loss, gain, firsts.fractions),
         AggregateFunction::SumPlus => Interval::numbers(0.0, gain, firsts.fractions),
+        AggregateFunction::Avg => Interval::numbers(-loss, gain, true),
         AggregateFunction::Min => firsts.union(Interval::ABOVE),
         AggregateFunction::Max => firsts.union(Interval::BELOW),
     }

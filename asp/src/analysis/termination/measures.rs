@@ -268,6 +268,7 @@ impl<'a> Gauge<'a> {
             Link::Aggregate(node, AggregateFunction::Min | AggregateFunction::Max, ref tuples) => {
                 self.pass_on(self.of_firsts(tuples), node, &MEASURES[1..]);
             }
+            Link::Aggregate(node, AggregateFunction::Avg, _) => self.limit(node, Symbols, Fixed),
             Link::Aggregate(node, _, ref tuples) => {
                 self.limit(node, Symbols, Fixed);
                 self.limit(node, Grid, self.of_firsts(tuples)[Grid]);

@@ -68,7 +68,10 @@ pub(crate) trait Facts {
     /// Whether others may come at any time.
     fn is_input(&self, predicate: PredicateId) -> bool {
         let is_named = |signature| has_signature(predicate, signature, self);
-        INPUTS.into_iter().any(is_named) || self.vocabulary().is_witness(predicate)
+        let vocabulary = self.vocabulary();
+        INPUTS.into_iter().any(is_named)
+            || vocabulary.is_witness(predicate)
+            || vocabulary.temporal.is_supplied(predicate)
     }
 }
 

@@ -129,7 +129,9 @@ impl Lowering<'_> {
             Some(variable) if aggregate.kind == AggregateKind::Labels => {
                 (Output::Union, variables(&[variable]))
             }
-            Some(variable) if bound == Bound::Possible => (Output::Values, variables(&[variable])),
+            Some(variable) if bound == Bound::Possible || function == AggregateFunction::Avg => {
+                (Output::Values, variables(&[variable]))
+            }
             Some(variable) => (Output::Span, variables(&[variable; 2])),
             None => {
                 let (least, greatest) = (draft.fresh(), draft.fresh());

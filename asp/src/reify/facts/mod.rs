@@ -30,6 +30,7 @@ const MARKERS: &[(&str, Class)] = &[
     ("aggrelement", Class::Element),
     ("arithexpr", Class::Operation),
     ("altlist", Class::Pool),
+    ("statedecl", Class::State),
 ];
 
 /// The facts `name(Node,Object)`, or `name(Node,Index,Object)` for lists. A row with a class is
@@ -80,6 +81,12 @@ const EDGES: &[(&str, Property, Option<Class>)] = &[
     ("csorthigh", Property::High, None),
     ("sortlist", Property::Sort, None),
     ("callinputs", Property::Inputs, None),
+    ("atomtense", Property::Tense, None),
+    ("atomtime", Property::At, None),
+    ("atomfor", Property::For, None),
+    ("atomwithin", Property::Within, None),
+    ("isduration", Property::Duration, None),
+    ("staterange", Property::Range, None),
 ];
 
 /// Facts that follow from the others. They are written for metaprograms, and not read.

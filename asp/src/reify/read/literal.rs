@@ -5,8 +5,8 @@ use crate::Symbol;
 use crate::reify::graph::NodeId;
 use crate::reify::vocabulary::{CALL_MARK, Class, NOT, NOT_NOT, Property};
 use crate::syntax::ast::{
-    Aggregate, Atom, BodyItem, Call, Comparator, Conditional, Element, Guard, Head, HeadElement,
-    Literal, LiteralKind, Name, Set, Sign,
+    Aggregate, AggregateFunction, Atom, BodyItem, Call, Comparator, Conditional, Element, Guard,
+    Head, HeadElement, Literal, LiteralKind, Name, Set, Sign, Tense, Timing, Window,
 };
 use crate::syntax::{MAX_DEPTH, is_identifier, may_follow_hash};
 
@@ -15,6 +15,12 @@ impl<'a> Reader<'a> {
         let head = self.any_head(id)?;
         if head.derived_call().is_some() {
             return self.fail(id, "is a head, so it can have a call only in a condition");
+        }
+        if head.timed_atom().is_some() {
+            return self.fail(id, "is a head, so it can speak of time only in a condition");
+        }
+        if matches!(&head, Head::Aggregate(it) if it.function == AggregateFunction::Avg) {
+            return self.fail(id, "is a head, so its function cannot be \"avg\"");
         }
         Ok(head)
     }
@@ -55,7 +61,11 @@ impl<'a> Reader<'a> {
 
     fn open_literal(&mut self, open: &mut Open<'a>) -> Read<Literal> {
         let kind = match open.class {
-            Class::Atom => LiteralKind::Atom(self.atom(open)?),
+            Class::Atom => {
+                let atom = self.atom(open)?;
+                let timing = self.timing(open)?;
+                LiteralKind::Atom(Atom { timing, ..atom })
+            }
             Class::Comparison => self.comparison(open)?,
             Class::Call => LiteralKind::Call(self.call(open)?),
             Class::Difference => LiteralKind::Difference {
@@ -123,7 +133,27 @@ impl<'a> Reader<'a> {
             negated,
             alternatives,
             position: self.position(open)?,
+            timing: None,
         })
+    }
+
+    fn timing(&mut self, open: &mut Open<'a>) -> Read<Option<Box<Timing>>> {
+        let mut timing = Timing {
+            tense: self.optional(open, Property::Tense, "\"was\" or \"reported\"", spelled)?,
+            ..Timing::default()
+        };
+        // What is not asked for here is refused as a property that the node cannot have.
+        if timing.tense == Some(Tense::Reported)
+            && let Some(time) = self.optional_child(open, Property::At)?
+        {
+            timing.at = Some(self.term(time)?);
+        }
+        if let Some(duration) = self.optional_child(open, Property::For)? {
+            timing.window = Some((Window::For, self.term(duration)?));
+        } else if let Some(duration) = self.optional_child(open, Property::Within)? {
+            timing.window = Some((Window::Within, self.term(duration)?));
+        }
+        Ok((timing != Timing::default()).then(|| timing.into()))
     }
 
     fn call(&mut self, open: &mut Open<'a>) -> Read<Call> {

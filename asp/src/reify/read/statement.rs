@@ -74,12 +74,23 @@ impl<'a> Reader<'a> {
             Class::External => self.external(open)?,
             Class::Prefix => StatementKind::Prefix {
                 name: self.name(open, "a prefix's name", is_prefix_name)?,
-                iri: self.value(open, Property::Namespace, "an IRI", |value| match value {
-                    Symbol::Iri(iri) => Some(iri.clone()),
-                    _ => None,
-                })?,
+                iri: self.iri(open, Property::Namespace)?,
             },
+            Class::State => {
+                let range = self.optional_child(open, Property::Range)?;
+                StatementKind::State {
+                    property: self.iri(open, Property::Predicate)?,
+                    range: range.map(|id| self.term(id)).transpose()?,
+                }
+            }
             _ => return self.misplaced(open, "a statement"),
+        })
+    }
+
+    fn iri(&self, open: &mut Open<'a>, property: Property) -> Read<Arc<str>> {
+        self.value(open, property, "an IRI", |value| match value {
+            Symbol::Iri(iri) => Some(iri.clone()),
+            _ => None,
         })
     }
 

@@ -1,11 +1,11 @@
 //! Reads terms.
 
-use super::{Open, Read, Reader, natural, spelled, string};
+use super::{Open, Read, Reader, boolean, natural, spelled, string};
 use crate::Symbol;
 use crate::reify::graph::NodeId;
 use crate::reify::vocabulary::{Class, INTERVAL, Property};
 use crate::syntax::ast::Term;
-use crate::syntax::{MAX_DEPTH, is_identifier, is_variable};
+use crate::syntax::{MAX_DEPTH, duration, is_identifier, is_variable};
 
 /// Whether `value` could be written in a program, within `room` levels.
 fn is_writable(value: &Symbol, room: usize) -> bool {
@@ -73,9 +73,16 @@ impl<'a> Reader<'a> {
 
     fn constant(&self, open: &mut Open<'a>, room: usize) -> Read<Term> {
         let expected = "a value that a program can hold: no blank node, and not too deep";
-        self.value(open, Property::Value, expected, |value| {
-            is_writable(value, room).then(|| Term::spelling_out(value.clone()))
-        })
+        let value = self.value(open, Property::Value, expected, |value| {
+            is_writable(value, room).then_some(value)
+        })?;
+        // The mark only says how to print the value, so an edit of the value need not mind it.
+        if self.optional(open, Property::Duration, "a boolean", boolean)? == Some(true)
+            && let Some(milliseconds) = duration::from_seconds(value)
+        {
+            return Ok(Term::Duration(milliseconds));
+        }
+        Ok(Term::spelling_out(value.clone()))
     }
 
     fn variable(&self, open: &mut Open<'a>) -> Read<Term> {

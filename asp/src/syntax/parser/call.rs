@@ -83,7 +83,14 @@ impl Parser<'_, '_> {
         Ok(LiteralKind::Difference { term, guard })
     }
 
-    pub(super) fn refuse_derived_call(&self, head: &Head) -> Parsed<()> {
+    pub(super) fn refuse_underivable(&self, head: &Head) -> Parsed<()> {
+        if let Some(atom) = head.timed_atom() {
+            return Err(self.advise(
+                atom.position,
+                format!("`{}` cannot stand in a head", excerpt(&atom.to_string())),
+                "rules only read time: put it in the body, and derive an ordinary atom",
+            ));
+        }
         let Some(call) = head.derived_call() else {
             return Ok(());
         };

@@ -39,6 +39,7 @@ impl Parser<'_, '_> {
             "#prefix" => self.prefix()?,
             "#csort" => self.time_sort()?,
             "#mixed" => self.mixed()?,
+            "#state" => self.state()?,
             "#program" => self.program_part()?,
             "#minimize" | "#minimise" => self.optimize(std::convert::identity)?,
             "#maximize" | "#maximise" => self.optimize(negate)?,

@@ -10,6 +10,7 @@ mod lparse;
 mod restoring;
 mod rule;
 mod term;
+mod timing;
 mod value;
 
 use std::sync::Arc;

@@ -22,7 +22,7 @@ pub(super) struct Arrows<'a> {
 }
 
 /// All that reading a rule changes, short of emitting it.
-struct Checkpoint<'a> {
+pub(super) struct Checkpoint<'a> {
     lexer: Lexer<'a>,
     token: Token<'a>,
     previous_end: Position,
@@ -95,7 +95,7 @@ impl<'a> Parser<'a, '_> {
 
     fn after_restoring_head(&mut self, name: Option<Term>, head: Head) -> Parsed<StatementKind> {
         let body = self.body_after(Kind::Restoring, "`+-`")?;
-        self.refuse_derived_call(&head)?;
+        self.refuse_underivable(&head)?;
         if !head.can_restore() {
             let message = "the head of a consistency-restoring rule must be an atom, \
                            a disjunction or a choice";
@@ -151,7 +151,7 @@ impl<'a> Parser<'a, '_> {
         senseless
     }
 
-    fn checkpoint(&self) -> Checkpoint<'a> {
+    pub(super) fn checkpoint(&self) -> Checkpoint<'a> {
         Checkpoint {
             lexer: self.lexer.clone(),
             token: self.token,
@@ -162,7 +162,7 @@ impl<'a> Parser<'a, '_> {
         }
     }
 
-    fn rewind(&mut self, start: &Checkpoint<'a>) {
+    pub(super) fn rewind(&mut self, start: &Checkpoint<'a>) {
         self.lexer = start.lexer.clone();
         self.token = start.token;
         self.previous_end = start.previous_end;

@@ -12,7 +12,7 @@ use crate::syntax::lexer::Kind;
 use crate::syntax::spelling::INTERVAL_PRECEDENCE;
 
 /// A literal and an aggregate's left guard begin alike; this is which one it turned out to be.
-enum Opening {
+pub(super) enum Opening {
     Literal(LiteralKind),
     /// The cursor is at the aggregate's function or brace.
     Aggregate(Option<Guard>),
@@ -26,7 +26,7 @@ impl Parser<'_, '_> {
             self.head()?
         };
         let body = self.body_after(Kind::If, "`:-` or `.`")?;
-        self.refuse_derived_call(&head)?;
+        self.refuse_underivable(&head)?;
         Ok(StatementKind::Rule { head, body })
     }
 
@@ -78,6 +78,11 @@ impl Parser<'_, '_> {
 
     fn head_aggregate(&mut self, left: Option<Guard>) -> Parsed<Head> {
         match self.token.kind {
+            Kind::Function(AggregateFunction::Avg) => Err(self.advise(
+                self.token.position,
+                "`#avg` cannot stand in a head",
+                "assign it in the body, as in `mean(M) :- M = #avg { V,K : value(K,V) }.`",
+            )),
             Kind::Function(function) => self
                 .aggregate(left, function, Self::head_element)
                 .map(Head::Aggregate),
@@ -169,6 +174,17 @@ impl Parser<'_, '_> {
     }
 
     fn opening(&mut self) -> Parsed<Opening> {
+        let opening = match self.atom_with_tense() {
+            Some(atom) => Opening::Literal(LiteralKind::Atom(atom)),
+            None => self.untimed_opening()?,
+        };
+        match opening {
+            Opening::Literal(kind) => self.finish_timing(kind).map(Opening::Literal),
+            aggregate => Ok(aggregate),
+        }
+    }
+
+    pub(super) fn untimed_opening(&mut self) -> Parsed<Opening> {
         if self.at_call() {
             return self.call().map(Opening::Literal);
         }
@@ -193,6 +209,7 @@ impl Parser<'_, '_> {
                     negated,
                     alternatives,
                     position,
+                    timing: None,
                 };
                 return Ok(Opening::Literal(match self.is_lparse() {
                     true => lparse::builtin(atom),
@@ -278,6 +295,7 @@ impl Parser<'_, '_> {
             negated: false,
             alternatives,
             position,
+            timing: None,
         })
     }
 
@@ -287,7 +305,7 @@ impl Parser<'_, '_> {
             Literal {
                 sign: Sign::Positive,
                 kind: LiteralKind::Atom(atom),
-            } => Ok(atom),
+            } if atom.timing.is_none() => Ok(atom),
             _ => Err(self.error(position, "expected an atom")),
         }
     }

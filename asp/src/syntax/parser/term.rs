@@ -59,7 +59,7 @@ impl Parser<'_, '_> {
     pub(super) fn at_term(&self) -> bool {
         match self.token.kind {
             Kind::Identifier | Kind::Variable | Kind::String => true,
-            Kind::Integer | Kind::Decimal | Kind::Double => true,
+            Kind::Integer | Kind::Decimal | Kind::Double | Kind::Duration => true,
             Kind::OpenParenthesis | Kind::Bar | Kind::Tilde | MINUS => true,
             Kind::Comparator(Comparator::Less) => true,
             Kind::Keyword => self.extremum().is_some(),
@@ -171,6 +171,7 @@ impl Parser<'_, '_> {
         let value = match self.token.kind {
             Kind::String => self.quoted()?,
             Kind::Integer | Kind::Decimal | Kind::Double => self.number(false)?,
+            Kind::Duration => return self.duration(),
             Kind::Variable if self.blank_nodes && self.lexer.rest().starts_with(':') => {
                 self.blank_node()?
             }

@@ -6,7 +6,7 @@ use super::{Print, Printed, Printer};
 use crate::syntax::ast::{
     Aggregate, Atom, BinaryOperator, BodyItem, Call, Conditional, Element, ExternalValue, Guard,
     Head, HeadElement, Literal, LiteralKind, Name, Set, Sign, Signature, Statement, StatementKind,
-    Term,
+    Term, Timing,
 };
 use crate::syntax::spelling::{INTERVAL_PRECEDENCE, Spelled};
 
@@ -93,6 +93,14 @@ impl Print for StatementKind {
                     _ => write!(printer.out, " [{}]", value.spelling()),
                 }
             }
+            Self::State { property, range } => {
+                printer.text("#state ")?;
+                printer.iri(property)?;
+                match range {
+                    Some(range) => printer.enclosed(" : ", range, "."),
+                    None => printer.text("."),
+                }
+            }
             Self::Prefix { name, iri } => {
                 write!(printer.out, "#prefix {name}: ")?;
                 printer.bracketed_iri(iri)?;
@@ -104,20 +112,20 @@ impl Print for StatementKind {
 
 /// Whether `+-` between these two could be read as part of a sum.
 fn could_be_summed(head: &Head, first: &BodyItem) -> bool {
-    let is_comparison = |literal: &Literal| {
+    let has_bare_term = |literal: &Literal| {
         matches!(
             literal.kind,
             LiteralKind::Comparison { .. } | LiteralKind::Difference { .. }
-        )
+        ) || literal.as_timed_atom().is_some()
     };
     let ends_in_term = match head {
         Head::Choice(set) => set.right.is_some(),
         Head::Disjunction(elements) => elements
             .last()
-            .is_some_and(|last| is_comparison(last.condition.last().unwrap_or(&last.literal))),
+            .is_some_and(|last| has_bare_term(last.condition.last().unwrap_or(&last.literal))),
         Head::Literal(_) | Head::Aggregate(_) => false,
     };
-    ends_in_term || !matches!(first, BodyItem::Literal(literal) if !is_comparison(literal))
+    ends_in_term || !matches!(first, BodyItem::Literal(literal) if !has_bare_term(literal))
 }
 
 impl Printer<'_, '_> {
@@ -347,11 +355,23 @@ impl Print for Call {
 
 impl Print for Atom {
     fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
-        printer.predicate(&self.name, self.negated)?;
-        if self.alternatives == [[]] {
-            return Ok(());
+        let untimed = Timing::default();
+        let timing = self.timing.as_deref().unwrap_or(&untimed);
+        if let Some(tense) = timing.tense {
+            write!(printer.out, "{} ", tense.spelling())?;
         }
-        let lists: Vec<&[Term]> = self.alternatives.iter().map(Vec::as_slice).collect();
-        printer.alternatives(&lists)
+        printer.predicate(&self.name, self.negated)?;
+        if self.alternatives != [[]] {
+            let lists: Vec<&[Term]> = self.alternatives.iter().map(Vec::as_slice).collect();
+            printer.alternatives(&lists)?;
+        }
+        if let Some(time) = &timing.at {
+            printer.enclosed(" at ", time, "")?;
+        }
+        if let Some((window, duration)) = &timing.window {
+            write!(printer.out, " {} ", window.spelling())?;
+            duration.print(printer)?;
+        }
+        Ok(())
     }
 }

@@ -5,8 +5,11 @@ use std::fmt::{self, Write};
 use oxrdf::vocab::xsd;
 
 use super::{Print, Printed, Printer};
+use crate::syntax::ast::{Tense, Window};
+use crate::syntax::duration;
 use crate::syntax::lexer::{Kind, sole_token};
-use crate::{Prefixes, Symbol};
+use crate::syntax::spelling::Spelled;
+use crate::{Function, Prefixes, Symbol};
 
 impl Symbol {
     /// Displays the symbol with IRIs shortened by `prefixes`. Plain `Display` uses the well-known
@@ -26,6 +29,21 @@ impl Symbol {
     }
 }
 
+impl Tense {
+    /// The symbol by which explanations and messages show an atom in this tense.
+    pub(crate) fn symbol(self, atom: Symbol, at: Option<Symbol>) -> Symbol {
+        let arguments = Vec::from_iter([atom].into_iter().chain(at));
+        Symbol::function(format!("#{}", self.spelling()), arguments)
+    }
+}
+
+impl Window {
+    /// The symbol by which explanations and messages show an operand in this window.
+    pub(crate) fn symbol(self, operand: Symbol, duration: Symbol) -> Symbol {
+        Symbol::function(format!("#{}", self.spelling()), [operand, duration])
+    }
+}
+
 impl Print for Symbol {
     fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
         match self {
@@ -40,6 +58,9 @@ impl Print for Symbol {
             Self::Blank(label) => write!(printer.out, "_:{label}"),
             Self::Literal(literal) => printer.rdf_literal(literal),
             Self::Function(function) => {
+                if let Some(printed) = printer.timed(function) {
+                    return printed;
+                }
                 if function.negated {
                     printer.text("-")?;
                 }
@@ -50,6 +71,24 @@ impl Print for Symbol {
 }
 
 impl Printer<'_, '_> {
+    /// Prints what [`Tense::symbol`] or [`Window::symbol`] made, as a rule would have it.
+    fn timed(&mut self, function: &Function) -> Option<fmt::Result> {
+        let word = function.name.strip_prefix('#')?;
+        let (atom, rest) = function.arguments.split_first()?;
+        let atom = Printed(atom, self.prefixes);
+        let is_tense = Tense::from_spelling(word).is_some();
+        Some(match rest {
+            [] if is_tense => write!(self.out, "{word} {atom}"),
+            [time] if is_tense => write!(self.out, "{word} {atom} at {time}"),
+            [length] if Window::from_spelling(word).is_some() => {
+                let spelled = duration::from_seconds(length).map(duration::spell);
+                let length = spelled.unwrap_or_else(|| length.to_string());
+                write!(self.out, "{atom} {word} {length}")
+            }
+            _ => return None,
+        })
+    }
+
     fn quoted(&mut self, parts: &[&str]) -> fmt::Result {
         self.text("\"")?;
         for mut rest in parts.iter().copied() {

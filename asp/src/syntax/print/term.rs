@@ -5,12 +5,14 @@ use std::fmt;
 use super::{Print, Printer};
 use crate::Symbol;
 use crate::syntax::ast::{Term, UnaryOperator};
+use crate::syntax::duration;
 use crate::syntax::spelling::{INTERVAL_PRECEDENCE, Spelled, UNARY_PRECEDENCE, precedences};
 
 impl Print for Term {
     fn print(&self, printer: &mut Printer<'_, '_>) -> fmt::Result {
         match self {
             Self::Value(value) => value.print(printer),
+            Self::Duration(milliseconds) => printer.text(&duration::spell(*milliseconds)),
             Self::Variable(name, _) => printer.text(name),
             Self::Function(name, arguments) => printer.function(name, arguments),
             Self::Unary(UnaryOperator::Absolute, operand) => printer.enclosed("|", operand, "|"),

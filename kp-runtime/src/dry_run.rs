@@ -8,11 +8,11 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use liitu_protocol::{
-    Assertion, Blackboard, Feed, Pattern, Prefixes, Publisher, Quad, Receipt, Result, Seq,
+    Assertion, Blackboard, Changes, Feed, Pattern, Prefixes, Publisher, Quad, Receipt, Result, Seq,
     Snapshot, Source, Stamp, Timestamp, Transaction, Watch,
 };
 
-use crate::{GuestSources, Kp, Secret, Spec, State, Status, freshness};
+use crate::{GuestSources, Kp, Secret, Spec, State, Status, freshness, terms};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
 
@@ -119,6 +119,7 @@ impl Preview {
                 false => preview.insert.extend_from_slice(&batch.triples),
             }
         }
+        preview.maintain.retain(|quad| quad.graph.is_none());
         preview.insert.sort();
         preview.maintain.sort();
         preview
@@ -132,6 +133,10 @@ fn named_quad(pattern: &Pattern) -> Option<Quad> {
         pattern.predicate.clone()?,
         pattern.object.clone()?,
     ))
+}
+
+fn among(patterns: &[Pattern], assertion: &Assertion) -> bool {
+    terms::matches(patterns, &assertion.quad)
 }
 
 /// The space as a dry run sees it.
@@ -152,15 +157,26 @@ impl Blackboard for Stage {
     }
 
     fn watch(&self, patterns: &[Pattern]) -> Result<(Snapshot, Watch)> {
-        let among = |patterns: &[Pattern], assertion: &Assertion| {
-            patterns.iter().any(|it| it.matches(&assertion.quad))
-        };
         let (mut snapshot, _) = self.space.watch(patterns)?;
         snapshot.assertions.retain(|it| !among(&self.hidden, it));
         let drafted = self.drafted.iter().filter(|it| among(patterns, it));
         snapshot.assertions.extend(drafted.cloned());
         let watch = Feed::default().watch(snapshot.seq, Standstill(snapshot.seq));
         Ok((snapshot, watch))
+    }
+
+    fn changes_since(&self, patterns: &[Pattern], since: Seq) -> Result<Changes> {
+        let mut changes = self.space.changes_since(patterns, since)?;
+        for commit in &mut changes.commits {
+            let commit = Arc::make_mut(commit);
+            commit.added.retain(|it| !among(&self.hidden, it));
+            commit.removed.retain(|it| !among(&self.hidden, it));
+        }
+        Ok(changes)
+    }
+
+    fn now(&self) -> Timestamp {
+        self.space.now()
     }
 
     fn own_assertions(&self, patterns: &[Pattern]) -> Result<Snapshot> {

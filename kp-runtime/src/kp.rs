@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 
 use liitu_protocol::{Blackboard, Error, ErrorKind, Pattern, Result, Seq, Transaction};
 
-use crate::guests::Guests;
 use crate::status::{Monitor, Rest};
-use crate::step::session::{self, End};
+use crate::step::session::{End, Sessions};
+use crate::timeline::SavedMemory;
 use crate::{GuestSources, Secret, Spec, State, Status, freshness};
 
 /// The engine recurses over terms, as deeply as the budget allows.
@@ -68,6 +68,15 @@ impl Kp {
         self.monitor.status_after(seq, WAKE_PATIENCE)
     }
 
+    /// Wakes the KP, and waits until it has acted on the commits up to `seq` and on its
+    /// blackboard's present time. It is then idle, failed or suspended. This is how a manual
+    /// [`Clock`](liitu_protocol::Clock) drives a KP.
+    ///
+    /// It waits for as long as the KP is at work or cannot reach its space, unless it is stopped.
+    pub fn settle(&self, seq: Seq) -> Status {
+        self.monitor.settle(seq)
+    }
+
     /// Tells the KP to stop, even in the middle of grounding or solving, and does not wait.
     pub fn stop(&self) {
         self.monitor.stop();
@@ -84,11 +93,14 @@ impl Drop for Kp {
     }
 }
 
-/// Withdraws all that the KP of this name maintains. Stop the KP first.
+/// Withdraws all that the KP of this name maintains, and what its rules remember. Stop the KP first.
 pub fn release(blackboard: &dyn Blackboard) -> Result<()> {
     let mut transaction = Transaction::default();
     transaction.release.push(Pattern::default());
     transaction.release.push(freshness::request_pattern());
+    transaction
+        .release
+        .push(SavedMemory::new(blackboard.publisher(), None).pattern());
     blackboard.transact(transaction).map(drop)
 }
 
@@ -101,26 +113,15 @@ fn supervise(
     secret: Option<&Secret>,
     monitor: &Arc<Monitor>,
 ) {
-    let mut guests = Guests::new(blackboard.publisher(), spec, sources, monitor);
-    let mut inherits = false;
+    let mut sessions = Sessions::new(blackboard, spec, sources, secret, monitor);
     let mut delay = FIRST_RETRY;
     while !monitor.is_stopping() {
         let started = Instant::now();
-        let session = AssertUnwindSafe(|| {
-            session::run(
-                blackboard,
-                spec,
-                sources,
-                secret,
-                inherits,
-                &mut guests,
-                monitor,
-            )
-        });
+        let session = AssertUnwindSafe(|| sessions.run_next());
         let reason = match catch_unwind(session) {
             Ok(Err(End::Stopped)) => return,
             Ok(Err(end @ (End::Outdated | End::Tagged))) => {
-                inherits |= matches!(end, End::Tagged);
+                sessions.inherits |= matches!(end, End::Tagged);
                 monitor.update(|status| status.state = State::Starting);
                 continue;
             }

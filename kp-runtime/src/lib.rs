@@ -32,6 +32,7 @@ mod spec;
 mod status;
 mod step;
 mod terms;
+mod timeline;
 mod timings;
 
 pub use dry_run::{DryRun, Preview};
@@ -40,5 +41,5 @@ pub use kp::{Kp, release};
 pub use programs::{Mandate, ProgramName, kp_name, rule_prefixes};
 pub use sealing::{SealingKey, Secret};
 pub use spec::{Limits, Spec};
-pub use status::{Rejected, RejectedKind, State, Status};
+pub use status::{Deadline, Rejected, RejectedKind, State, Status};
 pub use timings::Timings;

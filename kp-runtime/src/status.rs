@@ -2,15 +2,20 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
-use liitu_asp::Rejection;
-use liitu_protocol::{Interrupter, Publisher, Seq};
+use liitu_asp::{Rejection, Symbol};
+use liitu_protocol::{Interrupter, Publisher, Seq, Timestamp};
 use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
 
 use crate::Timings;
+
+/// How many deadlines a status lists.
+pub(crate) const MAX_DEADLINES: usize = 10;
+/// How often a KP is woken again while someone waits for it to settle.
+const SETTLE_INTERVAL: Duration = Duration::from_millis(20);
 
 /// What a KP is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -57,6 +62,31 @@ pub struct Status {
     /// If it is suspended, the KPs of the cycle, each of which sets off the next.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub cycle: Vec<Publisher>,
+    /// The next ten times at which it may act with no input changing, the earliest first.
+    pub deadlines: Vec<Deadline>,
+}
+
+/// A time at which a KP evaluates its rules again.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[non_exhaustive]
+pub struct Deadline {
+    /// When.
+    pub time: Timestamp,
+    /// What may change then, such as `open(door) for 10m`.
+    pub what: String,
+    /// The guest, if it is a guest's deadline.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub guest: Option<String>,
+}
+
+impl Deadline {
+    pub(crate) fn new(time: Timestamp, what: String) -> Self {
+        Self {
+            time,
+            what,
+            guest: None,
+        }
+    }
 }
 
 /// Something that a KP leaves out, and why.
@@ -76,8 +106,11 @@ pub struct Rejected {
     /// A statement's text.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub statement: Option<String>,
-    /// A sentence about a guest, or else the term that a policy gave.
+    /// A sentence about a guest or a triple, or else the term that a policy gave.
     pub reason: String,
+    /// A triple whose value is not what its `#state` requires.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub triple: Option<String>,
 }
 
 /// What a [`Rejected`] is about.
@@ -89,7 +122,7 @@ pub enum RejectedKind {
     Guest,
     /// One statement, of the KP or of a guest.
     Statement,
-    /// A class of facts.
+    /// A class of facts, or one triple.
     Facts,
 }
 
@@ -102,10 +135,11 @@ impl Rejected {
             line: None,
             statement: None,
             reason,
+            triple: None,
         }
     }
 
-    pub(crate) fn by_policy(rejection: Rejection) -> Self {
+    pub(crate) fn by_engine(rejection: Rejection) -> Self {
         Self {
             kind: match rejection.statement {
                 Some(_) => RejectedKind::Statement,
@@ -115,7 +149,11 @@ impl Rejected {
             owner: None,
             line: Some(rejection.location.line).filter(|&line| line > 0),
             statement: rejection.statement,
-            reason: rejection.reason.to_string(),
+            reason: match (&rejection.triple, &rejection.reason) {
+                (Some(_), Symbol::String(sentence)) => sentence.to_string(),
+                (_, term) => term.to_string(),
+            },
+            triple: rejection.triple.map(|triple| triple.to_string()),
         }
     }
 }
@@ -135,6 +173,11 @@ pub(crate) struct Monitor {
     changed: Condvar,
     interrupter: Mutex<Option<Interrupter>>,
     stopping: Arc<AtomicBool>,
+    /// Counts of the calls of [`Monitor::settle`]: all of them, those before the KP last looked at
+    /// its clock, and those before it then came to rest.
+    asked: AtomicU64,
+    heard: AtomicU64,
+    answered: AtomicU64,
 }
 
 impl Monitor {
@@ -147,6 +190,8 @@ impl Monitor {
     pub(crate) fn rest(&self, rest: &Rest, seq: Seq) {
         self.explain(rest);
         self.update(|status| {
+            self.answered
+                .store(self.heard.load(Ordering::SeqCst), Ordering::SeqCst);
             status.seq = status.seq.max(seq);
             status.state = match rest {
                 Rest::Idle => State::Idle,
@@ -195,6 +240,7 @@ impl Monitor {
             tracing::warn!(
                 name = new.name,
                 line = new.line,
+                triple = new.triple,
                 reason = new.reason,
                 "rejected"
             );
@@ -215,6 +261,29 @@ impl Monitor {
             status.seq < seq && !matches!(status.state, State::Starting | State::Running)
         };
         self.changed.wait_while_for(&mut status, asleep, patience);
+        status.clone()
+    }
+
+    /// Notes that the KP is about to look at its clock.
+    pub(crate) fn listen(&self) {
+        self.heard
+            .store(self.asked.load(Ordering::SeqCst), Ordering::SeqCst);
+    }
+
+    /// Waits until the KP has looked at its clock, has taken in the commit `seq`, and is at rest.
+    pub(crate) fn settle(&self, seq: Seq) -> Status {
+        let ticket = self.asked.fetch_add(1, Ordering::SeqCst) + 1;
+        let is_busy = |status: &mut Status| {
+            let is_resting = !matches!(status.state, State::Starting | State::Running);
+            let has_answered = self.answered.load(Ordering::SeqCst) >= ticket && status.seq >= seq;
+            !(is_resting && has_answered || self.is_stopping())
+        };
+        let mut status = self.status.lock();
+        while is_busy(&mut status) {
+            self.wake();
+            self.changed
+                .wait_while_for(&mut status, is_busy, SETTLE_INTERVAL);
+        }
         status.clone()
     }
 

@@ -1,7 +1,8 @@
 % std:freshness hides facts that are too old.
 %
 % Reads:    time(S,Seconds), the tag of a source; max_age(R,Seconds), the tag of a rule;
-%           basis(S,What), which a KP tells of its own assertions and of other KPs' conclusions.
+%           basis(S,What), which a KP tells of its own assertions and of other KPs' conclusions;
+%           remembered(S,true), the tag of what `was` and `within` remember, which does not age.
 % Settings: max_age(Seconds), or -c max_age=Seconds, for every rule;
 %           timeless(Predicate), whose facts never age: "name", or a property's IRI;
 %           untimed(deny), to hide facts without a time wherever an age is limited.
@@ -11,7 +12,7 @@
 #const max_age = none.
 #defined hasrule/2. #defined source/1. #defined head/2. #defined pred/2. #defined passed/1.
 #defined time/2. #defined max_age/1. #defined max_age/2. #defined timeless/1. #defined untimed/1.
-#defined basis/2.
+#defined basis/2. #defined remembered/2.
 
 % Every limit applies, so the shortest decides.
 limit(R,Age) :- hasrule(_,R), max_age(R,Age).
@@ -24,6 +25,7 @@ whole_time(S,T) :- time(S,T), T = T & T.
 ages(S) :- source(S), not exempt(S).
 exempt(S) :- head(S,H), pred(H,Name), timeless(Name).
 exempt(S) :- basis(S,own).
+exempt(S) :- remembered(S,true).
 deny(R,S) :- limit(R,Age), not whole(Age), ages(S).
 deny(R,S) :- limit(R,_), ages(S), time(S,T), not whole_time(S,T).
 

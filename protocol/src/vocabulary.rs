@@ -11,6 +11,8 @@ pub const POLICIES_GRAPH: &str = "urn:liitu:policies";
 pub const KEYS_GRAPH: &str = "urn:liitu:keys";
 /// The graph in which KPs that limit ages ask other KPs to keep their conclusions fresh.
 pub const FRESHNESS_GRAPH: &str = "urn:liitu:freshness";
+/// The graph in which KPs save what their rules remember.
+pub const MEMORY_GRAPH: &str = "urn:liitu:memory";
 /// A stored program's graph is named by this prefix and the program's name.
 pub const PROGRAM_GRAPH_PREFIX: &str = "urn:liitu:program:";
 /// The IRI that stands for a publisher is this prefix and its percent-encoded name.

@@ -92,6 +92,12 @@ impl Watch {
         self.take(self.source.sync()?)
     }
 
+    /// Puts earlier commits before those that are waiting, for a watcher that starts in the past.
+    /// They must lead up to the watch's snapshot.
+    pub fn prepend(&mut self, commits: Vec<Arc<Commit>>) {
+        self.queue.state.lock().commits.splice(..0, commits);
+    }
+
     /// A handle that makes the current or next [`Watch::wait`] return at once.
     pub fn interrupter(&self) -> Interrupter {
         Interrupter(self.queue.clone())

@@ -28,6 +28,8 @@ import { code } from "./highlight.js";
  * @property {number[]} [sources]
  * @property {Derivation[]} [derivations]
  * @property {boolean} [cut]
+ * @property {string} [when]
+ * @property {boolean} [remembered]
  * @property {string[]} [sealed_for]
  *
  * @typedef {{proof: ProofNode[], lineage: Fact[], cut: boolean}} Explanation
@@ -98,6 +100,8 @@ function branch(explanation, place, depth) {
     { class: isDerived ? "step derived" : "step stated" },
     code(node.atom),
     node.kind && badge(node.kind),
+    node.remembered && badge("remembered"),
+    node.when && html("p", {}, node.when),
     facts.map((fact) => origin("Stated", fact)),
     node.sealed_for && html("p", {}, `Sealed for ${node.sealed_for.join(", ")}`),
     node.cut && html("p", {}, badge("further reasons are not kept", "warning")),

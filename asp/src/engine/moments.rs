@@ -23,7 +23,7 @@ const MAX_ROUNDS: u32 = 64;
 const MAX_NAMED: usize = 8;
 /// Where a lineage only serves explanations, it is looked for in this many nodes.
 const LINEAGE_NODES: usize = 64;
-/// Past this many facts, a lineage keeps only those that a policy could tell from the others.
+/// Past this many facts, a lineage keeps only those that a policy or a seal could tell apart.
 const LINEAGE_EXAMPLES: usize = 8;
 
 /// A time at which a rule's timer runs out, or its clock strikes.
@@ -307,7 +307,25 @@ impl Engine {
         meter.restart_count(0)?;
         let facts = Tracer::new(self, World::Answer(&chosen), limit, meter).lineage(least);
         self.solution.chosen = chosen;
-        Ok(Some(thin_out(facts?, is_exact)))
+        Ok(Some(self.thin_out(facts?, is_exact)))
+    }
+
+    /// Keeps a lineage from growing with each moment that builds on a memory.
+    fn thin_out(&self, facts: Vec<Fact>, is_exact: bool) -> Lineage {
+        if facts.len() <= LINEAGE_EXAMPLES {
+            return facts.into();
+        }
+        let mut kinds = HashSet::default();
+        let mut kept = Vec::new();
+        for (place, fact) in facts.iter().enumerate() {
+            let policies = self.policies.as_ref();
+            let tags = policies.map(|it| it.0.relevant_tags(&fact.source.remembered()));
+            let is_new = is_exact && kinds.insert((Subject::of(fact), fact.source.name(), tags));
+            if is_new || place < LINEAGE_EXAMPLES {
+                kept.push(fact.clone());
+            }
+        }
+        kept.into()
     }
 
     fn restlessness(&self) -> Diagnostic {
@@ -387,17 +405,4 @@ impl Engine {
             }
         }
     }
-}
-
-fn thin_out(mut facts: Vec<Fact>, is_exact: bool) -> Lineage {
-    if facts.len() > LINEAGE_EXAMPLES {
-        let mut kinds = HashSet::default();
-        let mut count = 0;
-        facts.retain(|fact| {
-            count += 1;
-            let is_new = is_exact && kinds.insert((Subject::of(fact), fact.source.remembered()));
-            is_new || count <= LINEAGE_EXAMPLES
-        });
-    }
-    facts.into()
 }

@@ -66,7 +66,8 @@ impl Source {
 
     /// The source as policies see it in a memory, which does not age.
     pub(crate) fn remembered(&self) -> Self {
-        let is_lasting = |tag: &&Symbol| !matches!(tag.as_function(), Some(("seq" | "time", _)));
+        let is_lasting =
+            |tag: &&Symbol| !matches!(tag.as_function(), Some(("seq" | "time" | "basis", _)));
         let lasting = self.tags().iter().filter(is_lasting).cloned();
         let mark = Symbol::function("remembered", [Symbol::function("true", [])]);
         Self::new(self.origin.name.clone(), lasting.chain([mark]).collect()).on_line(self.line)

@@ -176,13 +176,16 @@ impl Classes {
             profile.predicate = self.asks_predicate.then_some((subject.name, subject.arity));
             profile.is_written = self.asks_written && subject.is_written;
         }
+        profile.tags = self.relevant_tags(source, judges);
+        profile
+    }
+
+    /// The tags that a policy reads or that atoms inherit.
+    pub fn relevant_tags(&self, source: &Source, judges: &[Judge]) -> Vec<Symbol> {
         let matters = |tag: &&Symbol| {
             self.is_inherited(tag) || judges.iter().any(|judge| reads_tag(judge, tag))
         };
-        profile
-            .tags
-            .extend(source.tags().iter().filter(matters).cloned());
-        profile
+        source.tags().iter().filter(matters).cloned().collect()
     }
 
     pub fn fresh_id(&mut self) -> u64 {

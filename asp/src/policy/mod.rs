@@ -185,6 +185,10 @@ impl Governor {
         self.joints.enter(Vec::from_iter(members), fresh) as i64
     }
 
+    pub fn relevant_tags(&self, source: &Source) -> Vec<Symbol> {
+        self.classes.relevant_tags(source, &self.judges)
+    }
+
     pub fn leave_jointly(&mut self, group: i64) {
         for &member in self.joints.leave(group as u64) {
             self.classes.leave(member);

@@ -72,6 +72,8 @@ pub struct Node {
     /// For a [`NodeKind::Timed`] node: what time has to do with it, as in "since 14:02:11, which is
     /// at least 10m".
     pub when: Option<String>,
+    /// Whether it is a fact that a remembered atom rested on, and that may have ended since.
+    pub remembered: bool,
 }
 
 impl Node {
@@ -84,6 +86,7 @@ impl Node {
             derivations: Vec::new(),
             cut: false,
             when: None,
+            remembered: false,
         }
     }
 }

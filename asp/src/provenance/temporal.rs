@@ -85,6 +85,7 @@ impl Tracer<'_> {
                 for Fact { atom, source } in lineage.unwrap_or_default().iter().cloned() {
                     let node = self.add_node(NodeKind::Atom, atom.clone())?;
                     self.add_source(node, FactKey::Remembered(atom, source.clone()), source);
+                    self.graph.nodes[node].remembered = true;
                     derivation.premises.push(node);
                 }
             }

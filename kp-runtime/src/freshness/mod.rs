@@ -198,11 +198,12 @@ impl Freshness {
             let action = action(batch.maintained);
             let mut by_basis: BTreeMap<Option<Basis>, Vec<Quad>> = BTreeMap::new();
             for quad in std::mem::take(&mut batch.triples) {
-                let basis = if self.requests.limits().contains_key(&quad.predicate) {
-                    trace(action, &quad)
-                } else {
-                    self.noted.get(&(action, quad.clone())).cloned()
-                };
+                let mut basis = None;
+                if self.requests.limits().contains_key(&quad.predicate) {
+                    basis = trace(action, &quad);
+                }
+                // An action of an earlier round can no longer be traced.
+                let basis = basis.or_else(|| self.noted.get(&(action, quad.clone())).cloned());
                 let basis = basis.filter(|basis| is_carried(action, basis));
                 by_basis.entry(basis).or_default().push(quad);
             }

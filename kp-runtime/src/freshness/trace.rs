@@ -69,6 +69,10 @@ fn propagate(nodes: &[Node], facts: &[Basis], unknown: &Basis) -> Basis {
 }
 
 fn basis_of_node(node: &Node, facts: &[Basis], nodes: &[Basis], unknown: &Basis) -> Basis {
+    // The rules themselves say how long a memory counts.
+    if node.remembered {
+        return Basis::ageless();
+    }
     if node.sources.is_empty() && node.derivations.is_empty() {
         return if node.cut {
             unknown.clone()

@@ -7,6 +7,7 @@ use liitu_asp::{Budget, Source, Symbol, Update};
 use liitu_protocol::vocabulary::{GUEST_TAG, PUBLISHER_TAG};
 use liitu_protocol::{Assertion, Publisher, SIGNED_TAG};
 
+use super::pace::Pace;
 use crate::programs::{rule_triples, signed};
 use crate::step::engine_config::EngineConfig;
 use crate::step::reasoner::{Failure, Reasoner};
@@ -14,8 +15,6 @@ use crate::{programs, terms};
 
 const MAX_TRIPLES: usize = 50_000;
 const MAX_ATOMS: usize = 100_000;
-/// This many evaluations in a row that each take half the time budget count as exhausting it.
-const MAX_SLOW_STEPS: u8 = 3;
 
 const ACTIONS: [&str; 5] = ["i", "d", "maintain", "seal", "subscribe"];
 const INPUTS: [(&str, usize); 3] = [("triple", 3), ("published", 4), ("says", 2)];
@@ -35,7 +34,16 @@ pub(super) struct Guest {
     pub is_heard: bool,
     /// Whether its own last evaluation failed.
     pub has_failed: bool,
-    slow_steps: u8,
+    /// Whether it has been evaluated in a round that has not ended.
+    is_in_round: bool,
+    pub pace: Pace,
+}
+
+fn excess(reason: String) -> Failure {
+    Failure {
+        reason,
+        exhausted: true,
+    }
 }
 
 impl Guest {
@@ -45,6 +53,7 @@ impl Guest {
         assertions: &[Assertion],
         config: &EngineConfig,
         budget: &Budget,
+        time: Duration,
     ) -> Result<Self, String> {
         if assertions.len() > MAX_TRIPLES {
             return Err(format!("a guest may have {MAX_TRIPLES} triples at most"));
@@ -89,34 +98,22 @@ impl Guest {
             said: HashMap::new(),
             is_heard: true,
             has_failed: false,
-            slow_steps: 0,
+            is_in_round: false,
+            pace: Pace::new(time, config.now),
         })
     }
 
     /// Follows its input, and passes on to the host what changes, if the host hears it.
-    pub(super) fn evaluate(
-        &mut self,
-        budget: &Budget,
-        time: Duration,
-        host: &mut Reasoner,
-    ) -> Result<(), Failure> {
+    pub(super) fn evaluate(&mut self, budget: &Budget, host: &mut Reasoner) -> Result<(), Failure> {
         if host.hides_values {
             // The host seals for whoever contributes, also through a guest.
             self.reasoner.engine.follow_derivations();
         }
-        let started = Instant::now();
-        let update = self.reasoner.update(budget)?;
-        let is_slow = started.elapsed() > time / 2;
-        self.slow_steps = if is_slow { self.slow_steps + 1 } else { 0 };
-        let excess = |reason| Failure {
-            reason,
-            exhausted: true,
-        };
-        if self.slow_steps >= MAX_SLOW_STEPS {
-            return Err(excess(format!(
-                "{MAX_SLOW_STEPS} steps in a row each took over half of its time budget"
-            )));
+        if self.reasoner.has_reached_deadline() {
+            self.pace.note_deadline().map_err(excess)?;
         }
+        self.is_in_round = true;
+        let update = self.timed(budget, Reasoner::update)?;
         if self.said.len() + update.added.len() > MAX_ATOMS + update.removed.len() {
             return Err(excess(format!(
                 "a guest may derive {MAX_ATOMS} atoms at most"
@@ -124,6 +121,36 @@ impl Guest {
         }
         self.pass_on(&update, host);
         Ok(())
+    }
+
+    /// A guest that does not settle has cost its host many rounds, so it counts as exhausted.
+    pub(super) fn end_round(&mut self, budget: &Budget) -> Result<(), Failure> {
+        if !self.reasoner.engine.knows_time() || !std::mem::take(&mut self.is_in_round) {
+            return Ok(());
+        }
+        let ended = self.timed(budget, Reasoner::end_round);
+        ended.map_err(|failure| excess(failure.reason))
+    }
+
+    /// Does some work within what is left of the moment's time.
+    fn timed<T>(
+        &mut self,
+        budget: &Budget,
+        work: fn(&mut Reasoner, &Budget) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let started = Instant::now();
+        let outcome = work(
+            &mut self.reasoner,
+            &budget.clone().with_time(self.pace.remaining()),
+        );
+        let paced = self.pace.spend(started.elapsed());
+        let result = outcome?;
+        paced.map_err(excess)?;
+        Ok(result)
+    }
+
+    pub(super) fn owner(&self) -> &Publisher {
+        &self.owner
     }
 
     /// Gives the host all that the guest says, or takes it all back.

@@ -2,7 +2,9 @@
 
 mod catalog;
 mod guest;
+mod moments;
 mod name;
+mod pace;
 mod sources;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -21,7 +23,7 @@ use crate::programs::rule_triples;
 use crate::status::{Monitor, Rejected};
 use crate::step::engine_config::EngineConfig;
 use crate::step::inheritance;
-use crate::step::reasoner::{Failure, Reasoner, Sources};
+use crate::step::reasoner::{Change, Failure, Reasoner, Sources};
 use crate::{ProgramName, Spec, terms};
 
 /// A guest that exhausts a budget is left out for this many times its time budget, and twice as
@@ -58,11 +60,16 @@ pub(crate) struct Guests {
     edited: bool,
     /// Whether any guest's program or input has had tags to inherit.
     pub are_tagged: bool,
+    /// The memories of guests that are not running, by name and with the owner's name. A guest whose
+    /// source is down, or whose program is broken for now, gets its memory back.
+    memories: BTreeMap<String, (String, Vec<u8>)>,
+    /// The time by which bans begin and end.
+    pub clock: Timestamp,
 }
 
 impl Seat {
-    fn is_ban_over(&self) -> bool {
-        self.banned_until.is_some_and(|end| end <= Timestamp::now())
+    fn is_ban_over(&self, clock: Timestamp) -> bool {
+        self.banned_until.is_some_and(|end| end <= clock)
     }
 
     fn mute(&mut self, host: &mut Reasoner) {
@@ -78,13 +85,13 @@ impl Seat {
         }
     }
 
-    fn reject(&mut self, failure: Failure, host: &mut Reasoner) {
+    fn reject(&mut self, failure: Failure, clock: Timestamp, host: &mut Reasoner) {
         self.mute(host);
         self.reason = Some(failure.reason);
         if failure.exhausted {
             self.guest = None;
             let length = self.next_ban.min(LONGEST_BAN);
-            self.banned_until = Some(Timestamp(Timestamp::now().0 + length.as_millis() as u64));
+            self.banned_until = Some(Timestamp(clock.0 + length.as_millis() as u64));
             self.next_ban = length * 2;
         }
     }
@@ -121,11 +128,19 @@ impl Guests {
             seats: BTreeMap::new(),
             edited: false,
             are_tagged: false,
+            memories: BTreeMap::new(),
+            clock: Timestamp::default(),
         }
     }
 
     /// Forgets all but the bans, for a new host whose own programs and policies are `trusted`.
-    pub(crate) fn reset(&mut self, trusted: Vec<ProgramName>) {
+    /// The guests will start with these `memories`.
+    pub(crate) fn reset(
+        &mut self,
+        trusted: Vec<ProgramName>,
+        memories: BTreeMap<String, (String, Vec<u8>)>,
+    ) {
+        self.memories = memories;
         self.seats.retain(|_, seat| seat.banned_until.is_some());
         self.local.excluded = trusted;
     }
@@ -134,7 +149,7 @@ impl Guests {
     pub(crate) fn are_outdated(&self) -> bool {
         self.edited
             || self.followers.iter().any(Follower::has_news)
-            || self.seats.values().any(Seat::is_ban_over)
+            || self.seats.values().any(|seat| seat.is_ban_over(self.clock))
     }
 
     /// Reads the guests' programs, and starts those that are new or changed. They then wait for
@@ -164,13 +179,22 @@ impl Guests {
                 None
             };
             let seat = match kept {
-                Some(seat) if !seat.is_ban_over() => seat,
+                Some(seat) if !seat.is_ban_over(self.clock) => seat,
                 Some(seat) => self.seat(&name, offer, seat.next_ban, config),
-                None => self.seat(&name, offer, self.time * FIRST_BAN, config),
+                None => {
+                    if let Some(replaced) = former.get(&name).and_then(|it| it.guest.as_ref()) {
+                        self.set_memory_aside(&name, replaced);
+                    }
+                    self.seat(&name, offer, self.time * FIRST_BAN, config)
+                }
             };
             self.seats.insert(name, seat);
         }
         former.values_mut().for_each(|seat| seat.mute(host));
+        // A source that is down offers nothing under a `*`, so only local guests are known to be gone.
+        self.memories.retain(|name, _| {
+            self.seats.contains_key(name) || name.contains('/') && !self.followers.is_empty()
+        });
         Ok(())
     }
 
@@ -184,10 +208,11 @@ impl Guests {
         let mut owner = None;
         let guest = offer.triples.and_then(|assertions| {
             owner = rule_triples::owner(&Vec::from_iter(assertions.iter())).cloned();
-            let mut guest = Guest::new(name, &assertions, config, &self.budget)?;
+            let mut guest = Guest::new(name, &assertions, config, &self.budget, self.time)?;
             guest.reasoner.rdf.confine()?;
             guest.reasoner.kp = Some(self.kp.clone());
             self.are_tagged |= assertions.iter().any(inheritance::is_tagged);
+            self.remind(name, &mut guest);
             Ok(guest)
         });
         Seat {
@@ -209,26 +234,31 @@ impl Guests {
     /// Gives new guests their input from a snapshot of [`Guests::patterns`].
     pub(crate) fn welcome(&mut self, snapshot: &[Assertion]) {
         self.edited = !self.local.names.is_empty() && !self.local.confirms(&self.catalog, snapshot);
-        self.feed(snapshot, true, false);
+        self.feed(&Change::of_snapshot(snapshot), false);
         let guests = self.seats.values_mut().filter_map(|it| it.guest.as_mut());
         guests.for_each(|guest| guest.is_fed = true);
     }
 
     /// Takes in changes to assertions. Returns whether any guest reads them.
-    pub(crate) fn absorb(&mut self, added: &[Assertion], removed: &[Assertion]) -> bool {
-        let is_edit = |it: &Assertion| self.local.guest_of(&it.quad).is_some();
-        self.edited |= added.iter().chain(removed).any(is_edit);
-        self.feed(added, true, true) | self.feed(removed, false, true)
+    pub(crate) fn absorb(&mut self, change: &Change<'_>) -> bool {
+        let is_edit = |(it, _): (&Assertion, bool)| self.local.guest_of(&it.quad).is_some();
+        self.edited |= change.assertions().any(is_edit);
+        self.feed(change, true)
     }
 
-    fn feed(&mut self, assertions: &[Assertion], present: bool, to_fed: bool) -> bool {
+    fn feed(&mut self, change: &Change<'_>, to_fed: bool) -> bool {
         let mut sources = Sources::new();
         let mut is_read = false;
         let guests = self.seats.values_mut().filter_map(|it| it.guest.as_mut());
         for guest in guests.filter(|guest| guest.is_fed == to_fed) {
-            for assertion in assertions {
-                if terms::is_visible_to(&self.kp, assertion) {
-                    is_read |= guest.reasoner.feed(assertion, present, &mut sources);
+            for (assertion, present) in change.assertions() {
+                if terms::is_visible_to(&self.kp, assertion)
+                    && guest
+                        .reasoner
+                        .feed(assertion, present, change, &mut sources)
+                {
+                    guest.pace.note_input();
+                    is_read = true;
                 }
             }
             self.are_tagged |= guest.reasoner.has_met_tags;
@@ -236,11 +266,15 @@ impl Guests {
         is_read
     }
 
-    /// When a guest must be looked at again, with nothing changing.
-    pub(crate) fn deadline(&self) -> Option<Timestamp> {
-        let expiries = self.running().filter_map(|it| it.reasoner.deadline());
-        let ban_ends = self.seats.values().filter_map(|seat| seat.banned_until);
-        expiries.chain(ban_ends).min()
+    pub(crate) fn are_edited(&self) -> bool {
+        self.edited
+    }
+
+    pub(crate) fn next_ban_end(&self) -> Option<Timestamp> {
+        self.seats
+            .values()
+            .filter_map(|seat| seat.banned_until)
+            .min()
     }
 
     /// The shortest age that the policies allow any guest's rule.
@@ -252,7 +286,8 @@ impl Guests {
 
     /// Whether any guest has input that it has not evaluated.
     pub(crate) fn are_stale(&self) -> bool {
-        self.running().any(|guest| guest.reasoner.is_stale())
+        self.running()
+            .any(|guest| guest.is_fed && guest.reasoner.is_stale())
     }
 
     /// Evaluates the guests whose input has changed. Returns whether there were any.
@@ -264,10 +299,10 @@ impl Guests {
                 continue;
             };
             any = true;
-            let outcome = guest.evaluate(&self.budget, self.time, host);
+            let outcome = guest.evaluate(&self.budget, host);
             let had_failed = std::mem::replace(&mut guest.has_failed, outcome.is_err());
             match outcome {
-                Err(failure) => seat.reject(failure, host),
+                Err(failure) => seat.reject(failure, self.clock, host),
                 Ok(()) if had_failed => seat.hear(host),
                 Ok(()) => {}
             }
@@ -308,7 +343,7 @@ impl Guests {
     pub(crate) fn blame(&mut self, name: &str, mut failure: Failure, host: &mut Reasoner) {
         if let Some(seat) = self.seats.get_mut(name) {
             failure.reason = format!("the host fails on what it says: {}", failure.reason);
-            seat.reject(failure, host);
+            seat.reject(failure, self.clock, host);
         }
     }
 

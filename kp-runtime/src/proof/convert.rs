@@ -56,11 +56,14 @@ fn node(node: &liitu_asp::Node) -> Node {
             NodeKind::Tuple => Kind::Tuple,
             NodeKind::External => Kind::External,
             NodeKind::Time => Kind::Time,
+            NodeKind::Timed => Kind::Timed,
             _ => Kind::Atom,
         },
         sources: node.sources.clone(),
         derivations: node.derivations.iter().map(derivation).collect(),
         cut: node.cut,
+        when: node.when.clone(),
+        remembered: node.remembered,
         ..Node::default()
     }
 }

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::graft::Origin;
 pub(crate) use self::note::atom;
-pub(crate) use self::recorder::Recorder;
+pub(crate) use self::recorder::{MAX_NODES, Recorder};
 
 /// The derivations of one atom, as a graph whose first node is that atom.
 ///
@@ -76,6 +76,12 @@ pub struct Node {
     /// Whether it may have reasons that are left out.
     #[serde(skip_serializing_if = "is_default")]
     pub cut: bool,
+    /// For a form over time: since when it holds, or when its operand last did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub when: Option<String>,
+    /// Whether it is a fact that a remembered atom rested on, and that may have ended since.
+    #[serde(skip_serializing_if = "is_default")]
+    pub remembered: bool,
     /// For a sealed result, whose reasons would give it away: the publishers who can open it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sealed_for: Vec<String>,
@@ -98,6 +104,8 @@ pub enum Kind {
     /// The time of a variable, as `dl(Variable,Time)`. Each derivation is a constraint that keeps
     /// it from being earlier; one without a rule says that nothing needs it to be later.
     Time,
+    /// A form over time, such as `open(door) for 10m`.
+    Timed,
 }
 
 /// One way in which a node follows.
@@ -209,6 +217,7 @@ impl Proof {
                 Kind::Tuple => NodeKind::Tuple,
                 Kind::External => NodeKind::External,
                 Kind::Time => NodeKind::Time,
+                Kind::Timed => NodeKind::Timed,
             };
             let identity = format!("{} {}", node.scope, node.atom);
             let mut outline = liitu_asp::Node::new(kind, Symbol::String(identity.into()));
@@ -239,6 +248,7 @@ impl Proof {
             if place > 0 && (node.sources.is_empty() || is_said(&node.atom)) {
                 conceal(&mut node.atom);
                 node.scope = place;
+                node.when = None;
             }
             for derivation in &mut node.derivations {
                 derivation.bindings.clear();

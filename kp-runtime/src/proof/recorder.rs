@@ -12,7 +12,7 @@ use crate::step::pending_writes::Action;
 /// A step's actions share this many nodes, each getting a number within the range.
 const NODES_PER_STEP: usize = 1_000_000;
 const MIN_NODES: usize = 25;
-const MAX_NODES: usize = 200;
+pub(crate) const MAX_NODES: usize = 200;
 /// Past this, or past its time, a step's remaining actions are recorded as unexplained.
 const MAX_BYTES: usize = 24 << 20;
 /// A step with more triples keeps its proofs across conflicts, or it could never fit in a turn.

@@ -9,7 +9,7 @@ use liitu_protocol::{Assertion, Pattern, Quad, Result, Transaction};
 use super::tree::refusal;
 use super::{Case, Constraints, Outcome, Request, SideEffect};
 use crate::proof::{self, Proof, Recorder};
-use crate::step::reasoner::{Reasoner, Sources};
+use crate::step::reasoner::{Change, Reasoner, Sources};
 use crate::{Spec, terms};
 
 pub(super) struct Planner<'a> {
@@ -68,7 +68,8 @@ impl<'a> Planner<'a> {
     pub fn feed(&mut self, assertions: &[Assertion], present: bool) {
         let mut sources = Sources::new();
         for assertion in assertions {
-            self.reasoner.feed(assertion, present, &mut sources);
+            self.reasoner
+                .feed(assertion, present, &Change::default(), &mut sources);
         }
     }
 

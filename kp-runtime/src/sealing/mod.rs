@@ -4,20 +4,16 @@
 //! and one of the recipients' keys. Without the KP's secret, a mark confirms no guess.
 
 mod envelope;
+mod secret;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::str::FromStr;
-use std::sync::Arc;
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD_NO_PAD;
-use hmac::{Hmac, KeyInit, Mac};
 use liitu_asp::Symbol;
-use liitu_protocol::{Assertion, Error, KeyKind, Pattern, Publisher, Quad, SigningKey};
-use sha2::Sha256;
+use liitu_protocol::{Assertion, KeyKind, Pattern, Publisher, Quad};
 
 use self::envelope::Recipient;
 pub use self::envelope::SealingKey;
+pub use self::secret::Secret;
 use crate::proof::Proof;
 use crate::step::inheritance::InheritedTags;
 use crate::step::pending_writes::{Action, PendingWrites};
@@ -26,44 +22,6 @@ use crate::terms;
 pub(crate) const SEAL: &str = "seal";
 /// Each recipient adds about 2 kB to a sealed value.
 const MAX_RECIPIENTS: usize = 1000;
-
-/// The random value by which a KP recognizes what it has sealed. It opens nothing. A KP that
-/// starts with another seals its results anew.
-#[derive(Clone)]
-pub struct Secret(Arc<str>);
-
-impl Secret {
-    /// A new secret from the operating system's random source.
-    pub fn generate() -> Result<Self, Error> {
-        Ok(Self(SigningKey::generate()?.reveal().into()))
-    }
-
-    /// The secret as text, which it also parses from.
-    pub fn reveal(&self) -> &str {
-        &self.0
-    }
-
-    fn mark<'a>(&self, parts: impl IntoIterator<Item = &'a str>) -> String {
-        let mac = Hmac::<Sha256>::new_from_slice(self.0.as_bytes());
-        let mut mac = mac.expect("HMAC takes a key of any length");
-        for part in parts {
-            mac.update(&(part.len() as u64).to_be_bytes());
-            mac.update(part.as_bytes());
-        }
-        BASE64_STANDARD_NO_PAD.encode(mac.finalize().into_bytes())
-    }
-}
-
-impl FromStr for Secret {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
-        match text.len() {
-            ..32 => Err(Error::invalid("a KP's secret needs at least 32 characters")),
-            _ => Ok(Self(text.into())),
-        }
-    }
-}
 
 /// A result as it is, or is about to be, in the space.
 struct Sealed {
@@ -78,7 +36,7 @@ struct Derived {
     inherited_tags: InheritedTags,
 }
 
-/// What the pending_writes has been told of a result: the value to insert, and those that it replaces.
+/// What the pending writes have been told of a result: the value to insert, and those that it replaces.
 struct Told {
     sealed: Sealed,
     outdated: Vec<Quad>,
@@ -181,7 +139,7 @@ impl Sealer {
         }
     }
 
-    /// Tells the pending_writes what the doubtful results call for, given the `contributors` of each.
+    /// Tells the pending writes what the doubtful results call for, given the `contributors` of each.
     pub(crate) fn settle(
         &mut self,
         pending_writes: &mut PendingWrites,

@@ -65,7 +65,9 @@ impl Cycles {
 
     /// Takes in an echo, which is the cause of the next step if it `triggers` one.
     pub(crate) fn hear(&mut self, echo: &Commit, triggers: bool) {
-        for assertion in echo.added.iter().chain(&echo.removed) {
+        // What a step notes in a named graph, such as the time that it covers, is no action.
+        let changes = echo.added.iter().chain(&echo.removed);
+        for assertion in changes.filter(|it| it.quad.graph.is_none()) {
             let stamp = &assertion.stamp;
             let identity = (&assertion.quad, &stamp.publisher, stamp.maintained);
             self.state ^= self.hasher.hash_one(identity);

@@ -1,6 +1,7 @@
 //! The policies and external sources that all of a KP's engines share: its own, and each guest's.
 
 use liitu_asp::{Budget, Engine, ExternalSources, ParseOptions, Program};
+use liitu_protocol::Timestamp;
 
 use crate::step::inheritance;
 use crate::step::reasoner::Reasoner;
@@ -11,6 +12,8 @@ pub(crate) struct EngineConfig {
     /// Whether atoms carry their sources' tags, which costs time.
     pub inherits: bool,
     pub external: ExternalSources,
+    /// The time at which an engine starts.
+    pub now: Timestamp,
 }
 
 impl EngineConfig {
@@ -20,6 +23,7 @@ impl EngineConfig {
             groups,
             inherits,
             external: ExternalSources::default(),
+            now: Timestamp::now(),
         }
     }
 
@@ -33,6 +37,7 @@ impl EngineConfig {
     ) -> Result<Reasoner, String> {
         let mut builder = Engine::builder();
         builder.external_sources(&self.external);
+        builder.time((self.now.0 / 1000) as i64);
         for program in programs {
             builder.add_program(program);
         }
@@ -53,6 +58,8 @@ impl EngineConfig {
             .add_text("", "#show.", &ParseOptions::default())
             .and_then(|()| builder.build());
         let engine = engine.map_err(|refusal| refusal.to_string())?;
-        Ok(Reasoner::new(engine, self.inherits))
+        let mut reasoner = Reasoner::new(engine, self.inherits);
+        reasoner.begin_moment(self.now);
+        Ok(reasoner)
     }
 }

@@ -7,6 +7,7 @@ mod cycles;
 pub(crate) mod engine_config;
 mod evaluator;
 pub(crate) mod inheritance;
+pub(crate) mod owed;
 pub(crate) mod pending_writes;
 pub(crate) mod reasoner;
 pub(crate) mod session;

@@ -49,6 +49,15 @@ struct Entry {
     insert_tags: InheritedTags,
     maintain_tags: InheritedTags,
     maintained_tags: InheritedTags,
+    owed: Owed,
+}
+
+/// The `i` and `d` of earlier rounds and moments. They are due although they are no longer derived.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Owed {
+    pub delete: bool,
+    /// With what the triple inherits.
+    pub insert: Option<InheritedTags>,
 }
 
 /// The writes that bring one triple to where its actions leave it.
@@ -63,14 +72,16 @@ struct Writes {
 impl Entry {
     /// Deletions come first. Deleting only what would be asserted again is no change.
     fn writes(&self) -> Writes {
-        let unwanted_insert = self.inserted > 0 && !self.insert;
+        let inserts = self.insert || self.owed.insert.is_some();
+        let deletes = self.delete || self.owed.delete;
+        let unwanted_insert = self.inserted > 0 && !inserts;
         let unwanted_maintain = self.maintained > 0 && !self.maintain;
-        let delete = self.delete && (self.others > 0 || unwanted_insert || unwanted_maintain);
+        let delete = deletes && (self.others > 0 || unwanted_insert || unwanted_maintain);
         let is_current = self.maintained > 0 && self.maintained_tags == self.maintain_tags;
         Writes {
             delete,
             release: unwanted_maintain && !delete,
-            insert: self.insert && (delete || self.inserted == 0),
+            insert: inserts && (delete || self.inserted == 0),
             maintain: self.maintain && (delete || !is_current),
         }
     }
@@ -81,11 +92,18 @@ pub(crate) struct PendingWrites {
     entries: HashMap<Quad, Entry>,
     /// The triples that need a write. A hash set would cost its largest size ever to walk.
     pending: BTreeSet<Quad>,
+    /// How many entries owe something.
+    debts: usize,
+    /// On a timeline, the triples whose `i` or `d` may have become due since this was last taken.
+    touched: Option<BTreeSet<Quad>>,
 }
 
 impl PendingWrites {
     /// Notes that the answer set gained or lost an action, or that it inherits other `tags`.
     pub(crate) fn derive(&mut self, action: Action, quad: &Quad, holds: bool, tags: InheritedTags) {
+        if holds && action != Action::Maintain {
+            self.touch(quad);
+        }
         self.change(quad, |entry| match action {
             Action::Insert => {
                 entry.insert = holds;
@@ -102,7 +120,7 @@ impl PendingWrites {
     /// Notes that an assertion began or ended. Returns whether that calls for a new write.
     /// An assertion that replaces another must be noted before the other's end.
     pub(crate) fn observe(&mut self, holder: Holder, assertion: &Assertion, present: bool) -> bool {
-        self.change(&assertion.quad, |entry| {
+        let became_pending = self.change(&assertion.quad, |entry| {
             let count = match holder {
                 Holder::Inserted => &mut entry.inserted,
                 Holder::Maintained => &mut entry.maintained,
@@ -114,7 +132,68 @@ impl PendingWrites {
             } else if holder == Holder::Maintained && present {
                 entry.maintained_tags = inheritance::held(&assertion.stamp.tags);
             }
-        })
+        });
+        if became_pending {
+            self.touch(&assertion.quad);
+        }
+        became_pending
+    }
+
+    fn touch(&mut self, quad: &Quad) {
+        if let Some(touched) = &mut self.touched {
+            touched.insert(quad.clone());
+        }
+    }
+
+    /// The `i` and `d` that are derived now, for each triple where they may be news.
+    pub(crate) fn take_touched(&mut self) -> Vec<(Quad, Owed)> {
+        let touched = self.touched.replace(BTreeSet::new());
+        // Until the first call nothing was noted, so all that is pending is news.
+        let touched = touched.unwrap_or_else(|| self.pending.clone());
+        let derived = touched.into_iter().filter_map(|quad| {
+            let entry = self.entries.get(&quad)?;
+            let actions = Owed {
+                delete: entry.delete,
+                insert: entry.insert.then(|| entry.insert_tags.clone()),
+            };
+            (actions != Owed::default()).then_some((quad, actions))
+        });
+        derived.collect()
+    }
+
+    /// Adds the actions of a moment to those of the moments before it. A deletion cancels an
+    /// earlier insertion.
+    pub(crate) fn owe(&mut self, quad: &Quad, actions: Owed) {
+        self.change(quad, |entry| {
+            entry.owed = Owed {
+                delete: entry.owed.delete || actions.delete,
+                insert: actions.insert,
+            };
+        });
+    }
+
+    pub(crate) fn owes_anything(&self) -> bool {
+        self.debts > 0
+    }
+
+    /// Takes away all that is owed.
+    pub(crate) fn take_owed(&mut self) -> Vec<(Quad, Owed)> {
+        if !self.owes_anything() {
+            return Vec::new();
+        }
+        let mut taken = Vec::new();
+        for quad in self.pending.clone() {
+            let mut owed = Owed::default();
+            self.change(&quad, |entry| owed = std::mem::take(&mut entry.owed));
+            if owed != Owed::default() {
+                taken.push((quad, owed));
+            }
+        }
+        taken
+    }
+
+    pub(crate) fn is_pending(&self, quad: &Quad) -> bool {
+        self.pending.contains(quad)
     }
 
     pub(crate) fn is_settled(&self) -> bool {
@@ -135,10 +214,8 @@ impl PendingWrites {
                 transaction.release.push(Pattern::from(quad.clone()));
             }
             if writes.insert {
-                batches
-                    .entry((false, &entry.insert_tags))
-                    .or_default()
-                    .push(quad.clone());
+                let tags = entry.owed.insert.as_ref().unwrap_or(&entry.insert_tags);
+                batches.entry((false, tags)).or_default().push(quad.clone());
             }
             if writes.maintain {
                 batches
@@ -163,7 +240,13 @@ impl PendingWrites {
             vacant => vacant.insert_entry(Entry::default()),
         };
         let was_pending = slot.get().writes() != Writes::default();
+        self.debts -= usize::from(slot.get().owed != Owed::default());
         edit(slot.get_mut());
+        let writes = slot.get().writes();
+        if !writes.insert && !writes.delete {
+            slot.get_mut().owed = Owed::default();
+        }
+        self.debts += usize::from(slot.get().owed != Owed::default());
         let is_pending = slot.get().writes() != Writes::default();
         if *slot.get() == Entry::default() {
             slot.remove();

@@ -1,15 +1,15 @@
 //! An engine that reads a space: a KP's own, or a guest's.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use liitu_asp::{Budget, Engine, Error, Source, Symbol, Update};
-use liitu_protocol::{Assertion, Pattern, Publisher, Stamp, Timestamp};
+use liitu_protocol::{Assertion, Commit, Pattern, Publisher, Quad, Stamp, Timestamp};
 
 use crate::freshness;
 use crate::rdf::RdfReads;
-use crate::status::Rejected;
+use crate::status::{Deadline, MAX_DEADLINES, Rejected};
 use crate::step::inheritance::{self, InheritedTags};
 use crate::terms::{self, matches};
 
@@ -27,6 +27,51 @@ pub(crate) struct Failure {
     pub exhausted: bool,
 }
 
+/// Assertions that begin and end together.
+#[derive(Default)]
+pub(crate) struct Change<'a> {
+    added: &'a [Assertion],
+    removed: &'a [Assertion],
+    /// On a timeline, the time in microseconds at which the additions are reported.
+    report_time: Option<i64>,
+    /// What a KP asserts again only to update its tags or its basis, which is no news.
+    refreshed: HashSet<&'a Quad>,
+}
+
+impl<'a> Change<'a> {
+    /// What is there at the start, and was never reported.
+    pub(crate) fn of_snapshot(added: &'a [Assertion]) -> Self {
+        Self {
+            added,
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn of_commit(commit: &'a Commit, report_time: Option<i64>) -> Self {
+        let mut refreshed = HashSet::new();
+        if report_time.is_some() && commit.step.is_some() {
+            let own = commit
+                .removed
+                .iter()
+                .filter(|it| it.stamp.publisher == commit.publisher);
+            refreshed.extend(own.map(|it| &it.quad));
+        }
+        Self {
+            added: &commit.added,
+            removed: &commit.removed,
+            report_time,
+            refreshed,
+        }
+    }
+
+    /// Each assertion, and whether it begins. Additions go first, so that a triple whose assertion
+    /// is replaced never seems absent.
+    pub(crate) fn assertions(&self) -> impl Iterator<Item = (&'a Assertion, bool)> + use<'a> {
+        let added = self.added.iter().map(|it| (it, true));
+        added.chain(self.removed.iter().map(|it| (it, false)))
+    }
+}
+
 pub(crate) struct Reasoner {
     pub engine: Engine,
     /// What the rules read as `triple`, and as `published`.
@@ -42,8 +87,9 @@ pub(crate) struct Reasoner {
     pub hides_values: bool,
     /// Whether the engine has facts that it has not evaluated.
     stale: bool,
-    /// The second of the last evaluation.
-    evaluated: i64,
+    /// The time of the present moment, and that of the last evaluation.
+    now: Timestamp,
+    evaluated: Timestamp,
 }
 
 impl Reasoner {
@@ -57,7 +103,8 @@ impl Reasoner {
             has_met_tags: false,
             hides_values: false,
             stale: true,
-            evaluated: 0,
+            now: Timestamp::default(),
+            evaluated: Timestamp::default(),
             engine,
         }
     }
@@ -72,6 +119,7 @@ impl Reasoner {
         &mut self,
         assertion: &Assertion,
         present: bool,
+        change: &Change<'_>,
         sources: &mut Sources,
     ) -> bool {
         let Assertion { quad, stamp } = assertion;
@@ -89,7 +137,14 @@ impl Reasoner {
             Symbol::function("published", [subject, predicate, object, publisher])
         });
         for fact in triple.iter().chain(&published) {
-            self.set(fact, source(stamp, is_own, sources), present);
+            let source = source(stamp, is_own, sources);
+            self.set(fact, source, present);
+            if let Some(time) = change.report_time
+                && present
+                && !change.refreshed.contains(quad)
+            {
+                self.engine.report(fact, source, time);
+            }
         }
         triple.is_some() || published.is_some()
     }
@@ -116,12 +171,65 @@ impl Reasoner {
         self.stale = true;
     }
 
-    /// When a policy may change its mind with no fact changing. A deadline that a failed
-    /// evaluation left behind does not count, or the KP would never rest.
+    pub(crate) fn begin_moment(&mut self, time: Timestamp) {
+        self.now = time;
+        self.engine
+            .begin_moment(time.0.try_into().unwrap_or(i64::MAX));
+    }
+
+    /// Gives the moment as many rounds again. Its events must have ended.
+    pub(crate) fn count_rounds_anew(&mut self) {
+        self.begin_moment(self.now);
+    }
+
+    /// Lets the rules remember the last evaluation. If that calls for another round, they are stale.
+    pub(crate) fn end_round(&mut self, budget: &Budget) -> Result<(), Failure> {
+        let is_unsettled = self.engine.end_round(budget).map_err(|error| match error {
+            Error::Program(_) if self.hides_values => Failure {
+                reason: "the rules do not settle; a KP that seals shows no values".to_owned(),
+                exhausted: false,
+            },
+            error => Failure {
+                reason: error.to_string(),
+                exhausted: matches!(error, Error::Exhausted { .. }),
+            },
+        })?;
+        self.stale |= is_unsettled;
+        Ok(())
+    }
+
+    /// When a timer runs out or a policy may change its mind, with no fact changing.
     pub(crate) fn deadline(&self) -> Option<Timestamp> {
-        let second = self.engine.next_deadline();
-        let second = u64::try_from(second.filter(|&it| it > self.evaluated)?).ok()?;
-        Some(Timestamp(second.saturating_mul(1000)))
+        let timer = self
+            .engine
+            .first_deadline()
+            .and_then(|it| self.if_ahead(it));
+        timer.into_iter().chain(self.policy_deadline()).min()
+    }
+
+    fn policy_deadline(&self) -> Option<Timestamp> {
+        self.if_ahead(self.engine.next_deadline()?.saturating_mul(1000))
+    }
+
+    /// A deadline that a failed evaluation left behind does not count, or the KP would never rest.
+    fn if_ahead(&self, milliseconds: i64) -> Option<Timestamp> {
+        let time = Timestamp(milliseconds.try_into().ok()?);
+        (time > self.evaluated).then_some(time)
+    }
+
+    /// The next deadlines for a status, in no order.
+    pub(crate) fn deadlines(&self, hides_values: bool) -> impl Iterator<Item = Deadline> {
+        let timers = self.engine.deadlines().take(MAX_DEADLINES);
+        let timers = timers.filter_map(move |timer| {
+            let what = if hides_values {
+                "a timer".to_owned()
+            } else {
+                timer.form.to_string()
+            };
+            Some(Deadline::new(self.if_ahead(timer.time)?, what))
+        });
+        let review = self.policy_deadline();
+        timers.chain(review.map(|time| Deadline::new(time, "a policy judges again".to_owned())))
     }
 
     pub(crate) fn make_stale(&mut self) {
@@ -129,13 +237,16 @@ impl Reasoner {
     }
 
     pub(crate) fn is_stale(&self) -> bool {
-        self.stale || self.deadline().is_some_and(|it| it <= Timestamp::now())
+        self.stale || self.has_reached_deadline()
+    }
+
+    pub(crate) fn has_reached_deadline(&self) -> bool {
+        self.deadline().is_some_and(|it| it <= self.now)
     }
 
     pub(crate) fn update(&mut self, budget: &Budget) -> Result<Update, Failure> {
         self.stale = false;
-        self.evaluated = (Timestamp::now().0 / 1000).try_into().unwrap_or(i64::MAX);
-        self.engine.set_time(self.evaluated);
+        self.evaluated = self.now;
         self.engine.update(budget).map_err(|error| {
             let mut reason = error.to_string();
             if matches!(error, Error::NoAnswerSet { .. })
@@ -156,12 +267,12 @@ impl Reasoner {
         inheritance::combine(&sources)
     }
 
-    /// The statements and facts that the policies reject.
+    /// The statements and facts that the policies or `#state` reject.
     pub(crate) fn rejected(&self) -> impl Iterator<Item = Rejected> {
         self.engine
             .rejections()
             .into_iter()
-            .map(Rejected::by_policy)
+            .map(Rejected::by_engine)
     }
 }
 

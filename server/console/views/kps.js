@@ -13,6 +13,7 @@ import { link } from "../route.js";
  * @property {string} reason
  * @property {string} [owner]
  * @property {string} [statement]
+ * @property {string} [triple]
  *
  * @typedef {object} Complaints
  * @property {string | null} error
@@ -100,13 +101,14 @@ export function complaints({ error, timed_out, warnings, rejected }) {
     error && notice("error", error),
     timed_out && notice("warning", "Time ran out, so the step took the best answer set found."),
     ...warnings.map((warning) => notice("warning", warning)),
-    ...rejected.map(({ kind, name, owner, reason, statement }) =>
+    ...rejected.map(({ kind, name, owner, reason, statement, triple }) =>
       notice(
         "warning",
         html("strong", {}, `Rejected ${kind} ${name}`),
         owner && html("bdi", {}, ` of ${owner}`),
         `: ${reason} `,
         statement && code(statement),
+        triple && code(triple),
       ),
     ),
   ];

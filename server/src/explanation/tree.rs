@@ -89,8 +89,10 @@ impl Unfolding<'_> {
         } else if node.cut {
             children.push(Branch::leaf("… cut: reasons may be missing here"));
         }
-        let label = match node.kind {
-            Kind::External => format!("{}, as its source says", node.atom),
+        let label = match (node.kind, &node.when) {
+            (Kind::External, _) => format!("{}, as its source says", node.atom),
+            (_, Some(when)) => format!("{}: {when}", node.atom),
+            _ if node.remembered => format!("it rested on {}", node.atom),
             _ => name(node),
         };
         Branch { label, children }

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use chrono::DateTime;
 use clap::Args;
-use liitu_asp::{EngineBuilder, ParseOptions, Rejection};
+use liitu_asp::{EngineBuilder, ParseOptions, Rejection, Symbol};
 
 use super::Sources;
 
@@ -13,8 +14,8 @@ pub(crate) struct Policies {
     /// A policy or its settings: a file, std:whitelist, std:freshness or std:safety
     #[arg(long, value_name = "POLICY")]
     pub policy: Vec<PathBuf>,
-    /// The time that policies see, in seconds since 1970 [default: the clock's]
-    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    /// The time that rules and policies see, in seconds since 1970 or in RFC 3339 [default: the clock's]
+    #[arg(long, value_name = "TIME", allow_negative_numbers = true, value_parser = seconds)]
     now: Option<i64>,
 }
 
@@ -31,14 +32,21 @@ impl Policies {
     }
 }
 
+fn seconds(text: &str) -> Result<i64> {
+    let instant = || Some(DateTime::parse_from_rfc3339(text).ok()?.timestamp());
+    let seconds = text.parse().ok().or_else(instant);
+    seconds.context("give whole seconds since 1970, or a time such as 2026-01-05T12:00:00Z")
+}
+
 /// Shows rejections against their lines. `severity` is `warning` or `error`.
 pub(crate) fn show_rejections(rejections: &[Rejection], severity: &str, sources: &Sources) {
     for rejection in rejections {
-        let what = match rejection.statement {
-            Some(_) => "this statement",
-            None => "facts like this",
+        let reason = &rejection.reason;
+        let message = match (&rejection.triple, reason, &rejection.statement) {
+            (Some(triple), Symbol::String(why), _) => format!("{triple} is left out: {why}"),
+            (_, _, Some(_)) => format!("a policy rejects this statement: {reason}"),
+            (_, _, None) => format!("a policy rejects facts like this: {reason}"),
         };
-        let message = format!("a policy rejects {what}: {}", rejection.reason);
         sources.point(&rejection.location, severity, &message);
     }
 }

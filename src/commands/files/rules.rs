@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use liitu_asp::{Budget, Dialect, Engine, EngineBuilder, Metaprogram, ParseOptions, Program};
+use liitu_asp::{
+    Budget, Dialect, Engine, EngineBuilder, Error, Metaprogram, ParseOptions, Program,
+};
 
 use super::Sources;
 use super::data::{Data, Wanted};
@@ -69,6 +71,13 @@ impl Evaluation {
         self.data.read(&Wanted::by(&engine), |fact, source| {
             engine.insert(&fact, source);
         })?;
+        // Rules over time are shown in the last round of their first moment.
+        if engine.knows_time() {
+            match engine.settle(&self.budget()) {
+                Ok(()) | Err(Error::NoAnswerSet { .. }) => {}
+                Err(error) => return Err(sources.blame(error)),
+            }
+        }
         Ok(engine)
     }
 

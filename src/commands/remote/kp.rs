@@ -115,7 +115,8 @@ async fn deploy(definition: &Definition, format: Format) -> Result<()> {
     }
     for rejected in kp["rejected"].as_array().into_iter().flatten() {
         let [kind, name, reason] = ["kind", "name", "reason"].map(|field| cell(&rejected[field]));
-        output::note(format_args!("warning: rejected {kind} ({name}): {reason}"));
+        let what = rejected.get("triple").map_or(kind, cell);
+        output::note(format_args!("warning: rejected {what} ({name}): {reason}"));
     }
     // Those about the rules themselves were shown when they were read.
     let warnings = kp["warnings"].as_array().into_iter().flatten().map(cell);

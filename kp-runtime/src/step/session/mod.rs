@@ -1,35 +1,34 @@
 //! The step loop of a KP, from loading its programs until one of them changes.
 
+mod input;
+mod moments;
+mod start;
+
 use std::convert::Infallible;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use liitu_asp::Budget;
 use liitu_protocol::{
-    Assertion, Blackboard, Changes, Commit, Condition, Error, ErrorKind, Pattern, Quad, Seq,
-    Timestamp, Transaction, Watch,
+    Blackboard, Condition, Error, ErrorKind, Pattern, Quad, Seq, Timestamp, Transaction, Watch,
 };
 
-use crate::freshness::{self, Freshness};
+pub(crate) use self::start::Sessions;
+use crate::freshness::Freshness;
 use crate::guests::Guests;
 use crate::programs::trusted::TrustedPrograms;
 use crate::proof::Recorder;
-use crate::status::{Monitor, Rest, State};
+use crate::status::{Deadline, MAX_DEADLINES, Monitor, Rest, State};
 use crate::step::cycles::{Causes, Cycles};
 use crate::step::engine_config::EngineConfig;
 use crate::step::evaluator::Evaluator;
-use crate::step::inheritance;
 use crate::step::pending_writes::Action;
-use crate::terms::{self, matches};
-use crate::{GuestSources, Secret, Spec};
+use crate::timeline::{SavedMemory, Timeline};
 
 /// After this many conflicts in one step, the KP asks for a turn.
 const CONFLICTS_BEFORE_TURN: u32 = 2;
 /// The first turn's length. It doubles with each further conflict, up to the server's cap.
 const FIRST_TURN: Duration = Duration::from_millis(100);
 
-/// How often a step reads guests that keep changing, before it goes on with what it has.
-const MAX_SURVEYS: u32 = 3;
 /// The longest sleep before a deadline, in case the clock is set meanwhile.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 /// How long a starting KP gives other KPs to answer its new requests for fresh conclusions.
@@ -38,7 +37,7 @@ const REQUEST_PATIENCE: Duration = Duration::from_millis(500);
 /// Why a session is over.
 pub(crate) enum End {
     Stopped,
-    /// A program changed, or the watch lost its place: start again from a snapshot.
+    /// A program changed, or the watch lost its place: load the programs again.
     Outdated,
     /// There are tags to inherit, and the engines do not carry them: start again with ones that do.
     Tagged,
@@ -53,109 +52,6 @@ impl From<Error> for End {
             _ => Self::Broken(error),
         }
     }
-}
-
-/// Loads the KP's programs and runs them.
-pub(crate) fn run(
-    blackboard: &dyn Blackboard,
-    spec: &Spec,
-    sources: &GuestSources,
-    secret: Option<&Secret>,
-    inherits: bool,
-    guests: &mut Guests,
-    monitor: &Arc<Monitor>,
-) -> Result<Infallible, End> {
-    monitor.update(|status| status.warnings.clear());
-    let (trusted, watch) = TrustedPrograms::fetch(blackboard, spec)?;
-    let loaded = trusted.load(spec, &sources.external, inherits);
-    let loaded = loaded.and_then(|(programs, config)| {
-        let name = blackboard.publisher().clone();
-        Ok((Evaluator::new(name, &programs, &config, secret)?, config))
-    });
-    let (mut evaluator, config) = match loaded {
-        Ok(loaded) => loaded,
-        Err(reason) => return await_repair(reason, watch, monitor),
-    };
-    drop(watch);
-    evaluator.follow_other_spaces(sources, monitor);
-    guests.reset(trusted.names.clone());
-    guests.survey(blackboard, &config, &mut evaluator.reasoner)?;
-
-    // The programs say what to watch, so they are read twice and must be the same both times.
-    let patterns = dependencies(&trusted, &evaluator, guests);
-    let (snapshot, watch) = blackboard.watch(&patterns)?;
-    if !trusted.agrees_with(&snapshot.assertions) {
-        return Err(End::Outdated);
-    }
-    require_inheritance(&config, guests, &snapshot.assertions)?;
-    monitor.attach(watch.interrupter());
-    evaluator.absorb(&snapshot.assertions, &[]);
-    guests.welcome(&snapshot.assertions);
-    let mut freshness = Freshness::new(blackboard.publisher().clone());
-    freshness.absorb(&snapshot.assertions, &[]);
-    drop(snapshot.assertions);
-
-    let own = blackboard.own_assertions(&[Pattern::default()])?.assertions;
-    let orphans = own
-        .into_iter()
-        .filter(|it| it.stamp.maintained && !matches(evaluator.patterns(), &it.quad))
-        .map(|assertion| Pattern::from(assertion.quad))
-        .collect();
-    let session = Session {
-        blackboard,
-        monitor,
-        step_time: spec.step_time(),
-        budget: spec.budget().with_cancel(monitor.stop_flag()),
-        patterns,
-        watch,
-        seq: snapshot.seq,
-        trusted,
-        config,
-        evaluator,
-        guests,
-        orphans,
-        freshness,
-        cycles: Cycles::new(blackboard.publisher().clone()),
-        outside: None,
-        echoed: false,
-        due: true,
-        rest: Rest::Idle,
-    };
-    session.run()
-}
-
-fn await_repair(reason: String, mut watch: Watch, monitor: &Monitor) -> Result<Infallible, End> {
-    monitor.attach(watch.interrupter());
-    monitor.reject(Vec::new());
-    let failed = Rest::Failed(reason);
-    while !monitor.is_stopping() {
-        let changes = watch.wait(None)?;
-        if !changes.commits.is_empty() {
-            return Err(End::Outdated);
-        }
-        monitor.rest(&failed, changes.seq);
-    }
-    Err(End::Stopped)
-}
-
-/// All that a step depends on.
-fn dependencies(trusted: &TrustedPrograms, evaluator: &Evaluator, guests: &Guests) -> Vec<Pattern> {
-    let own = trusted.patterns.iter().chain(evaluator.patterns());
-    let read = own.chain(guests.patterns()).cloned();
-    terms::most_general(read.chain([freshness::request_pattern()]))
-}
-
-/// Ends a session that meets tags which it would not pass on.
-fn require_inheritance(
-    config: &EngineConfig,
-    guests: &Guests,
-    input: &[Assertion],
-) -> Result<(), End> {
-    let is_tagged = |it: &Assertion| it.quad.graph.is_none() && inheritance::is_tagged(it);
-    if !config.inherits && (guests.are_tagged || input.iter().any(is_tagged)) {
-        return Err(End::Tagged);
-    }
-    Ok(())
 }
 
 struct Session<'a> {
@@ -182,6 +78,11 @@ struct Session<'a> {
     /// Whether a change has called for a step.
     due: bool,
     rest: Rest,
+    /// Present if the rules or a guest know time.
+    timeline: Option<Timeline>,
+    saved: &'a SavedMemory,
+    /// The last moment that failed, which a later one may have hidden.
+    failed_moment: Option<String>,
 }
 
 #[derive(Default)]
@@ -191,35 +92,88 @@ struct Outside {
 }
 
 impl Session<'_> {
-    fn run(mut self) -> Result<Infallible, End> {
+    fn run(&mut self) -> Result<Infallible, End> {
         if self.request_freshness()? {
             self.monitor.pause(REQUEST_PATIENCE);
-            let changes = self.watch.wait(Some(Duration::ZERO))?;
-            self.take_in(changes)?;
         }
+        let changes = self.watch.wait(Some(Duration::ZERO))?;
+        self.take_in(changes)?;
         while !self.monitor.is_stopping() {
+            self.monitor.listen();
             self.request_freshness()?;
-            let deadlines = [self.evaluator.reasoner.deadline(), self.guests.deadline()];
-            let remaining = |end: Timestamp| end.0.saturating_sub(Timestamp::now().0);
-            let sleep = deadlines.into_iter().flatten().min().map(remaining);
+            let now = self.blackboard.now();
+            let has_come = |time: Option<Timestamp>| time.is_some_and(|time| time <= now);
+            self.guests.clock = now;
             let has_news = self.guests.are_outdated() || self.evaluator.has_remote_trigger();
-            if sleep == Some(0) || has_news {
-                self.due = true;
-                self.outside.get_or_insert_default();
-                self.freshness.expect_changes();
+            if has_come(self.deadline()) || has_news {
+                self.reach(now)?;
+                self.expect_change();
             }
-            let until_refresh = self.refresh_deadline().map(remaining);
-            if self.due || until_refresh == Some(0) {
+            if self.due || has_come(self.refresh_deadline()) {
                 self.step()?;
+            } else if has_come(self.save_deadline()) {
+                self.save()?;
             } else {
-                self.monitor.rest(&self.rest, self.seq);
-                let sleep = sleep.into_iter().chain(until_refresh).min();
-                let sleep = sleep.map(|it| Duration::from_millis(it).min(LONGEST_SLEEP));
-                let changes = self.watch.wait(sleep)?;
-                self.take_in(changes)?;
+                self.sleep(now)?;
             }
         }
         Err(End::Stopped)
+    }
+
+    /// When the rules or a guest must be evaluated again, with nothing changing.
+    fn deadline(&self) -> Option<Timestamp> {
+        let own = self.evaluator.reasoner.deadline();
+        own.into_iter().chain(self.guests.deadline()).min()
+    }
+
+    /// Calls for a step that no commit has caused.
+    fn expect_change(&mut self) {
+        self.due = true;
+        self.outside.get_or_insert_default();
+        self.freshness.expect_changes();
+    }
+
+    /// Reports that the KP is at rest, and waits for a commit or a deadline.
+    fn sleep(&mut self, now: Timestamp) -> Result<(), End> {
+        let deadlines = self.deadlines();
+        self.monitor.update(|status| status.deadlines = deadlines);
+        self.monitor.rest(&self.rest, self.seq);
+        let times = [
+            self.deadline(),
+            self.refresh_deadline(),
+            self.save_deadline(),
+            self.guests.next_ban_end(),
+        ];
+        let remaining = |end: Timestamp| Duration::from_millis(end.0.saturating_sub(now.0));
+        let mut sleep = times.into_iter().flatten().min().map(remaining);
+        // On a timeline the KP must also notice when others' commits leave its saved memory behind.
+        if sleep.is_some() || self.timeline.is_some() {
+            sleep = Some(sleep.unwrap_or(LONGEST_SLEEP).min(LONGEST_SLEEP));
+        }
+        let changes = self.watch.wait(sleep)?;
+        self.take_in(changes)
+    }
+
+    fn deadlines(&self) -> Vec<Deadline> {
+        let hides_values = self.evaluator.seals();
+        let mut deadlines = self.guests.deadlines(hides_values);
+        deadlines.extend(self.evaluator.reasoner.deadlines(hides_values));
+        if let Some(time) = self.refresh_deadline() {
+            deadlines.push(Deadline::new(time, "conclusions are kept fresh".to_owned()));
+        }
+        deadlines.sort();
+        deadlines.dedup();
+        deadlines.truncate(MAX_DEADLINES);
+        deadlines
+    }
+
+    fn warn(&self) {
+        let mut warnings = self.evaluator.warnings();
+        warnings.extend(self.timeline.iter().filter_map(|it| it.warning.clone()));
+        if !matches!(self.rest, Rest::Failed(_)) {
+            warnings.extend(self.failed_moment.clone());
+        }
+        self.monitor.warn(warnings);
     }
 
     /// Updates the KP's requests for fresh conclusions. Returns whether it made a new one.
@@ -259,14 +213,12 @@ impl Session<'_> {
         let receipt = loop {
             self.follow_guests()?;
             self.follow_rdf()?;
-            self.evaluate();
-            if self.monitor.is_stopping() {
-                return Err(End::Stopped);
-            }
+            self.evaluate()?;
             let Some(mut transaction) = self.transaction() else {
                 break None;
             };
             self.record(recorder.as_mut(), &mut transaction);
+            self.cover(&mut transaction);
             match self.blackboard.transact(transaction) {
                 Ok(receipt) => break Some(receipt),
                 Err(error) if error.kind() == ErrorKind::Conflict => {
@@ -297,7 +249,7 @@ impl Session<'_> {
         }
         self.monitor.explain(&self.rest);
         let reasoner = &self.evaluator.reasoner;
-        self.monitor.warn(self.evaluator.warnings());
+        self.warn();
         self.monitor
             .reject(reasoner.rejected().chain(self.guests.rejected()).collect());
         self.monitor.update(|status| {
@@ -337,42 +289,6 @@ impl Session<'_> {
         self.freshness.attach(transaction, &mut trace);
     }
 
-    /// Loads the guests that have changed, and moves to a watch on what they read. The host's
-    /// engine and those of the other guests carry on.
-    fn follow_guests(&mut self) -> Result<(), End> {
-        for _ in 0..MAX_SURVEYS {
-            if !self.guests.are_outdated() {
-                break;
-            }
-            self.guests
-                .survey(self.blackboard, &self.config, &mut self.evaluator.reasoner)?;
-            self.patterns = dependencies(&self.trusted, &self.evaluator, self.guests);
-            let (snapshot, watch) = self.blackboard.watch(&self.patterns)?;
-            require_inheritance(&self.config, self.guests, &snapshot.assertions)?;
-
-            // The old watch leads up to the snapshot, and the new one on from it.
-            let mut missed = self.watch.catch_up(snapshot.seq)?;
-            missed.commits.retain(|commit| commit.seq <= snapshot.seq);
-            missed.seq = snapshot.seq;
-            self.take_in(missed)?;
-            self.guests.welcome(&snapshot.assertions);
-            self.monitor.attach(watch.interrupter());
-            self.watch = watch;
-        }
-        Ok(())
-    }
-
-    /// Takes in other spaces' changes, and ends a session that would not pass on what `&rdf` read.
-    fn follow_rdf(&mut self) -> Result<(), End> {
-        if self.evaluator.apply_remote_changes() {
-            self.outside.get_or_insert_default();
-        }
-        if !self.config.inherits && self.evaluator.reasoner.has_met_tags {
-            return Err(End::Tagged);
-        }
-        require_inheritance(&self.config, self.guests, &[])
-    }
-
     /// The step's transaction, unless there is nothing to commit or the KP may not.
     fn transaction(&mut self) -> Option<Transaction> {
         if matches!(self.rest, Rest::Suspended(_)) {
@@ -389,9 +305,9 @@ impl Session<'_> {
             self.evaluator
                 .basis(action, quad, &self.budget, self.guests)
         };
-        let has_refreshes = self
-            .freshness
-            .refresh(&mut transaction, Timestamp::now(), &mut trace);
+        let has_refreshes =
+            self.freshness
+                .refresh(&mut transaction, self.blackboard.now(), &mut trace);
         if !has_actions {
             if !has_refreshes {
                 return None;
@@ -422,65 +338,26 @@ impl Session<'_> {
         caught_up
     }
 
-    fn catch_up(&mut self, seq: Seq) -> Result<(), End> {
-        let changes = self.watch.catch_up(seq)?;
-        self.take_in(changes)
-    }
-
-    fn take_in(&mut self, changes: Changes) -> Result<(), End> {
-        for commit in &changes.commits {
-            let mut changed = commit.added.iter().chain(&commit.removed);
-            if changed.any(|assertion| self.trusted.covers(assertion)) {
-                return Err(End::Outdated);
-            }
-            require_inheritance(&self.config, self.guests, &commit.added)?;
-        }
-        for commit in &changes.commits {
-            self.absorb(commit);
-        }
-        self.seq = changes.seq;
-        Ok(())
-    }
-
-    fn absorb(&mut self, commit: &Commit) {
-        // Echoes and outside changes are evaluated apart, to learn which of them moves the KP.
-        // Otherwise any busy sensor would hide a cycle.
-        let is_echo = self.cycles.is_echo(commit);
-        let mixes = if is_echo {
-            self.outside.is_some()
-        } else {
-            self.echoed
-        };
-        if mixes && self.due {
-            self.evaluate();
-        }
-
-        let mut impact = self.evaluator.absorb(&commit.added, &commit.removed);
-        self.freshness.absorb(&commit.added, &commit.removed);
-        let guests_read = self.guests.absorb(&commit.added, &commit.removed);
-        impact.triggers |= guests_read && self.evaluator.follows_all_input();
-        self.due |= impact.triggers;
-        if is_echo {
-            self.echoed |= impact.triggers;
-            self.cycles.hear(commit, impact.triggers);
-        } else if impact.triggers || impact.undoes {
-            let outside = self.outside.get_or_insert_default();
-            outside.causes.extend(commit);
-            outside.undid_action |= impact.undoes;
-        }
-    }
-
-    fn evaluate(&mut self) {
+    fn evaluate(&mut self) -> Result<(), End> {
         if !matches!(self.rest, Rest::Suspended(_)) {
             self.monitor.update(|status| {
                 status.state = State::Running;
                 status.seq = self.seq;
             });
         }
-        let changed = self.evaluator.evaluate(&self.budget, self.guests);
+        let changed = match self.timeline {
+            Some(_) => self.evaluate_moment(),
+            None => {
+                self.begin_moment(self.blackboard.now());
+                self.evaluator.evaluate(&self.budget, self.guests)
+            }
+        };
+        if self.monitor.is_stopping() {
+            return Err(End::Stopped);
+        }
         self.echoed = false;
         let Some(outside) = self.outside.take() else {
-            return;
+            return Ok(());
         };
         let moved = changed || outside.undid_action;
         if moved {
@@ -489,6 +366,7 @@ impl Session<'_> {
         if moved || self.evaluator.pending_writes().is_settled() {
             self.rest = Rest::Idle;
         }
+        Ok(())
     }
 }
 

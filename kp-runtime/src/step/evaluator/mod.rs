@@ -1,10 +1,12 @@
 //! A KP's rules at work: assertions go in as they change, and the writes that are due come out.
 
+mod rounds;
+
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use liitu_asp::{Budget, Program, Symbol};
-use liitu_protocol::{Assertion, Pattern, Publisher, Quad, Stamp};
+use liitu_protocol::{Pattern, Publisher, Quad, Stamp};
 
 use crate::GuestSources;
 use crate::freshness::Basis;
@@ -16,8 +18,9 @@ use crate::sealing::{self, SEAL, Sealer, Secret};
 use crate::status::Monitor;
 use crate::step::engine_config::EngineConfig;
 use crate::step::inheritance::InheritedTags;
+use crate::step::owed::EarlyProofs;
 use crate::step::pending_writes::{Action, Holder, PendingWrites};
-use crate::step::reasoner::{Failure, Reasoner, Sources};
+use crate::step::reasoner::{Change, Failure, Reasoner, Sources};
 use crate::terms::{self, matches};
 
 const SUBSCRIBE: &str = "subscribe";
@@ -29,6 +32,15 @@ pub(crate) struct Impact {
     pub triggers: bool,
     /// They undid an action that had been carried out.
     pub undoes: bool,
+}
+
+impl Impact {
+    pub(crate) fn and(self, other: Self) -> Self {
+        Self {
+            triggers: self.triggers || other.triggers,
+            undoes: self.undoes || other.undoes,
+        }
+    }
 }
 
 pub(crate) struct Evaluator {
@@ -48,6 +60,9 @@ pub(crate) struct Evaluator {
     invalid: BTreeSet<String>,
     /// Whether the last evaluation was proven optimal, or why it failed.
     outcome: Result<bool, Failure>,
+    /// On a timeline: the first failure among the rounds of the last moment.
+    failed_round: Option<Failure>,
+    early_proofs: EarlyProofs,
 }
 
 impl Evaluator {
@@ -94,6 +109,8 @@ impl Evaluator {
             sealer,
             invalid: BTreeSet::new(),
             outcome: Ok(true),
+            failed_round: None,
+            early_proofs: EarlyProofs::default(),
             other_spaces: RdfSources::default(),
             reasoner,
         })
@@ -119,43 +136,54 @@ impl Evaluator {
         self.other_spaces.deliver(&mut self.reasoner)
     }
 
-    /// Takes in changes to assertions, as far as they match [`Evaluator::patterns`].
-    pub(crate) fn absorb(&mut self, added: &[Assertion], removed: &[Assertion]) -> Impact {
+    /// Compares changes to assertions with the actions, as far as they match [`Evaluator::patterns`].
+    pub(crate) fn observe(&mut self, change: &Change<'_>) -> Impact {
         let mut impact = Impact::default();
-        let mut sources = Sources::new();
-        // Additions go first, so that a triple whose assertion is replaced never seems absent.
-        for (assertions, present) in [(added, true), (removed, false)] {
-            for assertion in assertions {
-                let holder = self.holder(&assertion.stamp);
-                let quad = &assertion.quad;
-                if let Some(sealer) = &mut self.sealer
-                    && sealer.observe(assertion, present)
-                {
-                    self.reasoner.make_stale();
-                    impact.triggers = true;
-                }
-                let concerns = match holder {
-                    Holder::Other => &self.deleted,
-                    _ => &self.patterns,
-                };
-                if quad.graph.is_none() && matches(concerns, quad) {
-                    let undoes = self.pending_writes.observe(holder, assertion, present);
-                    impact.undoes |= undoes;
-                    impact.triggers |= undoes && holder == Holder::Maintained;
-                }
-                if terms::is_visible_to(&self.name, assertion) {
-                    let is_read = self.reasoner.feed(assertion, present, &mut sources);
-                    impact.triggers = impact.triggers || self.triggers(quad, is_read);
-                }
+        for (assertion, present) in change.assertions() {
+            let holder = self.holder(&assertion.stamp);
+            let quad = &assertion.quad;
+            if let Some(sealer) = &mut self.sealer
+                && sealer.observe(assertion, present)
+            {
+                self.reasoner.make_stale();
+                impact.triggers = true;
+            }
+            let concerns = match holder {
+                Holder::Other => &self.deleted,
+                _ => &self.patterns,
+            };
+            if quad.graph.is_none() && matches(concerns, quad) {
+                let undoes = self.pending_writes.observe(holder, assertion, present);
+                impact.undoes |= undoes;
+                impact.triggers |= undoes && holder == Holder::Maintained;
             }
         }
         impact
     }
 
+    /// Gives the rules what they read of changes to assertions.
+    pub(crate) fn feed(&mut self, change: &Change<'_>) -> Impact {
+        let mut impact = Impact::default();
+        let mut sources = Sources::new();
+        for (assertion, present) in change.assertions() {
+            if terms::is_visible_to(&self.name, assertion) {
+                let is_read = self.reasoner.feed(assertion, present, change, &mut sources);
+                impact.triggers = impact.triggers || self.triggers(&assertion.quad, is_read);
+            }
+        }
+        impact
+    }
+
+    /// Whether the rules or a guest have input that they have not evaluated.
+    pub(crate) fn is_stale(&self, guests: &Guests) -> bool {
+        self.reasoner.is_stale() || guests.are_stale()
+    }
+
     /// Whether any change to what is read calls for a step. A KP that has failed looks at every
     /// change, since any may be the cure.
     pub(crate) fn follows_all_input(&self) -> bool {
-        let has_failed = self.outcome.is_err() || !self.invalid.is_empty();
+        let has_failed =
+            self.outcome.is_err() || !self.invalid.is_empty() || self.failed_round.is_some();
         !self.subscribes || has_failed || self.other_spaces.failure().is_some()
     }
 
@@ -233,8 +261,20 @@ impl Evaluator {
         })
     }
 
-    /// Why the last evaluation asks for an action, in about `limit` nodes, and its basis.
+    /// Why an action is due, in about `limit` nodes, and its basis.
     pub(crate) fn prove(
+        &mut self,
+        action: Action,
+        quad: &Quad,
+        limit: usize,
+        budget: &Budget,
+        guests: &mut Guests,
+    ) -> Option<(Proof, Option<Basis>)> {
+        let early = self.early_proofs.get(action, quad);
+        early.or_else(|| self.prove_now(action, quad, limit, budget, guests))
+    }
+
+    fn prove_now(
         &mut self,
         action: Action,
         quad: &Quad,
@@ -277,8 +317,7 @@ impl Evaluator {
 
     /// Whether a step would carry out nothing that still waits for its trigger.
     pub(crate) fn holds_nothing_back(&self, guests: &Guests) -> bool {
-        let has_input =
-            self.reasoner.is_stale() || guests.are_stale() || self.other_spaces.have_news();
+        let has_input = self.is_stale(guests) || self.other_spaces.have_news();
         self.pending_writes.is_settled() && (!has_input || self.follows_all_input())
     }
 
@@ -297,7 +336,8 @@ impl Evaluator {
             reason,
             exhausted: false,
         });
-        unread.or(self.outcome.clone().err()).or(invalid)
+        let own = self.outcome.clone().err().or(invalid);
+        unread.or(self.failed_round.clone()).or(own)
     }
 
     /// What in the rules or their sources may not be as their authors think.
@@ -309,6 +349,10 @@ impl Evaluator {
             .warnings()
             .chain(self.other_spaces.warnings());
         own.map(ToString::to_string).chain(rdf).collect()
+    }
+
+    pub(crate) fn seals(&self) -> bool {
+        self.sealer.is_some()
     }
 
     pub(crate) fn timed_out(&self) -> bool {

@@ -205,9 +205,12 @@ impl Number {
             return Ok(None);
         }
         if let (Some(left), Some(right)) = (self.exact(), other.exact()) {
+            let zero = Decimal::from(0);
             let exact = match operator {
                 Add => Some(left.checked_add(right).ok_or(Fault::Overflow)?),
                 Subtract => Some(left.checked_sub(right).ok_or(Fault::Overflow)?),
+                // The library gives up on a zero beside a fraction.
+                Multiply | Divide | Remainder if left == zero || right == zero => Some(zero),
                 Multiply => left.checked_mul(right),
                 Divide => left.checked_div(right),
                 Remainder => left.checked_rem(right),

@@ -200,6 +200,11 @@ fn check(files: &[(String, Program)]) -> Result<Vec<Diagnostic>> {
         builder.add_program(program);
     }
     let engine = builder.build().map_err(refusal)?;
+    if engine.knows_time() {
+        return Err(refusal(
+            "constraints to repair cannot use rules over time, since a repair sees one state",
+        ));
+    }
     let is_one_of = |term: &Symbol, names: &[&str]| matches!(term.as_function(), Some((name, [])) if names.contains(&name));
     let settings = [3, 4].map(|arity| engine.writes("severity", arity));
     for setting in settings.iter().flatten() {

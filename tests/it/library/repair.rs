@@ -384,3 +384,11 @@ fn repairs_of_seeded_properties_are_brute_force_optima() {
 fn repairs_under_seeded_alternatives_and_witnesses_are_brute_force_optima() {
     assert_least_severe(&repair_model::rooms(), Some(repair_model::ROOMS));
 }
+
+#[test]
+fn constraints_cannot_speak_of_time() {
+    let rules = r#":- "ex:open"(D,true) for 10m."#;
+    let command = liitu(&["repair", "--constraints", "-", "--print-rules"]);
+    let complaint = run(command, rules).failure();
+    assert_mentions(complaint, &["rules over time"]);
+}

@@ -186,7 +186,7 @@ impl Engine {
         Some(())
     }
 
-    fn find_parts(&self, atom: &Symbol) -> Option<(Functor, Values)> {
+    pub(super) fn find_parts(&self, atom: &Symbol) -> Option<(Functor, Values)> {
         let Symbol::Function(function) = atom else {
             return None;
         };

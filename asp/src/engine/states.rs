@@ -209,6 +209,14 @@ impl States {
 }
 
 impl Engine {
+    /// Whether a `#state` keeps this fact from the rules, as an earlier or an odd value.
+    pub fn hides(&mut self, atom: &Symbol) -> bool {
+        self.refresh_states();
+        let parts = self.find_parts(atom);
+        let reading = parts.and_then(|(functor, terms)| self.states.reading(functor, &terms));
+        reading.is_some_and(|reading| !self.states.shows(reading))
+    }
+
     /// Lets the rules see the last value of each slot that has changed.
     pub(super) fn refresh_states(&mut self) {
         for slot in std::mem::take(&mut self.states.outdated) {

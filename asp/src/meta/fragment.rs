@@ -1,5 +1,7 @@
 //! Brings statements into the shape that the metagrounder reads, and refuses those that have none.
 
+use std::sync::Arc;
+
 use super::schedule::{Bound, schedule};
 use crate::syntax::MAX_DIAGNOSTICS;
 use crate::syntax::ast::{
@@ -48,8 +50,19 @@ pub(super) fn refuse_calls(statements: &[Statement]) -> Result<(), Diagnostic> {
 pub(super) fn prepare(statements: &[Statement]) -> Result<Vec<Statement>, Diagnostics> {
     let mut prepared = Vec::new();
     let mut errors = Vec::new();
+    let states = statements.iter().filter_map(|it| match &it.kind {
+        StatementKind::State { property, .. } => Some(property),
+        _ => None,
+    });
+    let states = Vec::from_iter(states);
     for statement in statements {
-        match rewrite(statement.kind.clone()) {
+        let rewritten = match stated_property(statement) {
+            Some(property) if states.contains(&&property) => {
+                refuse("a program's own facts of a property that has a `#state`")
+            }
+            _ => rewrite(statement.kind.clone()),
+        };
+        match rewritten {
             Ok(kinds) => prepared.extend(kinds.into_iter().map(|kind| Statement {
                 kind,
                 tags: statement.tags.clone(),
@@ -68,6 +81,30 @@ pub(super) fn prepare(statements: &[Statement]) -> Result<Vec<Statement>, Diagno
     } else {
         Err(Diagnostics(errors))
     }
+}
+
+/// The property of a fact that is a triple.
+fn stated_property(statement: &Statement) -> Option<Arc<str>> {
+    let StatementKind::Rule {
+        head: Head::Literal(head),
+        ..
+    } = &statement.kind
+    else {
+        return None;
+    };
+    let LiteralKind::Atom(atom) = &head.kind else {
+        return None;
+    };
+    let property = match (&atom.name, &atom.alternatives[0][..]) {
+        (Name::Iri(property), _) => property,
+        (Name::Identifier(name), [_, Term::Value(Symbol::Iri(property)), _])
+            if &**name == "triple" =>
+        {
+            property
+        }
+        _ => return None,
+    };
+    statement.is_bodiless().then(|| property.clone())
 }
 
 fn rewrite(statement: StatementKind) -> Result<Vec<StatementKind>, Refusal> {
@@ -89,7 +126,8 @@ fn rewrite(statement: StatementKind) -> Result<Vec<StatementKind>, Refusal> {
         StatementKind::Restoring { .. } => return refuse("consistency-restoring rules"),
         StatementKind::TimeSort { .. } => return refuse("`#csort`"),
         StatementKind::Mixed { .. } => return refuse("`#mixed`"),
-        StatementKind::State { .. } => return refuse("`#state`"),
+        // It chooses among the facts from outside, before a metaprogram is given them.
+        StatementKind::State { .. } => return Ok(Vec::new()),
         other => other,
     };
     Ok(vec![rewritten])

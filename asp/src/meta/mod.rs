@@ -89,6 +89,7 @@ impl Metaprogram {
     }
 
     /// The fact to give an engine that runs a metaprogram, for a fact of the object program.
+    /// Leave out those that the object program's own engine [hides](Engine::hides).
     pub fn lift(atom: &Symbol) -> Symbol {
         Symbol::function("given", [encoding::encode_atom(atom)])
     }

@@ -90,15 +90,20 @@ impl Evaluation {
             _ => Metaprogram::new(sources.parse(files, &options)?),
         };
         let object = self.rules.parse(sources)?;
-        let native = self.build(builder_of(&object), sources)?;
+        let mut native = self.build(builder_of(&object), sources)?;
         sources.show(native.warnings());
 
         let constants: Vec<&str> = self.constants.iter().map(String::as_str).collect();
         let applied = sources.accept(metaprogram.apply(&object, &constants))?;
         let mut engine = sources.accept(builder_of(&applied).build())?;
+        let mut facts = Vec::new();
         self.data.read(&Wanted::by(&native), |fact, source| {
-            engine.insert(&Metaprogram::lift(&fact), source);
+            native.insert(&fact, source);
+            facts.push((fact, source.clone()));
         })?;
+        for (fact, source) in facts.iter().filter(|(fact, _)| !native.hides(fact)) {
+            engine.insert(&Metaprogram::lift(fact), source);
+        }
         Ok(engine)
     }
 

@@ -8,6 +8,7 @@
 mod rewind;
 mod saved;
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use liitu_protocol::{Blackboard, Result, Seq, Timestamp};
@@ -20,10 +21,10 @@ use crate::step::owed::Debts;
 /// it writes no more than [`SAVED_BYTES_PER_SECOND`].
 const SAVE_DELAY: Duration = Duration::from_secs(30);
 const SAVED_BYTES_PER_SECOND: u64 = 20_000;
-/// A changed memory is saved at once after this many commits, before the history moves past it.
-const MAX_UNSAVED_COMMITS: u64 = 20_000;
-/// An unchanged memory gets a new position after this many commits, for the same reason.
-const MAX_IDLE_COMMITS: u64 = 1000;
+/// A memory is saved at once after some number of commits in this range, before the history moves
+/// past it. The number grows with the size of what must be written.
+const UNSAVED_COMMITS: RangeInclusive<u64> = 1000..=20_000;
+const SAVED_BYTES_PER_COMMIT: u64 = 64;
 
 /// What a session starts from, if it is not the KP's first.
 pub(crate) struct Resumption {
@@ -34,6 +35,8 @@ pub(crate) struct Resumption {
     pub debts: Debts,
     /// The last commit of which the memories know, if the history no longer reaches that far.
     pub gap_after: Option<Seq>,
+    /// Whether this is what was saved in the space, and not what the last session left.
+    pub is_saved: bool,
     pub warning: Option<String>,
 }
 
@@ -50,6 +53,7 @@ impl Resumption {
             memories: memories.unwrap_or_default(),
             debts: Debts::default(),
             gap_after: None,
+            is_saved: true,
             warning,
         }))
     }
@@ -88,6 +92,9 @@ pub(crate) struct Timeline {
     pub is_torn: bool,
     /// Of a memory that was lost or could not be saved, or of a gap in the history.
     pub warning: Option<String>,
+    /// Whether nothing has been saved since a start that had to go through the history. Waiting
+    /// would let a KP that crashes often fall ever further behind.
+    pub is_recovering: bool,
     saved_seq: Seq,
     saved_bytes: u64,
     /// When the first moment since the last save was evaluated.
@@ -102,6 +109,7 @@ impl Timeline {
             programs_seq: position.seq,
             is_torn: false,
             warning: None,
+            is_recovering: false,
             saved_seq: position.seq,
             saved_bytes: 0,
             unsaved_since: None,
@@ -134,21 +142,24 @@ impl Timeline {
     /// When to save next, for a KP that has taken in the commits up to `seq`.
     pub(crate) fn save_deadline(&self, seq: Seq) -> Option<Timestamp> {
         let commits = seq.0.saturating_sub(self.saved_seq.0);
-        match self.unsaved_since {
-            None => (commits >= MAX_IDLE_COMMITS).then_some(Timestamp(0)),
-            Some(_) if commits >= MAX_UNSAVED_COMMITS => Some(Timestamp(0)),
-            Some(since) => {
-                let delay = SAVE_DELAY
-                    .as_secs()
-                    .max(self.saved_bytes / SAVED_BYTES_PER_SECOND);
-                Some(Timestamp(since.0.saturating_add(delay * 1000)))
-            }
+        let (fewest, most) = UNSAVED_COMMITS.into_inner();
+        let Some(since) = self.unsaved_since else {
+            return (commits >= fewest).then_some(Timestamp(0));
+        };
+        let allowed = (self.saved_bytes / SAVED_BYTES_PER_COMMIT).clamp(fewest, most);
+        if commits >= allowed || self.is_recovering {
+            return Some(Timestamp(0));
         }
+        let delay = SAVE_DELAY
+            .as_secs()
+            .max(self.saved_bytes / SAVED_BYTES_PER_SECOND);
+        Some(Timestamp(since.0.saturating_add(delay * 1000)))
     }
 
     /// `bytes` is the size of the memories, if they were written.
     pub(crate) fn note_save(&mut self, seq: Seq, bytes: Option<usize>) {
         self.saved_seq = seq;
+        self.is_recovering = false;
         self.unsaved_since = None;
         if let Some(bytes) = bytes {
             self.saved_bytes = bytes as u64;

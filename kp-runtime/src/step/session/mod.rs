@@ -261,6 +261,7 @@ impl Session<'_> {
         if let Some(receipt) = receipt {
             tracing::debug!(seq = receipt.seq.0, conflicts, time = ?started.elapsed(), "committed");
             self.orphans.clear();
+            self.save_after_commit()?;
             self.catch_up(receipt.seq)?;
         }
         Ok(())

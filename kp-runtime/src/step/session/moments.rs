@@ -50,6 +50,7 @@ impl Session<'_> {
     ) -> Result<(), End> {
         let mut timeline = Timeline::new(resumption.position);
         timeline.programs_seq = resumption.programs_seq;
+        timeline.is_recovering = resumption.is_saved;
         timeline.warning.clone_from(&resumption.warning);
         if let Some(memory) = &resumption.memories.host
             && let Err(error) = self.evaluator.reasoner.engine.recall(memory)
@@ -82,7 +83,7 @@ impl Session<'_> {
     /// starts from what is saved in the space.
     pub(super) fn finish(mut self, end: &End) -> Option<Resumption> {
         if matches!(end, End::Stopped) {
-            if self.may_save() {
+            if self.may_save() && !self.owes_anything() {
                 // The next start can do without, so a failure is no loss.
                 _ = self.save();
             }
@@ -95,6 +96,7 @@ impl Session<'_> {
             memories: self.memories(),
             debts: self.evaluator.take_debts(),
             gap_after: None,
+            is_saved: false,
             warning: timeline.warning,
         })
     }
@@ -221,22 +223,36 @@ impl Session<'_> {
     /// Makes a step that carries out an `i` or a `d` say which moments it covers.
     pub(super) fn cover(&self, step: &mut Transaction) {
         if let Some(timeline) = &self.timeline
-            && self.evaluator.pending_writes().owes_anything()
+            && self.owes_anything()
         {
             self.saved.cover(timeline.now, step);
         }
     }
 
-    /// A start from the saved memory must owe nothing, and needs the programs of the saved commit.
-    fn may_save(&self) -> bool {
-        self.timeline.as_ref().is_some_and(|timeline| {
-            !timeline.is_torn
-                && timeline.programs_seq <= self.seq
-                && !self.evaluator.pending_writes().owes_anything()
-        })
+    fn owes_anything(&self) -> bool {
+        self.evaluator.pending_writes().owes_anything()
     }
 
+    /// A start from the saved memory needs the programs of the saved commit.
+    fn may_save(&self) -> bool {
+        let timeline = self.timeline.as_ref();
+        timeline.is_some_and(|it| !it.is_torn && it.programs_seq <= self.seq)
+    }
+
+    /// When to save next. A start from the saved memory must owe no `i` or `d`.
     pub(super) fn save_deadline(&self) -> Option<Timestamp> {
+        self.time_to_save().filter(|_| !self.owes_anything())
+    }
+
+    /// Right after a step's commit nothing is owed, which for a busy KP is true at no other time.
+    pub(super) fn save_after_commit(&mut self) -> Result<(), End> {
+        match self.time_to_save() {
+            Some(time) if self.knows_time() && time <= self.blackboard.now() => self.save(),
+            _ => Ok(()),
+        }
+    }
+
+    fn time_to_save(&self) -> Option<Timestamp> {
         let timeline = self.timeline.as_ref().filter(|_| self.may_save())?;
         match self.knows_time() {
             true => timeline.save_deadline(self.seq),

@@ -3,7 +3,7 @@
 import { html } from "./dom.js";
 
 const STRING = /(?<string>"(?:[^"\\\n]|\\.)*"|<[a-z][^\s<>"]*>)/;
-const NUMBER = /(?<number>\b(?:\d+(?:\.\d+)?|true|false)\b)/;
+const NUMBER = /(?<number>\b(?:(?:\d+(?:\.\d+)?(?:ms|[smhd]))*\d+(?:\.\d+)?(?:ms|[smhd])?|true|false)\b)/;
 
 /** @param {RegExp[]} kinds */
 const language = (...kinds) => new RegExp(kinds.map((kind) => kind.source).join("|"), "g");
@@ -11,7 +11,7 @@ const language = (...kinds) => new RegExp(kinds.map((kind) => kind.source).join(
 export const RULES = language(
   /(?<comment>%\*[^]*?\*%|%.*)/,
   STRING,
-  /(?<keyword>:-|:~|\+-|[#&][a-z]\w*|\bnot\b|\b(?:i|d|maintain|seal|subscribe)(?=\())/,
+  /(?<keyword>:-|:~|\+-|[#&][a-z]\w*|\b(?:not|was|reported|for|within|at)\b(?!\()|\b(?:i|d|maintain|seal|subscribe)(?=\())/,
   /(?<variable>\b_*[A-Z]\w*)/,
   NUMBER,
 );

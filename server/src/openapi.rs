@@ -48,7 +48,7 @@ fn named_schemas() -> Value {
         })),
         "Rejected": object(json!({
             "kind": {"enum": ["guest", "statement", "facts"]}, "name": string(), "reason": string(),
-            "owner": string(), "line": count(), "statement": string(),
+            "owner": string(), "line": count(), "statement": string(), "triple": string(),
         })),
         "Definition": definition(json!({})),
         "Kp": kp(),
@@ -83,6 +83,7 @@ fn kp() -> Value {
         "error": nullable("string"),
         "warnings": list(string()),
         "rejected": list_of("Rejected"),
+        "deadlines": list(object(json!({"time": number(), "what": string(), "guest": string()}))),
         "cycle": list(string()),
     }))
 }

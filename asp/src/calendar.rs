@@ -75,7 +75,7 @@ fn hours(hours: &Symbol) -> Result<OpeningHours, String> {
         ));
     }
     text.parse()
-        .map_err(|_| format!("{hours} is not in the syntax of opening hours, {example}"))
+        .map_err(|_| format!("{hours} is not in the syntax of opening hours, which have a start and an end, {example}"))
 }
 
 fn place(latitude: &Symbol, longitude: &Symbol) -> Result<Coordinates, String> {

@@ -10,6 +10,7 @@ mod guests;
 mod hosting;
 mod incremental;
 mod inheritance;
+mod over_time;
 mod policies;
 mod previews;
 mod programs;

@@ -2,5 +2,6 @@
 
 mod clingo_dl;
 mod external;
+mod over_time;
 mod rdf_sources;
 mod times;

@@ -70,7 +70,7 @@ pub(crate) struct Meter {
 }
 
 impl Meter {
-    pub fn start(budget: &Budget) -> Self {
+    pub(crate) fn start(budget: &Budget) -> Self {
         Self {
             budget: budget.clone(),
             deadline: budget
@@ -83,7 +83,7 @@ impl Meter {
 
     /// Counts a small piece of work, and now and then looks at the clock.
     #[inline]
-    pub fn tick(&mut self) -> Result<(), Fault> {
+    pub(crate) fn tick(&mut self) -> Result<(), Fault> {
         if self.ticks == 0 {
             self.ticks = TICKS_BETWEEN_CHECKS;
             return self.check();
@@ -93,7 +93,7 @@ impl Meter {
     }
 
     #[cold]
-    pub fn check(&self) -> Result<(), Fault> {
+    pub(crate) fn check(&self) -> Result<(), Fault> {
         let cancel = self.budget.cancel.as_deref();
         if cancel.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             return Err(Fault::Cancelled);
@@ -105,12 +105,12 @@ impl Meter {
     }
 
     /// Whether [`Self::check`] can ever fail.
-    pub fn can_expire(&self) -> bool {
+    pub(crate) fn can_expire(&self) -> bool {
         self.deadline.is_some() || self.budget.cancel.is_some()
     }
 
     #[inline]
-    pub fn charge(&mut self, bytes: usize) -> Result<(), Fault> {
+    pub(crate) fn charge(&mut self, bytes: usize) -> Result<(), Fault> {
         self.bytes = self.bytes.saturating_add(bytes);
         if self.bytes > self.budget.memory {
             return Err(Fault::Memory);
@@ -119,7 +119,7 @@ impl Meter {
     }
 
     /// Fails if `bytes` more could not be charged.
-    pub fn has_room(&self, bytes: usize) -> Result<(), Fault> {
+    pub(crate) fn has_room(&self, bytes: usize) -> Result<(), Fault> {
         match self.bytes.saturating_add(bytes) > self.budget.memory {
             true => Err(Fault::Memory),
             false => Ok(()),
@@ -128,7 +128,7 @@ impl Meter {
 
     /// A meter for finishing what a search has found. A search may use up its time and still have
     /// a model, so this has at least a quarter of the budget's.
-    pub fn for_finishing(&self) -> Self {
+    pub(crate) fn for_finishing(&self) -> Self {
         let grace = (self.budget.time).and_then(|time| Instant::now().checked_add(time / 4));
         Self {
             deadline: self.deadline.and(self.deadline.max(grace)),
@@ -137,12 +137,12 @@ impl Meter {
     }
 
     /// Starts to count memory again from `bytes`, before work that charges for all that there is.
-    pub fn restart_count(&mut self, bytes: usize) -> Result<(), Fault> {
+    pub(crate) fn restart_count(&mut self, bytes: usize) -> Result<(), Fault> {
         self.bytes = 0;
         self.charge(bytes)
     }
 
-    pub fn refund(&mut self, bytes: usize) {
+    pub(crate) fn refund(&mut self, bytes: usize) {
         self.bytes = self.bytes.saturating_sub(bytes);
     }
 }

@@ -107,7 +107,7 @@ fn names_holidays(hours: &OpeningHours) -> bool {
 
 impl Calendar {
     /// Takes the hours, the zone, and perhaps a latitude and a longitude. The error is a sentence.
-    pub fn new(inputs: &[Symbol]) -> Result<Self, String> {
+    pub(crate) fn new(inputs: &[Symbol]) -> Result<Self, String> {
         let hours = hours(&inputs[0])?;
         let zone = zone(&inputs[1])?;
         let place = match &inputs[2..] {
@@ -135,7 +135,7 @@ impl Calendar {
     }
 
     /// What is wrong with one input, if that shows without the others.
-    pub fn check_input(place: usize, input: &Symbol) -> Result<(), String> {
+    pub(crate) fn check_input(place: usize, input: &Symbol) -> Result<(), String> {
         match place {
             0 => hours(input).map(drop),
             1 => zone(input).map(drop),
@@ -143,13 +143,13 @@ impl Calendar {
         }
     }
 
-    pub fn is_open(&self, time: i64) -> bool {
+    pub(crate) fn is_open(&self, time: i64) -> bool {
         let is_in_range = (0..LAST_INSTANT).contains(&time);
         is_in_range && self.hours.is_open(self.wall_clock(time))
     }
 
     /// When [`Self::is_open`] next changes or, if that is over a year away, when to ask again.
-    pub fn next_change(&self, after: i64) -> Option<i64> {
+    pub(crate) fn next_change(&self, after: i64) -> Option<i64> {
         if !(0..LAST_INSTANT).contains(&after) {
             return None;
         }

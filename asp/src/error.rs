@@ -101,13 +101,13 @@ impl From<Fault> for Halt {
 }
 
 impl Fault {
-    pub fn at(self, statement: usize) -> Halt {
+    pub(crate) fn at(self, statement: usize) -> Halt {
         Halt::Fault(self, Some(statement))
     }
 }
 
 impl Halt {
-    pub fn at(self, statement: usize) -> Self {
+    pub(crate) fn at(self, statement: usize) -> Self {
         match self {
             Self::Fault(fault, None) => fault.at(statement),
             Self::Source(message, None) => Self::Source(message, Some(statement)),
@@ -115,7 +115,7 @@ impl Halt {
         }
     }
 
-    pub fn into_error(self, budget: &Budget, locate: impl Fn(usize) -> Location) -> Error {
+    pub(crate) fn into_error(self, budget: &Budget, locate: impl Fn(usize) -> Location) -> Error {
         let (fault, location) = match self {
             Self::Fault(fault, statement) => (fault, statement.map(locate)),
             Self::Source(message, statement) => {

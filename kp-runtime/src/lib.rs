@@ -15,8 +15,6 @@
 //! }
 //! ```
 
-#![warn(unreachable_pub)]
-
 mod dry_run;
 mod freshness;
 mod guests;
@@ -24,7 +22,6 @@ mod kp;
 mod programs;
 pub mod proof;
 mod rdf;
-#[allow(unreachable_pub)]
 pub mod repair;
 mod sealing;
 mod space_follower;

@@ -16,8 +16,6 @@
 //! # Ok::<(), liitu_protocol::Error>(())
 //! ```
 
-#![warn(unreachable_pub)]
-
 mod assertion;
 mod blackboard;
 mod client;

@@ -21,8 +21,6 @@
 //! # Ok::<(), liitu_protocol::Error>(())
 //! ```
 
-#![warn(unreachable_pub)]
-
 #[cfg(not(unix))]
 compile_error!(
     "Liitu needs Unix, such as Linux or macOS. On Windows, build it in WSL or use Docker."

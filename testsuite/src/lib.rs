@@ -10,7 +10,7 @@ pub use propositional::Propositional;
 use serde::{Deserialize, Serialize};
 
 /// Programs with more optimal answer sets than this are not compared.
-pub const MOST_MODELS: usize = 600;
+pub const MAX_MODELS: usize = 600;
 
 /// An answer set.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -37,7 +37,7 @@ impl Answer {
 pub enum Verdict {
     /// All optimal answer sets, sorted.
     Answers(Vec<Answer>),
-    /// There are more than [`MOST_MODELS`].
+    /// There are more than [`MAX_MODELS`].
     TooMany,
     /// The program was refused.
     Refused(String),
@@ -49,7 +49,7 @@ impl Verdict {
     /// The verdict for the first answer sets found, of which there may be one too many.
     pub fn of(mut answers: Vec<Answer>) -> Self {
         answers.sort();
-        match answers.len() > MOST_MODELS {
+        match answers.len() > MAX_MODELS {
             true => Self::TooMany,
             false => Self::Answers(answers),
         }

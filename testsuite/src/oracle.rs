@@ -5,7 +5,7 @@
 use std::io::{BufRead, BufReader, Lines, Write};
 use std::process::{Child, ChildStdout, Command, Stdio};
 
-use crate::{Answer, MOST_MODELS, Verdict};
+use crate::{Answer, MAX_MODELS, Verdict};
 
 const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/oracle.py");
 const PACKAGES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../.tools/clingo");
@@ -21,7 +21,7 @@ impl Oracle {
     pub fn start() -> Self {
         let python = std::env::var_os("PYTHON").unwrap_or("python3".into());
         let mut child = Command::new(python)
-            .args([SCRIPT, &(MOST_MODELS + 1).to_string()])
+            .args([SCRIPT, &(MAX_MODELS + 1).to_string()])
             .env("PYTHONPATH", PACKAGES)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())

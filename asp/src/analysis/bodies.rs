@@ -14,18 +14,18 @@ pub(super) struct Body {
 }
 
 impl Body {
-    pub fn of(literals: Vec<Literal>) -> Self {
+    pub(super) fn of(literals: Vec<Literal>) -> Self {
         Self {
             literals,
             aggregates: Vec::new(),
         }
     }
 
-    pub fn all(parts: Vec<Self>) -> Self {
+    pub(super) fn all(parts: Vec<Self>) -> Self {
         parts.into_iter().fold(Self::default(), Self::and)
     }
 
-    pub fn and(mut self, other: Self) -> Self {
+    pub(super) fn and(mut self, other: Self) -> Self {
         self.literals.extend(other.literals);
         self.aggregates.extend(other.aggregates);
         self
@@ -36,7 +36,7 @@ impl Body {
 pub(super) type Guards<'g> = [&'g Option<Guard>; 2];
 
 impl Scope<'_> {
-    pub fn declare_guards(&mut self, guards: Guards<'_>) {
+    pub(super) fn declare_guards(&mut self, guards: Guards<'_>) {
         guards
             .into_iter()
             .flatten()
@@ -44,7 +44,7 @@ impl Scope<'_> {
     }
 
     /// The alternatives of a body. The head's global variables must have been declared.
-    pub fn body(&mut self, items: &[BodyItem]) -> Rewritten<Vec<Body>> {
+    pub(super) fn body(&mut self, items: &[BodyItem]) -> Rewritten<Vec<Body>> {
         for item in items {
             match item {
                 BodyItem::Literal(literal) => self.declare(literal),
@@ -110,14 +110,14 @@ impl Scope<'_> {
         }
     }
 
-    pub fn local_variables(&self, literals: &[Literal]) -> Vec<Expression> {
+    pub(super) fn local_variables(&self, literals: &[Literal]) -> Vec<Expression> {
         let locals = variables_of(literals)
             .into_iter()
             .filter(|&v| !self.is_global(v));
         locals.map(Expression::Variable).collect()
     }
 
-    pub fn element(
+    pub(super) fn element(
         &mut self,
         terms: &[ast::Term],
         condition: &[ast::Literal],
@@ -156,7 +156,7 @@ impl Scope<'_> {
     }
 
     /// A set counts literals, so the tuple spells the literal.
-    pub fn set_element(
+    pub(super) fn set_element(
         &mut self,
         nth: usize,
         element: &ast::Conditional,
@@ -188,7 +188,7 @@ impl Scope<'_> {
     }
 
     /// One body for each alternative of the guards.
-    pub fn aggregate(
+    pub(super) fn aggregate(
         &mut self,
         sign: Sign,
         function: AggregateFunction,

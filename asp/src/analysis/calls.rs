@@ -89,7 +89,7 @@ fn refusal(call: &ast::Call, message: String, help: impl Into<String>) -> Refusa
 
 impl Scope<'_> {
     /// The alternatives of an external atom in a body.
-    pub fn call(&mut self, sign: Sign, call: &ast::Call) -> Rewritten<Vec<Body>> {
+    pub(super) fn call(&mut self, sign: Sign, call: &ast::Call) -> Rewritten<Vec<Body>> {
         let fits = |inputs: usize, outputs: Option<usize>| {
             let given = call.arguments.len().checked_sub(inputs);
             call.inputs.is_none_or(|written| written == inputs)
@@ -130,7 +130,11 @@ impl Scope<'_> {
     }
 
     /// The alternatives of an external atom where no aggregate may stand.
-    pub fn plain_call(&mut self, sign: Sign, call: &ast::Call) -> Rewritten<Vec<Vec<Literal>>> {
+    pub(super) fn plain_call(
+        &mut self,
+        sign: Sign,
+        call: &ast::Call,
+    ) -> Rewritten<Vec<Vec<Literal>>> {
         let bodies = self.call(sign, call)?;
         if bodies.iter().any(|body| !body.aggregates.is_empty()) {
             return Err(refusal(

@@ -98,7 +98,7 @@ pub(super) fn resolve<'s>(
 pub(crate) struct Substitution(HashMap<Value, Value>);
 
 impl Substitution {
-    pub fn new(vocabulary: &Vocabulary, terms: &Terms) -> Self {
+    pub(crate) fn new(vocabulary: &Vocabulary, terms: &Terms) -> Self {
         let stored = vocabulary.constants.iter().filter_map(|(name, &value)| {
             Some((
                 terms.find_function(terms.find_functor(name, false)?, &[])?,
@@ -108,7 +108,7 @@ impl Substitution {
         Self(stored.collect())
     }
 
-    pub fn apply(&self, value: Value, terms: &mut Terms) -> Value {
+    pub(crate) fn apply(&self, value: Value, terms: &mut Terms) -> Value {
         if self.0.is_empty() {
             return value;
         }

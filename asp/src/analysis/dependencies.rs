@@ -39,7 +39,7 @@ pub(crate) struct Dependencies {
 }
 
 impl Dependencies {
-    pub fn new(vocabulary: &Vocabulary, rules: &[Rule], terms: &Terms) -> Self {
+    pub(crate) fn new(vocabulary: &Vocabulary, rules: &[Rule], terms: &Terms) -> Self {
         let predicates = vocabulary.predicates.len();
         let (mut edges, mut positive_edges) = (Vec::new(), Vec::new());
         for rule in rules {
@@ -80,7 +80,7 @@ impl Dependencies {
 
     /// Whether the rule's instances follow from lower decided predicates by a least fixpoint.
     /// For a late rule, the solver has decided all that is not late.
-    pub fn decides(&self, rule: &Rule, vocabulary: &Vocabulary, terms: &Terms) -> bool {
+    pub(crate) fn decides(&self, rule: &Rule, vocabulary: &Vocabulary, terms: &Terms) -> bool {
         let head = &rule.head;
         let is_plain = |literal: &Literal| match literal {
             Literal::Atom(sign, atom) if self.is_recursive(head, atom) => *sign == Sign::Positive,
@@ -98,36 +98,36 @@ impl Dependencies {
     }
 
     /// Whether every atom of the predicate is true or false without the solver.
-    pub fn is_decided(&self, predicate: PredicateId) -> bool {
+    pub(crate) fn is_decided(&self, predicate: PredicateId) -> bool {
         let component = self.component.get(predicate);
         component.is_none_or(|&component| self.decided[component])
     }
 
-    pub fn is_late(&self, predicate: PredicateId) -> bool {
+    pub(crate) fn is_late(&self, predicate: PredicateId) -> bool {
         let component = self.component.get(predicate);
         component.is_some_and(|&component| self.late[component])
     }
 
-    pub fn is_late_head(&self, head: &Head) -> bool {
+    pub(crate) fn is_late_head(&self, head: &Head) -> bool {
         head.atoms().iter().any(|atom| self.is_late(atom.predicate))
     }
 
-    pub fn is_recursive(&self, head: &Head, atom: &Atom) -> bool {
+    pub(crate) fn is_recursive(&self, head: &Head, atom: &Atom) -> bool {
         let component = self.component[atom.predicate];
         (head.atoms().iter()).any(|head| self.component[head.predicate] == component)
     }
 
-    pub fn is_positively_recursive(&self, head: &Head, atom: &Atom) -> bool {
+    pub(crate) fn is_positively_recursive(&self, head: &Head, atom: &Atom) -> bool {
         let component = self.positive_component[atom.predicate];
         (head.atoms().iter()).any(|head| self.positive_component[head.predicate] == component)
     }
 
-    pub fn is_recursive_aggregate(&self, head: &Head, aggregate: &Aggregate) -> bool {
+    pub(crate) fn is_recursive_aggregate(&self, head: &Head, aggregate: &Aggregate) -> bool {
         aggregate.atoms().any(|atom| self.is_recursive(head, atom))
     }
 
     /// Whether more recursive tuples can never make the aggregate false.
-    pub fn is_monotone(
+    pub(crate) fn is_monotone(
         &self,
         head: &Head,
         aggregate: &Aggregate,

@@ -14,7 +14,7 @@ pub(super) struct Faults<'a> {
 }
 
 impl<'a> Faults<'a> {
-    pub fn new(statements: &'a [Statement], rejected: &'a BTreeSet<usize>) -> Self {
+    pub(super) fn new(statements: &'a [Statement], rejected: &'a BTreeSet<usize>) -> Self {
         Self {
             statements,
             rejected,
@@ -22,12 +22,12 @@ impl<'a> Faults<'a> {
         }
     }
 
-    pub fn has(&self, statement: usize) -> bool {
+    pub(super) fn has(&self, statement: usize) -> bool {
         self.by_statement.contains_key(&statement)
     }
 
     /// The default `position` stands for the statement's own.
-    pub fn add(&mut self, number: usize, position: Position, message: String, help: &str) {
+    pub(super) fn add(&mut self, number: usize, position: Position, message: String, help: &str) {
         let statement = self.statements.get(number);
         let location = statement
             .map(|it| it.location.at(position))
@@ -39,17 +39,17 @@ impl<'a> Faults<'a> {
         }
     }
 
-    pub fn add_all(&mut self, faults: Vec<super::times::Fault>) {
+    pub(super) fn add_all(&mut self, faults: Vec<super::times::Fault>) {
         for (number, message, help) in faults {
             self.add(number, Position::default(), message, help);
         }
     }
 
-    pub fn are_enough(&self) -> bool {
+    pub(super) fn are_enough(&self) -> bool {
         self.by_statement.len() >= MAX_ERRORS + self.rejected.len()
     }
 
-    pub fn finish(mut self) -> Result<(), Diagnostics> {
+    pub(super) fn finish(mut self) -> Result<(), Diagnostics> {
         self.by_statement
             .retain(|number, _| !self.rejected.contains(number));
         let errors = self.by_statement.into_values().flatten().take(MAX_ERRORS);

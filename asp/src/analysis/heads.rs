@@ -40,7 +40,7 @@ impl Scope<'_> {
         Ok(())
     }
 
-    pub fn rule(&mut self, head: &ast::Head, body: &[BodyItem]) -> Rewritten<()> {
+    pub(super) fn rule(&mut self, head: &ast::Head, body: &[BodyItem]) -> Rewritten<()> {
         match head {
             ast::Head::Literal(literal) => {
                 self.declare(literal);
@@ -182,7 +182,11 @@ impl Scope<'_> {
     }
 
     /// A variable or constant for `term`, with the test that holds only where it is defined.
-    pub fn name_if_computed(&mut self, term: Expression, tests: &mut Vec<Literal>) -> Expression {
+    pub(super) fn name_if_computed(
+        &mut self,
+        term: Expression,
+        tests: &mut Vec<Literal>,
+    ) -> Expression {
         if matches!(term, Expression::Variable(_) | Expression::Constant(_)) {
             return term;
         }
@@ -327,7 +331,7 @@ impl Scope<'_> {
     }
 
     /// `predicate(fixed…, (rest…)) :- body.`, which is how costs and shown terms are collected.
-    pub fn collect(
+    pub(super) fn collect(
         &mut self,
         predicate: PredicateId,
         terms: &[&Term],
@@ -353,7 +357,7 @@ impl Scope<'_> {
     }
 
     /// The body of an `#external` says which atoms there are, not when they hold.
-    pub fn external(
+    pub(super) fn external(
         &mut self,
         atom: &ast::Atom,
         body: &[BodyItem],

@@ -55,7 +55,7 @@ pub(crate) struct Visibility {
 }
 
 impl Visibility {
-    pub fn shows(&self, predicate: Predicate) -> bool {
+    pub(crate) fn shows(&self, predicate: Predicate) -> bool {
         self.shown.contains(&predicate) || !self.selective && !self.hidden.contains(&predicate)
     }
 }
@@ -71,7 +71,7 @@ pub(crate) struct Analysis {
 impl Analysis {
     /// `facts` are the predicates of the facts that were kept apart from `statements`. Of the
     /// `rejected` statements, only sound rules are kept, since a policy may admit them later.
-    pub fn new(
+    pub(crate) fn new(
         statements: &[Statement],
         rejected: &BTreeSet<usize>,
         overrides: &[Override],

@@ -11,7 +11,7 @@ use crate::syntax::ast::{self, BodyItem, Sign, Term};
 use crate::term::{Expression, Terms};
 
 impl Scope<'_> {
-    pub fn restoring_rule(
+    pub(super) fn restoring_rule(
         &mut self,
         name: Option<&Term>,
         head: &ast::Head,
@@ -28,7 +28,7 @@ impl Scope<'_> {
     }
 
     /// In a consistency-restoring rule, the bodies on condition that their instance is applied.
-    pub fn if_applied(&mut self, heads: &[Atom], bodies: Vec<Body>) -> Rewritten<Vec<Body>> {
+    pub(super) fn if_applied(&mut self, heads: &[Atom], bodies: Vec<Body>) -> Rewritten<Vec<Body>> {
         let Some(names) = self.rule_names.clone() else {
             return Ok(bodies);
         };

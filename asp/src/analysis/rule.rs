@@ -26,7 +26,7 @@ pub(crate) struct Predicates {
 }
 
 impl Predicates {
-    pub fn intern(&mut self, functor: Functor, arity: usize, hidden: bool) -> PredicateId {
+    pub(crate) fn intern(&mut self, functor: Functor, arity: usize, hidden: bool) -> PredicateId {
         let predicate = Predicate { functor, arity };
         *self.ids.entry(predicate).or_insert_with(|| {
             self.list.push((predicate, hidden));
@@ -34,15 +34,15 @@ impl Predicates {
         })
     }
 
-    pub fn find(&self, functor: Functor, arity: usize) -> Option<PredicateId> {
+    pub(crate) fn find(&self, functor: Functor, arity: usize) -> Option<PredicateId> {
         self.ids.get(&Predicate { functor, arity }).copied()
     }
 
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.list.len()
     }
 
-    pub fn is_hidden(&self, id: PredicateId) -> bool {
+    pub(crate) fn is_hidden(&self, id: PredicateId) -> bool {
         self.list[id].1
     }
 }
@@ -97,7 +97,7 @@ pub(crate) enum Theory {
 
 impl Theory {
     /// How many of its terms are nodes, which tie its instances into components.
-    pub fn nodes(self) -> usize {
+    pub(crate) fn nodes(self) -> usize {
         match self {
             Self::Uses => 1,
             Self::AtMost | Self::Below | Self::Prefers => 2,
@@ -115,7 +115,7 @@ pub(crate) struct Call {
 
 impl Call {
     /// The arguments that the rule supplies, or the others.
-    pub fn given(&self, is_given: bool) -> impl Iterator<Item = &Expression> {
+    pub(crate) fn given(&self, is_given: bool) -> impl Iterator<Item = &Expression> {
         let arguments = self.arguments.iter().enumerate();
         arguments
             .filter(move |(parameter, _)| self.question.is_given(*parameter) == is_given)
@@ -193,7 +193,7 @@ pub(crate) struct Element {
 }
 
 impl Head {
-    pub fn atoms(&self) -> &[Atom] {
+    pub(crate) fn atoms(&self) -> &[Atom] {
         match self {
             Self::Atoms(atoms) => atoms,
             Self::Choice(atom) | Self::Member(_, atom) => std::slice::from_ref(atom),
@@ -202,14 +202,14 @@ impl Head {
     }
 
     /// The atom, if the body makes it true and leaves no choice.
-    pub fn definite(&self) -> Option<&Atom> {
+    pub(crate) fn definite(&self) -> Option<&Atom> {
         match self {
             Self::Atoms(atoms) if atoms.len() == 1 => atoms.first(),
             _ => None,
         }
     }
 
-    pub fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
+    pub(crate) fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
         match self {
             Self::Member(group, _) | Self::Group(group) => group.each_variable(visit),
             Self::Theory(_, terms) => terms.iter().for_each(|term| term.each_variable(visit)),
@@ -220,20 +220,20 @@ impl Head {
 }
 
 impl Atom {
-    pub fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
+    pub(crate) fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
         self.arguments.iter().for_each(|a| a.each_variable(visit));
     }
 }
 
 impl Literal {
-    pub fn atom(&self) -> Option<&Atom> {
+    pub(crate) fn atom(&self) -> Option<&Atom> {
         match self {
             Self::Atom(_, atom) | Self::Possible(atom) => Some(atom),
             Self::Call(_) | Self::Test(_) => None,
         }
     }
 
-    pub fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
+    pub(crate) fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
         match self {
             Self::Atom(_, atom) | Self::Possible(atom) => atom.each_variable(visit),
             Self::Call(call) => call.arguments.iter().for_each(|a| a.each_variable(visit)),
@@ -243,7 +243,7 @@ impl Literal {
 }
 
 impl Test {
-    pub fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
+    pub(crate) fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
         if let Self::Within(variable, ..) | Self::Canonical(variable) = self {
             visit(*variable);
         }
@@ -265,14 +265,14 @@ impl Test {
     }
 
     /// Whether it does more than compare terms that it is given.
-    pub fn computes(&self) -> bool {
+    pub(crate) fn computes(&self) -> bool {
         let is_given = |side| matches!(side, &Expression::Variable(_) | &Expression::Constant(_));
         !self.sides().into_iter().flatten().all(is_given)
     }
 }
 
 impl Element {
-    pub fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
+    pub(crate) fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
         self.tuple.iter().for_each(|term| term.each_variable(visit));
         self.condition.iter().for_each(|l| l.each_variable(visit));
     }
@@ -280,7 +280,7 @@ impl Element {
 
 impl Aggregate {
     /// An aggregate whose variables are yet to be looked at.
-    pub fn new(
+    pub(crate) fn new(
         sign: Sign,
         kind: AggregateKind,
         guards: Vec<(Comparator, Expression)>,
@@ -297,7 +297,7 @@ impl Aggregate {
     }
 
     /// The atom, if this is `not #count { : atom } >= 1`, as labelling writes a negated atom.
-    pub fn absent_atom(&self) -> Option<&Atom> {
+    pub(crate) fn absent_atom(&self) -> Option<&Atom> {
         let is_any = self.guards
             == [(
                 Comparator::GreaterOrEqual,
@@ -314,18 +314,23 @@ impl Aggregate {
         }
     }
 
-    pub fn literals(&self) -> impl Iterator<Item = &Literal> {
+    pub(crate) fn literals(&self) -> impl Iterator<Item = &Literal> {
         self.elements.iter().flat_map(|element| &element.condition)
     }
 
-    pub fn atoms(&self) -> impl Iterator<Item = &Atom> {
+    pub(crate) fn atoms(&self) -> impl Iterator<Item = &Atom> {
         self.literals().filter_map(Literal::atom)
     }
 }
 
 impl Rule {
     /// A rule without aggregates, whose variables have no names.
-    pub fn plain(head: Head, body: Vec<Literal>, variables: usize, statement: usize) -> Self {
+    pub(crate) fn plain(
+        head: Head,
+        body: Vec<Literal>,
+        variables: usize,
+        statement: usize,
+    ) -> Self {
         Self {
             head,
             body,
@@ -336,7 +341,7 @@ impl Rule {
     }
 
     /// The variables outside the elements of aggregates.
-    pub fn outer_variables(&self) -> BTreeSet<Variable> {
+    pub(crate) fn outer_variables(&self) -> BTreeSet<Variable> {
         let mut outer = BTreeSet::new();
         let mut note = |variable| _ = outer.insert(variable);
         self.head.each_variable(&mut note);
@@ -352,7 +357,7 @@ impl Rule {
     }
 
     /// The literals of the body and of its aggregates.
-    pub fn literals(&self) -> impl Iterator<Item = &Literal> {
+    pub(crate) fn literals(&self) -> impl Iterator<Item = &Literal> {
         let inner = self.aggregates.iter().flat_map(Aggregate::literals);
         self.body.iter().chain(inner)
     }

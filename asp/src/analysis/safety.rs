@@ -23,7 +23,7 @@ impl Bound {
         Self(vec![false; variables])
     }
 
-    pub fn of(known: &BTreeSet<Variable>, variables: usize) -> Self {
+    pub(super) fn of(known: &BTreeSet<Variable>, variables: usize) -> Self {
         let mut bound = Self::none(variables);
         for &variable in known {
             bound.add(variable);
@@ -32,12 +32,12 @@ impl Bound {
     }
 
     /// Binds all that one literal can.
-    pub fn bind(&mut self, literal: &Literal, terms: &Terms) {
+    pub(super) fn bind(&mut self, literal: &Literal, terms: &Terms) {
         self.take(literal, Solving::Yes, true, terms);
     }
 
     /// Binds what the aggregate assigns, if it does.
-    pub fn assign(&mut self, aggregate: &Aggregate, terms: &Terms) {
+    pub(super) fn assign(&mut self, aggregate: &Aggregate, terms: &Terms) {
         if let Some(guard) = self.assigning_guard(aggregate, terms) {
             self.match_pattern(
                 &aggregate.guards[guard].1,
@@ -52,7 +52,7 @@ impl Bound {
         !std::mem::replace(&mut self.0[variable], true)
     }
 
-    pub fn has(&self, variable: Variable) -> bool {
+    pub(super) fn has(&self, variable: Variable) -> bool {
         self.0[variable]
     }
 

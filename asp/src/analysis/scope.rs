@@ -55,7 +55,7 @@ pub(super) struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(number: usize, terms: &'a mut Terms, vocabulary: &'a mut Vocabulary) -> Self {
+    pub(super) fn new(number: usize, terms: &'a mut Terms, vocabulary: &'a mut Vocabulary) -> Self {
         Self {
             number,
             rule_names: None,
@@ -72,7 +72,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    pub fn emit(
+    pub(super) fn emit(
         &mut self,
         head: Head,
         body: Vec<Literal>,
@@ -84,7 +84,7 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    pub fn finish(mut self) -> Rewritten<Vec<Rule>> {
+    pub(super) fn finish(mut self) -> Rewritten<Vec<Rule>> {
         let statement = self.number;
         let variables = self.variable_table();
         let emitted = std::mem::take(&mut self.rules).into_iter();
@@ -114,19 +114,19 @@ impl<'a> Scope<'a> {
         Ok(rules)
     }
 
-    pub fn variable_table(&self) -> Arc<[(Arc<str>, Position)]> {
+    pub(super) fn variable_table(&self) -> Arc<[(Arc<str>, Position)]> {
         self.variables.as_slice().into()
     }
 
-    pub fn variable_count(&self) -> usize {
+    pub(super) fn variable_count(&self) -> usize {
         self.variables.len()
     }
 
-    pub fn variable_name(&self, variable: Variable) -> &str {
+    pub(super) fn variable_name(&self, variable: Variable) -> &str {
         &self.variables[variable].0
     }
 
-    pub fn spend(&mut self, pieces: usize) -> Rewritten<()> {
+    pub(super) fn spend(&mut self, pieces: usize) -> Rewritten<()> {
         self.pieces = self.pieces.saturating_add(pieces);
         match self.pieces > MAX_PIECES {
             true => Err(Refusal::TooLarge),
@@ -135,7 +135,7 @@ impl<'a> Scope<'a> {
     }
 
     /// Every way to take one option from each list.
-    pub fn product<T: Clone>(&mut self, lists: Vec<Vec<T>>) -> Rewritten<Vec<Vec<T>>> {
+    pub(super) fn product<T: Clone>(&mut self, lists: Vec<Vec<T>>) -> Rewritten<Vec<Vec<T>>> {
         let count = lists
             .iter()
             .fold(1_usize, |count, list| count.saturating_mul(list.len()));
@@ -155,7 +155,7 @@ impl<'a> Scope<'a> {
     }
 
     /// Runs `rewrite` with the variables that the statement has not used outside elements local.
-    pub fn locally<T>(&mut self, rewrite: impl FnOnce(&mut Self) -> T) -> T {
+    pub(super) fn locally<T>(&mut self, rewrite: impl FnOnce(&mut Self) -> T) -> T {
         self.locals = Some(HashMap::default());
         let result = rewrite(self);
         self.locals = None;
@@ -163,18 +163,18 @@ impl<'a> Scope<'a> {
     }
 
     /// Makes the variables of a term or literal global.
-    pub fn declare(&mut self, part: &impl Walk) {
+    pub(super) fn declare(&mut self, part: &impl Walk) {
         part.walk_terms(&mut |term| match term {
             Term::Variable(name, position) if &**name != "_" => _ = self.variable(name, *position),
             _ => {}
         });
     }
 
-    pub fn is_global(&self, variable: Variable) -> bool {
+    pub(super) fn is_global(&self, variable: Variable) -> bool {
         self.globals.get(&self.variables[variable].0) == Some(&variable)
     }
 
-    pub fn fresh(&mut self) -> Variable {
+    pub(super) fn fresh(&mut self) -> Variable {
         self.variables.push(Default::default());
         self.variables.len() - 1
     }
@@ -222,17 +222,17 @@ impl<'a> Scope<'a> {
         }
     }
 
-    pub fn function(&mut self, name: &str, arguments: Vec<Expression>) -> Expression {
+    pub(super) fn function(&mut self, name: &str, arguments: Vec<Expression>) -> Expression {
         let functor = self.terms.functor(name, false);
         self.fold(Expression::Function(functor, arguments))
     }
 
-    pub fn integer(&mut self, integer: i64) -> Expression {
+    pub(super) fn integer(&mut self, integer: i64) -> Expression {
         Expression::Constant(self.terms.integer(integer))
     }
 
     /// The alternatives of a term.
-    pub fn term(&mut self, term: &Term) -> Rewritten<Vec<Expression>> {
+    pub(super) fn term(&mut self, term: &Term) -> Rewritten<Vec<Expression>> {
         let mut options = Vec::new();
         match term {
             Term::Value(symbol) => options.push(Expression::Constant(self.terms.symbol(symbol))),
@@ -292,7 +292,7 @@ impl<'a> Scope<'a> {
         Ok(pairs.collect())
     }
 
-    pub fn tuple<'t>(
+    pub(super) fn tuple<'t>(
         &mut self,
         terms: impl IntoIterator<Item = &'t Term>,
     ) -> Rewritten<Vec<Vec<Expression>>> {
@@ -302,7 +302,7 @@ impl<'a> Scope<'a> {
     }
 
     /// The tests that give values to the intervals in `expressions`.
-    pub fn interval_tests<'e>(
+    pub(super) fn interval_tests<'e>(
         &self,
         expressions: impl IntoIterator<Item = &'e Expression>,
     ) -> Vec<Literal> {
@@ -323,7 +323,7 @@ impl<'a> Scope<'a> {
     }
 
     /// The alternatives of an atom.
-    pub fn atom(&mut self, atom: &ast::Atom) -> Rewritten<Vec<Atom>> {
+    pub(super) fn atom(&mut self, atom: &ast::Atom) -> Rewritten<Vec<Atom>> {
         let mut atoms = Vec::new();
         for terms in &atom.alternatives {
             for arguments in self.tuple(terms)? {
@@ -337,7 +337,7 @@ impl<'a> Scope<'a> {
         Ok(atoms)
     }
 
-    pub fn named_atom(
+    pub(super) fn named_atom(
         &mut self,
         name: &Name,
         negated: bool,
@@ -355,35 +355,35 @@ impl<'a> Scope<'a> {
         self.vocabulary.atom(functor, arguments)
     }
 
-    pub fn predicate(&mut self, name: &str, arity: usize) -> PredicateId {
+    pub(super) fn predicate(&mut self, name: &str, arity: usize) -> PredicateId {
         let functor = self.terms.functor(name, false);
         self.vocabulary.predicates.intern(functor, arity, false)
     }
 
     /// An atom of a predicate that nothing else uses.
-    pub fn auxiliary(&mut self, purpose: &str, arguments: Vec<Expression>) -> Atom {
+    pub(super) fn auxiliary(&mut self, purpose: &str, arguments: Vec<Expression>) -> Atom {
         Atom {
             predicate: self.auxiliary_predicate(purpose, arguments.len()),
             arguments,
         }
     }
 
-    pub fn auxiliary_predicate(&mut self, purpose: &str, arity: usize) -> PredicateId {
+    pub(super) fn auxiliary_predicate(&mut self, purpose: &str, arity: usize) -> PredicateId {
         let name = format!("#{purpose}{}", self.vocabulary.predicates.len());
         let functor = self.terms.functor(&name, false);
         self.vocabulary.predicates.intern(functor, arity, true)
     }
 
-    pub fn atom_as_term(&self, atom: &Atom) -> Expression {
+    pub(super) fn atom_as_term(&self, atom: &Atom) -> Expression {
         let functor = self.vocabulary.predicates[atom.predicate].functor;
         Expression::Function(functor, atom.arguments.clone())
     }
 
-    pub fn literal(&mut self, literal: &ast::Literal) -> Rewritten<Alternatives> {
+    pub(super) fn literal(&mut self, literal: &ast::Literal) -> Rewritten<Alternatives> {
         self.signed(literal.sign, &literal.kind)
     }
 
-    pub fn signed(&mut self, sign: Sign, kind: &LiteralKind) -> Rewritten<Alternatives> {
+    pub(super) fn signed(&mut self, sign: Sign, kind: &LiteralKind) -> Rewritten<Alternatives> {
         let mut alternatives = Vec::new();
         match kind {
             LiteralKind::Boolean(truth) => {
@@ -407,7 +407,7 @@ impl<'a> Scope<'a> {
     }
 
     /// The literal of an atom, after the tests that its arguments need.
-    pub fn atom_literals(&mut self, sign: Sign, atom: Atom) -> Rewritten<Vec<Literal>> {
+    pub(super) fn atom_literals(&mut self, sign: Sign, atom: Atom) -> Rewritten<Vec<Literal>> {
         let mut literals = self.interval_tests(&atom.arguments);
         literals.extend(self.duration_tests(&atom));
         let atom = match sign {
@@ -419,7 +419,7 @@ impl<'a> Scope<'a> {
     }
 
     /// A chain holds if every link does, and its negation if any link fails.
-    pub fn comparison(
+    pub(super) fn comparison(
         &self,
         sign: Sign,
         sides: &[Expression],
@@ -442,7 +442,7 @@ impl<'a> Scope<'a> {
         vec![literals]
     }
 
-    pub fn conjunction(&mut self, literals: &[ast::Literal]) -> Rewritten<Alternatives> {
+    pub(super) fn conjunction(&mut self, literals: &[ast::Literal]) -> Rewritten<Alternatives> {
         let options = literals.iter().map(|literal| self.literal(literal));
         let options = options.collect::<Rewritten<_>>()?;
         Ok(self
@@ -452,7 +452,7 @@ impl<'a> Scope<'a> {
             .collect())
     }
 
-    pub fn has_anonymous(&self, expression: &Expression) -> bool {
+    pub(super) fn has_anonymous(&self, expression: &Expression) -> bool {
         match expression {
             Expression::Variable(variable) => &*self.variables[*variable].0 == "_",
             Expression::Function(_, arguments) => arguments.iter().any(|a| self.has_anonymous(a)),

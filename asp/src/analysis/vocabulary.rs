@@ -90,16 +90,16 @@ impl Vocabulary {
     }
 
     /// Whether the solver guesses this predicate's atoms for its own ends.
-    pub fn is_guess(&self, predicate: PredicateId) -> bool {
+    pub(crate) fn is_guess(&self, predicate: PredicateId) -> bool {
         self.applied == Some(predicate) || self.times.is_some_and(|times| times.within == predicate)
     }
 
-    pub fn is_witness(&self, predicate: PredicateId) -> bool {
+    pub(crate) fn is_witness(&self, predicate: PredicateId) -> bool {
         self.times.is_some_and(|times| times.witness == predicate)
     }
 
     /// Whether the predicate's atoms have no sources, like the solver's times and the clock.
-    pub fn is_sourceless(&self, predicate: PredicateId) -> bool {
+    pub(crate) fn is_sourceless(&self, predicate: PredicateId) -> bool {
         self.is_witness(predicate) || self.temporal.is_sourceless(predicate)
     }
 
@@ -122,7 +122,7 @@ impl Vocabulary {
     }
 
     /// The predicate of a ground atom, whose arguments become that predicate's.
-    pub fn place(
+    pub(crate) fn place(
         &self,
         functor: Functor,
         arguments: &mut Values,
@@ -139,7 +139,7 @@ impl Vocabulary {
     }
 
     /// `:- p(X), -p(X).`, if the predicate's counterpart was there before it.
-    pub fn consistency_rule(&self, predicate: PredicateId) -> Option<Rule> {
+    pub(crate) fn consistency_rule(&self, predicate: PredicateId) -> Option<Rule> {
         let Predicate { mut functor, arity } = self.predicates[predicate];
         functor.negated = !functor.negated;
         let counterpart = self
@@ -166,7 +166,11 @@ impl Vocabulary {
     }
 
     /// The written predicates whose outward signatures are `wanted`.
-    pub fn select(&self, terms: &Terms, wanted: impl Fn(Predicate) -> bool) -> Vec<PredicateId> {
+    pub(crate) fn select(
+        &self,
+        terms: &Terms,
+        wanted: impl Fn(Predicate) -> bool,
+    ) -> Vec<PredicateId> {
         let is_wanted = |&id: &PredicateId| {
             let (functor, arity, _) = self.outward(id, terms);
             !self.predicates.is_hidden(id) && wanted(Predicate { functor, arity })
@@ -175,7 +179,11 @@ impl Vocabulary {
     }
 
     /// The functor and arity by which users know a predicate, and its property if it is one.
-    pub fn outward(&self, id: PredicateId, terms: &Terms) -> (Functor, usize, Option<Value>) {
+    pub(crate) fn outward(
+        &self,
+        id: PredicateId,
+        terms: &Terms,
+    ) -> (Functor, usize, Option<Value>) {
         let predicate = self.predicates[id];
         match terms.is_iri(predicate.functor.name) {
             true => (

@@ -21,7 +21,7 @@ pub(super) struct Patterns {
 }
 
 impl Patterns {
-    pub fn of(rules: &[Rule], vocabulary: &Vocabulary) -> Self {
+    pub(super) fn of(rules: &[Rule], vocabulary: &Vocabulary) -> Self {
         let pattern = |atom: &Atom| {
             let predicate = match vocabulary.temporal.role(atom.predicate) {
                 Some(Role::Reported { written }) => written,

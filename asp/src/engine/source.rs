@@ -94,13 +94,17 @@ impl Source {
 pub(crate) struct Sources(Vec<Vec<SmallVec<[Source; 1]>>>);
 
 impl Sources {
-    pub fn of(&self, predicate: PredicateId, row: Row) -> &[Source] {
+    pub(crate) fn of(&self, predicate: PredicateId, row: Row) -> &[Source] {
         let rows = self.0.get(predicate);
         rows.and_then(|rows| rows.get(row as usize))
             .map_or(&[], SmallVec::as_slice)
     }
 
-    pub fn of_mut(&mut self, predicate: PredicateId, row: Row) -> &mut SmallVec<[Source; 1]> {
+    pub(crate) fn of_mut(
+        &mut self,
+        predicate: PredicateId,
+        row: Row,
+    ) -> &mut SmallVec<[Source; 1]> {
         if self.0.len() <= predicate {
             self.0.resize_with(predicate + 1, Vec::new);
         }

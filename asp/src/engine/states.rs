@@ -75,7 +75,7 @@ fn ranks(
 }
 
 impl States {
-    pub fn new(vocabulary: &Vocabulary, rules: &[Rule], terms: &mut Terms) -> Self {
+    pub(super) fn new(vocabulary: &Vocabulary, rules: &[Rule], terms: &mut Terms) -> Self {
         let mut this = Self::default();
         for state in &vocabulary.temporal.states {
             let property = this.properties.entry(state.property).or_default();
@@ -124,12 +124,12 @@ impl States {
         }
     }
 
-    pub fn properties(&self) -> impl Iterator<Item = Value> {
+    pub(super) fn properties(&self) -> impl Iterator<Item = Value> {
         self.properties.keys().copied()
     }
 
     /// The reading that an atom is, if it is one.
-    pub fn reading(&self, functor: Functor, arguments: &[Value]) -> Option<Reading> {
+    pub(super) fn reading(&self, functor: Functor, arguments: &[Value]) -> Option<Reading> {
         let arity = arguments.len();
         let is_triple = self.predicates.contains(&Predicate { functor, arity });
         (is_triple && self.properties.contains_key(&arguments[1])).then(|| Reading {
@@ -138,7 +138,7 @@ impl States {
         })
     }
 
-    pub fn add(&mut self, Reading { slot, value }: Reading, fact: SourcedFact) {
+    pub(super) fn add(&mut self, Reading { slot, value }: Reading, fact: SourcedFact) {
         self.serial += 1;
         let rank = Rank {
             slot,
@@ -152,7 +152,11 @@ impl States {
     }
 
     /// Returns whether the rules saw the source; `None` if it was not there.
-    pub fn remove(&mut self, Reading { slot, value }: Reading, fact: &SourcedFact) -> Option<bool> {
+    pub(super) fn remove(
+        &mut self,
+        Reading { slot, value }: Reading,
+        fact: &SourcedFact,
+    ) -> Option<bool> {
         let orders = fact.source.seq().map_or(i64::MIN..=-1, |seq| seq..=seq);
         let mut candidates = self
             .sources
@@ -176,25 +180,25 @@ impl States {
     }
 
     /// Whether the rules see this value.
-    pub fn shows(&self, Reading { slot, value }: Reading) -> bool {
+    pub(super) fn shows(&self, Reading { slot, value }: Reading) -> bool {
         let first = self.shown.get(&slot).and_then(|shown| shown.first());
         first.is_some_and(|rank| rank.value_bits == value.bits())
     }
 
     /// Notes that the policies may have changed their minds about a group.
-    pub fn doubt_group(&mut self, group: i64) {
+    pub(super) fn doubt_group(&mut self, group: i64) {
         let lowest = *ranks(Slot::default(), i64::MIN..=0, 0..=0).start();
         let members = self.groups.range((group, lowest)..);
         let members = members.take_while(|member| member.0 == group);
         self.outdated.extend(members.map(|member| member.1.slot));
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(super) fn bytes(&self) -> usize {
         self.sources.len() * 2 * size_of::<(Rank, Value, SourcedFact)>()
     }
 
     /// The terms that it holds.
-    pub fn values(&self) -> impl Iterator<Item = Value> {
+    pub(super) fn values(&self) -> impl Iterator<Item = Value> {
         let facts = self.sources.values().flat_map(|source| &source.1.arguments);
         facts
             .copied()

@@ -38,7 +38,7 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    pub fn new(predicates: Vec<PredicateId>) -> Self {
+    pub(super) fn new(predicates: Vec<PredicateId>) -> Self {
         Self {
             predicates,
             ..Self::default()
@@ -46,17 +46,17 @@ impl Watch {
     }
 
     /// The atoms that the next report will hold.
-    pub fn unreported(&self) -> impl Iterator<Item = Value> {
+    pub(super) fn unreported(&self) -> impl Iterator<Item = Value> {
         self.doubtful.iter().copied()
     }
 
-    pub fn values(&self) -> impl Iterator<Item = Value> {
+    pub(super) fn values(&self) -> impl Iterator<Item = Value> {
         self.reported.iter().chain(&self.doubtful).copied()
     }
 
     /// Takes in a round of grounding before it is settled. If it was `afresh`, it tells nothing
     /// of what changed.
-    pub fn notice_grounding(&mut self, grounding: &mut Grounding, afresh: bool) {
+    pub(super) fn notice_grounding(&mut self, grounding: &mut Grounding, afresh: bool) {
         if afresh {
             self.doubtful.extend(&self.reported);
         }
@@ -80,7 +80,7 @@ impl Watch {
 
     /// Notes the reported atoms that `changed` rows may bear on. If that takes too much, or the
     /// changes are unknown, it notes them all.
-    pub fn follow(
+    pub(super) fn follow(
         &mut self,
         grounding: &mut Grounding,
         changed: impl FnOnce(&Grounding) -> Option<Vec<Tuple>>,
@@ -105,7 +105,7 @@ impl Watch {
     }
 
     /// Keeps in doubt exactly the atoms that differ now.
-    pub fn notice_solution(&mut self, grounding: &Grounding, solution: &mut Solution) {
+    pub(super) fn notice_solution(&mut self, grounding: &Grounding, solution: &mut Solution) {
         let is_watched = |&atom: &Value| {
             grounding
                 .atom(atom)
@@ -124,7 +124,7 @@ impl Watch {
     }
 
     /// The labelled forms of watched predicates are watched too, to tell what is retagged.
-    pub fn report(
+    pub(super) fn report(
         &mut self,
         grounding: &Grounding,
         optimal: bool,

@@ -32,7 +32,7 @@ pub(crate) struct Uncertain<'a> {
 }
 
 impl<'a> Uncertain<'a> {
-    pub fn new(question: &'a Question) -> Self {
+    pub(crate) fn new(question: &'a Question) -> Self {
         Self {
             question,
             terms: None,
@@ -43,7 +43,12 @@ impl<'a> Uncertain<'a> {
 
     /// Takes a tuple of the aggregate that stands for the atom: a parameter's number with the
     /// arguments of an atom, or -1 with the given terms. Tells whether it added an undecided atom.
-    pub fn add(&mut self, [parameter, tuple]: [Value; 2], is_certain: bool, terms: &Terms) -> bool {
+    pub(crate) fn add(
+        &mut self,
+        [parameter, tuple]: [Value; 2],
+        is_certain: bool,
+        terms: &Terms,
+    ) -> bool {
         let values = terms.as_function(tuple).map_or(&[][..], |tuple| tuple.1);
         let Some(Ok(parameter)) = parameter.as_small().map(usize::try_from) else {
             self.terms = Some(self.question.place(values, terms));
@@ -107,7 +112,7 @@ impl<'a> Uncertain<'a> {
     }
 
     /// The answers that some choice of the undecided atoms gives.
-    pub fn possible_answers(&self, meter: &mut Meter) -> Result<Vec<Vec<Symbol>>, Halt> {
+    pub(crate) fn possible_answers(&self, meter: &mut Meter) -> Result<Vec<Vec<Symbol>>, Halt> {
         let (mut seen, mut all) = (HashSet::default(), Vec::new());
         for (_, truths) in self.cases()? {
             let answers = self.answers(&truths, meter)?.into_iter();
@@ -118,7 +123,11 @@ impl<'a> Uncertain<'a> {
     }
 
     /// Conjunctions of which one holds exactly when the source gives `answer`.
-    pub fn implicants(&self, answer: &[Symbol], meter: &mut Meter) -> Result<Vec<Implicant>, Halt> {
+    pub(crate) fn implicants(
+        &self,
+        answer: &[Symbol],
+        meter: &mut Meter,
+    ) -> Result<Vec<Implicant>, Halt> {
         let (mut all, mut literals) = (Vec::new(), 0);
         for (case, best) in self.cases()? {
             let mut search = Search {

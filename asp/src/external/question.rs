@@ -20,17 +20,17 @@ pub(crate) struct Question {
 }
 
 impl Question {
-    pub fn declaration(&self) -> &Declaration {
+    pub(crate) fn declaration(&self) -> &Declaration {
         &self.oracle.declaration
     }
 
     /// Whether the rule must supply this parameter.
-    pub fn is_given(&self, parameter: usize) -> bool {
+    pub(crate) fn is_given(&self, parameter: usize) -> bool {
         self.negated || self.declaration().patterns[self.pattern].contains(&parameter)
     }
 
     /// Spreads the values of the given terms over the parameters. [`Value::NOTHING`] is any term.
-    pub fn place(&self, given: &[Value], terms: &Terms) -> Vec<Option<Symbol>> {
+    pub(crate) fn place(&self, given: &[Value], terms: &Terms) -> Vec<Option<Symbol>> {
         let declaration = self.declaration();
         let mut given = given.iter().copied();
         let term = |parameter| {
@@ -42,7 +42,7 @@ impl Question {
     }
 
     /// The atom as explanations show it.
-    pub fn symbol(&self, arguments: Vec<Symbol>) -> Symbol {
+    pub(crate) fn symbol(&self, arguments: Vec<Symbol>) -> Symbol {
         Symbol::function(format!("&{}", self.declaration().name), arguments)
     }
 
@@ -52,7 +52,7 @@ impl Question {
     }
 
     /// The distinct answers; `None` if the source is undefined here.
-    pub fn ask(
+    pub(crate) fn ask(
         &self,
         terms: &[Option<Symbol>],
         extensions: &[Vec<&[Symbol]>],

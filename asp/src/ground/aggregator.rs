@@ -135,7 +135,7 @@ pub(super) struct Aggregator {
 }
 
 impl Aggregator {
-    pub fn new(
+    pub(super) fn new(
         inputs: Inputs,
         question: Option<Question>,
         result: RelationId,
@@ -153,7 +153,7 @@ impl Aggregator {
         }
     }
 
-    pub fn sources(&self) -> SmallVec<[RelationId; 3]> {
+    pub(super) fn sources(&self) -> SmallVec<[RelationId; 3]> {
         let Inputs {
             groups,
             certain,
@@ -165,12 +165,12 @@ impl Aggregator {
         sources
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(super) fn bytes(&self) -> usize {
         size_of_val(&self.groups[..])
     }
 
     /// The outputs of the group that a row of one of the inputs belongs to.
-    pub fn outputs_of(&self, input: &[Value], relations: &[Relation]) -> &[Row] {
+    pub(super) fn outputs_of(&self, input: &[Value], relations: &[Relation]) -> &[Row] {
         let keys = &relations[self.inputs.groups];
         let group = keys
             .find(&input[..keys.arity()])
@@ -178,7 +178,7 @@ impl Aggregator {
         group.map_or(&[], |group| &group.outputs)
     }
 
-    pub fn is_dirty(&self) -> bool {
+    pub(super) fn is_dirty(&self) -> bool {
         !self.dirty.is_empty()
     }
 
@@ -195,7 +195,7 @@ impl Aggregator {
     }
 
     /// Takes in the present state of `rows` of the input `source`.
-    pub fn notice(
+    pub(super) fn notice(
         &mut self,
         source: RelationId,
         rows: &[Row],
@@ -229,7 +229,7 @@ impl Aggregator {
 
     /// Removes the outputs that may have rested on a lost input, so that they cannot support
     /// their own rederivation.
-    pub fn withdraw(&mut self, result: &mut Relation) -> Vec<Row> {
+    pub(super) fn withdraw(&mut self, result: &mut Relation) -> Vec<Row> {
         let mut withdrawn = Vec::new();
         for &key in &self.dirty {
             let group = &mut self.groups[key as usize];
@@ -247,7 +247,7 @@ impl Aggregator {
 
     /// Writes the outputs of the groups that changed. In a `cyclic` stratum, a group whose
     /// outputs have not merely grown only withdraws them, and stays dirty.
-    pub fn refresh(
+    pub(super) fn refresh(
         &mut self,
         cyclic: bool,
         relations: &mut [Relation],

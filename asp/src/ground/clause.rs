@@ -15,21 +15,21 @@ pub(crate) enum Operand {
 
 impl Operand {
     #[inline]
-    pub fn value(self, bindings: &[Value]) -> Value {
+    pub(super) fn value(self, bindings: &[Value]) -> Value {
         match self {
             Self::Variable(variable) => bindings[variable],
             Self::Constant(value) => value,
         }
     }
 
-    pub fn is_bound(self, bound: &[bool]) -> bool {
+    pub(super) fn is_bound(self, bound: &[bool]) -> bool {
         match self {
             Self::Variable(variable) => bound[variable],
             Self::Constant(_) => true,
         }
     }
 
-    pub fn variable(self) -> Option<Variable> {
+    pub(super) fn variable(self) -> Option<Variable> {
         match self {
             Self::Variable(variable) => Some(variable),
             Self::Constant(_) => None,
@@ -77,7 +77,7 @@ pub(crate) struct SpanTest {
 }
 
 impl Goal {
-    pub fn variables(&self) -> Vec<Variable> {
+    pub(super) fn variables(&self) -> Vec<Variable> {
         let of = |operands: &[Operand]| -> Vec<Variable> {
             operands.iter().filter_map(|o| o.variable()).collect()
         };
@@ -101,7 +101,7 @@ impl Goal {
 
 impl Clause {
     /// The atoms of the body: position, relation, and whether it is negated.
-    pub fn atoms(&self) -> impl Iterator<Item = (usize, RelationId, bool)> {
+    pub(super) fn atoms(&self) -> impl Iterator<Item = (usize, RelationId, bool)> {
         let goals = self.body.iter().enumerate();
         goals.filter_map(|(position, goal)| match goal {
             Goal::Atom {

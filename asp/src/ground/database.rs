@@ -67,7 +67,7 @@ pub(crate) struct Database {
 }
 
 impl Database {
-    pub fn add_relation(&mut self, arity: usize) -> RelationId {
+    pub(crate) fn add_relation(&mut self, arity: usize) -> RelationId {
         self.relations.push(Relation::new(arity));
         self.relations.len() - 1
     }
@@ -126,19 +126,19 @@ impl Database {
         self.forget_derived();
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         let rows = self.relations.iter().map(|r| r.len() * r.row_bytes());
         let groups = self.aggregators.iter().map(Aggregator::bytes);
         self.terms.bytes() + rows.chain(groups).sum::<usize>()
     }
 
-    pub fn is_derived(&self) -> bool {
+    pub(crate) fn is_derived(&self) -> bool {
         self.derived
     }
 
     /// Brings the derived relations up to date. Their changes can be read until
     /// [`Self::settle`]. After a failure they are empty, and the next call starts afresh.
-    pub fn derive(&mut self, meter: &mut Meter) -> Result<(), Halt> {
+    pub(crate) fn derive(&mut self, meter: &mut Meter) -> Result<(), Halt> {
         let strata = std::mem::take(&mut self.strata);
         let result = meter
             .charge(self.bytes())
@@ -177,12 +177,12 @@ impl Database {
         self.derived = false;
     }
 
-    pub fn settle(&mut self) {
+    pub(crate) fn settle(&mut self) {
         self.relations.iter_mut().for_each(Relation::settle);
     }
 
     /// Plans every way in which a change or a question can arrive, so that none waits for an index.
-    pub fn prepare_for_changes(&mut self, meter: &Meter) {
+    pub(crate) fn prepare_for_changes(&mut self, meter: &Meter) {
         let mut seeds = Vec::new();
         for stratum in &self.strata {
             for &id in &stratum.clauses {
@@ -352,7 +352,7 @@ impl Database {
     }
 
     /// The bindings of the present matches of a clause whose head is `head`, at most `limit`.
-    pub fn matches(
+    pub(crate) fn matches(
         &mut self,
         id: ClauseId,
         head: &[Value],
@@ -404,7 +404,7 @@ impl Stratum {
         }
     }
 
-    pub fn derives(&self, relation: RelationId) -> bool {
+    pub(super) fn derives(&self, relation: RelationId) -> bool {
         self.relations.binary_search(&relation).is_ok()
     }
 }

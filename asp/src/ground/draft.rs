@@ -14,7 +14,7 @@ pub(super) struct Draft {
 }
 
 impl Draft {
-    pub fn new(variables: usize, statement: usize) -> Self {
+    pub(super) fn new(variables: usize, statement: usize) -> Self {
         Self {
             goals: Vec::new(),
             variables,
@@ -22,7 +22,7 @@ impl Draft {
         }
     }
 
-    pub fn finish(self, head: Vec<Operand>) -> Clause {
+    pub(super) fn finish(self, head: Vec<Operand>) -> Clause {
         Clause {
             head,
             body: self.goals,
@@ -31,16 +31,16 @@ impl Draft {
         }
     }
 
-    pub fn statement(&self) -> usize {
+    pub(super) fn statement(&self) -> usize {
         self.statement
     }
 
-    pub fn fresh(&mut self) -> Variable {
+    pub(super) fn fresh(&mut self) -> Variable {
         self.variables += 1;
         self.variables - 1
     }
 
-    pub fn operand(&mut self, expression: &Expression) -> Operand {
+    pub(super) fn operand(&mut self, expression: &Expression) -> Operand {
         match expression {
             Expression::Variable(variable) => Operand::Variable(*variable),
             Expression::Constant(value) => Operand::Constant(*value),
@@ -55,14 +55,14 @@ impl Draft {
         }
     }
 
-    pub fn operands(&mut self, expressions: &[Expression]) -> Vec<Operand> {
+    pub(super) fn operands(&mut self, expressions: &[Expression]) -> Vec<Operand> {
         expressions
             .iter()
             .map(|expression| self.operand(expression))
             .collect()
     }
 
-    pub fn atom(&mut self, relation: RelationId, arguments: Vec<Operand>, negated: bool) {
+    pub(super) fn atom(&mut self, relation: RelationId, arguments: Vec<Operand>, negated: bool) {
         self.goals.push(Goal::Atom {
             relation,
             arguments,
@@ -70,7 +70,7 @@ impl Draft {
         });
     }
 
-    pub fn test(&mut self, test: &Test) {
+    pub(super) fn test(&mut self, test: &Test) {
         // Functions are equal by value only if they are the same term.
         if let Test::Same(left, right) | Test::Compare(left, Comparator::Equal, right) = test
             && let (Expression::Function(functor, arguments), other)
@@ -89,7 +89,7 @@ impl Draft {
 
     /// The goals that give values to `variables`, if they can already. Goals that share nothing with
     /// those are left out, or they would make a cross product.
-    pub fn context(&self, variables: &[Variable], terms: &Terms) -> Option<Self> {
+    pub(super) fn context(&self, variables: &[Variable], terms: &Terms) -> Option<Self> {
         let mut context = self.runnable(terms);
         let mut waiting = std::mem::take(&mut context.goals);
         let mut reached = vec![false; self.variables];
@@ -123,7 +123,7 @@ impl Draft {
     }
 
     /// The goals that can run without those that are still to be added.
-    pub fn runnable(&self, terms: &Terms) -> Self {
+    pub(super) fn runnable(&self, terms: &Terms) -> Self {
         let mut bound = vec![false; self.variables];
         let mut waiting = self.goals.clone();
         let mut goals = Vec::new();

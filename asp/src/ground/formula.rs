@@ -28,7 +28,7 @@ pub(super) fn conjuncts(parts: impl IntoIterator<Item = Truth>) -> Option<Litera
 
 impl Ground {
     /// An auxiliary atom with one rule for each body.
-    pub fn define<'b>(
+    pub(crate) fn define<'b>(
         &mut self,
         bodies: impl IntoIterator<Item = &'b [GroundLiteral]>,
     ) -> GroundLiteral {

@@ -17,15 +17,15 @@ pub(super) struct Heap {
 
 impl Heap {
     /// The least value in the order that it was filled by.
-    pub fn best(&self) -> Option<Value> {
+    pub(super) fn best(&self) -> Option<Value> {
         self.items.first().map(|item| item.0)
     }
 
-    pub fn items(&self) -> &[(Value, usize)] {
+    pub(super) fn items(&self) -> &[(Value, usize)] {
         &self.items
     }
 
-    pub fn add(&mut self, value: Value, order: impl Fn(Value, Value) -> Ordering) {
+    pub(super) fn add(&mut self, value: Value, order: impl Fn(Value, Value) -> Ordering) {
         let slot = *self.slots.entry(value).or_insert(self.items.len());
         if slot == self.items.len() {
             self.items.push((value, 1));
@@ -35,7 +35,7 @@ impl Heap {
         }
     }
 
-    pub fn remove(&mut self, value: Value, order: impl Fn(Value, Value) -> Ordering) {
+    pub(super) fn remove(&mut self, value: Value, order: impl Fn(Value, Value) -> Ordering) {
         let slot = self.slots[&value];
         self.items[slot].1 -= 1;
         if self.items[slot].1 > 0 {

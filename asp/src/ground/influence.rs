@@ -14,7 +14,7 @@ pub(crate) type Tuple = (RelationId, Values);
 
 impl Database {
     /// The rows that this round has touched.
-    pub fn touched(&self) -> Vec<Tuple> {
+    pub(crate) fn touched(&self) -> Vec<Tuple> {
         let relations = self.relations.iter().enumerate();
         relations
             .flat_map(|(id, relation)| {
@@ -27,7 +27,7 @@ impl Database {
     }
 
     /// The rows of `agenda`, and all that have had a derivation through one of them in this round.
-    pub fn influenced(
+    pub(crate) fn influenced(
         &mut self,
         mut agenda: Vec<Tuple>,
         meter: &mut Meter,

@@ -22,13 +22,13 @@ pub(crate) struct Views {
 
 impl Views {
     /// Every match in the new state.
-    pub const NEW: Self = Self::new(View::New, View::New);
+    pub(super) const NEW: Self = Self::new(View::New, View::New);
     /// Over all seeds, each match that only the new state has, exactly once.
-    pub const GAINED: Self = Self::new(View::Both, View::New);
+    pub(super) const GAINED: Self = Self::new(View::Both, View::New);
     /// Over all seeds, each match that only the old state had, exactly once.
-    pub const LOST: Self = Self::new(View::Both, View::Old);
+    pub(super) const LOST: Self = Self::new(View::Both, View::Old);
     /// At least every match that has existed in this round.
-    pub const EVER: Self = Self::new(View::Either, View::Either);
+    pub(super) const EVER: Self = Self::new(View::Either, View::Either);
 
     const fn new(before: View, after: View) -> Self {
         Self { before, after }
@@ -71,7 +71,7 @@ pub(crate) struct Join<'a, S> {
 impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
     /// Finds the matches that agree with the seed's `row`.
     #[inline]
-    pub fn run(&mut self, row: &[Value]) -> Result<(), Fault> {
+    pub(super) fn run(&mut self, row: &[Value]) -> Result<(), Fault> {
         self.meter.tick()?;
         if !bind(&mut self.bindings, &self.plan.seed_columns, row) {
             return Ok(());

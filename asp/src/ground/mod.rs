@@ -79,7 +79,7 @@ pub(crate) struct Grounding {
 }
 
 impl Grounding {
-    pub fn new(terms: Terms, vocabulary: Vocabulary, rules: Vec<Rule>) -> Self {
+    pub(crate) fn new(terms: Terms, vocabulary: Vocabulary, rules: Vec<Rule>) -> Self {
         let mut this = Self {
             database: Database::default(),
             vocabulary,
@@ -116,12 +116,12 @@ impl Grounding {
         }
     }
 
-    pub fn terms(&self) -> &Terms {
+    pub(crate) fn terms(&self) -> &Terms {
         &self.database.terms
     }
 
     /// The predicate for a fact, which is added if no rule mentions it.
-    pub fn place_fact(&mut self, functor: Functor, arguments: &mut Values) -> PredicateId {
+    pub(crate) fn place_fact(&mut self, functor: Functor, arguments: &mut Values) -> PredicateId {
         let known = self
             .vocabulary
             .place(functor, arguments, &self.database.terms);
@@ -135,32 +135,32 @@ impl Grounding {
         })
     }
 
-    pub fn facts(&self, predicate: PredicateId) -> &Relation {
+    pub(crate) fn facts(&self, predicate: PredicateId) -> &Relation {
         &self.database.relations[self.extents[predicate].facts]
     }
 
-    pub fn facts_mut(&mut self, predicate: PredicateId) -> &mut Relation {
+    pub(crate) fn facts_mut(&mut self, predicate: PredicateId) -> &mut Relation {
         &mut self.database.relations[self.extents[predicate].facts]
     }
 
-    pub fn certain(&self, predicate: PredicateId) -> &Relation {
+    pub(crate) fn certain(&self, predicate: PredicateId) -> &Relation {
         &self.database.relations[self.extents[predicate].certain]
     }
 
-    pub fn possible(&self, predicate: PredicateId) -> &Relation {
+    pub(crate) fn possible(&self, predicate: PredicateId) -> &Relation {
         &self.database.relations[self.extents[predicate].possible]
     }
 
-    pub fn definitions(&self, predicate: PredicateId) -> &[(usize, ClauseId)] {
+    pub(crate) fn definitions(&self, predicate: PredicateId) -> &[(usize, ClauseId)] {
         self.definitions.get(&predicate).map_or(&[], Vec::as_slice)
     }
 
-    pub fn is_decided(&self, predicate: PredicateId) -> bool {
+    pub(crate) fn is_decided(&self, predicate: PredicateId) -> bool {
         self.extents[predicate].certain == self.extents[predicate].possible
     }
 
     /// The predicate and arguments of a node that is an atom.
-    pub fn atom(&self, node: Value) -> Option<(PredicateId, &[Value])> {
+    pub(crate) fn atom(&self, node: Value) -> Option<(PredicateId, &[Value])> {
         let (functor, arguments) = self.terms().as_function(node)?;
         Some((
             self.vocabulary.predicates.find(functor, arguments.len())?,
@@ -169,12 +169,12 @@ impl Grounding {
     }
 
     /// The node of an atom, unless no ground rule can mention it.
-    pub fn find_node(&self, predicate: PredicateId, arguments: &[Value]) -> Option<Value> {
+    pub(crate) fn find_node(&self, predicate: PredicateId, arguments: &[Value]) -> Option<Value> {
         let functor = self.vocabulary.predicates[predicate].functor;
         self.terms().find_function(functor, arguments)
     }
 
-    pub fn status(&self, node: Value) -> Status {
+    pub(crate) fn status(&self, node: Value) -> Status {
         match self.atom(node) {
             Some((predicate, arguments)) if self.certain(predicate).contains(arguments) => {
                 Status::Certain
@@ -187,7 +187,7 @@ impl Grounding {
     }
 
     /// Whether an atom is true in the answer set whose true open atoms are `chosen`.
-    pub fn holds(
+    pub(crate) fn holds(
         &self,
         predicate: PredicateId,
         arguments: &[Value],
@@ -199,7 +199,7 @@ impl Grounding {
                 .is_some_and(|node| chosen.contains(&node))
     }
 
-    pub fn instance(&self, instance: Instance) -> (&Template, &[Value]) {
+    pub(crate) fn instance(&self, instance: Instance) -> (&Template, &[Value]) {
         let template = &self.templates[instance.template as usize];
         (
             template,
@@ -218,17 +218,17 @@ impl Grounding {
             })
     }
 
-    pub fn instances(&self) -> impl Iterator<Item = Instance> {
+    pub(crate) fn instances(&self) -> impl Iterator<Item = Instance> {
         self.instances_where(|relation| relation.scan(View::New))
     }
 
     /// The instances that this round added, or those that it removed.
-    pub fn changed_instances(&self, added: bool) -> impl Iterator<Item = Instance> {
+    pub(crate) fn changed_instances(&self, added: bool) -> impl Iterator<Item = Instance> {
         self.instances_where(move |relation| relation.changed(added))
     }
 
     /// Visits the present instances in which `node` stands.
-    pub fn each_occurrence(&mut self, node: Value, mut visit: impl FnMut(Instance)) {
+    pub(crate) fn each_occurrence(&mut self, node: Value, mut visit: impl FnMut(Instance)) {
         let Some((functor, arguments)) = self.database.terms.as_function(node) else {
             return;
         };

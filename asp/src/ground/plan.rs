@@ -68,7 +68,12 @@ const AT_THE_END: f64 = f64::MAX;
 
 impl Plan {
     /// Chooses the order, and builds the indexes that it needs.
-    pub fn new(clause: &Clause, seed: Seed, relations: &mut [Relation], terms: &Terms) -> Self {
+    pub(super) fn new(
+        clause: &Clause,
+        seed: Seed,
+        relations: &mut [Relation],
+        terms: &Terms,
+    ) -> Self {
         let mut planner = Planner {
             clause,
             relations,
@@ -105,7 +110,7 @@ impl Plan {
     }
 
     /// Whether a relation has grown or shrunk enough to choose again.
-    pub fn is_stale(&self, relations: &[Relation]) -> bool {
+    pub(super) fn is_stale(&self, relations: &[Relation]) -> bool {
         self.sizes.iter().any(|&(relation, then)| {
             let now = relations[relation].len();
             now > 4 * then + 8 || then > 4 * now + 8

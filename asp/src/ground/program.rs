@@ -72,12 +72,12 @@ pub(crate) struct Ground {
 }
 
 impl Ground {
-    pub fn add_atom(&mut self, term: Option<Value>) -> GroundLiteral {
+    pub(crate) fn add_atom(&mut self, term: Option<Value>) -> GroundLiteral {
         self.atoms.push(term);
         self.atoms.len() as GroundLiteral
     }
 
-    pub fn add_rule(&mut self, rule: GroundRule<'_>) {
+    pub(crate) fn add_rule(&mut self, rule: GroundRule<'_>) {
         self.headers.push(Header {
             choice: rule.choice,
             weighted: rule.weights.is_some(),
@@ -92,7 +92,7 @@ impl Ground {
         }
     }
 
-    pub fn add_plain_rule(&mut self, head: &[GroundLiteral], body: &[GroundLiteral]) {
+    pub(crate) fn add_plain_rule(&mut self, head: &[GroundLiteral], body: &[GroundLiteral]) {
         self.add_rule(GroundRule {
             choice: false,
             head,
@@ -101,16 +101,16 @@ impl Ground {
         });
     }
 
-    pub fn rule_count(&self) -> usize {
+    pub(crate) fn rule_count(&self) -> usize {
         self.headers.len()
     }
 
     /// Whether there is nothing to solve.
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.headers.is_empty() && self.variables.is_empty() && self.differences.is_empty()
     }
 
-    pub fn rules(&self) -> impl Iterator<Item = GroundRule<'_>> {
+    pub(crate) fn rules(&self) -> impl Iterator<Item = GroundRule<'_>> {
         let mut rest = &self.numbers[..];
         let mut take = move |count: u32| rest.split_off(..count as usize).unwrap_or_default();
         self.headers.iter().map(move |header| GroundRule {
@@ -125,13 +125,13 @@ impl Ground {
     }
 
     /// An estimate of what this takes here and in the solver.
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         96 * (self.atoms.len() + self.headers.len() + self.variables.len() + self.differences.len())
             + 24 * self.numbers.len()
     }
 
     /// The atoms that have terms.
-    pub fn named_atoms(&self) -> impl Iterator<Item = (GroundLiteral, Value)> {
+    pub(crate) fn named_atoms(&self) -> impl Iterator<Item = (GroundLiteral, Value)> {
         (1..)
             .zip(&self.atoms)
             .filter_map(|(atom, term)| Some((atom, (*term)?)))

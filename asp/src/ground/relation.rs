@@ -174,7 +174,7 @@ pub(crate) struct Relation {
 }
 
 impl Relation {
-    pub fn new(arity: usize) -> Self {
+    pub(crate) fn new(arity: usize) -> Self {
         Self {
             cells: Cells {
                 arity,
@@ -185,50 +185,50 @@ impl Relation {
         }
     }
 
-    pub fn arity(&self) -> usize {
+    pub(crate) fn arity(&self) -> usize {
         self.cells.arity
     }
 
     /// The stored rows, which include those removed in this round.
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.rows.len()
     }
 
     /// An estimate of what one more row costs.
-    pub fn row_bytes(&self) -> usize {
+    pub(crate) fn row_bytes(&self) -> usize {
         self.arity() * size_of::<Value>() + 24 + 16 * self.indexes.len()
     }
 
     #[inline]
-    pub fn row(&self, row: Row) -> &[Value] {
+    pub(crate) fn row(&self, row: Row) -> &[Value] {
         self.cells.row(row)
     }
 
     #[inline]
-    pub fn find(&self, values: &[Value]) -> Option<Row> {
+    pub(crate) fn find(&self, values: &[Value]) -> Option<Row> {
         let hash = self.cells.hash(values);
         let found = self.rows.find(hash, |&row| self.cells.is(row, values));
         found.copied()
     }
 
     #[inline]
-    pub fn is_visible(&self, row: Row, view: View) -> bool {
+    pub(crate) fn is_visible(&self, row: Row, view: View) -> bool {
         view.sees(self.flags[row as usize])
     }
 
     /// Whether `row`, which may be a number from an earlier round, is present now.
-    pub fn is_present(&self, row: Row) -> bool {
+    pub(crate) fn is_present(&self, row: Row) -> bool {
         let flags = self.flags.get(row as usize);
         flags.is_some_and(|&flags| View::New.sees(flags))
     }
 
-    pub fn contains(&self, values: &[Value]) -> bool {
+    pub(crate) fn contains(&self, values: &[Value]) -> bool {
         self.holds(values, false, View::New)
     }
 
     /// Whether the literal with these values holds in `view`.
     #[inline]
-    pub fn holds(&self, values: &[Value], negated: bool, view: View) -> bool {
+    pub(crate) fn holds(&self, values: &[Value], negated: bool, view: View) -> bool {
         let flags = self.find(values).map_or(0, |row| self.flags[row as usize]);
         match negated {
             false => view.sees(flags),
@@ -236,13 +236,17 @@ impl Relation {
         }
     }
 
-    pub fn scan(&self, view: View) -> impl Iterator<Item = Row> {
+    pub(crate) fn scan(&self, view: View) -> impl Iterator<Item = Row> {
         (0..self.flags.len() as Row).filter(move |&row| self.is_visible(row, view))
     }
 
     /// The stored rows, in any view, that have `key` in the columns of `index`.
     #[inline]
-    pub fn matching(&self, index: usize, key: &[Value]) -> impl Iterator<Item = Row> + use<'_> {
+    pub(crate) fn matching(
+        &self,
+        index: usize,
+        key: &[Value],
+    ) -> impl Iterator<Item = Row> + use<'_> {
         let index = &self.indexes[index];
         let has_key = |&row: &Row| {
             let values = self.row(row);
@@ -255,7 +259,7 @@ impl Relation {
     }
 
     /// The number of the index on `columns`, which is built if there is none.
-    pub fn index(&mut self, columns: &[usize]) -> usize {
+    pub(crate) fn index(&mut self, columns: &[usize]) -> usize {
         if let Some(found) = self.indexes.iter().position(|i| i.columns == columns) {
             return found;
         }
@@ -273,7 +277,7 @@ impl Relation {
 
     /// The row with these values, stored as absent if it is not there.
     #[inline]
-    pub fn store(&mut self, values: &[Value]) -> Row {
+    pub(crate) fn store(&mut self, values: &[Value]) -> Row {
         match self.find(values) {
             Some(row) => row,
             None => self.store_new(values),
@@ -303,7 +307,7 @@ impl Relation {
 
     /// Makes a stored row present or absent, and tells whether that changed it.
     #[inline]
-    pub fn set(&mut self, row: Row, present: bool) -> bool {
+    pub(crate) fn set(&mut self, row: Row, present: bool) -> bool {
         if self.is_visible(row, View::New) == present {
             return false;
         }
@@ -313,14 +317,14 @@ impl Relation {
     }
 
     /// Makes the row with these values present or absent, whether or not it is stored.
-    pub fn put(&mut self, values: &[Value], present: bool) {
+    pub(crate) fn put(&mut self, values: &[Value], present: bool) {
         let row = self.store(values);
         self.set(row, present);
     }
 
     /// Lists a stored row among this round's, whether or not it changes.
     #[inline]
-    pub fn touch(&mut self, row: Row) {
+    pub(crate) fn touch(&mut self, row: Row) {
         let flags = &mut self.flags[row as usize];
         if *flags & TOUCHED == 0 {
             *flags |= TOUCHED;
@@ -330,7 +334,7 @@ impl Relation {
 
     /// Counts one derivation more or less. The row is present while it has any.
     #[inline]
-    pub fn count(&mut self, values: &[Value], gained: bool) {
+    pub(crate) fn count(&mut self, values: &[Value], gained: bool) {
         let row = self.store(values);
         self.counts.resize(self.flags.len(), 0);
         let count = &mut self.counts[row as usize];
@@ -339,19 +343,19 @@ impl Relation {
         self.set(row, present);
     }
 
-    pub fn touched(&self) -> &[Row] {
+    pub(crate) fn touched(&self) -> &[Row] {
         &self.touched
     }
 
     /// The rows that this round added, or those that it removed.
-    pub fn changed(&self, added: bool) -> impl Iterator<Item = Row> {
+    pub(crate) fn changed(&self, added: bool) -> impl Iterator<Item = Row> {
         let wanted = if added { NEW } else { OLD };
         let touched = self.touched.iter().copied();
         touched.filter(move |&row| self.flags[row as usize] & (OLD | NEW) == wanted)
     }
 
     /// Ends the round: the new state becomes the old one, and absent rows are freed.
-    pub fn settle(&mut self) {
+    pub(crate) fn settle(&mut self) {
         for &row in &self.touched {
             let flags = &mut self.flags[row as usize];
             if View::New.sees(*flags) {
@@ -373,7 +377,7 @@ impl Relation {
     }
 
     /// Forgets every row. Indexes keep their numbers.
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         let indexes = std::mem::take(&mut self.indexes);
         *self = Self::new(self.arity());
         for index in indexes {
@@ -381,14 +385,14 @@ impl Relation {
         }
     }
 
-    pub fn values(&self) -> impl Iterator<Item = Value> {
+    pub(crate) fn values(&self) -> impl Iterator<Item = Value> {
         let rows = self.scan(View::Either);
         rows.flat_map(|row| self.row(row).iter().copied())
     }
 
     /// An estimate of how many rows share a row's values in `columns`, from the collisions
     /// within a sample.
-    pub fn fanout(&mut self, columns: &[usize]) -> f64 {
+    pub(crate) fn fanout(&mut self, columns: &[usize]) -> f64 {
         const SAMPLE: usize = 1024;
         let len = self.len();
         if columns.is_empty() || len < 2 {

@@ -58,7 +58,7 @@ pub(crate) enum HeadShape {
 }
 
 impl HeadShape {
-    pub fn width(self) -> usize {
+    pub(crate) fn width(self) -> usize {
         match self {
             Self::Atoms(count) => count,
             Self::Choice | Self::Group => 1,

@@ -29,7 +29,7 @@ struct Translation<'a> {
 
 impl Grounding {
     /// The ground program of `instances`, which must include all that share a group.
-    pub fn translate(
+    pub(crate) fn translate(
         &self,
         instances: impl Iterator<Item = Instance>,
         meter: &mut Meter,
@@ -91,7 +91,7 @@ impl Grounding {
     }
 
     /// The node of one side of a difference, unless that is an integer: the origin with an offset.
-    pub fn time_variable(&self, node: Value) -> Option<Value> {
+    pub(crate) fn time_variable(&self, node: Value) -> Option<Value> {
         self.offset(node).is_none().then_some(node)
     }
 
@@ -101,7 +101,12 @@ impl Grounding {
     }
 
     /// The most that the difference of two times may be. Times are integers, so it is rounded.
-    pub fn bound(&self, theory: Theory, sides: [Value; 2], written: Value) -> Result<i64, Fault> {
+    pub(crate) fn bound(
+        &self,
+        theory: Theory,
+        sides: [Value; 2],
+        written: Value,
+    ) -> Result<i64, Fault> {
         let fixed = self
             .terms()
             .as_number(written)
@@ -118,7 +123,7 @@ impl Grounding {
 
     /// The weight and priority in a cost atom's arguments. Like clingo, this ignores a tuple in
     /// which they are not numbers.
-    pub fn cost(&self, arguments: &[Value]) -> Result<Option<(i64, i64)>, Fault> {
+    pub(crate) fn cost(&self, arguments: &[Value]) -> Result<Option<(i64, i64)>, Fault> {
         match [arguments[0], arguments[1]].map(|value| self.terms().as_number(value)) {
             [
                 Some(Number::Integer(weight)),

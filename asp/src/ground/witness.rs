@@ -22,19 +22,19 @@ impl Grounding {
     }
 
     /// The node of a time variable, if any ground rule can mention it.
-    pub fn variable_node(&self, variable: Value) -> Option<Value> {
+    pub(crate) fn variable_node(&self, variable: Value) -> Option<Value> {
         let functor = self.terms().find_functor("#variable", false)?;
         self.terms().find_function(functor, &[variable])
     }
 
     /// The variable that a node stands for, if it does.
-    pub fn node_variable(&self, node: Value) -> Option<Value> {
+    pub(crate) fn node_variable(&self, node: Value) -> Option<Value> {
         let (functor, arguments) = self.terms().as_function(node)?;
         (Some(functor) == self.terms().find_functor("#variable", false)).then(|| arguments[0])
     }
 
     /// The time of a variable, as late rules see it.
-    pub fn time_of(&mut self, variable: Value) -> Option<Value> {
+    pub(crate) fn time_of(&mut self, variable: Value) -> Option<Value> {
         let witness = self.witness()?;
         let relation = &mut self.database.relations[witness];
         let index = relation.index(&[0]);
@@ -42,7 +42,7 @@ impl Grounding {
         Some(relation.row(rows.find(|&row| relation.is_present(row))?)[1])
     }
 
-    pub fn clear_witness(&mut self) {
+    pub(crate) fn clear_witness(&mut self) {
         let chosen = self.outcomes.values().map(|outcome| outcome.chosen);
         for id in chosen.chain(self.witness()) {
             let relation = &mut self.database.relations[id];
@@ -53,7 +53,7 @@ impl Grounding {
     }
 
     /// States what a model says of a node, in place of what was stated before.
-    pub fn state_witness(
+    pub(crate) fn state_witness(
         &mut self,
         node: Value,
         chosen: &HashSet<Value>,

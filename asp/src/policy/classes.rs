@@ -27,7 +27,7 @@ pub(crate) struct Subject {
 }
 
 impl Subject {
-    pub fn of(fact: &Fact) -> Self {
+    pub(crate) fn of(fact: &Fact) -> Self {
         let is_written = fact.source.line() > 0;
         let (name, arguments) = match &fact.atom {
             Symbol::Function(atom) => (atom.name.clone(), &atom.arguments[..]),
@@ -150,7 +150,7 @@ impl Profile {
 }
 
 impl Classes {
-    pub fn new(inherited: Vec<Arc<str>>, judges: &[Judge]) -> Self {
+    pub(super) fn new(inherited: Vec<Arc<str>>, judges: &[Judge]) -> Self {
         Self {
             inherited,
             asks_predicate: judges.iter().any(asks_predicate),
@@ -181,20 +181,20 @@ impl Classes {
     }
 
     /// The tags that a policy reads or that atoms inherit.
-    pub fn relevant_tags(&self, source: &Source, judges: &[Judge]) -> Vec<Symbol> {
+    pub(super) fn relevant_tags(&self, source: &Source, judges: &[Judge]) -> Vec<Symbol> {
         let matters = |tag: &&Symbol| {
             self.is_inherited(tag) || judges.iter().any(|judge| reads_tag(judge, tag))
         };
         source.tags().iter().filter(matters).cloned().collect()
     }
 
-    pub fn fresh_id(&mut self) -> u64 {
+    pub(super) fn fresh_id(&mut self) -> u64 {
         self.next_id += 1;
         self.next_id
     }
 
     /// Counts one more source, and returns its group.
-    pub fn enter(
+    pub(super) fn enter(
         &mut self,
         subject: impl FnOnce() -> Subject,
         source: &Source,
@@ -248,7 +248,7 @@ impl Classes {
     }
 
     /// The group that such a source would be in, if there is one.
-    pub fn find(
+    pub(super) fn find(
         &self,
         subject: impl FnOnce() -> Subject,
         source: &Source,
@@ -259,7 +259,7 @@ impl Classes {
     }
 
     /// Counts one source less.
-    pub fn leave(&mut self, id: GroupId) {
+    pub(super) fn leave(&mut self, id: GroupId) {
         if let Some(group) = self.groups.get_mut(&id) {
             group.sources -= 1;
             self.changed.extend((group.sources == 0).then_some(id));
@@ -267,7 +267,7 @@ impl Classes {
     }
 
     /// Forgets the group if it has no sources, along with the classes that only it was in.
-    pub fn remove_if_empty(&mut self, id: GroupId, judges: &mut [Judge]) -> Option<Group> {
+    pub(super) fn remove_if_empty(&mut self, id: GroupId, judges: &mut [Judge]) -> Option<Group> {
         self.groups.get(&id).filter(|group| group.sources == 0)?;
         let group = self.groups.remove(&id)?;
         self.group_ids.remove(&group.profile);
@@ -285,7 +285,7 @@ impl Classes {
     }
 
     /// The tags that atoms inherit from the group's sources, if they inherit any at all.
-    pub fn inherited_tags<'a>(
+    pub(super) fn inherited_tags<'a>(
         &'a self,
         group: &'a Group,
     ) -> Option<impl Iterator<Item = &'a Symbol>> {

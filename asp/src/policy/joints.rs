@@ -30,7 +30,7 @@ pub(super) struct Joints {
 
 impl Joints {
     /// Counts one more fact with these members. A new joint gets the id `fresh`.
-    pub fn enter(&mut self, members: Vec<GroupId>, fresh: GroupId) -> GroupId {
+    pub(super) fn enter(&mut self, members: Vec<GroupId>, fresh: GroupId) -> GroupId {
         let id = *self.ids.entry(members.clone()).or_insert(fresh);
         let joint = self.by_id.entry(id).or_insert_with(|| {
             self.memberships
@@ -47,7 +47,7 @@ impl Joints {
     }
 
     /// Counts one fact less, and returns the members.
-    pub fn leave(&mut self, id: GroupId) -> &[GroupId] {
+    pub(super) fn leave(&mut self, id: GroupId) -> &[GroupId] {
         let Some(joint) = self.by_id.get_mut(&id) else {
             return &[];
         };
@@ -59,7 +59,7 @@ impl Joints {
     }
 
     /// The joints whose labels may be out of date, now that those of `groups` may have changed.
-    pub fn take_changed(&mut self, groups: &BTreeSet<GroupId>) -> BTreeSet<GroupId> {
+    pub(super) fn take_changed(&mut self, groups: &BTreeSet<GroupId>) -> BTreeSet<GroupId> {
         let mut changed = std::mem::take(&mut self.changed);
         for &group in groups {
             let memberships = self.memberships.range((group, 0)..=(group, GroupId::MAX));
@@ -68,7 +68,7 @@ impl Joints {
         changed
     }
 
-    pub fn remove(&mut self, id: GroupId) {
+    pub(super) fn remove(&mut self, id: GroupId) {
         if let Some(joint) = self.by_id.remove(&id) {
             for &member in &joint.members {
                 self.memberships.remove(&(member, id));

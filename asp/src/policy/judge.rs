@@ -44,7 +44,7 @@ fn at_time(name: &str, time: i64) -> Symbol {
 }
 
 impl Judge {
-    pub fn new(
+    pub(super) fn new(
         policy: &Program,
         settings: &[&Program],
         overrides: &[Override],
@@ -83,17 +83,17 @@ impl Judge {
         })
     }
 
-    pub fn can_deny_pairs(&self) -> bool {
+    pub(super) fn can_deny_pairs(&self) -> bool {
         !self.engine.writes("deny", 3).is_empty()
     }
 
     /// A predicate that the policy defines is no input, so that no tag can add to it.
-    pub fn reads(&self, name: &Arc<str>, arity: usize) -> bool {
+    pub(super) fn reads(&self, name: &Arc<str>, arity: usize) -> bool {
         self.inputs.contains(&(name.clone(), arity))
     }
 
     /// Adds or takes back a fact, unless the policy has no use for it.
-    pub fn tell(&mut self, fact: &Symbol, holds: bool) {
+    pub(super) fn tell(&mut self, fact: &Symbol, holds: bool) {
         match fact {
             Symbol::Function(atom) if !self.reads(&atom.name, atom.arguments.len()) => {}
             _ if holds => self.engine.insert(fact, &self.source),
@@ -102,13 +102,13 @@ impl Judge {
     }
 
     /// The first second at which its verdicts may change with nothing else changing.
-    pub fn next_deadline(&self) -> Option<i64> {
+    pub(super) fn next_deadline(&self) -> Option<i64> {
         let deadlines = self.deadlines.first().copied().into_iter().chain(self.told);
         deadlines.min().map(|last| last.saturating_add(1))
     }
 
     /// Reports each verdict that has been given or taken back since the last call.
-    pub fn review(
+    pub(super) fn review(
         &mut self,
         now: i64,
         budget: &Budget,

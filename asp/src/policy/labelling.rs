@@ -67,7 +67,7 @@ impl Labelling<'_> {
         self.vocabulary.predicates.intern(functor, arity, true)
     }
 
-    pub fn apply(mut self, rules: &[Rule]) -> (Layout, Vec<Rule>) {
+    pub(crate) fn apply(mut self, rules: &[Rule]) -> (Layout, Vec<Rule>) {
         let stated = self.predicate("stated", 1);
         let count = self.vocabulary.predicates.len();
         let dependencies = Dependencies::new(self.vocabulary, rules, self.terms);

@@ -84,7 +84,7 @@ fn relabel(
 
 impl Governor {
     /// Starts the policies and lets them judge the statements. `None` if there is nothing to do.
-    pub fn new(
+    pub(crate) fn new(
         settings: Settings,
         now: i64,
         statements: &[Statement],
@@ -142,38 +142,41 @@ impl Governor {
         Ok(Some(this))
     }
 
-    pub fn rejected_statements(&self) -> BTreeSet<usize> {
+    pub(crate) fn rejected_statements(&self) -> BTreeSet<usize> {
         self.verdicts.rejected.keys().copied().collect()
     }
 
-    pub fn can_deny_pairs(&self) -> bool {
+    pub(crate) fn can_deny_pairs(&self) -> bool {
         self.judges.iter().any(Judge::can_deny_pairs)
     }
 
     /// Time does not go back, so what has expired stays so.
-    pub fn set_time(&mut self, now: i64) {
+    pub(crate) fn set_time(&mut self, now: i64) {
         self.now = self.now.max(now);
     }
 
-    pub fn next_deadline(&self) -> Option<i64> {
+    pub(crate) fn next_deadline(&self) -> Option<i64> {
         self.judges.iter().filter_map(Judge::next_deadline).min()
     }
 
     /// Counts a new source, and returns the number of its group.
-    pub fn enter(&mut self, subject: impl FnOnce() -> Subject, source: &Source) -> i64 {
+    pub(crate) fn enter(&mut self, subject: impl FnOnce() -> Subject, source: &Source) -> i64 {
         self.classes.enter(subject, source, &mut self.judges) as i64
     }
 
-    pub fn find(&self, subject: impl FnOnce() -> Subject, source: &Source) -> Option<i64> {
+    pub(crate) fn find(&self, subject: impl FnOnce() -> Subject, source: &Source) -> Option<i64> {
         Some(self.classes.find(subject, source, &self.judges)? as i64)
     }
 
-    pub fn leave(&mut self, group: i64) {
+    pub(crate) fn leave(&mut self, group: i64) {
         self.classes.leave(group as u64);
     }
 
     /// Counts a new fact that rests on all of `sources`, and returns the number of its group.
-    pub fn enter_jointly(&mut self, sources: impl Iterator<Item = (Subject, Source)>) -> i64 {
+    pub(crate) fn enter_jointly(
+        &mut self,
+        sources: impl Iterator<Item = (Subject, Source)>,
+    ) -> i64 {
         let mut members = BTreeSet::new();
         for (subject, source) in sources {
             let group = self.classes.enter(|| subject, &source, &mut self.judges);
@@ -185,18 +188,18 @@ impl Governor {
         self.joints.enter(Vec::from_iter(members), fresh) as i64
     }
 
-    pub fn relevant_tags(&self, source: &Source) -> Vec<Symbol> {
+    pub(crate) fn relevant_tags(&self, source: &Source) -> Vec<Symbol> {
         self.classes.relevant_tags(source, &self.judges)
     }
 
-    pub fn leave_jointly(&mut self, group: i64) {
+    pub(crate) fn leave_jointly(&mut self, group: i64) {
         for &member in self.joints.leave(group as u64) {
             self.classes.leave(member);
         }
     }
 
     /// Whether the last review left the group's facts to none of the `statements`.
-    pub fn hides(&self, group: i64, statements: &[usize], terms: &Terms) -> bool {
+    pub(crate) fn hides(&self, group: i64, statements: &[usize], terms: &Terms) -> bool {
         let group = self.classes.groups.get(&(group as u64));
         let Some(label) = group.and_then(|group| group.label) else {
             return true;
@@ -215,7 +218,7 @@ impl Governor {
 
     /// Lets the policies judge what has changed, and states their verdicts as facts. Returns the
     /// groups whose labels may have changed.
-    pub fn review(
+    pub(crate) fn review(
         &mut self,
         layout: &Layout,
         grounding: &mut Grounding,
@@ -294,7 +297,7 @@ impl Governor {
         Some(terms.label(items.chain(tags.map(LabelItem::Tags))))
     }
 
-    pub fn rejections(&self, statements: &[Statement]) -> Vec<Rejection> {
+    pub(crate) fn rejections(&self, statements: &[Statement]) -> Vec<Rejection> {
         let mut rejections = Vec::new();
         for (&number, reasons) in &self.verdicts.rejected {
             rejections.extend(reasons.iter().map(|reason| Rejection {

@@ -83,7 +83,7 @@ impl Verdicts {
     }
 
     /// Takes in a verdict or its withdrawal. One about something that does not exist is ignored.
-    pub fn note(&mut self, verdict: &Symbol, holds: bool) -> Option<()> {
+    pub(super) fn note(&mut self, verdict: &Symbol, holds: bool) -> Option<()> {
         match verdict.as_function()? {
             ("reject", [subject, reason]) => match self.statement(subject) {
                 Some(statement) => {
@@ -115,18 +115,18 @@ impl Verdicts {
         Some(())
     }
 
-    pub fn rejected_classes(&self) -> impl Iterator<Item = ClassId> {
+    pub(super) fn rejected_classes(&self) -> impl Iterator<Item = ClassId> {
         self.rejected_classes.iter().copied()
     }
 
-    pub fn reasons(&self, class: ClassId) -> &[Symbol] {
+    pub(super) fn reasons(&self, class: ClassId) -> &[Symbol] {
         self.classes
             .get(&class)
             .map_or(&[], |verdicts| &verdicts.reasons)
     }
 
     /// What a source of this class adds to a label.
-    pub fn items(&self, class: ClassId) -> impl Iterator<Item = LabelItem> {
+    pub(super) fn items(&self, class: ClassId) -> impl Iterator<Item = LabelItem> {
         self.classes
             .get(&class)
             .into_iter()

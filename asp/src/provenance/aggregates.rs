@@ -77,7 +77,7 @@ impl Tally {
         Ok(terms.number(Number::from_fixed(sum)))
     }
 
-    pub fn holds<'t>(
+    pub(super) fn holds<'t>(
         &self,
         tuples: impl Iterator<Item = &'t Values>,
         terms: &mut Terms,
@@ -102,7 +102,7 @@ impl Tally {
         Ok(met != (self.sign == Sign::Not))
     }
 
-    pub fn symbol(&self, terms: &mut Terms) -> Result<Symbol, Fault> {
+    pub(super) fn symbol(&self, terms: &mut Terms) -> Result<Symbol, Fault> {
         if let Some(question) = &self.question {
             let given = self
                 .tuples

@@ -57,7 +57,7 @@ pub(crate) struct Tracer<'a> {
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(
+    pub(crate) fn new(
         engine: &'a mut Engine,
         world: World<'a>,
         limit: usize,
@@ -78,7 +78,7 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    pub fn explain(mut self, atom: &Symbol) -> Result<Option<Explanation>, Halt> {
+    pub(crate) fn explain(mut self, atom: &Symbol) -> Result<Option<Explanation>, Halt> {
         let Some((predicate, arguments)) = self.engine.find(atom) else {
             return Ok(None);
         };
@@ -102,7 +102,7 @@ impl<'a> Tracer<'a> {
     }
 
     /// The facts that the atoms rest on.
-    pub fn lineage(
+    pub(crate) fn lineage(
         mut self,
         atoms: impl IntoIterator<Item = GroundAtom>,
     ) -> Result<Vec<Fact>, Halt> {

@@ -29,12 +29,12 @@ pub(super) struct Child {
 }
 
 impl Node {
-    pub fn children(&self, property: Property) -> impl DoubleEndedIterator<Item = Child> {
+    pub(super) fn children(&self, property: Property) -> impl DoubleEndedIterator<Item = Child> {
         let children = self.children.iter().copied();
         children.filter(move |child| child.property == property)
     }
 
-    pub fn values(&self, property: Property) -> impl Iterator<Item = &Symbol> {
+    pub(super) fn values(&self, property: Property) -> impl Iterator<Item = &Symbol> {
         let values = self.values.iter();
         values.filter_map(move |(other, value)| (*other == property).then_some(value))
     }
@@ -52,7 +52,7 @@ pub(super) struct NamedGraph {
 }
 
 impl NamedGraph {
-    pub fn new(file: &str, word: fn(Option<Class>, Property) -> String) -> Self {
+    pub(super) fn new(file: &str, word: fn(Option<Class>, Property) -> String) -> Self {
         Self {
             graph: Graph::default(),
             file: Location {
@@ -66,7 +66,7 @@ impl NamedGraph {
     }
 
     /// The node of that name, which is added if it is new.
-    pub fn node(&mut self, name: Symbol, position: Position) -> NodeId {
+    pub(super) fn node(&mut self, name: Symbol, position: Position) -> NodeId {
         *self.ids.entry(name).or_insert_with_key(|name| {
             self.origins.push((name.clone(), position));
             self.graph.nodes.push(Node::default());
@@ -74,21 +74,21 @@ impl NamedGraph {
         })
     }
 
-    pub fn find(&self, name: &Symbol) -> Option<NodeId> {
+    pub(super) fn find(&self, name: &Symbol) -> Option<NodeId> {
         self.ids.get(name).copied()
     }
 
-    pub fn name(&self, node: NodeId) -> &Symbol {
+    pub(super) fn name(&self, node: NodeId) -> &Symbol {
         &self.origins[node].0
     }
 
     /// An error whose message goes on from the node's name.
-    pub fn error(&self, node: NodeId, complaint: impl std::fmt::Display) -> Diagnostic {
+    pub(super) fn error(&self, node: NodeId, complaint: impl std::fmt::Display) -> Diagnostic {
         let (name, position) = &self.origins[node];
         Diagnostic::error(self.file.at(*position), format!("node {name} {complaint}"))
     }
 
-    pub fn classify(&mut self, node: NodeId, class: Class) -> Result<(), Diagnostic> {
+    pub(super) fn classify(&mut self, node: NodeId, class: Class) -> Result<(), Diagnostic> {
         match self.graph.nodes[node].class.replace(class) {
             Some(other) if other != class => {
                 let (first, second) = (other.min(class), other.max(class));

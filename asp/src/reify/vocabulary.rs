@@ -117,7 +117,7 @@ pub(super) enum Range {
 }
 
 impl Property {
-    pub fn range(self) -> Range {
+    pub(super) fn range(self) -> Range {
         match self {
             Self::Statement | Self::Tag | Self::Body | Self::Condition | Self::Element => {
                 Range::Collection

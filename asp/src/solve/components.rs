@@ -40,12 +40,12 @@ pub(crate) struct Solution {
 }
 
 impl Solution {
-    pub fn is_optimal(&self) -> bool {
+    pub(crate) fn is_optimal(&self) -> bool {
         self.unproven.is_empty()
     }
 
     /// Takes in a round of grounding, before it is settled.
-    pub fn notice(&mut self, grounding: &mut Grounding) {
+    pub(crate) fn notice(&mut self, grounding: &mut Grounding) {
         let Some(mut dirty) = self.dirty.take() else {
             return;
         };
@@ -85,7 +85,11 @@ impl Solution {
     }
 
     /// Solves the components that have changed. Those that a failure keeps it from stay dirty.
-    pub fn solve(&mut self, grounding: &mut Grounding, meter: &mut Meter) -> Result<(), Halt> {
+    pub(crate) fn solve(
+        &mut self,
+        grounding: &mut Grounding,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
         let seeds: Vec<Instance> = match &self.dirty {
             Some(dirty) => dirty.iter().copied().collect(),
             None => grounding.instances().collect(),
@@ -136,7 +140,7 @@ impl Solution {
         self.times.extend(times);
     }
 
-    pub fn assignment(&self) -> Assignment {
+    pub(crate) fn assignment(&self) -> Assignment {
         Assignment {
             atoms: self.chosen.iter().copied().collect(),
             times: self
@@ -256,7 +260,7 @@ pub(crate) struct Walk {
 
 impl Walk {
     /// The component of `seed`, or nothing if an earlier call returned it.
-    pub fn component(
+    pub(crate) fn component(
         &mut self,
         seed: Instance,
         grounding: &mut Grounding,

@@ -33,7 +33,7 @@ pub(super) struct Graph {
 
 impl Graph {
     /// A graph over the origin and `variables` more, with no constraint active.
-    pub fn new(variables: usize, differences: &[Difference]) -> Self {
+    pub(super) fn new(variables: usize, differences: &[Difference]) -> Self {
         let constraint = |(number, difference): (u32, &Difference)| {
             let Difference {
                 left, right, bound, ..
@@ -59,23 +59,23 @@ impl Graph {
     }
 
     /// A variable's time, among times that meet the active constraints.
-    pub fn time(&self, variable: u32) -> i128 {
+    pub(super) fn time(&self, variable: u32) -> i128 {
         self.times[variable as usize]
     }
 
-    pub fn active(&self) -> usize {
+    pub(super) fn active(&self) -> usize {
         self.trail.len()
     }
 
     /// Keeps only the first `active` constraints.
-    pub fn backtrack(&mut self, active: usize) {
+    pub(super) fn backtrack(&mut self, active: usize) {
         for number in self.trail.drain(active..).rev() {
             self.edges[self.constraints[number as usize].0 as usize].pop();
         }
     }
 
     /// Activates a constraint, or returns the negative cycle that it would close.
-    pub fn activate(&mut self, number: u32) -> Result<(), Vec<u32>> {
+    pub(super) fn activate(&mut self, number: u32) -> Result<(), Vec<u32>> {
         let (left, edge) = self.constraints[number as usize];
         let closing = self.raise(left, edge);
         let cycle = closing.map(|closing| {
@@ -160,14 +160,14 @@ impl Graph {
     }
 
     /// The earliest time that the active constraints allow each variable; with `sign` -1, the latest.
-    pub fn extremes(&self, sign: i128) -> Vec<Option<i128>> {
+    pub(super) fn extremes(&self, sign: i128) -> Vec<Option<i128>> {
         let origin = (0..self.times.len()).map(|variable| (variable == 0).then_some(0));
         self.spread(sign, origin.collect())
     }
 
     /// The witness: each time is as early as it can be, but below 0 only if it must be. It depends
     /// on nothing but the constraints that reach the variable.
-    pub fn witness(&self) -> impl Iterator<Item = i128> + use<> {
+    pub(super) fn witness(&self) -> impl Iterator<Item = i128> + use<> {
         let floors = self
             .extremes(-1)
             .into_iter()

@@ -27,7 +27,7 @@ pub(super) struct View {
 }
 
 impl View {
-    pub fn new(model: &Model<'_>, ground: &Ground) -> Self {
+    pub(super) fn new(model: &Model<'_>, ground: &Ground) -> Self {
         let uses = ground.uses.iter().map(|used| used.1);
         let literals = ground
             .exceptions
@@ -47,7 +47,7 @@ impl View {
     }
 
     /// Takes the views with these rules and preferences out of `remaining`, as a program of their own.
-    pub fn take_class(&self, remaining: &mut Ground) -> Ground {
+    pub(super) fn take_class(&self, remaining: &mut Ground) -> Ground {
         let mut class = remaining.clone();
         let literals = std::mem::take(&mut class.exceptions)
             .into_iter()
@@ -84,7 +84,7 @@ pub(super) struct Restoring {
 
 impl Restoring {
     /// The rules that are applied in `familiar` are the last to be given up.
-    pub fn new(ground: &Ground, familiar: &[GroundLiteral]) -> Self {
+    pub(super) fn new(ground: &Ground, familiar: &[GroundLiteral]) -> Self {
         let familiar: HashSet<_> = familiar.iter().copied().collect();
         let hint = |&applied: &GroundLiteral| Hint {
             literal: -applied,
@@ -99,7 +99,7 @@ impl Restoring {
 
     /// An answer set that applies only rules of `view`: the view itself if it is one, and otherwise
     /// `remaining` no longer has the view. `None` if the search must go on.
-    pub fn settle(
+    pub(super) fn settle(
         &mut self,
         mut view: View,
         remaining: &mut Ground,

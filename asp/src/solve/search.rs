@@ -34,7 +34,7 @@ pub(super) struct Search {
 impl Search {
     /// Starting from the atoms that were true `before` keeps choices from flipping needlessly, and
     /// a search that is cut short from ending far worse than where it stood.
-    pub fn new(ground: Ground, before: &HashSet<Value>) -> Self {
+    pub(super) fn new(ground: Ground, before: &HashSet<Value>) -> Self {
         let mut familiar = Vec::from_iter(
             ground
                 .named_atoms()
@@ -95,7 +95,10 @@ impl Search {
 
     /// Splits the optimal answer sets into programs without consistency-restoring rules, each with
     /// its least costs, which are the same for all.
-    pub fn next_class(&mut self, meter: &mut Meter) -> Result<Option<(Ground, Vec<i64>)>, Halt> {
+    pub(super) fn next_class(
+        &mut self,
+        meter: &mut Meter,
+    ) -> Result<Option<(Ground, Vec<i64>)>, Halt> {
         self.finish(meter)?;
         let is_optimal =
             |best: &View| *self.optimum.get_or_insert_with(|| best.costs.clone()) == best.costs;
@@ -106,7 +109,7 @@ impl Search {
         Ok(Some((best.take_class(&mut self.ground), best.costs)))
     }
 
-    pub fn finish(&mut self, meter: &mut Meter) -> Result<(), Halt> {
+    pub(super) fn finish(&mut self, meter: &mut Meter) -> Result<(), Halt> {
         while !self.finished {
             self.advance(meter)?;
         }
@@ -126,7 +129,7 @@ impl Search {
     }
 
     /// Runs one more round.
-    pub fn advance(&mut self, meter: &mut Meter) -> Result<(), Halt> {
+    pub(super) fn advance(&mut self, meter: &mut Meter) -> Result<(), Halt> {
         meter.check()?;
         let mut clasp = Clasp::load(&self.ground, &self.options(), &self.hints(), meter)?;
         self.familiar.clear();

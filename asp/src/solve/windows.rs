@@ -55,7 +55,7 @@ pub(super) struct Windows {
 }
 
 impl Windows {
-    pub fn new(variables: usize, differences: &[Difference]) -> Self {
+    pub(super) fn new(variables: usize, differences: &[Difference]) -> Self {
         let mut ends = [(); 2].map(|()| End {
             bounds: vec![OPEN; variables + 1],
             active: vec![Vec::new(); variables + 1],
@@ -89,7 +89,7 @@ impl Windows {
     }
 
     /// Follows a constraint that `graph` has just activated.
-    pub fn activate(&mut self, number: u32, graph: &Graph) {
+    pub(super) fn activate(&mut self, number: u32, graph: &Graph) {
         self.trail.push((number, self.changes.len()));
         for (end, sign) in [(EARLIEST, 1), (LATEST, -1)] {
             let (from, first) = self.link(end, number);
@@ -120,7 +120,7 @@ impl Windows {
     }
 
     /// Keeps only the first `active` constraints.
-    pub fn backtrack(&mut self, active: usize) {
+    pub(super) fn backtrack(&mut self, active: usize) {
         for (number, changes) in self.trail.drain(active..).rev() {
             for (end, variable) in self
                 .ends
@@ -137,7 +137,7 @@ impl Windows {
     }
 
     /// The conditional constraints that changes have ruled out since the last call, with repeats.
-    pub fn ruled_out(&mut self) -> Vec<u32> {
+    pub(super) fn ruled_out(&mut self) -> Vec<u32> {
         let mut numbers = Vec::new();
         for &(end, variable, _) in &self.changes[self.checked..] {
             let (own, opposite) = (&self.ends[end], &self.ends[1 - end].bounds);
@@ -151,7 +151,7 @@ impl Windows {
     }
 
     /// The active constraints that give the two bounds which rule out this one.
-    pub fn reasons(&self, number: u32) -> impl Iterator<Item = u32> {
+    pub(super) fn reasons(&self, number: u32) -> impl Iterator<Item = u32> {
         [EARLIEST, LATEST].into_iter().flat_map(move |end| {
             let before = move |&later: &u32| {
                 let variable = self.constraints[later as usize].0[end];

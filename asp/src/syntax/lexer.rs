@@ -94,7 +94,7 @@ pub(super) fn sole_token(text: &str) -> Option<Kind> {
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(text: &'a str, start: Position, dialect: Dialect) -> Self {
+    pub(super) fn new(text: &'a str, start: Position, dialect: Dialect) -> Self {
         Self {
             text,
             offset: 0,
@@ -107,16 +107,16 @@ impl<'a> Lexer<'a> {
     }
 
     /// A lexer at the start of the same text.
-    pub fn restarted(&self) -> Self {
+    pub(super) fn restarted(&self) -> Self {
         Self::new(self.text, Position::default(), self.dialect)
     }
 
     /// The text after the last token.
-    pub fn rest(&self) -> &'a str {
+    pub(super) fn rest(&self) -> &'a str {
         &self.text[self.offset..]
     }
 
-    pub fn position(&self) -> Position {
+    pub(super) fn position(&self) -> Position {
         let distance = u32::try_from(self.offset - self.anchor.0).unwrap_or(u32::MAX);
         Position {
             line: self.line,
@@ -125,7 +125,7 @@ impl<'a> Lexer<'a> {
     }
 
     /// Passes over `length` bytes of any characters but line feeds, and returns them.
-    pub fn take(&mut self, length: usize) -> &'a str {
+    pub(super) fn take(&mut self, length: usize) -> &'a str {
         let taken = &self.text[self.offset..self.offset + length];
         if !taken.is_ascii() {
             let characters = u32::try_from(taken.chars().count()).unwrap_or(u32::MAX);
@@ -152,7 +152,7 @@ impl<'a> Lexer<'a> {
         self.rest().chars().next().map_or(0, char::len_utf8)
     }
 
-    pub fn next(&mut self) -> Token<'a> {
+    pub(super) fn next(&mut self) -> Token<'a> {
         if let Err(position) = self.skip_blanks() {
             return Token {
                 kind: Kind::Invalid(Flaw::OpenComment),

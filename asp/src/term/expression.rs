@@ -30,7 +30,7 @@ pub(crate) struct Linear {
 }
 
 impl Expression {
-    pub fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
+    pub(crate) fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
         match self {
             Self::Variable(variable) => visit(*variable),
             Self::Constant(_) => {}
@@ -43,13 +43,13 @@ impl Expression {
         }
     }
 
-    pub fn is_bound(&self, bound: &[bool]) -> bool {
+    pub(crate) fn is_bound(&self, bound: &[bool]) -> bool {
         let mut all = true;
         self.each_variable(&mut |variable| all &= bound[variable]);
         all
     }
 
-    pub fn as_constant(&self) -> Option<Value> {
+    pub(crate) fn as_constant(&self) -> Option<Value> {
         match self {
             Self::Constant(value) => Some(*value),
             _ => None,
@@ -58,7 +58,7 @@ impl Expression {
 
     /// The value under `bindings`, or `None` if an operation is undefined.
     #[inline]
-    pub fn evaluate(
+    pub(crate) fn evaluate(
         &self,
         bindings: &[Value],
         terms: &mut Terms,
@@ -107,7 +107,7 @@ impl Expression {
     }
 
     /// The linear form, if this adds integers to one variable and multiplies it by integers.
-    pub fn linear(&self, terms: &Terms) -> Option<Linear> {
+    pub(crate) fn linear(&self, terms: &Terms) -> Option<Linear> {
         let integer = |operand: &Self| terms.as_integer(operand.as_constant()?);
         let (inner, factor, offset) = match self {
             Self::Variable(variable) => {
@@ -143,7 +143,7 @@ impl Expression {
 impl Linear {
     /// Every term that may make this form equal `target` by value, each once, among the integers
     /// and the stored terms. There may be others too: the caller checks by evaluating forwards.
-    pub fn candidates(self, target: Value, terms: &mut Terms) -> SmallVec<[Value; 2]> {
+    pub(crate) fn candidates(self, target: Value, terms: &mut Terms) -> SmallVec<[Value; 2]> {
         let mut found = SmallVec::new();
         let Some(magnitude) = terms.magnitude(target) else {
             found.push(target);
@@ -184,7 +184,7 @@ impl Linear {
 impl Terms {
     /// Charges the terms that `compute` stores to the budget.
     #[inline]
-    pub fn metered<T>(
+    pub(crate) fn metered<T>(
         &mut self,
         meter: &mut Meter,
         compute: impl FnOnce(&mut Self) -> T,
@@ -202,7 +202,11 @@ impl Terms {
         Some(self.function(functor, &arguments))
     }
 
-    pub fn unary(&mut self, operator: UnaryOperator, value: Value) -> Result<Option<Value>, Fault> {
+    pub(crate) fn unary(
+        &mut self,
+        operator: UnaryOperator,
+        value: Value,
+    ) -> Result<Option<Value>, Fault> {
         Ok(match self.as_number(value) {
             Some(number) => number.unary(operator)?.map(|result| self.number(result)),
             None if operator == UnaryOperator::Minus => self.negate_function(value),
@@ -211,7 +215,7 @@ impl Terms {
     }
 
     #[inline]
-    pub fn binary(
+    pub(crate) fn binary(
         &mut self,
         operator: BinaryOperator,
         left: Value,

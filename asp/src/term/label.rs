@@ -29,11 +29,11 @@ pub(crate) enum LabelItem {
 
 impl Value {
     /// The label without items.
-    pub const UNLABELLED: Self = Self::NOTHING;
+    pub(crate) const UNLABELLED: Self = Self::NOTHING;
 }
 
 impl Terms {
-    pub fn label(&mut self, items: impl IntoIterator<Item = LabelItem>) -> Value {
+    pub(crate) fn label(&mut self, items: impl IntoIterator<Item = LabelItem>) -> Value {
         let items = items
             .into_iter()
             .map(|item| self.label_item(item))
@@ -67,13 +67,13 @@ impl Terms {
         self.as_function(label).map_or(&[], |parts| parts.1)
     }
 
-    pub fn label_size(&self, label: Value) -> usize {
+    pub(crate) fn label_size(&self, label: Value) -> usize {
         self.items(label).len()
     }
 
     /// The label of what is derived from two atoms.
     #[inline]
-    pub fn unite(&mut self, one: Value, other: Value) -> Value {
+    pub(crate) fn unite(&mut self, one: Value, other: Value) -> Value {
         match (one.min(other), one.max(other)) {
             (Value::UNLABELLED, only) | (only, Value::UNLABELLED) => only,
             pair => match self.unions.get(&pair) {
@@ -101,13 +101,13 @@ impl Terms {
     }
 
     #[inline]
-    pub fn denies(&self, label: Value, statement: usize) -> bool {
+    pub(crate) fn denies(&self, label: Value, statement: usize) -> bool {
         Value::small(statement as i64)
             .is_some_and(|denied| self.items(label).binary_search(&denied).is_ok())
     }
 
     /// The distinct lists of tags that the label's sources have.
-    pub fn label_tags(&self, label: Value) -> impl Iterator<Item = &[Value]> {
+    pub(crate) fn label_tags(&self, label: Value) -> impl Iterator<Item = &[Value]> {
         let items = self
             .items(label)
             .iter()

@@ -32,7 +32,7 @@ pub(super) enum Magnitude {
 }
 
 impl Magnitude {
-    pub fn of(literal: &Literal) -> Option<Self> {
+    pub(super) fn of(literal: &Literal) -> Option<Self> {
         let text = literal.value();
         let double = || {
             let value = f64::from(text.parse::<Double>().ok()?);
@@ -83,7 +83,7 @@ impl Magnitude {
     }
 
     /// A nearby double, the same for all equal values.
-    pub fn approximate(self) -> f64 {
+    pub(super) fn approximate(self) -> f64 {
         match self {
             Self::Number(number) => number.to_f64(),
             Self::Instant(seconds) | Self::TimeOfDay(seconds) => Double::from(seconds).into(),
@@ -92,7 +92,7 @@ impl Magnitude {
 }
 
 impl Number {
-    pub fn of(symbol: &Symbol) -> Option<Self> {
+    pub(crate) fn of(symbol: &Symbol) -> Option<Self> {
         match symbol {
             Symbol::Integer(integer) => Some(Self::Integer(*integer)),
             Symbol::Literal(literal) => match Magnitude::of(literal)? {
@@ -103,15 +103,15 @@ impl Number {
         }
     }
 
-    pub fn to_symbol(self) -> Symbol {
+    pub(crate) fn to_symbol(self) -> Symbol {
         self.to_literal().as_ref().into()
     }
 
-    pub fn is_finite(self) -> bool {
+    pub(crate) fn is_finite(self) -> bool {
         !matches!(self, Self::Double(double) if double.is_infinite())
     }
 
-    pub fn to_f64(self) -> f64 {
+    pub(crate) fn to_f64(self) -> f64 {
         match self {
             Self::Integer(integer) => integer as f64,
             // Through text it is rounded once, so that the conversion keeps the order.
@@ -130,7 +130,7 @@ impl Number {
 
     /// The value in units of 10⁻¹⁸, in which sums are exact and can be undone.
     /// A double counts as the shortest decimal that reads back as it.
-    pub fn to_fixed(self) -> Result<i128, Fault> {
+    pub(crate) fn to_fixed(self) -> Result<i128, Fault> {
         let decimal = match self {
             Self::Integer(integer) => return Ok(i128::from(integer) * FIXED_ONE),
             Self::Decimal(decimal) => decimal,
@@ -142,7 +142,7 @@ impl Number {
     }
 
     /// The inverse of [`Self::to_fixed`]: an integer if it is whole and fits, else a decimal.
-    pub fn from_fixed(fixed: i128) -> Self {
+    pub(crate) fn from_fixed(fixed: i128) -> Self {
         match i64::try_from(fixed / FIXED_ONE) {
             Ok(integer) if i128::from(integer) * FIXED_ONE == fixed => Self::Integer(integer),
             _ => Self::decimal(fixed),
@@ -150,7 +150,7 @@ impl Number {
     }
 
     /// The decimal with this value in fixed point.
-    pub fn decimal(fixed: i128) -> Self {
+    pub(crate) fn decimal(fixed: i128) -> Self {
         Self::Decimal(Decimal::from_be_bytes(fixed.to_be_bytes()))
     }
 
@@ -171,7 +171,7 @@ impl Number {
         }
     }
 
-    pub fn compare(self, other: Self) -> Ordering {
+    pub(crate) fn compare(self, other: Self) -> Ordering {
         match (self.exact(), other.exact()) {
             (Some(left), Some(right)) => left.cmp(&right),
             _ => (self.to_f64() + 0.0).total_cmp(&(other.to_f64() + 0.0)),

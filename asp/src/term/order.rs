@@ -38,7 +38,7 @@ type Spelling<'a> = (&'a str, Option<&'a str>, &'a str);
 impl Terms {
     /// Compares as rules do: numbers and times by value, so distinct terms can be equal.
     #[inline]
-    pub fn compare(&self, left: Value, right: Value) -> Ordering {
+    pub(crate) fn compare(&self, left: Value, right: Value) -> Ordering {
         match (left.as_small(), right.as_small()) {
             (Some(left), Some(right)) => left.cmp(&right),
             _ if left == right => Ordering::Equal,
@@ -47,7 +47,7 @@ impl Terms {
     }
 
     /// [`Self::compare`], with spelling breaking the ties.
-    pub fn compare_strictly(&self, left: Value, right: Value) -> Ordering {
+    pub(crate) fn compare_strictly(&self, left: Value, right: Value) -> Ordering {
         // Several exact numbers can equal one double, which must then not come between them.
         let tiebreak = |value| {
             (
@@ -60,7 +60,7 @@ impl Terms {
     }
 
     #[inline]
-    pub fn satisfies(&self, left: Value, comparator: Comparator, right: Value) -> bool {
+    pub(crate) fn satisfies(&self, left: Value, comparator: Comparator, right: Value) -> bool {
         let is_literal = |value| matches!(self.entry(value), Some(Entry::Literal(..)));
         match comparator {
             Comparator::Equal | Comparator::NotEqual if !is_literal(left) && !is_literal(right) => {
@@ -81,7 +81,11 @@ impl Terms {
     }
 
     /// Compares two functions that need not be stored.
-    pub fn compare_atoms(&self, left: (Functor, &[Value]), right: (Functor, &[Value])) -> Ordering {
+    pub(crate) fn compare_atoms(
+        &self,
+        left: (Functor, &[Value]),
+        right: (Functor, &[Value]),
+    ) -> Ordering {
         if (left.0, left.1.len()) != (right.0, right.1.len()) {
             let rank = |(functor, arguments): (Functor, &[Value])| {
                 self.function_rank(functor, arguments.len())

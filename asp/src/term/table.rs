@@ -19,28 +19,28 @@ use crate::{Function, Symbol};
 pub(crate) struct Value(u32);
 
 impl Value {
-    pub const INFIMUM: Self = Self::entry(0);
-    pub const SUPREMUM: Self = Self::entry(1);
+    pub(crate) const INFIMUM: Self = Self::entry(0);
+    pub(crate) const SUPREMUM: Self = Self::entry(1);
     /// Pads tuples to one length. No rule can write it.
-    pub const NOTHING: Self = Self::entry(2);
+    pub(crate) const NOTHING: Self = Self::entry(2);
 
     const fn entry(index: u32) -> Self {
         Self(index << 1)
     }
 
     #[inline]
-    pub fn small(integer: i64) -> Option<Self> {
+    pub(crate) fn small(integer: i64) -> Option<Self> {
         let fits = (-(1 << 30)..1 << 30).contains(&integer);
         fits.then_some(Self(((integer as i32) << 1 | 1) as u32))
     }
 
     #[inline]
-    pub fn as_small(self) -> Option<i64> {
+    pub(crate) fn as_small(self) -> Option<i64> {
         (self.0 & 1 == 1).then_some(i64::from(self.0 as i32 >> 1))
     }
 
     #[inline]
-    pub fn bits(self) -> u32 {
+    pub(crate) fn bits(self) -> u32 {
         self.0
     }
 
@@ -169,7 +169,7 @@ impl Default for Terms {
 }
 
 impl Terms {
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.bytes
     }
 
@@ -212,19 +212,19 @@ impl Terms {
     }
 
     #[inline]
-    pub fn integer(&mut self, integer: i64) -> Value {
+    pub(crate) fn integer(&mut self, integer: i64) -> Value {
         Value::small(integer)
             .unwrap_or_else(|| self.intern(Key::Integer(integer), || Entry::Integer(integer)))
     }
 
-    pub fn number(&mut self, number: Number) -> Value {
+    pub(crate) fn number(&mut self, number: Number) -> Value {
         match number {
             Number::Integer(integer) => self.integer(integer),
             _ => self.symbol(&Symbol::Literal(Arc::new(number.to_literal()))),
         }
     }
 
-    pub fn functor(&mut self, name: &str, negated: bool) -> Functor {
+    pub(crate) fn functor(&mut self, name: &str, negated: bool) -> Functor {
         let name = self.intern(Key::String(name), || Entry::String(name.into()));
         Functor { name, negated }
     }
@@ -248,13 +248,13 @@ impl Terms {
     }
 
     /// A function term whose size something else has already bounded.
-    pub fn function(&mut self, functor: Functor, arguments: &[Value]) -> Value {
+    pub(crate) fn function(&mut self, functor: Functor, arguments: &[Value]) -> Value {
         self.find(Key::Function(functor, arguments))
             .unwrap_or_else(|hash| self.store(hash, self.function_entry(functor, arguments)))
     }
 
     /// A function term that a rule builds, within the budget.
-    pub fn build(
+    pub(crate) fn build(
         &mut self,
         functor: Functor,
         arguments: &[Value],
@@ -277,11 +277,11 @@ impl Terms {
         Ok(self.store(hash, entry))
     }
 
-    pub fn find_function(&self, functor: Functor, arguments: &[Value]) -> Option<Value> {
+    pub(crate) fn find_function(&self, functor: Functor, arguments: &[Value]) -> Option<Value> {
         self.find(Key::Function(functor, arguments)).ok()
     }
 
-    pub fn symbol(&mut self, symbol: &Symbol) -> Value {
+    pub(crate) fn symbol(&mut self, symbol: &Symbol) -> Value {
         match symbol {
             Symbol::Infimum => Value::INFIMUM,
             Symbol::Supremum => Value::SUPREMUM,
@@ -302,7 +302,11 @@ impl Terms {
     }
 
     /// A term that an external source gives, within the budget.
-    pub fn build_symbol(&mut self, symbol: &Symbol, meter: &mut Meter) -> Result<Value, Fault> {
+    pub(crate) fn build_symbol(
+        &mut self,
+        symbol: &Symbol,
+        meter: &mut Meter,
+    ) -> Result<Value, Fault> {
         let Symbol::Function(function) = symbol else {
             return self.metered(meter, |terms| terms.symbol(symbol));
         };
@@ -316,7 +320,7 @@ impl Terms {
     }
 
     /// The value of `symbol`, if the table holds it.
-    pub fn find_symbol(&self, symbol: &Symbol) -> Option<Value> {
+    pub(crate) fn find_symbol(&self, symbol: &Symbol) -> Option<Value> {
         let key = match symbol {
             Symbol::Infimum => return Some(Value::INFIMUM),
             Symbol::Supremum => return Some(Value::SUPREMUM),
@@ -336,19 +340,22 @@ impl Terms {
         self.find(key).ok()
     }
 
-    pub fn find_functor(&self, name: &str, negated: bool) -> Option<Functor> {
+    pub(crate) fn find_functor(&self, name: &str, negated: bool) -> Option<Functor> {
         let name = self.find(Key::String(name)).ok()?;
         Some(Functor { name, negated })
     }
 
     /// The functor and arguments of `function`, if the table holds them all.
-    pub fn find_parts(&self, function: &Function) -> Option<(Functor, SmallVec<[Value; 4]>)> {
+    pub(crate) fn find_parts(
+        &self,
+        function: &Function,
+    ) -> Option<(Functor, SmallVec<[Value; 4]>)> {
         let arguments = function.arguments.iter().map(|a| self.find_symbol(a));
         let functor = self.find_functor(&function.name, function.negated)?;
         Some((functor, arguments.collect::<Option<_>>()?))
     }
 
-    pub fn to_symbol(&self, value: Value) -> Symbol {
+    pub(crate) fn to_symbol(&self, value: Value) -> Symbol {
         match self.entry(value) {
             None => Symbol::Integer(value.as_small().unwrap_or_default()),
             Some(Entry::Infimum | Entry::Vacant) => Symbol::Infimum,
@@ -365,7 +372,7 @@ impl Terms {
     }
 
     /// An atom named by an RDF property becomes `triple(S,P,O)`.
-    pub fn atom_to_symbol(&self, functor: Functor, arguments: &[Value]) -> Symbol {
+    pub(crate) fn atom_to_symbol(&self, functor: Functor, arguments: &[Value]) -> Symbol {
         let mut arguments: Vec<Symbol> = arguments.iter().map(|&a| self.to_symbol(a)).collect();
         let name = match self.to_symbol(functor.name) {
             Symbol::String(name) => name,
@@ -382,7 +389,7 @@ impl Terms {
     }
 
     #[inline]
-    pub fn as_function(&self, value: Value) -> Option<(Functor, &[Value])> {
+    pub(crate) fn as_function(&self, value: Value) -> Option<(Functor, &[Value])> {
         match self.entry(value)? {
             Entry::Function {
                 functor, arguments, ..
@@ -393,7 +400,7 @@ impl Terms {
 
     /// The number, if `value` is an integer in its canonical spelling.
     #[inline]
-    pub fn as_integer(&self, value: Value) -> Option<i64> {
+    pub(crate) fn as_integer(&self, value: Value) -> Option<i64> {
         match self.entry(value) {
             None => value.as_small(),
             Some(Entry::Integer(integer)) => Some(*integer),
@@ -401,7 +408,7 @@ impl Terms {
         }
     }
 
-    pub fn as_number(&self, value: Value) -> Option<Number> {
+    pub(crate) fn as_number(&self, value: Value) -> Option<Number> {
         match self.magnitude(value)? {
             Magnitude::Number(number) => Some(number),
             _ => None,
@@ -416,12 +423,12 @@ impl Terms {
     }
 
     /// Whether `value` is a number or time that is not a canonical integer.
-    pub fn has_other_spellings(&self, value: Value) -> bool {
+    pub(crate) fn has_other_spellings(&self, value: Value) -> bool {
         matches!(self.entry(value), Some(Entry::Literal(_, Some(_))))
     }
 
     /// An estimate of what the terms take as symbols, which share no parts.
-    pub fn symbol_bytes(&self, values: impl IntoIterator<Item = Value>) -> usize {
+    pub(crate) fn symbol_bytes(&self, values: impl IntoIterator<Item = Value>) -> usize {
         let size = |value| match self.entry(value) {
             Some(Entry::Function { size, .. }) => *size as usize,
             _ => 1,
@@ -434,14 +441,14 @@ impl Terms {
     }
 
     /// Whether the term is a valid date, time of day, or both.
-    pub fn is_time(&self, value: Value) -> bool {
+    pub(crate) fn is_time(&self, value: Value) -> bool {
         matches!(
             self.magnitude(value),
             Some(Magnitude::Instant(_) | Magnitude::TimeOfDay(_))
         )
     }
 
-    pub fn is_iri(&self, value: Value) -> bool {
+    pub(crate) fn is_iri(&self, value: Value) -> bool {
         matches!(self.entry(value), Some(Entry::Iri(_)))
     }
 
@@ -453,24 +460,24 @@ impl Terms {
     }
 
     /// Keeps every term stored so far for good.
-    pub fn pin(&mut self) {
+    pub(crate) fn pin(&mut self) {
         self.pinned = self.entries.len();
         self.expect_growth();
     }
 
     /// Puts the next collection off until the table has doubled.
-    pub fn expect_growth(&mut self) {
+    pub(crate) fn expect_growth(&mut self) {
         self.bytes_after_collection = self.bytes;
     }
 
     /// Whether the table has grown enough to pay for a walk over `root_bytes` of roots.
-    pub fn wants_collection(&self, root_bytes: usize) -> bool {
+    pub(crate) fn wants_collection(&self, root_bytes: usize) -> bool {
         let growth = self.bytes - self.bytes_after_collection;
         growth > self.bytes_after_collection + root_bytes / 8 + (1 << 16)
     }
 
     /// Frees every term that is neither pinned nor part of one of `roots`.
-    pub fn collect(&mut self, roots: impl Iterator<Item = Value>) {
+    pub(crate) fn collect(&mut self, roots: impl Iterator<Item = Value>) {
         let mut marked = vec![false; self.entries.len()];
         marked[..self.pinned].fill(true);
         let mut stack = Vec::new();

@@ -265,7 +265,7 @@ impl Timekeeper {
         places
     }
 
-    pub fn save(&self, grounding: &Grounding, statements: &[Statement]) -> Vec<u8> {
+    pub(crate) fn save(&self, grounding: &Grounding, statements: &[Statement]) -> Vec<u8> {
         let mut writer = Writer::default();
         let terms = grounding.terms();
         let mut records = Vec::from_iter(self.sites.iter().map(|_| Vec::new()));
@@ -302,7 +302,7 @@ impl Timekeeper {
 
     /// Takes over what [`Self::save`] wrote. A site that was there then gets its own records, and
     /// a new one gets those of any sites with the same operand. `None` if the bytes are damaged.
-    pub fn load(
+    pub(crate) fn load(
         &mut self,
         bytes: &[u8],
         statements: &[Statement],

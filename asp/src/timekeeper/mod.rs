@@ -70,7 +70,7 @@ impl Supply<'_> {
 }
 
 impl Timekeeper {
-    pub fn new(sites: &[Site], layout: Option<&Layout>, now: i64) -> Self {
+    pub(crate) fn new(sites: &[Site], layout: Option<&Layout>, now: i64) -> Self {
         let mut followed = HashMap::default();
         for (number, site) in sites.iter().enumerate() {
             if let Some(operand) = site.form.operand() {
@@ -89,7 +89,7 @@ impl Timekeeper {
         }
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.operands.len() * size_of::<(Key, Operand)>()
             + self.alarms.len() * size_of::<(Key, Alarm)>()
             + self.deadlines.len() * 2 * size_of::<(i64, Key)>()
@@ -97,7 +97,7 @@ impl Timekeeper {
     }
 
     /// The terms that it holds.
-    pub fn values(&self) -> impl Iterator<Item = Value> {
+    pub(crate) fn values(&self) -> impl Iterator<Item = Value> {
         let keys = self.operands.keys().chain(self.alarms.keys());
         let keys = keys
             .chain(&self.doubtful)
@@ -108,13 +108,13 @@ impl Timekeeper {
     }
 
     /// The deadlines, the earliest first.
-    pub fn deadlines(&self) -> impl Iterator<Item = &(i64, Key)> {
+    pub(crate) fn deadlines(&self) -> impl Iterator<Item = &(i64, Key)> {
         self.deadlines.iter()
     }
 
     /// Takes in a round of grounding before it is settled. If it was `afresh`, it tells nothing of
     /// what changed.
-    pub fn notice_grounding(&mut self, grounding: &Grounding, afresh: bool) {
+    pub(crate) fn notice_grounding(&mut self, grounding: &Grounding, afresh: bool) {
         if afresh {
             self.doubtful.extend(self.operands.keys().cloned());
             self.questions.extend(self.alarms.keys().cloned());
@@ -151,7 +151,7 @@ impl Timekeeper {
     }
 
     /// Takes in the atoms that the solver may have changed.
-    pub fn notice_solution(&mut self, grounding: &Grounding, flipped: &[Value]) {
+    pub(crate) fn notice_solution(&mut self, grounding: &Grounding, flipped: &[Value]) {
         if self.followed.is_empty() {
             return;
         }
@@ -170,7 +170,7 @@ impl Timekeeper {
     }
 
     /// Acts on each deadline that the time has reached.
-    pub fn fire(&mut self, supply: &mut Supply<'_>, meter: &Meter) -> Result<(), Fault> {
+    pub(crate) fn fire(&mut self, supply: &mut Supply<'_>, meter: &Meter) -> Result<(), Fault> {
         while let Some((time, key)) = self.deadlines.first()
             && *time <= self.now
         {
@@ -185,7 +185,7 @@ impl Timekeeper {
     }
 
     /// Starts and stops the timers that rules ask for. Returns whether a supplied fact changed.
-    pub fn answer(&mut self, supply: &mut Supply<'_>, meter: &Meter) -> Result<bool, Fault> {
+    pub(crate) fn answer(&mut self, supply: &mut Supply<'_>, meter: &Meter) -> Result<bool, Fault> {
         let before = self.changed.len();
         let mut touched = BTreeSet::new();
         let mut outcome = Ok(());
@@ -214,7 +214,7 @@ impl Timekeeper {
     }
 
     /// Takes back the events of `&every`. Returns whether there were any.
-    pub fn end_ticks(&mut self, supply: &mut Supply<'_>) -> bool {
+    pub(crate) fn end_ticks(&mut self, supply: &mut Supply<'_>) -> bool {
         let any = !self.ticks.is_empty();
         for (predicate, row) in self.ticks.drain(..) {
             supply.put(predicate, &row, None, false);

@@ -45,7 +45,7 @@ struct Timer {
 }
 
 impl Operand {
-    pub fn durations(&self) -> impl Iterator<Item = Value> {
+    pub(super) fn durations(&self) -> impl Iterator<Item = Value> {
         self.timers.iter().map(|timer| timer.duration)
     }
 
@@ -66,12 +66,12 @@ impl Timer {
 }
 
 impl Timekeeper {
-    pub fn record(&self, key: &Key) -> Option<&Record> {
+    pub(crate) fn record(&self, key: &Key) -> Option<&Record> {
         self.operands.get(key)?.record.as_ref()
     }
 
     /// The duration that runs out at the operand's deadline.
-    pub fn next_duration(&self, key: &Key) -> Option<Value> {
+    pub(crate) fn next_duration(&self, key: &Key) -> Option<Value> {
         let operand = self.operands.get(key)?;
         let form = self.sites[key.0].form;
         let is_next = |it: &&Timer| it.end(form, operand.record.as_ref()) == operand.deadline;
@@ -79,16 +79,16 @@ impl Timekeeper {
     }
 
     /// The operands that must be [observed](Self::observe), or else [doubted](Self::doubt) again.
-    pub fn take_doubtful(&mut self) -> BTreeSet<Key> {
+    pub(crate) fn take_doubtful(&mut self) -> BTreeSet<Key> {
         std::mem::take(&mut self.doubtful)
     }
 
-    pub fn doubt(&mut self, key: Key) {
+    pub(crate) fn doubt(&mut self, key: Key) {
         self.doubtful.insert(key);
     }
 
     /// Notes that an operand held in the round that is ending, with this lineage, or that it did not.
-    pub fn observe(&mut self, key: &Key, held: Option<Lineage>, supply: &mut Supply<'_>) {
+    pub(crate) fn observe(&mut self, key: &Key, held: Option<Lineage>, supply: &mut Supply<'_>) {
         let form = self.sites[key.0].form;
         let now = self.now;
         let record = self.operands.get_mut(key).and_then(|it| it.record.as_mut());

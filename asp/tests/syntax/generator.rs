@@ -26,7 +26,7 @@ struct Generator {
     bound: Vec<String>,
 }
 
-pub fn program(seed: u64) -> String {
+pub(crate) fn program(seed: u64) -> String {
     let mut generator = Generator {
         random: Rng::with_seed(seed),
         bound: Vec::new(),

@@ -9,7 +9,7 @@ use liitu_asp::{Budget, Engine, Metaprogram, ParseOptions, Program, Source, Symb
 use crate::{generator, parse};
 
 /// Sorted, with repetitions: answer sets that differ only in hidden atoms count separately.
-pub type AnswerSets = Vec<BTreeSet<String>>;
+pub(crate) type AnswerSets = Vec<BTreeSet<String>>;
 
 fn engine(program: &Program) -> Engine {
     let mut builder = Engine::builder();
@@ -37,14 +37,14 @@ fn through(metaprogram: &Metaprogram, program: &Program, definitions: &[&str]) -
 }
 
 /// The answer sets of `text`, which must be the same natively and through the metaevaluator.
-pub fn solve_both_ways(text: &str) -> AnswerSets {
+pub(crate) fn solve_both_ways(text: &str) -> AnswerSets {
     let program = parse(text);
     let native = enumerate(engine(&program), 0, Symbol::clone);
     assert_eq!(through(&Metaprogram::standard(), &program, &[]), native);
     native
 }
 
-pub fn sets(answers: &[&str]) -> AnswerSets {
+pub(crate) fn sets(answers: &[&str]) -> AnswerSets {
     let set = |atoms: &&str| atoms.split_whitespace().map(str::to_owned).collect();
     let mut answers: AnswerSets = answers.iter().map(set).collect();
     answers.sort();

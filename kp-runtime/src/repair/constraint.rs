@@ -38,19 +38,19 @@ pub(super) struct Constraint {
 
 impl Way {
     /// Whether it is one definite triple.
-    pub fn is_plain(&self) -> bool {
+    pub(super) fn is_plain(&self) -> bool {
         let Conjunction { triples, guards } = &self.condition;
         triples.is_empty() && guards.is_empty() && self.witnesses.is_empty()
     }
 
-    pub fn triples(&self) -> impl Iterator<Item = &Triple> {
+    pub(super) fn triples(&self) -> impl Iterator<Item = &Triple> {
         [&self.triple].into_iter().chain(&self.condition.triples)
     }
 }
 
 impl Constraint {
     /// Reads a statement that is known to be safe.
-    pub fn read(statement: Node<'_>) -> Result<Self> {
+    pub(super) fn read(statement: Node<'_>) -> Result<Self> {
         let mut reader = Reader::default();
         let (absent, present): (Vec<_>, Vec<_>) = (statement.children("body").into_iter())
             .partition(|literal| literal.is_triple() && literal.word("negation") == Some("not"));
@@ -91,7 +91,7 @@ impl Constraint {
     }
 
     /// The case in which the variables have these values.
-    pub fn case(&self, values: &[Symbol]) -> Case {
+    pub(super) fn case(&self, values: &[Symbol]) -> Case {
         let term = |text: &String| {
             let term = match self.variables.iter().position(|name| name == text) {
                 Some(place) => values.get(place)?.to_rdf(),

@@ -28,7 +28,7 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(constraints: &'a Constraints, request: &Request) -> Result<Self> {
+    pub(super) fn new(constraints: &'a Constraints, request: &Request) -> Result<Self> {
         let spec = Spec::new(vec!["std:repair".parse()?], request.budget)?;
         let mut engine = constraints.engine()?;
         let source = Source::new("the change", Vec::new());
@@ -61,11 +61,11 @@ impl<'a> Planner<'a> {
     }
 
     /// All that a plan depends on.
-    pub fn patterns(&self) -> Vec<Pattern> {
+    pub(super) fn patterns(&self) -> Vec<Pattern> {
         terms::most_general(self.reasoner.reads().cloned())
     }
 
-    pub fn feed(&mut self, assertions: &[Assertion], present: bool) {
+    pub(super) fn feed(&mut self, assertions: &[Assertion], present: bool) {
         let mut sources = Sources::new();
         for assertion in assertions {
             self.reasoner
@@ -75,7 +75,7 @@ impl<'a> Planner<'a> {
 
     /// A repair without side effects above some level beats every repair with one. So the limit
     /// rises only while there is no repair, and what lies above it is never grounded.
-    pub fn plan(&mut self) -> Result<Outcome> {
+    pub(super) fn plan(&mut self) -> Result<Outcome> {
         let started = Instant::now();
         let mut outcome = Outcome::default();
         loop {
@@ -116,7 +116,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Gives a transaction the proofs of its actions, after a plan that was feasible.
-    pub fn annotate(&mut self, recorder: &mut Recorder, transaction: &mut Transaction) {
+    pub(super) fn annotate(&mut self, recorder: &mut Recorder, transaction: &mut Transaction) {
         recorder.annotate(transaction, |action, quad, limit| {
             let atom = proof::atom(action, quad);
             let explanation = self.reasoner.engine.explain(&atom, limit, &self.budget);

@@ -26,7 +26,7 @@ pub(super) struct Node<'a> {
 }
 
 impl Tree {
-    pub fn new(file: &str, program: &Program) -> Self {
+    pub(super) fn new(file: &str, program: &Program) -> Self {
         let triples = program.to_triples(PROGRAM);
         let mut places = HashMap::<_, Vec<_>>::new();
         for (place, triple) in triples.iter().enumerate() {
@@ -42,7 +42,7 @@ impl Tree {
         }
     }
 
-    pub fn root(&self) -> Node<'_> {
+    pub(super) fn root(&self) -> Node<'_> {
         Node {
             tree: self,
             iri: PROGRAM.as_str(),
@@ -51,7 +51,7 @@ impl Tree {
     }
 
     /// The program that has only these of the statements.
-    pub fn program_of(&self, statements: &[Node<'_>]) -> Result<Program> {
+    pub(super) fn program_of(&self, statements: &[Node<'_>]) -> Result<Program> {
         let statements: HashSet<&str> = statements.iter().map(|it| it.iri).collect();
         let is_kept = |triple: &&Triple| match &triple.object {
             Term::NamedNode(node) if local_name(triple.predicate.as_str()) == "statement" => {
@@ -65,30 +65,30 @@ impl Tree {
 }
 
 impl<'a> Node<'a> {
-    pub fn class(self) -> &'a str {
+    pub(super) fn class(self) -> &'a str {
         match self.value("type") {
             Some(Term::NamedNode(class)) => local_name(class.as_str()),
             _ => "",
         }
     }
 
-    pub fn value(self, property: &str) -> Option<&'a Term> {
+    pub(super) fn value(self, property: &str) -> Option<&'a Term> {
         self.values(property).next()
     }
 
     /// The text of a property whose value is a literal.
-    pub fn word(self, property: &str) -> Option<&'a str> {
+    pub(super) fn word(self, property: &str) -> Option<&'a str> {
         match self.value(property)? {
             Term::Literal(literal) => Some(literal.value()),
             _ => None,
         }
     }
 
-    pub fn child(self, property: &str) -> Option<Self> {
+    pub(super) fn child(self, property: &str) -> Option<Self> {
         self.node(self.value(property)?, self.line())
     }
 
-    pub fn children(self, property: &str) -> Vec<Self> {
+    pub(super) fn children(self, property: &str) -> Vec<Self> {
         let line = self.line();
         let nodes = self.values(property).filter_map(|it| self.node(it, line));
         let mut children: Vec<Self> = nodes.collect();
@@ -97,7 +97,7 @@ impl<'a> Node<'a> {
     }
 
     /// The nodes of a class among this one and all under it.
-    pub fn all(self, class: &str) -> Vec<Self> {
+    pub(super) fn all(self, class: &str) -> Vec<Self> {
         let (mut found, mut waiting) = (Vec::new(), vec![self]);
         while let Some(node) = waiting.pop() {
             found.extend((node.class() == class).then_some(node));
@@ -109,7 +109,7 @@ impl<'a> Node<'a> {
     }
 
     /// An atom's name and arity. One that is written with an IRI is a `triple`.
-    pub fn signature(self) -> (&'a str, usize) {
+    pub(super) fn signature(self) -> (&'a str, usize) {
         let arguments = self.child("alternative").unwrap_or(self);
         match self.word("predicate") {
             Some(name) => (name, arguments.children("argument").len()),
@@ -117,25 +117,25 @@ impl<'a> Node<'a> {
         }
     }
 
-    pub fn is_triple(self) -> bool {
+    pub(super) fn is_triple(self) -> bool {
         self.class() == "Atom" && self.signature() == ("triple", 3)
     }
 
-    pub fn file(self) -> &'a str {
+    pub(super) fn file(self) -> &'a str {
         &self.tree.file
     }
 
-    pub fn line(self) -> usize {
+    pub(super) fn line(self) -> usize {
         self.number("line").unwrap_or(self.line_above)
     }
 
     /// Refuses the program because of this node.
-    pub fn fault(self, message: &str) -> Error {
+    pub(super) fn fault(self, message: &str) -> Error {
         refusal(format!("{}:{}: {message}", self.file(), self.line()))
     }
 
     /// A term, an atom or a comparison, as it is written in a rule.
-    pub fn text(self) -> Result<String> {
+    pub(super) fn text(self) -> Result<String> {
         let part = |property| self.child(property).map_or(Ok(String::new()), Node::text);
         let list = |property, separator: &str| -> Result<String> {
             let parts = self.children(property).into_iter().map(Node::text);

@@ -11,7 +11,7 @@ use crate::{answers, budget, builder};
 
 const WHITELIST: &str = include_str!("../../../kp-runtime/std/whitelist.lp");
 
-pub struct Case<'a> {
+pub(crate) struct Case<'a> {
     pub rules: &'a str,
     pub sources: &'a ExternalSources,
     /// The facts that come and go.
@@ -58,7 +58,7 @@ impl Case<'_> {
 
     /// Follows changes of the facts with and without a policy. The oracle gets the present facts,
     /// and gives every answer set with every witness. Returns how many answer sets were compared.
-    pub fn check(
+    pub(crate) fn check(
         &self,
         seed: u64,
         mut oracle: impl FnMut(&[&str]) -> Option<Vec<Answer>>,
@@ -177,6 +177,6 @@ fn follow(engine: &mut Engine, watched: &mut BTreeSet<String>, expected: &[Answe
 }
 
 /// The facts as statements.
-pub fn stated(facts: &[&str]) -> String {
+pub(crate) fn stated(facts: &[&str]) -> String {
     facts.iter().map(|fact| format!("{fact}. ")).collect()
 }

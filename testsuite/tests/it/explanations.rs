@@ -7,7 +7,7 @@ use liitu_testsuite::{Generator, PREDICATES, seeds};
 use crate::naive::{Atom, Leaves, World};
 use crate::{budget, builder};
 
-pub fn explain(engine: &mut Engine, atom: &str) -> Option<Explanation> {
+pub(crate) fn explain(engine: &mut Engine, atom: &str) -> Option<Explanation> {
     engine
         .explain(&atom.parse().unwrap(), 100_000, &budget())
         .unwrap()
@@ -28,7 +28,7 @@ fn lineage(explanation: &Explanation) -> BTreeSet<String> {
 }
 
 /// How many derivations use each multiset of facts, unless that is cut.
-pub fn counted(
+pub(crate) fn counted(
     explanation: &Explanation,
     number: impl Fn(&Source) -> usize,
 ) -> Option<BTreeMap<Leaves, u64>> {
@@ -45,7 +45,7 @@ pub fn counted(
     (!polynomial.is_cut()).then(|| polynomial.terms().iter().map(term).collect())
 }
 
-pub fn expected(world: &World, atom: Atom) -> BTreeMap<Leaves, u64> {
+pub(crate) fn expected(world: &World, atom: Atom) -> BTreeMap<Leaves, u64> {
     let mut counts = BTreeMap::new();
     for leaves in world.derivations(atom, &mut Vec::new()) {
         *counts.entry(leaves).or_default() += 1;
@@ -88,7 +88,7 @@ fn polynomials_equal_a_naive_enumeration_of_derivations() {
 }
 
 /// Follows first derivations, and fails on a cycle or a node without a reason.
-pub fn check_proof(
+pub(crate) fn check_proof(
     explanation: &Explanation,
     node: usize,
     path: &mut Vec<usize>,
@@ -220,7 +220,7 @@ fn a_large_explanation_is_bounded_and_says_so() {
 }
 
 /// A program's conflict, after the lines of its rules.
-pub fn conflicting_lines(program: &str) -> (Vec<u32>, liitu_asp::Conflict) {
+pub(crate) fn conflicting_lines(program: &str) -> (Vec<u32>, liitu_asp::Conflict) {
     let mut engine = builder(program).build().unwrap();
     let conflict = engine.conflict(&budget()).unwrap().unwrap();
     let mut lines = Vec::from_iter(conflict.rules.iter().map(|rule| rule.location.line));

@@ -15,9 +15,10 @@ use crate::explanations::explain;
 use crate::semantics::{refusal, shown};
 use crate::{answers, budget, builder};
 
-pub type Evaluate = dyn Fn(&Query<'_>, &mut Answers<'_>) -> Result<(), SourceError> + Send + Sync;
+pub(crate) type Evaluate =
+    dyn Fn(&Query<'_>, &mut Answers<'_>) -> Result<(), SourceError> + Send + Sync;
 
-pub struct Closure(pub Declaration, pub Box<Evaluate>);
+pub(crate) struct Closure(pub Declaration, pub Box<Evaluate>);
 
 impl ExternalSource for Closure {
     fn declaration(&self) -> Declaration {
@@ -29,7 +30,7 @@ impl ExternalSource for Closure {
     }
 }
 
-pub const OUTPUT: Parameter = Parameter::Output(Domain::Open);
+pub(crate) const OUTPUT: Parameter = Parameter::Output(Domain::Open);
 
 fn with_source(program: &str, declaration: Declaration, evaluate: Box<Evaluate>) -> Engine {
     let mut sources = ExternalSources::default();
@@ -39,7 +40,7 @@ fn with_source(program: &str, declaration: Declaration, evaluate: Box<Evaluate>)
     builder.build().unwrap()
 }
 
-pub fn integer(symbol: Option<&Symbol>) -> Option<i64> {
+pub(crate) fn integer(symbol: Option<&Symbol>) -> Option<i64> {
     match symbol? {
         Symbol::Integer(integer) => Some(*integer),
         _ => None,

@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 
 use liitu_asp::{Error, Source, Symbol};
-use liitu_testsuite::{Generator, MOST_MODELS, PREDICATES, Verdict, seeds};
+use liitu_testsuite::{Generator, MAX_MODELS, PREDICATES, Verdict, seeds};
 
 use crate::{answers, budget, builder, solve};
 
@@ -11,7 +11,7 @@ fn is_watched(atom: &str) -> bool {
 }
 
 /// Changes the facts of `rules` at random, and compares each state with a fresh run.
-pub fn follow_changes(
+pub(crate) fn follow_changes(
     rules: &str,
     seed: u64,
     steps: usize,
@@ -76,12 +76,12 @@ pub fn follow_changes(
             Err(Error::NoAnswerSet { .. }) => assert_eq!(expected, &[], "{context}"),
             Err(error) => panic!("{context}\n{error}"),
         }
-        assert_eq!(answers(&mut engine, MOST_MODELS + 1), fresh, "{context}");
+        assert_eq!(answers(&mut engine, MAX_MODELS + 1), fresh, "{context}");
     }
     compared
 }
 
-pub fn apply(update: &liitu_asp::Update, watched: &mut BTreeSet<String>) {
+pub(crate) fn apply(update: &liitu_asp::Update, watched: &mut BTreeSet<String>) {
     for atom in &update.removed {
         assert!(watched.remove(&atom.to_string()), "{atom} was not there");
     }

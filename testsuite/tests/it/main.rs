@@ -20,7 +20,7 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use liitu_asp::{Budget, Engine, EngineBuilder, ParseOptions};
-use liitu_testsuite::{Answer, MOST_MODELS, Verdict};
+use liitu_testsuite::{Answer, MAX_MODELS, Verdict};
 
 fn budget() -> Budget {
     Budget::default().with_time(Duration::from_secs(60))
@@ -50,7 +50,7 @@ fn answers(engine: &mut Engine, limit: usize) -> Verdict {
 
 fn solve_built(builder: EngineBuilder) -> Verdict {
     match builder.build() {
-        Ok(mut engine) => answers(&mut engine, MOST_MODELS + 1),
+        Ok(mut engine) => answers(&mut engine, MAX_MODELS + 1),
         Err(error) => Verdict::Refused(error.to_string()),
     }
 }

@@ -5,21 +5,21 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
 
-pub const REGIONS: [&str; 3] = ["EUR", "USA", "CHN"];
-pub const DOMAIN: usize = 3;
+pub(crate) const REGIONS: [&str; 3] = ["EUR", "USA", "CHN"];
+pub(crate) const DOMAIN: usize = 3;
 /// All binary. Rules read only predicates up to their head's, and negate or count lower ones.
-pub const NAMES: [&str; 5] = ["e", "f", "p", "q", "r"];
+pub(crate) const NAMES: [&str; 5] = ["e", "f", "p", "q", "r"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Atom(pub usize, pub [usize; 2]);
+pub(crate) struct Atom(pub usize, pub [usize; 2]);
 
 impl Atom {
-    pub fn all() -> impl Iterator<Item = Self> {
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
         let pairs = (0..DOMAIN).flat_map(|x| (0..DOMAIN).map(move |y| [x, y]));
         (0..NAMES.len()).flat_map(move |name| pairs.clone().map(move |pair| Self(name, pair)))
     }
 
-    pub fn ground(self) -> String {
+    pub(crate) fn ground(self) -> String {
         format!("{}({},{})", NAMES[self.0], self.1[0], self.1[1])
     }
 
@@ -33,7 +33,7 @@ impl Atom {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Tags {
+pub(crate) struct Tags {
     pub prov: Option<usize>,
     pub whitelist: Vec<usize>,
 }
@@ -47,7 +47,7 @@ impl Tags {
         Self { prov, whitelist }
     }
 
-    pub fn terms(&self) -> Vec<String> {
+    pub(crate) fn terms(&self) -> Vec<String> {
         let prov = self
             .prov
             .iter()
@@ -77,7 +77,7 @@ impl Tags {
 }
 
 #[derive(Debug)]
-pub struct Rule {
+pub(crate) struct Rule {
     head: Atom,
     positive: Vec<Atom>,
     negative: Option<Atom>,
@@ -87,16 +87,16 @@ pub struct Rule {
 }
 
 /// The facts that one derivation uses, by their numbers, sorted and with repeats.
-pub type Leaves = Vec<usize>;
+pub(crate) type Leaves = Vec<usize>;
 
-pub struct World {
+pub(crate) struct World {
     pub rules: Vec<Rule>,
     pub facts: BTreeMap<usize, (Atom, Tags)>,
     /// Whether `std:whitelist` is in force.
     pub governed: bool,
 }
 
-pub fn random_fact(rng: &mut Rng, limited: u32) -> (Atom, Tags) {
+pub(crate) fn random_fact(rng: &mut Rng, limited: u32) -> (Atom, Tags) {
     let name = if rng.u8(..10) == 0 { 2 } else { rng.usize(..2) };
     (
         Atom(name, [rng.usize(..DOMAIN), rng.usize(..DOMAIN)]),
@@ -106,7 +106,7 @@ pub fn random_fact(rng: &mut Rng, limited: u32) -> (Atom, Tags) {
 
 impl World {
     /// `limited` is the percentage of facts that have a whitelist.
-    pub fn random(rng: &mut Rng, governed: bool, limited: u32) -> Self {
+    pub(crate) fn random(rng: &mut Rng, governed: bool, limited: u32) -> Self {
         let rules = (0..rng.usize(2..6)).map(|_| {
             let name = rng.usize(2..NAMES.len());
             let atom = |rng: &mut Rng| {
@@ -137,7 +137,7 @@ impl World {
         }
     }
 
-    pub fn rules_text(&self) -> String {
+    pub(crate) fn rules_text(&self) -> String {
         let text = |rule: &Rule| {
             let mut body = Vec::from_iter(rule.positive.iter().map(|atom| atom.open()));
             body.extend(rule.negative.map(|atom| format!("not {}", atom.open())));
@@ -156,7 +156,7 @@ impl World {
     }
 
     /// The nth fact is on line 2n + 2.
-    pub fn facts_text(&self) -> String {
+    pub(crate) fn facts_text(&self) -> String {
         self.facts
             .values()
             .map(|(atom, tags)| format!("{}{}.\n", tags.line(), atom.ground()))
@@ -180,7 +180,7 @@ impl World {
     }
 
     /// Every derivation tree in which no atom rests on itself.
-    pub fn derivations(&self, atom: Atom, path: &mut Vec<Atom>) -> Vec<Leaves> {
+    pub(crate) fn derivations(&self, atom: Atom, path: &mut Vec<Atom>) -> Vec<Leaves> {
         if path.contains(&atom) {
             return Vec::new();
         }
@@ -230,13 +230,13 @@ impl World {
     }
 
     /// Takes out the aggregates, whose sources the engine judges more strictly than one by one.
-    pub fn without_counts(mut self) -> Self {
+    pub(crate) fn without_counts(mut self) -> Self {
         self.rules.iter_mut().for_each(|rule| rule.counted = None);
         self
     }
 
     /// Whether the naive enumeration stays small.
-    pub fn is_tame(&self) -> bool {
+    pub(crate) fn is_tame(&self) -> bool {
         let recursion = |rule: &Rule| {
             rule.positive
                 .iter()

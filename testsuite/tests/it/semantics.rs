@@ -11,7 +11,7 @@ use liitu_testsuite::Verdict;
 use crate::{budget, builder, solve};
 
 /// The answer sets as `a b | a c`.
-pub fn shown(program: &str) -> String {
+pub(crate) fn shown(program: &str) -> String {
     match solve(program) {
         Verdict::Answers(answers) if answers.is_empty() => "UNSATISFIABLE".into(),
         Verdict::Answers(answers) => {
@@ -21,7 +21,7 @@ pub fn shown(program: &str) -> String {
     }
 }
 
-pub fn refusal(program: &str) -> String {
+pub(crate) fn refusal(program: &str) -> String {
     match solve(program) {
         Verdict::Refused(reason) => reason,
         other => panic!("{other:?}\n{program}"),

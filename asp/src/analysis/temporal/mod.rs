@@ -96,16 +96,16 @@ pub(crate) enum Role {
 
 impl Temporal {
     /// Whether the rules need a timekeeper. `#state` alone does not.
-    pub fn knows_time(&self) -> bool {
+    pub(crate) fn knows_time(&self) -> bool {
         !self.roles.is_empty()
     }
 
-    pub fn role(&self, predicate: PredicateId) -> Option<Role> {
+    pub(crate) fn role(&self, predicate: PredicateId) -> Option<Role> {
         self.roles.get(&predicate).copied()
     }
 
     /// Whether the timekeeper states the predicate's atoms.
-    pub fn is_supplied(&self, predicate: PredicateId) -> bool {
+    pub(crate) fn is_supplied(&self, predicate: PredicateId) -> bool {
         matches!(
             self.role(predicate),
             Some(Role::Timely | Role::Kept(_) | Role::Clock(_) | Role::Reported { .. })
@@ -113,7 +113,7 @@ impl Temporal {
     }
 
     /// Whether the predicate is about the clock, which no policy judges.
-    pub fn is_sourceless(&self, predicate: PredicateId) -> bool {
+    pub(crate) fn is_sourceless(&self, predicate: PredicateId) -> bool {
         matches!(
             self.role(predicate),
             Some(Role::Asked | Role::Timely | Role::Clock(_))
@@ -122,7 +122,7 @@ impl Temporal {
 }
 
 impl Form {
-    pub fn operand(self) -> Option<Operand> {
+    pub(crate) fn operand(self) -> Option<Operand> {
         match self {
             Self::Was { operand, .. }
             | Self::For { operand, .. }
@@ -131,14 +131,14 @@ impl Form {
         }
     }
 
-    pub fn kept(self) -> Option<PredicateId> {
+    pub(crate) fn kept(self) -> Option<PredicateId> {
         match self {
             Self::Was { kept, .. } | Self::Within { kept, .. } => Some(kept),
             _ => None,
         }
     }
 
-    pub fn timers(self) -> Option<Timers> {
+    pub(crate) fn timers(self) -> Option<Timers> {
         match self {
             Self::For { timers, .. } | Self::Within { timers, .. } => Some(timers),
             Self::Every(timers) | Self::During(timers) => Some(timers),

@@ -35,7 +35,7 @@ const TYPES: [(&str, Range); 5] = [
 ];
 
 impl State {
-    pub fn admits(&self, value: Value, terms: &Terms) -> bool {
+    pub(crate) fn admits(&self, value: Value, terms: &Terms) -> bool {
         let number = terms.as_number(value);
         let is_number = number.is_some_and(|number| number.is_finite());
         match self.range {
@@ -60,7 +60,7 @@ impl State {
     }
 
     /// What a value must be, as in "a number".
-    pub fn demand(&self, terms: &Terms) -> String {
+    pub(crate) fn demand(&self, terms: &Terms) -> String {
         match self.range {
             Range::Any => "a value".to_owned(),
             Range::Number => "a finite number".to_owned(),

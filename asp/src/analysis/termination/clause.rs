@@ -75,7 +75,7 @@ pub(super) struct Clause {
 }
 
 impl Clause {
-    pub fn new(
+    pub(super) fn new(
         rule: &Rule,
         head: &Atom,
         shapes: &Shapes,
@@ -124,7 +124,7 @@ impl Clause {
     }
 
     /// About what one pass over it costs.
-    pub fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         let reads = self.reads.iter();
         let places = reads.map(|read| read.arguments.len() * read.sources.len().max(1));
         let operands = self.links.iter().map(|link| match link {
@@ -137,7 +137,7 @@ impl Clause {
     }
 
     /// The reads that may be part of a recursion.
-    pub fn live_reads(&self) -> impl Iterator<Item = &Read> {
+    pub(super) fn live_reads(&self) -> impl Iterator<Item = &Read> {
         self.reads.iter().filter(|read| !read.is_earlier)
     }
 }

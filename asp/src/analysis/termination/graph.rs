@@ -32,7 +32,7 @@ pub(super) struct Graph {
 }
 
 impl Graph {
-    pub fn new(rules: &[Rule], vocabulary: &Vocabulary, terms: &Terms) -> Self {
+    pub(super) fn new(rules: &[Rule], vocabulary: &Vocabulary, terms: &Terms) -> Self {
         let shapes = Shapes::new(rules);
         let dependencies = Dependencies::new(vocabulary, rules, terms);
         let mut clauses = Vec::new();
@@ -61,17 +61,17 @@ impl Graph {
         }
     }
 
-    pub fn writers(&self, shape: ShapeId) -> &[ClauseId] {
+    pub(super) fn writers(&self, shape: ShapeId) -> &[ClauseId] {
         &self.writers[shape]
     }
 
-    pub fn clauses_of(&self, component: &Component) -> impl Iterator<Item = ClauseId> {
+    pub(super) fn clauses_of(&self, component: &Component) -> impl Iterator<Item = ClauseId> {
         let shapes = component.iter();
         shapes.flat_map(|&shape| &self.writers[shape]).copied()
     }
 
     /// Pays for one pass over a clause.
-    pub fn spend(&self, clause: ClauseId) -> Result<(), TooIntricate> {
+    pub(super) fn spend(&self, clause: ClauseId) -> Result<(), TooIntricate> {
         let left = self.work_left.get().checked_sub(self.sizes[clause]);
         let left = left.ok_or(TooIntricate(self.clauses[clause].statement))?;
         self.work_left.set(left);
@@ -79,7 +79,7 @@ impl Graph {
     }
 
     /// Repeats `pass` over a clause while it tells of a change. Stopping early must be sound.
-    pub fn repeat(
+    pub(super) fn repeat(
         &self,
         clause: ClauseId,
         mut pass: impl FnMut() -> bool,
@@ -100,7 +100,7 @@ impl Graph {
     }
 
     /// The components among some shapes, each after those that it reads.
-    pub fn components(&self, shapes: impl IntoIterator<Item = ShapeId>) -> Vec<Component> {
+    pub(super) fn components(&self, shapes: impl IntoIterator<Item = ShapeId>) -> Vec<Component> {
         let shapes = Vec::from_iter(shapes);
         let slots: HashMap<ShapeId, usize> = shapes.iter().copied().zip(0..).collect();
         let mut edges = Vec::new();
@@ -119,13 +119,13 @@ impl Graph {
         components
     }
 
-    pub fn is_recursive(&self, component: &Component) -> bool {
+    pub(super) fn is_recursive(&self, component: &Component) -> bool {
         let mut sources = component.iter().flat_map(|&shape| self.sources(shape));
         sources.any(|source| component.contains(&source))
     }
 
     /// Visits each clause of a component, and again whenever a visit has changed what it reads.
-    pub fn propagate(
+    pub(super) fn propagate(
         &self,
         component: &Component,
         mut visit: impl FnMut(ClauseId) -> Result<bool, TooIntricate>,

@@ -31,50 +31,50 @@ pub(super) struct Interval {
 }
 
 impl Interval {
-    pub const NONE: Self = Self {
+    pub(super) const NONE: Self = Self {
         low: ENDLESS,
         high: -ENDLESS,
         fractions: false,
         above: Chance::Never,
         below: Chance::Never,
     };
-    pub const INTEGERS: Self = Self {
+    pub(super) const INTEGERS: Self = Self {
         low: -ENDLESS,
         high: ENDLESS,
         ..Self::NONE
     };
-    pub const NATURALS: Self = Self {
+    pub(super) const NATURALS: Self = Self {
         low: 0.0,
         ..Self::INTEGERS
     };
-    pub const NUMBERS: Self = Self {
+    pub(super) const NUMBERS: Self = Self {
         fractions: true,
         ..Self::INTEGERS
     };
-    pub const DATA: Self = Self {
+    pub(super) const DATA: Self = Self {
         above: Chance::InData,
         below: Chance::InData,
         ..Self::NUMBERS
     };
-    pub const WHOLE_DATA: Self = Self {
+    pub(super) const WHOLE_DATA: Self = Self {
         fractions: false,
         ..Self::DATA
     };
-    pub const ANY: Self = Self {
+    pub(super) const ANY: Self = Self {
         above: Chance::InProgram,
         below: Chance::InProgram,
         ..Self::NUMBERS
     };
-    pub const ABOVE: Self = Self {
+    pub(super) const ABOVE: Self = Self {
         above: Chance::InProgram,
         ..Self::NONE
     };
-    pub const BELOW: Self = Self {
+    pub(super) const BELOW: Self = Self {
         below: Chance::InProgram,
         ..Self::NONE
     };
 
-    pub fn numbers(low: f64, high: f64, fractions: bool) -> Self {
+    pub(super) fn numbers(low: f64, high: f64, fractions: bool) -> Self {
         let inwards = |end: f64| match end < -LARGEST_END {
             true => -ENDLESS,
             false => end.min(LARGEST_END),
@@ -90,7 +90,7 @@ impl Interval {
         }
     }
 
-    pub fn of(value: Value, terms: &Terms) -> Self {
+    pub(super) fn of(value: Value, terms: &Terms) -> Self {
         let Some(number) = terms.as_number(value) else {
             return match value {
                 Value::INFIMUM => Self::BELOW,
@@ -113,7 +113,7 @@ impl Interval {
         .union(beyond)
     }
 
-    pub fn yielded(yields: Yield) -> Self {
+    pub(super) fn yielded(yields: Yield) -> Self {
         match yields {
             Yield::Terms => Self::ANY,
             Yield::Numbers => Self::NUMBERS,
@@ -127,15 +127,15 @@ impl Interval {
     }
 
     /// Whether it is no function, so that what limits it limits every number in it.
-    pub fn is_flat(self) -> bool {
+    pub(super) fn is_flat(self) -> bool {
         self.above == Chance::Never
     }
 
-    pub fn is_integer(self) -> bool {
+    pub(super) fn is_integer(self) -> bool {
         !self.fractions && self.is_flat() && self.below == Chance::Never
     }
 
-    pub fn union(self, other: Self) -> Self {
+    pub(super) fn union(self, other: Self) -> Self {
         Self {
             low: self.low.min(other.low),
             high: self.high.max(other.high),
@@ -145,7 +145,7 @@ impl Interval {
         }
     }
 
-    pub fn intersection(self, other: Self) -> Self {
+    pub(super) fn intersection(self, other: Self) -> Self {
         let (low, high) = (self.low.max(other.low), self.high.min(other.high));
         Self {
             above: self.above.min(other.above),
@@ -155,7 +155,7 @@ impl Interval {
     }
 
     /// A union that can grow only a few times more. It keeps signs for as long as it can.
-    pub fn widened(self, other: Self) -> Self {
+    pub(super) fn widened(self, other: Self) -> Self {
         let outwards = |old: f64, new: f64| match new {
             _ if new >= old => old,
             1.0.. => 1.0,
@@ -169,7 +169,7 @@ impl Interval {
         }
     }
 
-    pub fn negated(self) -> Self {
+    pub(super) fn negated(self) -> Self {
         Self::numbers(-self.high, -self.low, self.fractions)
     }
 
@@ -177,7 +177,7 @@ impl Interval {
         self.high.max(-self.low)
     }
 
-    pub fn unary(self, operator: UnaryOperator) -> Self {
+    pub(super) fn unary(self, operator: UnaryOperator) -> Self {
         let numbers = match operator {
             UnaryOperator::Minus => self.negated(),
             UnaryOperator::Absolute => {
@@ -195,7 +195,7 @@ impl Interval {
         }
     }
 
-    pub fn binary(self, operator: BinaryOperator, other: Self) -> Self {
+    pub(super) fn binary(self, operator: BinaryOperator, other: Self) -> Self {
         use BinaryOperator::{Add, And, Divide, Multiply, Or, Power, Remainder, Subtract, Xor};
         if !self.has_numbers() || !other.has_numbers() {
             return Self::NONE;

@@ -56,15 +56,15 @@ impl Bound {
 pub(super) struct Measures([Bound; 6]);
 
 impl Measures {
-    pub const FINITE: Self = Self([Fixed; 6]);
-    pub const LOOSE: Self = Self([Loose; 6]);
+    pub(super) const FINITE: Self = Self([Fixed; 6]);
+    pub(super) const LOOSE: Self = Self([Loose; 6]);
 
-    pub fn is_finite(&self) -> bool {
+    pub(super) fn is_finite(&self) -> bool {
         self[Origin] == Fixed
     }
 
     /// Tells whether the bound is better than the one that it had.
-    pub fn limit(&mut self, measure: Measure, bound: Bound) -> bool {
+    pub(super) fn limit(&mut self, measure: Measure, bound: Bound) -> bool {
         if bound >= self[measure] {
             return false;
         }
@@ -105,7 +105,7 @@ pub(super) struct Gauge<'a> {
 
 impl<'a> Gauge<'a> {
     /// `places` gives the measures of a shape's argument.
-    pub fn new(
+    pub(super) fn new(
         clause: &Clause,
         criterion: Termination,
         intervals: Option<&'a [Interval]>,
@@ -144,7 +144,7 @@ impl<'a> Gauge<'a> {
     }
 
     /// Tells whether it has found anything new.
-    pub fn pass(&mut self, clause: &Clause) -> bool {
+    pub(super) fn pass(&mut self, clause: &Clause) -> bool {
         for link in &clause.links {
             self.follow_origin(link);
             if let Some(intervals) = self.intervals {

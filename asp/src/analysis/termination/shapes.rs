@@ -80,7 +80,7 @@ fn overlap(one: &[Expression], other: &[Expression], terms: &Terms) -> bool {
 }
 
 impl Shapes {
-    pub fn new(rules: &[Rule]) -> Self {
+    pub(super) fn new(rules: &[Rule]) -> Self {
         let mut skeletons = std::collections::BTreeMap::<PredicateId, Vec<_>>::new();
         for atom in rules.iter().flat_map(|rule| rule.head.atoms()) {
             let (known, skeleton) = (skeletons.entry(atom.predicate).or_default(), skeleton(atom));
@@ -102,13 +102,13 @@ impl Shapes {
         Self { all, by_predicate }
     }
 
-    pub fn of_head(&self, head: &Atom) -> ShapeId {
+    pub(super) fn of_head(&self, head: &Atom) -> ShapeId {
         let (shapes, skeleton) = (&self.by_predicate[&head.predicate], skeleton(head));
         let own = (shapes.clone()).find(|&shape| self.all[shape].skeleton == skeleton);
         own.unwrap_or(shapes.start)
     }
 
-    pub fn matching(
+    pub(super) fn matching(
         &self,
         predicate: PredicateId,
         skeleton: &[Expression],

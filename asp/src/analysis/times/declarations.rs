@@ -26,7 +26,7 @@ pub(super) struct Mixed {
 
 impl Mixed {
     /// The time variable of an atom, and the literals under which there is one.
-    pub fn variable(&self, arguments: &[Expression]) -> (Expression, Vec<Literal>) {
+    pub(super) fn variable(&self, arguments: &[Expression]) -> (Expression, Vec<Literal>) {
         let places = (0..arguments.len()).filter(|&place| place != self.time);
         let regular = places.clone().map(|place| arguments[place].clone());
         let sort = |place: usize| {
@@ -53,7 +53,7 @@ pub(in crate::analysis) struct Declarations {
 
 impl Declarations {
     /// Reads the declarations among the `admitted` statements. `None` if there are no times.
-    pub fn new(
+    pub(crate) fn new(
         statements: &[Statement],
         admitted: impl Iterator<Item = usize> + Clone,
         vocabulary: &mut Vocabulary,
@@ -159,7 +159,7 @@ impl Declarations {
     }
 
     /// The predicates that only the solver's times can make true.
-    pub fn reserved(&self) -> impl Iterator<Item = PredicateId> {
+    pub(crate) fn reserved(&self) -> impl Iterator<Item = PredicateId> {
         let declared = self.sorts.keys().chain(self.mixed.keys()).copied();
         declared.chain([self.times.witness])
     }
@@ -171,7 +171,7 @@ impl Declarations {
     }
 
     /// Refuses the facts of a reserved predicate.
-    pub fn check_facts(
+    pub(crate) fn check_facts(
         &self,
         facts: &[Predicate],
         vocabulary: &Vocabulary,
@@ -190,7 +190,7 @@ impl Declarations {
     }
 
     /// For each mixed predicate: the bounds of its variables, and its atoms as the witness has them.
-    pub fn rules(&self, terms: &mut Terms) -> Vec<Rule> {
+    pub(crate) fn rules(&self, terms: &mut Terms) -> Vec<Rule> {
         let zero = Expression::Constant(terms.integer(0));
         let one = Expression::Constant(terms.integer(1));
         let mut rules = Vec::new();

@@ -132,7 +132,7 @@ fn summands<'t>(term: &'t Term, is_plus: bool, found: &mut Vec<(&'t Term, bool)>
 
 impl Scope<'_> {
     /// The alternatives of `&diff{ term } guard`.
-    pub fn difference(
+    pub(crate) fn difference(
         &mut self,
         sign: Sign,
         term: &Term,

@@ -47,7 +47,7 @@ fn signature(predicate: PredicateId, vocabulary: &Vocabulary, terms: &Terms) -> 
 
 impl Declarations {
     /// Replaces the rules that bound times with those that the solver gets.
-    pub fn separate(
+    pub(super) fn separate(
         &self,
         rules: Vec<Rule>,
         rejected: &BTreeSet<usize>,

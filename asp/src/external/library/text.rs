@@ -27,7 +27,7 @@ pub(super) struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    pub fn of(term: &'a Symbol) -> Option<Self> {
+    pub(super) fn of(term: &'a Symbol) -> Option<Self> {
         let (characters, kind) = match term {
             Symbol::Integer(integer) => (integer.to_string().into(), Kind::Typed),
             Symbol::String(text) => (Cow::from(&**text), Kind::String),
@@ -44,12 +44,12 @@ impl<'a> Text<'a> {
         Some(Self { characters, kind })
     }
 
-    pub fn given(query: &Query<'a>, parameter: usize) -> Outcome<Self> {
+    pub(super) fn given(query: &Query<'a>, parameter: usize) -> Outcome<Self> {
         defined(query.term(parameter).and_then(Self::of))
     }
 
     /// Text that was made from this one. It keeps the language, and stays a constant if it can.
-    pub fn alike(&self, text: &str) -> Symbol {
+    pub(super) fn alike(&self, text: &str) -> Symbol {
         match self.kind {
             Kind::Constant if is_identifier(text) => Symbol::function(text, []),
             Kind::Tagged(language) => {

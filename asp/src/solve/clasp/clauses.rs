@@ -13,7 +13,7 @@ use crate::ground::{Ground, GroundLiteral, GroundRule};
 pub(super) struct Clauses(pub Vec<GroundLiteral>);
 
 impl Clauses {
-    pub const PROPAGATOR: sys::clingo_propagator_t = sys::clingo_propagator_t {
+    pub(super) const PROPAGATOR: sys::clingo_propagator_t = sys::clingo_propagator_t {
         init: Some(Self::add_all),
         propagate: None,
         undo: None,
@@ -21,11 +21,11 @@ impl Clauses {
         decide: None,
     };
 
-    pub fn takes(rule: &GroundRule<'_>) -> bool {
+    pub(super) fn takes(rule: &GroundRule<'_>) -> bool {
         rule.head.is_empty() && !rule.choice && rule.weights.is_none() && rule.body.len() > 1
     }
 
-    pub fn of(ground: &Ground) -> Self {
+    pub(super) fn of(ground: &Ground) -> Self {
         let bodies = ground.rules().filter(Self::takes).map(|rule| rule.body);
         Self(
             bodies

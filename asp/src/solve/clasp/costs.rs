@@ -28,7 +28,7 @@ struct Term {
 pub(super) struct Costs(Vec<Vec<Term>>);
 
 impl Costs {
-    pub const PROPAGATOR: sys::clingo_propagator_t = sys::clingo_propagator_t {
+    pub(super) const PROPAGATOR: sys::clingo_propagator_t = sys::clingo_propagator_t {
         init: Some(Self::start),
         propagate: None,
         undo: None,
@@ -37,7 +37,7 @@ impl Costs {
     };
 
     /// Divides each level by its common factor, to fit 32 bits.
-    pub fn of(ground: &Ground) -> Result<Self, Fault> {
+    pub(super) fn of(ground: &Ground) -> Result<Self, Fault> {
         let mut by_priority = BTreeMap::<i64, Vec<_>>::new();
         for cost in &ground.costs {
             by_priority.entry(cost.priority).or_default().push(cost);

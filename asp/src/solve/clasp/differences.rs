@@ -28,7 +28,7 @@ pub(super) struct Differences {
 }
 
 impl Differences {
-    pub const PROPAGATOR: sys::clingo_propagator_t = sys::clingo_propagator_t {
+    pub(super) const PROPAGATOR: sys::clingo_propagator_t = sys::clingo_propagator_t {
         init: Some(Self::start),
         propagate: Some(Self::propagate),
         undo: Some(Self::undo),
@@ -37,7 +37,7 @@ impl Differences {
     };
 
     /// `None` if the constraints without a condition contradict each other.
-    pub fn of(
+    pub(super) fn of(
         ground: &Ground,
         expired: Arc<AtomicBool>,
         meter: &Meter,

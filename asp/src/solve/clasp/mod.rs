@@ -120,7 +120,7 @@ impl Drop for Handle {
 pub(super) struct Model<'a>(&'a sys::clingo_model_t, Option<&'a Graph>);
 
 impl Model<'_> {
-    pub fn read(&self, ground: &Ground) -> Assignment {
+    pub(super) fn read(&self, ground: &Ground) -> Assignment {
         let atoms = ground.named_atoms().filter(|&(atom, _)| self.is_true(atom));
         let times = self.1.into_iter().flat_map(Graph::witness).skip(1);
         Assignment {
@@ -133,18 +133,18 @@ impl Model<'_> {
     }
 
     /// The earliest time that this model allows a variable; with `sign` -1, the latest.
-    pub fn extreme(&self, variable: u32, sign: i128) -> Option<i128> {
+    pub(super) fn extreme(&self, variable: u32, sign: i128) -> Option<i128> {
         self.1?.extremes(sign)[variable as usize]
     }
 
-    pub fn is_true(&self, literal: GroundLiteral) -> bool {
+    pub(super) fn is_true(&self, literal: GroundLiteral) -> bool {
         let mut truth = false;
         // SAFETY: the model is live, and an unknown atom is merely false.
         unsafe { sys::clingo_model_is_true(self.0, literal, &raw mut truth) && truth }
     }
 
     /// Whether no model can be better, as far as is proven.
-    pub fn is_optimal(&self) -> bool {
+    pub(super) fn is_optimal(&self) -> bool {
         let mut proven = false;
         // SAFETY: the model is live.
         let proven =
@@ -153,7 +153,7 @@ impl Model<'_> {
     }
 
     /// The costs in clasp's own scale, highest priority first.
-    pub fn costs(&self) -> Vec<i64> {
+    pub(super) fn costs(&self) -> Vec<i64> {
         let mut size = 0;
         // SAFETY: the model is live, and the buffer has the size that it asked for.
         unsafe {
@@ -178,7 +178,7 @@ pub(crate) enum End {
 
 impl Clasp {
     /// A solver whose searches may repeat a model.
-    pub fn load(
+    pub(super) fn load(
         ground: &Ground,
         options: &[String],
         hints: &[Hint],
@@ -188,7 +188,7 @@ impl Clasp {
     }
 
     /// A solver that finds each set of visible atoms once.
-    pub fn load_for_listing(
+    pub(super) fn load_for_listing(
         ground: &Ground,
         options: &[String],
         meter: &mut Meter,
@@ -288,7 +288,7 @@ impl Clasp {
     }
 
     /// Shows each model under `assumptions` to `visit`.
-    pub fn search(
+    pub(super) fn search(
         &mut self,
         assumptions: &[GroundLiteral],
         meter: &Meter,

@@ -73,7 +73,12 @@ pub(super) struct Parser<'a, 'p> {
 }
 
 impl<'a, 'p> Parser<'a, 'p> {
-    pub fn new(name: &str, text: &'a str, dialect: Dialect, prefixes: &'p mut Prefixes) -> Self {
+    pub(super) fn new(
+        name: &str,
+        text: &'a str,
+        dialect: Dialect,
+        prefixes: &'p mut Prefixes,
+    ) -> Self {
         let mut lexer = Lexer::new(text, Position { line: 1, column: 1 }, dialect);
         let token = lexer.next();
         Self::resume(name.into(), lexer, token, prefixes)
@@ -111,7 +116,7 @@ impl<'a, 'p> Parser<'a, 'p> {
     }
 
     /// Reads one written statement. After an error, the next call starts at a later statement.
-    pub fn next_statement(&mut self) -> Parsed<Outcome> {
+    pub(super) fn next_statement(&mut self) -> Parsed<Outcome> {
         self.read_annotations()?;
         if self.at(Kind::End) {
             self.finish();

@@ -18,6 +18,8 @@ const EXAMPLES: &[&str] = &[
     "reify cooling.lp --format turtle",
     "dereify cooling.ttl",
     "check cooling.lp --format json",
+    "test light.scenario",
+    "test examples/cookbook --format junit",
     "interop phone.lp car.lp --strict",
     "load rooms.ttl sensors.nt",
     "load plan.ttl --graph urn:plan --publisher architect",

@@ -44,6 +44,8 @@ enum Command {
     Dereify(files::Dereify),
     /// Check the syntax, safety and termination of rule files
     Check(files::Check),
+    /// Test rules with scenarios, under a virtual clock
+    Test(files::Test),
     /// Check whether two programs can talk to each other
     Interop(files::Interop),
     /// Add the triples of RDF files to a space
@@ -91,6 +93,8 @@ fn run(command: Command) -> Result<()> {
         // Its settings say how it logs.
         Command::Serve(_) => {}
         Command::Kp(_) => Logging::at("info").with_environment()?.start(),
+        // Its report has the KPs' warnings.
+        Command::Test(_) => Logging::at("error").with_environment()?.start(),
         _ => Logging::at("warn").with_environment()?.start(),
     }
     match command {
@@ -101,6 +105,7 @@ fn run(command: Command) -> Result<()> {
         Command::Reify(reify) => reify.run(),
         Command::Dereify(dereify) => dereify.run(),
         Command::Check(check) => check.run(),
+        Command::Test(test) => test.run(),
         Command::Interop(interop) => interop.run(),
         Command::Load(load) => block_on(load.run()),
         Command::Set(set) => block_on(set.run()),

@@ -76,6 +76,7 @@ mod metrics;
 mod openapi;
 pub mod preview;
 mod routes;
+pub mod scenario;
 mod server;
 
 pub use routes::DEFAULT_MAX_PROGRAM_KIB;

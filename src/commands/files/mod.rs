@@ -5,14 +5,17 @@ mod convert;
 mod data;
 mod explain;
 mod interop;
+mod junit;
 mod policies;
 mod ranges;
 mod rules;
 mod solve;
 mod sources;
+mod test;
 
 pub(crate) use convert::{Check, Dereify, Ground, Reify};
 pub(crate) use data::RdfFormatOption;
 pub(crate) use interop::Interop;
 pub(crate) use solve::Solve;
 pub(crate) use sources::{Sources, file_name, read_bytes};
+pub(crate) use test::Test;

@@ -5,6 +5,7 @@ mod file_commands;
 mod interop;
 mod query_commands;
 mod saved_files;
+mod scenarios;
 mod settings;
 mod space_commands;
 mod tutorial;

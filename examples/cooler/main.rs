@@ -29,8 +29,7 @@ pub(crate) async fn cool(url: &str, space: &SpaceName, room: &str) -> Result<()>
         println!("the fan is {}", if running { "on" } else { "off" });
 
         let mut report = Transaction::default();
-        report.retract = vec![Pattern::new(Some(room.clone()), Some(fan.clone()), None)];
-        report.insert = vec![Quad::new(room.clone(), fan.clone(), running.into())];
+        report.set = vec![Quad::new(room.clone(), fan.clone(), running.into())];
         report.ephemeral = true;
         if let Err(error) = client.transact(report).await {
             eprintln!("the report was not taken: {error}");

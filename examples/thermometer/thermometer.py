@@ -42,14 +42,13 @@ async def report(socket: ClientConnection, room: str, sensor: Path) -> None:
     while socket.close_code is None:
         celsius = measure(sensor)
         if celsius != published:
-            # One transaction, so nobody sees two readings or a gap between them.
-            await request(
-                socket,
-                "transact",
-                retract=[[room, "ex:celsius", None]],
-                insert=[] if celsius is None else [[room, "ex:celsius", celsius]],
-                ephemeral=True,
-            )
+            reading = [room, "ex:celsius", celsius]
+            if celsius is None:
+                # In a pattern, None matches any value.
+                await request(socket, "transact", retract=[reading])
+            else:
+                # `set` replaces the last reading, so nobody sees two or a gap between them.
+                await request(socket, "transact", set=[reading], ephemeral=True)
             published = celsius
         await asyncio.sleep(SECONDS_BETWEEN_READINGS)
 

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
-import { COOLING, scenario, see } from "./harness.js";
+import { scenario, see } from "./harness.js";
 
 async function serveExample() {
   const files = createServer(async (request, response) => {
@@ -23,7 +23,9 @@ scenario("the example thermostat shows a room, sets it, and reconnects", async (
   server.flags = ["--allow-origin", address.origin];
   await server.stop();
   await server.start();
-  await server.deploy("cooling", COOLING);
+  const rules = new URL("../../examples/cooling/cooling.lp", import.meta.url);
+  await server.deploy("cooling", await readFile(rules, "utf8"));
+  await server.insert("installer", [["ex:hall", "ex:setpoint", 18]]);
   await server.insert("thermometer", [["ex:hall", "ex:celsius", 23.5]]);
   // The fixture's page may load nothing but the console.
   const page = await fixtures.page.context().browser()?.newPage();
@@ -31,6 +33,7 @@ scenario("the example thermostat shows a room, sets it, and reconnects", async (
   address.searchParams.set("url", server.url);
   await page.goto(address.href);
   await see(page.locator("#celsius"), /^23.5$/);
+  await see(page.locator("#setpoint"), /^18$/);
 
   await page.getByLabel("Wanted").fill("21.5");
   await page.keyboard.press("Enter");

@@ -1,6 +1,7 @@
 //! The commands, their settings, and the files that they read.
 
 mod command_line;
+mod examples;
 mod file_commands;
 mod interop;
 mod query_commands;

@@ -193,3 +193,48 @@ impl Blackboard for KpHandle {
         self.space.end_turn()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use liitu_asp::{ParseOptions, Program};
+    use liitu_kp_runtime::{Limits, ProgramName};
+
+    use super::*;
+    use crate::scenario::terms;
+
+    const START: Timestamp = Timestamp(1000);
+
+    /// How many commits a KP with an unsaved timer makes before the clock moves, if `stop` ends it.
+    fn commits_on_the_way_out(stop: impl FnOnce(&mut Simulation) -> Result<()>) -> Result<usize> {
+        let rules = r#"maintain(D,"ex:alert",true) :- "ex:open"(D,true) for 10m."#;
+        let program = Program::parse("door", rules, &ParseOptions::default()).unwrap();
+        let name: ProgramName = "door".parse()?;
+        let mut simulation = Simulation::new(START)?;
+        simulation.write(Publisher::default(), name.replace(Some(&program))?)?;
+        simulation.deploy("door".parse()?, Spec::new(vec![name], Limits::default())?)?;
+        simulation.settle()?;
+
+        let mut opening = Transaction::default();
+        let open = terms::triple(["ex:door", "ex:open", "true"], &Prefixes::default())?;
+        opening.set.push(open);
+        let opened = simulation.write(Publisher::default(), opening)?;
+        simulation.settle()?;
+        stop(&mut simulation)?;
+
+        let reader = simulation.space.connect(Publisher::default());
+        let changes = reader.changes_since(&[Pattern::everything()], opened)?;
+        Ok(changes.commits.iter().filter(|it| it.time == START).count())
+    }
+
+    #[test]
+    fn a_restart_saves_nothing_where_an_orderly_stop_would() -> Result<()> {
+        let orderly = commits_on_the_way_out(|simulation| {
+            simulation.kps.clear();
+            Ok(())
+        });
+        assert_eq!(orderly?, 1);
+        let crash = commits_on_the_way_out(|simulation| simulation.restart(Timestamp(2000)));
+        assert_eq!(crash?, 0);
+        Ok(())
+    }
+}

@@ -179,24 +179,6 @@ fn a_policy_goes_by_the_virtual_clock() {
 }
 
 #[test]
-fn a_restart_saves_nothing_but_a_replacement_does() {
-    // The KP's memory is in a named graph, with the last commit that it covers.
-    let spy = r#"i("ex:kp","ex:saved",Position) :-
-        &rdf[<urn:liitu:memory>](_,"liitu:memoryPosition",Position).
-        maintain("ex:kp","ex:saves",N) :- N = #count { P : "ex:saved"("ex:kp",P) }."#;
-    let scenario = "rules light.lp
-        rules spy.lp
-        expect ex:kp ex:saves 1
-        set ex:hall ex:motion true
-        set ex:hall ex:motion false
-        restart
-        expect ex:kp ex:saves 1
-        rules light.lp as light
-        expect ex:kp ex:saves 2";
-    passes(&[("light.lp", LIGHT), ("spy.lp", spy)], scenario);
-}
-
-#[test]
 fn a_kp_that_fails_or_never_settles_ends_the_scenario() {
     let cases = [
         (r#":- "ex:n"(_,0)."#, "no answer set"),

@@ -11,3 +11,4 @@ mod security;
 mod server;
 mod storage;
 mod support;
+mod time;

@@ -12,8 +12,9 @@ use super::relay::Relay;
 use super::rig::{Nats, assert_holds, contents, log, pause, resume};
 use crate::storage::durability::{TALLY, add_job_and_ballast};
 use crate::support::guarded::DEADLINE;
-use crate::support::harness::{assert_mentions, eventually};
+use crate::support::harness::{Server, assert_mentions, eventually};
 use crate::support::history::{Nodes, Outcome, Recording, check};
+use crate::time::job_timers::{self, JobTimers};
 
 const TRANSACTIONS: (&str, &str) = ("POST", "/v1/spaces/default/transactions");
 const TRIPLES: (&str, &str) = ("GET", "/v1/spaces/default/triples");
@@ -34,7 +35,27 @@ fn workload(transaction: &mut Value, number: u64) {
 #[ignore = "make test-cluster"]
 fn killing_and_pausing_servers_and_nodes_loses_nothing_and_repeats_nothing() {
     let mut nats = Nats::three();
-    let [first, mut second, mut third] = nats.nodes(["first", "second", "third"]);
+    let nodes = nats.nodes(["first", "second", "third"]);
+    let ([first, second, third], _) = kill_and_pause_under_writes(&mut nats, nodes);
+    assert_holds(&second, &contents(&first));
+    assert_holds(&third, &contents(&first));
+    assert!(nats.stream("default").state.first_sequence > 1);
+}
+
+#[test]
+#[ignore = "make test-cluster"]
+fn killing_and_pausing_servers_and_nodes_loses_no_timer_and_counts_each_event_once() {
+    let mut nats = Nats::three();
+    nats.history_mib = job_timers::HISTORY_MIB;
+    let nodes = nats.nodes(["first", "second", "third"]);
+    let timers = JobTimers::deploy(&nodes[1]);
+    let (nodes, jobs) = kill_and_pause_under_writes(&mut nats, nodes);
+    timers.check(&nodes[0], jobs);
+}
+
+/// Checks the clients' history and a KP's tally. Gives the last nodes, and the number of jobs.
+fn kill_and_pause_under_writes(nats: &mut Nats, nodes: [Server; 3]) -> ([Server; 3], usize) {
+    let [first, mut second, mut third] = nodes;
     first.set("ex:tally", "ex:done", 0);
     second.deploy("tally", TALLY);
     let nodes = Nodes::default();
@@ -86,11 +107,9 @@ fn killing_and_pausing_servers_and_nodes_loses_nothing_and_repeats_nothing() {
     let commits = history.writes_with(Outcome::Committed).count();
     first.await_pairs("ex:done", &[&format!("tally {commits}")]);
     assert_eq!(first.settled("ex:job").len(), 0);
-    assert_holds(&second, &contents(&first));
-    assert_holds(&third, &contents(&first));
     assert!(history.writes_with(Outcome::Conflict).count() > 0);
-    assert!(nats.stream("default").state.first_sequence > 1);
     println!("{commits} acknowledged transactions");
+    ([first, second, third], commits)
 }
 
 #[test]

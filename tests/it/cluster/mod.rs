@@ -11,3 +11,4 @@ mod partitions;
 mod relay;
 mod rig;
 mod sharing;
+mod timers;

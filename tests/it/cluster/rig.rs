@@ -56,6 +56,8 @@ pub(crate) struct Nats {
     /// What such servers tell each other to connect to. Nothing answers there.
     dead_end: TcpListener,
     flags: Vec<String>,
+    /// Of the nodes that start from now on.
+    pub history_mib: u32,
     pub directory: TempDir,
     pub runtime: Runtime,
 }
@@ -101,6 +103,7 @@ impl Nats {
             servers: Vec::new(),
             ports: Vec::from_iter((0..count).map(|_| [free_port(), free_port()])),
             flags: flags.iter().map(ToString::to_string).collect(),
+            history_mib: 2,
             directory: TempDir::new().unwrap(),
             runtime: Runtime::new().unwrap(),
         }
@@ -217,7 +220,8 @@ impl Nats {
             .arg(directory.path().join("data"))
             .env("LIITU_NATS", self.urls().join(","))
             .env("LIITU_NATS_REPLICAS", self.ports.len().to_string())
-            .envs([("LIITU_CHECKPOINT_MIB", "1"), ("LIITU_HISTORY_MIB", "2")]);
+            .env("LIITU_CHECKPOINT_MIB", "1")
+            .env("LIITU_HISTORY_MIB", self.history_mib.to_string());
         command
     }
 

@@ -11,6 +11,7 @@ use crate::support::harness::{
     Process, ROOT, Server, assert_mentions, eventually, file, liitu, run,
 };
 use crate::support::history::{Nodes, Outcome, Recording, check_linearizable};
+use crate::time::job_timers::{self, JobTimers};
 
 /// Takes jobs away and counts them, so a step that is lost or applied twice leaves a wrong total.
 pub(crate) const TALLY: &str = r#"
@@ -20,13 +21,19 @@ pub(crate) const TALLY: &str = r#"
     i("ex:tally","ex:done",New) :- step(_,New)."#;
 
 const BALLAST_SLOTS: u64 = 64;
+const SHORT_HISTORY_MIB: u32 = 2;
 
 /// A server on a port of its own, which takes a checkpoint and trims its log every few commits.
-fn serve(directory: TempDir, mut command: Command) -> Server {
+fn serve(directory: TempDir, command: Command) -> Server {
+    serve_with_history(SHORT_HISTORY_MIB, directory, command)
+}
+
+fn serve_with_history(history_mib: u32, directory: TempDir, mut command: Command) -> Server {
     command
         .args(["serve", "--bind", "127.0.0.1:0", "--data"])
         .arg(directory.path().join("data"))
-        .envs([("LIITU_CHECKPOINT_MIB", "1"), ("LIITU_HISTORY_MIB", "2")]);
+        .env("LIITU_CHECKPOINT_MIB", "1")
+        .env("LIITU_HISTORY_MIB", history_mib.to_string());
     Server::around(Process::spawn(command), directory)
 }
 
@@ -74,8 +81,22 @@ fn await_checkpoint(server: &Server, random: &mut fastrand::Rng) {
 
 #[test]
 fn sigkill_under_writes_loses_nothing_and_repeats_nothing() {
+    let server = serve(TempDir::new().unwrap(), liitu(&[]));
+    kill_under_writes(server, SHORT_HISTORY_MIB);
+}
+
+#[test]
+fn sigkill_under_writes_loses_no_timer_and_counts_each_event_once() {
+    let history_mib = job_timers::HISTORY_MIB;
+    let server = serve_with_history(history_mib, TempDir::new().unwrap(), liitu(&[]));
+    let timers = JobTimers::deploy(&server);
+    let (server, jobs) = kill_under_writes(server, history_mib);
+    timers.check(&server, jobs);
+}
+
+/// Checks the clients' history and a KP's tally. Gives the last server, and the number of jobs.
+fn kill_under_writes(mut server: Server, history_mib: u32) -> (Server, usize) {
     let kills = std::env::var("LIITU_KILLS").map_or(20, |it| it.parse().expect("LIITU_KILLS"));
-    let mut server = serve(TempDir::new().unwrap(), liitu(&[]));
     server.set("ex:tally", "ex:done", 0);
     server.deploy("tally", TALLY);
     let nodes = Nodes::default();
@@ -95,7 +116,8 @@ fn sigkill_under_writes_loses_nothing_and_repeats_nothing() {
             await_checkpoint(&server, &mut random);
         }
         nodes.set(&[]);
-        server = kill_and_restart(server);
+        server.process.kill();
+        server = serve_with_history(history_mib, server.directory, liitu(&[]));
         nodes.set(&[server.address()]);
     }
     let history = recording.finish();
@@ -105,6 +127,7 @@ fn sigkill_under_writes_loses_nothing_and_repeats_nothing() {
     assert_eq!(server.settled("ex:done"), [format!("tally {commits}")]);
     assert_eq!(server.pairs("ex:job").len(), 0);
     println!("{kills} kills, {commits} acknowledged transactions");
+    (server, commits)
 }
 
 /// A server whose writes past a size of file fail as they would on a full disk.

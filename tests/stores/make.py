@@ -5,6 +5,10 @@ Usage: make.py LIITU ARCHIVE
 The archive has the data directory, a key file, and record.json with the server's
 answers and tokens. Its secrets guard nothing else. The spaces default and annex hold
 the same: the first in a checkpoint that a few commits follow, the second in its log.
+
+A KP may save its memory whenever it likes, so the KPs that keep time have spaces of
+their own, whose commit numbers are not recorded. The memory is in a checkpoint in the
+space trimmed, and in the log in logged. In crashed, the last events were never saved.
 """
 
 import json
@@ -25,6 +29,20 @@ maintain(Room,"ex:cooling",true) :- "ex:celsius"(Room,Now), Now > 25.
 i(Room,"ex:visited",true) :- "ex:motion"(Room,true).
 d(Room,"ex:motion",true) :- "ex:motion"(Room,true).
 """
+TIMED_RULES = """
+pressed :- reported "ex:press"(_,_).
+presses(0) :- not was presses(_).
+presses(N+1) :- was presses(N), pressed.
+presses(N) :- was presses(N), not pressed.
+maintain("ex:bell","ex:presses",N) :- presses(N).
+maintain(Room,"ex:light",true) :- "ex:present"(Room,true) within 36500d.
+maintain(Car,"ex:abandoned",true) :- "ex:parked"(Car,true) for 36000d.
+sample(V,T) :- reported "ex:level"(_,V) at T.
+maintain("ex:tank","ex:mean",M) :- M = #avg { V,T : sample(V,T) within 36400d }.
+ajar(Door) :- "ex:unlocked"(Door,true) for 5s.
+i(Door,"ex:alarm",true) :- ajar(Door), not was ajar(Door).
+"""
+FRESH_RULES = 'maintain(Room,"ex:fan",true) :- "ex:cooling"(Room,true).'
 SEALING_RULES = 'seal("ex:team","ex:payroll",Sum) :- "ex:salary"(_,Sum).'
 TERMS = [
     ["_:b1", "rdfs:label", {"value": "sähkökeskus", "lang": "fi"}],
@@ -39,6 +57,7 @@ EXPLAINED = [
     "s=ex:porch&p=ex:cooling&o=true",
     "s=ex:hall&p=ex:visited&o=true",
     "s=ex:hall&p=ex:motion&o=true",
+    "s=ex:hall&p=ex:fan&o=true",
     "s=site:gate&p=ex:badge&o=1",
 ]
 SPACES = ["default", "annex"]
@@ -50,6 +69,7 @@ OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 class Server:
     binary: str
     url: str
+    process: subprocess.Popen[str]
 
     def call(
         self, method: str, path: str, body: Any = None, publisher: str = "device"
@@ -91,9 +111,35 @@ def serving(binary: str, data: Path, *flags: str) -> Iterator[Server]:
     ) as process:
         try:
             assert process.stdout
-            yield Server(binary, process.stdout.readline().split()[-1])
+            yield Server(binary, process.stdout.readline().split()[-1], process)
         finally:
             process.terminate()
+
+
+def start_timers(server: Server, space: str, record: dict[str, Any]) -> None:
+    """Leaves two presses, two samples and the timers of a century in a KP's memory."""
+    root = f"/v1/spaces/{space}"
+    server.call("PUT", root)
+    server.call("PUT", f"{root}/programs/timers", TIMED_RULES)
+    server.call("PUT", f"{root}/kps/timers", {"programs": ["timers"]})
+    server.transact(space, insert=[["ex:car", "ex:parked", True]])
+    server.transact(space, insert=[["ex:hall", "ex:present", True]])
+    server.transact(space, delete=[["ex:hall", "ex:present", None]])
+    for level in [10, 20]:
+        reports = [["ex:bell", "ex:press", True], ["ex:tank", "ex:level", level]]
+        server.transact(space, set=reports, tags={"prov": "EUR"})
+    deadlines = server.call("GET", f"{root}/kps/timers")["deadlines"]
+    record["deadlines"][space] = [deadline["time"] for deadline in deadlines]
+
+
+def limit_ages(server: Server, space: str) -> None:
+    """Deploys a KP that asks for the conclusions that it reads to be kept fresh."""
+    root = f"/v1/spaces/{space}"
+    limit = f"max_age({CENTURY_SECONDS // 2})."
+    server.call("PUT", f"{root}/programs/decades", limit)
+    server.call("PUT", f"{root}/programs/fans", FRESH_RULES)
+    definition = {"programs": ["fans"], "policies": ["std:freshness", "decades"]}
+    server.call("PUT", f"{root}/kps/fans", definition)
 
 
 def fill(server: Server, space: str, key: str, record: dict[str, Any]) -> None:
@@ -103,6 +149,7 @@ def fill(server: Server, space: str, key: str, record: dict[str, Any]) -> None:
     for name, rules in [("comfort", RULES), ("payroll", SEALING_RULES)]:
         server.call("PUT", f"{root}/programs/{name}", rules)
         server.call("PUT", f"{root}/kps/{name}", {"programs": [name]})
+    limit_ages(server, space)
     record["retries"][space] = server.transact(
         space,
         insert=[["ex:hall", "ex:celsius", 28], ["ex:porch", "ex:celsius", 30]],
@@ -121,7 +168,6 @@ def fill(server: Server, space: str, key: str, record: dict[str, Any]) -> None:
 
 
 def questions(checkpoint: int) -> Iterator[str]:
-    yield "/v1/spaces"
     yield "/v1/spaces/empty"
     yield f"/v1/spaces/default/changes?since={checkpoint}&assertions=true"
     yield "/v1/spaces/annex/changes?since=0&assertions=true"
@@ -148,7 +194,12 @@ def make_tokens(binary: str, data: Path) -> dict[str, str]:
 
 
 def write_store(binary: str, folder: Path) -> None:
-    record: dict[str, Any] = {"retries": {}, "signed": {}}
+    record: dict[str, Any] = {
+        "answers": {},
+        "deadlines": {},
+        "retries": {},
+        "signed": {},
+    }
     record["tokens"] = make_tokens(binary, folder / "data")
     key = str(folder / "device.key")
     with serving(binary, folder / "data") as server:
@@ -156,14 +207,23 @@ def write_store(binary: str, folder: Path) -> None:
         server.call("PUT", "/v1/spaces/empty")
         for space in SPACES:
             fill(server, space, key, record)
+        for space in ["trimmed", "logged"]:
+            start_timers(server, space, record)
+            why = f"/v1/spaces/{space}/explain?s=ex:hall&p=ex:light&o=true"
+            assertions = server.call("GET", why)["assertions"]
+            record["answers"][why] = {"assertions": assertions}
         # This starts a checkpoint that trims the whole log. A stop waits for its end.
         ballast = ["ex:ballast", "rdf:value", {"value": "ballast " * 150_000}]
         checkpoint = server.transact("default", insert=[ballast])["seq"]
+        server.transact("trimmed", insert=[ballast])
     with serving(binary, folder / "data") as server:
         server.transact("default", insert=[["ex:cellar", "ex:motion", True]])
         server.transact("default", retract=[["_:b1", "rdfs:comment", None]])
         paths = questions(checkpoint)
-        record["answers"] = {path: server.call("GET", path) for path in paths}
+        record["answers"] |= {path: server.call("GET", path) for path in paths}
+        start_timers(server, "crashed", record)
+        server.transact("crashed", insert=[["ex:door", "ex:unlocked", True]])
+        server.process.kill()
     (folder / "record.json").write_text(json.dumps(record, indent=1))
 
 

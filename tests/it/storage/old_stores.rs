@@ -8,7 +8,13 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::support::guarded::Guarded;
-use crate::support::harness::{Process, ROOT, Server, assert_mentions, liitu, run};
+use crate::support::harness::{NONE, Process, ROOT, Server, assert_mentions, liitu, run};
+use crate::time::survival::await_deadline;
+
+/// Each store, and its backup.
+const STORES: [(&str, &str); 2] = [("format-1", "backup-1"), TIMED];
+/// This one also has a KP's memory, the bases of conclusions, and requests to keep them fresh.
+const TIMED: (&str, &str) = ("format-1-timers", "backup-1-timers");
 
 /// A server on a fresh copy of the store, and what the release that wrote the store answered.
 fn open(name: &str, flags: &[&str]) -> (Server, Value) {
@@ -68,16 +74,18 @@ fn still_says(now: &Value, then: &Value) -> bool {
 
 #[test]
 fn a_store_of_format_1_gives_the_answers_that_it_gave_when_it_was_written() {
-    let (server, record) = open("format-1", &[]);
-    server.settle();
-    let answers = record["answers"].as_object().unwrap();
-    assert!(answers.len() > 10);
-    for (path, then) in answers {
-        let now = serde_json::from_str(&server.page(path)).unwrap();
-        assert!(still_says(&now, then), "{path}: {:.2000}", now.to_string());
+    for (store, _) in STORES {
+        let (server, record) = open(store, &[]);
+        server.settle();
+        let answers = record["answers"].as_object().unwrap();
+        assert!(answers.len() > 10);
+        for (path, then) in answers {
+            let now = serde_json::from_str(&server.page(path)).unwrap();
+            assert!(still_says(&now, then), "{path}: {:.2000}", now.to_string());
+        }
+        // The first commits have left the log, so what they wrote came from the checkpoint.
+        assert_eq!(server.call("GET", "/changes?since=0", "").0, 410);
     }
-    // The first commits have left the log, so what they wrote came from the checkpoint.
-    assert_eq!(server.call("GET", "/changes?since=0", "").0, 410);
 }
 
 /// Only the history and the signatures' audience are not the same.
@@ -97,30 +105,36 @@ fn assert_restored(server: &Server, record: &Value) {
 
 #[test]
 fn a_backup_of_format_1_gives_the_answers_of_its_store_and_goes_on_working() {
-    let (server, record) = restore("backup-1", "format-1", &[]);
-    assert_restored(&server, &record);
-    assert_goes_on_working(server, &record);
+    for (store, backup) in STORES {
+        let (server, record) = restore(backup, store, &[]);
+        assert_restored(&server, &record);
+        assert_goes_on_working(server, &record);
+    }
 }
 
 #[test]
 fn a_backup_by_this_release_carries_all_that_a_store_holds() {
-    let (source, record) = open("format-1", &[]);
-    let mut target = Server::in_memory();
-    let backup = source.directory.path().join("backup");
-    for (server, verb) in [(&source, "backup"), (&target, "restore")] {
-        let mut command = server.command(&[verb]);
-        command.arg(&backup).env_remove("LIITU_SPACE");
-        run(command, "").success();
+    for (store, _) in STORES {
+        let (source, record) = open(store, &[]);
+        let mut target = Server::in_memory();
+        let backup = source.directory.path().join("backup");
+        for (server, verb) in [(&source, "backup"), (&target, "restore")] {
+            let mut command = server.command(&[verb]);
+            command.arg(&backup).env_remove("LIITU_SPACE");
+            run(command, "").success();
+        }
+        assert_restored(&target, &record);
+        target.directory = source.directory;
+        assert_goes_on_working(target, &record);
     }
-    assert_restored(&target, &record);
-    target.directory = source.directory;
-    assert_goes_on_working(target, &record);
 }
 
 #[test]
 fn a_store_of_format_1_goes_on_working() {
-    let (server, record) = open("format-1", &[]);
-    assert_goes_on_working(server, &record);
+    for (store, _) in STORES {
+        let (server, record) = open(store, &[]);
+        assert_goes_on_working(server, &record);
+    }
 }
 
 fn assert_goes_on_working(mut server: Server, record: &Value) {
@@ -151,6 +165,54 @@ fn assert_goes_on_working(mut server: Server, record: &Value) {
         server.delete(json!([["ex:hall", "ex:celsius", null]]));
         server.set("ex:attic", "ex:celsius", 31);
         assert_eq!(server.settled("ex:cooling"), ["attic true"]);
+    }
+}
+
+#[test]
+fn the_timers_of_a_store_go_on() {
+    let (mut server, record) = open(TIMED.0, &[]);
+    assert_timers_go_on(&mut server, &record, &["trimmed", "logged", "crashed"]);
+    server.await_pairs("ex:alarm", &["door true"]);
+}
+
+#[test]
+fn the_timers_of_a_backup_go_on() {
+    let (mut server, record) = restore(TIMED.1, TIMED.0, &[]);
+    // A backup has no history, so only a memory that was saved comes back.
+    assert_timers_go_on(&mut server, &record, &["trimmed", "logged"]);
+}
+
+fn assert_timers_go_on(server: &mut Server, record: &Value, spaces: &[&str]) {
+    for &space in spaces {
+        server.space = space.into();
+        let deadlines = record["deadlines"][space].as_array().unwrap();
+        assert_eq!(deadlines.len(), 4);
+        for deadline in deadlines {
+            await_deadline(server, "timers", deadline.as_f64().unwrap());
+        }
+        server.set("ex:bell", "ex:press", true);
+        server.set("ex:tank", "ex:level", 31.5);
+        assert_eq!(server.settled("ex:presses"), ["bell 3"]);
+        assert_eq!(server.pairs("ex:mean"), ["tank 20.5"]);
+        assert_eq!(server.pairs("ex:light"), ["hall true"]);
+    }
+}
+
+#[test]
+fn the_conclusions_of_a_store_are_still_kept_fresh() {
+    let (mut server, _) = open(TIMED.0, &[]);
+    for space in ["default", "annex"] {
+        server.space = space.into();
+        assert_eq!(server.settled("ex:fan"), ["hall true"]);
+        let why = server.ok("GET", "/explain?s=ex:hall&p=ex:cooling&o=true", "");
+        assert_mentions(&why["assertions"][0]["basis"], &["celsius"]);
+
+        // Only the stored request can make `comfort` say that its support is now ancient.
+        let reading = json!(["ex:hall", "ex:celsius", 28]);
+        let ancient = json!({"insert": [reading], "tags": {"time": 0}});
+        server.transact_as("device", ancient);
+        server.await_pairs("ex:fan", &NONE);
+        assert_eq!(server.pairs("ex:cooling"), ["hall true"]);
     }
 }
 

@@ -14,9 +14,11 @@ mod replication;
 mod scheduling;
 mod solving;
 mod subscriptions;
+mod timers;
 mod transactions;
 mod upload;
 mod whitelist;
+mod window;
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -36,6 +38,8 @@ pub(crate) enum Row {
     Domain,
     Whitelist,
     Reaction,
+    Timers,
+    Window,
     Allocation,
     Contention,
     Repair,
@@ -67,6 +71,8 @@ impl Row {
             Self::Domain => scheduling::domain(bench),
             Self::Whitelist => whitelist::run(bench),
             Self::Reaction => reaction::run(bench).await,
+            Self::Timers => timers::run(bench).await,
+            Self::Window => window::run(bench).await,
             Self::Allocation => allocation::run(bench).await,
             Self::Contention => contention::run(bench).await,
             Self::Repair => repair::run(bench).await,

@@ -44,6 +44,15 @@ impl Daemon {
         size_field(&format!("/proc/{}/status", self.child.id()), "VmRSS")
     }
 
+    /// The processor time of all its threads so far, to a hundredth of a second.
+    pub(crate) fn processor_seconds(&self) -> Result<f64> {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.child.id()))?;
+        let (_, after_name) = stat.rsplit_once(')').context("the process has no name")?;
+        let user_and_system = after_name.split_whitespace().skip(11).take(2);
+        let ticks: Result<f64, _> = user_and_system.map(str::parse::<f64>).sum();
+        Ok(ticks? / 100.0)
+    }
+
     pub(crate) fn peak_bytes(&self) -> Result<f64> {
         size_field(&format!("/proc/{}/status", self.child.id()), "VmHWM")
     }

@@ -38,6 +38,14 @@ impl Server {
         Self::start(bench, &["--data".as_ref(), bench.path(name).as_ref()])
     }
 
+    /// Like [`Server::on_disk`], with `settings` in TOML.
+    pub(crate) fn with_settings(bench: &Bench, name: &str, settings: &str) -> Result<Self> {
+        let file = bench.file(&format!("{name}.toml"), settings)?;
+        let config = format!("--config={}", file.display());
+        let data = bench.path(name);
+        Self::start(bench, &[config.as_ref(), "--data".as_ref(), data.as_ref()])
+    }
+
     /// Like [`Server::on_disk`] with `--auth`. Also gives the admin's token.
     pub(crate) fn guarded(bench: &Bench, name: &str) -> Result<(Self, String)> {
         let data = bench.path(name);

@@ -1,9 +1,10 @@
 //! The queue through which commits reach a knowledge processor's thread.
 
 use std::sync::Arc;
+use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use crate::{Commit, Error, ErrorKind, Result, Seq};
 
@@ -61,6 +62,25 @@ struct QueueState {
     seq: Seq,
     interrupted: bool,
     ended: Option<Error>,
+    /// The task that waits in [`Watch::ready`].
+    waker: Option<Waker>,
+}
+
+impl QueueState {
+    fn is_ready(&self) -> bool {
+        !self.commits.is_empty() || self.interrupted || self.ended.is_some()
+    }
+}
+
+impl Queue {
+    fn wake(&self, mut state: MutexGuard<'_, QueueState>) {
+        let waker = state.waker.take();
+        drop(state);
+        self.ready.notify_one();
+        if let Some(waker) = waker {
+            waker.wake();
+        }
+    }
 }
 
 impl Watch {
@@ -69,7 +89,7 @@ impl Watch {
     pub fn wait(&mut self, timeout: Option<Duration>) -> Result<Changes> {
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let mut state = self.queue.state.lock();
-        while state.commits.is_empty() && !state.interrupted && state.ended.is_none() {
+        while !state.is_ready() {
             match deadline {
                 Some(deadline) if Instant::now() >= deadline => break,
                 Some(deadline) => {
@@ -81,6 +101,20 @@ impl Watch {
         state.interrupted = false;
         drop(state);
         self.take(self.source.delivered())
+    }
+
+    /// Completes when [`Watch::wait`] would return at once, so that a task can follow a watch.
+    pub async fn ready(&mut self) {
+        let queue = &self.queue;
+        let poll = |context: &mut std::task::Context<'_>| {
+            let mut state = queue.state.lock();
+            if state.is_ready() {
+                return Poll::Ready(());
+            }
+            state.waker = Some(context.waker().clone());
+            Poll::Pending
+        };
+        std::future::poll_fn(poll).await;
     }
 
     /// Takes the commits up to at least `seq`, a number from a receipt, a conflict or a turn.
@@ -144,8 +178,7 @@ impl Feed {
         }
         state.seq = commit.seq;
         state.commits.push(commit);
-        drop(state);
-        self.0.ready.notify_one();
+        self.0.wake(state);
     }
 
     /// Ends the watch with `error`.
@@ -153,14 +186,15 @@ impl Feed {
         let mut state = self.0.state.lock();
         state.ended.get_or_insert(error);
         state.commits = Vec::new();
-        self.0.ready.notify_one();
+        self.0.wake(state);
     }
 }
 
 impl Interrupter {
     /// Wakes the watcher.
     pub fn interrupt(&self) {
-        self.0.state.lock().interrupted = true;
-        self.0.ready.notify_one();
+        let mut state = self.0.state.lock();
+        state.interrupted = true;
+        self.0.wake(state);
     }
 }

@@ -31,7 +31,7 @@ pub trait Blackboard: Send + Sync {
     /// watch reports them, up to the space's last.
     ///
     /// Fails with `Gone` if the space's history does not reach back to `since`, or if there is no
-    /// such commit yet.
+    /// such commit yet. The problem document's `kept_after` is the earliest `since` that would do.
     fn changes_since(&self, patterns: &[Pattern], since: Seq) -> Result<Changes> {
         let _ = patterns;
         let detail = format!("this blackboard does not keep the commits after {since}");

@@ -182,10 +182,8 @@ impl State {
         } else {
             return Ok(self.history.last((self.seq.0 - since.0) as usize));
         };
-        Err(Error::new(
-            ErrorKind::Gone,
-            detail + "; start again from a snapshot",
-        ))
+        let gone = Error::new(ErrorKind::Gone, detail + "; start again from a snapshot");
+        Err(gone.with("kept_after", oldest))
     }
 
     /// Checks a transaction's condition against the commits since it was read.

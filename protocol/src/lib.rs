@@ -21,6 +21,8 @@ mod blackboard;
 mod client;
 mod clock;
 mod error;
+#[doc(hidden)]
+pub mod gateway;
 pub mod json;
 mod names;
 mod prefixes;

@@ -32,6 +32,7 @@ mod cluster;
 mod config;
 #[cfg(any(fuzzing, test))]
 pub mod fuzzing;
+mod gateway;
 mod http;
 mod limits;
 mod listen;

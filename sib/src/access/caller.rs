@@ -7,7 +7,7 @@ use axum::http::request::Parts;
 use liitu_protocol::{Error, Publisher, Result, SpaceName};
 
 use super::request_auth::missing_token;
-use super::{Grant, Permit, Right, forbidden};
+use super::{Grant, Permit, Right, forbidden, is_reserved_name};
 use crate::{Problem, Sib, Space};
 
 const PUBLISHER_HEADER: &str = "Liitu-Publisher";
@@ -37,6 +37,11 @@ impl Caller {
         }
     }
 
+    /// A caller without a token, who may do what a token with `right` in `space` may.
+    pub fn with_right(publisher: Publisher, right: Right, space: &SpaceName) -> Self {
+        Self::holding(Arc::new(Grant::fixed(publisher, right, space)))
+    }
+
     /// The name under which it writes.
     pub fn publisher(&self) -> &Publisher {
         &self.publisher
@@ -47,8 +52,7 @@ impl Caller {
         if self.grant.is_none() || *name == self.publisher {
             return Ok(());
         }
-        let is_taken = sib.tokens()?.iter().any(|it| it.publisher == *name);
-        if is_taken || name.as_str() == super::tokens::SERVER_NAME {
+        if is_reserved_name(&sib.space(&SpaceName::default())?, name) {
             let detail = format!("the name {name} belongs to another publisher; choose another");
             return Err(forbidden(detail));
         }

@@ -99,16 +99,37 @@ pub(crate) fn hexadecimal(bytes: &[u8]) -> String {
         .collect()
 }
 
-/// A token that was valid when it was shown.
+/// A token that was valid when it was shown, or a right that the operator gave without one.
 pub(crate) struct Grant {
     pub claims: TokenClaims,
     pub pace: Arc<Pace>,
+    /// `None` if there is no token.
+    registration: Option<Registration>,
+}
+
+/// Where a token is kept until it is revoked.
+struct Registration {
     record_name: String,
     spaces: SpaceMap,
     revocations: watch::Sender<()>,
 }
 
 impl Grant {
+    pub(crate) fn fixed(publisher: Publisher, right: Right, space: &SpaceName) -> Self {
+        Self {
+            claims: TokenClaims {
+                id: String::new(),
+                publisher,
+                prov: Vec::new(),
+                rights: BTreeMap::from([(space.to_string(), right)]),
+                created: Timestamp::default(),
+                expires: None,
+            },
+            pace: Arc::new(Pace::new(u32::MAX)),
+            registration: None,
+        }
+    }
+
     /// Reads `liitu_ID_SECRET`, with or without `Bearer` before it.
     pub(crate) fn verify(sib: &Sib, credential: &str) -> Result<Arc<Self>> {
         let token = match credential.trim().split_once(' ') {
@@ -127,9 +148,11 @@ impl Grant {
         let grant = Self {
             pace: sib.limits().rates.of(&record.claims.id),
             claims: record.claims,
-            record_name,
-            spaces: sib.space_map().clone(),
-            revocations: sib.revocations().clone(),
+            registration: Some(Registration {
+                record_name,
+                spaces: sib.space_map().clone(),
+                revocations: sib.revocations().clone(),
+            }),
         };
         grant.check_current().map(|()| Arc::new(grant))
     }
@@ -138,8 +161,11 @@ impl Grant {
         if self.claims.has_expired() {
             return Err(unauthorized("the token has expired"));
         }
-        let registry = self.spaces.read().get(&SpaceName::default()).cloned();
-        if registry.is_none_or(|it| it.record(&self.record_name).is_none()) {
+        let Some(token) = &self.registration else {
+            return Ok(());
+        };
+        let registry = token.spaces.read().get(&SpaceName::default()).cloned();
+        if registry.is_none_or(|it| it.record(&token.record_name).is_none()) {
             return Err(unauthorized("the token has been revoked"));
         }
         Ok(())
@@ -159,15 +185,22 @@ impl Grant {
             EVERY_SPACE => "every space".to_owned(),
             _ => format!("the space {space}"),
         };
+        let holder = match self.registration {
+            Some(_) => "the token of ",
+            None => "",
+        };
         Err(forbidden(format!(
-            "{action} takes the right {right} in {place}, which the token of {} does not have",
+            "{action} takes the right {right} in {place}, which {holder}{} does not have",
             self.claims.publisher
         )))
     }
 
     /// Waits until the token is revoked or expires.
     pub(crate) async fn ended(&self) -> Error {
-        let mut revocations = self.revocations.subscribe();
+        let Some(token) = &self.registration else {
+            return std::future::pending().await;
+        };
+        let mut revocations = token.revocations.subscribe();
         loop {
             if let Err(reason) = self.check_current() {
                 return reason;

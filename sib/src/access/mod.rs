@@ -22,7 +22,7 @@ pub use self::request_auth::Need;
 pub(crate) use self::request_auth::{Requirement, check_request};
 pub(crate) use self::revoked::{is_token_record, merge_tokens};
 pub(crate) use self::socket_auth::SocketAuth;
-pub(crate) use self::tokens::routes;
+pub(crate) use self::tokens::{is_reserved_name, routes};
 pub(crate) use self::write_auth::{Locks, Permit};
 
 fn unauthorized(detail: impl Into<String>) -> Error {

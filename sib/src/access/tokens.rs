@@ -23,6 +23,13 @@ use crate::{Need, Payload, Problem, Route, Routes, Sib, Space};
 pub(crate) const SERVER_NAME: &str = "liitu";
 const MAX_REGIONS: usize = 64;
 
+/// Whether the server itself, or a token in `registry`, writes under `name`.
+pub(crate) fn is_reserved_name(registry: &Space, name: &Publisher) -> bool {
+    let records = registry.records(RECORD_PREFIX);
+    let mut tokens = records.iter().filter_map(|(_, text)| Record::read(text));
+    name.as_str() == SERVER_NAME || tokens.any(|token| token.claims.publisher == *name)
+}
+
 pub(crate) fn routes() -> Routes {
     use crate::schema::{self, map, nullable, number, object, string};
 

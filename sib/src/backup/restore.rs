@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::BufRead;
 
+use liitu_protocol::gateway::CONNECTOR_RECORD_PREFIX;
 use liitu_protocol::{Error, ErrorKind, Result, Seq, SpaceName};
 use serde::Serialize;
 
@@ -155,9 +156,13 @@ impl Restore {
     }
 }
 
-/// Tokens do not count, because a restore keeps them.
+/// Tokens do not count, because a restore keeps them. Nor does what a connector saves at its start.
 fn is_unused(state: &State) -> bool {
-    let is_the_servers = |name: &String| is_token_record(name) || name.starts_with(CLUSTER_PREFIX);
+    let is_the_servers = |name: &String| {
+        is_token_record(name)
+            || name.starts_with(CLUSTER_PREFIX)
+            || name.starts_with(CONNECTOR_RECORD_PREFIX)
+    };
     state.seq == Seq(0)
         && *state.prefixes == Default::default()
         && state.records.keys().all(is_the_servers)

@@ -16,6 +16,8 @@ use axum::Router;
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 
+pub(crate) use self::rdf::bounds::Allowance;
+pub(crate) use self::rdf::input::Document;
 pub use self::rdf::read_rdf;
 use crate::{Routes, Sib, listen};
 

@@ -34,12 +34,7 @@ impl Rates {
     }
 
     pub(crate) fn of(&self, token: &str) -> Arc<Pace> {
-        let fresh = || {
-            Arc::new(Pace {
-                per_second: self.per_second,
-                due: Mutex::new(Instant::now()),
-            })
-        };
+        let fresh = || Arc::new(Pace::new(self.per_second));
         let mut paces = self.paces.lock();
         paces.entry_ref(token).or_insert_with(fresh).clone()
     }
@@ -50,6 +45,13 @@ impl Rates {
 }
 
 impl Pace {
+    pub(crate) fn new(per_second: u32) -> Self {
+        Self {
+            per_second,
+            due: Mutex::new(Instant::now()),
+        }
+    }
+
     /// Counts a request, unless it is refused.
     pub(crate) fn admit(&self) -> Result<()> {
         if self.admits_at(Instant::now()) {

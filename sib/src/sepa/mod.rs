@@ -2,9 +2,8 @@
 //! Architecture.
 //!
 //! Each subscription is a task that evaluates its query when a commit touches what the query has
-//! read. All that the writer does for it is to leave a snapshot in its `backlog`.
+//! read. All that the writer does for it is to leave a snapshot in its backlog.
 
-mod backlog;
 mod message;
 mod rows;
 mod subscription;

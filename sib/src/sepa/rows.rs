@@ -2,19 +2,9 @@
 
 use std::io;
 
-use hashbrown::HashMap;
-use liitu_protocol::{Error, ErrorKind, Result, Term};
+use liitu_protocol::gateway::{Answer, Form, Row, row_bytes, without};
 use oxrdf::Variable;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
-use spareval::QueryResults;
-
-use crate::limits::exceeded;
-use crate::sparql::{evaluation_error, keep};
-
-/// What a row, or a term in one, takes in memory or in JSON apart from its text.
-const OVERHEAD_BYTES: usize = 48;
-
-type Row = Box<[Option<Term>]>;
 
 /// In the order of the query.
 pub(crate) struct Rows {
@@ -30,36 +20,16 @@ pub(crate) struct Difference {
 }
 
 impl Rows {
-    pub(crate) fn collect(results: QueryResults<'_>, max_bytes: usize) -> Result<Self> {
-        let QueryResults::Solutions(solutions) = results else {
-            let detail = "only a SELECT query can be subscribed to";
-            return Err(Error::new(ErrorKind::Unprocessable, detail));
+    pub(crate) fn of(Answer { form, rows }: Answer) -> Self {
+        let names = match form {
+            Form::Solutions(names) => names,
+            Form::Boolean | Form::Triples => Vec::new(),
         };
-        let variables = solutions.variables().to_vec();
-        let mut rows = Vec::new();
-        let mut total = 0;
-        for solution in solutions {
-            let solution = solution.map_err(evaluation_error)?;
-            let terms = solution.values().iter();
-            let row: Row = terms
-                .map(|term| Some(term.as_ref()?.as_ref().into()))
-                .collect();
-            let text: usize = row.iter().flatten().map(|term| term.packed().len()).sum();
-            let bytes = text + (row.len() + 1) * OVERHEAD_BYTES;
-            keep(bytes);
-            total += bytes;
-            if total > max_bytes {
-                let detail =
-                    format!("a subscription's rows are over the limit of {max_bytes} bytes");
-                return Err(exceeded(ErrorKind::TooLarge, "max_backlog_mib", detail));
-            }
-            rows.push(row);
-        }
-        Ok(Self {
-            variables,
+        Self {
+            variables: names.into_iter().map(Variable::new_unchecked).collect(),
+            bytes: rows.iter().map(row_bytes).sum(),
             rows,
-            bytes: total,
-        })
+        }
     }
 
     /// Roughly what they take in memory.
@@ -91,20 +61,4 @@ impl Rows {
         }
         String::from_utf8(serializer.finish()?).map_err(io::Error::other)
     }
-}
-
-/// Each of `others` cancels one equal row.
-fn without<'a>(rows: &'a [Row], others: &[Row]) -> Vec<&'a Row> {
-    let mut counts: HashMap<&Row, usize> = HashMap::new();
-    for row in others {
-        *counts.entry(row).or_default() += 1;
-    }
-    let mut remaining = Vec::new();
-    for row in rows {
-        match counts.get_mut(row) {
-            Some(count) if *count > 0 => *count -= 1,
-            _ => remaining.push(row),
-        }
-    }
-    remaining
 }

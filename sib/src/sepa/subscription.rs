@@ -1,25 +1,17 @@
 //! One subscription: evaluate, send the difference, and wait for a commit that matters.
 
-use std::cell::RefCell;
-
-use liitu_protocol::Result;
+use liitu_protocol::{Error, ErrorKind, Result};
 
 use super::Context;
-use super::backlog::Backlog;
 use super::message::{self, Label};
 use super::rows::Rows;
 use crate::limits::Reservation;
-use crate::space::Registration;
-use crate::sparql::{Query, Reads, Source};
+use crate::sparql::{Query, Source, StandingQuery};
 use crate::store::State;
 
 struct Subscription {
     label: Label,
-    query: Query,
-    backlog: Backlog,
-    /// What the evaluations so far have read, which `registration` watches.
-    reads: RefCell<Reads>,
-    registration: Option<Registration>,
+    query: StandingQuery,
     /// What the client has, once it has had a notification.
     rows: Option<Rows>,
     sequence: u64,
@@ -50,13 +42,14 @@ async fn follow(
         outbox,
     } = context;
     let query = workers.run(config, move || Query::parse(&source)).await?;
+    if !query.is_select() {
+        let detail = "only a SELECT query can be subscribed to";
+        return Err(Error::new(ErrorKind::Unprocessable, detail));
+    }
     reservation.grow(query.bytes)?;
     let mut subscription = Subscription {
         label,
-        query,
-        backlog: Backlog::new(space.hub().clone()),
-        reads: RefCell::default(),
-        registration: None,
+        query: StandingQuery::new(query, space),
         rows: None,
         sequence: 0,
         reservation,
@@ -64,7 +57,6 @@ async fn follow(
     let mut state = space.view();
     let max_bytes = config.max_backlog_bytes;
     loop {
-        let seq = state.seq;
         let step = move || {
             let notification = subscription.evaluate(&state, max_bytes)?;
             Ok((subscription, notification))
@@ -78,24 +70,13 @@ async fn follow(
             }
             subscription.reservation.shrink(size);
         }
-        state = loop {
-            let next = subscription.backlog.next().await;
-            if next.seq > seq {
-                break next;
-            }
-        };
+        state = subscription.query.next_state().await;
     }
 }
 
 impl Subscription {
     fn evaluate(&mut self, state: &State, max_bytes: usize) -> Result<Option<String>> {
-        let watched = self.reads.get_mut().version();
-        let results = self.query.evaluate(&state.dataset, Some(&self.reads))?;
-        let rows = Rows::collect(results, max_bytes)?;
-        let reads = self.reads.get_mut();
-        if reads.version() != watched {
-            self.registration = Some(self.backlog.watch(reads.patterns(), state.seq)?);
-        }
+        let rows = Rows::of(self.query.evaluate(state, max_bytes)?);
         let Some(difference) = rows.since(self.rows.as_ref()) else {
             return Ok(None);
         };

@@ -40,7 +40,7 @@ pub(crate) type SpaceMap = Arc<RwLock<BTreeMap<SpaceName, Space>>>;
 
 struct Shared {
     config: Config,
-    limits: Limits,
+    limits: Arc<Limits>,
     spaces: SpaceMap,
     /// `None` unless the server is part of a cluster.
     node: Option<Arc<Node>>,
@@ -122,7 +122,7 @@ impl Sib {
         };
         let shared = Shared {
             config: config.clone(),
-            limits: Limits::new(&config),
+            limits: Arc::new(Limits::new(&config)),
             spaces: SpaceMap::default(),
             node,
             revocations,
@@ -243,7 +243,7 @@ impl Sib {
         &self.0.revocations
     }
 
-    pub(crate) fn limits(&self) -> &Limits {
+    pub(crate) fn limits(&self) -> &Arc<Limits> {
         &self.0.limits
     }
 
@@ -273,7 +273,7 @@ impl Drop for Shared {
     }
 }
 
-fn no_such_space(name: &SpaceName) -> Error {
+pub(crate) fn no_such_space(name: &SpaceName) -> Error {
     let detail = format!("there is no space {name}; PUT /v1/spaces/{name} creates it");
     Error::new(ErrorKind::NotFound, detail)
 }

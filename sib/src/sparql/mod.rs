@@ -4,6 +4,7 @@
 //! then `query` or `update`, all on a thread from `workers` and under a `budget`.
 
 mod aliases;
+mod backlog;
 mod bounds;
 mod budget;
 mod functions;
@@ -17,6 +18,7 @@ mod rewrite;
 mod shape;
 mod snapshot;
 mod spareval_workarounds;
+mod standing;
 mod syntax_error;
 mod update;
 mod verbatim;
@@ -26,5 +28,6 @@ pub(crate) use budget::{check_memory, keep, time_left};
 pub(crate) use parse::{Source, named_graphs};
 pub(crate) use query::{Query, evaluation_error};
 pub(crate) use reads::Reads;
+pub(crate) use standing::{StandingQuery, collect};
 pub(crate) use update::Update;
 pub(crate) use workers::Workers;

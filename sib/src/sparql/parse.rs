@@ -58,6 +58,16 @@ struct Part<'a> {
 }
 
 impl Source {
+    /// Whether the first keyword after the declarations is one that starts an update.
+    pub(crate) fn is_update(&self) -> bool {
+        const VERBS: [&str; 10] = [
+            "INSERT", "DELETE", "WITH", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "MOVE", "COPY",
+        ];
+        let mut tokens = lexer::tokens(&self.text).map_while(Result::ok);
+        let first = tokens.find(|it| it.kind == Kind::Word && !it.is("PREFIX") && !it.is("BASE"));
+        first.is_some_and(|word| VERBS.iter().any(|verb| word.is(verb)))
+    }
+
     /// The query, and what its text amounts to.
     pub(super) fn query(&self) -> Result<(spargebra::Query, Bounds<'_>)> {
         let (parts, bounds) = self.scan(false)?;

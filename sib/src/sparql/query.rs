@@ -45,6 +45,10 @@ impl Query {
         })
     }
 
+    pub(crate) fn is_select(&self) -> bool {
+        matches!(self.algebra, Select { .. })
+    }
+
     /// The results are computed as they are taken, and `reads` is complete once they all are.
     pub(crate) fn evaluate<'a>(
         &self,

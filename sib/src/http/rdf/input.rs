@@ -58,6 +58,16 @@ fn content_type(headers: &HeaderMap) -> &str {
 }
 
 impl Document {
+    /// A document that has been decoded, whatever encoding it declares.
+    pub(crate) fn of_utf8(format: RdfFormat, bytes: Bytes) -> Self {
+        Self {
+            format,
+            bytes,
+            charset: Some("utf-8".into()),
+            name: None,
+        }
+    }
+
     fn new(content_type: &str, name: Option<String>, bytes: Bytes) -> Result<Self> {
         let mut parts = content_type.split(';').map(str::trim);
         let media_type = parts.next().unwrap_or_default();

@@ -4,6 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
+use liitu_connectors::{Incident, State as ConnectorState, Status as ConnectorStatus};
 use liitu_kp_runtime::{State as KpState, Status};
 use liitu_sib::{Need, Problem, Right, Route, Routes, Sib, Statistics, Usage, blocking};
 
@@ -47,6 +48,23 @@ const KP_STATES: [(KpState, &str); 5] = [
     (KpState::Suspended, "suspended"),
 ];
 
+const CONNECTOR_STATES: [(ConnectorState, &str); 4] = [
+    (ConnectorState::Starting, "starting"),
+    (ConnectorState::Running, "running"),
+    (ConnectorState::Retrying, "retrying"),
+    (ConnectorState::Stopped, "stopped"),
+];
+
+#[rustfmt::skip]
+const OF_CONNECTORS: &[Family<ConnectorStatus>] = &[
+    ("liitu_connector_last_error_seconds", "When its last error was, since 1970.", |it| seconds(&it.last_error)),
+    ("liitu_connector_last_loss_seconds", "When it last lost something, since 1970.", |it| seconds(&it.last_loss)),
+];
+
+fn seconds(incident: &Option<Incident>) -> u64 {
+    incident.as_ref().map_or(0, |it| it.time.0 / 1000)
+}
+
 pub(crate) fn routes(host: Host) -> Routes {
     let scrape = |State(sib): State<Sib>| async move {
         let text = blocking(move || Ok(Scrape::take(&sib, &host).to_string())).await?;
@@ -58,12 +76,13 @@ pub(crate) fn routes(host: Host) -> Routes {
     Routes::from([route])
 }
 
-/// Figures with their labels. The names of spaces and KPs have no character that needs escaping.
+/// Figures with their labels. The names of spaces, KPs and connectors have no character that needs escaping.
 #[derive(Default)]
 struct Scrape {
     resources: Vec<(String, Usage)>,
     spaces: Vec<(String, Statistics)>,
     kps: Vec<(String, Status)>,
+    connectors: Vec<(String, ConnectorStatus)>,
 }
 
 impl Scrape {
@@ -75,9 +94,14 @@ impl Scrape {
         }
         for space in sib.spaces() {
             let labels = format!("space=\"{}\"", space.name());
-            let kps = host.roster(&space).map(|roster| roster.statuses());
-            for (name, status) in kps.unwrap_or_default() {
-                scrape.kps.push((format!("{labels},kp=\"{name}\""), status));
+            if let Ok(roster) = host.roster(&space) {
+                for (name, status) in roster.statuses() {
+                    scrape.kps.push((format!("{labels},kp=\"{name}\""), status));
+                }
+                for it in roster.connectors.list_own() {
+                    let own = format!("{labels},kind=\"{}\",connector=\"{}\"", it.kind, it.name);
+                    scrape.connectors.push((own, it.status));
+                }
             }
             scrape.spaces.push((labels, space.statistics()));
         }
@@ -120,6 +144,32 @@ impl Scrape {
         }
         Ok(())
     }
+
+    fn write_connectors(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let family = "liitu_connector_state";
+        write_heading(out, family, "gauge", "1 for the connector's state.")?;
+        for (labels, connector) in &self.connectors {
+            for (state, name) in CONNECTOR_STATES {
+                let value = u8::from(connector.state == state);
+                writeln!(out, "{family}{{{labels},state=\"{name}\"}} {value}")?;
+            }
+        }
+        let family = "liitu_connector_events_total";
+        write_heading(out, family, "counter", "Each of the connector's counts.")?;
+        for (labels, connector) in &self.connectors {
+            for (name, count) in &connector.counts {
+                writeln!(out, "{family}{{{labels},event=\"{name}\"}} {count}")?;
+            }
+        }
+        let family = "liitu_connector_items";
+        write_heading(out, family, "gauge", "Each of the connector's gauges.")?;
+        for (labels, connector) in &self.connectors {
+            for (name, value) in &connector.gauges {
+                writeln!(out, "{family}{{{labels},item=\"{name}\"}} {value}")?;
+            }
+        }
+        write_families(out, OF_CONNECTORS, &self.connectors)
+    }
 }
 
 impl Display for Scrape {
@@ -132,7 +182,8 @@ impl Display for Scrape {
         self.write_latencies(out)?;
         write_families(out, OF_KPS, &self.kps)?;
         self.write_step_times(out)?;
-        self.write_states(out)
+        self.write_states(out)?;
+        self.write_connectors(out)
     }
 }
 

@@ -1,14 +1,16 @@
-//! Opens the blackboard, starts its hosted KPs, and serves all routes.
+//! Opens the blackboard, starts its hosted KPs and connectors, and serves all routes.
 
 use std::io;
+use std::sync::Arc;
 
 use liitu_asp::Diagnostic;
+use liitu_connectors::Connector;
 use liitu_kp_runtime::{GuestSources, ProgramName, Spec, kp_name};
 use liitu_protocol::{Blackboard, Publisher, Result, SpaceName};
 use liitu_sib::{Config, Routes, Sib, blocking};
 use tokio::net::TcpListener;
 
-use crate::host::Host;
+use crate::host::{Configured, Host};
 use crate::routes::{self, Compiler, RuleBounds};
 use crate::{console, metrics, openapi};
 
@@ -19,6 +21,7 @@ type MakeSources = Box<dyn FnOnce(&Sib) -> Result<GuestSources> + Send>;
 pub struct Builder {
     config: Config,
     make_sources: MakeSources,
+    connectors: Vec<Arc<dyn Connector>>,
     rule_bounds: RuleBounds,
     added_routes: Routes,
     has_console: bool,
@@ -38,6 +41,13 @@ impl Builder {
         make: impl FnOnce(&Sib) -> Result<GuestSources> + Send + 'static,
     ) -> Self {
         self.make_sources = Box::new(make);
+        self
+    }
+
+    /// Adds a connector, which runs while its space is open, with the right `write` there. In a
+    /// cluster it runs on one of the nodes that have it.
+    pub fn connector(mut self, connector: Arc<dyn Connector>) -> Self {
+        self.connectors.push(connector);
         self
     }
 
@@ -61,13 +71,14 @@ impl Builder {
         self
     }
 
-    /// Recovers every space, and starts the KPs that are deployed in them. It fails as
-    /// [`Sib::open`] does.
+    /// Recovers every space, and starts the KPs that are deployed in them and the connectors. It
+    /// fails as [`Sib::open`] does, or if a connector has another's name or cannot be prepared.
     pub async fn open(self) -> Result<Server> {
         blocking(move || {
+            let connectors = Configured::new(self.connectors)?;
             let sib = Sib::open(self.config)?;
             let sources = (self.make_sources)(&sib)?;
-            let host = Host::attach(&sib, sources.clone());
+            let host = Host::attach(&sib, sources.clone(), connectors)?;
             let compiler = Compiler {
                 bounds: self.rule_bounds,
                 external: sources.external_sources().clone(),
@@ -102,6 +113,7 @@ impl Server {
             rule_bounds: RuleBounds::new(config.max_nesting),
             config,
             make_sources: Box::new(|_| Ok(GuestSources::default())),
+            connectors: Vec::new(),
             added_routes: Routes::default(),
             has_console: true,
         }

@@ -1,7 +1,9 @@
-//! Keeps each space's hosted KPs running, and their definitions in the space's records.
+//! Keeps each space's hosted KPs and connectors running, and the KPs' definitions in the space's records.
 //!
 //! Every method blocks.
 
+mod clustered_kps;
+mod connectors;
 mod placement;
 
 use std::collections::{BTreeMap, HashMap};
@@ -15,6 +17,9 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::runtime::Handle;
 
+use self::connectors::Connectors;
+pub(crate) use self::connectors::{Configured, ConnectorDescription};
+
 const RECORD_PREFIX: &str = "kp/";
 const SECRET_RECORD: &str = "sealing-secret";
 const RECORD_FORMAT: u64 = 1;
@@ -22,8 +27,9 @@ const RECORD_FORMAT: u64 = 1;
 #[derive(Clone, Default)]
 pub(crate) struct Host(Arc<Mutex<HashMap<SpaceName, Arc<Roster>>>>);
 
-/// The KPs of one space.
+/// The KPs and connectors of one space.
 pub(crate) struct Roster {
+    pub connectors: Connectors,
     space: Space,
     sources: GuestSources,
     runtime: Handle,
@@ -60,42 +66,54 @@ enum Report {
 }
 
 impl Host {
-    /// Starts the KPs of every space, and follows the spaces as they come and go.
-    pub(crate) fn attach(sib: &Sib, sources: GuestSources) -> Self {
+    /// Starts the KPs and connectors of every space, and follows the spaces as they come and go.
+    pub(crate) fn attach(sib: &Sib, sources: GuestSources, connectors: Configured) -> Result<Self> {
+        connectors.warn_of_missing_spaces(sib);
         let host = Self::default();
         let observer = host.clone();
         let runtime = Handle::current();
-        sib.observe(move |event| observer.follow(event, &sources, &runtime));
-        host
+        let gateway = connectors.gateway(sib);
+        sib.observe(move |event| match event {
+            Lifecycle::Opened(space) => observer.open(Roster {
+                connectors: Connectors::new(space, &connectors, &gateway, &runtime),
+                space: space.clone(),
+                sources: sources.clone(),
+                runtime: runtime.clone(),
+                kps: RwLock::new(Some(BTreeMap::new())),
+            }),
+            Lifecycle::Deleting(space) => observer.close(|name| name == space.name()),
+            Lifecycle::ShuttingDown => observer.close(|_| true),
+            _ => {}
+        });
+        for roster in host.0.lock().values() {
+            roster.connectors.check_started()?;
+        }
+        Ok(host)
     }
 
     pub(crate) fn roster(&self, space: &Space) -> Result<Arc<Roster>> {
         self.0.lock().get(space.name()).cloned().ok_or_else(closing)
     }
 
-    fn follow(&self, event: &Lifecycle, sources: &GuestSources, runtime: &Handle) {
-        let closed: Vec<Arc<Roster>> = match event {
-            Lifecycle::Opened(space) => {
-                let roster = Arc::new(Roster {
-                    space: space.clone(),
-                    sources: sources.clone(),
-                    runtime: runtime.clone(),
-                    kps: RwLock::new(Some(BTreeMap::new())),
-                });
-                match space.leases() {
-                    Some(leases) => roster.share_work(leases),
-                    None => roster.start_all(),
-                }
-                self.0.lock().insert(space.name().clone(), roster);
-                return;
+    fn open(&self, roster: Roster) {
+        let roster = Arc::new(roster);
+        match roster.space.leases() {
+            Some(leases) => roster.share_work(leases),
+            None => {
+                // A new webhook must have its position before a KP makes a commit.
+                roster.connectors.start_all();
+                roster.start_all();
             }
-            Lifecycle::Deleting(space) => self.0.lock().remove(space.name()).into_iter().collect(),
-            Lifecycle::ShuttingDown => self.0.lock().drain().map(|(_, it)| it).collect(),
-            _ => return,
-        };
-        for roster in closed {
+        }
+        self.0.lock().insert(roster.space.name().clone(), roster);
+    }
+
+    fn close(&self, is_closing: impl Fn(&SpaceName) -> bool) {
+        let closed = Vec::from_iter(self.0.lock().extract_if(|name, _| is_closing(name)));
+        for (_, roster) in closed {
+            // They all wind down together, and dropping them waits for that.
+            let _connectors = roster.connectors.stop();
             let kps = roster.kps.write().take().unwrap_or_default();
-            // They wind down together, and dropping them waits for that.
             kps.values().for_each(|hosted| hosted.kp.stop());
         }
     }

@@ -1,7 +1,8 @@
-//! The routes for rules and KPs, which the blackboard itself knows nothing of.
+//! The routes for rules, KPs and connectors, which the blackboard itself knows nothing of.
 
 mod body;
 mod compiler;
+mod connectors;
 mod explain;
 mod kps;
 mod policies;
@@ -30,6 +31,7 @@ pub(crate) fn all(host: Host, sources: GuestSources, compiler: Compiler) -> Rout
         .merge(explain::routes())
         .merge(preview::routes(sources))
         .merge(policies::routes())
+        .merge(connectors::routes(host.clone()))
         .merge(kps::routes(host))
         .with_extension(compiler)
 }

@@ -19,7 +19,8 @@ fn least_holder(operation: &str) -> &'static str {
         "getOpenApi" | "listSpaces" => "stranger",
         "getSpace" | "listKeys" | "listConnections" | "connect" | "subscribe" | "listTriples"
         | "listChanges" | "explain" | "getRdf" | "getGraph" | "getSparql" | "postSparql"
-        | "listPrograms" | "getProgram" | "getPolicies" | "listKps" | "getKp" => "read",
+        | "listPrograms" | "getProgram" | "getPolicies" | "listKps" | "getKp"
+        | "listConnectors" => "read",
         "transact" | "postRdf" | "putRdf" | "deleteRdf" | "postGraph" | "putGraph"
         | "deleteGraph" => "write",
         "putProgram" | "deleteProgram" | "checkProgram" => "publish",

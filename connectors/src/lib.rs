@@ -48,6 +48,7 @@ mod status;
 mod stop;
 mod template;
 mod triple_counts;
+pub mod webhook;
 
 pub use connector::{Connector, Context, Hosting, Identity};
 pub use running::Running;

@@ -100,6 +100,31 @@ def stored() -> Iterator[bytes]:
             yield begin + SEPARATOR + payload
 
 
+def ssap_messages() -> Iterator[bytes]:
+    objects = [
+        ("literal", "<![CDATA[y\u00f6 </SSAP_message>]]>"),
+        ("literal", "-21.50"),
+        ("URI", "x1 &amp; &#246;"),
+        ("uri", "urn:liitu:ssap/a%20b"),
+        ("uri", "sib:any"),
+        ("bnode", "b"),
+    ]
+    for kind, term in objects:
+        triples = (
+            '<triple_list><triple><subject type = "uri">_:a</subject>'
+            f'<predicate>rdf:type</predicate><object type="{kind}">{term}</object>'
+            "</triple></triple_list>"
+        )
+        for name in ["insert_graph", "query"]:
+            yield (
+                '<?xml version="1.0"?><SSAP_message><node_id>n</node_id><!-- a -->'
+                "<space_id>X</space_id><transaction_type>INSERT</transaction_type>"
+                "<message_type>REQUEST</message_type><transaction_id>1</transaction_id>"
+                f'<parameter name="{name}" encoding="RDF-M3">{triples}</parameter>'
+                "</SSAP_message>\n"
+            ).encode()
+
+
 def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
@@ -108,6 +133,7 @@ def main() -> None:
         "reified": reified(sys.argv[1]),
         "json": json_texts(),
         "log": stored(),
+        "ssap": ssap_messages(),
     }
     for target, inputs in seeds.items():
         folder = ROOT / "fuzz/corpus" / target

@@ -44,6 +44,7 @@
 mod connector;
 mod running;
 mod runtime;
+pub mod ssap;
 mod status;
 mod stop;
 mod template;

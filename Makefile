@@ -12,7 +12,7 @@ export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 demo: $(CMAKE)
 	cargo run --locked -- demo
 
-test: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/rdflib .tools/sparqlwrapper .tools/sepy .tools/requests .tools/websockets
+test: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/rdflib .tools/sparqlwrapper .tools/sepy .tools/requests .tools/standardwebhooks .tools/websockets
 	cargo test --locked --workspace
 
 # The console's tests and linters need Node.js 20 and Chromium. Building needs neither.
@@ -46,7 +46,7 @@ test-cluster: $(CMAKE) .tools/nats
 	cargo test --locked --workspace --test it cluster:: -- --ignored --test-threads 3
 
 # Needs a nightly toolchain and cargo-fuzz: make fuzz TARGETS=rules DURATION=60
-TARGETS ?= rules reified json log
+TARGETS ?= rules reified json log ssap
 DURATION ?= 600
 fuzz: $(CMAKE)
 	cargo build --locked -p liitu
@@ -121,6 +121,7 @@ REQUIREMENT_rdflib := rdflib==7.6.*
 REQUIREMENT_sparqlwrapper := SPARQLWrapper==2.0.*
 REQUIREMENT_sepy := sepy==0.43.*
 REQUIREMENT_requests := requests==2.*
+REQUIREMENT_standardwebhooks := standardwebhooks==1.*
 REQUIREMENT_websockets := websockets==17.*
 REQUIREMENT_clingo := clingo==5.8.*
 REQUIREMENT_clingo-dl := clingo-dl==1.5.*

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use clap::{Args, Command};
 
 use super::{Help, code, table};
+use crate::settings::connectors::TABLES;
 use crate::settings::keys::{self, Key, Meaning, Slot};
 use crate::settings::{Flags, Settings};
 
@@ -15,6 +16,10 @@ capitals. Some are flags too. [Operations](../guides/operations.md#settings) say
 
 A key that ends in `_mib` or `_kib` counts mebibytes or kibibytes. One that ends in `_seconds` may have a fraction.";
 
+const CONNECTORS: &str = "## Connectors
+
+Each of these tables adds a [connector](connectors.md). They exist only in the file, where they must come after all other keys.";
+
 /// The page's paragraphs.
 pub(super) fn page() -> Vec<String> {
     let serve = serve();
@@ -24,6 +29,12 @@ pub(super) fn page() -> Vec<String> {
         blocks.push(format!("## {title}\n\n{guide}"));
         blocks.push(table(["key", "type", "default", "meaning"], rows));
     }
+    let rows = TABLES.iter().map(|it| {
+        let heading = code(&format!("[[{}]]", it.name));
+        [heading, it.meaning.to_owned()]
+    });
+    blocks.push(CONNECTORS.to_owned());
+    blocks.push(table(["table", "describes"], rows.collect()));
     blocks
 }
 

@@ -19,7 +19,7 @@ pub(crate) struct Access {
     /// Demand a token of every client [env: LIITU_AUTH]
     #[arg(long)]
     pub auth: bool,
-    /// Listen beyond loopback without --auth [env: LIITU_INSECURE]
+    /// Listen beyond loopback without --auth, or for SSAP [env: LIITU_INSECURE]
     #[arg(long)]
     pub insecure: bool,
     /// Where an admin token is written if there is none [default: admin.token in the data directory]
@@ -70,9 +70,7 @@ impl Access {
             (None, None) => None,
             _ => bail!("TLS takes both --tls-cert and --tls-key"),
         };
-        let found = lookup_host(address).await;
-        let mut found = found.with_context(|| format!("cannot listen on {address}"))?;
-        if found.all(|it| it.ip().to_canonical().is_loopback()) {
+        if is_on_loopback(address).await? {
             return Ok(());
         }
         ensure!(
@@ -110,6 +108,12 @@ impl Access {
         tracing::info!(file = %path.display(), "wrote an admin token");
         Ok(())
     }
+}
+
+pub(super) async fn is_on_loopback(address: &str) -> Result<bool> {
+    let found = lookup_host(address).await;
+    let mut found = found.with_context(|| format!("cannot listen on {address}"))?;
+    Ok(found.all(|it| it.ip().to_canonical().is_loopback()))
 }
 
 /// The file is made anew, so that it has neither an old file's mode nor a link's target.

@@ -70,6 +70,7 @@ pub(crate) const GROUPS: &[(&str, &str, &[Key])] = &[
         SOURCES,
     ),
     ("Cluster", "See [cluster](../guides/cluster.md).", CLUSTER),
+    ("Smart-M3", "See [SSAP](ssap.md).", SSAP),
     ("Logs", "See [logs](../guides/operations.md#logs).", LOGS),
     (
         "Limits",
@@ -124,6 +125,13 @@ const CLUSTER: &[Key] = &[
     flag("nats_key", "nats-key", Slot::Path(|it, path| it.cluster.nats_key = Some(path))),
     flag("nats_prefix", "nats-prefix", Slot::Name(|it| &mut it.cluster.nats_prefix)),
     flag("nats_replicas", "nats-replicas", Slot::Replicas),
+];
+
+#[rustfmt::skip]
+const SSAP: &[Key] = &[
+    flag("ssap", "ssap", Slot::Name(|it| &mut it.ssap.ssap)),
+    flag("ssap_right", "ssap-right", Slot::Text(|it, text| it.ssap.set_right(text))),
+    flag("ssap_spaces", "ssap-space", Slot::List(|it, names| it.ssap.set_spaces(names))),
 ];
 
 #[rustfmt::skip]

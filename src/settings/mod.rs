@@ -2,22 +2,26 @@
 
 mod access;
 mod cluster;
+pub(crate) mod connectors;
 pub(crate) mod guest_sources;
 pub(crate) mod keys;
 
 use std::collections::BTreeMap;
 use std::env::{self, VarError};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::Args;
+use liitu_connectors::Connector;
 use liitu_server::DEFAULT_MAX_PROGRAM_KIB;
 use liitu_sib::Config;
 use toml::{Spanned, Value};
 
 use self::access::Access;
 use self::cluster::ClusterOptions;
+use self::connectors::{SsapOptions, TABLES};
 use self::guest_sources::GuestSourceOptions;
 use self::keys::{Key, Slot};
 use crate::commands::files::Sources;
@@ -54,6 +58,8 @@ pub(crate) struct Flags {
     access: Access,
     #[command(flatten)]
     cluster: ClusterOptions,
+    #[command(flatten)]
+    ssap: SsapOptions,
 }
 
 pub(crate) struct Settings {
@@ -63,6 +69,8 @@ pub(crate) struct Settings {
     pub logging: Logging,
     pub max_program_kib: usize,
     pub guest_sources: GuestSourceOptions,
+    pub connectors: Vec<Arc<dyn Connector>>,
+    pub ssap: SsapOptions,
     cluster: ClusterOptions,
     data: PathBuf,
     memory: bool,
@@ -85,6 +93,8 @@ impl Default for Settings {
             logging: Logging::at("info"),
             max_program_kib: DEFAULT_MAX_PROGRAM_KIB,
             guest_sources: GuestSourceOptions::default(),
+            connectors: Vec::new(),
+            ssap: SsapOptions::default(),
             cluster: ClusterOptions::default(),
             data: DEFAULT_DIRECTORY.into(),
             memory: false,
@@ -96,7 +106,7 @@ impl Settings {
     pub(crate) fn read(flags: Flags) -> Result<Self> {
         let mut settings = Self::default();
         if let Some(path) = &flags.config {
-            settings.overlay(&file_entries(path)?, path.parent().unwrap_or(path))?;
+            settings.read_file(path)?;
         }
         settings.overlay(&environment_entries()?, Path::new(""))?;
 
@@ -109,7 +119,29 @@ impl Settings {
         settings.bind = flags.bind.unwrap_or(settings.bind);
         settings.logging.format = flags.log_format.unwrap_or(settings.logging.format);
         settings.guest_sources = flags.guest_sources.over(settings.guest_sources);
+        settings.ssap = flags.ssap.over(settings.ssap);
         Ok(settings)
+    }
+
+    fn read_file(&mut self, path: &Path) -> Result<()> {
+        let base = path.parent().unwrap_or(path);
+        let mut entries = Vec::new();
+        for (name, origin, value) in file_values(path)? {
+            if let Some(table) = TABLES.iter().find(|table| table.name == name) {
+                let connectors = table.read_all(value, base).context(origin)?;
+                self.connectors.extend(connectors);
+            } else if let Some(key) = keys::all().find(|key| key.name == name) {
+                entries.push(Entry { key, value, origin });
+            } else {
+                let mut known: Vec<&str> = keys::all().map(|key| key.name).collect();
+                known.extend(TABLES.iter().map(|table| table.name));
+                bail!(
+                    "{origin} is an unknown key; the keys are {}",
+                    known.join(", ")
+                );
+            }
+        }
+        self.overlay(&entries, base)
     }
 
     /// Applies the entries of one source, whose relative paths start at `base`.
@@ -168,7 +200,8 @@ impl Settings {
     }
 }
 
-fn file_entries(path: &Path) -> Result<Vec<Entry>> {
+/// Each key of the file, the place that it stands in, and its value.
+fn file_values(path: &Path) -> Result<Vec<(String, String, Value)>> {
     let (name, text) = Sources::default().read(path)?;
     let place = |offset: usize| {
         let before = text.bytes().take(offset);
@@ -191,16 +224,9 @@ fn file_entries(path: &Path) -> Result<Vec<Entry>> {
     })?;
     let entry = |(name, value): (Spanned<String>, Value)| {
         let origin = format!("{}: {}", place(name.span().start), name.get_ref());
-        let Some(key) = keys::all().find(|key| key.name == name.get_ref()) else {
-            let known: Vec<&str> = keys::all().map(|key| key.name).collect();
-            bail!(
-                "{origin} is an unknown key; the keys are {}",
-                known.join(", ")
-            );
-        };
-        Ok(Entry { key, value, origin })
+        (name.into_inner(), origin, value)
     };
-    table.into_iter().map(entry).collect()
+    Ok(table.into_iter().map(entry).collect())
 }
 
 /// An empty variable counts as unset.

@@ -2,6 +2,7 @@
 
 mod cli;
 mod cluster;
+mod connectors;
 mod explain;
 mod kps;
 mod library;

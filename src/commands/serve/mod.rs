@@ -77,7 +77,12 @@ impl BoundServer {
         let scheme = config.tls.as_ref().map_or("http", |_| "https");
         let url = format!("{scheme}://{}", listener.local_addr()?);
         let directory = config.directory.clone();
-        let server = Server::builder(config)
+        let ssap = settings.ssap.connector(&settings.access).await?;
+        let mut builder = Server::builder(config);
+        for connector in settings.connectors.into_iter().chain(ssap) {
+            builder = builder.connector(connector);
+        }
+        let server = builder
             .sources_from(move |sib| settings.guest_sources.within(sib))
             .max_program_kib(settings.max_program_kib)
             .open()

@@ -9,6 +9,8 @@ import { followTheme } from "./theme.js";
 import { showSignOut } from "./token.js";
 import { allocation } from "./views/allocation.js";
 import { connections } from "./views/connections.js";
+import { connectors } from "./views/connectors.js";
+import { devices } from "./views/devices.js";
 import { graph } from "./views/graph.js";
 import { kps } from "./views/kps.js";
 import { openProof } from "./views/proof.js";
@@ -32,7 +34,17 @@ import { triples } from "./views/triples.js";
  */
 
 const VIEWS = new Map(
-  Object.entries({ triples, graph, allocation, kps, rules, sparql, connections }),
+  Object.entries({
+    triples,
+    graph,
+    allocation,
+    kps,
+    rules,
+    sparql,
+    connections,
+    devices,
+    connectors,
+  }),
 );
 const PAUSE_MS = 300;
 /** A costly view rests this many times as long as its refresh took, up to a limit. */

@@ -46,6 +46,8 @@ const FILES: &[(&str, &str)] = embed![
     "token.js",
     "views/allocation.js",
     "views/connections.js",
+    "views/connectors.js",
+    "views/devices.js",
     "views/graph.js",
     "views/kps.js",
     "views/preview.js",

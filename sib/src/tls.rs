@@ -30,7 +30,7 @@ impl Tls {
         let read = |path: &Path| {
             let bytes = fs::read(path).map_err(|cause| refuse(path, "a PEM file", &cause))?;
             // Text around the blocks may be in any encoding.
-            let text = crate::http::text::decode(&bytes).map(|text| text.as_bytes().to_vec());
+            let text = liitu_text::decode(&bytes).map(|text| text.as_bytes().to_vec());
             Ok::<_, Error>(text.unwrap_or(bytes))
         };
         let chain = CertificateDer::pem_slice_iter(&read(certificate)?)

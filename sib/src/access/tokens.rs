@@ -129,7 +129,7 @@ fn mint(
 }
 
 fn read_request(body: &[u8]) -> Result<(String, Record)> {
-    let text = crate::http::text::decode(body)?;
+    let text = crate::web::text::decode(body)?;
     let mut fields = Fields::parse(&text)?;
     let publisher: Option<Publisher> = fields.take("publisher")?;
     let publisher = fields.required(publisher)?;

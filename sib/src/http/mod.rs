@@ -7,7 +7,6 @@ mod rdf;
 mod router;
 mod routes;
 mod sparql;
-pub(crate) mod text;
 
 use std::io;
 use std::time::Duration;

@@ -7,6 +7,7 @@ mod extract;
 pub(crate) mod problem;
 mod route;
 pub mod schema;
+pub(crate) mod text;
 
 pub use self::accept::preferred_media_type;
 pub(crate) use self::address::Address;

@@ -10,7 +10,7 @@ use liitu_protocol::{Prefixes, Result, SpaceName};
 use serde_json::{Value, json};
 
 use crate::access::Right;
-use crate::http::text;
+use crate::web::text;
 use crate::{Caller, Payload, Problem, Sib, Space, blocking};
 
 fn description(space: &Space) -> Value {

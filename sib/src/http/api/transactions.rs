@@ -4,9 +4,9 @@ use axum::Json;
 use liitu_protocol::Receipt;
 use liitu_protocol::json::{Fields, read_transaction};
 
-use crate::http::text;
 use crate::limits::check_prefixed;
 use crate::offload::by_size;
+use crate::web::text;
 use crate::{Caller, Payload, Problem, Space};
 
 pub(crate) async fn commit(

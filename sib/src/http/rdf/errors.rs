@@ -7,7 +7,7 @@ use liitu_text::Position;
 use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
 use quick_xml::events::Event;
 
-use crate::http::text::invalid_at;
+use crate::web::text::invalid_at;
 
 const CURLY_QUOTES: [char; 5] = ['“', '”', '„', '‘', '’'];
 const MAX_MESSAGE_CHARS: usize = 500;

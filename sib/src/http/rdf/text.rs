@@ -7,7 +7,7 @@ use oxrdf::Quad;
 use oxrdfio::{RdfFormat, RdfParser};
 
 use super::errors;
-use crate::http::text;
+use crate::web::text;
 
 /// An XML declaration is no longer than this.
 const DECLARATION_BYTES: usize = 200;

@@ -6,8 +6,8 @@ use liitu_protocol::{Error, ErrorKind, Result};
 use percent_encoding::percent_decode;
 use spargebra::algebra::QueryDataset;
 
-use crate::http::text;
 use crate::sparql::named_graphs;
+use crate::web::text;
 
 const FORM: &str = "application/x-www-form-urlencoded";
 const QUERY: &str = "application/sparql-query";

@@ -151,7 +151,9 @@ impl Index {
         let hash = cells.hash_columns(row, &self.columns);
         if let Ok(mut first) = self.first.find_entry(hash, |&first| first == row) {
             match next {
-                NO_ROW => drop(first.remove()),
+                NO_ROW => {
+                    first.remove();
+                }
                 _ => *first.get_mut() = next,
             }
         }

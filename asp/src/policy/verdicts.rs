@@ -55,7 +55,9 @@ fn toggle<T: Ord>(set: &mut BTreeSet<T>, item: T, holds: bool) {
 /// Two policies may give the same reason, so reasons are a multiset.
 fn toggle_reason(reasons: &mut Vec<Symbol>, reason: &Symbol, holds: bool) {
     match reasons.iter().position(|known| known == reason) {
-        Some(slot) if !holds => drop(reasons.remove(slot)),
+        Some(slot) if !holds => {
+            reasons.remove(slot);
+        }
         _ => reasons.extend(holds.then(|| reason.clone())),
     }
 }

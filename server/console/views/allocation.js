@@ -9,7 +9,7 @@ import { fromBinding, showTerm, toParameter } from "../terms.js";
 
 const WP1 = "urn:liitu:wp1#";
 const TYPE = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type";
-const MOST_STATEMENTS = 20_000;
+const MAX_STATEMENTS = 20_000;
 const QUERY = `SELECT ?subject ?predicate ?object {
   { SELECT DISTINCT ?subject {
     { ?subject a wp1:Activity }
@@ -19,7 +19,7 @@ const QUERY = `SELECT ?subject ?predicate ?object {
     UNION { ?subject a ?class FILTER (STRSTARTS(STR(?class), STR(dcs:))) }
   } }
   LATERAL { ?subject ?predicate ?object }
-} LIMIT ${MOST_STATEMENTS}`;
+} LIMIT ${MAX_STATEMENTS}`;
 
 /** An activity or a capability, with what is stated about it. */
 class Resource {
@@ -58,7 +58,7 @@ export const allocation = {
       const resources = [...Map.groupBy(statements, ([subject]) => subject).values()]
         .map((about) => new Resource(about))
         .sort((one, other) => one.key.localeCompare(other.key));
-      const isCut = solutions.length === MOST_STATEMENTS;
+      const isCut = solutions.length === MAX_STATEMENTS;
       update(
         board,
         isCut && notice("warning", "There is more than this view can show."),

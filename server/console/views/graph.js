@@ -8,7 +8,7 @@ import { showTerm, toParameter } from "../terms.js";
 
 /** @import { Triple } from "../terms.js" */
 
-const MOST_EDGES = 40;
+const MAX_EDGES = 40;
 
 /** @type {import("../main.js").View} */
 export const graph = {
@@ -34,8 +34,8 @@ export const graph = {
       const asked = resource;
       if (document.activeElement !== input) input.value = showTerm(asked, space.prefixes);
       const [incoming, outgoing] = await Promise.all([
-        space.triples({ o: asked }, MOST_EDGES),
-        space.triples({ s: asked }, MOST_EDGES),
+        space.triples({ o: asked }, MAX_EDGES),
+        space.triples({ s: asked }, MAX_EDGES),
       ]);
       const centre = outgoing.triples[0]?.[0] ?? incoming.triples[0]?.[2];
       if (centre === undefined) {
@@ -52,7 +52,7 @@ export const graph = {
         return html(
           "p",
           { class: "muted footnote" },
-          `Over ${MOST_EDGES} edges lead ${direction}. `,
+          `Over ${MAX_EDGES} edges lead ${direction}. `,
           all,
         );
       };

@@ -15,14 +15,14 @@ const ACTIONS = /** @type {const} */ ({
   insert: "busy",
   maintain: "good",
 });
-const MOST_ROWS = 500;
+const MAX_ROWS = 500;
 
 /** @param {Preview} preview @param {Prefixes} prefixes */
 export function showPreview(preview, prefixes) {
   const actions = /** @type {(keyof Changes)[]} */ (Object.keys(ACTIONS));
   const total = actions.reduce((sum, action) => sum + preview[action].length, 0);
   const rows = actions.flatMap((action) =>
-    preview[action].slice(0, MOST_ROWS).map((triple) => {
+    preview[action].slice(0, MAX_ROWS).map((triple) => {
       return row([
         badge(action, ACTIONS[action]),
         ...triple.map((term) => termView(term, prefixes)),
@@ -33,7 +33,7 @@ export function showPreview(preview, prefixes) {
     "plain",
     html("strong", {}, `${preview.cut ? "Over " : ""}${count(total, "change")}`),
     ` at commit ${preview.seq}, found in ${duration(preview.seconds)}. Nothing was committed.`,
-    rows.length < total && ` The first ${MOST_ROWS} of each kind are shown.`,
+    rows.length < total && ` The first ${MAX_ROWS} of each kind are shown.`,
   );
   return [
     !preview.error && verdict,

@@ -14,8 +14,8 @@ import { fromBinding } from "../terms.js";
 const EXAMPLE =
   "SELECT ?subject ?predicate ?object\nWHERE { ?subject ?predicate ?object }\nLIMIT 100\n";
 const DRAFT_KEY = "sparql";
-const MOST_ROWS = 1000;
-const MOST_MEBIBYTES = 16;
+const MAX_ROWS = 1000;
+const MAX_MEBIBYTES = 16;
 const FORM =
   /\b(?:(SELECT|ASK|CONSTRUCT|DESCRIBE)|INSERT|DELETE|WITH|LOAD|CLEAR|DROP|CREATE|ADD|MOVE|COPY)\b/i;
 
@@ -85,13 +85,13 @@ async function readBounded({ body }) {
   const bound = new TransformStream({
     transform(chunk, stream) {
       length += chunk.length;
-      if (length > MOST_MEBIBYTES * 2 ** 20) stream.error(new RangeError("too long"));
+      if (length > MAX_MEBIBYTES * 2 ** 20) stream.error(new RangeError("too long"));
       else stream.enqueue(chunk);
     },
   });
   return new Response(body?.pipeThrough(bound)).text().catch((cause) => {
-    const isTooLong = length > MOST_MEBIBYTES * 2 ** 20;
-    const advice = `The result is over ${MOST_MEBIBYTES} MiB. Add a LIMIT, or use liitu query.`;
+    const isTooLong = length > MAX_MEBIBYTES * 2 ** 20;
+    const advice = `The result is over ${MAX_MEBIBYTES} MiB. Add a LIMIT, or use liitu query.`;
     throw new Error(isTooLong ? advice : "The result broke off.", { cause });
   });
 }
@@ -116,13 +116,13 @@ function showJson(text, time, prefixes) {
   const variables = reply.head.vars;
   /** @type {Record<string, Binding>[]} */
   const solutions = reply.results.bindings;
-  const rows = solutions.slice(0, MOST_ROWS).map((solution) => {
+  const rows = solutions.slice(0, MAX_ROWS).map((solution) => {
     /** @param {string} name */
     const cell = (name) =>
       Object.hasOwn(solution, name) && termView(fromBinding(solution[name]), prefixes);
     return row(variables.map(cell));
   });
-  const cut = solutions.length > MOST_ROWS && `; the first ${MOST_ROWS} are shown`;
+  const cut = solutions.length > MAX_ROWS && `; the first ${MAX_ROWS} are shown`;
   return [
     notice("plain", `${count(solutions.length, "row")} in ${time}`, cut),
     rows.length > 0 &&

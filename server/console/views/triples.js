@@ -24,7 +24,7 @@ import { showTerm } from "../terms.js";
 
 const PAGE = 500;
 /** The most patterns that one WebSocket request takes. */
-const MOST_TRIPLES = 10_000;
+const MAX_TRIPLES = 10_000;
 const POSITIONS = [
   ["s", "Subject", "ex:hall"],
   ["p", "Predicate", "rdf:type"],
@@ -68,13 +68,13 @@ export const triples = {
           "p",
           { class: "muted footnote" },
           count(found.length, "triple") + extent,
-          hasMore && limit < MOST_TRIPLES && button("Load more", loadMore),
+          hasMore && limit < MAX_TRIPLES && button("Load more", loadMore),
         ),
       );
     }
 
     function loadMore() {
-      limit = Math.min(MOST_TRIPLES, limit * 2);
+      limit = Math.min(MAX_TRIPLES, limit * 2);
       invalidate();
     }
 

@@ -24,7 +24,7 @@ const STALE_HEADER: &str = "Liitu-Stale";
 /// How long a request waits for this node to open a space.
 const OPENING_TIME: Duration = Duration::from_secs(10);
 
-/// Surrounds the gate: a token that this node does not know may be new on another. It also tells
+/// Runs around the check of tokens: a token that this node does not know may be new on another. It also tells
 /// whoever is turned away to try again, since a quorum is usually back within seconds.
 pub(crate) async fn catch_up_on_tokens(
     State(sib): State<Sib>,

@@ -35,7 +35,8 @@ pub(crate) fn for_each_graph(
     }
 }
 
-/// If not, `MINUS` removes nothing. spareval would count the graph's name as shared.
+/// Whether the two sides of a `MINUS` have a variable in common, without which it removes nothing.
+/// spareval would count the graph's name as shared.
 pub(crate) fn share_a_variable(left: &GraphPattern, right: &GraphPattern) -> bool {
     let mut variables = HashSet::new();
     let mut shared = false;

@@ -17,7 +17,7 @@ const EXACT_VISITS: usize = 4;
 /// What the facts have in the holes of each skeleton; `None` where no fact fits.
 type Stated<'a> = HashMap<(PredicateId, &'a [Expression]), Option<Vec<Interval>>>;
 
-/// By clause and node.
+/// The interval in which each node of each clause stays, indexed by clause and then by node.
 pub(super) fn infer(
     graph: &Graph,
     facts: &impl Facts,

@@ -48,9 +48,15 @@ pub(crate) fn check(text: &str, base: usize, allowance: &mut Allowance) -> Resul
                 scopes.push(scan.enter(&element, outer)?);
                 scan.allowance.check_depth(scopes.len(), MAX_DEPTH)?;
             }
-            Ok(Event::Empty(element)) => drop(scan.enter(&element, outer)?),
-            Ok(Event::End(_)) => drop(scopes.pop()),
-            Ok(Event::Text(text)) => drop(scan.expand(&text)?),
+            Ok(Event::Empty(element)) => {
+                scan.enter(&element, outer)?;
+            }
+            Ok(Event::End(_)) => {
+                scopes.pop();
+            }
+            Ok(Event::Text(text)) => {
+                scan.expand(&text)?;
+            }
             Ok(Event::DocType(doctype)) => scan.declare(&String::from_utf8_lossy(&doctype))?,
             Ok(Event::Eof) | Err(_) => return Ok(()),
             Ok(_) => {}

@@ -108,6 +108,9 @@ pub const CUT_SHORT_MARK: &str =
 const TYPE_PREFIX: &str = "urn:liitu:problem:";
 
 /// A refusal or failure, with a sentence that names the cause.
+///
+/// It has no `source()`. The sentence includes the underlying error, so that it reads the same on
+/// both ends of a connection, and a report of the chain would print a source twice.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
     kind: ErrorKind,

@@ -5,7 +5,7 @@
 
 use liitu_asp::{ExternalSources, Symbol};
 use liitu_protocol::vocabulary::{MANDATORY_POLICY_PROPERTY, POLICIES_GRAPH};
-use liitu_protocol::{Assertion, Error, Pattern, Quad, Result, Term, Transaction};
+use liitu_protocol::{Assertion, Error, ErrorKind, Pattern, Quad, Result, Term, Transaction};
 use oxrdf::{LiteralRef, TermRef};
 use serde::{Deserialize, Serialize};
 
@@ -52,18 +52,18 @@ impl Mandate {
     /// Checks that KPs can run under these policies, whose graphs are among `assertions`.
     pub fn check(&self, assertions: &[Assertion]) -> Result<(), String> {
         self.check_with(assertions, &ExternalSources::default())
+            .map_err(|error| error.to_string())
     }
 
-    /// Like [`Mandate::check`], for KPs that have these external sources.
-    pub fn check_with(
-        &self,
-        assertions: &[Assertion],
-        external: &ExternalSources,
-    ) -> Result<(), String> {
-        let mut config =
-            EngineConfig::new(vec![programs::load(&self.policies, assertions)?], false);
+    /// Like [`Mandate::check`], for KPs that have these external sources. A refusal is of the
+    /// kind [`ErrorKind::Unprocessable`].
+    pub fn check_with(&self, assertions: &[Assertion], external: &ExternalSources) -> Result<()> {
+        let refuse = |reason: String| Error::new(ErrorKind::Unprocessable, reason);
+        let policies = programs::load(&self.policies, assertions).map_err(refuse)?;
+        let mut config = EngineConfig::new(vec![policies], false);
         config.external = external.clone();
-        config.start(&[], [], None).map(drop)
+        config.start(&[], [], None).map_err(refuse)?;
+        Ok(())
     }
 
     /// The transaction that makes this the space's mandate.

@@ -2,7 +2,7 @@
 
 use axum::{Extension, Json};
 use liitu_kp_runtime::{Mandate, ProgramName};
-use liitu_protocol::{Error, ErrorKind, Pattern};
+use liitu_protocol::{Error, Pattern};
 use liitu_sib::schema::{count, list, object, string};
 use liitu_sib::{Caller, Payload, Problem, Route, Routes, Space, blocking};
 use serde_json::{Value, json};
@@ -44,8 +44,7 @@ async fn set(
             .map_err(|cause| Error::invalid(format!("this does not list policies: {cause}")))?;
         let graphs = mandate.policies.iter().filter_map(ProgramName::graph);
         let rules = reader.snapshot(&Vec::from_iter(graphs.map(Pattern::graph)));
-        let checked = mandate.check_with(&rules.assertions, &compiler.external);
-        checked.map_err(|reason| Error::new(ErrorKind::Unprocessable, reason))?;
+        mandate.check_with(&rules.assertions, &compiler.external)?;
         Ok(mandate)
     })
     .await?;

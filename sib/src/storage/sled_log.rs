@@ -199,14 +199,16 @@ fn open_database(folder: &Path) -> io::Result<sled::Db> {
         match std::panic::catch_unwind(open).map_err(|_| damaged("sled cannot read its files"))? {
             Ok(database) => return Ok(database),
             // sled's threads hold its lock for a moment after a database is closed.
-            Err(sled::Error::Io(cause))
-                if cause.to_string().contains("acquire lock") && Instant::now() < deadline =>
-            {
+            Err(cause) if is_locked(&cause) && Instant::now() < deadline => {
                 std::thread::sleep(Duration::from_millis(10));
             }
             Err(cause) => return Err(unreadable(cause)),
         }
     }
+}
+
+fn is_locked(cause: &sled::Error) -> bool {
+    matches!(cause, sled::Error::Io(cause) if cause.to_string().contains("acquire lock"))
 }
 
 /// Tells what sled found in its files from what the system refused.
@@ -265,5 +267,18 @@ impl Log for SledLog {
         visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
     ) -> LogResult<Checkpoint> {
         Ok(self.reader.load_checkpoint(visit)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_wording_of_a_held_lock_is_recognized() {
+        let folder = tempfile::tempdir().unwrap();
+        let _holder = open_database(folder.path()).unwrap();
+        let refusal = sled::open(folder.path()).unwrap_err();
+        assert!(is_locked(&refusal), "{refusal}");
     }
 }

@@ -189,3 +189,27 @@ fn invalid(format: RdfFormat, place: Option<Position>, reason: &str) -> Error {
         None => Error::invalid(format!("{start}: {reason}")),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_wording_of_the_parsers_is_recognized() {
+        let missing = "a full stop is missing";
+        let cut_short = "a full stop is missing, or the document is cut short";
+        for (format, text, ending) in [
+            (RdfFormat::Turtle, "<urn:a> <urn:b> 1 <urn:a>", missing),
+            (RdfFormat::NTriples, "<urn:a> <urn:b> <urn:c>", missing),
+            (RdfFormat::Turtle, "<urn:a> <urn:b>", cut_short),
+            (RdfFormat::Turtle, "<urn:a> <urn:b> c:d .", "declared"),
+        ] {
+            let parser = RdfParser::from_format(format);
+            let mut quads = parser.clone().for_slice(text.as_bytes());
+            let cause = quads.find_map(Result::err).unwrap();
+            let detail = describe(text, &parser, &cause).to_string();
+            assert!(detail.ends_with(ending), "{detail}");
+            assert_eq!(detail.matches("column").count(), 1, "{detail}");
+        }
+    }
+}

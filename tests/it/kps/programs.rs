@@ -182,3 +182,12 @@ fn a_kps_programs_are_evaluated_as_one() {
     server.ok("PUT", "/programs/facts", "limit(23).");
     assert_eq!(server.settled("ex:limit"), ["a 23"]);
 }
+
+/// Neither crate depends on the other, so each has the table.
+#[test]
+fn rules_and_spaces_know_the_same_prefixes() {
+    assert_eq!(
+        format!("{:?}", liitu_asp::Prefixes::default()),
+        format!("{:?}", liitu_protocol::Prefixes::default()),
+    );
+}

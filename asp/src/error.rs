@@ -137,7 +137,8 @@ impl Halt {
             Fault::Overflow => {
                 return invalid(
                     "arithmetic overflow: a result does not fit its number type",
-                    "integers have 64 bits; bound the values, or use smaller units",
+                    "integers have 64 bits, exact sums end at 1.7e20 and doubles at 1.8e308; \
+                     bound the values, or scale them down",
                 );
             }
             Fault::FractionalCost => {

@@ -267,3 +267,15 @@ fn a_closed_pipe_ends_the_command_quietly() {
         );
     }
 }
+
+#[test]
+fn a_large_product_of_decimals_is_a_double_and_a_large_sum_an_error() {
+    let large = "100000000000000000000.0";
+    let solve = |rules: String| run(liitu(&["solve", "-"]), rules);
+    let product = solve(format!("fits :- {large}*{large} > 9.0e39."));
+    assert_mentions(product.success(), &["fits"]);
+    for term in [format!("{large}+X"), format!("-{large}-X")] {
+        let refusal = solve(format!("p({large}). q({term}) :- p(X).")).failure();
+        assert_mentions(refusal, &["overflow", "exact sums end at 1.7e20"]);
+    }
+}

@@ -156,11 +156,21 @@ impl Target {
             "https" => https::send(request).await,
             _ => client.execute(request).await.map_err(Into::into),
         };
-        let response = response.with_context(|| self.unreachable())?;
+        let response = response.map_err(|cause| self.unanswered(cause))?;
         if response.status().is_success() {
             return Ok(response);
         }
         Err(Error::from_problem(&self.read_json(response).await?).into())
+    }
+
+    fn unanswered(&self, cause: anyhow::Error) -> anyhow::Error {
+        if !https::is_handshake_refusal(&cause) {
+            return cause.context(self.unreachable());
+        }
+        cause.context(format!(
+            "cannot set up TLS with {} (SSL_CERT_FILE names the certificates to trust)",
+            self.origin()
+        ))
     }
 
     fn unreachable(&self) -> String {

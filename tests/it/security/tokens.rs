@@ -166,6 +166,9 @@ fn commands_use_tls_and_refuse_a_certificate_that_they_do_not_trust() {
     for arguments in [&["dump"][..], &["kp", "run", "admin", "std:allocator"]] {
         assert_mentions(trusting(&other, arguments).failure(), &["certificate"]);
     }
+    let refusal = trusting(&other, &["dump"]).failure();
+    assert!(!refusal.contains("running?"), "{refusal}");
+    assert_mentions(refusal, &["cannot set up TLS", "SSL_CERT_FILE"]);
     let mismatch = liitu(&["serve", "--memory", "--tls-cert", &other, "--tls-key", &key]);
     assert_mentions(run(mismatch, "").failure(), &["other.pem", "key"]);
 }

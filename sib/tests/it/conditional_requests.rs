@@ -137,3 +137,13 @@ async fn of_writers_that_race_with_one_condition_one_wins() {
         condition = ("If-Match", tag(server.get(ROOM)).await);
     }
 }
+
+#[tokio::test]
+async fn a_tag_changes_with_the_prefixes_that_turtle_is_written_in() {
+    let server = Server::in_memory().await;
+    let cached = tag(put(&server, 1)).await;
+    let declare = server.request(Method::PUT, "/v1/spaces/default");
+    text(declare.body(json!({"prefixes": {"u": "urn:"}}).to_string())).await;
+    let again = server.get(ROOM).header("If-None-Match", &cached);
+    assert!(text(again).await.contains("u:s u:p 1"));
+}

@@ -24,7 +24,8 @@ pub(super) struct Version(String);
 impl Version {
     /// The newest assertion and the count tell all states apart: any addition is newer than what was
     /// there, and with no addition the count can only fall. The newest one's time is there for a
-    /// restored space, which may use a commit's number again.
+    /// restored space, which may use a commit's number again. The prefixes count too, since Turtle
+    /// and TriG are written with them.
     pub(super) fn of(state: &State, graph: &GraphPattern) -> Self {
         let mut count = 0_u64;
         let mut newest = &Stamp::default();
@@ -38,6 +39,9 @@ impl Version {
         let mut hash = Sha256::new();
         for number in [state.epoch, count, newest.seq.0, newest.time.0] {
             hash.update(number.to_be_bytes());
+        }
+        for (name, namespace) in state.prefixes.iter() {
+            hash.update(format!("{name}: <{namespace}>"));
         }
         hash.update(match graph {
             GraphPattern::Named(name) => name.packed(),

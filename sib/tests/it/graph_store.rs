@@ -237,3 +237,33 @@ async fn a_long_chain_of_json_ld_terms_does_not_overflow_the_stack() {
         set(&json!([["urn:s", "urn:p", 1]]))
     );
 }
+
+#[tokio::test]
+async fn what_rdf_xml_cannot_hold_is_refused_by_name() {
+    let cases = [
+        ("<http://example.org/1/> 1", "<http://example.org/1/>"),
+        ("<urn:sensor:12> 1", "<urn:sensor:12>"),
+        ("a <urn:class:1>", "<urn:class:1>"),
+        ("<http://www.w3.org/1999/02/22-rdf-syntax-ns#li> 1", "#li>"),
+        (r#"<urn:p> "a\u0001""#, "control character"),
+    ];
+    let server = Server::in_memory().await;
+    let put = |media_type: &str, body: String| {
+        let request = server.request(Method::PUT, "store?default");
+        request.header("Content-Type", media_type).body(body)
+    };
+    let as_xml = |path| server.get(path).header("Accept", "application/rdf+xml");
+    let construct = "sparql?query=CONSTRUCT%20WHERE%7B?s%20?p%20?o%7D";
+    for (rest, cause) in cases {
+        text(put("text/turtle", format!("<urn:s> {rest} ."))).await;
+        refused(as_xml("store?default"), 406, cause).await;
+        refused(as_xml(construct), 406, cause).await;
+    }
+
+    let writable = r#"<urn:s> a <urn:1C>; <urn:1a-2> "a\tb"; <urn:yö> <urn:1> ."#;
+    text(put("text/turtle", writable.into())).await;
+    let before = server.triples("").await;
+    let document = text(as_xml("store?default")).await;
+    text(put("application/rdf+xml", document)).await;
+    assert_eq!(server.triples("").await, before);
+}

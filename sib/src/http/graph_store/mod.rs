@@ -136,6 +136,7 @@ pub(crate) async fn download(
         if conditions.is_cached(&tag) {
             return Ok((StatusCode::NOT_MODIFIED, validators).into_response());
         }
+        rdf::output::check_writable(&state, whole(&graph), format)?;
         let media_type = [(CONTENT_TYPE, format.media_type())];
         let body = rdf::output::stream(&state, whole(&graph), format);
         Ok((validators, media_type, Extension(Finite), body).into_response())

@@ -10,6 +10,7 @@ use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfSerializer, WriterQuadSerializer};
 use parking_lot::Mutex;
 
+use super::xml_limits::XmlCheck;
 use crate::store::{Reader, State};
 use crate::web::accept;
 
@@ -52,6 +53,21 @@ pub(crate) fn serializer(format: RdfFormat, prefixes: &Prefixes) -> RdfSerialize
         }
     }
     serializer
+}
+
+/// Refuses a download that `format` cannot hold, while there is still time to give a status.
+pub(crate) fn check_writable(state: &State, pattern: Pattern, format: RdfFormat) -> Result<()> {
+    if format != RdfFormat::RdfXml {
+        return Ok(());
+    }
+    let mut check = XmlCheck::default();
+    let mut reader = Reader::new(&state.dataset, &[pattern]);
+    while !reader.is_done() {
+        for quad in reader.quads(BATCH_TRIPLES) {
+            check.admit(as_rdf(&quad).into())?;
+        }
+    }
+    Ok(())
 }
 
 /// Writes a chunk whenever the client is ready for one, so a slow client holds no thread.

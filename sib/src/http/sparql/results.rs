@@ -4,11 +4,13 @@ use std::io;
 
 use axum::http::HeaderMap;
 use liitu_protocol::{Error, ErrorKind, Prefixes, Result};
+use oxrdfio::RdfFormat;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use spareval::QueryResults;
 
 use super::stream::Output;
 use crate::http::rdf;
+use crate::http::rdf::xml_limits::XmlCheck;
 use crate::sparql::evaluation_error;
 use crate::web::accept;
 
@@ -48,10 +50,13 @@ pub(crate) fn write(
             let format = rdf::output::negotiate(headers, false)?;
             output.media_type = format.media_type();
             let mut serializer = rdf::output::serializer(format, prefixes).for_writer(output);
+            let mut xml_check = XmlCheck::default();
             for triple in triples {
-                serializer
-                    .serialize_triple(&triple.map_err(evaluation_error)?)
-                    .map_err(unwritten)?;
+                let triple = triple.map_err(evaluation_error)?;
+                if format == RdfFormat::RdfXml {
+                    xml_check.admit(triple.as_ref())?;
+                }
+                serializer.serialize_triple(&triple).map_err(unwritten)?;
             }
             serializer.finish().map_err(unwritten)?;
         }

@@ -37,7 +37,7 @@ use crate::syntax::ast::{
     StatementKind, Term,
 };
 use crate::term::Terms;
-use crate::{Diagnostic, Diagnostics, Location, Symbol};
+use crate::{Diagnostic, Diagnostics, Location, Symbol, policy};
 
 /// A join nests one call for each variable at worst.
 const MAX_VARIABLES: usize = 400;
@@ -268,9 +268,13 @@ impl Analysis {
     ) {
         let heads = self.rules.iter().flat_map(|rule| rule.head.atoms());
         defined.extend(heads.map(|atom| self.vocabulary.predicates[atom.predicate]));
+        let is_policy = policy::has_verdicts(statements);
         let mut warn = |predicate: Predicate, location: Location, terms: &Terms| {
             if defined.insert(predicate) && self.warnings.len() < MAX_ERRORS {
                 let name = terms.atom_to_symbol(predicate.functor, &[]);
+                if is_policy && policy::is_supplied(&name.to_string(), predicate.arity) {
+                    return;
+                }
                 let signature = format!("{name}/{}", predicate.arity);
                 let message = format!("no rule or fact derives `{signature}`");
                 let help =

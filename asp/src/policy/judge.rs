@@ -29,14 +29,35 @@ pub(super) struct Judge {
     pub ages: Ages,
 }
 
-/// Whether a program judges anything, or only holds settings for those that do.
-pub(super) fn has_verdicts(program: &Program) -> bool {
+/// What a policy is told besides reified statements. Other tags cannot be told from misspellings.
+const SUPPLIED: [(&str, usize); 12] = [
+    ("basis", 2),
+    ("currenttime", 1),
+    ("guest", 2),
+    ("maintained", 2),
+    ("passed", 1),
+    ("prov", 2),
+    ("publisher", 2),
+    ("seq", 2),
+    ("signed", 2),
+    ("source", 1),
+    ("time", 2),
+    ("whitelist", 2),
+];
+
+/// Whether a policy may read this predicate with no rule that derives it.
+pub(crate) fn is_supplied(name: &str, arity: usize) -> bool {
+    SUPPLIED.contains(&(name, arity)) || crate::reify::facts::is_vocabulary(name)
+}
+
+/// Whether a program judges anything, or only holds parameters for those that do.
+pub(crate) fn has_verdicts(statements: &[Statement]) -> bool {
     let is_verdict = |statement: &Statement| {
         crate::analysis::head_signatures(statement)
             .iter()
             .any(|(name, arity)| VERDICTS.contains(&(name, *arity)))
     };
-    program.statements.iter().any(is_verdict)
+    statements.iter().any(is_verdict)
 }
 
 fn at_time(name: &str, time: i64) -> Symbol {

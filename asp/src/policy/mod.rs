@@ -15,6 +15,7 @@ use classes::Classes;
 pub(crate) use classes::{Subject, property_column};
 use joints::Joints;
 use judge::Judge;
+pub(crate) use judge::{has_verdicts, is_supplied};
 pub(crate) use labelling::{Labelling, Layout};
 use verdicts::Verdicts;
 
@@ -94,7 +95,7 @@ impl Governor {
         let mut judges = Vec::new();
         for group in &settings.groups {
             let (policies, shared): (Vec<&Program>, Vec<&Program>) =
-                group.iter().partition(|p| judge::has_verdicts(p));
+                group.iter().partition(|p| has_verdicts(&p.statements));
             if let (Some(idle), []) = (
                 shared.iter().find_map(|program| program.statements.first()),
                 &policies[..],
@@ -103,7 +104,7 @@ impl Governor {
                     idle.location.clone(),
                     "this policy judges nothing, and is given with none that does",
                 );
-                return Err(error.with_help("derive `reject/2`, `deny/2` or `deny/3`, or add the policy that these settings are for").into());
+                return Err(error.with_help("derive `reject/2`, `deny/2` or `deny/3`, or add the policy that these parameters are for").into());
             }
             for policy in policies {
                 judges.push(Judge::new(policy, &shared, overrides, sources)?);

@@ -191,3 +191,19 @@ fn a_kp_lists_a_rejected_statement_with_the_reason_and_runs_the_rest() {
     }]);
     assert_eq!(server.kp("copy")["rejected"], expected);
 }
+
+#[test]
+fn a_policy_is_warned_only_of_what_nothing_supplies() {
+    let server = Server::in_memory();
+    let warnings = |rules: &str| server.ok("PUT", "/programs/p", rules).to_string();
+    let reply = warnings(NO_MALLORY);
+    assert!(!reply.contains("derives"), "{reply}");
+    assert_mentions(
+        warnings(&NO_MALLORY.replace("source", "sorce")),
+        &["`sorce/1`"],
+    );
+    assert_mentions(
+        warnings(&NO_MALLORY.replace("deny", "pair")),
+        &["`source/1`"],
+    );
+}

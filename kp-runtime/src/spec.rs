@@ -126,7 +126,7 @@ impl Spec {
         &self.0.programs
     }
 
-    /// The KP's own policies, and their settings.
+    /// The KP's own policies, and their parameters.
     pub fn policies(&self) -> &[ProgramName] {
         &self.0.policies
     }

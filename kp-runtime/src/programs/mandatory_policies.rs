@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::step::engine_config::EngineConfig;
 use crate::{ProgramName, programs, terms};
 
-/// A space's mandatory policies and their settings. It serializes as the body of `PUT /policies`.
+/// A space's mandatory policies and their parameters. It serializes as the body of `PUT /policies`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(
     deny_unknown_fields,

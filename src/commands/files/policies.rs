@@ -11,7 +11,7 @@ use super::Sources;
 
 #[derive(Args, Default)]
 pub(crate) struct Policies {
-    /// A policy or its settings: a file, std:whitelist, std:freshness or std:safety
+    /// A policy or its parameters: a file, std:whitelist, std:freshness or std:safety
     #[arg(long, value_name = "POLICY")]
     pub policy: Vec<PathBuf>,
     /// The time that rules and policies see, in seconds since 1970 or in RFC 3339 [default: the clock's]

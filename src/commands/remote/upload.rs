@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use liitu_asp::{Engine, ParseOptions, Program};
 use liitu_kp_runtime::{GuestName, Limits, ProgramName, Spec, kp_name, rule_prefixes};
@@ -20,9 +20,10 @@ pub(crate) struct Definition {
     /// Rule files to store in the space, names of stored programs, or `std:allocator`
     #[arg(required = true, value_name = "PROGRAM")]
     programs: Vec<String>,
-    /// A policy or its settings: a stored program, or one such as `std:whitelist`
-    #[arg(long = "policy", value_name = "NAME")]
-    policies: Vec<ProgramName>,
+    /// A policy or its parameters: a stored program, one such as `std:whitelist`, or a file to store
+    /// under its name without the extension
+    #[arg(long = "policy", value_name = "POLICY")]
+    policies: Vec<String>,
     /// A guest program, as NAME or SOURCE/NAME; a `*` at the end stands for any ending
     #[arg(long = "guest", value_name = "NAME")]
     guests: Vec<GuestName>,
@@ -45,8 +46,8 @@ impl Definition {
         self.key.as_deref().map(KeyFile::read).transpose()
     }
 
-    /// Stores the files among the programs, together as one program named after the KP, unless
-    /// anything is refused.
+    /// Stores the files among the programs, together as one program named after the KP, and each
+    /// file among the policies, unless anything is refused.
     pub(crate) async fn upload(&self) -> Result<Spec> {
         let (client, spec, transaction) = self.prepare().await?;
         if transaction != Transaction::default() {
@@ -65,32 +66,74 @@ impl Definition {
             None => self.target.join(self.target.publisher.clone()).await?,
         };
         for name in &names {
-            require_stored(&client, name, "neither a file nor a stored program").await?;
+            ensure!(
+                exists(&client, name).await?,
+                "{name} is neither a file nor a stored program"
+            );
         }
-        for name in &self.policies {
-            require_stored(&client, name, "not a stored program").await?;
-        }
+        let options = ParseOptions::default()
+            .prefixes(rule_prefixes(&client.prefixes().await?))
+            .allow_includes(true);
 
         let mut transaction = Transaction::default();
+        let mut policies = Vec::new();
+        for argument in &self.policies {
+            policies.push(Policy::find(&client, argument).await?);
+        }
         if !files.is_empty() {
             let own: ProgramName = self.name.as_str().parse()?;
             ensure!(
                 !names.contains(&own),
                 "the files would replace the stored program {own}; give the KP another name"
             );
-            let options = ParseOptions::default()
-                .prefixes(rule_prefixes(&client.prefixes().await?))
-                .allow_includes(true);
             transaction = own.replace(Some(&compile(&files, &options)?))?;
             names.push(own);
+        }
+        for Policy { name, file } in &policies {
+            let Some(file) = file else { continue };
+            let namesakes = policies.iter().filter(|it| it.name == *name).count();
+            ensure!(
+                namesakes == 1 && !names.contains(name),
+                "{file} would be stored as {name}, which is another of this KP's programs; rename the file"
+            );
+            let storing = name.replace(Some(&compile(&[file], &options)?))?;
+            transaction.delete.extend(storing.delete);
+            transaction.insert.extend(storing.insert);
         }
         let mut budget = Limits::default();
         budget.seconds = self.timeout;
         budget.memory_mib = self.memory_limit;
         let spec = Spec::new(names, budget)?
-            .with_policies(self.policies.clone())
+            .with_policies(policies.into_iter().map(|it| it.name).collect())
             .with_guests(self.guests.clone());
         Ok((client, spec, transaction))
+    }
+}
+
+struct Policy {
+    name: ProgramName,
+    /// The file to store under that name.
+    file: Option<String>,
+}
+
+impl Policy {
+    /// A stored program wins over a file, so that no stray file stands in for a policy.
+    async fn find(client: &Client, argument: &str) -> Result<Self> {
+        if let Ok(name) = argument.parse::<ProgramName>()
+            && exists(client, &name).await?
+        {
+            return Ok(Self { name, file: None });
+        }
+        if !is_file(argument) {
+            let name: ProgramName = argument.parse()?;
+            bail!("{name} is neither a file nor a stored program");
+        }
+        let stem = Path::new(argument).file_stem().unwrap_or_default();
+        let name = stem.to_string_lossy().parse::<ProgramName>();
+        Ok(Self {
+            name: name.with_context(|| format!("cannot name a policy after {argument}"))?,
+            file: Some(argument.to_owned()),
+        })
     }
 }
 
@@ -99,13 +142,12 @@ fn is_file(argument: &str) -> bool {
     argument == "-" || looks_like_path || Path::new(argument).is_file()
 }
 
-async fn require_stored(client: &Client, name: &ProgramName, absence: &str) -> Result<()> {
+async fn exists(client: &Client, name: &ProgramName) -> Result<bool> {
     let Some(graph) = name.graph() else {
-        return Ok(());
+        return Ok(true);
     };
     let (_, triples) = client.query(&[Pattern::graph(graph)]).await?;
-    ensure!(!triples.is_empty(), "{name} is {absence}");
-    Ok(())
+    Ok(!triples.is_empty())
 }
 
 /// Reads the files here, so that faults are shown against their lines and `#include` works.

@@ -207,3 +207,38 @@ fn a_policy_is_warned_only_of_what_nothing_supplies() {
         &["`source/1`"],
     );
 }
+
+#[test]
+fn a_policy_file_is_stored_under_its_stem() {
+    let server = Server::in_memory();
+    server.transact_as("mallory", value("ex:bad", json!({})));
+    server.transact_as("alice", value("ex:good", json!({})));
+    let rules = file(&server.directory, "rules.lp", COPY);
+    let policy = file(&server.directory, "no-mallory.lp", NO_MALLORY);
+    let kp = |verb: &[&str], policy: &str| {
+        let mut command = server.command(verb);
+        command.args(["copy", &rules, "--policy", policy]);
+        run(command, "")
+    };
+    let deploy = |policy: &str| kp(&["kp", "deploy"], policy);
+
+    let before = server.seq();
+    let preview = kp(&["kp", "run", "--dry-run"], &policy).success();
+    assert!(
+        preview.contains("ex:good") && !preview.contains("ex:bad"),
+        "{preview}"
+    );
+    let namesake = file(&server.directory, "copy.lp", NO_MALLORY);
+    assert_mentions(deploy(&namesake).failure(), &["rename the file"]);
+    let broken = file(&server.directory, "broken.lp", "deny(R,S) :- .");
+    assert_mentions(deploy(&broken).failure(), &["broken.lp:1"]);
+    assert_mentions(deploy("absent").failure(), &["neither a file nor a stored"]);
+    assert_eq!(server.seq(), before);
+
+    for argument in [policy.as_str(), "no-mallory"] {
+        deploy(argument).success();
+        assert_eq!(server.settled("ex:copy"), ["good 1"]);
+    }
+    server.ok("PUT", "/programs/stored.lp", NO_MALLORY);
+    deploy("stored.lp").success();
+}

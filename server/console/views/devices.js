@@ -19,7 +19,7 @@ import { fromBinding, showTerm } from "../terms.js";
 /** @typedef {(transaction: object) => void} Commit */
 
 const CORE = "urn:liitu:core#";
-const MOST_DEVICES = 200;
+const MAX_DEVICES = 200;
 const LONGEST_TEXT = 120;
 const HEADINGS = ["Device", "Reported", "Wanted", "Set"];
 /** These describe a device, and are not its state. */
@@ -86,7 +86,7 @@ export const devices = {
         return update(results, empty("No devices", advice));
       }
       const rows = found.map((device) => deviceRow(device, space.prefixes, commit));
-      const extent = found.length === MOST_DEVICES ? ", and perhaps more: narrow the search." : "";
+      const extent = found.length === MAX_DEVICES ? ", and perhaps more: narrow the search." : "";
       const total = html("p", { class: "muted footnote" }, count(found.length, "device") + extent);
       update(results, table(HEADINGS, rows), total);
     }
@@ -108,7 +108,7 @@ function query(find) {
         { VALUES ?class { ${classes.join(" ")} } ?s a ?class }
         UNION { VALUES ?sign { liitu:value liitu:wanted liitu:event } ?s ?sign [] }
         ${find.trim() ? filter : ""}
-      } ORDER BY ?s LIMIT ${MOST_DEVICES} }
+      } ORDER BY ?s LIMIT ${MAX_DEVICES} }
     LATERAL { ?s ?p ?o }
     FILTER(STRSTARTS(STR(?p), "${CORE}") || ?p IN (rdf:type, rdfs:label))
   } ORDER BY ?p ?o`;

@@ -53,6 +53,22 @@ pub trait Blackboard: Send + Sync {
     /// and a cluster one small record.
     fn transact(&self, transaction: Transaction) -> Result<Receipt>;
 
+    /// Commits transactions in order, each as [`Blackboard::transact`] does. A hosted handle lets
+    /// them share a sync.
+    ///
+    /// The outcomes are in the same order. They may end after an error, and the transactions
+    /// without one have then not been tried.
+    fn transact_many(&self, transactions: &[Transaction]) -> Vec<Result<Receipt>> {
+        let mut outcomes = Vec::new();
+        for transaction in transactions {
+            outcomes.push(self.transact(transaction.clone()));
+            if outcomes.last().is_some_and(Result::is_err) {
+                break;
+            }
+        }
+        outcomes
+    }
+
     /// Waits for a turn, in which others' writes that would change `patterns` wait.
     ///
     /// Returns the last commit before the turn: catch up to it, and a condition on `patterns` will

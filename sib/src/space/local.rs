@@ -72,6 +72,16 @@ impl Blackboard for LocalBlackboard {
         pending.wait()
     }
 
+    fn transact_many(&self, transactions: &[Transaction]) -> Vec<Result<Receipt>> {
+        let mut replies = Vec::new();
+        for transaction in transactions {
+            let (reply, pending) = Reply::channel();
+            self.0.transact(transaction.clone(), reply);
+            replies.push(pending);
+        }
+        replies.into_iter().map(|pending| pending.wait()).collect()
+    }
+
     fn take_turn(&self, patterns: &[Pattern], duration: Duration) -> Result<Seq> {
         let (reply, pending) = Reply::channel();
         self.0.take_turn(patterns.to_vec(), duration, reply);

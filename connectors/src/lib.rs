@@ -42,6 +42,7 @@
 #![warn(unreachable_pub)]
 
 mod connector;
+pub mod mqtt;
 mod running;
 mod runtime;
 pub mod ssap;

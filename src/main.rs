@@ -68,6 +68,8 @@ enum Command {
     /// Deploy, run, list and remove knowledge processors
     #[command(subcommand)]
     Kp(remote::KpCommand),
+    /// Bridge a space to an MQTT broker, as a process of its own
+    Mqtt(remote::Mqtt),
     /// Make, list and revoke the tokens of a server that runs with --auth
     #[command(subcommand)]
     Token(remote::TokenCommand),
@@ -92,7 +94,7 @@ fn run(command: Command) -> Result<()> {
     match command {
         // Its settings say how it logs.
         Command::Serve(_) => {}
-        Command::Kp(_) => Logging::at("info").with_environment()?.start(),
+        Command::Kp(_) | Command::Mqtt(_) => Logging::at("info").with_environment()?.start(),
         // Its report has the KPs' warnings.
         Command::Test(_) => Logging::at("error").with_environment()?.start(),
         _ => Logging::at("warn").with_environment()?.start(),
@@ -116,6 +118,7 @@ fn run(command: Command) -> Result<()> {
         Command::Repair(repair) => block_on(repair.run()),
         Command::Key(key) => block_on(key.run()),
         Command::Kp(kp) => block_on(kp.run()),
+        Command::Mqtt(mqtt) => block_on(mqtt.run()),
         Command::Token(token) => block_on(token.run()),
         Command::Backup(backup) => block_on(backup.run()),
         Command::Restore(restore) => block_on(restore.run()),

@@ -98,5 +98,9 @@ fn every_flag_of_serve_that_is_a_setting_has_a_key() {
             flags.remove(name);
         }
     }
+    // Such a flag adds a connector, as the table of its name does.
+    for table in TABLES {
+        flags.remove(table.name);
+    }
     assert_eq!(flags, ["config", "help", "new-admin-token"].into());
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::Args;
+use liitu_connectors::mqtt::{self, Bridge};
 use liitu_connectors::ssap::{Right, Ssap};
 use liitu_connectors::webhook::{Webhook, WebhookSettings};
 use liitu_connectors::{Connector, Identity};
@@ -24,11 +25,18 @@ pub(crate) struct Table {
     pub meaning: &'static str,
 }
 
-pub(crate) const TABLES: &[Table] = &[Table {
-    name: "webhook",
-    read: webhook,
-    meaning: "A [webhook](webhooks.md), which posts changes to a URL.",
-}];
+pub(crate) const TABLES: &[Table] = &[
+    Table {
+        name: "mqtt",
+        read: bridge,
+        meaning: "A [bridge](mqtt.md#settings) between a space and an MQTT broker.",
+    },
+    Table {
+        name: "webhook",
+        read: webhook,
+        meaning: "A [webhook](webhooks.md), which posts changes to a URL.",
+    },
+];
 
 impl Table {
     pub(super) fn read_all(&self, value: Value, base: &Path) -> Result<Vec<Arc<dyn Connector>>> {
@@ -55,6 +63,17 @@ fn fields<T: DeserializeOwned>(table: Value) -> Result<T> {
     let refuse =
         |cause: toml::de::Error| anyhow!("{}", cause.to_string().trim().replace('\n', " "));
     table.try_into().map_err(refuse)
+}
+
+fn bridge(table: Value, base: &Path) -> Result<Arc<dyn Connector>> {
+    let settings: mqtt::Settings = fields(table)?;
+    Ok(Arc::new(Bridge::new(settings.relative_to(base))?))
+}
+
+/// The bridge that `--mqtt` asks for.
+pub(super) fn default_bridge(url: &str) -> Result<Arc<dyn Connector>> {
+    let bridge = Bridge::new(mqtt::Settings::new(url)).context("--mqtt")?;
+    Ok(Arc::new(bridge))
 }
 
 fn webhook(table: Value, base: &Path) -> Result<Arc<dyn Connector>> {

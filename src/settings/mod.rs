@@ -52,6 +52,9 @@ pub(crate) struct Flags {
     /// How to write logs [env: LIITU_LOG_FORMAT] [default: text]
     #[arg(long, value_enum, value_name = "FORMAT")]
     log_format: Option<crate::output::Format>,
+    /// Bridge the space `default` to the MQTT broker at mqtt://HOST:PORT or mqtts://HOST:PORT
+    #[arg(long, env = "LIITU_MQTT", hide_env_values = true, value_name = "URL")]
+    mqtt: Option<String>,
     #[command(flatten)]
     guest_sources: GuestSourceOptions,
     #[command(flatten)]
@@ -120,6 +123,9 @@ impl Settings {
         settings.logging.format = flags.log_format.unwrap_or(settings.logging.format);
         settings.guest_sources = flags.guest_sources.over(settings.guest_sources);
         settings.ssap = flags.ssap.over(settings.ssap);
+        if let Some(url) = flags.mqtt.filter(|url| !url.is_empty()) {
+            settings.connectors.push(connectors::default_bridge(&url)?);
+        }
         Ok(settings)
     }
 

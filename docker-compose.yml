@@ -1,4 +1,5 @@
 # A blackboard with a volume and tokens, and std:allocator as a KP in a container of its own.
+# The profile `mqtt` adds a broker: LIITU_MQTT=mqtt://broker docker compose --profile mqtt up
 
 x-liitu: &liitu
   build:
@@ -15,6 +16,7 @@ services:
     command: [serve, --auth]
     environment:
       LIITU_LOG_FORMAT: json
+      LIITU_MQTT: ${LIITU_MQTT:-}
     # Set up TLS before you publish the port beyond loopback. Docker's rules bypass most firewalls.
     ports: ["127.0.0.1:7420:7420"]
     volumes: ["data:/var/lib/liitu"]
@@ -57,6 +59,19 @@ services:
       allocator-token:
         condition: service_completed_successfully
 
+  broker:
+    profiles: [mqtt]
+    image: eclipse-mosquitto:2
+    restart: unless-stopped
+    user: "1883:1883"
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    # Whoever reaches the broker commands the devices. Set passwords before you publish it further.
+    ports: ["127.0.0.1:1883:1883"]
+    volumes: ["./deploy/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro", "broker:/mosquitto/data"]
+
 volumes:
   data:
   allocator:
+  broker:

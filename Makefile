@@ -12,7 +12,8 @@ export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 demo: $(CMAKE)
 	cargo run --locked -- demo
 
-test: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/rdflib .tools/sparqlwrapper .tools/sepy .tools/requests .tools/standardwebhooks .tools/websockets
+test: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/rdflib .tools/sparqlwrapper .tools/sepy .tools/requests .tools/standardwebhooks .tools/websockets \
+  .tools/mosquitto .tools/mosquitto-clients
 	cargo test --locked --workspace
 
 # The console's tests and linters need Node.js 20 and Chromium. Building needs neither.
@@ -102,15 +103,17 @@ bench: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/oxigraph .tools/mosquitto 
 	cargo build --locked --release -p liitu -p liitu-bench --bin liitu --example liitu-bench
 	@ulimit -n 8192 && PYTHON='$(PYTHON)' $(or $(CARGO_TARGET_DIR),target)/release/examples/liitu-bench $(ONLY)
 
-# Unpacks Debian's package, and those of its libraries that this system lacks.
-.tools/mosquitto:
-	@rm -rf $@.partial && mkdir -p $@.partial/libraries
-	@echo "unpacking Debian's mosquitto into $@" >&2
-	@cd $@.partial && apt-get download -qq mosquitto \
-	  $$(apt-get install --simulate --no-install-recommends mosquitto | awk '/^Inst lib/ { print $$2 }') \
-	  || { echo "cannot fetch mosquitto: this needs Debian or Ubuntu, after apt-get update" >&2; exit 1; }
+# Unpacks Debian's package, and those of its libraries that this system lacks. A new machine has no
+# lists of packages, and only root may update the system's, so the recipe gets its own.
+APT = apt-get -qq -o Dir::State::Lists='$(CURDIR)/$@.partial/apt/lists' -o Dir::Cache='$(CURDIR)/$@.partial/apt'
+.tools/mosquitto .tools/mosquitto-clients:
+	@rm -rf $@.partial && mkdir -p $@.partial/libraries $@.partial/apt/lists/partial $@.partial/apt/archives/partial
+	@echo "unpacking Debian's $(@F) into $@" >&2
+	@cd $@.partial && $(APT) update && $(APT) download $(@F) \
+	  $$($(APT) install --simulate --no-install-recommends $(@F) | awk '/^Inst lib/ { print $$2 }') \
+	  || { echo "cannot fetch $(@F): this needs Debian or Ubuntu. Elsewhere, link its programs into $@/usr/bin and usr/sbin" >&2; exit 1; }
 	@cd $@.partial && for package in *.deb; do dpkg-deb --extract $$package . || exit 1; done \
-	  && find . -path ./libraries -prune -o -name '*.so.*' -exec cp {} libraries \; && rm *.deb
+	  && find . -path ./libraries -prune -o -name '*.so.*' -exec cp {} libraries \; && rm -r *.deb apt
 	@mv $@.partial $@
 
 REQUIREMENT_cmake := cmake==4.*

@@ -7,6 +7,7 @@ mod explain;
 mod kps;
 mod library;
 mod limits;
+mod mqtt;
 mod rules;
 mod security;
 mod server;

@@ -8,6 +8,7 @@ mod devices;
 mod external;
 mod fan_out;
 mod levelling;
+mod mqtt;
 mod reaction;
 mod repair;
 mod replication;
@@ -46,6 +47,8 @@ pub(crate) enum Row {
     Transactions,
     Auth,
     Replication,
+    MqttReaction,
+    MqttIntake,
     Upload,
     Subscriptions,
     FanOut,
@@ -79,6 +82,8 @@ impl Row {
             Self::Transactions => transactions::run(bench).await,
             Self::Auth => auth::run(bench).await,
             Self::Replication => replication::run(bench).await,
+            Self::MqttReaction => mqtt::reaction(bench).await,
+            Self::MqttIntake => mqtt::intake(bench).await,
             Self::Upload => upload::run(bench).await,
             Self::Subscriptions => subscriptions::run(bench).await,
             Self::FanOut => fan_out::run(bench).await,

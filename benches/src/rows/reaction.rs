@@ -12,9 +12,9 @@ use crate::clients::websocket::Socket;
 use crate::report::Figure::Seconds;
 use crate::report::{Line, Target, median, quantile};
 
-const SAMPLES: usize = 2000;
+pub(super) const SAMPLES: usize = 2000;
 /// Each write meets a server at rest, which has finished with the one before.
-const PAUSE: Duration = Duration::from_millis(1);
+pub(super) const PAUSE: Duration = Duration::from_millis(1);
 
 /// A room that was cooled at the start, and which one of its sensors turns on and off.
 struct Room {
@@ -22,12 +22,12 @@ struct Room {
     cooled: bool,
 }
 
-struct Trial {
+pub(super) struct Trial {
     building: Building,
     sensor: Socket,
     subscriber: Socket,
     rooms: Vec<Room>,
-    seconds: Vec<f64>,
+    pub seconds: Vec<f64>,
 }
 
 pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
@@ -65,7 +65,7 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
 }
 
 impl Trial {
-    async fn new(building: Building) -> Result<Self> {
+    pub(super) async fn new(building: Building) -> Result<Self> {
         let mut rooms = Vec::new();
         for [room, ..] in building.server.triples("ex:cooling").await? {
             let number = room.as_str().and_then(|name| name.strip_prefix("ex:room"));
@@ -96,7 +96,7 @@ impl Trial {
         })
     }
 
-    async fn sample(&mut self, rng: &mut Rng) -> Result<()> {
+    pub(super) async fn sample(&mut self, rng: &mut Rng) -> Result<()> {
         let index = rng.usize(..self.rooms.len());
         let room = &mut self.rooms[index];
         room.cooled = !room.cooled;

@@ -15,7 +15,7 @@ use crate::systems::oxigraph;
 
 pub(crate) const CLIENTS: usize = 64;
 pub(crate) const ROUNDS: usize = 5;
-const WRITES_PER_ROUND: usize = 300;
+pub(crate) const WRITES_PER_ROUND: usize = 300;
 pub(crate) const PREDICATE: &str = "http://example.org/reading";
 
 pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {

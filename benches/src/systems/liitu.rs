@@ -64,6 +64,13 @@ impl Server {
         Self::start(bench, &[urls.as_ref(), "--data".as_ref(), data.as_ref()])
     }
 
+    /// Like [`Server::on_disk`], with a bridge to an MQTT broker.
+    pub(crate) fn bridged(bench: &Bench, name: &str, broker: &Daemon) -> Result<Self> {
+        let broker = format!("--mqtt=mqtt://{}", broker.address);
+        let data = bench.path(name);
+        Self::start(bench, &[broker.as_ref(), "--data".as_ref(), data.as_ref()])
+    }
+
     pub(crate) fn in_memory(bench: &Bench) -> Result<Self> {
         Self::start(bench, &["--memory".as_ref()])
     }

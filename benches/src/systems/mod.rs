@@ -1,7 +1,7 @@
 //! Liitu and its peers, each as a process of its own on the loopback interface.
 
 pub(crate) mod clingo;
-mod daemon;
+pub(crate) mod daemon;
 pub(crate) mod graph_store;
 pub(crate) mod liitu;
 pub(crate) mod mosquitto;

@@ -36,7 +36,8 @@ pub use policy::Rejection;
 pub use prefixes::Prefixes;
 pub use program::Program;
 pub use provenance::{
-    Conflict, Derivation, Explanation, Fact, Monomial, Node, NodeKind, Polynomial, RuleInstance,
+    Attempt, Conflict, Derivation, Explanation, Fact, Monomial, Node, NodeKind, Obstacle,
+    ObstacleKind, Polynomial, RuleInstance,
 };
 pub use symbol::{Function, Symbol};
 pub use syntax::{Dialect, ParseOptions, UnknownDialect, decode, parse_duration};

@@ -77,6 +77,10 @@ impl Kp {
         self.monitor.settle(seq)
     }
 
+    pub(crate) fn monitor(&self) -> Arc<Monitor> {
+        self.monitor.clone()
+    }
+
     /// Tells the KP to stop, even in the middle of grounding or solving, and does not wait.
     pub fn stop(&self) {
         self.monitor.stop();

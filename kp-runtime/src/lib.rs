@@ -18,6 +18,7 @@
 mod dry_run;
 mod freshness;
 mod guests;
+mod inquiry;
 mod kp;
 mod programs;
 pub mod proof;
@@ -34,6 +35,7 @@ mod timings;
 
 pub use dry_run::{DryRun, Preview};
 pub use guests::{GuestName, GuestSources};
+pub use inquiry::{Findings, Inquiry};
 pub use kp::{Kp, release};
 pub use programs::{Mandate, ProgramName, kp_name, rule_prefixes};
 pub use sealing::{SealingKey, Secret};

@@ -11,11 +11,14 @@ use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
 
 use crate::Timings;
+use crate::inquiry::Question;
 
 /// How many deadlines a status lists.
 pub(crate) const MAX_DEADLINES: usize = 10;
 /// How often a KP is woken again while someone waits for it to settle.
 const SETTLE_INTERVAL: Duration = Duration::from_millis(20);
+/// How many questions may wait for one KP.
+const MAX_QUESTIONS: usize = 8;
 
 /// What a KP is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -178,6 +181,7 @@ pub(crate) struct Monitor {
     asked: AtomicU64,
     heard: AtomicU64,
     answered: AtomicU64,
+    questions: Mutex<Vec<Question>>,
 }
 
 impl Monitor {
@@ -285,6 +289,20 @@ impl Monitor {
                 .wait_while_for(&mut status, is_busy, SETTLE_INTERVAL);
         }
         status.clone()
+    }
+
+    /// Passes a question to the KP's thread, or drops it if too many are waiting.
+    pub(crate) fn ask(&self, question: Question) {
+        let mut questions = self.questions.lock();
+        if questions.len() < MAX_QUESTIONS {
+            questions.push(question);
+        }
+        drop(questions);
+        self.wake();
+    }
+
+    pub(crate) fn take_questions(&self) -> Vec<Question> {
+        std::mem::take(&mut self.questions.lock())
     }
 
     /// Names the watch that the KP sleeps on from now on.

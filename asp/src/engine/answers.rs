@@ -13,7 +13,7 @@ use crate::error::{Fault, Halt};
 use crate::ground::View;
 use crate::solve::{End, ReadModel, each_optimal_model};
 use crate::term::Value;
-use crate::{Budget, Error, Explanation, Symbol};
+use crate::{Attempt, Budget, Error, Explanation, Symbol};
 
 /// One answer set, while [`Engine::answer_sets`] shows it.
 pub struct AnswerSet<'a> {
@@ -104,6 +104,16 @@ impl AnswerSet<'_> {
     ) -> Result<Option<Explanation>, Error> {
         let chosen = chosen(&self.lookup, self.model);
         self.engine.explain_with(atom, chosen, limit, budget)
+    }
+
+    /// Why an atom is false, as [`Engine::why_not`] tells it; `None` if it is true.
+    pub fn why_not(
+        &mut self,
+        atom: &Symbol,
+        budget: &Budget,
+    ) -> Result<Option<Vec<Attempt>>, Error> {
+        let chosen = chosen(&self.lookup, self.model);
+        self.engine.why_not_with(atom, chosen, budget)
     }
 }
 

@@ -13,6 +13,7 @@ mod states;
 mod termination;
 mod times;
 mod watch;
+mod why_not;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;

@@ -3,6 +3,7 @@
 use super::Engine;
 use crate::analysis::{Atom, NO_STATEMENT, PredicateId, Rule};
 use crate::ground::View;
+use crate::provenance::GroundAtom;
 use crate::term::{Value, Values};
 use crate::{Rejection, Symbol};
 
@@ -85,6 +86,82 @@ impl Engine {
             .is_some_and(|policies| policies.1.labelled.contains_key(&predicate))
     }
 
+    /// The rules without labels.
+    pub(crate) fn written_rules(&self) -> &[Rule] {
+        self.unlabelled.as_ref().unwrap_or(&self.grounding.rules)
+    }
+
+    pub(crate) fn can_deny_pairs(&self) -> bool {
+        let policies = self.policies.as_ref();
+        policies.is_some_and(|(_, layout)| self.grounding.facts(layout.pairs).contains(&[]))
+    }
+
+    pub(crate) fn is_rejected(&self, statement: usize) -> bool {
+        let number = Value::small(statement as i64);
+        let asked = self.policies.as_ref().zip(number);
+        asked.is_some_and(|(it, number)| self.grounding.facts(it.1.rejected).contains(&[number]))
+    }
+
+    /// The possible atoms of a written predicate that have `key` in `columns`. Under policies each
+    /// ends with a label, or with a group if it is a fact.
+    pub(crate) fn stored_atoms(
+        &mut self,
+        predicate: PredicateId,
+        columns: &[usize],
+        key: &[Value],
+    ) -> Vec<GroundAtom> {
+        let mut stored = Vec::new();
+        if let Some((_, layout)) = &self.policies {
+            stored.extend(layout.labelled.get(&predicate));
+            stored.extend(layout.given.get(&predicate));
+        }
+        if stored.is_empty() {
+            stored.push(predicate);
+        }
+        let rows = |predicate| self.possible_rows(predicate, columns, key);
+        stored.into_iter().flat_map(rows).collect()
+    }
+
+    fn possible_rows(
+        &mut self,
+        predicate: PredicateId,
+        columns: &[usize],
+        key: &[Value],
+    ) -> Vec<GroundAtom> {
+        let id = self.grounding.extents[predicate].possible;
+        let relation = &mut self.grounding.database.relations[id];
+        let rows: Vec<_> = if columns.is_empty() {
+            relation.scan(View::New).collect()
+        } else if columns.len() == relation.arity() {
+            relation.find(key).into_iter().collect()
+        } else {
+            let index = relation.index(columns);
+            relation.matching(index, key).collect()
+        };
+        let rows = rows.into_iter();
+        let rows = rows.filter(|&row| relation.is_visible(row, View::New));
+        rows.map(|row| (predicate, relation.row(row).into()))
+            .collect()
+    }
+
+    /// Whether the policies keep one of the [`Self::stored_atoms`] from a statement.
+    pub(crate) fn is_denied(&mut self, (stored, row): &GroundAtom, statement: usize) -> bool {
+        let written = self.written(*stored);
+        let Some(((_, layout), &last)) = self.policies.as_ref().zip(row.last()) else {
+            return false;
+        };
+        if written == *stored {
+            return false;
+        }
+        let label = if layout.given.get(&written) == Some(stored) {
+            let mark = self.possible_rows(layout.mark, &[0], &[last]).pop();
+            mark.map(|(_, mark)| mark[1])
+        } else {
+            Some(last)
+        };
+        label.is_none_or(|label| self.grounding.terms().denies(label, statement))
+    }
+
     /// The possible atoms that stand for a written one: itself, or one for each label or group.
     pub(crate) fn forms(
         &mut self,
@@ -101,12 +178,6 @@ impl Engine {
         let Some(&stored) = stored else {
             return vec![(predicate, arguments.into())];
         };
-        let relation =
-            &mut self.grounding.database.relations[self.grounding.extents[stored].possible];
-        let index = relation.index(&Vec::from_iter(0..arguments.len()));
-        let rows = relation
-            .matching(index, arguments)
-            .filter(|&row| relation.is_visible(row, View::New));
-        rows.map(|row| (stored, relation.row(row).into())).collect()
+        self.possible_rows(stored, &Vec::from_iter(0..arguments.len()), arguments)
     }
 }

@@ -10,8 +10,9 @@ use super::Engine;
 use super::facts::SourcedFact;
 use crate::analysis::temporal::{Role, State};
 use crate::analysis::{Atom, Literal, Predicate, Rule, Vocabulary};
+use crate::provenance::GroundAtom;
 use crate::term::{Functor, Terms, Value};
-use crate::{Rejection, Symbol};
+use crate::{Fact, Rejection, Symbol};
 
 /// A status that listed more odd values would slow every step.
 const MAX_LISTED: usize = 1000;
@@ -278,6 +279,37 @@ impl Engine {
             .filter(|(_, other)| other.0 == *value && other.1.source == fact.source)
             .map(|(&rank, _)| rank)
             .collect()
+    }
+
+    /// A fact that `#state` keeps from the rules, and why. It has the subject and the property of
+    /// `triple`, and `value` if that is given.
+    pub(crate) fn kept_back_by_state(
+        &self,
+        (predicate, arguments): &GroundAtom,
+        value: Option<Value>,
+    ) -> Option<(Fact, String)> {
+        let terms = self.grounding.terms();
+        let (.., property) = self.grounding.vocabulary.outward(*predicate, terms);
+        let slot = (property.unwrap_or(arguments[1]), arguments[0]);
+        let all = ranks(slot, i64::MIN..=i64::MAX, 0..=u32::MAX);
+        let mut sources = self.states.sources.range(all);
+        let (_, (hidden, fact)) = match self.states.odd.get(&slot) {
+            Some(odd) => self.states.sources.get_key_value(odd)?,
+            None => sources.rfind(|(_, source)| Some(source.0) == value)?,
+        };
+        let reason = match self.states.odd.get(&slot) {
+            Some(&odd) => {
+                let demand = self.states.broken_directive(odd, terms)?.demand(terms);
+                format!("`#state` gives no value, since the last one is not {demand}")
+            }
+            None => "`#state` hides it, since there is a later value".to_owned(),
+        };
+        let triple = [slot.1, slot.0, *hidden].map(|term| terms.to_symbol(term));
+        let fact = Fact {
+            atom: Symbol::function("triple", triple),
+            source: fact.source.clone(),
+        };
+        Some((fact, reason))
     }
 
     /// The last values that are not in the range of their `#state`.

@@ -48,7 +48,7 @@ fn parts(tuple: Value, terms: &Terms) -> Vec<Symbol> {
 }
 
 impl Tally {
-    fn value<'t>(
+    pub(super) fn value<'t>(
         &self,
         tuples: impl Iterator<Item = &'t Values>,
         terms: &mut Terms,

@@ -1,4 +1,4 @@
-//! Why an atom holds, and why a program has no answer set.
+//! Why an atom holds or does not, and why a program has no answer set.
 //!
 //! Nothing is recorded while grounding. The derivation graph is walked backwards on demand, by
 //! joining each rule's body from its head through the grounder's indexes.
@@ -11,12 +11,15 @@ mod premises;
 mod temporal;
 mod times;
 mod trace;
+mod why_not;
 
 use std::sync::Arc;
 
 pub use conflict::Conflict;
 pub use polynomial::{Monomial, Polynomial};
-pub(crate) use trace::{Tracer, World};
+pub(crate) use trace::{GroundAtom, Tracer, World};
+pub(crate) use why_not::Inquiry;
+pub use why_not::{Attempt, Obstacle, ObstacleKind};
 
 use crate::{Location, Source, Symbol};
 

@@ -113,7 +113,7 @@ impl Tracer<'_> {
         Ok(())
     }
 
-    fn when(&self, role: Role, arguments: &[Value]) -> Option<String> {
+    pub(super) fn when(&self, role: Role, arguments: &[Value]) -> Option<String> {
         let now = self.engine.timekeeper.now;
         match role {
             Role::Operand | Role::Asked | Role::Timely => None,

@@ -82,7 +82,7 @@ fn derivation(derivation: &liitu_asp::Derivation) -> Derivation {
     }
 }
 
-fn rule(instance: &RuleInstance) -> Rule {
+pub(super) fn rule(instance: &RuleInstance) -> Rule {
     let (file, line) = place(&instance.location.file, instance.location.line);
     Rule {
         text: instance.text.to_string(),

@@ -8,6 +8,7 @@ pub(crate) mod explainer;
 mod graft;
 mod note;
 mod recorder;
+mod why_not;
 
 use std::collections::BTreeMap;
 
@@ -17,6 +18,7 @@ use serde::{Deserialize, Serialize};
 pub use self::graft::Origin;
 pub(crate) use self::note::atom;
 pub(crate) use self::recorder::{MAX_NODES, Recorder};
+pub use self::why_not::{Attempt, Failing, Obstacle};
 
 /// The derivations of one atom, as a graph whose first node is that atom.
 ///

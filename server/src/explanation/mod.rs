@@ -2,14 +2,17 @@
 
 mod prov;
 mod tree;
+mod why_not;
 
 use std::sync::Arc;
 
 use liitu_asp::Symbol;
-use liitu_kp_runtime::proof::{Fact, Proof};
+use liitu_kp_runtime::proof::{Attempt, Fact, Proof};
 use liitu_protocol::vocabulary::BASIS_TAG;
 use liitu_protocol::{Publisher, Quad, Seq, Stamp, TagValue, Tags, Term, Timestamp};
 use serde::{Deserialize, Serialize};
+
+pub use self::why_not::WhyNot;
 
 /// Source sets spell their facts out, so together they could be far larger than the proof.
 const MAX_LISTED_FACTS: usize = 20_000;
@@ -65,6 +68,12 @@ pub struct Report {
     pub deletions: Vec<Change>,
     /// Whether any of the lists goes on.
     pub cut: bool,
+    /// If the triple is absent: each hosted KP's rules that could assert it.
+    #[serde(default)]
+    pub why_not: Vec<Attempt>,
+    /// The hosted KPs that could not be asked for that.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unanswered: Vec<Publisher>,
 }
 
 /// An assertion or a deletion.

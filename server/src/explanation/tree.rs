@@ -2,25 +2,25 @@
 //!
 //! The branches under an atom are alternatives, and those under a rule are all needed.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::fmt::{self, Display, Formatter};
 
 use liitu_kp_runtime::proof::{Derivation, Fact, Kind, Node, Proof, Rule};
-use liitu_protocol::{Seq, Timestamp};
+use liitu_protocol::{Publisher, Seq, Timestamp};
 
-use super::{Change, Explanation, Report, date_time, tag_texts, time_of};
+use super::{Change, Explanation, Report, WhyNot, date_time, tag_texts, time_of};
 
 /// A deeper branch goes on in a tree of its own, so that lines stay readable.
 const DEEPEST: usize = 12;
 const MAX_SETS: usize = 20;
 
-struct Branch {
+pub(super) struct Branch {
     label: String,
-    children: Vec<Branch>,
+    pub children: Vec<Branch>,
 }
 
 impl Branch {
-    fn leaf(label: impl Into<String>) -> Self {
+    pub(super) fn leaf(label: impl Into<String>) -> Self {
         Self {
             label: label.into(),
             children: Vec::new(),
@@ -28,7 +28,7 @@ impl Branch {
     }
 
     /// Users' text stays on its line, and cannot act on the terminal.
-    fn write(&self, out: &mut Formatter<'_>, indent: &str) -> fmt::Result {
+    pub(super) fn write(&self, out: &mut Formatter<'_>, indent: &str) -> fmt::Result {
         writeln!(out, "{}", one_line(&self.label))?;
         for (place, child) in self.children.iter().enumerate() {
             let is_last = place + 1 == self.children.len();
@@ -107,12 +107,7 @@ impl Unfolding<'_> {
             (None, Some(via)) => format!("{}, as derived from", origin(via)),
             (None, None) => "because".to_owned(),
         });
-        if !derivation.bindings.is_empty() {
-            let values = derivation.bindings.iter();
-            let values = Vec::from_iter(values.map(|(name, value)| format!("{name} = {value}")));
-            let label = format!("with {}", values.join(", "));
-            branch.children.push(Branch::leaf(label));
-        }
+        branch.children.extend(bindings(&derivation.bindings));
         for &premise in &derivation.premises {
             let mut child = self.premise(premise, depth + 1);
             if self.proof.nodes()[premise].kind == Kind::Tuple {
@@ -127,6 +122,14 @@ impl Unfolding<'_> {
         branch.children.extend(absent);
         branch
     }
+}
+
+pub(super) fn bindings(bindings: &BTreeMap<String, String>) -> Option<Branch> {
+    let values = bindings
+        .iter()
+        .map(|(name, value)| format!("{name} = {value}"));
+    let values = Vec::from_iter(values).join(", ");
+    (!values.is_empty()).then(|| Branch::leaf(format!("with {values}")))
 }
 
 /// A time reads `time start(a) = 30`. Its value is an integer, so it follows the last comma.
@@ -194,6 +197,14 @@ impl Display for Report {
             one_line(&self.atom),
             self.seq
         )?;
+        if !self.why_not.is_empty() {
+            write!(out, "\n{}", WhyNot(&self.why_not))?;
+        }
+        if !self.unanswered.is_empty() {
+            let names = Vec::from_iter(self.unanswered.iter().map(Publisher::as_str));
+            let names = one_line(&names.join(", "));
+            writeln!(out, "\nThese KPs did not say why not: {names}.")?;
+        }
         let asserted = self.assertions.iter().chain(&self.ended).map(|change| {
             let verb = if change.stamp.maintained {
                 "Maintained"
@@ -230,7 +241,7 @@ fn commit(publisher: &str, seq: Seq, time: Option<Timestamp>) -> String {
     format!("by {publisher} in commit {seq}{}", time.unwrap_or_default())
 }
 
-fn origin(fact: &Fact) -> String {
+pub(super) fn origin(fact: &Fact) -> String {
     let place = match (&fact.publisher, fact.seq) {
         (Some(publisher), Some(seq)) => commit(publisher, Seq(seq), time_of(fact)),
         _ => format!("in {}", place(fact.file.as_deref(), fact.line)),
@@ -238,7 +249,7 @@ fn origin(fact: &Fact) -> String {
     format!("stated {place}{}", tagged(&fact.tags))
 }
 
-fn describe(rule: &Rule) -> String {
+pub(super) fn describe(rule: &Rule) -> String {
     let place = place(rule.file.as_deref(), rule.line);
     // A standard program's tags say nothing that its name does not.
     let is_standard = place.starts_with("std:");

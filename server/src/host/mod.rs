@@ -6,11 +6,14 @@ mod clustered_kps;
 mod connectors;
 mod placement;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
+use std::time::Duration;
 
-use liitu_kp_runtime::{GuestSources, Kp, Secret, Spec, Status, kp_name, release};
-use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName, Term};
+use liitu_kp_runtime::{
+    Findings, GuestSources, Inquiry, Kp, Secret, Spec, Status, kp_name, release,
+};
+use liitu_protocol::{Error, ErrorKind, Publisher, Quad, Result, SpaceName, Term};
 use liitu_sib::{Lease, Lifecycle, Sib, Space};
 use parking_lot::{Mutex, RwLock};
 use serde::Serialize;
@@ -23,6 +26,8 @@ pub(crate) use self::connectors::{Configured, ConnectorDescription};
 const RECORD_PREFIX: &str = "kp/";
 const SECRET_RECORD: &str = "sealing-secret";
 const RECORD_FORMAT: u64 = 1;
+/// How long the KPs have to say why a triple is absent.
+const INQUIRY_PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Default)]
 pub(crate) struct Host(Arc<Mutex<HashMap<SpaceName, Arc<Roster>>>>);
@@ -194,6 +199,19 @@ impl Roster {
         let kps = self.kps.read();
         let kps = kps.as_ref().ok_or_else(closing)?;
         Ok(kps.iter().map(|hosted| self.description(hosted)).collect())
+    }
+
+    /// Asks the KPs that run here. Those on other nodes are among the unanswered.
+    pub(crate) fn why_not(&self, quad: &Quad) -> Findings {
+        let mut elsewhere = BTreeSet::from_iter(self.names());
+        let mut inquiry = Inquiry::default();
+        for (name, hosted) in self.kps.read().iter().flatten() {
+            elsewhere.remove(name);
+            inquiry.add(name.clone(), &hosted.kp);
+        }
+        let mut findings = inquiry.why_not(quad, INQUIRY_PATIENCE);
+        findings.unanswered.extend(elsewhere);
+        findings
     }
 
     /// The status of each KP that runs here. Unlike [`Roster::list`], this wakes none of them.

@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use axum::Extension;
 use axum::extract::Query;
 use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
@@ -12,7 +13,7 @@ use axum::response::{IntoResponse, Response};
 use liitu_asp::Symbol;
 use liitu_kp_runtime::proof::{Fact, Origin, Proof};
 use liitu_protocol::{Assertion, Error, ErrorKind, Prefixes, Quad, Result, Seq, Stamp, Term, json};
-use liitu_sib::schema::{boolean, count, list_of, object, string};
+use liitu_sib::schema::{boolean, count, list, list_of, object, string};
 use liitu_sib::{
     Archive, Fate, Noted, Problem, Route, Routes, Space, blocking, preferred_media_type,
 };
@@ -20,6 +21,7 @@ use serde::Deserialize;
 
 use super::READ;
 use crate::explanation::{Change, Ending, Report, triple_of};
+use crate::host::Host;
 
 const MAX_ASSERTIONS: usize = 100;
 const MAX_PAST: usize = 10;
@@ -31,21 +33,26 @@ const MAX_NOTES: usize = 2000;
 const JSON: &str = "application/json";
 const TURTLE: &str = "text/turtle";
 
-pub(super) fn routes() -> Routes {
+pub(super) fn routes(host: Host) -> Routes {
     const TERM: &str = "A term in JSON, where a string may go without quotes";
     let changes = list_of("Change");
+    let attempt = serde_json::json!({
+        "kp": string(), "rule": {"type": "object"}, "bindings": {"type": "object"},
+        "blocked_by": {"type": "array", "items": {"type": "object"}},
+    });
     let explanation = serde_json::json!({
         "atom": string(), "seq": count(), "cut": boolean(),
         "assertions": changes, "ended": changes, "deletions": changes,
+        "why_not": list(object(attempt)), "unanswered": list(string()),
     });
     let mut route = Route::get("/v1/spaces/{space}/explain", READ, explain)
-        .named("explain", "Say why a triple holds")
+        .named("explain", "Say why a triple holds, or why not")
         .gives_json(&[200], object(explanation))
         .gives_documents(&[TURTLE]);
     for (name, example) in [("s", "ex:hall"), ("p", "ex:celsius"), ("o", "23.5")] {
         route = route.query(name, TERM).example(example).required();
     }
-    Routes::from([route.query("g", "The named graph that holds the triple")])
+    Routes::from([route.query("g", "The named graph that holds the triple")]).with_extension(host)
 }
 
 #[derive(Default, Deserialize)]
@@ -79,13 +86,20 @@ impl Parameters {
 }
 
 async fn explain(
+    Extension(host): Extension<Host>,
     space: Space,
     Query(parameters): Query<Parameters>,
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
     let media_type = preferred_media_type(&headers, &[JSON, TURTLE]).unwrap_or(JSON);
     let body = blocking(move || {
-        let report = report(&space, parameters.quad(&space.prefixes())?);
+        let quad = parameters.quad(&space.prefixes())?;
+        let mut report = report(&space, quad.clone());
+        if report.assertions.is_empty() && media_type == JSON {
+            let findings = host.roster(&space)?.why_not(&quad);
+            report.why_not = findings.why_not;
+            report.unanswered.extend(findings.unanswered);
+        }
         let written = match media_type {
             TURTLE => report.to_prov(),
             _ => serde_json::to_vec(&report).map_err(Into::into),

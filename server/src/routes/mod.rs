@@ -28,7 +28,7 @@ const EXAMPLE_RULES: &str = r#"maintain(R,"ex:cooling",true) :- "ex:celsius"(R,C
 
 pub(crate) fn all(host: Host, sources: GuestSources, compiler: Compiler) -> Routes {
     programs::routes()
-        .merge(explain::routes())
+        .merge(explain::routes(host.clone()))
         .merge(preview::routes(sources))
         .merge(policies::routes())
         .merge(connectors::routes(host.clone()))

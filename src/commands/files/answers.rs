@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use clap::ValueEnum;
 use liitu_asp::Symbol;
+use liitu_server::explanation::WhyNot;
 use serde_json::{Value, json};
 
 use super::explain::Reply;
@@ -92,8 +93,11 @@ impl<W: Write> Answers<W> {
         }
         for (atom, explanation) in replies {
             match explanation {
-                Some(explanation) => writeln!(self.out, "\n{explanation}")?,
-                None => writeln!(self.out, "\n{atom} is not in this answer set\n")?,
+                Ok(explanation) => writeln!(self.out, "\n{explanation}")?,
+                Err(attempts) => {
+                    let why_not = WhyNot(attempts);
+                    writeln!(self.out, "\n{atom} is not in this answer set\n{why_not}")?;
+                }
             }
         }
         Ok(())
@@ -147,9 +151,14 @@ impl<W: Write> Answers<W> {
             write!(self.out, ", \"Costs\": {}", json!(costs))?;
         }
         if !replies.is_empty() {
-            let explanations = Vec::from_iter(replies.iter().filter_map(|(_, it)| it.as_ref()));
+            let explanations =
+                Vec::from_iter(replies.iter().filter_map(|(_, it)| it.as_ref().ok()));
             self.out.write_all(b", \"Explanations\": ")?;
             serde_json::to_writer(&mut self.out, &explanations)?;
+            let absences = replies.iter().filter_map(|(atom, reasons)| {
+                Some(json!({"atom": atom.to_string(), "why_not": reasons.as_ref().err()?}))
+            });
+            write!(self.out, ", \"Absences\": {}", Value::from_iter(absences))?;
         }
         self.out.write_all(b"}")
     }

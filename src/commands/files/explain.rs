@@ -3,12 +3,12 @@
 use anyhow::{Result, bail};
 use clap::Args;
 use liitu_asp::{AnswerSet, Budget, Symbol};
-use liitu_kp_runtime::proof::Proof;
+use liitu_kp_runtime::proof::{Attempt, Proof};
 use liitu_server::explanation::Explanation;
 
 #[derive(Args)]
 pub(crate) struct Questions {
-    /// Say why this atom is in each answer set
+    /// Say why this atom is in each answer set, or why not
     #[arg(long, value_name = "ATOM", value_parser = atom)]
     #[arg(allow_hyphen_values = true, conflicts_with_all = ["meta", "metaprogram"])]
     explain: Vec<Symbol>,
@@ -22,8 +22,8 @@ pub(crate) struct Questions {
     explain_limit: usize,
 }
 
-/// An atom that was asked about, with its explanation if it holds.
-pub(crate) type Reply<'a> = (&'a Symbol, Option<Explanation>);
+/// An atom that was asked about, with why it holds or else why it does not.
+pub(crate) type Reply<'a> = (&'a Symbol, Result<Explanation, Vec<Attempt>>);
 
 impl Questions {
     pub(crate) fn ask(
@@ -34,7 +34,14 @@ impl Questions {
         let mut replies = Vec::new();
         for atom in &self.explain {
             let found = answer.explain(atom, self.explain_limit, budget)?;
-            replies.push((atom, found.map(|it| Proof::from(&it).into())));
+            let reasons = match found {
+                Some(explanation) => Ok(Proof::from(&explanation).into()),
+                None => {
+                    let attempts = answer.why_not(atom, budget)?.unwrap_or_default();
+                    Err(attempts.iter().map(Attempt::from).collect())
+                }
+            };
+            replies.push((atom, reasons));
         }
         Ok(replies)
     }

@@ -60,22 +60,26 @@ impl Explain {
             query.push((name, text));
         }
         let report = self.target.explain(&query).await?;
-        let Report {
-            assertions,
-            ended,
-            deletions,
-            ..
-        } = &report;
+        let is_unknown =
+            report.assertions.is_empty() && report.ended.is_empty() && report.deletions.is_empty();
+        let has_reasons = !report.why_not.is_empty() || !report.unanswered.is_empty();
+        if has_reasons || !is_unknown {
+            match self.format {
+                Format::Text => output::print(&report),
+                Format::Json => output::print_line(serde_json::to_string_pretty(&report)?),
+                Format::Prov => output::print(String::from_utf8(report.to_prov()?)?),
+            }?;
+        }
+        let remark = match has_reasons {
+            true => "",
+            false => "; no hosted KP has a rule that could assert it",
+        };
         ensure!(
-            !(assertions.is_empty() && ended.is_empty() && deletions.is_empty()),
-            "{} does not hold, and the space keeps no derivation or deletion of it",
+            !is_unknown,
+            "{} does not hold, and the space keeps no derivation or deletion of it{remark}",
             report.atom
         );
-        Ok(match self.format {
-            Format::Text => output::print(report),
-            Format::Json => output::print_line(serde_json::to_string_pretty(&report)?),
-            Format::Prov => output::print(String::from_utf8(report.to_prov()?)?),
-        }?)
+        Ok(())
     }
 }
 

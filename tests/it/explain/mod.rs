@@ -3,3 +3,4 @@
 mod constructs;
 mod files;
 mod space;
+mod why_not;

@@ -2,6 +2,7 @@
 
 mod input;
 mod moments;
+mod questions;
 mod start;
 
 use std::convert::Infallible;
@@ -135,6 +136,7 @@ impl Session<'_> {
 
     /// Reports that the KP is at rest, and waits for a commit or a deadline.
     fn sleep(&mut self, now: Timestamp) -> Result<(), End> {
+        self.answer_questions();
         let deadlines = self.deadlines();
         self.monitor.update(|status| status.deadlines = deadlines);
         self.monitor.rest(&self.rest, self.seq);
@@ -262,6 +264,7 @@ impl Session<'_> {
             tracing::debug!(seq = receipt.seq.0, conflicts, time = ?started.elapsed(), "committed");
             self.orphans.clear();
             self.save_after_commit()?;
+            self.answer_questions();
             self.catch_up(receipt.seq)?;
         }
         Ok(())

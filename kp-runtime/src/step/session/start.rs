@@ -174,6 +174,8 @@ impl<'a> Sessions<'a> {
         while !self.monitor.is_stopping() {
             let changes = watch.wait(None)?;
             self.monitor.listen();
+            // Without rules, there is no telling what they would derive.
+            drop(self.monitor.take_questions());
             if let Some(edit) = changes.commits.first() {
                 if let Some(resumption) = &mut self.resumption {
                     resumption.programs_seq = edit.seq;

@@ -1,0 +1,258 @@
+//! Why an atom does not hold.
+//!
+//! The grounder keeps only instances whose bodies can hold, so it knows nothing of those that
+//! fail. `search` goes through each rule that could derive the atom, as it was before labelling,
+//! for the instance with the fewest failing conditions. `reasons` puts those into words.
+
+mod reasons;
+mod search;
+
+use std::collections::BTreeMap;
+
+use foldhash::HashSet;
+
+use self::search::Instance;
+use super::trace::GroundAtom;
+use super::{Fact, RuleInstance, Tracer, World};
+use crate::analysis::{NO_STATEMENT, Rule};
+use crate::budget::Meter;
+use crate::error::Halt;
+use crate::term::{Expression, Value};
+use crate::{Engine, Symbol};
+
+/// How far missing atoms are followed through other rules, and how many of them in all.
+const MAX_DEPTH: usize = 8;
+const MAX_GOALS: usize = 50;
+/// How many statements are listed for one atom.
+const MAX_ATTEMPTS: usize = 50;
+/// The nodes that are searched for the facts behind one obstacle.
+const LINEAGE_NODES: usize = 30;
+
+/// A rule that could derive an atom, in the instance that comes nearest to it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Attempt {
+    /// The rule. Variables that only a missing atom would bind have no value.
+    pub rule: RuleInstance,
+    /// What fails in that instance. There is at least one.
+    pub blocked_by: Vec<Obstacle>,
+}
+
+/// A condition that keeps a rule from deriving an atom.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Obstacle {
+    /// How it fails.
+    pub kind: ObstacleKind,
+    /// The condition with its values, as in `20 > 22` or `not open(hall)`.
+    pub condition: String,
+    /// A phrase that says more, as in "it will hold at 14:12:11, if nothing changes".
+    pub detail: Option<String>,
+    /// The atom that is missing, if one is. A constant that is spelled like a variable is any term.
+    pub missing: Option<Symbol>,
+    /// Some of the facts behind it. For a missing triple, it is another value of the subject.
+    pub facts: Vec<Fact>,
+    /// The rules that could derive the missing atom.
+    pub why_not: Vec<Attempt>,
+    /// Whether the missing atom was not followed further, for brevity.
+    pub cut: bool,
+}
+
+/// How the condition of an [`Obstacle`] fails.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ObstacleKind {
+    /// An atom does not hold.
+    Missing,
+    /// An atom under `not` holds.
+    Present,
+    /// A comparison is false, or an operation is undefined.
+    Comparison,
+    /// An aggregate or a conditional literal fails.
+    Aggregate,
+    /// An external atom fails.
+    External,
+    /// A form over time does not hold.
+    Time,
+    /// A policy or a `#state` keeps facts from the rule, or a policy rejects the rule.
+    Hidden,
+    /// The rule allows the atom, and the solver did not choose it.
+    Choice,
+    /// No one condition could be singled out.
+    Unknown,
+}
+
+impl Obstacle {
+    fn new(kind: ObstacleKind, condition: impl ToString) -> Self {
+        Self {
+            kind,
+            condition: condition.to_string(),
+            detail: None,
+            missing: None,
+            facts: Vec::new(),
+            why_not: Vec::new(),
+            cut: false,
+        }
+    }
+
+    fn saying(mut self, detail: impl ToString) -> Self {
+        self.detail = Some(detail.to_string());
+        self
+    }
+}
+
+pub(crate) struct Inquiry<'a> {
+    engine: &'a mut Engine,
+    /// The open atoms that are true.
+    chosen: &'a HashSet<Value>,
+    meter: &'a mut Meter,
+    /// The missing atoms that are being followed, the outermost first.
+    path: Vec<GroundAtom>,
+    goals: usize,
+}
+
+impl<'a> Inquiry<'a> {
+    pub(crate) fn new(
+        engine: &'a mut Engine,
+        chosen: &'a HashSet<Value>,
+        meter: &'a mut Meter,
+    ) -> Self {
+        Self {
+            engine,
+            chosen,
+            meter,
+            path: Vec::new(),
+            goals: 0,
+        }
+    }
+
+    /// Whether a true atom fits `goal`.
+    pub(crate) fn holds(&mut self, (predicate, arguments): &GroundAtom) -> bool {
+        let columns = (0..arguments.len()).filter(|&column| !self.is_open(arguments[column]));
+        let columns = Vec::from_iter(columns);
+        let key = Vec::from_iter(columns.iter().map(|&column| arguments[column]));
+        let stored = self.engine.stored_atoms(*predicate, &columns, &key);
+        let grounding = &self.engine.grounding;
+        let mut stored = stored.iter();
+        stored.any(|(predicate, row)| grounding.holds(*predicate, row, self.chosen))
+    }
+
+    pub(crate) fn fits_a_head(&mut self, goal: &GroundAtom) -> bool {
+        self.rules_for(goal).iter().any(|rule| {
+            let mut heads = rule.head.atoms().iter();
+            heads.any(|head| self.start(rule, head, goal).is_some())
+        })
+    }
+
+    fn rules_for(&self, goal: &GroundAtom) -> Vec<Rule> {
+        let rules = self.engine.written_rules().iter();
+        let rules = rules.filter(|rule| {
+            let mut heads = rule.head.atoms().iter();
+            rule.statement != NO_STATEMENT && heads.any(|head| head.predicate == goal.0)
+        });
+        rules.cloned().collect()
+    }
+
+    /// An attempt for each statement that could derive `goal`, the nearest first.
+    pub(crate) fn attempts(&mut self, goal: &GroundAtom) -> Result<Vec<Attempt>, Halt> {
+        let rules = self.rules_for(goal);
+        // Rewriting makes several rules of some statements.
+        let mut nearest = BTreeMap::<usize, (&Rule, Instance<'_>)>::new();
+        for rule in &rules {
+            for head in rule.head.atoms() {
+                let Some(instance) = self.nearest_instance(rule, head, goal)? else {
+                    continue;
+                };
+                let known = nearest.get(&rule.statement);
+                if known.is_none_or(|known| instance.failed.len() < known.1.failed.len()) {
+                    nearest.insert(rule.statement, (rule, instance));
+                }
+            }
+        }
+        let mut nearest = Vec::from_iter(nearest.into_values());
+        nearest.sort_by_key(|(_, instance)| instance.failed.len());
+        nearest.truncate(MAX_ATTEMPTS);
+
+        self.goals += 1;
+        self.path.push(goal.clone());
+        let mut attempts = Vec::new();
+        for (rule, instance) in nearest {
+            attempts.push(Attempt {
+                rule: self.rule_instance(rule, &instance),
+                blocked_by: self.obstacles(rule, &instance)?,
+            });
+        }
+        self.path.pop();
+        Ok(attempts)
+    }
+
+    /// Gives an obstacle the attempts for its missing atom, within the bounds.
+    fn follow(&mut self, goal: &GroundAtom, obstacle: &mut Obstacle) -> Result<(), Halt> {
+        if self.path.contains(goal) {
+            obstacle.detail = Some("it could only follow from itself".to_owned());
+        } else if self.path.len() < MAX_DEPTH && self.goals < MAX_GOALS {
+            obstacle.why_not = self.attempts(goal)?;
+        } else {
+            obstacle.cut = true;
+        }
+        Ok(())
+    }
+
+    fn rule_instance(&self, rule: &Rule, instance: &Instance<'_>) -> RuleInstance {
+        let statement = &self.engine.statements[rule.statement];
+        let terms = self.engine.grounding.terms();
+        let bindings = rule.outer_variables().into_iter().filter_map(|variable| {
+            let name = &rule.variables[variable].0;
+            let value = instance.bindings[variable].filter(|_| !["", "_"].contains(&&**name))?;
+            Some((name.clone(), terms.to_symbol(value)))
+        });
+        RuleInstance {
+            location: statement.location.clone(),
+            text: statement.kind.to_string().into(),
+            tags: statement.tags.clone(),
+            bindings: bindings.collect(),
+        }
+    }
+
+    fn tracer(&mut self) -> Tracer<'_> {
+        let world = World::Answer(self.chosen);
+        Tracer::new(self.engine, world, LINEAGE_NODES, self.meter)
+    }
+
+    /// A term's value, with a constant of its name for each variable that has none.
+    fn sketch(&mut self, term: &Expression, rule: &Rule, instance: &Instance<'_>) -> Value {
+        if let Some(value) = self.value(term, &instance.bindings) {
+            return value;
+        }
+        let name = match term {
+            Expression::Function(functor, arguments) => {
+                let sketches = arguments.iter().map(|it| self.sketch(it, rule, instance));
+                let sketches = Vec::from_iter(sketches);
+                let terms = &mut self.engine.grounding.database.terms;
+                return terms.function(*functor, &sketches);
+            }
+            Expression::Variable(variable) => &*rule.variables[*variable].0,
+            _ => "",
+        };
+        let name = if name.is_empty() { "_" } else { name };
+        let terms = &mut self.engine.grounding.database.terms;
+        terms.symbol(&Symbol::function(name, []))
+    }
+
+    /// Whether a [sketch](Self::sketch) has a part that stands for any term.
+    fn is_open(&self, value: Value) -> bool {
+        let terms = self.engine.grounding.terms();
+        match terms.as_function(value) {
+            Some((_, [])) => is_placeholder(&terms.to_symbol(value)),
+            Some((_, arguments)) => arguments.iter().any(|&argument| self.is_open(argument)),
+            None => false,
+        }
+    }
+}
+
+fn is_placeholder(symbol: &Symbol) -> bool {
+    let Some((name, [])) = symbol.as_function() else {
+        return false;
+    };
+    name == "_" || name.trim_start_matches('_').starts_with(char::is_uppercase)
+}

@@ -1,0 +1,384 @@
+//! Puts the failing conditions of an instance into words, with the facts behind them.
+
+use std::collections::BTreeSet;
+
+use super::search::{Condition, Instance};
+use super::{Inquiry, Obstacle, ObstacleKind};
+use crate::Symbol;
+use crate::analysis::temporal::{Form, Operand, Role, milliseconds};
+use crate::analysis::{Aggregate, AggregateKind, Atom, Call, Literal, Rule, Test};
+use crate::calendar::spell_instant;
+use crate::error::Halt;
+use crate::provenance::Fact;
+use crate::provenance::aggregates::shown;
+use crate::provenance::trace::GroundAtom;
+use crate::syntax::ast::Sign;
+use crate::syntax::spelling::Spelled;
+use crate::term::{Expression, Value, Values};
+
+const MAX_FACTS: usize = 8;
+const UNDEFINED: &str = "an operation is undefined for these values";
+
+/// The rule and the instance that are being described.
+type Context<'c, 'r> = (&'r Rule, &'c Instance<'r>);
+
+impl Inquiry<'_> {
+    pub(super) fn obstacles<'r>(
+        &mut self,
+        rule: &'r Rule,
+        instance: &Instance<'r>,
+    ) -> Result<Vec<Obstacle>, Halt> {
+        let mut obstacles = Vec::new();
+        if self.engine.is_rejected(rule.statement) {
+            obstacles.push(Obstacle::new(
+                ObstacleKind::Hidden,
+                "a policy rejects this rule",
+            ));
+        }
+        for &condition in &instance.failed {
+            obstacles.extend(self.describe(condition, (rule, instance))?);
+        }
+        if obstacles.is_empty() {
+            obstacles.push(self.last_resort(rule, instance));
+        }
+        Ok(obstacles)
+    }
+
+    /// What is left to say if every condition that could be tried holds.
+    fn last_resort(&self, rule: &Rule, instance: &Instance<'_>) -> Obstacle {
+        if instance.pending.is_empty() && rule.head.definite().is_none() {
+            let phrase = "the rule allows it, but the solver did not choose it";
+            return Obstacle::new(ObstacleKind::Choice, phrase);
+        }
+        if instance.pending.is_empty() && self.engine.can_deny_pairs() {
+            let phrase = "the policies may forbid this rule to use these facts together";
+            return Obstacle::new(ObstacleKind::Hidden, phrase);
+        }
+        Obstacle::new(
+            ObstacleKind::Unknown,
+            "no one condition could be singled out",
+        )
+    }
+
+    fn describe<'r>(
+        &mut self,
+        condition: Condition<'r>,
+        context: Context<'_, 'r>,
+    ) -> Result<Vec<Obstacle>, Halt> {
+        let obstacle = match condition {
+            Condition::Literal(Literal::Atom(Sign::Not, atom)) => self.present(atom, context)?,
+            Condition::Literal(Literal::Atom(_, atom) | Literal::Possible(atom)) => {
+                return self.absent(atom, context);
+            }
+            Condition::Literal(Literal::Call(call)) => self.failed_call(call, context),
+            Condition::Literal(Literal::Test(test)) => self.failed_test(test, context)?,
+            Condition::Gives(term, value) => {
+                let test = Test::Same(term.clone(), Expression::Constant(value));
+                self.failed_test(&test, context)?
+            }
+            Condition::Aggregate(aggregate) => self.failed_aggregate(aggregate, context.1)?,
+        };
+        Ok(vec![obstacle])
+    }
+
+    fn sketch_atom(&mut self, atom: &Atom, (rule, instance): Context<'_, '_>) -> GroundAtom {
+        let arguments = atom.arguments.iter();
+        let arguments = arguments.map(|term| self.sketch(term, rule, instance));
+        (atom.predicate, arguments.collect())
+    }
+
+    fn show(&mut self, term: &Expression, (rule, instance): Context<'_, '_>) -> Symbol {
+        let value = self.sketch(term, rule, instance);
+        shown(&[value], self.engine.grounding.terms()).remove(0)
+    }
+
+    fn facts_behind(&mut self, mut atoms: Vec<GroundAtom>) -> Result<Vec<Fact>, Halt> {
+        atoms.truncate(MAX_FACTS);
+        let mut facts = self.tracer().lineage(atoms)?;
+        facts.truncate(MAX_FACTS);
+        Ok(facts)
+    }
+
+    fn absent(&mut self, atom: &Atom, context: Context<'_, '_>) -> Result<Vec<Obstacle>, Halt> {
+        let vocabulary = &self.engine.grounding.vocabulary;
+        if let Some(role) = vocabulary.temporal.role(atom.predicate) {
+            return Ok(vec![self.untimely(role, atom, context)?]);
+        }
+        if !vocabulary.predicates.is_hidden(atom.predicate) {
+            return Ok(vec![self.missing(atom, context)?]);
+        }
+        // Rewriting made it up, so its own obstacles are the written rule's.
+        let goal = self.sketch_atom(atom, context);
+        let mut part = Obstacle::new(ObstacleKind::Unknown, "a part of the rule fails");
+        self.follow(&goal, &mut part)?;
+        Ok(match part.why_not.is_empty() {
+            true => vec![part],
+            false => part.why_not.swap_remove(0).blocked_by,
+        })
+    }
+
+    fn missing(&mut self, atom: &Atom, context: Context<'_, '_>) -> Result<Obstacle, Halt> {
+        let goal = self.sketch_atom(atom, context);
+        let symbol = self.engine.tensed_symbol(goal.0, None, &goal.1);
+        let mut obstacle = Obstacle::new(ObstacleKind::Hidden, &symbol);
+        let denied = self.matches(atom, context.1, 1)?.denied;
+        if !denied.is_empty() {
+            obstacle.facts = self.facts_behind(denied)?;
+            return Ok(obstacle.saying("a policy hides it from this rule"));
+        }
+        let value_column = self.value_column(atom);
+        if let Some(column) = value_column {
+            let value = Some(goal.1[column]).filter(|&value| !self.is_open(value));
+            if let Some((fact, reason)) = self.engine.kept_back_by_state(&goal, value) {
+                obstacle.facts.push(fact);
+                return Ok(obstacle.saying(reason));
+            }
+        }
+        obstacle.kind = ObstacleKind::Missing;
+        obstacle.missing = Some(symbol);
+        if let Some(column) = value_column.filter(|_| !self.is_open(goal.1[0])) {
+            let mut subject = atom.clone();
+            subject.arguments.truncate(column);
+            let others = self.matches(&subject, context.1, 1)?.seen;
+            let others = others.into_iter().filter_map(|mut it| it.matched.pop());
+            obstacle.facts = self.facts_behind(others.map(|it| it.1).collect())?;
+        }
+        self.follow(&goal, &mut obstacle)?;
+        Ok(obstacle)
+    }
+
+    /// Which argument is the object, if the atom is a triple.
+    fn value_column(&self, atom: &Atom) -> Option<usize> {
+        let grounding = &self.engine.grounding;
+        let vocabulary = &grounding.vocabulary;
+        match vocabulary.outward(atom.predicate, grounding.terms()) {
+            (.., Some(_)) => Some(1),
+            _ => (atom.predicate == vocabulary.triple).then_some(2),
+        }
+    }
+
+    fn untimely(
+        &mut self,
+        role: Role,
+        atom: &Atom,
+        context: Context<'_, '_>,
+    ) -> Result<Obstacle, Halt> {
+        let (_, arguments) = self.sketch_atom(atom, context);
+        let symbol = self.tracer().timed_symbol(role, &arguments);
+        let condition = symbol.map_or("a form over time".to_owned(), |it| it.to_string());
+        let mut obstacle = Obstacle::new(ObstacleKind::Time, &condition);
+        let denied = self.matches(atom, context.1, 1)?.denied;
+        if !denied.is_empty() {
+            obstacle.kind = ObstacleKind::Hidden;
+            obstacle.facts = self.facts_behind(denied)?;
+            return Ok(obstacle.saying("a policy hides it from this rule"));
+        }
+        let sites = &self.engine.grounding.vocabulary.temporal.sites;
+        let (site, form) = match role {
+            Role::Holds(site) | Role::Clock(site) | Role::Kept(site) => (site, sites[site].form),
+            _ => return Ok(obstacle.saying("a report holds only in the moment of its commit")),
+        };
+        let (operand, phrase) = match form {
+            Form::Was { .. } => return Ok(obstacle.saying("it did not hold just before")),
+            Form::Every(_) => return Ok(obstacle.saying("it holds only at its instants")),
+            Form::During(_) => {
+                if arguments.last().and_then(|state| state.as_small()) == Some(0) {
+                    obstacle.condition = format!("not {condition}");
+                }
+                return Ok(obstacle.saying("that is not so by the clock"));
+            }
+            Form::For { operand, .. } => (operand, "its atom does not hold"),
+            Form::Within { operand, .. } => (operand, "its atom has not held in that time"),
+        };
+        obstacle = obstacle.saying(phrase);
+        self.look_into_window(site, operand, atom, context, &mut obstacle)?;
+        Ok(obstacle)
+    }
+
+    /// Says how long a `for` still needs, or else why the window's atom does not hold.
+    fn look_into_window(
+        &mut self,
+        site: usize,
+        operand: Operand,
+        window: &Atom,
+        context: Context<'_, '_>,
+        obstacle: &mut Obstacle,
+    ) -> Result<(), Halt> {
+        let mut inner = window.clone();
+        inner.predicate = operand.predicate;
+        let duration = inner.arguments.pop();
+        let duration = duration.and_then(|it| self.value(&it, &context.1.bindings));
+        let held = self.matches(&inner, context.1, 1)?.seen.pop();
+        if let Some((_, stored)) = held.and_then(|mut it| it.matched.pop()) {
+            let key = (site, Values::from(&stored.1[..inner.arguments.len()]));
+            let timekeeper = &self.engine.timekeeper;
+            let since = timekeeper
+                .record(&key)
+                .map_or(timekeeper.now, |it| it.since);
+            let terms = self.engine.grounding.terms();
+            let length = duration.and_then(|duration| milliseconds(duration, terms).ok());
+            obstacle.detail = Some(match length {
+                Some(length) => format!(
+                    "its atom has held since {}, and must go on until {}",
+                    spell_instant(since),
+                    spell_instant(since.saturating_add(length))
+                ),
+                None => "its atom holds, but it has no valid duration".to_owned(),
+            });
+            obstacle.facts = self.facts_behind(vec![stored])?;
+        } else if operand.tense.is_none() {
+            inner.predicate = operand.written;
+            let cause = self.missing(&inner, context)?;
+            if cause.kind == ObstacleKind::Hidden {
+                obstacle.kind = cause.kind;
+                obstacle.detail = cause.detail;
+            }
+            obstacle.missing = cause.missing;
+            obstacle.facts = cause.facts;
+            obstacle.why_not = cause.why_not;
+            obstacle.cut = cause.cut;
+        }
+        Ok(())
+    }
+
+    fn present(&mut self, atom: &Atom, context: Context<'_, '_>) -> Result<Obstacle, Halt> {
+        let found = self.matches(atom, context.1, 1)?.seen.pop();
+        let Some((_, stored)) = found.and_then(|mut it| it.matched.pop()) else {
+            return Ok(Obstacle::new(ObstacleKind::Comparison, UNDEFINED));
+        };
+        let (predicate, arguments) = self.unproject((atom.predicate, stored.1.clone()))?;
+        let vocabulary = &self.engine.grounding.vocabulary;
+        let arguments = &arguments[..vocabulary.predicates[predicate].arity];
+        let is_written = !vocabulary.predicates.is_hidden(predicate);
+        let (symbol, detail) = match vocabulary.temporal.role(predicate) {
+            Some(role) => {
+                let tracer = self.tracer();
+                (
+                    tracer.timed_symbol(role, arguments),
+                    tracer.when(role, arguments),
+                )
+            }
+            None if is_written => (
+                Some(self.engine.tensed_symbol(predicate, None, arguments)),
+                None,
+            ),
+            None => (None, None),
+        };
+        let mut obstacle = match symbol {
+            Some(symbol) => Obstacle::new(ObstacleKind::Present, format!("not {symbol}")),
+            None => Obstacle::new(ObstacleKind::Unknown, "a part of the rule fails"),
+        };
+        obstacle.detail = detail;
+        obstacle.facts = self.facts_behind(vec![stored])?;
+        Ok(obstacle)
+    }
+
+    /// For a true atom that stands for one with `_`, a true instance of that one.
+    fn unproject(&mut self, goal: GroundAtom) -> Result<GroundAtom, Halt> {
+        let predicate = goal.0;
+        let vocabulary = &self.engine.grounding.vocabulary;
+        let is_made_up = vocabulary.predicates.is_hidden(predicate)
+            && vocabulary.temporal.role(predicate).is_none();
+        let mut rules = self.engine.written_rules().iter();
+        let rule = rules.find(|it| {
+            it.head
+                .definite()
+                .is_some_and(|it| it.predicate == predicate)
+        });
+        if let Some(rule) = rule.filter(|_| is_made_up).cloned()
+            && let Some(instance) = self.nearest_instance(&rule, &rule.head.atoms()[0], &goal)?
+            && let [(atom, stored)] = &instance.matched[..]
+        {
+            return Ok((atom.predicate, stored.1.clone()));
+        }
+        Ok(goal)
+    }
+
+    fn failed_call(&mut self, call: &Call, context: Context<'_, '_>) -> Obstacle {
+        let arguments = call.arguments.iter().map(|it| self.show(it, context));
+        let symbol = call.question.symbol(arguments.collect());
+        let negation = if call.question.negated { "not " } else { "" };
+        Obstacle::new(ObstacleKind::External, format!("{negation}{symbol}"))
+    }
+
+    fn failed_test(&mut self, test: &Test, context: Context<'_, '_>) -> Result<Obstacle, Halt> {
+        let (left, comparator, right) = match test {
+            Test::Compare(left, comparator, right) => (left, comparator.spelling(), right),
+            Test::Same(left, right) => (left, "=", right),
+            Test::Within(_, low, high) => (low, "..", high),
+            Test::Canonical(_) | Test::Admit { .. } => unreachable!("the search lets these pass"),
+        };
+        let sides = [left, right].map(|side| self.show(side, context));
+        let condition = match test {
+            Test::Within(variable, ..) => {
+                let value = self.show(&Expression::Variable(*variable), context);
+                format!("{value} = {}..{}", sides[0], sides[1])
+            }
+            _ => format!("{} {comparator} {}", sides[0], sides[1]),
+        };
+        let mut obstacle = Obstacle::new(ObstacleKind::Comparison, condition);
+        if sides.contains(&Symbol::function("_", [])) {
+            obstacle = obstacle.saying(UNDEFINED);
+        }
+        let behind = supports(test, context.1);
+        obstacle.facts = self.facts_behind(behind)?;
+        Ok(obstacle)
+    }
+
+    fn failed_aggregate<'r>(
+        &mut self,
+        aggregate: &'r Aggregate,
+        instance: &Instance<'r>,
+    ) -> Result<Obstacle, Halt> {
+        let tally = self.tally(aggregate, &mut instance.clone())?;
+        let terms = &mut self.engine.grounding.database.terms;
+        let negation = if aggregate.sign == Sign::Not {
+            "not "
+        } else {
+            ""
+        };
+        let function = match aggregate.kind {
+            AggregateKind::Function(function) => function.spelling(),
+            AggregateKind::External(_) => {
+                let condition = format!("{negation}{}", tally.symbol(terms)?);
+                return Ok(Obstacle::new(ObstacleKind::External, condition));
+            }
+            AggregateKind::Conditional | AggregateKind::Labels => {
+                let detail = format!(
+                    "it holds in {} of {} cases",
+                    tally.tuples.len(),
+                    tally.required
+                );
+                return Ok(
+                    Obstacle::new(ObstacleKind::Aggregate, "a conditional literal").saying(detail),
+                );
+            }
+        };
+        let value = tally.value(tally.tuples.iter(), terms)?;
+        let guards = tally.guards.iter().map(|&(comparator, bound)| {
+            format!("{} {}", comparator.spelling(), shown(&[bound], terms)[0])
+        });
+        let guards = Vec::from_iter(guards).join(" and ");
+        let condition = format!("{negation}#{function} {{ … }} {guards}");
+        let detail = match value {
+            Value::NOTHING => "it has no value".to_owned(),
+            value => format!("its value is {}", terms.to_symbol(value)),
+        };
+        Ok(Obstacle::new(ObstacleKind::Aggregate, condition).saying(detail))
+    }
+}
+
+/// The matched atoms that share a variable with the test or, if none does, all of them.
+fn supports(test: &Test, instance: &Instance<'_>) -> Vec<GroundAtom> {
+    let mut variables = BTreeSet::new();
+    test.each_variable(&mut |variable| _ = variables.insert(variable));
+    let shares = |atom: &Atom| {
+        let mut shares = false;
+        atom.each_variable(&mut |variable| shares |= variables.contains(&variable));
+        shares
+    };
+    let any_shares = instance.matched.iter().any(|(atom, _)| shares(atom));
+    let supports = instance.matched.iter();
+    let supports = supports.filter(|(atom, _)| !any_shares || shares(atom));
+    supports.map(|(_, stored)| stored.clone()).collect()
+}

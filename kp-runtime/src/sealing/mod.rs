@@ -101,7 +101,7 @@ impl Sealer {
         self.doubtful.insert(result);
     }
 
-    /// Notes that an assertion began or ended. Returns whether it registers a key.
+    /// Notes that an assertion began or ended. Returns whether results must be sealed anew.
     pub(crate) fn observe(&mut self, assertion: &Assertion, present: bool) -> bool {
         if let Some(text) = KeyKind::Sealing.registered_by(assertion) {
             self.observe_key(&assertion.stamp.publisher, text, present);
@@ -121,6 +121,9 @@ impl Sealer {
             if held.is_empty() {
                 self.held.remove(result);
             }
+            // A KP that goes through the history meets the value that it sealed the first time.
+            let told = self.told.get(result);
+            return present && told.is_some_and(|told| told.sealed.quad != assertion.quad);
         }
         false
     }

@@ -1,5 +1,6 @@
 //! The engine over time: moments, their rounds and events, and what is remembered.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use foldhash::HashSet;
@@ -23,7 +24,7 @@ const MAX_ROUNDS: u32 = 64;
 const MAX_NAMED: usize = 8;
 /// Where a lineage only serves explanations, it is looked for in this many nodes.
 const LINEAGE_NODES: usize = 64;
-/// Past this many facts, a lineage keeps only those that a policy or a seal could tell apart.
+/// Past this many facts, a lineage keeps only the latest, and those that a policy or a seal could tell apart.
 const LINEAGE_EXAMPLES: usize = 8;
 
 /// A time at which a rule's timer runs out, or its clock strikes.
@@ -311,10 +312,11 @@ impl Engine {
     }
 
     /// Keeps a lineage from growing with each moment that builds on a memory.
-    fn thin_out(&self, facts: Vec<Fact>, is_exact: bool) -> Lineage {
+    fn thin_out(&self, mut facts: Vec<Fact>, is_exact: bool) -> Lineage {
         if facts.len() <= LINEAGE_EXAMPLES {
             return facts.into();
         }
+        facts.sort_by_cached_key(|fact| Reverse(fact.source.seq()));
         let mut kinds = HashSet::default();
         let mut kept = Vec::new();
         for (place, fact) in facts.iter().enumerate() {

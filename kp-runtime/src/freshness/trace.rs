@@ -1,6 +1,6 @@
 //! Works out an action's basis from its explanation.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use liitu_asp::{Engine, Explanation, Fact, Node, Symbol};
@@ -15,14 +15,16 @@ const MAX_CHANGES_PER_NODE: u8 = 32;
 /// The basis of the action that `explanation` is about, unless too much of that is cut.
 ///
 /// `ask_guest` explains a `says` fact in its guest's engine, and gives `None` for other facts.
+/// `renewed` has the present sources of facts that the explanation only remembers.
 pub(crate) fn basis_of_action(
     explanation: &Explanation,
+    renewed: &[Fact],
     host: &Engine,
     mut ask_guest: impl FnMut(&Fact) -> Option<Explanation>,
 ) -> Option<Basis> {
     let action = &explanation.nodes().first()?.symbol;
-    let basis = basis_of_root(explanation, |fact| match ask_guest(fact) {
-        Some(said) => basis_of_root(&said, |fact| basis_of_fact(fact, action)),
+    let basis = basis_of_root(explanation, renewed, |fact| match ask_guest(fact) {
+        Some(said) => basis_of_root(&said, &[], |fact| basis_of_fact(fact, action)),
         None => basis_of_fact(fact, action),
     });
     if basis.is_empty() {
@@ -35,13 +37,42 @@ pub(crate) fn basis_of_action(
 
 /// Derivations that the explanation shows whole count first. Failing those, the part that it
 /// shows of the others counts.
-fn basis_of_root(explanation: &Explanation, of_fact: impl FnMut(&Fact) -> Basis) -> Basis {
-    let facts: Vec<Basis> = explanation.facts().iter().map(of_fact).collect();
+fn basis_of_root(
+    explanation: &Explanation,
+    renewed: &[Fact],
+    of_fact: impl FnMut(&Fact) -> Basis,
+) -> Basis {
+    let all = Vec::from_iter(explanation.facts().iter().chain(renewed));
+    let mut facts: Vec<Basis> = all.iter().copied().map(of_fact).collect();
+    renew_memories(explanation, &all, &mut facts);
     let whole = propagate(explanation.nodes(), &facts, &Basis::default());
     if whole.is_empty() {
         return propagate(explanation.nodes(), &facts, &Basis::ageless());
     }
     whole
+}
+
+/// Makes each remembered fact as fresh as the freshest fact of its property. Otherwise a mean
+/// would be as old as its window, and a latch as old as its first input.
+fn renew_memories(explanation: &Explanation, facts: &[&Fact], bases: &mut [Basis]) {
+    let memories = explanation.nodes().iter().filter(|node| node.remembered);
+    let remembered = Vec::from_iter(memories.flat_map(|node| &node.sources).copied());
+    if remembered.is_empty() {
+        return;
+    }
+    let property = |place: usize| triple(&facts[place].atom).map(|[_, property, _]| property);
+    let mut freshest = HashMap::<&Symbol, Basis>::new();
+    for (place, basis) in bases.iter().enumerate() {
+        if let Some(property) = property(place) {
+            let known = freshest.entry(property).or_default();
+            *known = std::mem::take(known).or(basis.clone());
+        }
+    }
+    for place in remembered {
+        if let Some(property) = property(place) {
+            bases[place] = freshest[property].clone();
+        }
+    }
 }
 
 /// Computes the least fixpoint over the graph, so that a cycle supports nothing. `unknown` stands
@@ -69,10 +100,6 @@ fn propagate(nodes: &[Node], facts: &[Basis], unknown: &Basis) -> Basis {
 }
 
 fn basis_of_node(node: &Node, facts: &[Basis], nodes: &[Basis], unknown: &Basis) -> Basis {
-    // The rules themselves say how long a memory counts.
-    if node.remembered {
-        return Basis::ageless();
-    }
     if node.sources.is_empty() && node.derivations.is_empty() {
         return if node.cut {
             unknown.clone()

@@ -59,7 +59,15 @@ impl Explainer<'_> {
     }
 
     fn basis_in(&mut self, explanation: &Explanation, limit: usize) -> Option<Basis> {
-        freshness::basis_of_action(explanation, self.host, |fact| {
+        // A memory keeps the sources that it began with, though their facts may have been repeated.
+        let mut renewed = Vec::new();
+        let memories = explanation.nodes().iter().filter(|node| node.remembered);
+        for memory in memories {
+            if let Ok(Some(present)) = self.host.explain(&memory.symbol, 1, self.budget) {
+                renewed.extend_from_slice(present.facts());
+            }
+        }
+        freshness::basis_of_action(explanation, &renewed, self.host, |fact| {
             tag(fact, GUEST_TAG)?;
             ask_guest(self.guests, fact, limit)
         })

@@ -326,3 +326,38 @@ fn the_allocator_keeps_its_plan_when_the_plan_is_older_than_the_limit() {
     let states = ["call false", "music true", "news false"];
     assert_eq!(server.pairs("wp1:active"), states);
 }
+
+#[test]
+fn a_conclusion_from_events_or_memory_is_fresh_while_the_sensor_reports() {
+    let rules = [
+        r#"i(R,"ex:hot",true) :- reported "ex:celsius"(R,C), C > 30."#,
+        r#"maintain(R,"ex:hot",true) :- was "ex:celsius"(R,39)."#,
+        r#"s(R,C,T) :- reported "ex:celsius"(R,C) at T.
+           maintain(R,"ex:hot",true) :- "ex:celsius"(R,_), #avg { C,T : s(R,C,T) within 1h } > 30."#,
+    ];
+    std::thread::scope(|scope| {
+        for rules in rules {
+            scope.spawn(move || {
+                let server = Server::in_memory();
+                server.deploy("hot", rules);
+                deploy_under(&server, "cool", COOL, &format!("max_age({MAX_AGE})."));
+                cools_while_the_sensor_reports(&server, "hot", |_| 39);
+            });
+        }
+    });
+}
+
+#[test]
+fn a_memory_does_not_make_an_old_reading_fresh() {
+    for body in [
+        r#"was "ex:celsius"(R,39)"#,
+        r#"reported "ex:celsius"(R,39) within 1h"#,
+    ] {
+        let server = Server::in_memory();
+        server.deploy("hot", &format!(r#"maintain(R,"ex:hot",true) :- {body}."#));
+        deploy_under(&server, "cool", COOL, "max_age(3600).");
+        insert_aged(&server, json!(["ex:hall", "ex:celsius", 39]), DAY);
+        assert_eq!(server.settled("ex:hot"), ["hall true"], "{body}");
+        assert_eq!(server.pairs("ex:cooling"), NONE, "{body}");
+    }
+}

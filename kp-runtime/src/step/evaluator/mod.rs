@@ -2,7 +2,7 @@
 
 mod rounds;
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use liitu_asp::{Budget, Program, Symbol};
@@ -63,6 +63,8 @@ pub(crate) struct Evaluator {
     /// On a timeline: the first failure among the rounds of the last moment.
     failed_round: Option<Failure>,
     early_proofs: EarlyProofs,
+    /// For triples that the KP had inserted already: the basis of the last event that asked again.
+    repeated: HashMap<Quad, Basis>,
 }
 
 impl Evaluator {
@@ -111,6 +113,7 @@ impl Evaluator {
             outcome: Ok(true),
             failed_round: None,
             early_proofs: EarlyProofs::default(),
+            repeated: HashMap::new(),
             other_spaces: RdfSources::default(),
             reasoner,
         })
@@ -147,6 +150,9 @@ impl Evaluator {
             {
                 self.reasoner.make_stale();
                 impact.triggers = true;
+            }
+            if holder == Holder::Inserted && !present {
+                self.repeated.remove(quad);
             }
             let concerns = match holder {
                 Holder::Other => &self.deleted,
@@ -298,7 +304,7 @@ impl Evaluator {
         Some((proof, basis))
     }
 
-    /// The times of what an action rests on, if the last evaluation asks for it.
+    /// The times of what an action rests on, if the last evaluation or an earlier event asks for it.
     pub(crate) fn basis(
         &mut self,
         action: Action,
@@ -312,7 +318,9 @@ impl Evaluator {
             guests,
             budget,
         };
-        explainer.basis(&proof::atom(action, quad))
+        let basis = explainer.basis(&proof::atom(action, quad));
+        let repeated = self.repeated.get(quad).filter(|_| action == Action::Insert);
+        basis.or_else(|| repeated.cloned())
     }
 
     /// Whether a step would carry out nothing that still waits for its trigger.

@@ -79,6 +79,12 @@ impl Evaluator {
                     self.early_proofs.keep(action, &quad, proof);
                 }
             }
+            if derived.insert.is_some()
+                && !self.pending_writes.is_pending(&quad)
+                && let Some(basis) = self.basis(Action::Insert, &quad, budget, guests)
+            {
+                self.repeated.insert(quad.clone(), basis);
+            }
             let known = actions.entry(quad).or_default();
             known.delete |= derived.delete;
             known.insert = derived.insert.or(known.insert.take());

@@ -9,7 +9,7 @@ use liitu_protocol::{Blackboard, Error, ErrorKind, Pattern, Result, Seq, Transac
 
 use crate::status::{Monitor, Rest};
 use crate::step::session::{End, Sessions};
-use crate::timeline::SavedMemory;
+use crate::timeline::{Position, SavedMemory};
 use crate::{GuestSources, Secret, Spec, State, Status, freshness};
 
 /// The engine recurses over terms, as deeply as the budget allows.
@@ -37,6 +37,29 @@ impl Kp {
         sources: &GuestSources,
         secret: Option<Secret>,
     ) -> Result<Self> {
+        Self::spawn(blackboard, spec, sources, secret, None)
+    }
+
+    /// Like [`Kp::start`]. If the KP is new and has rules over time, it hears of every commit after
+    /// `seq`, however long it takes to start.
+    pub fn start_after(
+        seq: Seq,
+        blackboard: Arc<dyn Blackboard>,
+        spec: Spec,
+        sources: &GuestSources,
+        secret: Option<Secret>,
+    ) -> Result<Self> {
+        let origin = Position::first(seq, blackboard.now());
+        Self::spawn(blackboard, spec, sources, secret, Some(origin))
+    }
+
+    fn spawn(
+        blackboard: Arc<dyn Blackboard>,
+        spec: Spec,
+        sources: &GuestSources,
+        secret: Option<Secret>,
+        origin: Option<Position>,
+    ) -> Result<Self> {
         let sources = sources.clone();
         let monitor = Arc::new(Monitor::default());
         let shared = monitor.clone();
@@ -45,7 +68,11 @@ impl Kp {
             .name(format!("kp {}", blackboard.publisher()))
             .stack_size(STACK_BYTES)
             .spawn(move || {
-                span.in_scope(|| supervise(&*blackboard, &spec, &sources, secret.as_ref(), &shared))
+                let _span = span.enter();
+                let mut sessions =
+                    Sessions::new(&*blackboard, &spec, &sources, secret.as_ref(), &shared);
+                sessions.origin = origin;
+                supervise(sessions, &shared);
             })
             .map_err(|cause| {
                 let detail = format!("cannot start a thread for the KP: {cause}");
@@ -110,14 +137,7 @@ pub fn release(blackboard: &dyn Blackboard) -> Result<()> {
 
 /// Runs one session after another. Each compares its actions with what the space holds, so a
 /// commit whose reply was lost is neither repeated nor forgotten.
-fn supervise(
-    blackboard: &dyn Blackboard,
-    spec: &Spec,
-    sources: &GuestSources,
-    secret: Option<&Secret>,
-    monitor: &Arc<Monitor>,
-) {
-    let mut sessions = Sessions::new(blackboard, spec, sources, secret, monitor);
+fn supervise(mut sessions: Sessions<'_>, monitor: &Monitor) {
     let mut delay = FIRST_RETRY;
     while !monitor.is_stopping() {
         let started = Instant::now();

@@ -41,6 +41,19 @@ pub(crate) struct Resumption {
 }
 
 impl Resumption {
+    /// For a timeline that begins in the past.
+    pub(crate) fn first(position: Position) -> Self {
+        Self {
+            position,
+            programs_seq: position.seq,
+            memories: Memories::default(),
+            debts: Debts::default(),
+            gap_after: None,
+            is_saved: false,
+            warning: None,
+        }
+    }
+
     /// What the KP last saved in the space, if anything.
     pub(crate) fn fetch(blackboard: &dyn Blackboard, saved: &SavedMemory) -> Result<Option<Self>> {
         let Some((position, memories)) = saved.read(blackboard)? else {
@@ -48,13 +61,10 @@ impl Resumption {
         };
         let warning = memories.as_ref().err().map(|cause| lost_memory(cause));
         Ok(Some(Self {
-            position,
-            programs_seq: position.seq,
             memories: memories.unwrap_or_default(),
-            debts: Debts::default(),
-            gap_after: None,
             is_saved: true,
             warning,
+            ..Self::first(position)
         }))
     }
 

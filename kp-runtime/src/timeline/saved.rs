@@ -50,6 +50,16 @@ pub(crate) struct Position {
     pub report_time: i64,
 }
 
+impl Position {
+    pub(crate) fn first(seq: Seq, time: Timestamp) -> Self {
+        Self {
+            seq,
+            time,
+            report_time: 0,
+        }
+    }
+}
+
 /// What each of a KP's engines remembers. An engine without a memory is at its first moment.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Memories {
@@ -157,6 +167,14 @@ impl SavedMemory {
         let mut transaction = Transaction::default();
         let position = serde_json::to_string(&position).expect("a position is plain data");
         self.replace(POSITION, [text(&position)], &mut transaction);
+        transaction
+    }
+
+    /// The transaction that begins a timeline. It must come before any action, so that a crash can
+    /// neither move the start nor repeat one.
+    pub(crate) fn begin_at(&self, position: Position) -> Transaction {
+        let mut transaction = self.move_to(position);
+        self.write(&Memories::default(), false, &mut transaction);
         transaction
     }
 

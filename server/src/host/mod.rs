@@ -250,7 +250,8 @@ impl Roster {
             }
         });
         let secret = Some(self.secret()?);
-        let kp = Kp::start(blackboard, spec.clone(), &self.sources, secret)?;
+        let seq = self.space.seq();
+        let kp = Kp::start_after(seq, blackboard, spec.clone(), &self.sources, secret)?;
         Ok(Hosted { spec, kp, lease })
     }
 

@@ -33,6 +33,9 @@ const KEEPERS: [&str; 3] = [
     r#"kept(S) :- "ex:value"(S,_). kept(S) :- was kept(S)."#,
 ];
 const PUBLISH: &str = r#"maintain(S,"ex:kept",true) :- kept(S)."#;
+const COUNTER: &str = r#"press :- reported "ex:value"(_,_). count(0) :- not was count(_).
+    count(N+1) :- was count(N), press. count(N) :- was count(N), not press."#;
+const PUBLISH_COUNT: &str = r#"maintain("ex:guest","ex:says",N) :- count(N)."#;
 
 #[test]
 fn what_is_remembered_keeps_its_tags_also_through_a_restart() {
@@ -210,8 +213,7 @@ fn rejection(server: &Server) -> String {
 #[test]
 fn a_guest_counts_each_event_and_its_deadlines_are_listed() {
     let server = hosting(json!({"guest_seconds": 60}));
-    let counter = r#"press :- reported "ex:value"(_,_). n(0) :- not was n(_).
-        n(N+1) :- was n(N), press. n(N) :- was n(N), not press. busy :- press within 1h."#;
+    let counter = format!("{COUNTER} n(N) :- count(N). busy :- press within 1h.");
     server.share("alice", "guest", counter);
     server.settle();
     for _ in 0..20 {
@@ -248,4 +250,24 @@ fn what_a_guest_remembers_counts_against_its_memory() {
         report(&server, "device", "ex:a", json!({}));
     }
     assert_mentions(rejection(&server), &["memory budget"]);
+}
+
+#[test]
+fn no_event_is_missed_while_rules_over_time_are_loaded() {
+    let guest = format!("{COUNTER} n(N) :- count(N).");
+    let own = format!("{COUNTER} {PUBLISH_COUNT}");
+    let beginnings: [&dyn Fn(&Server); 3] = [
+        &|server| server.deploy("counter", &own),
+        &|server| _ = server.share("alice", "guest", guest.as_str()),
+        &|server| _ = server.ok("PUT", "/programs/host", own.as_str()),
+    ];
+    for begin in beginnings.repeat(3) {
+        let server = hosting(json!({"guest_seconds": 60}));
+        server.settle();
+        begin(&server);
+        for _ in 0..5 {
+            report(&server, "device", "ex:button", json!({}));
+        }
+        assert_eq!(server.settled("ex:says"), ["guest 5"]);
+    }
 }

@@ -11,7 +11,7 @@ use crate::step::evaluator::{Evaluator, Impact};
 use crate::step::inheritance;
 use crate::step::reasoner::Change;
 use crate::terms;
-use crate::timeline::{Rewound, SavedMemory};
+use crate::timeline::{Position, Rewound, SavedMemory};
 
 /// How often a step reads guests that keep changing, before it goes on with what it has.
 const MAX_SURVEYS: u32 = 3;
@@ -53,6 +53,7 @@ impl Session<'_> {
         }
         for commit in &changes.commits {
             if self.edits_programs(commit) {
+                self.note_edit(commit);
                 return Err(End::Outdated);
             }
             require_inheritance(&self.config, self.guests, &commit.added)?;
@@ -71,9 +72,17 @@ impl Session<'_> {
             let change = Change::of_commit(commit, None);
             let impact = self.evaluator.observe(&change);
             self.feed(commit, &change, impact);
+            if self.guests.are_edited() {
+                self.note_edit(commit);
+            }
         }
         self.seq = changes.seq;
         Ok(())
+    }
+
+    fn note_edit(&mut self, commit: &Commit) {
+        let position = Position::first(commit.seq, commit.time);
+        self.first_edit.get_or_insert(position);
     }
 
     pub(super) fn edits_programs(&self, commit: &Commit) -> bool {
@@ -112,6 +121,9 @@ impl Session<'_> {
             self.config.now = self.now();
             self.guests
                 .survey(&space, &self.config, &mut self.evaluator.reasoner)?;
+            if self.first_edit.is_some() && self.guests.know_time() {
+                return Err(End::Outdated);
+            }
             self.patterns = dependencies(&self.trusted, &self.evaluator, self.guests, self.saved);
             let (snapshot, watch) = space.watch(&self.patterns)?;
             require_inheritance(&self.config, self.guests, &snapshot.assertions)?;
@@ -128,6 +140,7 @@ impl Session<'_> {
             self.watch = watch;
             self.begin_timeline_if_needed()?;
         }
+        self.first_edit = None;
         Ok(())
     }
 

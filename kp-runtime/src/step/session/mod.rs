@@ -23,7 +23,7 @@ use crate::step::cycles::{Causes, Cycles};
 use crate::step::engine_config::EngineConfig;
 use crate::step::evaluator::Evaluator;
 use crate::step::pending_writes::Action;
-use crate::timeline::{SavedMemory, Timeline};
+use crate::timeline::{Position, SavedMemory, Timeline};
 
 /// After this many conflicts in one step, the KP asks for a turn.
 const CONFLICTS_BEFORE_TURN: u32 = 2;
@@ -81,6 +81,9 @@ struct Session<'a> {
     rest: Rest,
     /// Present if the rules or a guest know time.
     timeline: Option<Timeline>,
+    /// Without a timeline: the first edit of a program or a guest that has not been loaded. If the
+    /// edit brings rules over time, the next session begins its timeline there.
+    first_edit: Option<Position>,
     saved: &'a SavedMemory,
     /// The last moment that failed, which a later one may have hidden.
     failed_moment: Option<String>,

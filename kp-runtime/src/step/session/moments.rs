@@ -25,15 +25,8 @@ impl Session<'_> {
         if self.timeline.is_some() || !self.knows_time() {
             return Ok(());
         }
-        let position = Position {
-            seq: self.seq,
-            time: self.blackboard.now(),
-            report_time: 0,
-        };
-        // The start is saved before any action, so that a crash can neither move it nor repeat one.
-        let mut transaction = self.saved.move_to(position);
-        self.saved
-            .write(&Memories::default(), false, &mut transaction);
+        let position = Position::first(self.seq, self.blackboard.now());
+        let transaction = self.saved.begin_at(position);
         let mut timeline = Timeline::new(position);
         timeline.warning = self.try_to_save(transaction)?;
         self.timeline = Some(timeline);

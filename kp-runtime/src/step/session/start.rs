@@ -16,7 +16,7 @@ use crate::step::engine_config::EngineConfig;
 use crate::step::evaluator::Evaluator;
 use crate::step::reasoner::Change;
 use crate::terms::matches;
-use crate::timeline::{Resumption, Rewound, SavedMemory};
+use crate::timeline::{Position, Resumption, Rewound, SavedMemory};
 use crate::{GuestSources, Secret, Spec};
 
 /// What outlives each of a KP's sessions.
@@ -32,6 +32,8 @@ pub(crate) struct Sessions<'a> {
     saved: SavedMemory,
     /// Where on its timeline the last session ended.
     resumption: Option<Resumption>,
+    /// Where the next session begins its timeline, if it needs one and has none to resume.
+    pub origin: Option<Position>,
 }
 
 impl<'a> Sessions<'a> {
@@ -52,6 +54,7 @@ impl<'a> Sessions<'a> {
             inherits: false,
             saved: SavedMemory::new(blackboard.publisher(), secret),
             resumption: None,
+            origin: None,
         }
     }
 
@@ -69,6 +72,7 @@ impl<'a> Sessions<'a> {
         if self.resumption.is_none() {
             self.resumption = Resumption::fetch(blackboard, &self.saved)?;
         }
+        let origin = self.origin.take().filter(|_| self.resumption.is_none());
         if let Some(resumption) = &mut self.resumption {
             resumption.skip_gap(blackboard)?;
         }
@@ -92,6 +96,14 @@ impl<'a> Sessions<'a> {
         guests.reset(trusted.names.clone(), memories.unwrap_or_default());
         guests.clock = blackboard.now();
         guests.survey(&space, &config, &mut evaluator.reasoner)?;
+        if let Some(origin) = origin
+            && (evaluator.reasoner.engine.knows_time() || guests.know_time())
+        {
+            // Going back there misses no event that came while the rules were loaded.
+            blackboard.transact(self.saved.begin_at(origin))?;
+            self.resumption = Some(Resumption::first(origin));
+            return Err(End::Outdated);
+        }
         if let Some(resumption) = resumption {
             evaluator.expect(&resumption.debts);
         }
@@ -138,6 +150,7 @@ impl<'a> Sessions<'a> {
             due: true,
             rest: Rest::Idle,
             timeline: None,
+            first_edit: None,
             saved: &self.saved,
             failed_moment: None,
         };
@@ -149,6 +162,7 @@ impl<'a> Sessions<'a> {
             }
         }
         let Err(end) = session.run();
+        self.origin = session.first_edit;
         self.resumption = session.finish(&end);
         Err(end)
     }
@@ -180,6 +194,7 @@ impl<'a> Sessions<'a> {
                 if let Some(resumption) = &mut self.resumption {
                     resumption.programs_seq = edit.seq;
                 }
+                self.origin = Some(Position::first(edit.seq, edit.time));
                 return Err(End::Outdated);
             }
             self.monitor.rest(&failed, changes.seq);

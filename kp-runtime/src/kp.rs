@@ -104,6 +104,12 @@ impl Kp {
         self.monitor.settle(seq)
     }
 
+    /// Has the KP save what its rules over time remember, and waits up to `patience` for that. A
+    /// copy of the space without its history, such as a backup, has only what is saved.
+    pub fn save_memory(&self, patience: Duration) {
+        self.monitor.await_save(patience);
+    }
+
     pub(crate) fn monitor(&self) -> Arc<Monitor> {
         self.monitor.clone()
     }

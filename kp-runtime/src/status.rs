@@ -182,6 +182,8 @@ pub(crate) struct Monitor {
     heard: AtomicU64,
     answered: AtomicU64,
     questions: Mutex<Vec<Question>>,
+    has_timeline: AtomicBool,
+    wants_save: AtomicBool,
 }
 
 impl Monitor {
@@ -289,6 +291,30 @@ impl Monitor {
                 .wait_while_for(&mut status, is_busy, SETTLE_INTERVAL);
         }
         status.clone()
+    }
+
+    pub(crate) fn note_timeline(&self, has_timeline: bool) {
+        self.has_timeline.store(has_timeline, Ordering::SeqCst);
+    }
+
+    /// Has a KP with a timeline save its memory, and waits for that.
+    pub(crate) fn await_save(&self, patience: Duration) {
+        if self.has_timeline.load(Ordering::SeqCst) {
+            let mut status = self.status.lock();
+            self.wants_save.store(true, Ordering::SeqCst);
+            self.wake();
+            let is_unsaved = |_: &mut Status| self.wants_save() && !self.is_stopping();
+            self.changed
+                .wait_while_for(&mut status, is_unsaved, patience);
+        }
+    }
+
+    pub(crate) fn wants_save(&self) -> bool {
+        self.wants_save.load(Ordering::SeqCst)
+    }
+
+    pub(crate) fn note_save(&self) {
+        self.update(|_| self.wants_save.store(false, Ordering::SeqCst));
     }
 
     /// Passes a question to the KP's thread, or drops it if too many are waiting.

@@ -17,9 +17,11 @@ pub(crate) use self::rewind::Rewound;
 pub(crate) use self::saved::{Memories, Position, SavedMemory};
 use crate::step::owed::Debts;
 
-/// How long a change of the memory may stay unsaved. A large memory waits longer, so that saving
-/// it writes no more than [`SAVED_BYTES_PER_SECOND`].
-const SAVE_DELAY: Duration = Duration::from_secs(30);
+/// A change of the memory is saved this soon, unless the last save is too recent.
+const SAVE_DELAY: Duration = Duration::from_secs(1);
+/// The least time from one save to the next. A large memory waits longer, so that saving it
+/// writes no more than [`SAVED_BYTES_PER_SECOND`].
+const SAVE_INTERVAL: Duration = Duration::from_secs(10);
 const SAVED_BYTES_PER_SECOND: u64 = 20_000;
 /// A memory is saved at once after some number of commits in this range, before the history moves
 /// past it. The number grows with the size of what must be written.
@@ -72,15 +74,19 @@ impl Resumption {
     pub(crate) fn skip_gap(&mut self, blackboard: &dyn Blackboard) -> Result<()> {
         let wanted = self.position.seq;
         let reached = rewind::nearest_reachable(blackboard, wanted)?;
-        if reached != wanted {
+        if reached == wanted {
+            return Ok(());
+        }
+        self.position.seq = reached;
+        self.programs_seq = reached;
+        // A backup has no history, and begins with the commits in which the KPs saved for it.
+        if saved::saves_between(blackboard, wanted, reached)? < reached.0.abs_diff(wanted.0) {
             self.warning = Some(format!(
                 "the space's history no longer reaches back to commit {wanted}, where the KP's \
                  memory is from; it goes on from commit {reached}, and may have missed events \
                  and short changes in between"
             ));
             self.gap_after.get_or_insert(wanted);
-            self.position.seq = reached;
-            self.programs_seq = reached;
         }
         Ok(())
     }
@@ -107,6 +113,7 @@ pub(crate) struct Timeline {
     pub is_recovering: bool,
     saved_seq: Seq,
     saved_bytes: u64,
+    next_save: Timestamp,
     /// When the first moment since the last save was evaluated.
     unsaved_since: Option<Timestamp>,
 }
@@ -122,6 +129,7 @@ impl Timeline {
             is_recovering: false,
             saved_seq: position.seq,
             saved_bytes: 0,
+            next_save: Timestamp(0),
             unsaved_since: None,
         }
     }
@@ -160,19 +168,20 @@ impl Timeline {
         if commits >= allowed || self.is_recovering {
             return Some(Timestamp(0));
         }
-        let delay = SAVE_DELAY
-            .as_secs()
-            .max(self.saved_bytes / SAVED_BYTES_PER_SECOND);
-        Some(Timestamp(since.0.saturating_add(delay * 1000)))
+        let soonest = since.0.saturating_add(SAVE_DELAY.as_millis() as u64);
+        Some(Timestamp(soonest).max(self.next_save))
     }
 
     /// `bytes` is the size of the memories, if they were written.
-    pub(crate) fn note_save(&mut self, seq: Seq, bytes: Option<usize>) {
+    pub(crate) fn note_save(&mut self, seq: Seq, bytes: Option<usize>, clock: Timestamp) {
         self.saved_seq = seq;
         self.is_recovering = false;
         self.unsaved_since = None;
         if let Some(bytes) = bytes {
             self.saved_bytes = bytes as u64;
+            let seconds = self.saved_bytes / SAVED_BYTES_PER_SECOND;
+            let seconds = seconds.max(SAVE_INTERVAL.as_secs());
+            self.next_save = Timestamp(clock.0.saturating_add(seconds * 1000));
         }
     }
 }

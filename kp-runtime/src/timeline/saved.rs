@@ -9,7 +9,7 @@
 //! The pieces make up a version byte, a byte that tells whether the rest is encrypted, and the
 //! memories in postcard's encoding, compressed with LZ4.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use base64::Engine;
@@ -77,6 +77,19 @@ pub(crate) struct SavedMemory {
 
 fn text(text: &str) -> Term {
     TermRef::from(LiteralRef::new_simple_literal(text)).into()
+}
+
+/// How many of the commits after `from`, up to `to`, are known to be saves of KPs' memories.
+pub(super) fn saves_between(space: &dyn Blackboard, from: Seq, to: Seq) -> Result<u64> {
+    let positions = Pattern {
+        predicate: Some(terms::iri(POSITION)),
+        ..Pattern::graph(terms::iri(MEMORY_GRAPH))
+    };
+    let (snapshot, _) = space.watch(&[positions])?;
+    let saves = snapshot.assertions.iter().filter(|it| it.stamp.maintained);
+    let commits = saves.map(|it| it.stamp.seq);
+    let commits = BTreeSet::from_iter(commits.filter(|&seq| from < seq && seq <= to));
+    Ok(commits.len() as u64)
 }
 
 impl SavedMemory {

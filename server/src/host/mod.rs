@@ -8,7 +8,7 @@ mod placement;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use liitu_kp_runtime::{
     Findings, GuestSources, Inquiry, Kp, Secret, Spec, Status, kp_name, release,
@@ -26,8 +26,8 @@ pub(crate) use self::connectors::{Configured, ConnectorDescription};
 const RECORD_PREFIX: &str = "kp/";
 const SECRET_RECORD: &str = "sealing-secret";
 const RECORD_FORMAT: u64 = 1;
-/// How long the KPs have to say why a triple is absent.
-const INQUIRY_PATIENCE: Duration = Duration::from_secs(3);
+/// How long the KPs have to say why a triple is absent, or to save for a backup.
+const PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Default)]
 pub(crate) struct Host(Arc<Mutex<HashMap<SpaceName, Arc<Roster>>>>);
@@ -87,6 +87,11 @@ impl Host {
                 kps: RwLock::new(Some(BTreeMap::new())),
             }),
             Lifecycle::Deleting(space) => observer.close(|name| name == space.name()),
+            Lifecycle::BackingUp(space) => {
+                if let Ok(roster) = observer.roster(space) {
+                    roster.save_memories();
+                }
+            }
             Lifecycle::ShuttingDown => observer.close(|_| true),
             _ => {}
         });
@@ -201,6 +206,14 @@ impl Roster {
         Ok(kps.iter().map(|hosted| self.description(hosted)).collect())
     }
 
+    fn save_memories(&self) {
+        let end = Instant::now() + PATIENCE;
+        for (_, hosted) in self.kps.read().iter().flatten() {
+            let patience = end.saturating_duration_since(Instant::now());
+            hosted.kp.save_memory(patience);
+        }
+    }
+
     /// Asks the KPs that run here. Those on other nodes are among the unanswered.
     pub(crate) fn why_not(&self, quad: &Quad) -> Findings {
         let mut elsewhere = BTreeSet::from_iter(self.names());
@@ -209,7 +222,7 @@ impl Roster {
             elsewhere.remove(name);
             inquiry.add(name.clone(), &hosted.kp);
         }
-        let mut findings = inquiry.why_not(quad, INQUIRY_PATIENCE);
+        let mut findings = inquiry.why_not(quad, PATIENCE);
         findings.unanswered.extend(elsewhere);
         findings
     }

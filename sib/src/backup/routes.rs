@@ -76,7 +76,12 @@ async fn download(
     };
     let mut states = Vec::new();
     for space in spaces {
-        let mut state = Arc::unwrap_or_clone(space.view());
+        let (sib, announced) = (sib.clone(), space.clone());
+        let view = blocking(move || {
+            sib.announce_backup(&announced);
+            Ok(announced.view())
+        });
+        let mut state = Arc::unwrap_or_clone(view.await?);
         if scope.space.is_some() {
             remove_tokens(&mut state);
         }

@@ -29,6 +29,8 @@ pub enum Lifecycle {
     Opened(Space),
     /// The space is about to be deleted. It still works.
     Deleting(Space),
+    /// The space is about to be copied into a backup, which has no history.
+    BackingUp(Space),
     /// The server is about to stop. Its spaces still work.
     ShuttingDown,
 }
@@ -222,6 +224,13 @@ impl Sib {
                 .into_iter()
                 .for_each(|space| observer(&Lifecycle::Opened(space)));
             administration.observers.push(Box::new(observer));
+        }
+    }
+
+    /// Lets the observers put into a space what a backup of it should have. This blocks.
+    pub(crate) fn announce_backup(&self, space: &Space) {
+        if let Some(administration) = &*self.0.administration.lock() {
+            administration.announce(&Lifecycle::BackingUp(space.clone()));
         }
     }
 

@@ -271,3 +271,26 @@ fn no_event_is_missed_while_rules_over_time_are_loaded() {
         assert_eq!(server.settled("ex:says"), ["guest 5"]);
     }
 }
+
+#[test]
+fn a_backup_has_what_the_kps_remember() {
+    let server = Server::in_memory();
+    for name in ["one", "other"] {
+        server.deploy(name, &format!("{COUNTER} {PUBLISH_COUNT}"));
+    }
+    for _ in 0..5 {
+        report(&server, "device", "ex:button", json!({}));
+    }
+    server.settle();
+    let path = server.directory.path().join("backup");
+    let path = path.to_str().unwrap();
+    run(server.command(&["backup", path]), "").success();
+
+    let restored = Server::in_memory();
+    run(restored.command(&["restore", path]), "").success();
+    report(&restored, "device", "ex:button", json!({}));
+    assert_eq!(restored.settled("ex:says"), ["guest 6"]);
+    for name in ["one", "other"] {
+        assert_eq!(restored.kp(name)["warnings"], json!([]));
+    }
+}

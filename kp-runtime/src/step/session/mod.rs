@@ -104,6 +104,7 @@ impl Session<'_> {
         self.take_in(changes)?;
         while !self.monitor.is_stopping() {
             self.monitor.listen();
+            self.monitor.note_timeline(self.timeline.is_some());
             self.request_freshness()?;
             let now = self.blackboard.now();
             let has_come = |time: Option<Timestamp>| time.is_some_and(|time| time <= now);

@@ -247,10 +247,10 @@ impl Session<'_> {
 
     fn time_to_save(&self) -> Option<Timestamp> {
         let timeline = self.timeline.as_ref().filter(|_| self.may_save())?;
-        match self.knows_time() {
-            true => timeline.save_deadline(self.seq),
-            false => Some(Timestamp(0)),
+        if !self.knows_time() || self.monitor.wants_save() {
+            return Some(Timestamp(0));
         }
+        timeline.save_deadline(self.seq)
     }
 
     /// Saves the memory, or ends the timeline if nothing knows time any more.
@@ -287,12 +287,13 @@ impl Session<'_> {
         let refusal = self.try_to_save(transaction)?;
         let clock = self.blackboard.now();
         if let Some(timeline) = &mut self.timeline {
-            timeline.note_save(self.seq, bytes);
+            timeline.note_save(self.seq, bytes, clock);
             if refusal.is_some() {
                 timeline.note_change(clock);
                 timeline.warning = refusal;
             }
         }
+        self.monitor.note_save();
         self.warn();
         Ok(())
     }

@@ -226,6 +226,23 @@ fn sealing_does_not_make_the_kp_fire_again_even_after_a_restart() {
 }
 
 #[test]
+fn a_kp_that_goes_through_the_history_after_a_crash_seals_nothing_again() {
+    let mut server = Server::on_disk();
+    server.enrol("alice");
+    let rules = r#"seal("ex:team","ex:payroll",S) :- "ex:salary"(_,S) within 1h."#;
+    server.deploy("payroll", rules);
+    server.settle();
+    earn(&server, "alice", "ex:alice", 1);
+    server.settle();
+    let first = sealed(&server);
+    assert_eq!(first.len(), 1);
+    server.process.kill();
+    server.start_again();
+    server.settle();
+    assert_eq!(sealed(&server), first);
+}
+
+#[test]
 fn a_remote_kp_seals_once_across_its_restarts() {
     let server = Server::in_memory();
     let [alice, _] = ["alice", "bob"].map(|it| server.enrol(it));

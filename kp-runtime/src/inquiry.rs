@@ -6,11 +6,11 @@ use std::sync::mpsc::{self, SyncSender};
 use std::time::{Duration, Instant};
 
 use liitu_asp::Symbol;
-use liitu_protocol::{Publisher, Quad};
+use liitu_protocol::{Pattern, Publisher};
 
+use crate::Kp;
 use crate::proof::{Attempt, Obstacle};
 use crate::status::Monitor;
-use crate::{Kp, terms};
 
 /// How many KPs a missing triple is followed through, and how many triples are asked about in all.
 const MAX_DEPTH: usize = 4;
@@ -53,19 +53,24 @@ impl Inquiry {
         self.kps.insert(name, kp.monitor());
     }
 
-    /// Asks every KP, and then about the triples that their rules miss. It blocks for `patience`
+    /// Asks every KP why no triple matches, and then about the triples that their rules miss. It blocks for `patience`
     /// at most.
-    pub fn why_not(&self, quad: &Quad, patience: Duration) -> Findings {
+    pub fn why_not(&self, pattern: &Pattern, patience: Duration) -> Findings {
         // Rules write only to the default graph.
-        if quad.graph.is_some() {
+        if pattern.graph != Pattern::default().graph {
             return Findings::default();
         }
+        let triple =
+            [&pattern.subject, &pattern.predicate, &pattern.object].map(|term| match term {
+                Some(term) => term.as_rdf().into(),
+                None => Symbol::function("_", []),
+            });
         let mut progress = Progress {
             end: Instant::now() + patience,
             questions: 0,
             unanswered: BTreeSet::new(),
         };
-        let why_not = self.ask(&mut vec![terms::arguments(quad)], None, &mut progress);
+        let why_not = self.ask(&mut vec![triple], None, &mut progress);
         Findings {
             why_not,
             unanswered: progress.unanswered,

@@ -222,7 +222,7 @@ impl Roster {
             elsewhere.remove(name);
             inquiry.add(name.clone(), &hosted.kp);
         }
-        let mut findings = inquiry.why_not(quad, PATIENCE);
+        let mut findings = inquiry.why_not(&quad.clone().into(), PATIENCE);
         findings.unanswered.extend(elsewhere);
         findings
     }

@@ -37,6 +37,8 @@ pub struct Finding {
     pub found: Vec<String>,
     /// For a failed expectation, when a KP would next have acted by itself, and why.
     pub next_deadline: Option<String>,
+    /// For an expected triple: the rules that could assert it, with what fails, as lines of text.
+    pub why_not: Option<String>,
 }
 
 /// How grave a [`Finding`] is.
@@ -95,6 +97,7 @@ impl Outcome {
             message: message.to_string(),
             found: Vec::new(),
             next_deadline: None,
+            why_not: None,
         })
     }
 }
@@ -119,6 +122,9 @@ impl fmt::Display for Outcome {
             }
             if let Some(deadline) = &finding.next_deadline {
                 writeln!(out, "  next deadline: {deadline}")?;
+            }
+            for line in finding.why_not.iter().flat_map(|text| text.lines()) {
+                writeln!(out, "  {line}")?;
             }
         }
         Ok(())

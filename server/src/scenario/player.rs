@@ -9,6 +9,7 @@ use super::outcome::{Finding, FindingKind, Outcome};
 use super::script::{Action, Command, Script};
 use super::simulation::Simulation;
 use super::terms;
+use crate::explanation::WhyNot;
 
 /// How many of the triples that were there a failure shows.
 const MAX_FOUND: usize = 10;
@@ -163,7 +164,9 @@ impl Player<'_> {
             let about_subject = Pattern::new(pattern.subject.clone(), None, None);
             others = self.simulation.assertions(about_subject);
         }
-        self.fail(command, message, others);
+        let attempts = self.simulation.why_not(pattern);
+        let why_not = Some(WhyNot(&attempts).to_string()).filter(|text| !text.is_empty());
+        self.fail(command, message, others).why_not = why_not;
     }
 
     fn expect_no(&mut self, pattern: &Pattern, command: &Command) {
@@ -182,7 +185,12 @@ impl Player<'_> {
         assertions
     }
 
-    fn fail(&mut self, command: &Command, message: &str, mut assertions: Vec<Assertion>) {
+    fn fail(
+        &mut self,
+        command: &Command,
+        message: &str,
+        mut assertions: Vec<Assertion>,
+    ) -> &mut Finding {
         assertions.sort_by_key(|it| (it.quad.clone(), it.stamp.seq));
         let mut found = Vec::new();
         for Assertion { quad, stamp } in assertions.iter().take(MAX_FOUND) {
@@ -199,6 +207,7 @@ impl Player<'_> {
         let finding = self.report(FindingKind::Failure, command, message);
         finding.found = found;
         finding.next_deadline = next_deadline;
+        finding
     }
 
     fn report(&mut self, kind: FindingKind, command: &Command, message: String) -> &mut Finding {

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::Duration;
 
-use liitu_kp_runtime::{GuestSources, Kp, Secret, Spec, Status};
+use liitu_kp_runtime::proof::Attempt;
+use liitu_kp_runtime::{GuestSources, Inquiry, Kp, Secret, Spec, Status};
 use liitu_protocol::{
     Assertion, Blackboard, Changes, Clock, Error, ErrorKind, Pattern, Prefixes, Publisher, Receipt,
     Result, Seq, Snapshot, SpaceName, Timestamp, Transaction, Watch,
@@ -14,6 +15,7 @@ use liitu_sib::{Config, LocalBlackboard, Sib, Space};
 
 /// A KP that commits more often than this while the clock stands still is taken never to settle.
 const MAX_COMMITS: u32 = 10_000;
+const INQUIRY_PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) struct Simulation {
     /// Declared first, so that the KPs stop before their space does.
@@ -64,6 +66,14 @@ impl Simulation {
 
     pub(super) fn assertions(&self, pattern: Pattern) -> Vec<Assertion> {
         self.space.snapshot(&[pattern]).assertions
+    }
+
+    pub(super) fn why_not(&self, pattern: &Pattern) -> Vec<Attempt> {
+        let mut inquiry = Inquiry::default();
+        for (name, deployed) in &self.kps {
+            inquiry.add(name.clone(), &deployed.kp);
+        }
+        inquiry.why_not(pattern, INQUIRY_PATIENCE).why_not
     }
 
     pub(super) fn write(&mut self, publisher: Publisher, transaction: Transaction) -> Result<Seq> {

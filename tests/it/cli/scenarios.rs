@@ -353,3 +353,11 @@ fn a_closed_pipe_does_not_change_the_verdict() {
         assert_eq!(ended.status.code(), Some(code));
     }
 }
+
+#[test]
+fn a_failed_expectation_says_why_no_rule_fired() {
+    let scenario = "rules light.lp\nset ex:hall ex:motion false\nexpect ex:hall ex:light any\n";
+    let findings = findings(&[("light.lp", LIGHT)], scenario);
+    let reasons = ["not by the KP light", "within 5m fails", "false"];
+    assert_mentions(&findings[0]["why_not"], &reasons);
+}

@@ -49,7 +49,7 @@ const INPUTS: [(&str, usize); 4] = [("triple", 3), ("published", 4), ("says", 2)
 #[derive(Debug, Default)]
 pub(crate) struct Visibility {
     /// Whether only the listed predicates are shown.
-    selective: bool,
+    pub selective: bool,
     shown: HashSet<Predicate>,
     hidden: HashSet<Predicate>,
 }

@@ -34,6 +34,7 @@ struct Facts {
 /// The programs and settings of an [`Engine`].
 #[derive(Debug, Default)]
 pub struct EngineBuilder {
+    shows_listed_only: bool,
     terms: Terms,
     statements: Vec<Statement>,
     facts: Vec<Facts>,
@@ -197,6 +198,12 @@ impl EngineBuilder {
         }
     }
 
+    /// Acts as `#show.` does, but is no statement for policies to judge.
+    pub fn show_listed_only(&mut self) -> &mut Self {
+        self.shows_listed_only = true;
+        self
+    }
+
     /// Checks the rules and prepares them. Nothing is grounded yet.
     pub fn build(mut self) -> Result<Engine, Diagnostics> {
         let settings = std::mem::take(&mut self.policies);
@@ -209,6 +216,7 @@ impl EngineBuilder {
             &self.sources,
         )?;
         let mut analysis = self.analyze(governor.as_ref())?;
+        analysis.visibility.selective |= self.shows_listed_only;
         let mut watched = self.watched_predicates(&mut analysis.vocabulary);
         let patterns = Patterns::of(&analysis.rules, &analysis.vocabulary);
         let states = States::new(&analysis.vocabulary, &analysis.rules, &mut self.terms);

@@ -1,6 +1,6 @@
 //! The policies and external sources that all of a KP's engines share: its own, and each guest's.
 
-use liitu_asp::{Budget, Engine, ExternalSources, ParseOptions, Program};
+use liitu_asp::{Budget, Engine, ExternalSources, Program};
 use liitu_protocol::Timestamp;
 
 use crate::step::inheritance;
@@ -54,10 +54,8 @@ impl EngineConfig {
             builder.inherit(&inheritance::NAMES);
         }
         // Otherwise every labelled atom would be kept a second time, to be shown.
-        let engine = builder
-            .add_text("", "#show.", &ParseOptions::default())
-            .and_then(|()| builder.build());
-        let engine = engine.map_err(|refusal| refusal.to_string())?;
+        builder.show_listed_only();
+        let engine = builder.build().map_err(|refusal| refusal.to_string())?;
         let mut reasoner = Reasoner::new(engine, self.inherits);
         reasoner.begin_moment(self.now);
         Ok(reasoner)

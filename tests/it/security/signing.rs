@@ -242,6 +242,8 @@ fn std_signed_denies_unsigned_facts_and_the_tag_cannot_be_claimed() {
     ] {
         assert_mentions(server.refusal(&claim), &["only the space sets"]);
     }
+    let rejected = server.kp("doors")["rejected"].to_string();
+    assert!(!rejected.contains("#show"), "{rejected}");
 }
 
 #[test]

@@ -66,6 +66,7 @@ pub struct Status {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub cycle: Vec<Publisher>,
     /// The next ten times at which it may act with no input changing, the earliest first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub deadlines: Vec<Deadline>,
 }
 

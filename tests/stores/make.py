@@ -128,7 +128,7 @@ def start_timers(server: Server, space: str, record: dict[str, Any]) -> None:
     for level in [10, 20]:
         reports = [["ex:bell", "ex:press", True], ["ex:tank", "ex:level", level]]
         server.transact(space, set=reports, tags={"prov": "EUR"})
-    deadlines = server.call("GET", f"{root}/kps/timers")["deadlines"]
+    deadlines = server.call("GET", f"{root}/kps/timers").get("deadlines", [])
     record["deadlines"][space] = [deadline["time"] for deadline in deadlines]
 
 

@@ -3,7 +3,8 @@
 import { html } from "./dom.js";
 
 const STRING = /(?<string>"(?:[^"\\\n]|\\.)*"|<[a-z][^\s<>"]*>)/;
-const NUMBER = /(?<number>\b(?:(?:\d+(?:\.\d+)?(?:ms|[smhd]))*\d+(?:\.\d+)?(?:ms|[smhd])?|true|false)\b)/;
+const NUMBER =
+  /(?<number>\b(?:(?:\d+(?:\.\d+)?(?:ms|[smhd]))*\d+(?:\.\d+)?(?:ms|[smhd])?|true|false)\b)/;
 
 /** @param {RegExp[]} kinds */
 const language = (...kinds) => new RegExp(kinds.map((kind) => kind.source).join("|"), "g");

@@ -11,7 +11,7 @@ use super::naive_parser::{self, Argument, Form, Literal, Rule, State, Tense, Win
 use super::naive_parser::{MILLION, Value};
 use super::rig::KP;
 
-const MOST_ROUNDS: usize = 64;
+const MAX_ROUNDS: usize = 64;
 
 type Tuple = Vec<Value>;
 /// The tuples of each predicate.
@@ -159,7 +159,7 @@ impl Evaluator {
             });
             match &self.history[first..] {
                 [.., before, last] if before == last => break,
-                rounds if rounds.len() > MOST_ROUNDS => return Err(Unsettled),
+                rounds if rounds.len() > MAX_ROUNDS => return Err(Unsettled),
                 _ => {}
             }
         }

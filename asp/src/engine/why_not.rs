@@ -42,13 +42,15 @@ impl Engine {
         attempts.map_err(|halt| halt.into_error(budget, |statement| self.location(statement)))
     }
 
-    /// Whether the head of any rule fits the atom, as [`Self::why_not`] reads it.
+    /// Whether a fact or the head of any rule fits the atom, as [`Self::why_not`] reads it.
     pub fn may_derive(&mut self, atom: &Symbol) -> bool {
         let Some(goal) = self.goal(atom) else {
             return false;
         };
         let mut meter = Meter::start(&Budget::default());
-        Inquiry::new(self, &HashSet::default(), &mut meter).fits_a_head(&goal)
+        let chosen = HashSet::default();
+        let mut inquiry = Inquiry::new(self, &chosen, &mut meter);
+        inquiry.fits_a_head(&goal) || inquiry.holds(&goal)
     }
 
     fn goal(&mut self, atom: &Symbol) -> Option<GroundAtom> {

@@ -69,8 +69,8 @@ pub struct Report {
     /// Whether any of the lists goes on.
     pub cut: bool,
     /// If the triple is absent: each hosted KP's rules that could assert it.
-    #[serde(default)]
-    pub why_not: Vec<Attempt>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub why_not: Option<Vec<Attempt>>,
     /// The hosted KPs that could not be asked for that.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unanswered: Vec<Publisher>,

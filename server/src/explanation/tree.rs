@@ -197,8 +197,8 @@ impl Display for Report {
             one_line(&self.atom),
             self.seq
         )?;
-        if !self.why_not.is_empty() {
-            write!(out, "\n{}", WhyNot(&self.why_not))?;
+        if let Some(attempts @ [_, ..]) = self.why_not.as_deref() {
+            write!(out, "\n{}", WhyNot(attempts))?;
         }
         if !self.unanswered.is_empty() {
             let names = Vec::from_iter(self.unanswered.iter().map(Publisher::as_str));

@@ -97,7 +97,7 @@ async fn explain(
         let mut report = report(&space, quad.clone());
         if report.assertions.is_empty() && media_type == JSON {
             let findings = host.roster(&space)?.why_not(&quad);
-            report.why_not = findings.why_not;
+            report.why_not = Some(findings.why_not);
             report.unanswered.extend(findings.unanswered);
         }
         let written = match media_type {

@@ -62,7 +62,8 @@ impl Explain {
         let report = self.target.explain(&query).await?;
         let is_unknown =
             report.assertions.is_empty() && report.ended.is_empty() && report.deletions.is_empty();
-        let has_reasons = !report.why_not.is_empty() || !report.unanswered.is_empty();
+        let has_attempts = report.why_not.as_ref().is_some_and(|it| !it.is_empty());
+        let has_reasons = has_attempts || !report.unanswered.is_empty();
         if has_reasons || !is_unknown {
             match self.format {
                 Format::Text => output::print(&report),

@@ -133,8 +133,13 @@ impl<'a> Inquiry<'a> {
         let key = Vec::from_iter(columns.iter().map(|&column| arguments[column]));
         let stored = self.engine.stored_atoms(*predicate, &columns, &key);
         let grounding = &self.engine.grounding;
-        let mut stored = stored.iter();
-        stored.any(|(predicate, row)| grounding.holds(*predicate, row, self.chosen))
+        let repeats = self.repeats(arguments);
+        stored.iter().any(|(predicate, row)| {
+            repeats
+                .iter()
+                .all(|&(first, second)| row[first] == row[second])
+                && grounding.holds(*predicate, row, self.chosen)
+        })
     }
 
     pub(crate) fn fits_a_head(&mut self, goal: &GroundAtom) -> bool {
@@ -237,6 +242,20 @@ impl<'a> Inquiry<'a> {
         let name = if name.is_empty() { "_" } else { name };
         let terms = &mut self.engine.grounding.database.terms;
         terms.symbol(&Symbol::function(name, []))
+    }
+
+    /// The pairs of places at which a sketched atom has the same named variable.
+    fn repeats(&self, arguments: &[Value]) -> Vec<(usize, usize)> {
+        let terms = self.engine.grounding.terms();
+        let is_named = |value| {
+            let symbol = terms.to_symbol(value);
+            is_placeholder(&symbol) && symbol != Symbol::function("_", [])
+        };
+        let repeat = |(second, &value): (usize, &Value)| {
+            let first = arguments[..second].iter().position(|&it| it == value)?;
+            is_named(value).then_some((first, second))
+        };
+        arguments.iter().enumerate().filter_map(repeat).collect()
     }
 
     /// Whether a [sketch](Self::sketch) has a part that stands for any term.

@@ -76,6 +76,9 @@ impl Inquiry<'_> {
                 let test = Test::Same(term.clone(), Expression::Constant(value));
                 self.failed_test(&test, context)?
             }
+            Condition::Alike(one, other) => {
+                self.failed_test(&Test::Same(one.clone(), other.clone()), context)?
+            }
             Condition::Aggregate(aggregate) => self.failed_aggregate(aggregate, context.1)?,
         };
         Ok(vec![obstacle])

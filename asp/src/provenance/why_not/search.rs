@@ -19,6 +19,8 @@ pub(super) enum Condition<'r> {
     Aggregate(&'r Aggregate),
     /// A computed term of an atom must have the value that the atom was matched with.
     Gives(&'r Expression, Value),
+    /// Two terms of the head stand for one variable of the missing atom.
+    Alike(&'r Expression, &'r Expression),
 }
 
 /// A rule's instance, as far as it has been found.
@@ -85,6 +87,12 @@ impl Inquiry<'_> {
         let mut arguments = head.arguments.iter().zip(&goal.1);
         let fits = head.predicate == goal.0
             && arguments.all(|(term, &value)| self.fit(term, value, &mut start));
+        for (first, second) in self.repeats(&goal.1).into_iter().filter(|_| fits) {
+            let terms = &head.arguments;
+            start
+                .pending
+                .push(Condition::Alike(&terms[first], &terms[second]));
+        }
         fits.then_some(start)
     }
 
@@ -192,6 +200,9 @@ impl Inquiry<'_> {
                 let linear = term.linear(self.engine.grounding.terms());
                 return linear.map(|_| Turn::Assign);
             }
+            Condition::Alike(one, other) => {
+                return (knows(one) || knows(other)).then_some(Turn::Check);
+            }
             Condition::Aggregate(aggregate) => {
                 let assigns = aggregate.assigns.is_some_and(|it| !instance.has(it))
                     && matches!(aggregate.kind, AggregateKind::Function(_));
@@ -256,6 +267,7 @@ impl Inquiry<'_> {
                 unchanged_if(self.value(term, &instance.bindings) == Some(value))
             }
             Condition::Gives(term, value) => self.solve_for(term, value, instance),
+            Condition::Alike(one, other) => self.equate(one, other, instance),
             Condition::Aggregate(aggregate) => {
                 let mut extended = instance.clone();
                 let tally = self.tally(aggregate, &mut extended)?;
@@ -365,12 +377,7 @@ impl Inquiry<'_> {
                 sides.is_some_and(|(left, right)| terms.satisfies(left, *comparator, right))
             }
             Test::Compare(left, _, right) | Test::Same(left, right) => {
-                let (known, other) = match instance.knows(left) {
-                    true => (left, right),
-                    false => (right, left),
-                };
-                let value = self.value(known, bindings);
-                return Vec::from_iter(value.and_then(|it| self.extend([other], &[it], instance)));
+                return self.equate(left, right, instance);
             }
             Test::Within(variable, low, high) => {
                 let ends = self.value(low, bindings).zip(self.value(high, bindings));
@@ -394,6 +401,20 @@ impl Inquiry<'_> {
             Test::Canonical(_) | Test::Admit { .. } => true,
         };
         Vec::from_iter(holds.then(|| instance.clone()))
+    }
+
+    /// Makes two terms the same, of which one is known.
+    fn equate<'r>(
+        &mut self,
+        left: &'r Expression,
+        right: &'r Expression,
+        instance: &Instance<'r>,
+    ) -> Vec<Instance<'r>> {
+        if !instance.knows(left) {
+            return self.equate(right, left, instance);
+        }
+        let value = self.value(left, &instance.bindings);
+        Vec::from_iter(value.and_then(|value| self.extend([right], &[value], instance)))
     }
 
     /// The values of a linear term's variable at which the term has `value`.

@@ -6,9 +6,10 @@ use liitu_asp::Symbol;
 
 use super::Session;
 use crate::inquiry::Question;
-use crate::proof::Attempt;
+use crate::proof::{Attempt, Fact};
 use crate::status::Rest;
 use crate::step::pending_writes::Action;
+use crate::terms;
 
 /// Anyone who may read the space may ask, so a question gets only a little of the KP's time.
 const ANSWER_TIME: Duration = Duration::from_millis(250);
@@ -51,7 +52,37 @@ impl Session<'_> {
                 None => attempts.push(Attempt::of_kp("it derives this now")),
             }
         }
+        self.add_other_values(&mut attempts);
         Some(attempts)
+    }
+
+    /// Rules that ask for one value of a property are given no other, so the space must be asked.
+    fn add_other_values(&self, attempts: &mut [Attempt]) {
+        for obstacle in attempts.iter_mut().flat_map(|it| &mut it.blocked_by) {
+            self.add_other_values(&mut obstacle.why_not);
+            if obstacle.facts.is_empty() {
+                let missing = obstacle.missing.as_ref();
+                obstacle
+                    .facts
+                    .extend(missing.and_then(|it| self.other_value(it)));
+            }
+        }
+    }
+
+    fn other_value(&self, missing: &Symbol) -> Option<Fact> {
+        let ("triple", [subject, property, _]) = missing.as_function()? else {
+            return None;
+        };
+        let pattern = terms::pattern(&[Some(subject.clone()), Some(property.clone()), None])?;
+        let (snapshot, _) = self.blackboard.watch(&[pattern]).ok()?;
+        let latest = snapshot.assertions.iter().max_by_key(|it| it.stamp.seq)?;
+        Some(Fact {
+            atom: Symbol::function("triple", terms::arguments(&latest.quad)).to_string(),
+            publisher: Some(latest.stamp.publisher.to_string()),
+            seq: Some(latest.stamp.seq.0),
+            time: (latest.stamp.time.0 / 1000).try_into().ok(),
+            ..Fact::default()
+        })
     }
 
     /// Why the state of the engine says nothing about what the KP does.

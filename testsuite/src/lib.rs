@@ -11,6 +11,9 @@ use serde::{Deserialize, Serialize};
 
 /// Programs with more optimal answer sets than this are not compared.
 pub const MAX_MODELS: usize = 600;
+/// The released name of [`MAX_MODELS`].
+#[doc(hidden)]
+pub const MOST_MODELS: usize = MAX_MODELS;
 
 /// An answer set.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

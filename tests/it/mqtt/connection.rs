@@ -69,6 +69,9 @@ fn a_restart_keeps_the_readings_and_drops_what_was_removed_meanwhile() {
     home.add("sensor", "kept", json!({"stat_t": "kept"}));
     home.add("sensor", "gone", json!({"stat_t": "kept"}));
     home.add("event", "key", json!({"stat_t": "key"}));
+    home.add("cover", "blind", json!({"pos_t": "blind"}));
+    home.devices.send("blind", 30);
+    home.server.shows("blind", json!({"value": "open"}));
     home.server.record("value");
     home.devices.send("kept", 4);
     home.devices.retain("key", "press");
@@ -80,6 +83,8 @@ fn a_restart_keeps_the_readings_and_drops_what_was_removed_meanwhile() {
     let server = start();
     server.shows("gone", json!({"type": null, "value": null}));
     server.shows("kept", json!({"value": 4, "available": true}));
+    let blind = json!({"value": "open", "position": 30, "available": true});
+    server.shows("blind", blind);
     server.shows("key", json!({"event": null, "available": true}));
     assert_eq!(server.reports("kept"), ["4"]);
 }

@@ -116,7 +116,11 @@ impl Entity {
     /// Starts afresh with a new spec, but for the readings that it still gives.
     pub(super) fn announce(&mut self, spec: Arc<Spec>, mappings: &Mappings) {
         let mut readings = std::mem::take(&mut self.readings);
-        readings.retain(|it, _| spec.reads(it) || mappings.reports(&self.subject, it));
+        // A cover's position also tells whether it is open.
+        let is_implied = |property: &Term| *property == *VALUE && spec.reads(&POSITION);
+        readings.retain(|it, _| {
+            spec.reads(it) || is_implied(it) || mappings.reports(&self.subject, it)
+        });
         *self = Self::new(self.subject.clone(), Phase::Joining, mappings);
         self.readings = readings;
         self.sources.extend(spec.availability.iter().map(|_| None));

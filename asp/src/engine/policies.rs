@@ -91,7 +91,8 @@ impl Engine {
         self.unlabelled.as_ref().unwrap_or(&self.grounding.rules)
     }
 
-    pub(crate) fn can_deny_pairs(&self) -> bool {
+    /// Whether a policy denies a pair of sources now, and not only whether one could.
+    pub(crate) fn denies_pairs(&self) -> bool {
         let policies = self.policies.as_ref();
         policies.is_some_and(|(_, layout)| self.grounding.facts(layout.pairs).contains(&[]))
     }

@@ -50,7 +50,7 @@ impl Inquiry<'_> {
             let phrase = "the rule allows it, but the solver did not choose it";
             return Obstacle::new(ObstacleKind::Choice, phrase);
         }
-        if instance.pending.is_empty() && self.engine.can_deny_pairs() {
+        if instance.pending.is_empty() && self.engine.denies_pairs() {
             let phrase = "the policies may forbid this rule to use these facts together";
             return Obstacle::new(ObstacleKind::Hidden, phrase);
         }
@@ -123,12 +123,10 @@ impl Inquiry<'_> {
     fn missing(&mut self, atom: &Atom, context: Context<'_, '_>) -> Result<Obstacle, Halt> {
         let goal = self.sketch_atom(atom, context);
         let symbol = self.engine.tensed_symbol(goal.0, None, &goal.1);
-        let mut obstacle = Obstacle::new(ObstacleKind::Hidden, &symbol);
-        let denied = self.matches(atom, context.1, 1)?.denied;
-        if !denied.is_empty() {
-            obstacle.facts = self.facts_behind(denied)?;
-            return Ok(obstacle.saying("a policy hides it from this rule"));
+        if let Some(hidden) = self.hidden_by_policy(atom, context.1, &symbol)? {
+            return Ok(hidden);
         }
+        let mut obstacle = Obstacle::new(ObstacleKind::Hidden, &symbol);
         let value_column = self.value_column(atom);
         if let Some(column) = value_column {
             let value = Some(goal.1[column]).filter(|&value| !self.is_open(value));
@@ -150,6 +148,22 @@ impl Inquiry<'_> {
         Ok(obstacle)
     }
 
+    /// The obstacle for an atom that holds, but that the policies keep from the rule.
+    fn hidden_by_policy(
+        &mut self,
+        atom: &Atom,
+        instance: &Instance<'_>,
+        condition: impl ToString,
+    ) -> Result<Option<Obstacle>, Halt> {
+        let denied = self.matches(atom, instance, 1)?.denied;
+        if denied.is_empty() {
+            return Ok(None);
+        }
+        let mut obstacle = Obstacle::new(ObstacleKind::Hidden, condition);
+        obstacle.facts = self.facts_behind(denied)?;
+        Ok(Some(obstacle.saying("a policy hides it from this rule")))
+    }
+
     /// Which argument is the object, if the atom is a triple.
     fn value_column(&self, atom: &Atom) -> Option<usize> {
         let grounding = &self.engine.grounding;
@@ -169,13 +183,10 @@ impl Inquiry<'_> {
         let (_, arguments) = self.sketch_atom(atom, context);
         let symbol = self.tracer().timed_symbol(role, &arguments);
         let condition = symbol.map_or("a form over time".to_owned(), |it| it.to_string());
-        let mut obstacle = Obstacle::new(ObstacleKind::Time, &condition);
-        let denied = self.matches(atom, context.1, 1)?.denied;
-        if !denied.is_empty() {
-            obstacle.kind = ObstacleKind::Hidden;
-            obstacle.facts = self.facts_behind(denied)?;
-            return Ok(obstacle.saying("a policy hides it from this rule"));
+        if let Some(hidden) = self.hidden_by_policy(atom, context.1, &condition)? {
+            return Ok(hidden);
         }
+        let mut obstacle = Obstacle::new(ObstacleKind::Time, &condition);
         let sites = &self.engine.grounding.vocabulary.temporal.sites;
         let (site, form) = match role {
             Role::Holds(site) | Role::Clock(site) | Role::Kept(site) => (site, sites[site].form),

@@ -15,7 +15,7 @@ use crate::store::{Change, Committed, Entry, PatternIndex, State};
 
 const MAX_PATTERNS: usize = 10_000;
 
-/// Receives a subscription's notices on the writer's thread, so it must not block.
+/// Receives a subscription's notices inside the writer, so it must not block.
 pub(crate) trait Listener: Send {
     fn notify(&self, notice: &Arc<Notice>);
 

@@ -67,9 +67,7 @@ impl Blackboard for LocalBlackboard {
     }
 
     fn transact(&self, transaction: Transaction) -> Result<Receipt> {
-        let (reply, pending) = Reply::channel();
-        self.0.transact(transaction, reply);
-        pending.wait()
+        self.0.transact_and_wait(transaction)
     }
 
     fn transact_many(&self, transactions: &[Transaction]) -> Vec<Result<Receipt>> {

@@ -8,6 +8,7 @@ mod meter;
 mod notice;
 mod replication;
 mod request;
+mod seat;
 mod session;
 mod sweeper;
 mod turns;
@@ -30,6 +31,7 @@ pub(crate) use self::notice::{Level, Notice};
 pub(crate) use self::replication::{Freshness, LOCK_PREFIX, Replication, is_locked};
 pub(crate) use self::request::{Guard, Reply, Request, Swap, lease_lost};
 use self::request::{Pending, Write};
+use self::seat::Seat;
 pub(crate) use self::session::Session;
 pub(crate) use self::writer::{MAX_GROUP_TIME, Writer};
 use crate::access::Locks;
@@ -55,6 +57,8 @@ struct Shared {
     locks: Arc<Locks>,
     requests: mpsc::Sender<Request>,
     writer: Mutex<Option<JoinHandle<()>>>,
+    /// `None` if the space is replicated.
+    seat: Option<Arc<Seat>>,
     /// `None` unless the space is replicated.
     replication: Option<Box<dyn Replication>>,
     sessions: AtomicU32,
@@ -85,7 +89,13 @@ impl Space {
         let hub = Arc::new(Hub::new(state.clone()));
         let writer = Writer::new(state, journal, hub.clone(), config.clock.clone())?;
         let (requests, inbox) = mpsc::channel();
-        Self::spawn(name, hub, requests, None, config, || writer.run(inbox))
+        let seat = Arc::new(Seat::new(writer));
+        let mut space = Self::spawn(name, hub, requests, None, config, {
+            let seat = seat.clone();
+            move || seat.run(inbox)
+        })?;
+        Arc::get_mut(&mut space.0).expect("the space is new").seat = Some(seat);
+        Ok(space)
     }
 
     /// Starts the thread on which `write` serves `requests`.
@@ -110,6 +120,7 @@ impl Space {
             locks: Arc::default(),
             requests,
             writer: Mutex::new(Some(writer)),
+            seat: None,
             replication,
             sessions: AtomicU32::new(0),
         })))
@@ -289,7 +300,19 @@ impl Space {
         }
     }
 
+    /// Like [`Space::submit`], for a caller that may block and has nothing else to do.
+    fn serve_or_submit(&self, request: Request) {
+        let remaining = match &self.0.seat {
+            Some(seat) => seat.try_to_serve(request),
+            None => Some(request),
+        };
+        remaining.into_iter().for_each(|it| self.submit(it));
+    }
+
     pub(crate) fn submit(&self, request: Request) {
+        if let Some(seat) = &self.0.seat {
+            seat.expect_request();
+        }
         // If the writer has stopped, the request is dropped and its reply says so.
         let _ = self.0.requests.send(request);
     }

@@ -84,7 +84,7 @@ pub(crate) struct TurnRequest {
 
 type Callback<T> = Box<dyn FnOnce(Result<T>) + Send>;
 
-/// A callback that runs exactly once, on the writer's thread, so it must not block. If it is
+/// A callback that runs exactly once, inside the writer, so it must not block. If it is
 /// dropped unanswered, it reports that the space takes no writes.
 pub(crate) struct Reply<T>(Option<Callback<T>>);
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use liitu_protocol::{Pattern, Receipt, Seq, Transaction};
+use liitu_protocol::{Pattern, Receipt, Result, Seq, Transaction};
 
 use super::Space;
 use super::request::{Guard, Reply, Request, TurnRequest, Write};
@@ -32,18 +32,29 @@ impl Session {
     }
 
     pub(crate) fn transact(&self, transaction: Transaction, reply: Reply<Receipt>) {
+        self.space.submit(self.write(transaction, reply));
+    }
+
+    /// Blocks until the transaction is answered.
+    pub(super) fn transact_and_wait(&self, transaction: Transaction) -> Result<Receipt> {
+        let (reply, pending) = Reply::channel();
+        self.space.serve_or_submit(self.write(transaction, reply));
+        pending.wait()
+    }
+
+    fn write(&self, transaction: Transaction, reply: Reply<Receipt>) -> Request {
         let author = Author {
             publisher: self.caller.publisher().clone(),
             session: Some(self.id),
         };
-        self.space.submit(Request::Write(Box::new(Write {
+        Request::Write(Box::new(Write {
             author,
             permit: self.caller.permit(&self.space),
             fence: self.fence.clone(),
             transaction,
             reply,
             submitted: Instant::now(),
-        })));
+        }))
     }
 
     pub(crate) fn take_turn(&self, patterns: Vec<Pattern>, duration: Duration, reply: Reply<Seq>) {

@@ -1,11 +1,10 @@
-//! The one commit path: a thread that orders a space's writes and commits them in groups.
+//! The one commit path: it orders a space's writes and commits them in groups.
 //!
 //! Requests are applied to a private copy of the state. The group is then made durable, and only
 //! after that is the state shown to readers, are subscribers notified, and is anyone answered.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use liitu_protocol::{Clock, Error, ErrorKind, Publisher, Receipt, Result, Seq, Step};
@@ -105,33 +104,27 @@ impl Writer {
         Ok(writer)
     }
 
-    /// Runs until it is stopped or storage fails. After a failed sync nobody knows what the disk
-    /// holds, so the space takes no more writes until it has been recovered by a restart.
-    pub(crate) fn run(mut self, requests: Receiver<Request>) {
+    /// Commits as many requests as make a group. Returns false if it is stopped or storage fails.
+    /// After a failed sync nobody knows what the disk holds, so the space takes no more writes
+    /// until it has been recovered by a restart.
+    pub(super) fn serve_group(&mut self, requests: impl IntoIterator<Item = Request>) -> bool {
         let mut running = true;
-        while running {
-            let first = match requests.recv_timeout(self.time_to_next_deadline()) {
-                Ok(request) => Some(request),
-                Err(RecvTimeoutError::Timeout) => None,
-                Err(RecvTimeoutError::Disconnected) => Some(Request::Stop),
-            };
-            let started = Instant::now();
-            self.keep_deadlines(started);
-            for request in first.into_iter().chain(requests.try_iter()) {
-                running = !matches!(request, Request::Stop);
-                self.handle(request);
-                if !running || started.elapsed() > MAX_GROUP_TIME {
-                    break;
-                }
+        let started = Instant::now();
+        self.keep_deadlines(started);
+        for request in requests {
+            running = !matches!(request, Request::Stop);
+            self.handle(request);
+            if !running || started.elapsed() > MAX_GROUP_TIME {
+                break;
             }
-            self.grant_turn();
-            if let Err(cause) = self.commit_group() {
-                return tracing::error!(
-                    "storage failed, and the space takes no more writes: {cause}"
-                );
-            }
-            self.sweeper.sweep_if_due();
         }
+        self.grant_turn();
+        if let Err(cause) = self.commit_group() {
+            tracing::error!("storage failed, and the space takes no more writes: {cause}");
+            return false;
+        }
+        self.sweeper.sweep_if_due();
+        running
     }
 
     /// Ends the turn and the assertions whose time is up.

@@ -41,3 +41,4 @@ pub use provenance::{
 };
 pub use symbol::{Function, Symbol};
 pub use syntax::{Dialect, ParseOptions, UnknownDialect, decode, parse_duration};
+pub use timekeeper::MemorySnapshot;

@@ -42,6 +42,22 @@ pub struct Function {
 }
 
 impl Symbol {
+    /// An atom whose name is a string, or an RDF property. That becomes `triple(S,P,O)`.
+    pub(crate) fn atom(name: Self, negated: bool, mut arguments: Vec<Self>) -> Self {
+        let name = match name {
+            Self::String(name) => name,
+            property => {
+                arguments.insert(arguments.len().min(1), property);
+                "triple".into()
+            }
+        };
+        Self::Function(Arc::new(Function {
+            name,
+            arguments,
+            negated,
+        }))
+    }
+
     /// The term or atom `name(arguments…)`.
     pub fn function(name: impl Into<Arc<str>>, arguments: impl Into<Vec<Symbol>>) -> Self {
         Self::Function(Arc::new(Function {

@@ -162,7 +162,12 @@ impl Engine {
 
     /// What the rules remember, and the time of the last moment, for [`Self::recall`].
     pub fn memory(&self) -> Vec<u8> {
-        self.timekeeper.save(&self.grounding, &self.statements)
+        self.memory_snapshot().into_bytes()
+    }
+
+    /// [`Self::memory`] in two steps, of which only the quick one needs the engine.
+    pub fn memory_snapshot(&self) -> crate::MemorySnapshot {
+        self.timekeeper.snapshot(&self.grounding, &self.statements)
     }
 
     /// Takes over the [`Self::memory`] of an engine, whose rules may differ, before the first update.

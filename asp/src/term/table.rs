@@ -371,21 +371,9 @@ impl Terms {
         }
     }
 
-    /// An atom named by an RDF property becomes `triple(S,P,O)`.
     pub(crate) fn atom_to_symbol(&self, functor: Functor, arguments: &[Value]) -> Symbol {
-        let mut arguments: Vec<Symbol> = arguments.iter().map(|&a| self.to_symbol(a)).collect();
-        let name = match self.to_symbol(functor.name) {
-            Symbol::String(name) => name,
-            property => {
-                arguments.insert(arguments.len().min(1), property);
-                "triple".into()
-            }
-        };
-        Symbol::Function(Arc::new(Function {
-            name,
-            arguments,
-            negated: functor.negated,
-        }))
+        let arguments = arguments.iter().map(|&a| self.to_symbol(a)).collect();
+        Symbol::atom(self.to_symbol(functor.name), functor.negated, arguments)
     }
 
     #[inline]

@@ -23,6 +23,28 @@ const MAX_DEPTH: u32 = 1002;
 /// A place in [`Memory::terms`].
 type TermId = u32;
 
+/// What an engine's rules remember at one moment. It is quick to take, and can be written out on
+/// another thread while the engine goes on.
+#[derive(Debug)]
+pub struct MemorySnapshot {
+    now: i64,
+    /// By their numbers. A site that only asks the clock remembers nothing.
+    sites: Vec<Option<SiteSnapshot>>,
+}
+
+#[derive(Debug)]
+struct SiteSnapshot {
+    /// Still without its records.
+    stored: StoredSite,
+    /// The name, sign and arity of the operand's atom.
+    name: Symbol,
+    negated: bool,
+    arity: usize,
+    records: Vec<Record>,
+    /// The arguments of all the records, equally many for each.
+    arguments: Vec<Symbol>,
+}
+
 #[derive(Default, Serialize, Deserialize)]
 struct Memory {
     now: i64,
@@ -48,7 +70,7 @@ enum StoredTerm {
     Function(TermId, bool, Vec<TermId>),
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize)]
 struct StoredSite {
     /// The text of its statement, and its number among that statement's sites.
     place: (String, u32),
@@ -59,7 +81,7 @@ struct StoredSite {
 }
 
 /// What stands around an operand's atom.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 enum Shape {
     Plain,
     Was,
@@ -67,7 +89,7 @@ enum Shape {
     ReportedAt,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize)]
 struct StoredRecord {
     atom: TermId,
     at: Option<TermId>,
@@ -138,6 +160,38 @@ impl Writer {
                 .push((source.name().to_owned(), source.line(), tags));
         }
         (self.term(atom), self.sources[source])
+    }
+}
+
+impl MemorySnapshot {
+    /// How many atoms are remembered, which tells what writing them out will cost.
+    pub fn atoms(&self) -> usize {
+        let sites = self.sites.iter().flatten();
+        sites.map(|site| site.records.len()).sum()
+    }
+
+    /// The bytes for [`Engine::recall`](crate::Engine::recall).
+    pub fn into_bytes(self) -> Vec<u8> {
+        let mut writer = Writer::default();
+        writer.memory.now = self.now;
+        for mut site in self.sites.into_iter().flatten() {
+            let has_at = site.stored.shape == Shape::ReportedAt;
+            let mut arguments = site.arguments.into_iter();
+            for record in site.records {
+                let own = arguments.by_ref().take(site.arity).collect();
+                let atom = Symbol::atom(site.name.clone(), site.negated, own);
+                let at = has_at.then(|| arguments.next()).flatten();
+                site.stored.records.push(StoredRecord {
+                    atom: writer.term(&atom),
+                    at: at.map(|at| writer.term(&at)),
+                    since: record.since,
+                    until: record.until,
+                    lineage: record.lineage.iter().map(|it| writer.fact(it)).collect(),
+                });
+            }
+            writer.memory.sites.push(site.stored);
+        }
+        postcard::to_extend(&writer.memory, vec![VERSION]).expect("writing to a vector cannot fail")
     }
 }
 
@@ -265,42 +319,45 @@ impl Timekeeper {
         places
     }
 
-    pub(crate) fn save(&self, grounding: &Grounding, statements: &[Statement]) -> Vec<u8> {
-        let mut writer = Writer::default();
+    pub(crate) fn snapshot(
+        &self,
+        grounding: &Grounding,
+        statements: &[Statement],
+    ) -> MemorySnapshot {
         let terms = grounding.terms();
-        let mut records = Vec::from_iter(self.sites.iter().map(|_| Vec::new()));
-        for ((site, arguments), known) in &self.operands {
-            let (Some(record), Some(operand)) = (&known.record, self.sites[*site].form.operand())
-            else {
-                continue;
-            };
+        let site_snapshot = |(site, place): (&temporal::Site, _)| {
+            let operand = site.form.operand()?;
             let written = grounding.vocabulary.predicates[operand.written];
-            let (arguments, at) = arguments.split_at(written.arity);
-            records[*site].push(StoredRecord {
-                atom: writer.term(&terms.atom_to_symbol(written.functor, arguments)),
-                at: at.first().map(|&at| writer.term(&terms.to_symbol(at))),
-                since: record.since,
-                until: record.until,
-                lineage: record.lineage.iter().map(|it| writer.fact(it)).collect(),
-            });
-        }
-        let mut memory = writer.memory;
-        memory.now = self.now;
-        for ((site, place), records) in self.sites.iter().zip(self.places(statements)).zip(records)
-        {
-            if let Some(operand) = site.form.operand() {
-                memory.sites.push(StoredSite {
+            Some(SiteSnapshot {
+                stored: StoredSite {
                     place,
                     shape: Shape::of(operand, grounding),
                     has_lineages: site.form.kept().is_some(),
-                    records,
-                });
+                    records: Vec::new(),
+                },
+                name: terms.to_symbol(written.functor.name),
+                negated: written.functor.negated,
+                arity: written.arity,
+                records: Vec::new(),
+                arguments: Vec::new(),
+            })
+        };
+        let sites = self.sites.iter().zip(self.places(statements));
+        let mut sites = Vec::from_iter(sites.map(site_snapshot));
+        for ((site, arguments), known) in &self.operands {
+            if let (Some(record), Some(site)) = (&known.record, &mut sites[*site]) {
+                site.records.push(record.clone());
+                site.arguments
+                    .extend(arguments.iter().map(|&it| terms.to_symbol(it)));
             }
         }
-        postcard::to_extend(&memory, vec![VERSION]).expect("writing to a vector cannot fail")
+        MemorySnapshot {
+            now: self.now,
+            sites,
+        }
     }
 
-    /// Takes over what [`Self::save`] wrote. A site that was there then gets its own records, and
+    /// Takes over what a [`MemorySnapshot`] wrote. A site that was there then gets its own records, and
     /// a new one gets those of any sites with the same operand. `None` if the bytes are damaged.
     pub(crate) fn load(
         &mut self,

@@ -12,6 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashMap;
 
 use self::alarms::Alarm;
+pub use self::memory::MemorySnapshot;
 use self::operands::Operand;
 pub(crate) use self::operands::{Lineage, Record};
 use crate::analysis::PredicateId;

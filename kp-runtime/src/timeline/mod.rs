@@ -5,6 +5,7 @@
 //! that commit, and goes through the history from there. Each step that carries out an `i` or a
 //! `d` says up to what time it covers the timeline, so that no action is carried out twice.
 
+mod packing;
 mod rewind;
 mod saved;
 
@@ -13,6 +14,7 @@ use std::time::Duration;
 
 use liitu_protocol::{Blackboard, Result, Seq, Timestamp};
 
+pub(crate) use self::packing::{Packed, Packing, Unpacked};
 pub(crate) use self::rewind::Rewound;
 pub(crate) use self::saved::{Memories, Position, SavedMemory};
 use crate::step::owed::Debts;
@@ -111,6 +113,8 @@ pub(crate) struct Timeline {
     /// Whether nothing has been saved since a start that had to go through the history. Waiting
     /// would let a KP that crashes often fall ever further behind.
     pub is_recovering: bool,
+    /// The save that has begun and is yet to be committed.
+    pub packing: Option<Packing>,
     saved_seq: Seq,
     saved_bytes: u64,
     next_save: Timestamp,
@@ -127,6 +131,7 @@ impl Timeline {
             is_torn: false,
             warning: None,
             is_recovering: false,
+            packing: None,
             saved_seq: position.seq,
             saved_bytes: 0,
             next_save: Timestamp(0),
@@ -172,16 +177,25 @@ impl Timeline {
         Some(Timestamp(soonest).max(self.next_save))
     }
 
-    /// `bytes` is the size of the memories, if they were written.
-    pub(crate) fn note_save(&mut self, seq: Seq, bytes: Option<usize>, clock: Timestamp) {
+    /// Notes that a save has begun, which holds all that is remembered up to commit `seq`.
+    pub(crate) fn note_save(&mut self, seq: Seq) {
         self.saved_seq = seq;
         self.is_recovering = false;
         self.unsaved_since = None;
-        if let Some(bytes) = bytes {
-            self.saved_bytes = bytes as u64;
-            let seconds = self.saved_bytes / SAVED_BYTES_PER_SECOND;
-            let seconds = seconds.max(SAVE_INTERVAL.as_secs());
-            self.next_save = Timestamp(clock.0.saturating_add(seconds * 1000));
+    }
+
+    /// Puts the next save off, in proportion to the size of the memories that were just written.
+    pub(crate) fn note_size(&mut self, bytes: usize, clock: Timestamp) {
+        self.saved_bytes = bytes as u64;
+        let seconds = self.saved_bytes / SAVED_BYTES_PER_SECOND;
+        let seconds = seconds.max(SAVE_INTERVAL.as_secs());
+        self.next_save = Timestamp(clock.0.saturating_add(seconds * 1000));
+    }
+
+    /// Gives up the save that has begun, if one has, so that the next holds the memories again.
+    pub(crate) fn abandon_save(&mut self, clock: Timestamp) {
+        if self.packing.take().is_some() {
+            self.note_change(clock);
         }
     }
 }

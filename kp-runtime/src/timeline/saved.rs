@@ -69,6 +69,7 @@ pub(crate) struct Memories {
 }
 
 /// The place of one KP's memory in its space.
+#[derive(Clone)]
 pub(crate) struct SavedMemory {
     kp: Publisher,
     subject: Term,

@@ -3,6 +3,7 @@
 mod input;
 mod moments;
 mod questions;
+mod saving;
 mod start;
 
 use std::convert::Infallible;
@@ -106,6 +107,7 @@ impl Session<'_> {
             self.monitor.listen();
             self.monitor.note_timeline(self.timeline.is_some());
             self.request_freshness()?;
+            self.commit_packed_save()?;
             let now = self.blackboard.now();
             let has_come = |time: Option<Timestamp>| time.is_some_and(|time| time <= now);
             self.guests.clock = now;

@@ -3,9 +3,9 @@
 use liitu_protocol::{Assertion, Changes, Commit, Timestamp, Transaction};
 
 use super::input::require_inheritance;
-use super::{End, Session, is_refusal};
+use super::{End, Session};
 use crate::step::reasoner::Change;
-use crate::timeline::{Memories, Position, Resumption, Timeline, lost_memory};
+use crate::timeline::{Position, Resumption, Timeline, lost_memory};
 
 impl Session<'_> {
     /// The time of the present moment.
@@ -16,7 +16,7 @@ impl Session<'_> {
         }
     }
 
-    fn knows_time(&self) -> bool {
+    pub(super) fn knows_time(&self) -> bool {
         self.evaluator.reasoner.engine.knows_time() || self.guests.know_time()
     }
 
@@ -222,98 +222,7 @@ impl Session<'_> {
         }
     }
 
-    fn owes_anything(&self) -> bool {
+    pub(super) fn owes_anything(&self) -> bool {
         self.evaluator.pending_writes().owes_anything()
-    }
-
-    /// A start from the saved memory needs the programs of the saved commit.
-    fn may_save(&self) -> bool {
-        let timeline = self.timeline.as_ref();
-        timeline.is_some_and(|it| !it.is_torn && it.programs_seq <= self.seq)
-    }
-
-    /// When to save next. A start from the saved memory must owe no `i` or `d`.
-    pub(super) fn save_deadline(&self) -> Option<Timestamp> {
-        self.time_to_save().filter(|_| !self.owes_anything())
-    }
-
-    /// Right after a step's commit nothing is owed, which for a busy KP is true at no other time.
-    pub(super) fn save_after_commit(&mut self) -> Result<(), End> {
-        match self.time_to_save() {
-            Some(time) if self.knows_time() && time <= self.blackboard.now() => self.save(),
-            _ => Ok(()),
-        }
-    }
-
-    fn time_to_save(&self) -> Option<Timestamp> {
-        let timeline = self.timeline.as_ref().filter(|_| self.may_save())?;
-        if !self.knows_time() || self.monitor.wants_save() {
-            return Some(Timestamp(0));
-        }
-        timeline.save_deadline(self.seq)
-    }
-
-    /// Saves the memory, or ends the timeline if nothing knows time any more.
-    pub(super) fn save(&mut self) -> Result<(), End> {
-        let Some(timeline) = &self.timeline else {
-            return Ok(());
-        };
-        if !self.knows_time() {
-            let mut transaction = Transaction::default();
-            transaction.release.push(self.saved.pattern());
-            self.try_to_save(transaction)?;
-            self.timeline = None;
-            return Ok(());
-        }
-        // Until the next deadline the memory stays as it is. New rules need not start further back.
-        let mut position = timeline.position(self.seq);
-        if self.monitor.is_stopping() && !self.due {
-            let before_deadline = self
-                .deadline()
-                .map_or(u64::MAX, |it| it.0.saturating_sub(1));
-            position.time = position
-                .time
-                .max(self.blackboard.now().min(Timestamp(before_deadline)));
-        }
-        let mut transaction = self.saved.move_to(position);
-        let mut bytes = None;
-        if !timeline.is_saved() {
-            bytes = Some(self.saved.write(
-                &self.memories(),
-                self.evaluator.seals(),
-                &mut transaction,
-            ));
-        }
-        let refusal = self.try_to_save(transaction)?;
-        let clock = self.blackboard.now();
-        if let Some(timeline) = &mut self.timeline {
-            timeline.note_save(self.seq, bytes, clock);
-            if refusal.is_some() {
-                timeline.note_change(clock);
-                timeline.warning = refusal;
-            }
-        }
-        self.monitor.note_save();
-        self.warn();
-        Ok(())
-    }
-
-    /// Returns a warning if the space refuses the transaction.
-    fn try_to_save(&self, transaction: Transaction) -> Result<Option<String>, End> {
-        match self.blackboard.transact(transaction) {
-            Ok(_) => Ok(None),
-            Err(error) if is_refusal(&error) => Ok(Some(format!(
-                "what the rules remember cannot be saved: {error}"
-            ))),
-            Err(error) => Err(error.into()),
-        }
-    }
-
-    fn memories(&self) -> Memories {
-        let engine = &self.evaluator.reasoner.engine;
-        Memories {
-            host: engine.knows_time().then(|| engine.memory()),
-            guests: self.guests.memories(),
-        }
     }
 }

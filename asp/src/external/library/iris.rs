@@ -29,8 +29,22 @@ pub(super) fn sources() -> Vec<Builtin> {
             iri.rsplit(['/', '#', ':']).next().map(string)
         }),
     ];
+    sources.extend([
+        kind_test("is_iri", |term| matches!(term, Symbol::Iri(_))),
+        kind_test("is_blank", |term| matches!(term, Symbol::Blank(_))),
+        kind_test("is_literal", |term| {
+            let is_node = matches!(term, Symbol::Iri(_) | Symbol::Blank(_));
+            !is_node && term.to_rdf().is_some()
+        }),
+    ]);
     sources.extend((1..=MAX_TERMS).map(|terms| Builtin::new("mint", 1 + terms, &[Open], mint)));
     sources
+}
+
+fn kind_test(name: &str, is_of_kind: fn(&Symbol) -> bool) -> Builtin {
+    Builtin::new(name, 1, &[], move |query, answers| {
+        answers.add_if(query.term(0).is_some_and(is_of_kind))
+    })
 }
 
 fn of_iri(term: &Symbol) -> Option<Text<'_>> {

@@ -15,6 +15,7 @@ mod program;
 mod provenance;
 mod reify;
 mod solve;
+mod stored_terms;
 mod symbol;
 mod syntax;
 mod term;
@@ -37,7 +38,7 @@ pub use prefixes::Prefixes;
 pub use program::Program;
 pub use provenance::{
     Attempt, Conflict, Derivation, Explanation, Fact, Monomial, Node, NodeKind, Obstacle,
-    ObstacleKind, Polynomial, RuleInstance,
+    ObstacleKind, Polynomial, RuleInstance, SharedExplanation,
 };
 pub use symbol::{Function, Symbol};
 pub use syntax::{Dialect, ParseOptions, UnknownDialect, decode, parse_duration};

@@ -13,7 +13,7 @@ use crate::timeline::{Position, SavedMemory};
 use crate::{GuestSources, Secret, Spec, State, Status, freshness};
 
 /// The engine recurses over terms, as deeply as the budget allows.
-const STACK_BYTES: usize = 16 << 20;
+pub(crate) const STACK_BYTES: usize = 16 << 20;
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
 /// How long a sleeping KP may take to say how far it has read.

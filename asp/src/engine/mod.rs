@@ -139,6 +139,22 @@ impl Engine {
         explanation
     }
 
+    /// Like [`Self::explain`] for many atoms, which is much quicker than asking for each. It takes
+    /// the first of `atoms`, as many as make a graph of moderate size.
+    pub fn explain_together(
+        &mut self,
+        atoms: impl IntoIterator<Item = Symbol>,
+        limit: usize,
+        budget: &Budget,
+    ) -> Result<crate::SharedExplanation, Error> {
+        let chosen = std::mem::take(&mut self.solution.chosen);
+        let mut meter = Meter::start(budget);
+        let tracer = Tracer::new(self, World::Answer(&chosen), limit, &mut meter);
+        let shared = tracer.explain_together(atoms);
+        self.solution.chosen = chosen;
+        shared.map_err(|halt| halt.into_error(budget, |statement| self.location(statement)))
+    }
+
     fn explain_with(
         &mut self,
         atom: &Symbol,

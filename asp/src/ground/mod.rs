@@ -19,6 +19,8 @@ mod translate;
 mod weights;
 mod witness;
 
+use std::sync::Arc;
+
 use foldhash::{HashMap, HashSet};
 
 pub(crate) use aggregator::{empty_extreme, extreme_order, mean, weight};
@@ -63,7 +65,7 @@ pub(crate) enum Status {
 pub(crate) struct Grounding {
     pub database: Database,
     pub vocabulary: Vocabulary,
-    pub rules: Vec<Rule>,
+    pub rules: Arc<Vec<Rule>>,
     /// By rule, aggregate and element: the query that finds its possible instances from the
     /// aggregate's global variables.
     pub queries: Vec<Vec<Vec<ClauseId>>>,
@@ -83,7 +85,7 @@ impl Grounding {
         let mut this = Self {
             database: Database::default(),
             vocabulary,
-            rules: Vec::new(),
+            rules: Arc::default(),
             queries: Vec::new(),
             definitions: HashMap::default(),
             extents: Vec::new(),
@@ -111,7 +113,7 @@ impl Grounding {
         }
         if !rules.is_empty() {
             let first = self.rules.len();
-            self.rules.extend(rules);
+            Arc::make_mut(&mut self.rules).extend(rules);
             lower::lower(self, first);
         }
     }

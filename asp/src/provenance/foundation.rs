@@ -30,6 +30,7 @@ impl Tracer<'_> {
             }
         }
         let mut cut: Vec<usize> = (0..nodes.len()).filter(|&id| nodes[id].cut).collect();
+        let mut bare = Vec::from_iter(cut.extract_if(.., |id| nodes[*id].derivations.is_empty()));
         let mut founded = vec![false; nodes.len()];
         loop {
             while let Some((id, derivation)) = ready.pop_front() {
@@ -62,9 +63,15 @@ impl Tracer<'_> {
                     ready.push_back((*id, None));
                 }
             }
-            // What is cut may have a proof out of sight. The furthest is assumed first.
+            // What is cut may have a proof out of sight. Those with none in sight are assumed
+            // first, and then the furthest.
             if ready.is_empty() {
-                ready.extend(cut.pop().map(|id| (id, None)));
+                ready.extend(bare.drain(..).map(|id| (id, None)));
+            }
+            while ready.is_empty()
+                && let Some(id) = cut.pop()
+            {
+                ready.extend((!founded[id]).then_some((id, None)));
             }
             // What is left holds without its cyclic tuples, as an implication does while its
             // condition is underived, or else by a case analysis that no tree can show.

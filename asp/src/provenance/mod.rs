@@ -8,6 +8,8 @@ mod conflict;
 mod foundation;
 mod polynomial;
 mod premises;
+mod shared;
+mod stored;
 mod temporal;
 mod times;
 mod trace;
@@ -17,6 +19,7 @@ use std::sync::Arc;
 
 pub use conflict::Conflict;
 pub use polynomial::{Monomial, Polynomial};
+pub use shared::SharedExplanation;
 pub(crate) use trace::{GroundAtom, Tracer, World};
 pub(crate) use why_not::Inquiry;
 pub use why_not::{Attempt, Obstacle, ObstacleKind};

@@ -1,7 +1,8 @@
 //! Walks the derivation graph backwards. First derivations are followed first, so that a graph
 //! that is cut still tends to hold one whole proof.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::VecDeque;
+use std::hash::BuildHasher;
 
 use foldhash::{HashMap, HashSet};
 
@@ -46,6 +47,9 @@ pub(crate) struct Tracer<'a> {
     pub(super) world: World<'a>,
     pub(super) meter: &'a mut Meter,
     pub(super) limit: usize,
+    pub(super) has_many_roots: bool,
+    /// The nodes that were there before the limit began to count.
+    pub(super) earlier_nodes: usize,
     pub(super) derivations: usize,
     pub(super) graph: Explanation,
     /// What each aggregate's node must meet, for as long as its tuples may be thinned out.
@@ -68,6 +72,8 @@ impl<'a> Tracer<'a> {
             world,
             meter,
             limit: limit.max(1),
+            has_many_roots: false,
+            earlier_nodes: 0,
             derivations: 0,
             graph: Explanation::default(),
             tallies: Vec::new(),
@@ -79,26 +85,40 @@ impl<'a> Tracer<'a> {
     }
 
     pub(crate) fn explain(mut self, atom: &Symbol) -> Result<Option<Explanation>, Halt> {
+        if self.add_root(atom)?.is_none() {
+            return Ok(None);
+        }
+        self.finish()?;
+        self.put_proofs_first();
+        Ok(Some(self.graph))
+    }
+
+    /// The node of an atom that is asked about, if it holds.
+    pub(super) fn add_root(&mut self, atom: &Symbol) -> Result<Option<usize>, Halt> {
         let Some((predicate, arguments)) = self.engine.find(atom) else {
             return Ok(None);
         };
         let mut forms = self.engine.forms(predicate, &arguments);
         forms.retain(|form| self.holds(form));
-        if forms.is_empty() {
-            return Ok(None);
+        match &forms[..] {
+            [] => return Ok(None),
+            [form] if self.atoms.contains_key(form) => return Ok(Some(self.atoms[form])),
+            _ => {}
         }
         let kind = match self.engine.grounding.vocabulary.is_witness(predicate) {
             true => NodeKind::Time,
             false => NodeKind::Atom,
         };
         let root = self.add_node(kind, atom.clone())?;
+        // Another root's premise has one label, and must not get the derivations of the others.
+        let may_be_premise = forms.len() == 1 || !self.has_many_roots;
         for form in forms {
-            self.atoms.insert(form.clone(), root);
+            if may_be_premise {
+                self.atoms.insert(form.clone(), root);
+            }
             self.waiting.push_back((root, form));
         }
-        self.finish()?;
-        self.put_proofs_first();
-        Ok(Some(self.graph))
+        Ok(Some(root))
     }
 
     /// The facts that the atoms rest on.
@@ -116,7 +136,11 @@ impl<'a> Tracer<'a> {
     pub(super) fn finish(&mut self) -> Result<(), Halt> {
         while let Some((node, atom)) = self.waiting.pop_front() {
             let others = self.waiting.len();
-            self.expand(node, &atom)?;
+            let allowed = match self.graph.nodes.len() > self.limit / 2 {
+                true => 1,
+                false => self.most_alternatives(),
+            };
+            self.expand(node, &atom, allowed)?;
             let first = self.graph.nodes[node].derivations.first();
             let latest = first
                 .and_then(|first| first.premises.iter().max())
@@ -133,8 +157,12 @@ impl<'a> Tracer<'a> {
         Ok(())
     }
 
+    pub(super) fn most_alternatives(&self) -> usize {
+        (self.limit / NODES_PER_ALTERNATIVE).max(4)
+    }
+
     pub(super) fn is_full(&self) -> bool {
-        self.graph.nodes.len() > self.limit
+        self.graph.nodes.len() - self.earlier_nodes > self.limit
             || self.derivations > self.limit.saturating_mul(DERIVATIONS_PER_NODE)
     }
 
@@ -231,31 +259,43 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    fn expand(&mut self, node: usize, atom: &GroundAtom) -> Result<(), Halt> {
+    /// Gives a node its sources, and up to `allowed` derivations.
+    pub(super) fn expand(
+        &mut self,
+        node: usize,
+        atom: &GroundAtom,
+        allowed: usize,
+    ) -> Result<(), Halt> {
         if self.engine.grounding.vocabulary.is_witness(atom.0) {
             return self.expand_time(node, atom.1[0], atom.1[1]);
         }
         self.add_stored_sources(node, atom);
-        let mut added = BTreeSet::new();
-        let allowed = match self.graph.nodes.len() > self.limit / 2 {
-            true => 1,
-            false => (self.limit / NODES_PER_ALTERNATIVE).max(4),
-        };
+        let mut added = HashSet::default();
+        let rules = self.engine.grounding.rules.clone();
+        let is_open = !self.engine.grounding.is_decided(atom.0);
+        let most = allowed.saturating_add(if is_open { OPEN_INSTANCES } else { 1 });
         for (number, query) in self.engine.grounding.definitions(atom.0).to_vec() {
-            let rule = self.engine.grounding.rules[number].clone();
-            let is_open = !self.engine.grounding.is_decided(atom.0);
-            let most = allowed.saturating_add(if is_open { OPEN_INSTANCES } else { 1 });
+            let rule = &rules[number];
+            let copied_fact = self.engine.copied_fact(rule);
+            let Node {
+                derivations, cut, ..
+            } = &mut self.graph.nodes[node];
+            *cut |= allowed == 0 && copied_fact.is_none();
+            let has_all_it_may = *cut && derivations.len() >= allowed;
+            if has_all_it_may && copied_fact.is_none() {
+                continue;
+            }
             let (instances, more) = self.matches(query, &atom.1, most)?;
             self.graph.nodes[node].cut |= more;
             for bindings in instances {
-                if let Some(fact) = self.engine.copied_fact(&rule) {
+                if let Some(fact) = copied_fact {
                     let fact = self.ground(fact, &bindings)?;
                     self.add_stored_sources(node, &fact);
                 } else if !self.all_hold(&rule.body, &bindings)? {
                 } else if self.is_full() || self.graph.nodes[node].derivations.len() >= allowed {
                     self.graph.nodes[node].cut = true;
                     break;
-                } else if let Some(derivation) = self.derivation(number, &rule, &bindings)? {
+                } else if let Some(derivation) = self.derivation(number, rule, &bindings)? {
                     self.add_derivation(node, rule.statement, derivation, &mut added);
                 }
             }
@@ -268,7 +308,7 @@ impl<'a> Tracer<'a> {
         node: usize,
         statement: usize,
         derivation: Derivation,
-        added: &mut BTreeSet<String>,
+        added: &mut HashSet<u64>,
     ) {
         self.derivations += 1;
         if !derivation.chosen
@@ -287,10 +327,13 @@ impl<'a> Tracer<'a> {
         }
         // Rewriting can reach one written instance in several ways.
         let bindings = derivation.rule.as_ref().map(|rule| &rule.bindings);
-        if added.insert(format!(
-            "{statement} {:?} {bindings:?} {:?}",
-            derivation.premises, derivation.absent
-        )) {
+        let instance = (
+            statement,
+            &derivation.premises,
+            bindings,
+            &derivation.absent,
+        );
+        if added.insert(added.hasher().hash_one(instance)) {
             self.graph.nodes[node].derivations.push(derivation);
         }
     }

@@ -3,25 +3,19 @@
 //! This is a stored format: a version byte, and then [`Memory`] in postcard's encoding. Atoms are
 //! written out, so the rules that take the memory over need not be the ones that left it.
 
-use std::sync::Arc;
-
-use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Record, Supply, Timekeeper};
+use crate::Symbol;
 use crate::analysis::temporal::{self, Form};
-use crate::error::LARGEST_TERM;
 use crate::ground::Grounding;
+use crate::stored_terms::{Reader, StoredFact, Table, TermId, Writer};
 use crate::syntax::ast::{Statement, Tense};
 use crate::term::Values;
-use crate::{Fact, Function, Source, Symbol};
 
 const VERSION: u8 = 1;
-/// No budget allows deeper terms. An atom, and a tag of its source, are a level more.
-const MAX_DEPTH: u32 = 1002;
-
-/// A place in [`Memory::terms`].
-type TermId = u32;
+/// A record that is larger when written out is taken to be damaged.
+const MAX_RECORD_BYTES: usize = 1 << 30;
 
 /// What an engine's rules remember at one moment. It is quick to take, and can be written out on
 /// another thread while the engine goes on.
@@ -45,29 +39,11 @@ struct SiteSnapshot {
     arguments: Vec<Symbol>,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 struct Memory {
     now: i64,
-    terms: Vec<StoredTerm>,
-    /// Names, lines and tags.
-    sources: Vec<(String, u32, Vec<TermId>)>,
+    table: Table,
     sites: Vec<StoredSite>,
-}
-
-#[derive(Serialize, Deserialize)]
-enum StoredTerm {
-    Infimum,
-    Supremum,
-    Integer(i64),
-    String(String),
-    Iri(String),
-    Blank(String),
-    /// The text, and the datatype as an earlier term.
-    Typed(String, TermId),
-    /// The text and the language.
-    Tagged(String, String),
-    /// The name as an earlier term, whether it is negated, and the arguments as earlier terms.
-    Function(TermId, bool, Vec<TermId>),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -95,8 +71,7 @@ struct StoredRecord {
     at: Option<TermId>,
     since: i64,
     until: Option<i64>,
-    /// Atoms, with places in [`Memory::sources`].
-    lineage: Vec<(TermId, u32)>,
+    lineage: Vec<StoredFact>,
 }
 
 impl Shape {
@@ -112,57 +87,6 @@ impl Shape {
     }
 }
 
-#[derive(Default)]
-struct Writer {
-    memory: Memory,
-    terms: HashMap<Symbol, TermId>,
-    sources: HashMap<Source, u32>,
-}
-
-impl Writer {
-    fn term(&mut self, symbol: &Symbol) -> TermId {
-        if let Some(&known) = self.terms.get(symbol) {
-            return known;
-        }
-        let term = match symbol {
-            Symbol::Infimum => StoredTerm::Infimum,
-            Symbol::Supremum => StoredTerm::Supremum,
-            Symbol::Integer(integer) => StoredTerm::Integer(*integer),
-            Symbol::String(text) => StoredTerm::String(text.to_string()),
-            Symbol::Iri(iri) => StoredTerm::Iri(iri.to_string()),
-            Symbol::Blank(label) => StoredTerm::Blank(label.to_string()),
-            Symbol::Literal(literal) => match literal.language() {
-                Some(language) => StoredTerm::Tagged(literal.value().into(), language.into()),
-                None => {
-                    let datatype = self.term(&Symbol::Iri(literal.datatype().as_str().into()));
-                    StoredTerm::Typed(literal.value().into(), datatype)
-                }
-            },
-            Symbol::Function(function) => StoredTerm::Function(
-                self.term(&Symbol::String(function.name.clone())),
-                function.negated,
-                function.arguments.iter().map(|it| self.term(it)).collect(),
-            ),
-        };
-        let id = self.memory.terms.len() as TermId;
-        self.memory.terms.push(term);
-        self.terms.insert(symbol.clone(), id);
-        id
-    }
-
-    fn fact(&mut self, Fact { atom, source }: &Fact) -> (TermId, u32) {
-        if !self.sources.contains_key(source) {
-            let tags = source.tags().iter().map(|tag| self.term(tag)).collect();
-            self.sources
-                .insert(source.clone(), self.memory.sources.len() as u32);
-            self.memory
-                .sources
-                .push((source.name().to_owned(), source.line(), tags));
-        }
-        (self.term(atom), self.sources[source])
-    }
-}
-
 impl MemorySnapshot {
     /// How many atoms are remembered, which tells what writing them out will cost.
     pub fn atoms(&self) -> usize {
@@ -173,7 +97,8 @@ impl MemorySnapshot {
     /// The bytes for [`Engine::recall`](crate::Engine::recall).
     pub fn into_bytes(self) -> Vec<u8> {
         let mut writer = Writer::default();
-        writer.memory.now = self.now;
+        writer.reserve(2 * self.atoms());
+        let mut sites = Vec::new();
         for mut site in self.sites.into_iter().flatten() {
             let has_at = site.stored.shape == Shape::ReportedAt;
             let mut arguments = site.arguments.into_iter();
@@ -189,106 +114,36 @@ impl MemorySnapshot {
                     lineage: record.lineage.iter().map(|it| writer.fact(it)).collect(),
                 });
             }
-            writer.memory.sites.push(site.stored);
+            sites.push(site.stored);
         }
-        postcard::to_extend(&writer.memory, vec![VERSION]).expect("writing to a vector cannot fail")
+        let memory = Memory {
+            now: self.now,
+            table: writer.table,
+            sites,
+        };
+        postcard::to_extend(&memory, vec![VERSION]).expect("writing to a vector cannot fail")
     }
 }
 
-/// The terms and sources of a [`Memory`], which may be damaged.
-struct Reader {
-    /// Each with its depth and its size when written out.
-    terms: Vec<(Symbol, u32, u32)>,
-    sources: Vec<Source>,
-}
-
-impl Reader {
-    fn new(memory: &Memory) -> Option<Self> {
-        let mut reader = Self {
-            terms: Vec::new(),
-            sources: Vec::new(),
-        };
-        for term in &memory.terms {
-            reader.add_term(term)?;
-        }
-        for (name, line, tags) in &memory.sources {
-            let tags = tags.iter().map(|&tag| reader.term(tag).cloned());
-            let source = Source::new(name.as_str(), tags.collect::<Option<_>>()?);
-            reader.sources.push(source.on_line(*line));
-        }
-        Some(reader)
-    }
-
-    fn term(&self, id: TermId) -> Option<&Symbol> {
-        Some(&self.terms.get(id as usize)?.0)
-    }
-
-    fn text(&self, id: TermId) -> Option<Arc<str>> {
-        match self.term(id)? {
-            Symbol::String(text) | Symbol::Iri(text) => Some(text.clone()),
-            _ => None,
-        }
-    }
-
-    fn add_term(&mut self, term: &StoredTerm) -> Option<()> {
-        let mut depth = 1;
-        let mut size: u32 = 1;
-        let symbol = match term {
-            StoredTerm::Infimum => Symbol::Infimum,
-            StoredTerm::Supremum => Symbol::Supremum,
-            StoredTerm::Integer(integer) => Symbol::Integer(*integer),
-            StoredTerm::String(text) => Symbol::String(text.as_str().into()),
-            StoredTerm::Iri(iri) => Symbol::Iri(iri.as_str().into()),
-            StoredTerm::Blank(label) => Symbol::Blank(label.as_str().into()),
-            StoredTerm::Typed(text, datatype) => {
-                let datatype = self.text(*datatype)?;
-                let datatype = oxrdf::NamedNodeRef::new_unchecked(&datatype);
-                oxrdf::LiteralRef::new_typed_literal(text, datatype).into()
-            }
-            StoredTerm::Tagged(text, language) => {
-                oxrdf::LiteralRef::new_language_tagged_literal_unchecked(text, language).into()
-            }
-            StoredTerm::Function(name, negated, parts) => {
-                let mut arguments = Vec::new();
-                for &part in parts {
-                    let (argument, its_depth, its_size) = self.terms.get(part as usize)?;
-                    depth = depth.max(its_depth + 1);
-                    size = size.saturating_add(*its_size);
-                    arguments.push(argument.clone());
-                }
-                Symbol::Function(Arc::new(Function {
-                    name: self.text(*name)?,
-                    arguments,
-                    negated: *negated,
-                }))
-            }
-        };
-        self.terms.push((symbol, depth, size));
-        (depth <= MAX_DEPTH && size <= 16 * LARGEST_TERM).then_some(())
-    }
-
-    fn record(&self, stored: &StoredRecord) -> Option<Record> {
-        let fact = |&(atom, source): &(TermId, u32)| {
-            Some(Fact {
-                atom: self.term(atom)?.clone(),
-                source: self.sources.get(source as usize)?.clone(),
-            })
-        };
+impl StoredRecord {
+    fn read(&self, reader: &mut Reader<'_>) -> Option<Record> {
+        let lineage = self.lineage.iter().map(|fact| reader.fact(fact));
         Some(Record {
-            since: stored.since,
-            until: stored.until,
-            lineage: stored.lineage.iter().map(fact).collect::<Option<_>>()?,
+            since: self.since,
+            until: self.until,
+            lineage: lineage.collect::<Option<_>>()?,
         })
     }
 
     /// The record's arguments, if it is of the operand's predicate.
     fn arguments(
         &self,
-        stored: &StoredRecord,
+        atom: &Symbol,
+        reader: &mut Reader<'_>,
         operand: temporal::Operand,
         grounding: &mut Grounding,
     ) -> Option<Values> {
-        let Symbol::Function(atom) = self.term(stored.atom)? else {
+        let Symbol::Function(atom) = atom else {
             return None;
         };
         let terms = &mut grounding.database.terms;
@@ -297,8 +152,8 @@ impl Reader {
         if grounding.vocabulary.place(functor, &mut arguments, terms)? != operand.written {
             return None;
         }
-        if let Some(at) = stored.at {
-            arguments.push(terms.symbol(self.term(at)?));
+        if let Some(at) = self.at {
+            arguments.push(terms.symbol(&reader.term(at)?));
         }
         let arity = grounding.vocabulary.predicates[operand.predicate].arity;
         (arguments.len() == arity).then_some(arguments)
@@ -366,7 +221,7 @@ impl Timekeeper {
         supply: &mut Supply<'_>,
     ) -> Option<()> {
         let memory: Memory = postcard::from_bytes(bytes.strip_prefix(&[VERSION])?).ok()?;
-        let reader = Reader::new(&memory)?;
+        let mut reader = Reader::new(&memory.table, MAX_RECORD_BYTES);
         self.now = memory.now;
         self.is_first_round = false;
         for (number, place) in self.places(statements).into_iter().enumerate() {
@@ -388,12 +243,15 @@ impl Timekeeper {
                 .flat_map(|site| &site.records)
             {
                 let is_wanted = stored.until.is_none() || matches!(form, Form::Within { .. });
+                reader.allowance = MAX_RECORD_BYTES;
+                let atom = reader.term(stored.atom)?;
                 if is_wanted
-                    && let Some(arguments) = reader.arguments(stored, operand, supply.grounding)
+                    && let Some(arguments) =
+                        stored.arguments(&atom, &mut reader, operand, supply.grounding)
                 {
                     let key = (number, arguments);
                     if self.record(&key).is_none() {
-                        self.set_record(&key, Some(reader.record(stored)?), supply);
+                        self.set_record(&key, Some(stored.read(&mut reader)?), supply);
                     }
                 }
             }

@@ -18,7 +18,7 @@ const MAX_SUPPORTS: usize = 64;
 const SUPPORT_SEPARATOR: char = '|';
 
 /// A stated fact behind a conclusion.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Support {
     /// In seconds since 1970.
     pub time: i64,
@@ -43,7 +43,7 @@ impl Support {
 }
 
 /// Supports that must all be fresh, the oldest first. None covers another.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Derivation(pub Vec<Support>);
 
 impl Derivation {
@@ -99,8 +99,8 @@ impl Derivation {
 }
 
 /// Derivations of which one must be fresh. The default has none.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Basis(Vec<Derivation>);
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Basis(Arc<[Derivation]>);
 
 impl Basis {
     fn new(derivations: impl IntoIterator<Item = Derivation>) -> Self {
@@ -114,18 +114,18 @@ impl Basis {
             kept.sort_by(|one, other| other.oldest().cmp(&one.oldest()).then(one.cmp(other)));
             kept.truncate(MAX_DERIVATIONS);
         }
-        Self(kept)
+        Self(kept.into())
     }
 
     /// The basis of what rests on nothing that has a time.
     pub(super) fn ageless() -> Self {
-        Self(vec![Derivation::default()])
+        Self([Derivation::default()].into())
     }
 
     /// The basis of a fact that was stated at `time`.
     pub(super) fn stated(time: i64) -> Self {
         let properties = BTreeSet::new();
-        Self(vec![Derivation(vec![Support { time, properties }])])
+        Self([Derivation(vec![Support { time, properties }])].into())
     }
 
     /// Reads the values of a [`BASIS_TAG`], one for each derivation. Any publisher can write them,
@@ -184,15 +184,15 @@ impl Basis {
     }
 
     /// The basis of what follows from either.
-    pub(super) fn or(self, other: Self) -> Self {
-        Self::new(self.0.into_iter().chain(other.0))
+    pub(super) fn or(&self, other: &Self) -> Self {
+        Self::new(self.0.iter().chain(&*other.0).cloned())
     }
 
     /// The basis of what needs both.
     pub(super) fn and(&self, other: &Self) -> Self {
         let mut joined = Vec::new();
-        for one in &self.0 {
-            for another in &other.0 {
+        for one in &*self.0 {
+            for another in &*other.0 {
                 joined.push(Derivation::new(one.0.iter().chain(&another.0).cloned()));
             }
         }
@@ -200,9 +200,9 @@ impl Basis {
     }
 
     /// Changes each support, or leaves it out.
-    pub(super) fn map_supports(self, change: impl Fn(Support) -> Option<Support>) -> Self {
+    pub(super) fn map_supports(&self, change: impl Fn(Support) -> Option<Support>) -> Self {
         let changed = |old: Derivation| Derivation::new(old.0.into_iter().filter_map(&change));
-        Self::new(self.0.into_iter().map(changed))
+        Self::new(self.0.iter().cloned().map(changed))
     }
 
     /// No reader can tell the two apart until a fact of the returned time is too old for it.
@@ -216,7 +216,7 @@ impl Basis {
     fn lag_behind(&self, other: &Self) -> Option<i64> {
         let lag_of_best = |rival: &Derivation| {
             let mut latest = i64::MIN;
-            for own in &self.0 {
+            for own in &*self.0 {
                 latest = latest.max(own.lag_behind(rival)?);
             }
             Some(latest)
@@ -275,7 +275,7 @@ mod tests {
         for one in &bases {
             for other in &bases {
                 let both = one.and(other);
-                let either = one.clone().or(other.clone());
+                let either = one.or(other);
                 for timeless in readers {
                     let first = time_for(one, timeless);
                     let second = time_for(other, timeless);

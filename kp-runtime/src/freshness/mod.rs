@@ -7,14 +7,16 @@
 //! is asserted again. Bases and requests are in the space, so a restart needs no recovery.
 
 mod basis;
+mod propagation;
 mod requests;
 mod tags;
 mod trace;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Instant;
 
+use foldhash::{HashMap, HashMapExt};
 use liitu_protocol::vocabulary::BASIS_TAG;
 use liitu_protocol::{Assertion, Batch, Publisher, Quad, Stamp, Term, Timestamp, Transaction};
 
@@ -23,7 +25,7 @@ use self::basis::commit_second;
 use self::requests::Requests;
 pub(crate) use self::requests::request_pattern;
 pub(crate) use self::tags::{is_basis_tag, policy_tags};
-pub(crate) use self::trace::basis_of_action;
+pub(crate) use self::trace::{bases_of_actions, basis_of_action};
 use crate::step::inheritance;
 use crate::step::pending_writes::Action;
 
@@ -181,6 +183,11 @@ impl Freshness {
         if action != Action::Delete {
             self.noted.insert((action, quad.clone()), basis);
         }
+    }
+
+    /// Makes room for the bases of so many actions, which is cheaper than growing.
+    pub(crate) fn expect_notes(&mut self, count: usize) {
+        self.noted.reserve(count);
     }
 
     /// Forgets the noted bases, when a step ends or drops its proofs.

@@ -1,16 +1,14 @@
 //! Works out an action's basis from its explanation.
 
-use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use liitu_asp::{Engine, Explanation, Fact, Node, Symbol};
+use foldhash::HashMap;
+use liitu_asp::{Engine, Explanation, Fact, SharedExplanation, Symbol};
 use liitu_protocol::vocabulary::{BASIS_TAG, MAINTAINED_TAG, SEQ_TAG, TIME_TAG};
 
 use super::basis::Basis;
+use super::propagation::{Bases, BasisId, UNFOUNDED};
 use super::tags::own_tag;
-
-/// A basis that is held to its bounds might otherwise change for ever in a cycle.
-const MAX_CHANGES_PER_NODE: u8 = 32;
 
 /// The basis of the action that `explanation` is about, unless too much of that is cut.
 ///
@@ -23,108 +21,101 @@ pub(crate) fn basis_of_action(
     mut ask_guest: impl FnMut(&Fact) -> Option<Explanation>,
 ) -> Option<Basis> {
     let action = &explanation.nodes().first()?.symbol;
+    let of_fact = |fact: &Fact| match is_replaced_state(fact, action) {
+        true => Basis::ageless(),
+        false => basis_of_fact(fact),
+    };
     let basis = basis_of_root(explanation, renewed, |fact| match ask_guest(fact) {
-        Some(said) => basis_of_root(&said, &[], |fact| basis_of_fact(fact, action)),
-        None => basis_of_fact(fact, action),
+        Some(said) => basis_of_root(&said, &[], of_fact),
+        None => of_fact(fact),
     });
-    if basis.is_empty() {
-        return None;
-    }
-    // What is timeless to the KP that draws a conclusion does not age that conclusion for anyone.
-    let is_timeless = |property: &Arc<str>| host.is_timeless(&Symbol::Iri(property.clone()));
-    Some(basis.map_supports(|it| (!it.properties.iter().any(is_timeless)).then_some(it)))
+    without_timeless(&basis, host)
 }
 
-/// Derivations that the explanation shows whole count first. Failing those, the part that it
-/// shows of the others counts.
+/// The basis of each action of `shared`, which must have no guests' facts. `None` if a fact's basis
+/// would depend on the action, as that of a memory or of the KP's own assertion does.
+pub(crate) fn bases_of_actions(
+    shared: &SharedExplanation,
+    host: &Engine,
+) -> Option<Vec<Option<Basis>>> {
+    let graph = shared.graph();
+    if graph.nodes().iter().any(|node| node.remembered) {
+        return None;
+    }
+    let mut bases = Bases::new();
+    // Facts of one assertion's stamp share their tags.
+    let mut known = HashMap::<(*const [Symbol], Option<&Symbol>), BasisId>::default();
+    let mut facts = Vec::new();
+    let own = own_tag();
+    for fact in graph.facts() {
+        let tags = fact.source.tags();
+        if tags.contains(&own) {
+            return None;
+        }
+        let entry = known.entry((tags, property(&fact.atom)));
+        facts.push(*entry.or_insert_with(|| bases.add(basis_of_fact(fact))));
+    }
+    let roots = Vec::from_iter(shared.roots().iter().flatten().copied());
+    let mut found = bases.of_roots(graph.nodes(), &facts, &roots).into_iter();
+    let mut carried = HashMap::default();
+    let of_action = |root: &Option<usize>| {
+        let id = root.and_then(|_| found.next()).unwrap_or(UNFOUNDED);
+        let entry = carried.entry(id);
+        entry
+            .or_insert_with(|| without_timeless(bases.get(id), host))
+            .clone()
+    };
+    Some(shared.roots().iter().map(of_action).collect())
+}
+
+/// What is timeless to the KP that draws a conclusion does not age that conclusion for anyone.
+fn without_timeless(basis: &Basis, host: &Engine) -> Option<Basis> {
+    let is_timeless = |property: &Arc<str>| host.is_timeless(&Symbol::Iri(property.clone()));
+    (!basis.is_empty())
+        .then(|| basis.map_supports(|it| (!it.properties.iter().any(is_timeless)).then_some(it)))
+}
+
 fn basis_of_root(
     explanation: &Explanation,
     renewed: &[Fact],
-    of_fact: impl FnMut(&Fact) -> Basis,
+    mut of_fact: impl FnMut(&Fact) -> Basis,
 ) -> Basis {
+    let mut bases = Bases::new();
     let all = Vec::from_iter(explanation.facts().iter().chain(renewed));
-    let mut facts: Vec<Basis> = all.iter().copied().map(of_fact).collect();
-    renew_memories(explanation, &all, &mut facts);
-    let whole = propagate(explanation.nodes(), &facts, &Basis::default());
-    if whole.is_empty() {
-        return propagate(explanation.nodes(), &facts, &Basis::ageless());
-    }
-    whole
+    let mut facts = Vec::from_iter(all.iter().map(|fact| bases.add(of_fact(fact))));
+    renew_memories(explanation, &all, &mut facts, &mut bases);
+    let found = bases.of_roots(explanation.nodes(), &facts, &[0]);
+    bases.get(found[0]).clone()
 }
 
 /// Makes each remembered fact as fresh as the freshest fact of its property. Otherwise a mean
 /// would be as old as its window, and a latch as old as its first input.
-fn renew_memories(explanation: &Explanation, facts: &[&Fact], bases: &mut [Basis]) {
+fn renew_memories(
+    explanation: &Explanation,
+    facts: &[&Fact],
+    ids: &mut [BasisId],
+    bases: &mut Bases,
+) {
     let memories = explanation.nodes().iter().filter(|node| node.remembered);
     let remembered = Vec::from_iter(memories.flat_map(|node| &node.sources).copied());
     if remembered.is_empty() {
         return;
     }
-    let property = |place: usize| triple(&facts[place].atom).map(|[_, property, _]| property);
-    let mut freshest = HashMap::<&Symbol, Basis>::new();
-    for (place, basis) in bases.iter().enumerate() {
-        if let Some(property) = property(place) {
-            let known = freshest.entry(property).or_default();
-            *known = std::mem::take(known).or(basis.clone());
+    let mut freshest = HashMap::<&Symbol, BasisId>::default();
+    for (fact, &id) in facts.iter().zip(&*ids) {
+        if let Some(property) = property(&fact.atom) {
+            let known = freshest.entry(property).or_insert(UNFOUNDED);
+            *known = bases.or(*known, id);
         }
     }
     for place in remembered {
-        if let Some(property) = property(place) {
-            bases[place] = freshest[property].clone();
+        if let Some(property) = property(&facts[place].atom) {
+            ids[place] = freshest[property];
         }
     }
 }
 
-/// Computes the least fixpoint over the graph, so that a cycle supports nothing. `unknown` stands
-/// for a node whose reasons are all cut.
-fn propagate(nodes: &[Node], facts: &[Basis], unknown: &Basis) -> Basis {
-    let mut users = vec![Vec::new(); nodes.len()];
-    for (place, node) in nodes.iter().enumerate() {
-        for &premise in node.derivations.iter().flat_map(|it| &it.premises) {
-            users[premise].push(place);
-        }
-    }
-    let mut bases = vec![Basis::default(); nodes.len()];
-    let mut changes = vec![0; nodes.len()];
-    // Premises tend to come after their conclusions.
-    let mut waiting: BTreeSet<usize> = (0..nodes.len()).collect();
-    while let Some(place) = waiting.pop_last() {
-        let basis = basis_of_node(&nodes[place], facts, &bases, unknown);
-        if basis != bases[place] && changes[place] < MAX_CHANGES_PER_NODE {
-            bases[place] = basis;
-            changes[place] += 1;
-            waiting.extend(&users[place]);
-        }
-    }
-    bases.into_iter().next().unwrap_or_default()
-}
-
-fn basis_of_node(node: &Node, facts: &[Basis], nodes: &[Basis], unknown: &Basis) -> Basis {
-    if node.sources.is_empty() && node.derivations.is_empty() {
-        return if node.cut {
-            unknown.clone()
-        } else {
-            Basis::ageless()
-        };
-    }
-    let mut basis = Basis::default();
-    for &source in &node.sources {
-        basis = basis.or(facts[source].clone());
-    }
-    for derivation in &node.derivations {
-        let mut all = Basis::ageless();
-        for &premise in &derivation.premises {
-            all = all.and(&nodes[premise]);
-        }
-        basis = basis.or(all);
-    }
-    basis
-}
-
-fn basis_of_fact(fact: &Fact, action: &Symbol) -> Basis {
-    if is_replaced_state(fact, action) {
-        return Basis::ageless();
-    }
+fn basis_of_fact(fact: &Fact) -> Basis {
     // A time that is not a whole number allows nothing.
     let times = tag_values(fact, TIME_TAG).map(|time| match time {
         Symbol::Integer(seconds) => (*seconds).max(0),
@@ -134,7 +125,7 @@ fn basis_of_fact(fact: &Fact, action: &Symbol) -> Basis {
         return Basis::ageless();
     };
     let basis = carried_basis(fact, time).unwrap_or_else(|| Basis::stated(time));
-    let Some([_, Symbol::Iri(property), _]) = triple(&fact.atom) else {
+    let Some(Symbol::Iri(property)) = property(&fact.atom) else {
         return basis;
     };
     basis.map_supports(|mut support| {
@@ -170,6 +161,10 @@ fn is_replaced_state(fact: &Fact, action: &Symbol) -> bool {
         && property == old_property
         && value != old_value
         && fact.source.tags().contains(&own_tag())
+}
+
+fn property(atom: &Symbol) -> Option<&Symbol> {
+    triple(atom).map(|[_, property, _]| property)
 }
 
 fn triple(atom: &Symbol) -> Option<&[Symbol; 3]> {

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use liitu_asp::{Budget, Engine, Explanation, Fact, Symbol};
+use liitu_asp::{Budget, Engine, Explanation, Fact, SharedExplanation, Symbol};
 use liitu_protocol::vocabulary::{GUEST_TAG, PUBLISHER_TAG, SEQ_TAG};
 
 use crate::freshness::{self, Basis};
 use crate::guests::Guests;
-use crate::proof::{self, Origin, Proof};
+use crate::proof::{self, Actions, Origin, Proof};
 
 /// How much of an explanation is searched for the basis of a conclusion that a reader asks about.
 const MAX_TRACED_NODES: usize = 10_000;
@@ -47,6 +47,23 @@ impl Explainer<'_> {
             });
         }
         Some((proof, self.basis_in(&explanation, limit)))
+    }
+
+    /// One graph for the first of `actions`, with the basis of each. `None` if some rest on guests,
+    /// or on anything else that must be followed for each action by itself.
+    pub(crate) fn prove_together(
+        &mut self,
+        actions: &Actions,
+        limit: usize,
+    ) -> Option<(SharedExplanation, Vec<Option<Basis>>)> {
+        let atoms = actions.iter().map(|(quad, it)| proof::atom(*it, quad));
+        let shared = self.host.explain_together(atoms, limit, self.budget).ok()?;
+        let mut facts = shared.graph().facts().iter();
+        if facts.any(|fact| tag(fact, GUEST_TAG).is_some()) {
+            return None;
+        }
+        let bases = freshness::bases_of_actions(&shared, self.host)?;
+        Some((shared, bases))
     }
 
     /// The times of what `atom` rests on, if it holds.

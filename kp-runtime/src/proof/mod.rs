@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::graft::Origin;
 pub(crate) use self::note::atom;
-pub(crate) use self::recorder::{MAX_NODES, Recorder};
+pub(crate) use self::recorder::{Actions, MAX_NODES, Prover, Recorder};
 pub use self::why_not::{Attempt, Failing, Obstacle};
 
 /// The derivations of one atom, as a graph whose first node is that atom.

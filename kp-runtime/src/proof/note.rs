@@ -1,23 +1,25 @@
 //! Proofs inside the notes that a space keeps.
 //!
 //! A note is `proofs1 ` and a JSON list of records, or `proofs1z ` and the same list as an LZ4
-//! block after its length, in base64. Any publisher can write a note, so none is trusted.
+//! block after its length, in base64. A large step has notes `proofs2z `, whose block holds a
+//! [`SharedExplanation`] of many actions. Any publisher can write a note, so none is trusted.
 
 use std::borrow::Cow;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use liitu_asp::Symbol;
+use liitu_asp::{SharedExplanation, Symbol};
 use liitu_protocol::{Assertion, Quad, Term};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::Proof;
+use super::{MAX_NODES, Proof};
 use crate::step::pending_writes::Action;
 use crate::terms;
 
 const PLAIN: &str = "proofs1 ";
 const COMPRESSED: &str = "proofs1z ";
+const SHARED: &str = "proofs2z ";
 /// A shorter list has too little repetition to pay for its compression.
 const MIN_COMPRESSED_BYTES: usize = 4096;
 /// With a record of any allowed size added, a full note is still within the space's limit.
@@ -63,10 +65,21 @@ impl Draft {
         if self.0.len() < MIN_COMPRESSED_BYTES {
             return format!("{PLAIN}{}", String::from_utf8_lossy(&self.0));
         }
-        let mut text = COMPRESSED.to_owned();
-        BASE64_STANDARD.encode_string(lz4_flex::block::compress_prepend_size(&self.0), &mut text);
-        text
+        compress(COMPRESSED, &self.0)
     }
+}
+
+/// The note that holds `shared`, unless that is too large.
+pub(super) fn of_shared(shared: SharedExplanation) -> Option<String> {
+    let bytes = shared.into_bytes();
+    let text = compress(SHARED, &bytes);
+    (bytes.len().max(text.len()) <= MAX_BYTES).then_some(text)
+}
+
+fn compress(prefix: &str, bytes: &[u8]) -> String {
+    let mut text = prefix.to_owned();
+    BASE64_STANDARD.encode_string(lz4_flex::block::compress_prepend_size(bytes), &mut text);
+    text
 }
 
 impl Proof {
@@ -97,6 +110,10 @@ pub(crate) fn atom(action: Action, quad: &Quad) -> Symbol {
 }
 
 fn find(action: Action, quad: &Quad, note: &str) -> Option<Proof> {
+    if let Some(encoded) = note.strip_prefix(SHARED) {
+        let part = SharedExplanation::read(&decompress(encoded)?, &atom(action, quad), MAX_NODES)?;
+        return Some(Proof::from(&part));
+    }
     let json = match note.strip_prefix(COMPRESSED) {
         Some(encoded) => Cow::Owned(decompress(encoded)?),
         None => Cow::Borrowed(note.strip_prefix(PLAIN)?.as_bytes()),

@@ -144,7 +144,7 @@ pub fn commit(
             return Ok(outcome);
         }
         let mut transaction = side_effects(&outcome);
-        planner.annotate(&mut recorder, &mut transaction);
+        recorder.annotate(&mut transaction, &mut planner);
         transaction.insert.extend_from_slice(&request.insert);
         let deleted = request.delete.iter().cloned();
         transaction.delete.extend(deleted.map(Pattern::from));

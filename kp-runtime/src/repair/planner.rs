@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::time::{Duration, Instant};
 
-use liitu_asp::{Budget, Limit, Source, Symbol};
-use liitu_protocol::{Assertion, Pattern, Quad, Result, Transaction};
+use liitu_asp::{Budget, Limit, SharedExplanation, Source, Symbol};
+use liitu_protocol::{Assertion, Pattern, Quad, Result};
 
 use super::tree::refusal;
 use super::{Case, Constraints, Outcome, Request, SideEffect};
-use crate::proof::{self, Proof, Recorder};
+use crate::proof::{self, Actions, Proof, Prover};
+use crate::step::pending_writes::Action;
 use crate::step::reasoner::{Change, Reasoner, Sources};
 use crate::{Spec, terms};
 
@@ -115,15 +116,6 @@ impl<'a> Planner<'a> {
         Ok(outcome)
     }
 
-    /// Gives a transaction the proofs of its actions, after a plan that was feasible.
-    pub(super) fn annotate(&mut self, recorder: &mut Recorder, transaction: &mut Transaction) {
-        recorder.annotate(transaction, |action, quad, limit| {
-            let atom = proof::atom(action, quad);
-            let explanation = self.reasoner.engine.explain(&atom, limit, &self.budget);
-            Some(Proof::from(&explanation.ok()??))
-        });
-    }
-
     fn set_limit(&mut self, in_force: bool) {
         if let Some(&limit) = self.limits.last() {
             let fact = Symbol::function("severity_limit", [Symbol::Integer(limit)]);
@@ -176,5 +168,20 @@ impl<'a> Planner<'a> {
         let values = rules.flat_map(|rule| &rule.bindings);
         let cases = values.filter_map(|(_, value)| self.constraints.case(value));
         BTreeSet::from_iter(cases).into_iter().collect()
+    }
+}
+
+/// After a plan that was feasible.
+impl Prover for Planner<'_> {
+    fn prove(&mut self, action: Action, quad: &Quad, limit: usize) -> Option<Proof> {
+        let atom = proof::atom(action, quad);
+        let explanation = self.reasoner.engine.explain(&atom, limit, &self.budget);
+        Some(Proof::from(&explanation.ok()??))
+    }
+
+    fn prove_together(&mut self, actions: &Actions, limit: usize) -> Option<SharedExplanation> {
+        let atoms = actions.iter().map(|(quad, it)| proof::atom(*it, quad));
+        let engine = &mut self.reasoner.engine;
+        engine.explain_together(atoms, limit, &self.budget).ok()
     }
 }

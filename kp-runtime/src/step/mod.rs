@@ -9,5 +9,6 @@ mod evaluator;
 pub(crate) mod inheritance;
 pub(crate) mod owed;
 pub(crate) mod pending_writes;
+mod prover;
 pub(crate) mod reasoner;
 pub(crate) mod session;

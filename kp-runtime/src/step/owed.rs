@@ -19,6 +19,10 @@ pub(crate) struct EarlyProofs {
 }
 
 impl EarlyProofs {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.proofs.is_empty()
+    }
+
     pub(crate) fn has_room(&self) -> bool {
         self.nodes < MAX_NODES
     }

@@ -2,14 +2,15 @@
 //!
 //! Both sides arrive as changes, so a step costs what changed however many actions stand.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, hash_map};
+use std::collections::{BTreeMap, BTreeSet, hash_map};
 
+use foldhash::HashMap;
 use liitu_protocol::{Assertion, Pattern, Quad, Transaction};
 
 use crate::step::inheritance::{self, InheritedTags};
 
 /// What rules can ask for a triple.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Action {
     Insert,
     Delete,
@@ -115,6 +116,11 @@ impl PendingWrites {
                 entry.maintain_tags = tags;
             }
         });
+    }
+
+    /// Makes room for so many further triples, which is cheaper than growing.
+    pub(crate) fn reserve(&mut self, triples: usize) {
+        self.entries.reserve(triples);
     }
 
     /// Notes that an assertion began or ended. Returns whether that calls for a new write.

@@ -8,6 +8,7 @@ use liitu_asp::MemorySnapshot;
 use liitu_protocol::{Interrupter, Transaction};
 
 use super::{Memories, Position, SavedMemory};
+use crate::kp::STACK_BYTES;
 
 /// Fewer remembered atoms than this are packed in about a millisecond.
 const MANY_ATOMS: usize = 500;
@@ -53,9 +54,8 @@ impl Unpacked {
             watcher.interrupt();
         };
         // If no thread can be had, the receiver reports that the save has failed.
-        _ = std::thread::Builder::new()
-            .name("memory".into())
-            .spawn(pack);
+        let builder = std::thread::Builder::new().name("memory".into());
+        _ = builder.stack_size(STACK_BYTES).spawn(pack);
         Packing(receiver)
     }
 }

@@ -243,7 +243,8 @@ impl Filing {
         if transaction.notes.is_empty() {
             return Ok(None);
         }
-        let mut asserted = HashMap::new();
+        let count = transaction.notes.iter().map(|it| it.asserted.len()).sum();
+        let mut asserted = HashMap::with_capacity(count);
         let mut deleted = HashMap::new();
         for note in &transaction.notes {
             if note.text.len() > MAX_NOTE_BYTES {
@@ -260,6 +261,7 @@ impl Filing {
         let stamp = Arc::new(stamp);
         let mut seen = HashSet::new();
         let mut filing = Self::default();
+        filing.notes.reserve(asserted.len().min(delta.added.len()));
         for quad in delta.removed.iter().map(|change| delta.quad(change)) {
             if let Some(&text) = deleted.get(&quad)
                 && seen.insert(quad.clone())

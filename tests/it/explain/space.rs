@@ -228,6 +228,46 @@ fn every_action_of_a_large_step_is_explained() {
 }
 
 #[test]
+fn a_large_step_explains_an_action_as_a_small_step_does() {
+    let rules = r#"
+        warm(R) :- "ex:celsius"(R,T), T > 21, not "ex:window"(R,true).
+        warm(R) :- "ex:sauna"(R,true).
+        maintain(R,"ex:load",N) :- warm(R), N = #sum { W,D : "ex:has"(R,D), "ex:watts"(D,W) }.
+        i(R,"ex:load",5) :- warm(R)."#;
+    let derivations = |rooms: usize| {
+        let server = Server::in_memory();
+        let mut triples = vec![json!(["ex:lamp", "ex:watts", 5])];
+        for room in (0..rooms).map(|room| format!("ex:room{room}")) {
+            triples.push(json!([room, "ex:celsius", 30]));
+            triples.push(json!([room, "ex:sauna", true]));
+            triples.push(json!([room, "ex:has", "ex:lamp"]));
+        }
+        let tags = json!({"prov": "EUR", "time": 1000});
+        server.transact_as("device", json!({"insert": triples, "tags": tags}));
+        server.deploy("load", rules);
+        server.settle();
+        let report = explain(&server, "s=ex:room1&p=ex:load&o=5");
+        let assertions = report["assertions"].as_array().unwrap();
+        assert_eq!(assertions.len(), 2);
+        let outline = |assertion: &Value| {
+            let nodes = assertion["derivation"]["proof"].as_array().unwrap();
+            let rules = |node: &Value| {
+                let ways = node["derivations"].as_array().into_iter().flatten();
+                let ways = ways.map(|it| json!([it["rule"], it["bindings"], it["absent"]]));
+                json!([node["atom"], node["kind"], Vec::from_iter(ways)]).to_string()
+            };
+            assert_eq!(assertion["derivation"]["cut"], false);
+            (
+                BTreeSet::from_iter(nodes.iter().map(rules)),
+                lineage(assertion),
+            )
+        };
+        BTreeSet::from_iter(assertions.iter().map(outline))
+    };
+    assert_eq!(derivations(2000), derivations(2));
+}
+
+#[test]
 fn a_long_chain_and_a_wide_aggregate_are_cut_and_say_so() {
     let server = Server::in_memory();
     server.insert(
@@ -266,6 +306,7 @@ fn a_note_that_is_no_proof_gives_a_cut_explanation() {
     for text in [
         "by hand".to_owned(),
         "proofs1z AAAA".to_owned(),
+        "proofs2z AgAAACABBQ==".to_owned(),
         format!("proofs1 {record}"),
     ] {
         let triples = json!([["urn:a", "urn:b", 1]]);

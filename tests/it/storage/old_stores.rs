@@ -169,6 +169,17 @@ fn assert_goes_on_working(mut server: Server, record: &Value) {
 }
 
 #[test]
+fn the_explanations_of_a_large_step_are_still_read() {
+    let (server, record) = open("large-step-1", &[]);
+    assert_eq!(record.as_object().unwrap().len(), 2);
+    for (question, then) in record.as_object().unwrap() {
+        let now = &server.ok("GET", question, "")["assertions"][0]["derivation"];
+        assert_eq!(then["cut"], false);
+        assert!(still_says(now, then), "{now} was {then}");
+    }
+}
+
+#[test]
 fn the_timers_of_a_store_go_on() {
     let (mut server, record) = open(TIMED.0, &[]);
     assert_timers_go_on(&mut server, &record, &["trimmed", "logged", "crashed"]);

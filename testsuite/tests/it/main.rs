@@ -13,6 +13,7 @@ mod propositional;
 mod restoring;
 mod round_trips;
 mod semantics;
+mod shared_explanations;
 mod termination;
 mod times;
 

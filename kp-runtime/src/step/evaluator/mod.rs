@@ -233,6 +233,7 @@ impl Evaluator {
                 return true;
             }
         };
+        self.pending_writes.reserve(update.added.len());
         let changes = [
             (&update.removed, false),
             (&update.added, true),
@@ -278,6 +279,19 @@ impl Evaluator {
     ) -> Option<(Proof, Option<Basis>)> {
         let early = self.early_proofs.get(action, quad);
         early.or_else(|| self.prove_now(action, quad, limit, budget, guests))
+    }
+
+    /// The engines, if they alone can prove all actions: none is sealed, or of an earlier round.
+    pub(crate) fn sole_explainer<'a>(
+        &'a mut self,
+        budget: &'a Budget,
+        guests: &'a mut Guests,
+    ) -> Option<Explainer<'a>> {
+        (self.sealer.is_none() && self.early_proofs.is_empty()).then_some(Explainer {
+            host: &mut self.reasoner.engine,
+            guests,
+            budget,
+        })
     }
 
     fn prove_now(

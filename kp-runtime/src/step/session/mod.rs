@@ -24,6 +24,7 @@ use crate::step::cycles::{Causes, Cycles};
 use crate::step::engine_config::EngineConfig;
 use crate::step::evaluator::Evaluator;
 use crate::step::pending_writes::Action;
+use crate::step::prover::StepProver;
 use crate::timeline::{Position, SavedMemory, Timeline};
 
 /// After this many conflicts in one step, the KP asks for a turn.
@@ -279,18 +280,14 @@ impl Session<'_> {
     /// Gives the transaction's actions their proofs and their bases.
     fn record(&mut self, recorder: Option<&mut Recorder>, transaction: &mut Transaction) {
         if let Some(recorder) = recorder {
-            recorder.annotate(transaction, |action, quad, limit| {
-                if self.monitor.is_stopping() {
-                    return None;
-                }
-                let evaluator = &mut self.evaluator;
-                let (proof, basis) =
-                    evaluator.prove(action, quad, limit, &self.budget, self.guests)?;
-                if let Some(basis) = basis {
-                    self.freshness.note(action, quad, basis);
-                }
-                Some(proof)
-            });
+            let mut prover = StepProver {
+                evaluator: &mut self.evaluator,
+                guests: self.guests,
+                freshness: &mut self.freshness,
+                budget: &self.budget,
+                monitor: self.monitor,
+            };
+            recorder.annotate(transaction, &mut prover);
         }
         let mut trace = |action: Action, quad: &Quad| {
             self.evaluator

@@ -133,6 +133,31 @@ fn timers_and_counts_outlive_a_server_that_is_killed_or_stopped() {
 }
 
 #[test]
+fn a_large_memory_is_saved_while_the_kp_goes_on() {
+    let mut server = Server::on_disk();
+    server.deploy("house", HOUSE);
+    let mut house = House::enter(&server);
+    let moving = (0..3000).map(|room| json!([format!("ex:room{room}"), "ex:motion", true]));
+    server.insert(moving.collect());
+    let left = server.delete(json!([[null, "ex:motion", null]]));
+    eventually(|| {
+        house.press(&server);
+        let query = "/triples?p=liitu:memoryPosition&g=urn:liitu:memory";
+        let saved = server.ok("GET", query, "")["triples"][0][2].take();
+        let position = saved["value"].as_str().or(saved.as_str()).unwrap();
+        match serde_json::from_str::<Value>(position).unwrap()["seq"].as_u64() {
+            Some(seq) if seq >= left => Ok(()),
+            _ => Err(format!("saved at {position}")),
+        }
+    });
+    house.press(&server);
+    server.process.kill();
+    server.start_again();
+    server.await_pairs("ex:presses", &[&format!("bell {}", house.presses)]);
+    assert_eq!(server.settled("ex:light").len(), 3001);
+}
+
+#[test]
 fn timers_and_counts_outlive_edits_of_a_hosted_kp() {
     let server = Server::in_memory();
     server.deploy("house", HOUSE);

@@ -52,6 +52,11 @@ impl ProgramName {
             "std:booking" => Some(include_str!("../../std/booking.lp")),
             "std:fair" => Some(include_str!("../../std/fair.lp")),
             "std:freshness" => Some(include_str!("../../std/freshness.lp")),
+            "std:infer-owl" => Some(concat!(
+                include_str!("../../std/infer-rdfs.lp"),
+                include_str!("../../std/infer-owl.lp")
+            )),
+            "std:infer-rdfs" => Some(include_str!("../../std/infer-rdfs.lp")),
             "std:interop" => Some(include_str!("../../std/interop.lp")),
             "std:rdfs" => Some(repair::RDFS),
             "std:repair" => Some(&repair::STANDARD_RULES),

@@ -14,7 +14,7 @@ fn side_effects(server: &Server, change: &[&str]) -> Vec<String> {
     effects
 }
 
-fn with(turtle: &str) -> Server {
+pub(super) fn with(turtle: &str) -> Server {
     let server = Server::in_memory();
     let prefixes = "
         @prefix ex: <http://example.org/> .

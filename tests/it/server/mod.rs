@@ -3,4 +3,4 @@
 mod devices;
 pub(crate) mod openapi;
 mod operations;
-mod sparql_clients;
+pub(crate) mod sparql_clients;

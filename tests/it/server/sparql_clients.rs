@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::support::harness::{ROOT, Server, run};
 
-fn use_client(name: &str, packages: &str) {
+pub(crate) fn use_client(name: &str, packages: &str) {
     let server = Server::in_memory();
     let mut python = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
     python

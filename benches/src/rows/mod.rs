@@ -7,6 +7,8 @@ mod contention;
 mod devices;
 mod external;
 mod fan_out;
+mod first_step;
+mod inference;
 mod levelling;
 mod mqtt;
 mod reaction;
@@ -41,6 +43,8 @@ pub(crate) enum Row {
     Reaction,
     Timers,
     Window,
+    FirstStep,
+    Inference,
     Allocation,
     Contention,
     Repair,
@@ -76,6 +80,8 @@ impl Row {
             Self::Reaction => reaction::run(bench).await,
             Self::Timers => timers::run(bench).await,
             Self::Window => window::run(bench).await,
+            Self::FirstStep => first_step::run(bench).await,
+            Self::Inference => inference::run(bench).await,
             Self::Allocation => allocation::run(bench).await,
             Self::Contention => contention::run(bench).await,
             Self::Repair => repair::run(bench).await,

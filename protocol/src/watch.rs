@@ -58,6 +58,8 @@ struct Queue {
 #[derive(Default)]
 struct QueueState {
     commits: Vec<Arc<Commit>>,
+    /// When the first of them was queued.
+    since: Option<Instant>,
     backlog: usize,
     seq: Seq,
     interrupted: bool,
@@ -144,6 +146,7 @@ impl Watch {
             return Err(error.clone());
         }
         state.backlog = 0;
+        state.since = None;
         state.seq = state.seq.max(delivered);
         Ok(Changes {
             commits: std::mem::take(&mut state.commits),
@@ -177,6 +180,7 @@ impl Feed {
             return self.end(Error::new(ErrorKind::TooSlow, detail));
         }
         state.seq = commit.seq;
+        state.since.get_or_insert_with(Instant::now);
         state.commits.push(commit);
         self.0.wake(state);
     }
@@ -191,6 +195,11 @@ impl Feed {
 }
 
 impl Interrupter {
+    /// Since when commits have been arriving that the watcher has not taken, if any have.
+    pub fn waiting_since(&self) -> Option<Instant> {
+        self.0.state.lock().since
+    }
+
     /// Wakes the watcher.
     pub fn interrupt(&self) {
         let mut state = self.0.state.lock();

@@ -1,14 +1,19 @@
 //! What one run may spend, and the meter that enforces it.
 
+use std::fmt;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use crate::error::Fault;
+use crate::term::{Expression, Value};
 
 /// Printing and dropping a term recurse, so no budget allows more than this.
 const DEEPEST_TERM: u32 = 1000;
 const TICKS_BETWEEN_CHECKS: u32 = 4096;
+/// How many overflows of one join are noted.
+pub(crate) const MAX_OVERFLOWS: usize = 100_000;
 
 /// Limits for one run of the engine. The default has no time limit, 4 GiB, and terms 500 deep.
 #[derive(Clone, Debug)]
@@ -17,6 +22,16 @@ pub struct Budget {
     pub(crate) memory: usize,
     pub(crate) term_depth: u32,
     cancel: Option<Arc<AtomicBool>>,
+    haste: Option<Arc<Haste>>,
+}
+
+/// Tells whether the caller is waiting for an answer.
+struct Haste(AssertUnwindSafe<Box<dyn Fn() -> bool + Send + Sync>>);
+
+impl fmt::Debug for Haste {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Haste")
+    }
 }
 
 impl Default for Budget {
@@ -26,6 +41,7 @@ impl Default for Budget {
             memory: usize::try_from(4_u64 << 30).unwrap_or(usize::MAX),
             term_depth: 500,
             cancel: None,
+            haste: None,
         }
     }
 }
@@ -58,6 +74,21 @@ impl Budget {
         self.cancel = Some(flag);
         self
     }
+
+    /// Makes a search that has an answer set stop optimizing soon after `is_wanted` gives true.
+    /// A part of the program that was left unproven is then searched only briefly when it changes.
+    /// [`Engine::improve`](crate::Engine::improve) does the rest.
+    ///
+    /// The function is called every few milliseconds, also from other threads.
+    #[must_use]
+    pub fn with_haste(mut self, is_wanted: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        self.haste = Some(Arc::new(Haste(AssertUnwindSafe(Box::new(is_wanted)))));
+        self
+    }
+
+    pub(crate) fn has_haste(&self) -> bool {
+        self.haste.is_some()
+    }
 }
 
 /// A budget being spent.
@@ -65,8 +96,12 @@ impl Budget {
 pub(crate) struct Meter {
     pub budget: Budget,
     deadline: Option<Instant>,
+    /// From when the budget's haste counts as the end of the time.
+    hurry_from: Option<Instant>,
     ticks: u32,
     bytes: usize,
+    /// While this is present, an overflow is noted here with its bindings, and is no fault.
+    pub overflows: Option<Vec<(Expression, Vec<Value>)>>,
 }
 
 impl Meter {
@@ -76,8 +111,10 @@ impl Meter {
             deadline: budget
                 .time
                 .and_then(|time| Instant::now().checked_add(time)),
+            hurry_from: None,
             ticks: 0,
             bytes: 0,
+            overflows: None,
         }
     }
 
@@ -101,12 +138,53 @@ impl Meter {
         if self.deadline.is_some_and(|end| Instant::now() >= end) {
             return Err(Fault::Time);
         }
+        if let (Some(from), Some(haste)) = (self.hurry_from, &self.budget.haste)
+            && Instant::now() >= from
+            && (haste.0.0)()
+        {
+            return Err(Fault::Time);
+        }
         Ok(())
     }
 
     /// Whether [`Self::check`] can ever fail.
     pub(crate) fn can_expire(&self) -> bool {
-        self.deadline.is_some() || self.budget.cancel.is_some()
+        self.deadline.is_some() || self.budget.cancel.is_some() || self.budget.has_haste()
+    }
+
+    /// A meter whose time also runs out when the budget calls for haste, but not within `grace`.
+    pub(crate) fn hurried(&self, grace: Duration) -> Self {
+        Self {
+            deadline: self.deadline,
+            hurry_from: Instant::now().checked_add(grace),
+            bytes: self.bytes,
+            ..Self::start(&self.budget)
+        }
+    }
+
+    /// The same meter with this much time from now.
+    pub(crate) fn lasting(mut self, time: Duration) -> Self {
+        self.deadline = Instant::now().checked_add(time);
+        self
+    }
+
+    /// Lets an expression that failed count as undefined, if it overflowed and overflows are noted.
+    #[cold]
+    pub(crate) fn excuse(
+        &mut self,
+        fault: Fault,
+        expression: &Expression,
+        bindings: &[Value],
+    ) -> Result<Option<Value>, Fault> {
+        match &mut self.overflows {
+            Some(overflows) if fault == Fault::Overflow => {
+                if overflows.len() < MAX_OVERFLOWS {
+                    overflows.push((expression.clone(), bindings.to_vec()));
+                }
+                Ok(None)
+            }
+            _ => Err(fault),
+        }
     }
 
     #[inline]

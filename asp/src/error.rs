@@ -101,6 +101,14 @@ impl From<Fault> for Halt {
 }
 
 impl Fault {
+    /// Whether it is caused by a number, and not by the budget.
+    pub(crate) fn is_about_numbers(self) -> bool {
+        matches!(
+            self,
+            Self::Overflow | Self::FractionalCost | Self::WeightsTooLarge
+        )
+    }
+
     pub(crate) fn at(self, statement: usize) -> Halt {
         Halt::Fault(self, Some(statement))
     }

@@ -241,6 +241,8 @@ impl EngineBuilder {
             timekeeper: Timekeeper::new(sites, layout, now.saturating_mul(1000)),
             moment: Moment::default(),
             states,
+            hidden: Default::default(),
+            conflict_inputs: None,
             grounding: Grounding::new(self.terms, analysis.vocabulary, analysis.rules),
             statements: self.statements,
             sources: Sources::default(),

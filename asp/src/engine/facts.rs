@@ -148,10 +148,12 @@ impl Engine {
 
     /// Takes a source of a fact away, if the fact has it.
     pub fn remove(&mut self, atom: &Symbol, source: &Source) {
-        self.try_remove(atom, source);
+        if !self.hidden.remove(atom, source) {
+            self.try_remove(atom, source);
+        }
     }
 
-    fn try_remove(&mut self, atom: &Symbol, source: &Source) -> Option<()> {
+    pub(super) fn try_remove(&mut self, atom: &Symbol, source: &Source) -> Option<()> {
         let (functor, mut arguments) = self.find_parts(atom)?;
         let reading = self.states.reading(functor, &arguments);
         let terms = self.grounding.terms();

@@ -3,11 +3,14 @@
 mod ages;
 mod answers;
 mod builder;
+mod culprits;
 mod export;
 mod facts;
+mod hiding;
 mod moments;
 mod patterns;
 mod policies;
+mod recovery;
 mod source;
 mod states;
 mod termination;
@@ -23,6 +26,7 @@ use foldhash::{HashMap, HashSet};
 pub use answers::{AnswerSet, Summary};
 pub use builder::EngineBuilder;
 pub use export::GroundProgram;
+use hiding::Hidden;
 pub use moments::Deadline;
 use moments::Moment;
 use patterns::Patterns;
@@ -35,7 +39,7 @@ use watch::Watch;
 
 use crate::analysis::{Literal, Rule, Visibility};
 use crate::budget::Meter;
-use crate::error::{Fault, Halt};
+use crate::error::Halt;
 use crate::ground::{Grounding, Relation};
 use crate::policy::{Governor, Layout};
 use crate::provenance::{Tracer, World};
@@ -75,6 +79,9 @@ pub struct Engine {
     pub(crate) timekeeper: Timekeeper,
     moment: Moment,
     states: States,
+    hidden: Hidden,
+    /// If conflicts are set aside: the relations whose changes may end one.
+    conflict_inputs: Option<Vec<usize>>,
     visibility: Visibility,
     patterns: Patterns,
     policies: Option<(Governor, Layout)>,
@@ -99,30 +106,31 @@ impl Engine {
 
     /// Follows the changes of facts to one optimal answer set, and reports the watched atoms.
     pub fn update(&mut self, budget: &Budget) -> Result<Update, Error> {
-        let afresh = !self.grounding.database.is_derived();
         self.moment.is_solved = false;
-        self.run(budget, |engine, meter| {
-            engine.solve(meter)?;
-            meter.charge(
-                engine
-                    .grounding
-                    .terms()
-                    .symbol_bytes(engine.watch.unreported()),
-            )?;
-            if afresh {
-                engine.grounding.database.prepare_for_changes(meter);
-            }
-            Ok(())
-        })?;
-        if !self.solution.failed.is_empty() {
-            return Err(Error::NoAnswerSet {});
-        }
+        self.find_answer_set(budget)?;
         self.moment.is_solved = true;
         Ok(self.watch.report(
             &self.grounding,
             self.solution.is_optimal(),
             self.policies.as_ref().map(|policies| &policies.1),
         ))
+    }
+
+    /// Whether the last update has left a search unfinished that is worth carrying on. A search is
+    /// given up after it has found nothing better for a minute, and for the time of `budget`.
+    pub fn can_improve(&self, budget: &Budget) -> bool {
+        self.moment.is_solved && self.solution.can_improve(budget)
+    }
+
+    /// Carries on an unfinished search for some seconds, or until the budget calls for
+    /// [haste](Budget::with_haste). Returns whether it found a strictly better answer set or a
+    /// proof, which the next [`Self::update`] reports. Call it before changing any fact.
+    pub fn improve(&mut self, budget: &Budget) -> Result<bool, Error> {
+        self.run(budget, |engine, meter| {
+            let has_news = engine.solution.improve(meter)?;
+            engine.follow_solution(Ok(()), meter)?;
+            Ok(has_news)
+        })
     }
 
     /// Why an atom is in the answer set of the last [`Self::update`], in about `limit` nodes at
@@ -184,7 +192,7 @@ impl Engine {
             engine.solve(meter)?;
             let failed = engine.solution.failed.first().copied();
             failed
-                .map(|failed| engine.find_conflict(failed, meter))
+                .map(|failed| engine.find_conflict(failed, 1, meter))
                 .transpose()
         })
     }
@@ -202,7 +210,16 @@ impl Engine {
     }
 
     fn solve(&mut self, meter: &mut Meter) -> Result<(), Halt> {
-        let mut result = self.solution.solve(&mut self.grounding, meter);
+        let result = self.solution.solve(&mut self.grounding, meter);
+        self.follow_solution(result, meter)
+    }
+
+    /// Passes on what has changed in the solution, also if the `result` of solving is a failure.
+    fn follow_solution(
+        &mut self,
+        mut result: Result<(), Halt>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
         let flipped = |grounding: &Grounding| {
             let atoms = self
                 .solution
@@ -249,10 +266,7 @@ impl Engine {
         result.map_err(|halt| {
             let halt = match halt {
                 // Costs are added up across statements, so the first one stands for them.
-                Halt::Fault(
-                    fault @ (Fault::FractionalCost | Fault::WeightsTooLarge | Fault::Overflow),
-                    None,
-                ) => {
+                Halt::Fault(fault, None) if fault.is_about_numbers() => {
                     let is_weak = |statement: &Statement| {
                         matches!(statement.kind, StatementKind::Weak { .. })
                     };
@@ -290,6 +304,7 @@ impl Engine {
             self.solution = Solution::default();
         }
         if result.is_ok() {
+            self.notice_conflict_inputs();
             self.solution.notice(&mut self.grounding);
             self.timekeeper.notice_grounding(&self.grounding, afresh);
             self.watch.notice_grounding(&mut self.grounding, afresh);

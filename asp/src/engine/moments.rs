@@ -42,7 +42,7 @@ pub struct Deadline {
 pub(super) struct Moment {
     /// How many of its rounds have ended.
     rounds: u32,
-    reports: Vec<(SourcedFact, Option<Reading>)>,
+    pub reports: Vec<(SourcedFact, Option<Reading>)>,
     /// Whether the last update found an answer set.
     pub is_solved: bool,
 }

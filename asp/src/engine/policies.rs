@@ -21,7 +21,8 @@ impl Engine {
     }
 
     /// What the policies reject: statements from the start, and facts after a run. The
-    /// values that `#state` rejects follow, a thousand at most.
+    /// values that `#state` rejects follow, and then the [hidden](Self::hide_odd_values) facts, a
+    /// thousand of each at most.
     pub fn rejections(&self) -> Vec<Rejection> {
         let policies = self.policies.as_ref();
         let judged = policies.map(|policies| policies.0.rejections(&self.statements));
@@ -29,6 +30,7 @@ impl Engine {
             .into_iter()
             .flatten()
             .chain(self.odd_values())
+            .chain(self.hidden_rejections())
             .collect()
     }
 

@@ -64,6 +64,12 @@ impl Source {
         })
     }
 
+    /// Whether it has a `guest` tag.
+    pub(crate) fn is_guest(&self) -> bool {
+        let mut tags = self.tags().iter();
+        tags.any(|tag| matches!(tag.as_function(), Some(("guest", [_]))))
+    }
+
     /// The source as policies see it in a memory, which does not age.
     pub(crate) fn remembered(&self) -> Self {
         let is_lasting =

@@ -327,6 +327,7 @@ impl Engine {
                 statement: None,
                 reason: Symbol::String(reason.into()),
                 triple: Some(Symbol::function("triple", triple)),
+                rule: None,
             })
         })
     }

@@ -24,6 +24,13 @@ impl Question {
         &self.oracle.declaration
     }
 
+    /// Whether the source is one of those that ship.
+    pub(crate) fn is_of_library(&self) -> bool {
+        let library = super::ExternalSources::default();
+        let mut namesakes = library.named(&self.declaration().name).iter();
+        namesakes.any(|oracle| Arc::ptr_eq(oracle, &self.oracle))
+    }
+
     /// Whether the rule must supply this parameter.
     pub(crate) fn is_given(&self, parameter: usize) -> bool {
         self.negated || self.declaration().patterns[self.pattern].contains(&parameter)

@@ -3,7 +3,7 @@
 //! The tuples that certainly count and those that possibly count bound the value from both sides.
 //! Running totals make a change cost the same in a group of any size.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use smallvec::SmallVec;
 
@@ -127,6 +127,8 @@ pub(super) struct Aggregator {
     pub question: Option<Question>,
     /// Set when the source is undefined for some input.
     pub undefined: bool,
+    /// If mishaps are noted: the tuples and the keys of groups that it has left out, and why.
+    pub skipped: Option<BTreeMap<(RelationId, Row), Halt>>,
     /// By the row of the group's key.
     groups: Vec<Group>,
     dirty: Vec<Row>,
@@ -147,6 +149,7 @@ impl Aggregator {
             statement,
             question,
             undefined: false,
+            skipped: None,
             groups: Vec::new(),
             dirty: Vec::new(),
             counted: Default::default(),
@@ -222,9 +225,56 @@ impl Aggregator {
             let key = keys.find(key).expect("tuples are derived from their key");
             let group = self.touch(key, meter)?;
             group.shrunk |= !present || side == 0;
-            group.tallies[side].change(function, tuple[0], present, terms)?;
+            let changed = group.tallies[side].change(function, tuple[0], present, terms);
+            match (changed, &mut self.skipped) {
+                (Err(fault), Some(skipped)) => {
+                    self.counted[side][row as usize] = false;
+                    skipped.insert((source, row), fault.into());
+                }
+                (Ok(()), Some(skipped)) => _ = skipped.remove(&(source, row)),
+                (changed, None) => changed?,
+            }
         }
         Ok(())
+    }
+
+    /// Takes in what it has left out again, since other tuples may have made room.
+    pub(super) fn retry_skipped(
+        &mut self,
+        relations: &[Relation],
+        terms: &Terms,
+        meter: &mut Meter,
+    ) -> Result<(), Fault> {
+        let skipped = self.skipped.as_mut().map(std::mem::take);
+        for ((source, row), _) in skipped.into_iter().flatten() {
+            self.notice(source, &[row], relations, terms, meter)?;
+        }
+        Ok(())
+    }
+
+    /// Leaves a group without outputs if its values have made it fail, and mishaps are noted.
+    fn skip_if_odd(
+        &mut self,
+        key: Row,
+        rows: Result<Vec<Values>, Halt>,
+    ) -> Result<Vec<Values>, Halt> {
+        let Some(skipped) = &mut self.skipped else {
+            return rows;
+        };
+        skipped.remove(&(self.inputs.groups, key));
+        let Err(halt) = rows else {
+            return rows;
+        };
+        // A source from elsewhere may fail for reasons that have nothing to do with its input.
+        let is_odd = match halt {
+            Halt::Source(..) => self.question.as_ref().is_some_and(Question::is_of_library),
+            _ => matches!(halt, Halt::Fault(Fault::Overflow, _)),
+        };
+        if !is_odd {
+            return Err(halt);
+        }
+        skipped.insert((self.inputs.groups, key), halt);
+        Ok(Vec::new())
     }
 
     /// Removes the outputs that may have rested on a lost input, so that they cannot support
@@ -259,16 +309,17 @@ impl Aggregator {
             meter.tick()?;
             let keys = &relations[self.inputs.groups];
             let rows = match &self.question {
-                _ if !keys.is_visible(key, View::New) => Vec::new(),
-                None => self.rows(key, relations, terms, meter)?,
+                _ if !keys.is_visible(key, View::New) => Ok(Vec::new()),
+                None => self.rows(key, relations, terms, meter).map_err(Halt::from),
                 Some(question) => {
                     let key = Values::from(keys.row(key));
                     let rows =
-                        calls::answers(question, &self.inputs, &key, relations, terms, meter)?;
-                    self.undefined |= rows.is_none();
-                    rows.unwrap_or_default()
+                        calls::answers(question, &self.inputs, &key, relations, terms, meter);
+                    self.undefined |= matches!(rows, Ok(None));
+                    rows.map(Option::unwrap_or_default)
                 }
             };
+            let rows = self.skip_if_odd(key, rows)?;
             let group = &mut self.groups[key as usize];
             let result = &mut relations[self.result];
             let old = std::mem::take(&mut group.outputs);
@@ -437,9 +488,6 @@ impl Tally {
             }
             return Ok(());
         }
-        if function == AggregateFunction::Avg && terms.as_number(first).is_some() {
-            self.numbers += if added { 1 } else { -1 };
-        }
         let weight = weight(function, first, terms)?;
         let total = match weight < 0 {
             true => &mut self.negative,
@@ -450,6 +498,9 @@ impl Tally {
             false => total.checked_sub(weight),
         };
         *total = changed.ok_or(Fault::Overflow)?;
+        if function == AggregateFunction::Avg && terms.as_number(first).is_some() {
+            self.numbers += if added { 1 } else { -1 };
+        }
         Ok(())
     }
 }

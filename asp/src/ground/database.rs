@@ -9,6 +9,7 @@ use smallvec::smallvec;
 use super::aggregator::{Aggregator, Inputs};
 use super::clause::{Clause, Goal, RelationId};
 use super::join::{Flow, Join, Views, flow, values_of};
+use super::mishaps::Overflow;
 use super::plan::{Plan, Seed};
 use super::relation::{Relation, Row};
 use crate::analysis::components_in_order;
@@ -64,6 +65,9 @@ pub(crate) struct Database {
     strata: Vec<Stratum>,
     /// Whether the derived relations agree with the settled state of the others.
     pub(super) derived: bool,
+    /// Whether grounding goes on past [mishaps](Self::mishaps).
+    pub notes_mishaps: bool,
+    pub(super) overflows: Vec<Overflow>,
 }
 
 impl Database {
@@ -162,7 +166,8 @@ impl Database {
         result
     }
 
-    fn forget_derived(&mut self) {
+    pub(crate) fn forget_derived(&mut self) {
+        self.overflows.clear();
         for &relation in self.strata.iter().flat_map(|stratum| &stratum.relations) {
             self.relations[relation].clear();
         }
@@ -272,12 +277,19 @@ impl Database {
         meter: &mut Meter,
     ) -> Result<(), Halt> {
         let aggregator = &mut self.aggregators[id];
+        if self.notes_mishaps {
+            aggregator.skipped.get_or_insert_default();
+        }
         for source in aggregator.sources() {
             if !stratum.derives(source) {
                 let rows = self.relations[source].touched();
                 (aggregator.notice(source, rows, &self.relations, &self.terms, meter))
                     .map_err(|fault| fault.at(aggregator.statement))?;
             }
+        }
+        if self.notes_mishaps {
+            (aggregator.retry_skipped(&self.relations, &self.terms, meter))
+                .map_err(|fault| fault.at(aggregator.statement))?;
         }
         Ok(())
     }
@@ -326,6 +338,7 @@ impl Database {
         let slot = self.plan(id, seed);
         let Planned { clause, plans, .. } = &self.clauses[id];
         let mut undefined = false;
+        meter.overflows = self.notes_mishaps.then(Vec::new);
         let mut join = Join {
             clause,
             plan: &plans[slot],
@@ -345,6 +358,7 @@ impl Database {
             (Start::HeadValues(values) | Start::GoalValues(_, values), _) => join.run(values),
             _ => join.run(&[]),
         };
+        undefined &= !self.note_overflows(id, start, meter);
         if undefined && matches!(start, Start::Everything | Start::Goal(..)) {
             self.undefined.insert(statement);
         }

@@ -66,6 +66,8 @@ pub(crate) struct Ground {
     pub preferences: Vec<Preference>,
     /// The atoms that tell answer sets apart, if the solver guesses others too.
     pub visible: Option<Vec<GroundLiteral>>,
+    /// The atoms that were not open when the program was last solved.
+    pub new_atoms: Vec<GroundLiteral>,
     headers: Vec<Header>,
     /// For each rule: the head, the body, and then any weights followed by their bound.
     numbers: Vec<i32>,

@@ -36,12 +36,14 @@ const FIRST_REVIEW: Duration = Duration::from_secs(30);
 pub struct Rejection {
     /// Where the statement is, or one of the facts.
     pub location: Location,
-    /// The statement's text; `None` for facts.
+    /// The statement's text. For facts, that of the rule that they make fail, if any.
     pub statement: Option<String>,
     /// The second argument of the policy's `reject`. For a `triple`, it is a sentence as a string.
     pub reason: Symbol,
-    /// The triple, if it is a `#state` that rejects its value.
+    /// The triple, if a `#state` rejects its value or it makes a rule fail.
     pub triple: Option<Symbol>,
+    /// Where the rule is that the triple makes fail.
+    pub rule: Option<Location>,
 }
 
 /// What an engine's builder has been told about policies.
@@ -306,6 +308,7 @@ impl Governor {
                 statement: Some(statements[number].kind.to_string()),
                 reason: reason.clone(),
                 triple: None,
+                rule: None,
             }));
         }
         for class in self.verdicts.rejected_classes() {
@@ -315,6 +318,7 @@ impl Governor {
                     location: group.example.location(),
                     statement: None,
                     triple: None,
+                    rule: None,
                     reason: reason.clone(),
                 }));
             }

@@ -100,8 +100,8 @@ impl Engine {
         })
     }
 
-    /// The first instance of each statement, then the second, and so on, up to the most that are shown.
-    fn sample(&self, instances: &[Instance]) -> Vec<Instance> {
+    /// The first instance of each statement, then the second, and so on, up to `most` in all.
+    fn sample(&self, instances: &[Instance], most: usize) -> Vec<Instance> {
         let mut counts = BTreeMap::<usize, usize>::new();
         let ranked = instances.iter().map(|&instance| {
             let statement =
@@ -112,15 +112,16 @@ impl Engine {
         });
         let mut ranked = Vec::from_iter(ranked);
         ranked.sort_unstable();
-        ranked.truncate(MAX_RULES);
+        ranked.truncate(most);
         ranked.sort_by_key(|&(_, statement, _)| statement);
         ranked.into_iter().map(|(.., instance)| instance).collect()
     }
 
-    /// The conflict in the component of `failed`.
+    /// The conflict in the component of `failed`, with `scale` times as much of it as a message shows.
     pub(crate) fn find_conflict(
         &mut self,
         failed: Instance,
+        scale: usize,
         meter: &mut Meter,
     ) -> Result<Conflict, Halt> {
         let component = Walk::default().component(failed, &mut self.grounding, meter)?;
@@ -142,8 +143,8 @@ impl Engine {
         }
 
         let (mut rules, mut bounds) = (Vec::new(), Vec::new());
-        let sample = self.sample(&instances);
-        let mut tracer = Tracer::new(self, World::Possible, MAX_NODES, meter);
+        let sample = self.sample(&instances, MAX_RULES * scale);
+        let mut tracer = Tracer::new(self, World::Possible, MAX_NODES * scale, meter);
         for instance in sample {
             let bound = tracer.engine.demand(&ground, instance);
             let grounding = &mut tracer.engine.grounding;
@@ -167,7 +168,7 @@ impl Engine {
         Ok(Conflict {
             rules,
             bounds,
-            cut: instances.len() > MAX_RULES || tracer.graph.is_cut(),
+            cut: instances.len() > MAX_RULES * scale || tracer.graph.is_cut(),
             facts: tracer.graph.facts,
         })
     }

@@ -7,11 +7,12 @@ mod enumeration;
 mod graph;
 mod restoring;
 mod search;
-
+mod start;
+mod unproven;
 mod windows;
 
 pub(crate) use clasp::End;
-pub(crate) use components::{Solution, Walk};
+pub(crate) use components::{Solution, Stuck, Walk};
 pub(crate) use conflict::minimal_conflict;
 pub(crate) use enumeration::{ReadModel, each_optimal_model, time_range};
 

@@ -88,7 +88,7 @@ impl Restoring {
         let familiar: HashSet<_> = familiar.iter().copied().collect();
         let hint = |&applied: &GroundLiteral| Hint {
             literal: -applied,
-            level: if familiar.contains(&applied) { 3 } else { 4 },
+            level: if familiar.contains(&applied) { 5 } else { 6 },
         };
         Self {
             whole: ground.clone(),

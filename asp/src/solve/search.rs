@@ -117,15 +117,11 @@ impl Search {
     }
 
     fn hints(&self) -> Vec<Hint> {
-        // True atoms come first: setting the others false could force some of them false.
-        let hint = |&literal: &GroundLiteral| Hint {
-            literal,
-            level: 1 + i32::from(literal > 0),
-        };
         let seeks_any_model = self.round == 0 || self.ground.costs.is_empty();
         let restoring = self.restoring.iter().filter(|_| seeks_any_model);
         let sparing = restoring.flat_map(|restoring| restoring.hints.iter().copied());
-        self.familiar.iter().map(hint).chain(sparing).collect()
+        let familiar = super::start::hints(&self.ground, &self.familiar);
+        familiar.into_iter().chain(sparing).collect()
     }
 
     /// Runs one more round.

@@ -67,7 +67,9 @@ impl Expression {
         match self {
             Self::Variable(variable) => Ok(Some(bindings[*variable])),
             Self::Constant(value) => Ok(Some(*value)),
-            _ => self.compute(bindings, terms, meter),
+            _ => self
+                .compute(bindings, terms, meter)
+                .or_else(|fault| meter.excuse(fault, self, bindings)),
         }
     }
 

@@ -114,6 +114,15 @@ impl Timekeeper {
         self.refresh_operand(key, supply);
     }
 
+    /// Forgets that an operand has held. Returns whether that was remembered.
+    pub(crate) fn forget(&mut self, key: &Key, supply: &mut Supply<'_>) -> bool {
+        let was_known = self.record(key).is_some();
+        self.set_record(key, None, supply);
+        self.refresh_operand(key, supply);
+        self.doubt(key.clone());
+        was_known
+    }
+
     /// Replaces an operand's record, and its `kept` fact with it.
     pub(super) fn set_record(
         &mut self,

@@ -12,6 +12,7 @@ use liitu_protocol::{
     Snapshot, Source, Stamp, Timestamp, Transaction, Watch,
 };
 
+use crate::kp::Start;
 use crate::{GuestSources, Kp, Secret, Spec, State, Status, freshness, terms};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
@@ -81,7 +82,8 @@ impl DryRun {
             withheld: OnceLock::new(),
         });
         let span = tracing::warn_span!("dry_run");
-        let kp = span.in_scope(|| Kp::start(stage.clone(), spec, sources, secret))?;
+        let kp =
+            span.in_scope(|| Kp::spawn(stage.clone(), spec, sources, secret, Start::DryRun))?;
         Ok(Self { kp, stage })
     }
 

@@ -28,6 +28,16 @@ pub struct Kp {
     thread: Option<JoinHandle<()>>,
 }
 
+/// How a KP begins.
+#[derive(Clone, Copy)]
+pub(crate) enum Start {
+    Now,
+    /// A new timeline begins here.
+    At(Position),
+    /// Its first step is all that counts, so that step must be whole.
+    DryRun,
+}
+
 impl Kp {
     /// Starts a KP on a thread of its own. What goes wrong later shows in its [`Status`].
     /// Without a `secret`, it cannot carry out `seal`.
@@ -37,7 +47,7 @@ impl Kp {
         sources: &GuestSources,
         secret: Option<Secret>,
     ) -> Result<Self> {
-        Self::spawn(blackboard, spec, sources, secret, None)
+        Self::spawn(blackboard, spec, sources, secret, Start::Now)
     }
 
     /// Like [`Kp::start`]. If the KP is new and has rules over time, it hears of every commit after
@@ -50,20 +60,23 @@ impl Kp {
         secret: Option<Secret>,
     ) -> Result<Self> {
         let origin = Position::first(seq, blackboard.now());
-        Self::spawn(blackboard, spec, sources, secret, Some(origin))
+        Self::spawn(blackboard, spec, sources, secret, Start::At(origin))
     }
 
-    fn spawn(
+    pub(crate) fn spawn(
         blackboard: Arc<dyn Blackboard>,
         spec: Spec,
         sources: &GuestSources,
         secret: Option<Secret>,
-        origin: Option<Position>,
+        start: Start,
     ) -> Result<Self> {
         let sources = sources.clone();
-        let monitor = Arc::new(Monitor::default());
-        let shared = monitor.clone();
         let span = tracing::info_span!("kp", name = %blackboard.publisher());
+        let monitor = Arc::new(Monitor::new(span.clone()));
+        if matches!(start, Start::DryRun) {
+            monitor.be_patient();
+        }
+        let shared = monitor.clone();
         let thread = thread::Builder::new()
             .name(format!("kp {}", blackboard.publisher()))
             .stack_size(STACK_BYTES)
@@ -71,7 +84,9 @@ impl Kp {
                 let _span = span.enter();
                 let mut sessions =
                     Sessions::new(&*blackboard, &spec, &sources, secret.as_ref(), &shared);
-                sessions.origin = origin;
+                if let Start::At(origin) = start {
+                    sessions.origin = Some(origin);
+                }
                 supervise(sessions, &shared);
             })
             .map_err(|cause| {
@@ -100,6 +115,7 @@ impl Kp {
     /// [`Clock`](liitu_protocol::Clock) drives a KP.
     ///
     /// It waits for as long as the KP is at work or cannot reach its space, unless it is stopped.
+    /// From the first call on, the KP waits for its guests and cuts no search short.
     pub fn settle(&self, seq: Seq) -> Status {
         self.monitor.settle(seq)
     }
@@ -156,7 +172,12 @@ fn supervise(mut sessions: Sessions<'_>, monitor: &Monitor) {
                 continue;
             }
             Ok(Err(End::Broken(error))) => format!("cannot use the space: {error}"),
-            Err(_) => "an internal error ended the step; the log has the details".to_owned(),
+            Err(_) => {
+                if let Err(error) = sessions.withdraw() {
+                    tracing::warn!("cannot withdraw what the KP maintains: {error}");
+                }
+                "an internal error ended the step; the log has the details".to_owned()
+            }
         };
         if monitor.is_stopping() {
             return;

@@ -1,5 +1,6 @@
-//! What an operator says about a KP: its programs, policies, guests and budget.
+//! What an operator says about a KP: its programs, policies, guests, budget and conduct on a failure.
 
+use std::str::FromStr;
 use std::time::Duration;
 
 use liitu_asp::Budget;
@@ -26,6 +27,40 @@ struct Fields {
     guests: Vec<GuestName>,
     #[serde(default)]
     budget: Limits,
+    #[serde(default, skip_serializing_if = "OnFailure::is_default")]
+    on_failure: OnFailure,
+}
+
+/// What a KP does when its rules give it nothing to commit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum OnFailure {
+    /// It keeps what it maintains while it is failed or suspended.
+    #[default]
+    Hold,
+    /// It withdraws what it maintains until it has recovered.
+    Withdraw,
+    /// It hides the newest facts of a conflict, and goes on. On any other failure it holds.
+    SetAside,
+}
+
+impl OnFailure {
+    fn is_default(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+impl FromStr for OnFailure {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        serde_json::from_value(name.into()).map_err(|_| {
+            Error::invalid(format!(
+                "on a failure, a KP can `hold`, `withdraw` or `set_aside`, but not {name:?}"
+            ))
+        })
+    }
 }
 
 /// What one step of a KP may use.
@@ -95,6 +130,7 @@ impl Spec {
             policies: Vec::new(),
             guests: Vec::new(),
             budget,
+            on_failure: OnFailure::default(),
         };
         fields.checked()
     }
@@ -110,6 +146,13 @@ impl Spec {
     #[must_use]
     pub fn with_guests(mut self, guests: Vec<GuestName>) -> Self {
         self.0.guests = guests;
+        self
+    }
+
+    /// The same KP with another conduct on a failure.
+    #[must_use]
+    pub fn with_on_failure(mut self, on_failure: OnFailure) -> Self {
+        self.0.on_failure = on_failure;
         self
     }
 
@@ -134,6 +177,11 @@ impl Spec {
     /// The KP's guests.
     pub fn guests(&self) -> &[GuestName] {
         &self.0.guests
+    }
+
+    /// What the KP does on a failure.
+    pub fn on_failure(&self) -> OnFailure {
+        self.0.on_failure
     }
 
     pub(crate) fn step_time(&self) -> Duration {

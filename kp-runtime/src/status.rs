@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use liitu_asp::{Rejection, Symbol};
 use liitu_protocol::{Interrupter, Publisher, Seq, Timestamp};
@@ -12,6 +12,7 @@ use serde::Serialize;
 
 use crate::Timings;
 use crate::inquiry::Question;
+use crate::lag::Lag;
 
 /// How many deadlines a status lists.
 pub(crate) const MAX_DEADLINES: usize = 10;
@@ -54,8 +55,16 @@ pub struct Status {
     pub conflicts: u64,
     /// How long its steps took.
     pub timings: Timings,
-    /// Whether the last step ran out of time and acted on the best answer set found so far.
+    /// Whether it has acted on the best answer set found so far, because time ran out or input was
+    /// waiting.
     pub timed_out: bool,
+    /// The age of the oldest input on which it has not yet acted.
+    #[serde(
+        rename = "lag_seconds",
+        serialize_with = "crate::lag::serialize",
+        skip_serializing_if = "Duration::is_zero"
+    )]
+    pub lag: Duration,
     /// Why it has failed or is suspended.
     pub error: Option<String>,
     /// What in its programs may not mean what their authors think.
@@ -104,15 +113,18 @@ pub struct Rejected {
     /// A guest's owner, if it has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub owner: Option<Publisher>,
+    /// The program of the rule that a triple makes fail.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub program: Option<String>,
     /// The line in the program, if there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub line: Option<u32>,
-    /// A statement's text.
+    /// A statement's text, or that of the rule that a triple makes fail.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub statement: Option<String>,
     /// A sentence about a guest or a triple, or else the term that a policy gave.
     pub reason: String,
-    /// A triple whose value is not what its `#state` requires.
+    /// A triple whose value is not what its `#state` requires, or that makes a rule fail.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub triple: Option<String>,
 }
@@ -136,6 +148,7 @@ impl Rejected {
             kind: RejectedKind::Guest,
             name: name.to_owned(),
             owner,
+            program: None,
             line: None,
             statement: None,
             reason,
@@ -144,14 +157,16 @@ impl Rejected {
     }
 
     pub(crate) fn by_engine(rejection: Rejection) -> Self {
+        let place = rejection.rule.as_ref().unwrap_or(&rejection.location);
         Self {
-            kind: match rejection.statement {
-                Some(_) => RejectedKind::Statement,
-                None => RejectedKind::Facts,
+            kind: match (&rejection.statement, &rejection.triple) {
+                (Some(_), None) => RejectedKind::Statement,
+                _ => RejectedKind::Facts,
             },
             name: rejection.location.file.to_string(),
             owner: None,
-            line: Some(rejection.location.line).filter(|&line| line > 0),
+            program: rejection.rule.as_ref().map(|rule| rule.file.to_string()),
+            line: Some(place.line).filter(|&line| line > 0),
             statement: rejection.statement,
             reason: match (&rejection.triple, &rejection.reason) {
                 (Some(_), Symbol::String(sentence)) => sentence.to_string(),
@@ -185,9 +200,63 @@ pub(crate) struct Monitor {
     questions: Mutex<Vec<Question>>,
     has_timeline: AtomicBool,
     wants_save: AtomicBool,
+    lag: Mutex<Lag>,
+    /// Whether the KP has been woken since it last looked at its clock.
+    is_woken: AtomicBool,
+    is_patient: AtomicBool,
 }
 
 impl Monitor {
+    pub(crate) fn new(span: tracing::Span) -> Self {
+        Self {
+            lag: Mutex::new(Lag::new(span)),
+            ..Self::default()
+        }
+    }
+
+    /// Makes each step wait for its guests and search for its whole budget, and leave nothing to
+    /// be done later. So what the KP does follows from its input, and not from the machine's speed.
+    pub(crate) fn be_patient(&self) {
+        self.is_patient.store(true, Ordering::SeqCst);
+    }
+
+    pub(crate) fn is_patient(&self) -> bool {
+        self.is_patient.load(Ordering::SeqCst)
+    }
+
+    fn waiting_since(&self) -> Option<Instant> {
+        self.interrupter.lock().as_ref()?.waiting_since()
+    }
+
+    /// Whether commits are waiting in the KP's watch.
+    pub(crate) fn has_input(&self) -> bool {
+        self.waiting_since().is_some()
+    }
+
+    /// Notes something of this age that calls for a step.
+    pub(crate) fn note_input(&self, age: Duration) {
+        self.lag.lock().note_input(age);
+    }
+
+    /// Notes that the KP has acted on all that it has taken in.
+    pub(crate) fn note_action(&self) {
+        let waiting = self.waiting_since();
+        self.lag.lock().note_action(waiting);
+    }
+
+    /// The lag, which is logged if it has grown.
+    pub(crate) fn measure_lag(&self) -> Duration {
+        let waiting = self.waiting_since();
+        self.lag.lock().measure(waiting)
+    }
+
+    fn with_lag(&self, status: &Status) -> Status {
+        Status {
+            lag: self.measure_lag(),
+            ..status.clone()
+        }
+    }
+
     pub(crate) fn update(&self, change: impl FnOnce(&mut Status)) {
         change(&mut self.status.lock());
         self.changed.notify_all();
@@ -255,7 +324,7 @@ impl Monitor {
     }
 
     pub(crate) fn status(&self) -> Status {
-        self.status.lock().clone()
+        self.with_lag(&self.status.lock())
     }
 
     /// A KP sleeps through commits that it does not read, so it is woken to acknowledge them.
@@ -268,17 +337,19 @@ impl Monitor {
             status.seq < seq && !matches!(status.state, State::Starting | State::Running)
         };
         self.changed.wait_while_for(&mut status, asleep, patience);
-        status.clone()
+        self.with_lag(&status)
     }
 
     /// Notes that the KP is about to look at its clock.
     pub(crate) fn listen(&self) {
+        self.is_woken.store(false, Ordering::SeqCst);
         self.heard
             .store(self.asked.load(Ordering::SeqCst), Ordering::SeqCst);
     }
 
     /// Waits until the KP has looked at its clock, has taken in the commit `seq`, and is at rest.
     pub(crate) fn settle(&self, seq: Seq) -> Status {
+        self.be_patient();
         let ticket = self.asked.fetch_add(1, Ordering::SeqCst) + 1;
         let is_busy = |status: &mut Status| {
             let is_resting = !matches!(status.state, State::Starting | State::Running);
@@ -291,7 +362,7 @@ impl Monitor {
             self.changed
                 .wait_while_for(&mut status, is_busy, SETTLE_INTERVAL);
         }
-        status.clone()
+        self.with_lag(&status)
     }
 
     pub(crate) fn note_timeline(&self, has_timeline: bool) {
@@ -359,7 +430,12 @@ impl Monitor {
             .wait_while_for(&mut status, |_| !self.is_stopping(), duration);
     }
 
+    pub(crate) fn is_woken(&self) -> bool {
+        self.is_woken.load(Ordering::SeqCst)
+    }
+
     pub(crate) fn wake(&self) {
+        self.is_woken.store(true, Ordering::SeqCst);
         if let Some(interrupter) = &*self.interrupter.lock() {
             interrupter.interrupt();
         }

@@ -30,6 +30,17 @@ pub(crate) fn triple(arguments: &[Symbol; 3]) -> Result<Quad, String> {
     Ok(quad)
 }
 
+/// The place of the first of an action's arguments that keeps it from being a triple.
+pub(crate) fn misfit([subject, predicate, _]: &[Symbol; 3]) -> usize {
+    if term(subject).is_none_or(|term| term.is_literal()) {
+        0
+    } else if term(predicate).is_none_or(|term| term.as_iri().is_none()) {
+        1
+    } else {
+        2
+    }
+}
+
 /// The pattern for an atom's first three arguments, where `None` is a variable. There is no
 /// pattern if a constant among them cannot be in a triple.
 pub(crate) fn pattern(arguments: &[Option<Symbol>]) -> Option<Pattern> {

@@ -125,11 +125,21 @@ impl Scrape {
         Ok(())
     }
 
-    fn write_step_times(&self, out: &mut Formatter<'_>) -> fmt::Result {
+    fn write_kp_times(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let name = "liitu_kp_step_seconds_total";
         write_heading(out, name, "counter", "Time spent in steps.")?;
         for (labels, kp) in &self.kps {
             writeln!(out, "{name}{{{labels}}} {}", kp.timings.total.as_secs_f64())?;
+        }
+        let name = "liitu_kp_lag_seconds";
+        write_heading(
+            out,
+            name,
+            "gauge",
+            "The age of the oldest input not yet acted on.",
+        )?;
+        for (labels, kp) in &self.kps {
+            writeln!(out, "{name}{{{labels}}} {}", kp.lag.as_secs_f64())?;
         }
         Ok(())
     }
@@ -181,7 +191,7 @@ impl Display for Scrape {
         write_families(out, OF_SPACES, &self.spaces)?;
         self.write_latencies(out)?;
         write_families(out, OF_KPS, &self.kps)?;
-        self.write_step_times(out)?;
+        self.write_kp_times(out)?;
         self.write_states(out)?;
         self.write_connectors(out)
     }

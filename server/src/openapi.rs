@@ -48,7 +48,8 @@ fn named_schemas() -> Value {
         })),
         "Rejected": object(json!({
             "kind": {"enum": ["guest", "statement", "facts"]}, "name": string(), "reason": string(),
-            "owner": string(), "line": count(), "statement": string(), "triple": string(),
+            "owner": string(), "program": string(), "line": count(), "statement": string(),
+            "triple": string(),
         })),
         "Definition": definition(json!({})),
         "Kp": kp(),
@@ -64,6 +65,7 @@ pub(crate) fn definition(mut properties: Value) -> Value {
         "seconds": number(), "memory_mib": count(), "term_depth": count(),
         "guest_seconds": number(), "guest_memory_mib": count(),
     }));
+    properties["on_failure"] = json!({"enum": ["hold", "withdraw", "set_aside"]});
     let mut schema = object(properties);
     schema["required"] = json!(["programs"]);
     schema
@@ -80,6 +82,7 @@ fn kp() -> Value {
         "conflicts": count(),
         "timings": object(json!({"last": number(), "longest": number(), "total": number()})),
         "timed_out": boolean(),
+        "lag_seconds": number(),
         "error": nullable("string"),
         "warnings": list(string()),
         "rejected": list_of("Rejected"),

@@ -112,16 +112,29 @@ impl Selection {
         self.names.iter().any(takes).then_some(name)
     }
 
-    /// Those that are named come first, and then the others from the oldest.
+    /// Those that are named come first. The others follow in turns: each publisher's oldest, then
+    /// each publisher's next, and so on. So one publisher's many guests shut out nobody else.
     fn choose(&self, assertions: &[Assertion]) -> Vec<ProgramName> {
         let class = rule_term("Program");
         let roots = assertions.iter().filter(|it| it.quad.object == class);
         let roots = roots.filter(|it| it.quad.predicate.as_iri() == Some(rdf::TYPE.as_str()));
-        let found = roots.filter_map(|it| Some((it.stamp.seq, self.guest_of(&it.quad)?)));
-        let found = BTreeSet::from_iter(found).into_iter().map(|(_, name)| name);
+        let found = roots.filter_map(|Assertion { quad, stamp }| {
+            Some((stamp.seq, self.guest_of(quad)?, &stamp.publisher))
+        });
         let mut seen = BTreeSet::new();
-        let all = self.names.iter().filter_map(GuestName::exact).chain(found);
-        all.filter(|name| seen.insert(name.clone())).collect()
+        let named = self.names.iter().filter_map(GuestName::exact);
+        let mut chosen = Vec::from_iter(named.filter(|name| seen.insert(name.clone())));
+        let mut counts = BTreeMap::new();
+        let mut turns = BTreeSet::new();
+        for (seq, name, publisher) in BTreeSet::from_iter(found) {
+            if seen.insert(name.clone()) {
+                let turn = counts.entry(publisher).or_insert(0_usize);
+                turns.insert((*turn, seq, name));
+                *turn += 1;
+            }
+        }
+        chosen.extend(turns.into_iter().map(|(.., name)| name));
+        chosen
     }
 
     fn offers(&self, chosen: &[ProgramName], assertions: &[Assertion]) -> Offers {

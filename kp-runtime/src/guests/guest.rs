@@ -1,16 +1,25 @@
 //! One guest, in an engine of its own, and what the host has heard from it.
+//!
+//! A worker has the engine while the guest is evaluated. Input that comes meanwhile is kept, and
+//! makes one moment for the guest when the engine is back.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use liitu_asp::{Budget, Source, Symbol, Update};
+use liitu_asp::{Budget, Error, Source, Symbol, Update};
 use liitu_protocol::vocabulary::{GUEST_TAG, PUBLISHER_TAG};
-use liitu_protocol::{Assertion, Publisher, SIGNED_TAG};
+use liitu_protocol::{Assertion, Pattern, Publisher, SIGNED_TAG, Timestamp};
 
 use super::pace::Pace;
+use super::workers::{Done, Job};
 use crate::programs::{rule_triples, signed};
+use crate::status::Rejected;
 use crate::step::engine_config::EngineConfig;
-use crate::step::reasoner::{Failure, Reasoner};
+use crate::step::inheritance;
+use crate::step::reasoner::{Change, Failure, Reasoner, Sources};
 use crate::{programs, terms};
 
 const MAX_TRIPLES: usize = 50_000;
@@ -25,7 +34,22 @@ pub(super) struct Guest {
     owner: Publisher,
     /// The tag of its program's signature, which its `says` facts have too.
     signed: Option<Symbol>,
-    pub reasoner: Reasoner,
+    /// `None` while a worker has it.
+    pub reasoner: Option<Box<Reasoner>>,
+    cancel: Arc<AtomicBool>,
+    /// What the host must know of the engine also while a worker has it.
+    pub patterns: Vec<Pattern>,
+    pub knows_time: bool,
+    pub age_limit: Option<i64>,
+    pub rejected: Vec<Rejected>,
+    memory: RefCell<Vec<u8>>,
+    /// The assertions that began or ended while it was at work, and the last moment that began.
+    missed: Vec<(Assertion, bool, Change<'static>)>,
+    missed_moment: Option<Timestamp>,
+    /// How long its last evaluation took. The first one counts as nothing, since it grounds all.
+    estimate: Option<Duration>,
+    /// Whether its `&rdf` has read tags to inherit.
+    pub has_met_tags: bool,
     /// Whether it has been given a snapshot.
     pub is_fed: bool,
     /// Its `says` facts, as of its last evaluation that succeeded.
@@ -34,9 +58,15 @@ pub(super) struct Guest {
     pub is_heard: bool,
     /// Whether its own last evaluation failed.
     pub has_failed: bool,
-    /// Whether it has been evaluated in a round that has not ended.
+    /// Whether it knows time, and has been evaluated in a round that has not ended.
     is_in_round: bool,
-    pub pace: Pace,
+    pace: Pace,
+}
+
+impl Drop for Guest {
+    fn drop(&mut self) {
+        self.cancel.store(true, Ordering::Relaxed);
+    }
 }
 
 fn excess(reason: String) -> Failure {
@@ -51,6 +81,7 @@ impl Guest {
     pub(super) fn new(
         name: &str,
         assertions: &[Assertion],
+        kp: &Publisher,
         config: &EngineConfig,
         budget: &Budget,
         time: Duration,
@@ -75,7 +106,7 @@ impl Guest {
         }
         let mut predicates = rule_triples::predicates(&quads);
         predicates.retain(|predicate| !INPUTS.contains(predicate));
-        let reasoner = config.start(&[program], predicates, Some(budget))?;
+        let mut reasoner = config.start(&[program], predicates, Some(budget))?;
 
         let derives = |name, arity| !reasoner.engine.writes(name, arity).is_empty();
         if let Some(action) = ACTIONS.into_iter().find(|name| derives(name, 3)) {
@@ -88,12 +119,24 @@ impl Guest {
         }
         let termination = reasoner.engine.check_termination();
         termination.map_err(|doubt| doubt.to_string())?;
+        reasoner.rdf.confine()?;
+        reasoner.kp = Some(kp.clone());
         Ok(Self {
             name: name.to_owned(),
             owner: owner.clone(),
             signed: signed::key(&triples)
                 .map(|key| Symbol::function(SIGNED_TAG, [Symbol::String(key.into())])),
-            reasoner,
+            cancel: Arc::default(),
+            patterns: reasoner.reads().cloned().collect(),
+            knows_time: reasoner.engine.knows_time(),
+            age_limit: reasoner.engine.age_limit(),
+            rejected: reasoner.rejected().collect(),
+            memory: RefCell::new(reasoner.engine.memory()),
+            reasoner: Some(Box::new(reasoner)),
+            missed: Vec::new(),
+            missed_moment: None,
+            estimate: None,
+            has_met_tags: false,
             is_fed: false,
             said: HashMap::new(),
             is_heard: true,
@@ -103,50 +146,168 @@ impl Guest {
         })
     }
 
-    /// Follows its input, and passes on to the host what changes, if the host hears it.
-    pub(super) fn evaluate(&mut self, budget: &Budget, host: &mut Reasoner) -> Result<(), Failure> {
-        if host.hides_values {
-            // The host seals for whoever contributes, also through a guest.
-            self.reasoner.engine.follow_derivations();
+    /// Takes in an assertion that begins or ends. Returns whether the guest reads it.
+    pub(super) fn feed(
+        &mut self,
+        assertion: &Assertion,
+        present: bool,
+        change: &Change<'_>,
+        sources: &mut Sources,
+    ) -> bool {
+        let quad = &assertion.quad;
+        let is_read = match &mut self.reasoner {
+            Some(reasoner) if self.missed.is_empty() => {
+                reasoner.feed(assertion, present, change, sources)
+            }
+            _ if terms::matches(&self.patterns, quad) => {
+                self.missed
+                    .push((assertion.clone(), present, change.detach(quad)));
+                true
+            }
+            _ => false,
+        };
+        if is_read {
+            self.pace.note_input();
+            self.has_met_tags |= quad.graph.is_some() && inheritance::is_tagged(assertion);
         }
-        if self.reasoner.has_reached_deadline() {
+        is_read
+    }
+
+    pub(super) fn begin_moment(&mut self, time: Timestamp) {
+        self.missed_moment = Some(time);
+        if self.missed.is_empty() {
+            self.catch_up();
+        }
+    }
+
+    /// Gives the engine the moment and the input that it has missed, if it is back.
+    fn catch_up(&mut self) {
+        let Some(reasoner) = &mut self.reasoner else {
+            return;
+        };
+        if let Some(time) = self.missed_moment.take() {
+            reasoner.begin_moment(time);
+            self.pace.begin_moment(time);
+        }
+        let mut sources = Sources::new();
+        for (assertion, present, change) in &std::mem::take(&mut self.missed) {
+            reasoner.feed(assertion, *present, change, &mut sources);
+        }
+    }
+
+    pub(super) fn is_at_work(&self) -> bool {
+        self.reasoner.is_none()
+    }
+
+    pub(super) fn has_missed_input(&self) -> bool {
+        !self.missed.is_empty()
+    }
+
+    /// Whether what it says is not of the latest input. In a round of its own, what it says is of
+    /// that round, whose events must reach the host.
+    pub(super) fn is_late(&self) -> bool {
+        self.is_at_work() || self.has_missed_input() && !self.is_in_round
+    }
+
+    /// Whether it is not at work, and has input that it has not evaluated.
+    pub(super) fn is_due(&self) -> bool {
+        let reasoner = self.reasoner.as_ref();
+        self.is_fed && reasoner.is_some_and(|it| it.is_stale() || self.has_missed_input())
+    }
+
+    /// A round must end before the next begins.
+    pub(super) fn may_start(&self) -> bool {
+        self.is_due() && !self.is_in_round
+    }
+
+    /// Gives its engine away for an evaluation, within what is left of the moment's time.
+    pub(super) fn start(
+        &mut self,
+        budget: &Budget,
+        host_seals: bool,
+    ) -> Result<Option<Job>, Failure> {
+        self.catch_up();
+        if self
+            .reasoner
+            .as_ref()
+            .is_some_and(|it| it.has_reached_deadline())
+        {
             self.pace.note_deadline().map_err(excess)?;
         }
-        self.is_in_round = true;
-        let update = self.timed(budget, Reasoner::update)?;
-        if self.said.len() + update.added.len() > MAX_ATOMS + update.removed.len() {
-            return Err(excess(format!(
-                "a guest may derive {MAX_ATOMS} atoms at most"
-            )));
+        let Some(mut reasoner) = self.reasoner.take() else {
+            return Ok(None);
+        };
+        if host_seals {
+            // The host seals for whoever contributes, also through a guest.
+            reasoner.engine.follow_derivations();
         }
-        self.pass_on(&update, host);
-        Ok(())
+        let budget = budget.clone().with_time(self.pace.remaining());
+        Ok(Some(Job {
+            name: self.name.clone(),
+            cancel: self.cancel.clone(),
+            reasoner,
+            budget: budget.with_cancel(self.cancel.clone()),
+            estimate: self.estimate.unwrap_or_default(),
+        }))
+    }
+
+    pub(super) fn has_sent(&self, job: &Job) -> bool {
+        Arc::ptr_eq(&self.cancel, &job.cancel)
+    }
+
+    /// Takes its engine back, and passes on to the host what has changed, if the host hears it.
+    pub(super) fn finish(&mut self, done: Done, host: &mut Reasoner) -> Result<(), Failure> {
+        let mut reasoner = done.job.reasoner;
+        self.is_in_round = self.knows_time;
+        self.estimate = Some(self.estimate.map_or(Duration::ZERO, |_| done.time));
+        let paced = self.pace.spend(done.time);
+        let outcome = done.outcome.and_then(|update| {
+            paced.map_err(excess)?;
+            if self.said.len() + update.added.len() > MAX_ATOMS + update.removed.len() {
+                return Err(excess(format!(
+                    "a guest may derive {MAX_ATOMS} atoms at most"
+                )));
+            }
+            self.pass_on(&update, &mut reasoner, host);
+            Ok(())
+        });
+        // A guest that has exhausted a budget is dropped, and its engine may be torn.
+        if !outcome.as_ref().is_err_and(|failure| failure.exhausted) {
+            self.age_limit = reasoner.engine.age_limit();
+            self.rejected = reasoner.rejected().collect();
+        }
+        self.reasoner = Some(reasoner);
+        outcome
     }
 
     /// A guest that does not settle has cost its host many rounds, so it counts as exhausted.
     pub(super) fn end_round(&mut self, budget: &Budget) -> Result<(), Failure> {
-        if !self.reasoner.engine.knows_time() || !std::mem::take(&mut self.is_in_round) {
+        let is_in_round = std::mem::take(&mut self.is_in_round);
+        let Some(reasoner) = self.reasoner.as_mut().filter(|_| is_in_round) else {
             return Ok(());
-        }
-        let ended = self.timed(budget, Reasoner::end_round);
-        ended.map_err(|failure| excess(failure.reason))
+        };
+        let started = Instant::now();
+        let ended = reasoner.end_round(&budget.clone().with_time(self.pace.remaining()));
+        let paced = self.pace.spend(started.elapsed());
+        ended.map_err(|failure| excess(failure.reason))?;
+        paced.map_err(excess)
     }
 
-    /// Does some work within what is left of the moment's time.
-    fn timed<T>(
-        &mut self,
-        budget: &Budget,
-        work: fn(&mut Reasoner, &Budget) -> Result<T, Failure>,
-    ) -> Result<T, Failure> {
-        let started = Instant::now();
-        let outcome = work(
-            &mut self.reasoner,
-            &budget.clone().with_time(self.pace.remaining()),
-        );
-        let paced = self.pace.spend(started.elapsed());
-        let result = outcome?;
-        paced.map_err(excess)?;
-        Ok(result)
+    /// What it remembers. While it is at work, that is what it remembered when it was last asked.
+    pub(super) fn memory(&self) -> Vec<u8> {
+        if let Some(reasoner) = &self.reasoner {
+            self.memory.replace(reasoner.engine.memory());
+        }
+        self.memory.borrow().clone()
+    }
+
+    /// Takes over a memory, before its first evaluation.
+    pub(super) fn recall(&mut self, memory: Vec<u8>) -> Result<(), Error> {
+        if let Some(reasoner) = &mut self.reasoner {
+            reasoner.engine.recall(&memory)?;
+            self.memory.replace(memory);
+        }
+        Ok(())
     }
 
     pub(super) fn owner(&self) -> &Publisher {
@@ -166,7 +327,7 @@ impl Guest {
         !self.said.is_empty()
     }
 
-    fn pass_on(&mut self, update: &Update, host: &mut Reasoner) {
+    fn pass_on(&mut self, update: &Update, own: &mut Reasoner, host: &mut Reasoner) {
         let who = terms::publisher(&self.owner);
         let says = |atom: &Symbol| Symbol::function("says", [who.clone(), atom.clone()]);
         for atom in update.removed.iter().chain(&update.retagged) {
@@ -176,20 +337,24 @@ impl Guest {
                 host.set(&fact, &source, false);
             }
         }
-        let own = [
+        let own_tags = [
             Symbol::function(PUBLISHER_TAG, [who.clone()]),
             Symbol::function(GUEST_TAG, [Symbol::String(self.name.as_str().into())]),
         ];
         let mut sources = HashMap::new();
         for atom in update.added.iter().chain(&update.retagged) {
-            let inherited_tags = self.reasoner.inherited_tags(atom);
+            let inherited_tags = own.inherited_tags(atom);
             let source = sources
                 .entry(inherited_tags)
                 .or_insert_with_key(|inherited_tags| {
                     let inherited = inherited_tags
                         .iter()
                         .flat_map(|tags| terms::given_tags(tags));
-                    let tags = own.iter().chain(&self.signed).cloned().chain(inherited);
+                    let tags = own_tags
+                        .iter()
+                        .chain(&self.signed)
+                        .cloned()
+                        .chain(inherited);
                     Source::new(self.name.as_str(), tags.collect())
                 });
             let fact = says(atom);

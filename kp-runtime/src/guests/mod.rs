@@ -5,7 +5,9 @@ mod guest;
 mod moments;
 mod name;
 mod pace;
+mod schedule;
 mod sources;
+mod workers;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -17,8 +19,10 @@ use liitu_protocol::{Assertion, Blackboard, Pattern, Publisher, Result, Timestam
 use self::catalog::{Catalog, Offer, Selection};
 use self::guest::Guest;
 pub use self::name::GuestName;
+use self::schedule::FIRST_PATIENCE;
 use self::sources::Follower;
 pub use self::sources::GuestSources;
+use self::workers::Workers;
 use crate::programs::rule_triples;
 use crate::status::{Monitor, Rejected};
 use crate::step::engine_config::EngineConfig;
@@ -40,6 +44,8 @@ struct Seat {
     guest: Option<Guest>,
     /// Why the host does not hear it.
     reason: Option<String>,
+    /// Whether that is because it is late.
+    is_hushed: bool,
     /// When its ban ends, and how long the next will be.
     banned_until: Option<Timestamp>,
     next_ban: Duration,
@@ -53,9 +59,15 @@ pub(crate) struct Guests {
     local: Selection,
     catalog: Catalog,
     followers: Vec<Follower>,
-    patience: Instant,
+    /// Until when the followers are waited for.
+    sources_due: Instant,
     /// By name, which is also that of the sources of its `says` facts.
     seats: BTreeMap<String, Seat>,
+    /// They are dropped after the seats, whose guests cancel their jobs.
+    workers: Workers,
+    monitor: Arc<Monitor>,
+    /// How long the next evaluation waits for the guests.
+    patience: Duration,
     /// Whether a guest in the KP's own space has changed since the last survey.
     edited: bool,
     /// Whether any guest's program or input has had tags to inherit.
@@ -82,6 +94,7 @@ impl Seat {
         if let Some(guest) = &mut self.guest {
             guest.set_heard(true, host);
             self.reason = None;
+            self.is_hushed = false;
         }
     }
 
@@ -124,8 +137,11 @@ impl Guests {
             local: select(None),
             catalog: Catalog::default(),
             followers: named.into_iter().map(follow).collect(),
-            patience: Instant::now() + SOURCE_PATIENCE,
+            sources_due: Instant::now() + SOURCE_PATIENCE,
             seats: BTreeMap::new(),
+            workers: Workers::new(monitor.clone()),
+            monitor: monitor.clone(),
+            patience: FIRST_PATIENCE,
             edited: false,
             are_tagged: false,
             memories: BTreeMap::new(),
@@ -141,6 +157,7 @@ impl Guests {
         memories: BTreeMap<String, (String, Vec<u8>)>,
     ) {
         self.memories = memories;
+        self.patience = FIRST_PATIENCE;
         self.seats.retain(|_, seat| seat.banned_until.is_some());
         self.local.excluded = trusted;
     }
@@ -167,7 +184,7 @@ impl Guests {
         offers.extend(
             self.followers
                 .iter()
-                .flat_map(|it| it.offers(self.patience)),
+                .flat_map(|it| it.offers(self.sources_due)),
         );
 
         let mut former = std::mem::take(&mut self.seats);
@@ -208,9 +225,8 @@ impl Guests {
         let mut owner = None;
         let guest = offer.triples.and_then(|assertions| {
             owner = rule_triples::owner(&Vec::from_iter(assertions.iter())).cloned();
-            let mut guest = Guest::new(name, &assertions, config, &self.budget, self.time)?;
-            guest.reasoner.rdf.confine()?;
-            guest.reasoner.kp = Some(self.kp.clone());
+            let mut guest =
+                Guest::new(name, &assertions, &self.kp, config, &self.budget, self.time)?;
             self.are_tagged |= assertions.iter().any(inheritance::is_tagged);
             self.remind(name, &mut guest);
             Ok(guest)
@@ -220,6 +236,7 @@ impl Guests {
             owner,
             reason: guest.as_ref().err().cloned(),
             guest: guest.ok(),
+            is_hushed: false,
             banned_until: None,
             next_ban,
         }
@@ -227,7 +244,7 @@ impl Guests {
 
     /// The guests' programs in the KP's own space, and what they read.
     pub(crate) fn patterns(&self) -> impl Iterator<Item = &Pattern> {
-        let reads = self.running().flat_map(|guest| guest.reasoner.reads());
+        let reads = self.running().flat_map(|guest| &guest.patterns);
         self.catalog.patterns.iter().chain(reads)
     }
 
@@ -252,16 +269,10 @@ impl Guests {
         let guests = self.seats.values_mut().filter_map(|it| it.guest.as_mut());
         for guest in guests.filter(|guest| guest.is_fed == to_fed) {
             for (assertion, present) in change.assertions() {
-                if terms::is_visible_to(&self.kp, assertion)
-                    && guest
-                        .reasoner
-                        .feed(assertion, present, change, &mut sources)
-                {
-                    guest.pace.note_input();
-                    is_read = true;
-                }
+                is_read |= terms::is_visible_to(&self.kp, assertion)
+                    && guest.feed(assertion, present, change, &mut sources);
             }
-            self.are_tagged |= guest.reasoner.has_met_tags;
+            self.are_tagged |= guest.has_met_tags;
         }
         is_read
     }
@@ -279,44 +290,18 @@ impl Guests {
 
     /// The shortest age that the policies allow any guest's rule.
     pub(crate) fn age_limit(&self) -> Option<i64> {
-        self.running()
-            .filter_map(|it| it.reasoner.engine.age_limit())
-            .min()
-    }
-
-    /// Whether any guest has input that it has not evaluated.
-    pub(crate) fn are_stale(&self) -> bool {
-        self.running()
-            .any(|guest| guest.is_fed && guest.reasoner.is_stale())
-    }
-
-    /// Evaluates the guests whose input has changed. Returns whether there were any.
-    pub(crate) fn evaluate(&mut self, host: &mut Reasoner) -> bool {
-        let mut any = false;
-        for seat in self.seats.values_mut() {
-            let is_due = |guest: &&mut Guest| guest.is_fed && guest.reasoner.is_stale();
-            let Some(guest) = seat.guest.as_mut().filter(is_due) else {
-                continue;
-            };
-            any = true;
-            let outcome = guest.evaluate(&self.budget, host);
-            let had_failed = std::mem::replace(&mut guest.has_failed, outcome.is_err());
-            match outcome {
-                Err(failure) => seat.reject(failure, self.clock, host),
-                Ok(()) if had_failed => seat.hear(host),
-                Ok(()) => {}
-            }
-        }
-        any
+        self.running().filter_map(|it| it.age_limit).min()
     }
 
     /// The guests that are sound in themselves, and that the host hears or does not.
     pub(crate) fn sound(&self, is_heard: bool) -> Vec<String> {
-        let is_wanted = |guest: &Guest| {
-            !guest.has_failed && guest.is_heard == is_heard && (!is_heard || guest.says_something())
+        let is_wanted = |seat: &Seat| {
+            seat.guest.as_ref().is_some_and(|guest| {
+                let is_sound = !(guest.has_failed || seat.is_hushed && guest.is_late());
+                is_sound && guest.is_heard == is_heard && (!is_heard || guest.says_something())
+            })
         };
-        let seats = self.seats.iter();
-        let seats = seats.filter(|(_, seat)| seat.guest.as_ref().is_some_and(is_wanted));
+        let seats = self.seats.iter().filter(|(_, seat)| is_wanted(seat));
         seats.map(|(name, _)| name.clone()).collect()
     }
 
@@ -328,22 +313,39 @@ impl Guests {
         }
     }
 
-    /// Why a guest derives `atom`, within the guest's own budget.
+    /// Why a guest derives `atom`, within the guest's own budget. One that is at work cannot tell.
     pub(crate) fn explain(
         &mut self,
         name: &str,
         atom: &Symbol,
         limit: usize,
     ) -> Option<Explanation> {
-        let engine = &mut self.seats.get_mut(name)?.guest.as_mut()?.reasoner.engine;
+        let guest = self.seats.get_mut(name)?.guest.as_mut()?;
+        let engine = &mut guest.reasoner.as_mut()?.engine;
         engine.explain(atom, limit, &self.budget).ok()?
     }
 
-    /// Rejects a guest for what it does to the host.
+    /// Rejects a guest for what it does to the host. An owner may use up the host's budget only
+    /// once in a step, so the owner's guests that the host has yet to try are banned with it.
     pub(crate) fn blame(&mut self, name: &str, mut failure: Failure, host: &mut Reasoner) {
-        if let Some(seat) = self.seats.get_mut(name) {
-            failure.reason = format!("the host fails on what it says: {}", failure.reason);
-            seat.reject(failure, self.clock, host);
+        let Some(seat) = self.seats.get_mut(name) else {
+            return;
+        };
+        let owner = seat.owner.clone();
+        let is_exhausted = failure.exhausted;
+        failure.reason = format!("the host fails on what it says: {}", failure.reason);
+        seat.reject(failure, self.clock, host);
+        if !is_exhausted {
+            return;
+        }
+        for seat in self.seats.values_mut().filter(|seat| seat.owner == owner) {
+            if seat.guest.as_ref().is_some_and(|guest| !guest.is_heard) {
+                let failure = Failure {
+                    reason: format!("its owner's guest {name} has exhausted the host's budget"),
+                    exhausted: true,
+                };
+                seat.reject(failure, self.clock, host);
+            }
         }
     }
 
@@ -356,7 +358,10 @@ impl Guests {
                 seat.reason.clone()?,
             ))
         });
-        whole.chain(self.running().flat_map(|guest| guest.reasoner.rejected()))
+        whole.chain(
+            self.running()
+                .flat_map(|guest| guest.rejected.iter().cloned()),
+        )
     }
 
     fn running(&self) -> impl Iterator<Item = &Guest> {

@@ -12,21 +12,19 @@ use crate::step::reasoner::Reasoner;
 type Memories = BTreeMap<String, (String, Vec<u8>)>;
 
 fn memory_of(guest: &Guest) -> Option<(String, Vec<u8>)> {
-    let engine = &guest.reasoner.engine;
-    engine
-        .knows_time()
-        .then(|| (guest.owner().to_string(), engine.memory()))
+    guest
+        .knows_time
+        .then(|| (guest.owner().to_string(), guest.memory()))
 }
 
 impl Guests {
     pub(crate) fn know_time(&self) -> bool {
-        !self.memories.is_empty() || self.running().any(|it| it.reasoner.engine.knows_time())
+        !self.memories.is_empty() || self.running().any(|it| it.knows_time)
     }
 
     pub(crate) fn begin_moment(&mut self, time: Timestamp) {
         for guest in self.seats.values_mut().filter_map(|it| it.guest.as_mut()) {
-            guest.reasoner.begin_moment(time);
-            guest.pace.begin_moment(time);
+            guest.begin_moment(time);
         }
     }
 
@@ -42,7 +40,9 @@ impl Guests {
 
     /// When a guest must be evaluated again, with nothing changing.
     pub(crate) fn deadline(&self) -> Option<Timestamp> {
-        self.running().filter_map(|it| it.reasoner.deadline()).min()
+        self.running()
+            .filter_map(|it| it.reasoner.as_ref()?.deadline())
+            .min()
     }
 
     /// The next deadlines for a status, in no order.
@@ -52,7 +52,8 @@ impl Guests {
             for mut deadline in seat
                 .guest
                 .iter()
-                .flat_map(|it| it.reasoner.deadlines(hides_values))
+                .filter_map(|it| it.reasoner.as_ref())
+                .flat_map(|it| it.deadlines(hides_values))
             {
                 deadline.guest = Some(name.clone());
                 deadlines.push(deadline);
@@ -82,7 +83,7 @@ impl Guests {
     pub(super) fn remind(&mut self, name: &str, guest: &mut Guest) {
         if let Some((owner, memory)) = self.memories.remove(name)
             && owner == guest.owner().as_str()
-            && let Err(error) = guest.reasoner.engine.recall(&memory)
+            && let Err(error) = guest.recall(memory)
         {
             tracing::warn!(guest = name, "the guest's history begins anew: {error}");
         }

@@ -55,7 +55,8 @@ impl EngineConfig {
         }
         // Otherwise every labelled atom would be kept a second time, to be shown.
         builder.show_listed_only();
-        let engine = builder.build().map_err(|refusal| refusal.to_string())?;
+        let mut engine = builder.build().map_err(|refusal| refusal.to_string())?;
+        engine.hide_odd_values();
         let mut reasoner = Reasoner::new(engine, self.inherits);
         reasoner.begin_moment(self.now);
         Ok(reasoner)

@@ -198,6 +198,17 @@ impl PendingWrites {
         taken
     }
 
+    /// The `i` and `d` that are derived now and would change the space.
+    pub(crate) fn lasting(&self) -> impl Iterator<Item = (Action, &Quad)> {
+        self.pending.iter().flat_map(|quad| {
+            let entry = &self.entries[quad];
+            let writes = entry.writes();
+            let insert = (entry.insert && writes.insert).then_some((Action::Insert, quad));
+            let delete = (entry.delete && writes.delete).then_some((Action::Delete, quad));
+            insert.into_iter().chain(delete)
+        })
+    }
+
     pub(crate) fn is_pending(&self, quad: &Quad) -> bool {
         self.pending.contains(quad)
     }

@@ -64,6 +64,14 @@ impl<'a> Change<'a> {
         }
     }
 
+    /// What [`Reasoner::feed`] needs of this change to be given one of its assertions later.
+    pub(crate) fn detach(&self, quad: &Quad) -> Change<'static> {
+        Change {
+            report_time: self.report_time.filter(|_| !self.refreshed.contains(quad)),
+            ..Change::default()
+        }
+    }
+
     /// Each assertion, and whether it begins. Additions go first, so that a triple whose assertion
     /// is replaced never seems absent.
     pub(crate) fn assertions(&self) -> impl Iterator<Item = (&'a Assertion, bool)> + use<'a> {
@@ -267,7 +275,7 @@ impl Reasoner {
         inheritance::combine(&sources)
     }
 
-    /// The statements and facts that the policies or `#state` reject.
+    /// The statements and facts that the policies or `#state` reject, and the facts that are hidden.
     pub(crate) fn rejected(&self) -> impl Iterator<Item = Rejected> {
         self.engine
             .rejections()

@@ -20,7 +20,10 @@ const USAGES: [(&str, &str); 11] = [
     ("start", "TIME"),
     ("prefix", "NAME: <IRI>"),
     ("load", "FILE [as PUBLISHER]"),
-    ("rules", "PROGRAM… [under POLICY…] [as NAME]"),
+    (
+        "rules",
+        "PROGRAM… [under POLICY…] [on_failure CONDUCT] [as NAME]",
+    ),
     ("set", "S P O [for DURATION] [as PUBLISHER]"),
     ("insert", "S P O [for DURATION] [as PUBLISHER]"),
     ("delete", "S P O [as PUBLISHER]"),
@@ -225,6 +228,7 @@ impl Reader {
 
     fn deploy(&mut self, mut arguments: &[&str]) -> Result<Action> {
         let given_name = take_option(&mut arguments, "as");
+        let on_failure = take_option(&mut arguments, "on_failure").map(str::parse);
         let (programs, policies) = match *arguments.split(|it| *it == "under").collect::<Vec<_>>() {
             [programs @ [_, ..]] => (programs, &[][..]),
             [programs @ [_, ..], policies @ [_, ..]] => (programs, policies),
@@ -236,7 +240,8 @@ impl Reader {
         };
         self.kps.insert(name.clone());
         let spec = Spec::new(self.programs(programs, Role::Rules)?, Limits::default())?
-            .with_policies(self.programs(policies, Role::Policy)?);
+            .with_policies(self.programs(policies, Role::Policy)?)
+            .with_on_failure(on_failure.transpose()?.unwrap_or_default());
         Ok(Action::Deploy {
             name,
             spec,

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use liitu_asp::{Engine, ParseOptions, Program};
-use liitu_kp_runtime::{GuestName, Limits, ProgramName, Spec, kp_name, rule_prefixes};
+use liitu_kp_runtime::{GuestName, Limits, OnFailure, ProgramName, Spec, kp_name, rule_prefixes};
 use liitu_protocol::{Client, Pattern, Publisher, Transaction};
 
 use super::Target;
@@ -33,6 +33,10 @@ pub(crate) struct Definition {
     /// The memory that grounding may use, in mebibytes
     #[arg(long, value_name = "MIB", default_value_t = Limits::default().memory_mib)]
     memory_limit: u32,
+    /// What the KP does on a failure: `hold` what it maintains, `withdraw` it, or `set_aside` the
+    /// newest facts of a conflict and go on
+    #[arg(long, value_name = "CONDUCT", default_value = "hold")]
+    on_failure: OnFailure,
     /// Store the files as this key's publisher, signed. With `run`, it lets the KP seal, and signs
     /// its steps if the key is the KP's own
     #[arg(long, env = "LIITU_KEY", value_name = "FILE")]
@@ -105,7 +109,8 @@ impl Definition {
         budget.memory_mib = self.memory_limit;
         let spec = Spec::new(names, budget)?
             .with_policies(policies.into_iter().map(|it| it.name).collect())
-            .with_guests(self.guests.clone());
+            .with_guests(self.guests.clone())
+            .with_on_failure(self.on_failure);
         Ok((client, spec, transaction))
     }
 }

@@ -1,8 +1,9 @@
 //! A KP's rules at work: assertions go in as they change, and the writes that are due come out.
 
+mod late_guests;
 mod rounds;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use liitu_asp::{Budget, Program, Symbol};
@@ -56,8 +57,9 @@ pub(crate) struct Evaluator {
     pending_writes: PendingWrites,
     /// Present if the rules can derive `seal`. Then nothing that they work out may be told.
     sealer: Option<Sealer>,
-    /// For each derived action that is not a triple, the reason.
-    invalid: BTreeSet<String>,
+    /// For each derived action that is not a triple, by the reason: the atom, and the place of the
+    /// argument at fault.
+    invalid: BTreeMap<String, (Symbol, usize)>,
     /// Whether the last evaluation was proven optimal, or why it failed.
     outcome: Result<bool, Failure>,
     /// On a timeline: the first failure among the rounds of the last moment.
@@ -109,7 +111,7 @@ impl Evaluator {
             subscriptions: HashSet::new(),
             pending_writes: PendingWrites::default(),
             sealer,
-            invalid: BTreeSet::new(),
+            invalid: BTreeMap::new(),
             outcome: Ok(true),
             failed_round: None,
             early_proofs: EarlyProofs::default(),
@@ -197,9 +199,12 @@ impl Evaluator {
     /// makes the KP fail. Returns whether the actions may have changed.
     pub(crate) fn evaluate(&mut self, budget: &Budget, guests: &mut Guests) -> bool {
         let guests_ran = guests.evaluate(&mut self.reasoner);
-        if !guests_ran && !self.reasoner.is_stale() {
-            return false;
-        }
+        let is_stale = guests_ran || self.reasoner.is_stale();
+        let changed = is_stale && self.solve_with_guests(budget, guests);
+        changed | self.hush_late_guests(budget, guests)
+    }
+
+    fn solve_with_guests(&mut self, budget: &Budget, guests: &mut Guests) -> bool {
         let mut changed = self.solve(budget, guests);
         if self.failure().is_some() {
             for name in guests.sound(true) {
@@ -226,27 +231,41 @@ impl Evaluator {
         if !self.reasoner.is_stale() {
             return false;
         }
-        let update = match self.reasoner.update(budget) {
-            Ok(update) => update,
-            Err(failure) => {
-                self.outcome = Err(failure);
-                return true;
+        let mut changed = false;
+        let is_optimal = loop {
+            let update = match self.reasoner.update(budget) {
+                Ok(update) => update,
+                Err(failure) => {
+                    self.outcome = Err(failure);
+                    return true;
+                }
+            };
+            self.pending_writes.reserve(update.added.len());
+            let changes = [
+                (&update.removed, false),
+                (&update.added, true),
+                (&update.retagged, true),
+            ];
+            for (atoms, holds) in changes {
+                for atom in atoms {
+                    self.derive(atom, holds);
+                }
+            }
+            changed |= !update.added.is_empty() || !update.removed.is_empty();
+            if !self.hide_misfits(budget) {
+                break update.optimal;
             }
         };
-        self.pending_writes.reserve(update.added.len());
-        let changes = [
-            (&update.removed, false),
-            (&update.added, true),
-            (&update.retagged, true),
-        ];
-        for (atoms, holds) in changes {
-            for atom in atoms {
-                self.derive(atom, holds);
-            }
-        }
-        let outcome = self.seal(budget, guests).map(|()| update.optimal);
+        let outcome = self.seal(budget, guests).map(|()| is_optimal);
         let recovered = std::mem::replace(&mut self.outcome, outcome).is_err();
-        recovered || !update.added.is_empty() || !update.removed.is_empty()
+        recovered || changed
+    }
+
+    /// Hides the facts whose values keep actions from being triples. Returns whether there were any.
+    fn hide_misfits(&mut self, budget: &Budget) -> bool {
+        let actions = Vec::from_iter(self.invalid.values().cloned());
+        let what = "an action is not a valid triple";
+        !actions.is_empty() && self.reasoner.engine.hide_origins(&actions, what, budget)
     }
 
     fn seal(&mut self, budget: &Budget, guests: &mut Guests) -> Result<(), Failure> {
@@ -345,7 +364,7 @@ impl Evaluator {
 
     /// Why the last evaluation's actions must not be committed.
     pub(crate) fn failure(&self) -> Option<Failure> {
-        let invalid = self.invalid.first().map(|reason| Failure {
+        let invalid = self.invalid.keys().next().map(|reason| Failure {
             reason: match self.sealer {
                 Some(_) => {
                     "an action is not a valid triple; a KP that seals shows no values".into()
@@ -425,7 +444,8 @@ impl Evaluator {
         if let Err(reason) = derived {
             let reason = format!("the action {atom} is not a valid triple: {reason}");
             if holds {
-                self.invalid.insert(reason);
+                self.invalid
+                    .insert(reason, (atom.clone(), terms::misfit(arguments)));
             } else {
                 self.invalid.remove(&reason);
             }

@@ -1,5 +1,7 @@
 //! What a session takes in: commits, changed guests and other spaces.
 
+use std::time::Duration;
+
 use liitu_protocol::{Assertion, Blackboard, Changes, Commit, Pattern, Seq};
 
 use super::{End, Session};
@@ -49,7 +51,12 @@ impl Session<'_> {
 
     pub(super) fn take_in(&mut self, changes: Changes) -> Result<(), End> {
         if self.timeline.is_some() {
-            return self.take_in_moments(changes);
+            let own = self.blackboard.publisher();
+            let mut moments = changes.commits.iter().filter(|it| it.publisher != *own);
+            self.is_overdue |= moments.nth(1).is_some();
+            let taken = self.take_in_moments(changes);
+            self.is_overdue &= self.due;
+            return taken;
         }
         for commit in &changes.commits {
             if self.edits_programs(commit) {
@@ -97,6 +104,10 @@ impl Session<'_> {
         let guests_read = self.guests.absorb(change);
         impact.triggers |= guests_read && self.evaluator.follows_all_input();
         self.due |= impact.triggers;
+        if impact.triggers {
+            let age = self.blackboard.now().0.saturating_sub(commit.time.0);
+            self.monitor.note_input(Duration::from_millis(age));
+        }
         if self.cycles.is_echo(commit) {
             self.echoed |= impact.triggers;
             self.cycles.hear(commit, impact.triggers);

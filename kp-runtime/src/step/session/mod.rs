@@ -4,9 +4,12 @@ mod input;
 mod moments;
 mod questions;
 mod saving;
+mod search;
 mod start;
+mod withdrawal;
 
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use liitu_asp::Budget;
@@ -15,6 +18,7 @@ use liitu_protocol::{
 };
 
 pub(crate) use self::start::Sessions;
+use crate::Spec;
 use crate::freshness::Freshness;
 use crate::guests::Guests;
 use crate::programs::trusted::TrustedPrograms;
@@ -59,9 +63,10 @@ impl From<Error> for End {
 
 struct Session<'a> {
     blackboard: &'a dyn Blackboard,
-    monitor: &'a Monitor,
+    monitor: &'a Arc<Monitor>,
+    spec: &'a Spec,
+    /// That of the last evaluation.
     budget: Budget,
-    step_time: Duration,
     /// What is watched, which is also each commit's condition.
     patterns: Vec<Pattern>,
     watch: Watch,
@@ -80,7 +85,11 @@ struct Session<'a> {
     echoed: bool,
     /// Whether a change has called for a step.
     due: bool,
+    /// Whether that step is behind already: it has had a conflict, or it has moments to catch up on.
+    is_overdue: bool,
     rest: Rest,
+    /// Whether `on_failure` has been carried out since the KP was last at work.
+    has_withdrawn: bool,
     /// Present if the rules or a guest know time.
     timeline: Option<Timeline>,
     /// Without a timeline: the first edit of a program or a guest that has not been loaded. If the
@@ -112,7 +121,9 @@ impl Session<'_> {
             let now = self.blackboard.now();
             let has_come = |time: Option<Timestamp>| time.is_some_and(|time| time <= now);
             self.guests.clock = now;
-            let has_news = self.guests.are_outdated() || self.evaluator.has_remote_trigger();
+            let has_news = self.guests.are_outdated()
+                || self.guests.have_news()
+                || self.evaluator.has_remote_trigger();
             if has_come(self.deadline()) || has_news {
                 self.reach(now)?;
                 self.expect_change();
@@ -137,6 +148,7 @@ impl Session<'_> {
     /// Calls for a step that no commit has caused.
     fn expect_change(&mut self) {
         self.due = true;
+        self.monitor.note_input(Duration::ZERO);
         self.outside.get_or_insert_default();
         self.freshness.expect_changes();
     }
@@ -146,7 +158,14 @@ impl Session<'_> {
         self.answer_questions();
         let deadlines = self.deadlines();
         self.monitor.update(|status| status.deadlines = deadlines);
-        self.monitor.rest(&self.rest, self.seq);
+        if self.guests.are_at_work() {
+            self.monitor.update(|status| {
+                status.state = State::Running;
+                status.seq = self.seq;
+            });
+        } else {
+            self.monitor.rest(&self.rest, self.seq);
+        }
         let times = [
             self.deadline(),
             self.refresh_deadline(),
@@ -158,6 +177,10 @@ impl Session<'_> {
         // On a timeline the KP must also notice when others' commits leave its saved memory behind.
         if sleep.is_some() || self.timeline.is_some() {
             sleep = Some(sleep.unwrap_or(LONGEST_SLEEP).min(LONGEST_SLEEP));
+        }
+        if self.may_improve() {
+            self.improve(sleep)?;
+            sleep = Some(Duration::ZERO);
         }
         let changes = self.watch.wait(sleep)?;
         self.take_in(changes)
@@ -218,7 +241,7 @@ impl Session<'_> {
     fn step(&mut self) -> Result<(), End> {
         let started = Instant::now();
         let mut conflicts = 0;
-        let mut recorder = Some(Recorder::new(self.step_time));
+        let mut recorder = Some(Recorder::new(self.spec.step_time()));
         let receipt = loop {
             self.follow_guests()?;
             self.follow_rdf()?;
@@ -226,6 +249,12 @@ impl Session<'_> {
             let Some(mut transaction) = self.transaction() else {
                 break None;
             };
+            if conflicts == 0 && self.evaluator.timed_out() && self.monitor.has_input() {
+                // The input that cut the search short would fail the condition, so save the proofs.
+                conflicts += 1;
+                self.resolve_conflict(self.seq, conflicts)?;
+                continue;
+            }
             self.record(recorder.as_mut(), &mut transaction);
             self.cover(&mut transaction);
             match self.blackboard.transact(transaction) {
@@ -233,7 +262,7 @@ impl Session<'_> {
                 Err(error) if error.kind() == ErrorKind::Conflict => {
                     conflicts += 1;
                     self.monitor.update(|status| status.conflicts += 1);
-                    self.resolve_conflict(&error, conflicts)?;
+                    self.resolve_conflict(error.seq().unwrap_or(self.seq), conflicts)?;
                 }
                 Err(error) if error.kind() == ErrorKind::TooLarge && recorder.is_some() => {
                     tracing::warn!("the step is too large to carry its explanations: {error}");
@@ -252,9 +281,18 @@ impl Session<'_> {
         }
 
         self.due = false;
+        self.is_overdue = false;
         self.freshness.forget_notes();
-        if let Some(cycle) = self.cycles.finish(receipt.is_some()) {
+        let mut withdrawal = self.withdraw_if_stopped()?;
+        if let Some(cycle) = self
+            .cycles
+            .finish(receipt.is_some() || withdrawal.is_some())
+        {
             self.rest = Rest::Suspended(cycle);
+            withdrawal = withdrawal.or(self.withdraw_if_stopped()?);
+        }
+        if matches!(self.rest, Rest::Idle) {
+            self.monitor.note_action();
         }
         self.monitor.explain(&self.rest);
         let reasoner = &self.evaluator.reasoner;
@@ -273,6 +311,9 @@ impl Session<'_> {
             self.save_after_commit()?;
             self.answer_questions();
             self.catch_up(receipt.seq)?;
+        }
+        if let Some(seq) = withdrawal {
+            self.catch_up(seq)?;
         }
         Ok(())
     }
@@ -331,10 +372,11 @@ impl Session<'_> {
         Some(transaction)
     }
 
-    /// Takes in what caused a conflict. If conflicts go on, holds off the writers first.
-    fn resolve_conflict(&mut self, conflict: &Error, conflicts: u32) -> Result<(), End> {
+    /// Takes in what caused a conflict at `seq`. If conflicts go on, holds off the writers first.
+    fn resolve_conflict(&mut self, seq: Seq, conflicts: u32) -> Result<(), End> {
+        self.is_overdue = true;
         let Some(turns) = conflicts.checked_sub(CONFLICTS_BEFORE_TURN) else {
-            return self.catch_up(conflict.seq().unwrap_or(self.seq));
+            return self.catch_up(seq);
         };
         let duration = FIRST_TURN * 2_u32.pow(turns.min(10));
         let seq = self.blackboard.take_turn(&self.patterns, duration)?;
@@ -352,6 +394,8 @@ impl Session<'_> {
                 status.seq = self.seq;
             });
         }
+        self.monitor.measure_lag();
+        self.budget = self.step_budget();
         let changed = match self.timeline {
             Some(_) => self.evaluate_moment(),
             None => {

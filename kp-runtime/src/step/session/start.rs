@@ -2,10 +2,12 @@
 
 use std::convert::Infallible;
 use std::sync::Arc;
+use std::time::Duration;
 
-use liitu_protocol::{Blackboard, Pattern, Watch};
+use liitu_protocol::{Blackboard, Error, Pattern, Step, Watch};
 
 use super::input::{dependencies, require_inheritance};
+use super::withdrawal::withdraw;
 use super::{End, Session};
 use crate::freshness::Freshness;
 use crate::guests::Guests;
@@ -17,7 +19,7 @@ use crate::step::evaluator::Evaluator;
 use crate::step::reasoner::Change;
 use crate::terms::matches;
 use crate::timeline::{Position, Resumption, Rewound, SavedMemory};
-use crate::{GuestSources, Secret, Spec};
+use crate::{GuestSources, OnFailure, Secret, Spec};
 
 /// What outlives each of a KP's sessions.
 pub(crate) struct Sessions<'a> {
@@ -65,6 +67,7 @@ impl<'a> Sessions<'a> {
             monitor,
             ..
         } = *self;
+        monitor.note_input(Duration::ZERO);
         monitor.update(|status| {
             status.warnings.clear();
             status.deadlines.clear();
@@ -133,7 +136,7 @@ impl<'a> Sessions<'a> {
         let mut session = Session {
             blackboard,
             monitor,
-            step_time: self.spec.step_time(),
+            spec: self.spec,
             budget: self.spec.budget().with_cancel(monitor.stop_flag()),
             patterns,
             watch,
@@ -148,7 +151,9 @@ impl<'a> Sessions<'a> {
             outside: None,
             echoed: false,
             due: true,
+            is_overdue: false,
             rest: Rest::Idle,
+            has_withdrawn: false,
             timeline: None,
             first_edit: None,
             saved: &self.saved,
@@ -176,14 +181,23 @@ impl<'a> Sessions<'a> {
             None => self.blackboard.now(),
         };
         let name = self.blackboard.publisher().clone();
-        let evaluator = Evaluator::new(name, &programs, &config, self.secret)?;
+        let mut evaluator = Evaluator::new(name, &programs, &config, self.secret)?;
+        if self.spec.on_failure() == OnFailure::SetAside {
+            evaluator.reasoner.engine.set_aside_conflicts();
+        }
         Ok((evaluator, config))
+    }
+
+    /// Carries out `on_failure` for a KP that has no session.
+    pub(crate) fn withdraw(&self) -> Result<(), Error> {
+        withdraw(self.blackboard, self.spec, Step::default()).map(drop)
     }
 
     /// Waits for a program to change. A timeline stands still meanwhile, so no event is lost.
     fn await_repair(&mut self, reason: String, mut watch: Watch) -> Result<Infallible, End> {
         self.monitor.attach(watch.interrupter());
         self.monitor.reject(Vec::new());
+        self.withdraw()?;
         let failed = Rest::Failed(reason);
         while !self.monitor.is_stopping() {
             let changes = watch.wait(None)?;

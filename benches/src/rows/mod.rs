@@ -16,6 +16,7 @@ mod repair;
 mod replication;
 mod scheduling;
 mod solving;
+mod steadiness;
 mod subscriptions;
 mod timers;
 mod transactions;
@@ -47,6 +48,8 @@ pub(crate) enum Row {
     Inference,
     Allocation,
     Contention,
+    Starvation,
+    SlowGuests,
     Repair,
     Transactions,
     Auth,
@@ -84,6 +87,8 @@ impl Row {
             Self::Inference => inference::run(bench).await,
             Self::Allocation => allocation::run(bench).await,
             Self::Contention => contention::run(bench).await,
+            Self::Starvation => steadiness::starvation(bench).await,
+            Self::SlowGuests => steadiness::slow_guests(bench).await,
             Self::Repair => repair::run(bench).await,
             Self::Transactions => transactions::run(bench).await,
             Self::Auth => auth::run(bench).await,

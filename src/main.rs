@@ -58,6 +58,8 @@ enum Command {
     Query(remote::Query),
     /// Print the triples that match a pattern, and then their changes
     Watch(remote::Watch),
+    /// Print when the triples that match a pattern held, and who asserted them
+    History(remote::History),
     /// Say why a triple is in a space, or why it was deleted
     Explain(remote::Explain),
     /// Find the least severe side effects that make a change valid, and commit both
@@ -114,6 +116,7 @@ fn run(command: Command) -> Result<()> {
         Command::Dump(dump) => block_on(dump.run()),
         Command::Query(query) => block_on(query.run()),
         Command::Watch(watch) => block_on(watch.run()),
+        Command::History(history) => block_on(history.run()),
         Command::Explain(explain) => block_on(explain.run()),
         Command::Repair(repair) => block_on(repair.run()),
         Command::Key(key) => block_on(key.run()),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::{Changes, Error, ErrorKind, Pattern, Prefixes, Publisher, Receipt, Result, Seq};
-use crate::{Snapshot, Timestamp, Transaction, Watch};
+use crate::{Snapshot, Term, Timestamp, Transaction, Watch};
 
 /// One publisher's handle on one space.
 ///
@@ -15,6 +15,12 @@ pub trait Blackboard: Send + Sync {
 
     /// The space's prefixes, as they are now.
     fn prefixes(&self) -> Result<Prefixes>;
+
+    /// The properties that the default graph uses, for suggesting what a misspelled one means. It
+    /// may list only some, and a remote handle lists none.
+    fn properties(&self) -> Vec<Term> {
+        Vec::new()
+    }
 
     /// The time by the space's [`Clock`](crate::Clock). A remote handle tells the system's time.
     fn now(&self) -> Timestamp {

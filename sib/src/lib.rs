@@ -56,6 +56,6 @@ pub use limits::{Usage, exceeded_expansion_limit};
 pub use offload::blocking;
 pub use server::{Lifecycle, Sib};
 pub use space::{LocalBlackboard, Space, Statistics};
-pub use store::{Archive, Fate, Noted};
+pub use store::{Archive, CommitTime, Fate, Noted, Past, Span};
 pub use tls::Tls;
 pub use web::{Payload, Problem, Route, Routes, preferred_media_type, schema};

@@ -5,7 +5,7 @@ use axum::extract::State;
 use liitu_protocol::{Error, ErrorKind};
 use serde_json::{Value, json};
 
-use super::api::{changes, keys, spaces, transactions, triples};
+use super::api::{changes, history, keys, overview, spaces, transactions, triples};
 use super::{RDF_TYPES, graph_store, sparql};
 use crate::schema::{boolean, count, list, list_of, map, nullable, number};
 use crate::schema::{object, reference, string};
@@ -15,11 +15,14 @@ use crate::{access, backup, presence, sepa, ws};
 const READ: Need = Need::InSpace(Right::Read);
 const WRITE: Need = Need::InSpace(Right::Write);
 const ADMIN: Need = Need::InSpace(Right::Admin);
+const TERM: &str = "A term in JSON, where a string may go without quotes";
+const GRAPH: &str = "A graph's name, or `*` for all; the default graph unless given";
 
 pub(super) fn all(config: &Config) -> Routes {
     health_routes()
         .merge(space_routes())
         .merge(triple_routes())
+        .merge(history_routes())
         .merge(direct_store_routes())
         .merge(indirect_store_routes())
         .merge(sparql::routes(config))
@@ -88,8 +91,6 @@ fn space_routes() -> Routes {
 }
 
 fn triple_routes() -> Routes {
-    const TERM: &str = "A term in JSON, where a string may go without quotes";
-    const GRAPH: &str = "A graph's name, or `*` for all; the default graph unless given";
     let reading = json!({
         "delete": [["ex:hall", "ex:celsius", null]],
         "insert": [["ex:hall", "ex:celsius", 23.5]],
@@ -119,6 +120,10 @@ fn triple_routes() -> Routes {
             .query("limit", "The most triples on a page; 10,000 unless given")
             .example("100")
             .query("after", "The `next` of the previous page")
+            .query(
+                "at",
+                "A commit's number or a time in RFC 3339; the present unless given",
+            )
             .gives_json(&[200], object(page)),
         Route::get("/v1/spaces/{space}/changes", READ, changes::feed)
             .named("listChanges", "List or stream commits")
@@ -130,6 +135,52 @@ fn triple_routes() -> Routes {
             .example("false")
             .gives_json(&[200], object(feed))
             .gives_documents(&["text/event-stream"]),
+    ])
+}
+
+fn history_routes() -> Routes {
+    let moment = object(json!({"seq": count(), "time": number()}));
+    let span = object(json!({
+        "triple": reference("Triple"), "publisher": string(),
+        "from": moment, "until": nullable("object"),
+    }));
+    let spans = json!({"spans": list(span), "reaches": moment, "cut": boolean()});
+    let commit = object(json!({
+        "seq": count(), "time": number(), "publisher": string(), "step": boolean(),
+        "added": list_of("Triple"), "removed": list_of("Triple"), "unlisted": count(),
+        "reserved": list(string()),
+    }));
+    let commits = json!({"commits": list(commit), "more": boolean(), "reaches": moment});
+    let counts = json!({"data": count(), "rules": count(), "other": count(), "programs": count()});
+    Routes::from([
+        Route::get("/v1/spaces/{space}/history", READ, history::spans)
+            .named("getHistory", "Say when triples held")
+            .query("s", TERM)
+            .example("ex:hall")
+            .query("p", TERM)
+            .example("ex:celsius")
+            .query("o", TERM)
+            .query("g", GRAPH)
+            .query("since", "A commit's number or a time in RFC 3339")
+            .query("until", "A commit's number or a time in RFC 3339")
+            .query(
+                "limit",
+                "The most spans, of the latest; 10,000 unless given",
+            )
+            .gives_json(&[200], object(spans)),
+        Route::get("/v1/spaces/{space}/commits", READ, overview::commits)
+            .named("listCommits", "Summarize the latest commits")
+            .query("publisher", "Only this publisher's commits")
+            .query("steps", "`true` for the steps of KPs alone")
+            .query("before", "Only the commits before this one")
+            .query("limit", "The most commits; 50 unless given")
+            .gives_json(&[200], object(commits)),
+        Route::get("/v1/spaces/{space}/counts", READ, overview::counts)
+            .named("getCounts", "Count the assertions of data and of rules")
+            .gives_json(&[200], object(counts)),
+        Route::get("/v1/spaces/{space}/properties", READ, overview::properties)
+            .named("listProperties", "List the default graph's properties")
+            .gives_json(&[200], object(json!({"properties": list(string())}))),
     ])
 }
 

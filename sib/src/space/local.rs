@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use liitu_protocol::{Blackboard, Changes, Error, Feed, Pattern, Prefixes, Publisher, Receipt};
-use liitu_protocol::{Result, Seq, Snapshot, Source, Timestamp, Transaction, Watch};
+use liitu_protocol::{Result, Seq, Snapshot, Source, Term, Timestamp, Transaction, Watch};
 
 use super::{Level, Listener, Notice, Registration, Reply, Session, snapshot};
 use crate::store::PatternIndex;
@@ -20,6 +20,10 @@ impl Blackboard for LocalBlackboard {
 
     fn prefixes(&self) -> Result<Prefixes> {
         Ok(Prefixes::clone(&self.0.space.prefixes()))
+    }
+
+    fn properties(&self) -> Vec<Term> {
+        self.0.space.properties()
     }
 
     fn now(&self) -> Timestamp {

@@ -37,8 +37,10 @@ pub(crate) use self::writer::{MAX_GROUP_TIME, Writer};
 use crate::access::Locks;
 use crate::presence::Attendance;
 use crate::storage::{Log, LogResult};
-use crate::store::{Archive, Author, Reader, SessionId, State};
+use crate::store::{Archive, Author, Past, Reader, SessionId, State};
 use crate::{Caller, Config};
+
+const MAX_PROPERTIES: usize = 10_000;
 
 /// A handle on one space. Clones share it. Reads see the latest durable commit and take no lock.
 ///
@@ -177,6 +179,18 @@ impl Space {
     /// The names of the graphs that hold a triple.
     pub fn graphs(&self) -> Vec<Term> {
         self.view().dataset.graphs()
+    }
+
+    /// The properties that the default graph uses, or 10,000 of them if it has more.
+    pub fn properties(&self) -> Vec<Term> {
+        let state = self.view();
+        let properties = state.dataset.properties();
+        properties.take(MAX_PROPERTIES).cloned().collect()
+    }
+
+    /// The space as it is now, for questions about what it held earlier.
+    pub fn past(&self) -> Past {
+        Past(self.view())
     }
 
     /// Like [`Space::snapshot`], with all the space's notes as of the same commit.

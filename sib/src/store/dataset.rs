@@ -78,6 +78,16 @@ impl Dataset {
             .collect()
     }
 
+    /// The properties of the default graph. It skips from each to the next.
+    pub(crate) fn properties(&self) -> impl Iterator<Item = &Term> {
+        let first_from = |least: u32| {
+            let [graph, property, ..] = self.indexes[1].from([0, least, 0, 0, 0]).next()?;
+            (graph == 0).then_some(property)
+        };
+        std::iter::successors(first_from(0), move |last| first_from(last + 1))
+            .map(|id| self.terms.term(id))
+    }
+
     fn graph_ids(&self, first: u32, last: u32) -> impl Iterator<Item = u32> {
         let mut next = first;
         std::iter::from_fn(move || {

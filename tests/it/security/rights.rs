@@ -21,6 +21,7 @@ fn least_holder(operation: &str) -> &'static str {
         | "listChanges" | "explain" | "getRdf" | "getGraph" | "getSparql" | "postSparql"
         | "listPrograms" | "getProgram" | "getPolicies" | "listKps" | "getKp"
         | "listConnectors" => "read",
+        "getHistory" | "listCommits" | "getCounts" | "listProperties" => "read",
         "transact" | "postRdf" | "putRdf" | "deleteRdf" | "postGraph" | "putGraph"
         | "deleteGraph" => "write",
         "putProgram" | "deleteProgram" | "checkProgram" => "publish",

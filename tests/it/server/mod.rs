@@ -1,6 +1,7 @@
 //! The server as its clients and its operator see it.
 
 mod devices;
+mod history;
 pub(crate) mod openapi;
 mod operations;
 pub(crate) mod sparql_clients;

@@ -1,7 +1,9 @@
 //! The routes that speak Liitu's own JSON.
 
 pub(super) mod changes;
+pub(super) mod history;
 pub(super) mod keys;
+pub(super) mod overview;
 pub(super) mod spaces;
 pub(super) mod transactions;
 pub(super) mod triples;

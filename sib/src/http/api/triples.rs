@@ -6,6 +6,7 @@ use axum::response::Response;
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Pattern, Prefixes, Result, json};
 use serde::Deserialize;
 
+use super::history::{Page, page_at};
 use super::json_response;
 use crate::limits::{Reservation, text_bytes};
 use crate::store::{Reader, Row};
@@ -28,6 +29,7 @@ pub(crate) struct Parameters {
     graph: String,
     limit: String,
     after: String,
+    at: String,
 }
 
 pub(crate) async fn page(
@@ -45,19 +47,36 @@ fn read_page(
     parameters: &Parameters,
     mut reservation: Reservation,
 ) -> Result<Bytes> {
-    let state = space.view();
-    let pattern = read_pattern(parameters, &state.prefixes)?;
+    let past = space.past();
+    let state = &past.0;
+    let Parameters {
+        subject,
+        predicate,
+        object,
+        graph,
+        after,
+        at,
+        ..
+    } = parameters;
+    let pattern = read_pattern([subject, predicate, object, graph], &state.prefixes)?;
     let limit = read_limit(&parameters.limit, DEFAULT_LIMIT)?;
-    let after = read_cursor(&parameters.after, space.instance())?;
-    let mut reader = Reader::new(&state.dataset, &[pattern]).resuming(after);
+    let Page { seq, quads, next } = if at.is_empty() {
+        let after = read_cursor(after, space.instance())?;
+        let mut reader = Reader::new(&state.dataset, &[pattern]).resuming(after);
+        let quads = reader.quads(limit);
+        let position = reader.position();
+        Page {
+            seq: state.seq,
+            quads,
+            next: position.map(|row| write_cursor(space.instance(), row)),
+        }
+    } else {
+        page_at(&past, &pattern, at, after, limit)?
+    };
 
-    let mut out = format!("{{\"seq\":{},\"triples\":", state.seq);
-    let quads = reader.quads(limit);
+    let mut out = format!("{{\"seq\":{seq},\"triples\":");
     reservation.grow(quads.iter().map(text_bytes).sum())?;
     json::write_quads(&mut out, quads);
-    let next = reader
-        .position()
-        .map(|row| write_cursor(space.instance(), row));
     out.push_str(&format!(",\"next\":{}}}", serde_json::json!(next)));
     Ok(reservation.attach(out.into()))
 }
@@ -70,15 +89,17 @@ pub(super) fn read_limit(text: &str, default: usize) -> Result<usize> {
     }
 }
 
-fn read_pattern(parameters: &Parameters, prefixes: &Prefixes) -> Result<Pattern> {
+/// The pattern of the parameters `s`, `p`, `o` and `g`.
+pub(super) fn read_pattern(terms: [&String; 4], prefixes: &Prefixes) -> Result<Pattern> {
+    let [subject, predicate, object, graph] = terms.map(String::as_str);
     let term = |name, text| json::read_parameter(text, prefixes).map_err(|error| error.at(name));
     Ok(Pattern {
-        subject: term("s", &parameters.subject)?,
-        predicate: term("p", &parameters.predicate)?,
-        object: term("o", &parameters.object)?,
-        graph: match term("g", &parameters.graph)? {
+        subject: term("s", subject)?,
+        predicate: term("p", predicate)?,
+        object: term("o", object)?,
+        graph: match term("g", graph)? {
             Some(name) => GraphPattern::Named(name),
-            None if parameters.graph.is_empty() => GraphPattern::Default,
+            None if graph.is_empty() => GraphPattern::Default,
             None => GraphPattern::Any,
         },
     })

@@ -18,7 +18,7 @@ fn positive_atom(literal: &Literal) -> Option<&Atom> {
 
 /// An atom after a comma that looks like the domain of a rule's variable, as `node(X)` in
 /// `… : edge(Y,X), node(X)`: it shares with the first condition a variable that the body does not
-/// bind, and the first condition has another such variable to range over.
+/// bind, it brings no variable of its own, and the first condition has another to range over.
 fn stray_domain<'a>(conditional: &'a Conditional, bound: &HashSet<&str>) -> Option<&'a Literal> {
     let (first, later) = conditional.condition.split_first()?;
     let mut local = HashSet::from_iter(first.variable_names());
@@ -29,7 +29,10 @@ fn stray_domain<'a>(conditional: &'a Conditional, bound: &HashSet<&str>) -> Opti
     }
     later.iter().find(|literal| {
         let names = literal.variable_names();
-        positive_atom(literal).is_some() && names.iter().any(|name| local.contains(name))
+        let is_known = |name: &&str| local.contains(name) || bound.contains(name);
+        positive_atom(literal).is_some()
+            && names.iter().any(|name| local.contains(name))
+            && names.iter().all(is_known)
     })
 }
 

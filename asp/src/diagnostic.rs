@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::syntax::ast::Position;
+use crate::syntax::span::{Extent, end_of};
 
 /// A place in a program's text.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -18,6 +19,19 @@ pub struct Location {
 }
 
 impl Location {
+    /// The place just after the statement, or else the term, that starts here in `text`.
+    pub fn end_in(&self, text: &str) -> Option<Self> {
+        self.end_of(text, Extent::Statement)
+    }
+
+    fn end_of(&self, text: &str, extent: Extent) -> Option<Self> {
+        let start = Position {
+            line: self.line,
+            column: self.column,
+        };
+        end_of(text, start, extent).map(|end| self.at(end))
+    }
+
     /// Another place in the same file, or this one if `position` is unknown.
     pub(crate) fn at(&self, position: Position) -> Self {
         if position.line == 0 {
@@ -63,15 +77,34 @@ pub struct Diagnostic {
     pub message: String,
     /// How to mend it.
     pub help: Option<String>,
+    /// The place just after what it is about, once it has been [measured](Self::measured).
+    pub end: Option<Location>,
+    pub(crate) extent: Extent,
 }
 
 impl Diagnostic {
+    /// The diagnostic with its `end`, given the text of its file.
+    #[must_use]
+    pub fn measured(&self, text: &str) -> Self {
+        Self {
+            end: self.location.end_of(text, self.extent),
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn about(mut self, extent: Extent) -> Self {
+        self.extent = extent;
+        self
+    }
+
     pub(crate) fn error(location: Location, message: impl Into<String>) -> Self {
         Self {
             severity: Severity::Error,
             location,
             message: message.into(),
             help: None,
+            end: None,
+            extent: Extent::Statement,
         }
     }
 

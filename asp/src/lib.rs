@@ -14,6 +14,7 @@ mod prefixes;
 mod program;
 mod provenance;
 mod reify;
+mod slips;
 mod solve;
 mod stored_terms;
 mod symbol;
@@ -40,6 +41,7 @@ pub use provenance::{
     Attempt, Conflict, Derivation, Explanation, Fact, Monomial, Node, NodeKind, Obstacle,
     ObstacleKind, Polynomial, RuleInstance, SharedExplanation,
 };
+pub use slips::{Comparisons, ReadProperties, Slips, Usage};
 pub use symbol::{Function, Symbol};
 pub use syntax::{Dialect, ParseOptions, UnknownDialect, decode, parse_duration};
 pub use timekeeper::MemorySnapshot;

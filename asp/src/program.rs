@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::syntax::ast::Statement;
-use crate::syntax::{Printed, parse_each};
+use crate::syntax::{Printed, on_their_lines, parse_each};
 use crate::{Diagnostic, Diagnostics, ParseOptions, Prefixes};
 
 /// A list of well-formed statements. It displays as clingo-dialect text that reads back the same.
@@ -62,6 +62,12 @@ impl Program {
     /// Displays the program as text that reads back the same when `prefixes` are known.
     pub fn display<'a>(&'a self, prefixes: &'a Prefixes) -> impl fmt::Display + 'a {
         Printed(&self.statements[..], prefixes)
+    }
+
+    /// The same text as [`Program::display`] gives, with each statement on the line that warnings
+    /// and explanations cite. Comments leave blank lines.
+    pub fn on_its_lines(&self, prefixes: &Prefixes) -> String {
+        on_their_lines(&self.statements, prefixes)
     }
 }
 

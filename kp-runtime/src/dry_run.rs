@@ -154,6 +154,10 @@ impl Blackboard for Stage {
         self.space.publisher()
     }
 
+    fn properties(&self) -> Vec<liitu_protocol::Term> {
+        self.space.properties()
+    }
+
     fn prefixes(&self) -> Result<Prefixes> {
         self.space.prefixes()
     }

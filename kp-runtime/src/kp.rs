@@ -1,7 +1,7 @@
 //! A KP's thread, and the handle that owns it.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -25,6 +25,8 @@ const WAKE_PATIENCE: Duration = Duration::from_millis(250);
 /// maintains stays in the space for its next start, unless you [`release`] it.
 pub struct Kp {
     monitor: Arc<Monitor>,
+    /// The handle ends with the thread, and its ephemeral assertions with it.
+    blackboard: Weak<dyn Blackboard>,
     thread: Option<JoinHandle<()>>,
 }
 
@@ -71,6 +73,7 @@ impl Kp {
         start: Start,
     ) -> Result<Self> {
         let sources = sources.clone();
+        let handle = Arc::downgrade(&blackboard);
         let span = tracing::info_span!("kp", name = %blackboard.publisher());
         let monitor = Arc::new(Monitor::new(span.clone()));
         if matches!(start, Start::DryRun) {
@@ -95,19 +98,20 @@ impl Kp {
             })?;
         Ok(Self {
             monitor,
+            blackboard: handle,
             thread: Some(thread),
         })
     }
 
     /// The KP's status as last reported.
     pub fn status(&self) -> Status {
-        self.monitor.status()
+        self.with_misspellings(self.monitor.status())
     }
 
     /// The status of a KP that has heard of the commit `seq`: it is at work, or its
     /// [`Status::seq`] is at least that. This may block for a moment.
     pub fn status_after(&self, seq: Seq) -> Status {
-        self.monitor.status_after(seq, WAKE_PATIENCE)
+        self.with_misspellings(self.monitor.status_after(seq, WAKE_PATIENCE))
     }
 
     /// Wakes the KP, and waits until it has acted on the commits up to `seq` and on its
@@ -117,7 +121,15 @@ impl Kp {
     /// It waits for as long as the KP is at work or cannot reach its space, unless it is stopped.
     /// From the first call on, the KP waits for its guests and cuts no search short.
     pub fn settle(&self, seq: Seq) -> Status {
-        self.monitor.settle(seq)
+        self.with_misspellings(self.monitor.settle(seq))
+    }
+
+    fn with_misspellings(&self, mut status: Status) -> Status {
+        let read = self.monitor.read_properties.lock().clone();
+        if let Some(blackboard) = self.blackboard.upgrade() {
+            (status.warnings).extend(crate::slips::misspelled(&read, &*blackboard));
+        }
+        status
     }
 
     /// Has the KP save what its rules over time remember, and waits up to `patience` for that. A

@@ -26,6 +26,7 @@ pub mod proof;
 mod rdf;
 pub mod repair;
 mod sealing;
+mod slips;
 mod space_follower;
 mod spec;
 mod status;

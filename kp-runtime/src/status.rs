@@ -204,6 +204,7 @@ pub(crate) struct Monitor {
     /// Whether the KP has been woken since it last looked at its clock.
     is_woken: AtomicBool,
     is_patient: AtomicBool,
+    pub read_properties: Mutex<Arc<liitu_asp::ReadProperties>>,
 }
 
 impl Monitor {

@@ -3,12 +3,17 @@
 use liitu_asp::{Diagnostic, Location, Severity};
 use serde_json::{Value, json};
 
-/// An object with `severity`, `file`, `line`, `column`, `message` and `help`.
+/// An object with `severity`, `file`, `line`, `column`, `message` and `help`. If the diagnostic has
+/// been measured, `end_line` and `end_column` give the place just after it.
 pub fn to_json(diagnostic: &Diagnostic) -> Value {
     let is_warning = diagnostic.severity == Severity::Warning;
     let severity = if is_warning { "warning" } else { "error" };
     let mut json = finding(severity, &diagnostic.location, &diagnostic.message);
     json["help"] = json!(diagnostic.help);
+    if let Some(end) = &diagnostic.end {
+        json["end_line"] = json!(end.line);
+        json["end_column"] = json!(end.column);
+    }
     json
 }
 

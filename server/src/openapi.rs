@@ -45,6 +45,7 @@ fn named_schemas() -> Value {
         "Diagnostic": object(json!({
             "severity": {"enum": ["error", "warning"]}, "file": string(), "message": string(),
             "line": nullable("integer"), "column": nullable("integer"), "help": nullable("string"),
+            "end_line": count(), "end_column": count(),
         })),
         "Rejected": object(json!({
             "kind": {"enum": ["guest", "statement", "facts"]}, "name": string(), "reason": string(),

@@ -227,9 +227,8 @@ impl Analysis {
             }
             for (position, name) in unbound.into_iter().take(MAX_ERRORS) {
                 let message = format!("unsafe variable `{name}`: nothing gives it a value");
-                let help = format!(
-                    "use `{name}` in a positive atom of the body or condition, or assign it with `=`"
-                );
+                let statement = faults.statements.get(number);
+                let help = crate::slips::unsafe_variable_help(statement, &name);
                 faults.add(number, position, message, &help);
             }
         }

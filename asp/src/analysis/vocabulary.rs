@@ -232,7 +232,7 @@ fn mentioned(statements: &[Statement], terms: &mut Terms) -> Vec<Predicate> {
 
 impl StatementKind {
     /// The literals of a rule's head, each with its condition.
-    fn head_elements(&self) -> Vec<(&ast::Literal, &[ast::Literal])> {
+    pub(crate) fn head_elements(&self) -> Vec<(&ast::Literal, &[ast::Literal])> {
         fn parts(element: &Conditional) -> (&ast::Literal, &[ast::Literal]) {
             (&element.literal, &element.condition)
         }
@@ -253,7 +253,7 @@ impl StatementKind {
         }
     }
 
-    fn body_items(&self) -> &[BodyItem] {
+    pub(crate) fn body_items(&self) -> &[BodyItem] {
         match self {
             Self::Rule { body, .. }
             | Self::Restoring { body, .. }

@@ -8,6 +8,7 @@ mod options;
 mod parser;
 mod print;
 mod source;
+pub(crate) mod span;
 pub(crate) mod spelling;
 mod values;
 pub(crate) mod walk;
@@ -15,7 +16,7 @@ pub(crate) mod walk;
 pub use decode::decode;
 pub use duration::parse_duration;
 pub use options::{Dialect, ParseOptions, UnknownDialect};
-pub(crate) use print::Printed;
+pub(crate) use print::{Printed, on_their_lines};
 pub(crate) use source::{parse_each, parse_term};
 pub(crate) use values::{
     check_constant, check_tag, is_identifier, is_prefix_name, is_variable, may_follow_hash,

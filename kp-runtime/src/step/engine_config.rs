@@ -27,6 +27,10 @@ impl EngineConfig {
         }
     }
 
+    pub(crate) fn policies(&self) -> Vec<&Program> {
+        self.groups.iter().flatten().collect()
+    }
+
     /// Starts an engine that evaluates `programs` and reports the `watched` predicates. The
     /// policies judge the statements within `budget`, if there is one.
     pub(crate) fn start<'a>(

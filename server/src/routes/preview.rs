@@ -1,12 +1,15 @@
 //! The routes that try rules out and change nothing: a program's check, and a KP's dry run.
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
-use axum::extract::Path;
+use axum::extract::{Path, Query};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
-use liitu_kp_runtime::{DryRun, GuestSources, Preview, ProgramName, Secret, Spec, kp_name};
+use liitu_kp_runtime::{
+    DryRun, GuestSources, Mandate, Preview, ProgramName, Secret, Spec, kp_name,
+};
 use liitu_protocol::{Error, ErrorKind, Result};
 use liitu_sib::schema::{boolean, count, list, list_of, nullable, number, object, string};
 use liitu_sib::{Caller, Payload, Problem, Route, Routes, Space, blocking};
@@ -15,7 +18,7 @@ use serde_json::{Map, Value, json};
 use tokio::sync::Semaphore;
 
 use super::body::json_object;
-use super::compiler::{Compiler, to_json};
+use super::compiler::{Company, Compiler, read_stored, to_json};
 use super::{EXAMPLE_RULES, MANAGE, Named, PUBLISH, with_name};
 use crate::openapi::definition;
 use crate::preview::Report;
@@ -39,6 +42,43 @@ struct Draft {
     text: String,
 }
 
+/// The KP that a checked program is for.
+#[derive(Deserialize, Default)]
+#[serde(default)]
+struct Purpose {
+    kp: bool,
+    programs: String,
+    policies: String,
+}
+
+impl Purpose {
+    fn company(&self, space: &Space) -> Result<Option<Company>> {
+        if !self.kp {
+            return Ok(None);
+        }
+        let mandate = Mandate::read(&space.snapshot(&[Mandate::pattern()]).assertions)?;
+        let mut policies = names(&self.policies)?;
+        policies.extend(mandate.policies);
+        // Deploying tells of a program that is missing or broken.
+        let read = |names: BTreeSet<ProgramName>| {
+            Vec::from_iter(
+                names
+                    .iter()
+                    .filter_map(|name| read_stored(space, name)?.ok()),
+            )
+        };
+        Ok(Some(Company {
+            programs: read(names(&self.programs)?),
+            policies: read(policies),
+        }))
+    }
+}
+
+fn names(list: &str) -> Result<BTreeSet<ProgramName>> {
+    let names = list.split(',').filter(|name| !name.is_empty());
+    names.map(str::parse).collect()
+}
+
 pub(super) fn routes(sources: GuestSources) -> Routes {
     const CHECK: &str = "/v1/spaces/{space}/programs/{name}/check";
     const PREVIEW: &str = "/v1/spaces/{space}/kps/{name}/preview";
@@ -53,6 +93,9 @@ pub(super) fn routes(sources: GuestSources) -> Routes {
     Routes::from([
         with_name(Route::post(CHECK, PUBLISH, check))
             .named("checkProgram", "Check rules")
+            .query("kp", "`true` to check them as a KP's")
+            .query("programs", "The KP's other programs, between commas")
+            .query("policies", "The KP's policies, between commas")
             .takes_text("text/plain", EXAMPLE_RULES)
             .gives_json(&[200], object(json!({"warnings": list_of("Diagnostic")}))),
         with_name(Route::post(PREVIEW, MANAGE, preview))
@@ -67,9 +110,13 @@ async fn check(
     Extension(compiler): Extension<Compiler>,
     space: Space,
     Path(Named { name }): Path<Named>,
+    Query(purpose): Query<Purpose>,
     Payload(body): Payload,
 ) -> Result<Json<Value>, Problem> {
-    let read = move || compiler.compile(&space, &name.parse()?, &body);
+    let read = move || {
+        let company = purpose.company(&space)?;
+        compiler.compile_in(company.as_ref(), &space, &name.parse()?, &body)
+    };
     let (_, warnings) = blocking(read).await?;
     Ok(Json(json!({"warnings": to_json(&warnings)})))
 }

@@ -1,16 +1,17 @@
 //! The routes that take rules as text, keep them as triples, and give them back as text.
 
-use axum::extract::Path;
+use axum::extract::{Path, Query};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use liitu_kp_runtime::{ProgramName, rule_prefixes};
-use liitu_protocol::{Error, ErrorKind, Pattern};
+use liitu_protocol::{Error, ErrorKind};
 use liitu_sib::schema::{self, count, list_of, object, string};
 use liitu_sib::{Caller, Payload, Problem, Route, Routes, Space, blocking};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::body::swallowing_comment;
-use super::compiler::{Compiler, refusal, to_json};
+use super::compiler::{Compiler, read_stored, refusal, to_json};
 use super::{EXAMPLE_RULES, Named, PUBLISH, READ, put_status, with_name};
 
 pub(super) fn routes() -> Routes {
@@ -23,6 +24,10 @@ pub(super) fn routes() -> Routes {
             .gives_json(&[200], object(listing)),
         with_name(Route::get(PROGRAM, READ, show))
             .named("getProgram", "Print a program")
+            .query(
+                "lines",
+                "`true` to keep each statement on the line that it was written on",
+            )
             .gives_documents(&["text/plain"]),
         with_name(Route::put(PROGRAM, PUBLISH, store))
             .named("putProgram", "Store rules")
@@ -43,18 +48,29 @@ async fn list(space: Space) -> Result<Json<Value>, Problem> {
     Ok(Json(json!({"programs": names})))
 }
 
-async fn show(space: Space, Path(Named { name }): Path<Named>) -> Result<String, Problem> {
+#[derive(Deserialize, Default)]
+#[serde(default)]
+struct Layout {
+    lines: bool,
+}
+
+async fn show(
+    space: Space,
+    Path(Named { name }): Path<Named>,
+    Query(layout): Query<Layout>,
+) -> Result<String, Problem> {
     let name: ProgramName = name.parse()?;
     if let Some(text) = name.standard_text() {
         return Ok(text.to_owned());
     }
     let text = blocking(move || {
-        let graph = name.graph().map(Pattern::graph);
-        let program = name.read(&space.snapshot(graph.as_slice()).assertions);
-        let program = program.ok_or_else(|| unknown(&name))?.map_err(refusal)?;
-        Ok(program
-            .display(&rule_prefixes(&space.prefixes()))
-            .to_string())
+        let program = read_stored(&space, &name).ok_or_else(|| unknown(&name))?;
+        let program = program.map_err(refusal)?;
+        let prefixes = rule_prefixes(&space.prefixes());
+        Ok(match layout.lines {
+            true => program.on_its_lines(&prefixes),
+            false => program.display(&prefixes).to_string(),
+        })
     });
     Ok(text.await?)
 }

@@ -175,6 +175,10 @@ impl Blackboard for KpHandle {
         self.space.publisher()
     }
 
+    fn properties(&self) -> Vec<liitu_protocol::Term> {
+        self.space.properties()
+    }
+
     fn prefixes(&self) -> Result<Prefixes> {
         self.space.prefixes()
     }

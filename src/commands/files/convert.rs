@@ -1,18 +1,19 @@
 //! `liitu ground`, `reify`, `dereify` and `check`.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
-use liitu_asp::{Budget, Engine, Error, Program, Termination};
-use oxrdf::NamedNode;
+use liitu_asp::{Budget, Diagnostic, Engine, Error, Program, Slips, Termination, Usage};
+use oxrdf::{NamedNode, Quad};
 use serde_json::json;
 
-use super::Sources;
 use super::policies::{Policies, show_rejections};
 use super::rules::{Evaluation, Rules};
+use super::{RdfFormatOption, Sources, file_name, read_bytes};
 use crate::output::{self, Format, Reported};
 
 const SAFETY: &str = "std:safety";
@@ -133,6 +134,15 @@ pub(crate) struct Check {
     rules: Rules,
     #[command(flatten)]
     policies: Policies,
+    /// The files are all the programs of a KP, so warn if they derive no action
+    #[arg(long)]
+    kp: bool,
+    /// An RDF file like the space, in which to look for misspelled properties and for values that
+    /// are no numbers
+    #[arg(long, value_name = "RDF")]
+    data: Vec<PathBuf>,
+    #[command(flatten)]
+    rdf_format: RdfFormatOption,
     /// Text on standard error, or {"ok", "diagnostics", "termination"} on standard output
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
@@ -178,7 +188,8 @@ impl Check {
             self.policies.policy.push(SAFETY.into());
         }
         let mut governed = builder();
-        self.policies.apply(&mut governed, sources)?;
+        let policies = self.policies.apply(&mut governed, sources)?;
+        sources.show(&self.slips(&program, &policies)?);
         let mut engine = sources.accept(governed.build())?;
         if has_settings
             && let Err(error @ Error::Program(_)) =
@@ -193,5 +204,37 @@ impl Check {
         } else {
             Err(Reported.into())
         }
+    }
+
+    fn slips(&self, program: &Program, policies: &[Program]) -> Result<Vec<Diagnostic>> {
+        let mut usage = Usage::default();
+        usage.is_kp = self.kp;
+        usage.policies = Some(policies.iter().collect());
+        let mut slips = Slips::find([program], usage);
+        let mut properties = BTreeSet::new();
+        for path in &self.data {
+            let name = file_name(path);
+            let media_type = self.rdf_format.of(path)?.media_type();
+            let observe = |quad: Quad| {
+                if quad.graph_name.is_default_graph() {
+                    let subject = quad.subject.as_ref().into();
+                    let triple = [
+                        subject,
+                        quad.predicate.as_ref().into(),
+                        quad.object.as_ref(),
+                    ];
+                    slips.comparisons.observe(triple, &name, true);
+                    properties.insert(quad.predicate.into_string());
+                }
+            };
+            liitu_sib::read_rdf(&read_bytes(path)?, media_type, observe)
+                .context(file_name(path))?;
+        }
+        let present = properties.iter().map(String::as_str);
+        slips
+            .warnings
+            .extend(slips.properties.missing_from(present));
+        slips.warnings.extend(slips.comparisons.warnings(true));
+        Ok(slips.warnings)
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use chrono::DateTime;
 use clap::Args;
-use liitu_asp::{EngineBuilder, ParseOptions, Rejection, Symbol};
+use liitu_asp::{EngineBuilder, ParseOptions, Program, Rejection, Symbol};
 
 use super::Sources;
 
@@ -20,7 +20,12 @@ pub(crate) struct Policies {
 }
 
 impl Policies {
-    pub(crate) fn apply(&self, builder: &mut EngineBuilder, sources: &mut Sources) -> Result<()> {
+    /// Gives the builder the policies, and returns them.
+    pub(crate) fn apply(
+        &self,
+        builder: &mut EngineBuilder,
+        sources: &mut Sources,
+    ) -> Result<Vec<Program>> {
         let options = ParseOptions::default().allow_includes(true);
         let parse = |path| sources.parse(&[path], &options);
         let group: Vec<_> = self.policy.iter().map(parse).collect::<Result<_>>()?;
@@ -28,7 +33,7 @@ impl Policies {
         if let Some(now) = self.now {
             builder.time(now);
         }
-        Ok(())
+        Ok(group)
     }
 }
 

@@ -17,6 +17,8 @@ use crate::output::{self, Reported};
 const STANDARD_INPUT: &str = "<stdin>";
 /// How many characters of a long line are shown on each side of the caret.
 const CONTEXT: usize = 80;
+/// How many lines of a long statement are shown.
+const MAX_LINES: usize = 6;
 
 /// Files can be large, so they are read again when a line is wanted. Only what cannot be read
 /// twice, such as a pipe, is kept.
@@ -109,16 +111,17 @@ impl Sources {
     }
 
     pub(crate) fn show(&self, diagnostics: &[Diagnostic]) {
-        if let Some(gathered) = &self.gathered {
-            return gathered.lock().extend(diagnostics.iter().map(to_json));
-        }
         for group in diagnostics.chunk_by(|one, next| one.location.file == next.location.file) {
             let text = self.text(&group[0].location.file).unwrap_or_default();
             for diagnostic in group {
-                let mut headline = diagnostic.clone();
+                let mut headline = diagnostic.measured(&text);
+                if let Some(gathered) = &self.gathered {
+                    gathered.lock().push(to_json(&headline));
+                    continue;
+                }
                 let help = headline.help.take();
                 let mut lines = vec![headline.to_string()];
-                lines.extend(excerpt(&text, &diagnostic.location));
+                lines.extend(excerpt(&text, &headline.location, headline.end.as_ref()));
                 lines.extend(help.map(|help| format!("  help: {help}")));
                 output::note(output::printable(&lines.join("\n")));
             }
@@ -132,7 +135,7 @@ impl Sources {
         }
         let text = self.text(&location.file).unwrap_or_default();
         let mut lines = vec![format!("{location}: {severity}: {message}")];
-        lines.extend(excerpt(&text, location));
+        lines.extend(excerpt(&text, location, location.end_in(&text).as_ref()));
         output::note(output::printable(&lines.join("\n")));
     }
 
@@ -155,18 +158,42 @@ impl Sources {
     }
 }
 
-/// The line at `location`, with a caret under the column.
-fn excerpt(text: &str, location: &Location) -> Option<String> {
-    let line = text.lines().nth((location.line as usize).checked_sub(1)?)?;
-    let column = (location.column as usize).saturating_sub(1);
-    let skipped = column.saturating_sub(CONTEXT);
-    let visible = || line.chars().skip(skipped);
-    let shown: String = visible().take(2 * CONTEXT).collect();
-    let indent: String = visible()
-        .take(column - skipped)
-        .map(|letter| if letter == '\t' { letter } else { ' ' })
-        .collect();
-    let number = location.line.to_string();
-    let margin = " ".repeat(number.len());
-    Some(format!("  {number} | {shown}\n  {margin} | {indent}^"))
+/// The lines from `start` up to `end`, underlined.
+fn excerpt(text: &str, start: &Location, end: Option<&Location>) -> Option<String> {
+    let last = end.map_or(start.line, |end| end.line);
+    let margin = last.to_string().len();
+    let lines = text.lines().skip((start.line as usize).checked_sub(1)?);
+    let mut shown = Vec::new();
+    for (number, line) in (start.line..=last).zip(lines).take(MAX_LINES) {
+        let from = match number == start.line {
+            true => (start.column as usize).saturating_sub(1),
+            false => line.chars().take_while(|it| it.is_whitespace()).count(),
+        };
+        let to = match end {
+            None => from,
+            Some(end) if end.line == number => (end.column as usize).saturating_sub(1),
+            Some(_) => line.chars().count(),
+        };
+        let (visible, underline) = underlined(line, from, to);
+        shown.push(format!("  {number:margin$} | {visible}"));
+        if number == start.line || to > from {
+            shown.push(format!("  {:margin$} | {underline}", ""));
+        }
+    }
+    (!shown.is_empty()).then(|| shown.join("\n"))
+}
+
+/// The part of a line around the characters `from..to`, and the marks that go under it.
+fn underlined(line: &str, from: usize, to: usize) -> (String, String) {
+    let skipped = from.saturating_sub(CONTEXT);
+    let visible: Vec<char> = line.chars().skip(skipped).take(2 * CONTEXT).collect();
+    let (before, after) = visible.split_at((from - skipped).min(visible.len()));
+    let marked = &after[..to.saturating_sub(from).min(after.len())];
+    // A variable is named in its message, and programs that read the output expect one caret there.
+    let is_variable = marked.first().is_some_and(char::is_ascii_uppercase)
+        && marked.iter().all(char::is_ascii_alphanumeric);
+    let carets = if is_variable { 1 } else { marked.len().max(1) };
+    let indent = before.iter().map(|&it| if it == '\t' { it } else { ' ' });
+    let underline = indent.chain(std::iter::repeat_n('^', carets));
+    (visible.iter().collect(), underline.collect())
 }

@@ -119,9 +119,13 @@ async fn deploy(definition: &Definition, format: Format) -> Result<()> {
         output::note(format_args!("warning: rejected {what} ({name}): {reason}"));
     }
     // Those about the rules themselves were shown when they were read.
-    let warnings = kp["warnings"].as_array().into_iter().flatten().map(cell);
-    for warning in warnings.filter(|warning| warning.starts_with("`&rdf`")) {
-        output::note(format_args!("warning: {warning}"));
+    let warnings = kp["warnings"].as_array().into_iter().flatten();
+    for warning in warnings.filter_map(Value::as_str) {
+        if warning.starts_with("`&rdf`") {
+            output::note(format_args!("warning: {}", output::printable(warning)));
+        } else if warning.contains("` compares a number with ") {
+            output::note(output::printable(warning));
+        }
     }
     let printed = match format {
         Format::Json => output::print_line(format_args!("{kp:#}")),

@@ -15,6 +15,7 @@ mod query;
 mod repair;
 mod repair_report;
 mod set;
+mod slips;
 mod table;
 mod token;
 mod upload;

@@ -8,8 +8,8 @@ use liitu_asp::{Engine, ParseOptions, Program};
 use liitu_kp_runtime::{GuestName, Limits, OnFailure, ProgramName, Spec, kp_name, rule_prefixes};
 use liitu_protocol::{Client, Pattern, Publisher, Transaction};
 
-use super::Target;
 use super::key_file::KeyFile;
+use super::{Target, slips};
 use crate::commands::files::Sources;
 
 #[derive(Args)]
@@ -80,6 +80,8 @@ impl Definition {
             .allow_includes(true);
 
         let mut transaction = Transaction::default();
+        let mut sources = Sources::default();
+        let mut drafts = Vec::new();
         let mut policies = Vec::new();
         for argument in &self.policies {
             policies.push(Policy::find(&client, argument).await?);
@@ -90,7 +92,9 @@ impl Definition {
                 !names.contains(&own),
                 "the files would replace the stored program {own}; give the KP another name"
             );
-            transaction = own.replace(Some(&compile(&files, &options)?))?;
+            let program = compile_from(&mut sources, &files, &options)?;
+            transaction = own.replace(Some(&program))?;
+            drafts.push((own.clone(), program));
             names.push(own);
         }
         for Policy { name, file } in &policies {
@@ -100,7 +104,9 @@ impl Definition {
                 namesakes == 1 && !names.contains(name),
                 "{file} would be stored as {name}, which is another of this KP's programs; rename the file"
             );
-            let storing = name.replace(Some(&compile(&[file], &options)?))?;
+            let program = compile(&[file], &options)?;
+            let storing = name.replace(Some(&program))?;
+            drafts.push((name.clone(), program));
             transaction.delete.extend(storing.delete);
             transaction.insert.extend(storing.insert);
         }
@@ -111,6 +117,7 @@ impl Definition {
             .with_policies(policies.into_iter().map(|it| it.name).collect())
             .with_guests(self.guests.clone())
             .with_on_failure(self.on_failure);
+        sources.show(&slips::find(&self.target, &client, &spec, &drafts).await?);
         Ok((client, spec, transaction))
     }
 }
@@ -157,7 +164,14 @@ async fn exists(client: &Client, name: &ProgramName) -> Result<bool> {
 
 /// Reads the files here, so that faults are shown against their lines and `#include` works.
 pub(super) fn compile(files: &[&String], options: &ParseOptions) -> Result<Program> {
-    let mut sources = Sources::default();
+    compile_from(&mut Sources::default(), files, options)
+}
+
+fn compile_from(
+    sources: &mut Sources,
+    files: &[&String],
+    options: &ParseOptions,
+) -> Result<Program> {
     let program = sources.parse(files, options)?;
     let mut builder = Engine::builder();
     builder.add_program(&program);

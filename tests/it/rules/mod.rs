@@ -4,4 +4,5 @@ mod clingo_dl;
 mod external;
 mod over_time;
 mod rdf_sources;
+mod slips;
 mod times;

@@ -4,6 +4,7 @@ use super::{Parsed, Parser};
 use crate::Diagnostic;
 use crate::syntax::ast::{BinaryOperator, Position};
 use crate::syntax::lexer::{Flaw, Kind};
+use crate::syntax::span::Extent;
 
 /// Enough of `text` to recognize it by.
 pub(super) fn excerpt(text: &str) -> String {
@@ -15,7 +16,7 @@ pub(super) fn excerpt(text: &str) -> String {
 
 impl Parser<'_, '_> {
     pub(super) fn error(&self, position: Position, message: impl Into<String>) -> Box<Diagnostic> {
-        Box::new(Diagnostic::error(self.locate(position), message))
+        Box::new(Diagnostic::error(self.locate(position), message).about(Extent::Term))
     }
 
     pub(super) fn advise(

@@ -6,6 +6,7 @@ mod annotation;
 mod call;
 mod directive;
 mod errors;
+mod habits;
 mod lparse;
 mod restoring;
 mod rule;
@@ -17,6 +18,7 @@ use std::sync::Arc;
 
 use super::ast::{Position, Statement, StatementKind};
 use super::lexer::{Flaw, Kind, Lexer, Token};
+use super::span::Extent;
 use super::walk::Walk;
 use super::{Dialect, MAX_DIAGNOSTICS};
 use crate::{Diagnostic, Location, Prefixes, Symbol};
@@ -129,6 +131,8 @@ impl<'a, 'p> Parser<'a, 'p> {
         let outcome = self.statement().map_err(|mut error| {
             if !self.is_lparse() && self.fits_lparse(lexer, token) {
                 error.help = Some(lparse::HINT.to_owned());
+            } else {
+                self.explain_habit(&mut error);
             }
             self.recover();
             error
@@ -224,7 +228,7 @@ impl<'a, 'p> Parser<'a, 'p> {
 
     fn warn(&mut self, warning: Diagnostic) {
         if self.warnings.len() < MAX_DIAGNOSTICS {
-            self.warnings.push(warning);
+            self.warnings.push(warning.about(Extent::Term));
         }
     }
 

@@ -1,5 +1,6 @@
 //! Writes trees and symbols as clingo-dialect text that parses back to the same thing.
 
+mod lines;
 mod statement;
 mod symbol;
 mod term;
@@ -7,6 +8,7 @@ mod term;
 use std::fmt;
 use std::sync::LazyLock;
 
+pub(crate) use self::lines::on_their_lines;
 use super::ast::{Atom, BodyItem, Head, Literal, Signature, Statement, StatementKind, Term};
 use crate::{Prefixes, Symbol};
 

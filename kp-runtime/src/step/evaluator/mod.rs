@@ -16,6 +16,7 @@ use crate::proof::explainer::Explainer;
 use crate::proof::{self, Proof};
 use crate::rdf::RdfSources;
 use crate::sealing::{self, SEAL, Sealer, Secret};
+use crate::slips::KpSlips;
 use crate::status::Monitor;
 use crate::step::engine_config::EngineConfig;
 use crate::step::inheritance::InheritedTags;
@@ -47,6 +48,7 @@ impl Impact {
 pub(crate) struct Evaluator {
     name: Publisher,
     pub reasoner: Reasoner,
+    pub slips: KpSlips,
     other_spaces: RdfSources,
     /// What the rules read, subscribe to or may write, and the part that they may delete.
     patterns: Vec<Pattern>,
@@ -116,6 +118,7 @@ impl Evaluator {
             failed_round: None,
             early_proofs: EarlyProofs::default(),
             repeated: HashMap::new(),
+            slips: KpSlips::default(),
             other_spaces: RdfSources::default(),
             reasoner,
         })
@@ -176,6 +179,7 @@ impl Evaluator {
         for (assertion, present) in change.assertions() {
             if terms::is_visible_to(&self.name, assertion) {
                 let is_read = self.reasoner.feed(assertion, present, change, &mut sources);
+                self.slips.observe(assertion, present);
                 impact.triggers = impact.triggers || self.triggers(&assertion.quad, is_read);
             }
         }
@@ -389,7 +393,11 @@ impl Evaluator {
             .rdf
             .warnings()
             .chain(self.other_spaces.warnings());
-        own.map(ToString::to_string).chain(rdf).collect()
+        let slips = self.slips.warnings(!self.seals());
+        own.map(ToString::to_string)
+            .chain(rdf)
+            .chain(slips)
+            .collect()
     }
 
     pub(crate) fn seals(&self) -> bool {

@@ -12,6 +12,7 @@ use super::{End, Session};
 use crate::freshness::Freshness;
 use crate::guests::Guests;
 use crate::programs::trusted::TrustedPrograms;
+use crate::slips::KpSlips;
 use crate::status::{Monitor, Rest};
 use crate::step::cycles::Cycles;
 use crate::step::engine_config::EngineConfig;
@@ -72,6 +73,7 @@ impl<'a> Sessions<'a> {
             status.warnings.clear();
             status.deadlines.clear();
         });
+        *monitor.read_properties.lock() = Arc::default();
         if self.resumption.is_none() {
             self.resumption = Resumption::fetch(blackboard, &self.saved)?;
         }
@@ -185,6 +187,8 @@ impl<'a> Sessions<'a> {
         if self.spec.on_failure() == OnFailure::SetAside {
             evaluator.reasoner.engine.set_aside_conflicts();
         }
+        evaluator.slips = KpSlips::find(&programs, config.policies(), self.blackboard);
+        *self.monitor.read_properties.lock() = evaluator.slips.properties.clone();
         Ok((evaluator, config))
     }
 

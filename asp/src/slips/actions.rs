@@ -1,0 +1,101 @@
+//! Heads that are meant to change the space, and do not.
+
+use super::rule::{ACTIONS, Rule, as_iri};
+use super::{Findings, Kind, Whole, shorten, spelling};
+use crate::syntax::Printed;
+use crate::syntax::ast::{Atom, Name, Position, Term};
+
+/// Names that other systems give to actions, each with Liitu's.
+const SYNONYMS: [(&str, &str); 8] = [
+    ("add", "i"),
+    ("assert", "i"),
+    ("insert", "i"),
+    ("publish", "i"),
+    ("set", "maintain"),
+    ("delete", "d"),
+    ("remove", "d"),
+    ("retract", "d"),
+];
+
+pub(super) fn check(rule: &Rule<'_>, whole: &Whole<'_>, found: &mut Findings) {
+    for atom in &rule.heads {
+        if let Name::Identifier(name) = &atom.name {
+            for arguments in &atom.alternatives {
+                if !whole.read.contains(&(&**name, arguments.len())) {
+                    check_name(rule, atom, name, arguments, found);
+                }
+            }
+        }
+    }
+    check_bare_triples(rule, whole, found);
+}
+
+/// Checks an atom that is derived, and that no rule reads.
+fn check_name(rule: &Rule<'_>, atom: &Atom, name: &str, arguments: &[Term], found: &mut Findings) {
+    let has_iri = arguments.iter().any(|term| as_iri(term).is_some());
+    let has_property = arguments.get(1).and_then(as_iri).is_some();
+    let arity = arguments.len();
+    if ACTIONS.contains(&name) {
+        if arity != 3 && (has_iri || name == "maintain") {
+            let message = format!("`{name}/{arity}` is no action: `{name}` takes 3 arguments");
+            let help = format!("write `{name}(Subject,Property,Object)`");
+            found.add(Kind::Action, rule, atom.position, message, help);
+        }
+        return;
+    }
+    let misspelled = spelling::nearest(name, ACTIONS).filter(|it| has_property || *it != "seal");
+    // A fact such as `insert(S,P,O).` is how a file asks for a repair.
+    let may_be_synonym = has_property && arity == 3 && !rule.statement.is_bodiless();
+    let synonym = SYNONYMS.iter().find(|it| may_be_synonym && it.0 == name);
+    if let Some(meant) = misspelled.or(synonym.map(|it| it.1))
+        && (has_iri || arity == 3)
+    {
+        let message = format!("`{name}` is no action, and no rule reads it");
+        let help = format!("write `{meant}`");
+        found.add(Kind::Action, rule, atom.position, message, help);
+    }
+}
+
+fn check_bare_triples(rule: &Rule<'_>, whole: &Whole<'_>, found: &mut Findings) {
+    let is_data = rule.statement.is_bodiless() && !whole.acts && !whole.is_kp;
+    let is_constraint = whole.is_repair && !whole.acts;
+    if is_data || is_constraint || whole.read_properties.contains(&None) {
+        return;
+    }
+    for triple in rule.stated_triples() {
+        let Some(property) = triple.property else {
+            continue;
+        };
+        if whole.read_properties.contains(&Some(property)) {
+            continue;
+        }
+        let [subject, object] = [triple.subject, triple.object]
+            .map(|term| shorten(Printed(term, &whole.prefixes).to_string()));
+        let property = whole.show_iri(property);
+        let message = "a triple as a head does not change the space, and no rule reads it";
+        let help =
+            format!("write `maintain({subject},{property},{object})`, or `i(…)` to insert it");
+        found.add(Kind::Head, rule, triple.atom.position, message.into(), help);
+    }
+}
+
+pub(super) fn check_that_any_exists(whole: &Whole<'_>, found: &mut Findings) {
+    if whole.acts || whole.is_policy || found.has_failed_action {
+        return;
+    }
+    let own = || whole.rules.iter().filter(|rule| !rule.is_standard());
+    if own().any(|rule| rule.allows(Kind::Action)) {
+        return;
+    }
+    if let Some(rule) = own().rfind(|rule| !rule.heads.is_empty()).or(own().next()) {
+        let message = "no rule derives an action, so a KP of these rules never changes the space";
+        let help = "derive `maintain(S,P,O)`, `i(S,P,O)` or `d(S,P,O)`";
+        found.add(
+            Kind::Action,
+            rule,
+            Position::default(),
+            message.into(),
+            help.into(),
+        );
+    }
+}

@@ -11,6 +11,8 @@ import { currentToken, replaceToken } from "./token.js";
  * @property {string} severity
  * @property {number | null} line
  * @property {number | null} column
+ * @property {number} [end_line]
+ * @property {number} [end_column]
  * @property {string} message
  * @property {string | null} [help]
  */
@@ -57,8 +59,10 @@ export async function listSpaces() {
 
 /** One space, as it was last described. */
 export class Space {
+  #countedAt = "";
   seq = 0;
-  assertions = 0;
+  /** The assertions of data and of rules, and the number of programs. */
+  counts = { data: 0, rules: 0, programs: 0 };
   /** @type {Prefixes} */
   prefixes = {};
 
@@ -71,7 +75,10 @@ export class Space {
 
   async describe() {
     const { seq, assertions, prefixes } = await this.json("");
-    Object.assign(this, { seq, assertions, prefixes });
+    const size = `${seq} ${assertions}`;
+    if (size !== this.#countedAt) this.counts = await this.json("/counts");
+    this.#countedAt = size;
+    Object.assign(this, { seq, prefixes });
   }
 
   /** @param {string} path @param {RequestInit} [options] */
@@ -89,13 +96,20 @@ export class Space {
     return parseWithTerms(await (await this.send(path, options)).text());
   }
 
+  /** Empty parameters are left out. @param {string} path @param {Record<string, string | number>} parameters */
+  ask(path, parameters) {
+    const given = Object.entries(parameters).filter(([, value]) => value !== "");
+    const query = new URLSearchParams(given.map(([name, value]) => [name, String(value)]));
+    return this.withTerms(`${path}?${query}`);
+  }
+
   /**
    * @param {Record<string, string>} pattern
    * @param {number} limit
    * @returns {Promise<{triples: Triple[], next: string | null}>}
    */
   triples(pattern, limit) {
-    return this.withTerms(`/triples?${new URLSearchParams({ ...pattern, limit: String(limit) })}`);
+    return this.ask("/triples", { ...pattern, limit });
   }
 
   /** @param {Triple} triple */

@@ -44,6 +44,14 @@ export function textInput(value, placeholder) {
   return html("input", { value, placeholder, spellcheck: "false", autocomplete: "off" });
 }
 
+/** @param {Record<string, string>} labels By value. @param {string} chosen */
+export function choice(labels, chosen) {
+  const options = Object.entries(labels).map(([value, label]) =>
+    html("option", { value, selected: value === chosen }, label),
+  );
+  return html("select", {}, options);
+}
+
 /** @param {string} label @param {HTMLElement} control */
 export function field(label, control) {
   return html("label", { class: "field" }, label, control);

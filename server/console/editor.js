@@ -67,8 +67,10 @@ export class Editor {
     // A line shows one fault, and an error rather than a warning.
     const isError = (/** @type {Diagnostic} */ fault) => Number(fault.severity === "error");
     for (const fault of this.#faults.toSorted((one, other) => isError(one) - isError(other))) {
-      const line = lines[(fault.line ?? 0) - 1];
-      if (line) underline(line, fault);
+      const first = fault.line ?? 0;
+      for (let number = first; number <= (fault.end_line ?? first); number++) {
+        if (lines[number - 1]) underline(lines[number - 1], number, fault);
+      }
     }
     return lines;
   }
@@ -99,15 +101,23 @@ function before(line, column) {
   return [...line].slice(0, (column ?? 1) - 1).join("");
 }
 
-/** Marks the word at the fault, or the place after the line's end. @param {HTMLElement} line @param {Diagnostic} fault */
-function underline(line, { severity, column }) {
+/**
+ * Marks the part of the fault that is on a line. A fault with no end is one word, or the place
+ * after the line's end.
+ *
+ * @param {HTMLElement} line @param {number} number @param {Diagnostic} fault
+ */
+function underline(line, number, fault) {
   const text = line.textContent ?? "";
-  const start = before(text, column);
-  const word = /^(\w+|.)?/u.exec(text.slice(start.length))?.[0] ?? "";
-  line.className = `has-${severity}`;
+  const isFirst = number === fault.line;
+  const start = isFirst ? before(text, fault.column).length : text.length - text.trimStart().length;
+  let end = text.length;
+  if (!fault.end_column) end = start + (/^(\w+|.)?/u.exec(text.slice(start))?.[0].length ?? 0);
+  else if (number === fault.end_line) end = before(text, fault.end_column).length;
+  line.className = `has-${fault.severity}`;
   line.replaceChildren(
-    start,
-    html("mark", {}, word || " "),
-    text.slice(start.length + word.length),
+    text.slice(0, start),
+    html("mark", {}, text.slice(start, end) || (isFirst ? " " : "")),
+    text.slice(end),
   );
 }

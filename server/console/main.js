@@ -12,10 +12,12 @@ import { connections } from "./views/connections.js";
 import { connectors } from "./views/connectors.js";
 import { devices } from "./views/devices.js";
 import { graph } from "./views/graph.js";
+import { history } from "./views/history.js";
 import { kps } from "./views/kps.js";
 import { openProof } from "./views/proof.js";
 import { rules } from "./views/rules.js";
 import { sparql } from "./views/sparql.js";
+import { timeline } from "./views/timeline.js";
 import { triples } from "./views/triples.js";
 
 /**
@@ -29,13 +31,16 @@ import { triples } from "./views/triples.js";
  * @typedef {object} View
  * @property {string} title
  * @property {string} summary
+ * @property {string} [shortcut] The letter that opens it. The other views get the digits in turn.
  * @property {boolean} [polls] Whether what it shows can change without a commit.
- * @property {(context: Context) => {content: Node[], refresh?: () => Promise<void>}} open
+ * @property {(context: Context) => {content: Node[], actions?: Node[], refresh?: () => Promise<void>}} open
  */
 
 const VIEWS = new Map(
   Object.entries({
     triples,
+    timeline,
+    history,
     graph,
     allocation,
     kps,
@@ -46,6 +51,9 @@ const VIEWS = new Map(
     connectors,
   }),
 );
+const NUMBERED = [...VIEWS.values()].filter((view) => !view.shortcut);
+/** @param {View} view */
+const shortcutOf = (view) => view.shortcut ?? String(NUMBERED.indexOf(view) + 1);
 const PAUSE_MS = 300;
 /** A costly view rests this many times as long as its refresh took, up to a limit. */
 const REST_RATIO = 3;
@@ -76,11 +84,11 @@ function navigate() {
 
 /** @param {string} current */
 function showMenu(current) {
-  const items = [...VIEWS].map(([name, { title }], place) => {
-    const key = String(place + 1);
+  const items = [...VIEWS].map(([name, view]) => {
+    const key = shortcutOf(view);
     const attributes = { "aria-current": name === current && "page", "aria-keyshortcuts": key };
     const hint = html("kbd", { "aria-hidden": "true" }, key);
-    return html("a", { href: link(name), ...attributes }, title, hint);
+    return html("a", { href: link(name), ...attributes }, view.title, hint);
   });
   update(part("views"), items);
 }
@@ -96,9 +104,10 @@ async function run(view, parameters, signal) {
   let alarm = Promise.withResolvers();
   let invalidations = 0;
   const invalidate = () => alarm.resolve(++invalidations);
-  const { content, refresh } = view.open({ space, parameters, signal, invalidate });
+  const { content, actions, refresh } = view.open({ space, parameters, signal, invalidate });
   const heading = [html("h1", {}, view.title), html("p", { class: "muted" }, view.summary)];
-  part("view").replaceChildren(html("div", { class: "heading" }, heading), ...content);
+  const top = html("div", { class: "heading" }, html("div", {}, heading), actions);
+  part("view").replaceChildren(top, ...content);
 
   while (!signal.aborted) {
     const started = performance.now();
@@ -136,7 +145,13 @@ async function describe() {
     throw error;
   }
   update(part("pulse"), html("span", { class: "live" }, "Live"));
-  update(part("totals"), `${count(space.assertions, "assertion")}\ncommit ${number(space.seq)}`);
+  const { data, rules, programs } = space.counts;
+  const totals = [
+    `${count(data, "assertion")} of data`,
+    programs > 0 && `${number(rules)} in ${count(programs, "program")}`,
+    `commit ${number(space.seq)}`,
+  ];
+  update(part("totals"), totals.filter(Boolean).join("\n"));
 }
 
 /** @param {MouseEvent} event */
@@ -153,7 +168,7 @@ function handleKey(event) {
   const hasModifier = event.ctrlKey || event.metaKey || event.altKey;
   if (hasModifier || !(target instanceof Element)) return;
   if (target.closest("input, textarea, select, dialog")) return;
-  const chosen = /^\d$/.test(key) && [...VIEWS.keys()][Number(key) - 1];
+  const chosen = [...VIEWS].find(([, view]) => shortcutOf(view) === key)?.[0];
   const row = target.closest("tr");
   if (chosen) {
     location.hash = link(chosen);
@@ -162,7 +177,7 @@ function handleKey(event) {
     focus(part("view").querySelector("[data-primary]"));
   } else if (row && (key === "ArrowDown" || key === "ArrowUp")) {
     const next = key === "ArrowDown" ? row.nextElementSibling : row.previousElementSibling;
-    focus(next?.querySelector("button") ?? next?.querySelector("a"));
+    focus(next?.querySelector("button, [role=button]") ?? next?.querySelector("a"));
   } else if (target.matches("[role=button]") && (key === "Enter" || key === " ")) {
     target.dispatchEvent(new MouseEvent("click", { bubbles: true }));
   } else {

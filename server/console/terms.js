@@ -33,6 +33,28 @@ function bareType(text) {
   return XSD + (number[1] ? "decimal" : "integer");
 }
 
+/**
+ * What a person means by a text: a number, a boolean or an IRI if it is spelled as one, and
+ * otherwise a string, which may have quotes.
+ *
+ * @param {string} typed @param {Prefixes} prefixes @returns {Term}
+ */
+export function typedTerm(typed, prefixes) {
+  const value = typed.trim();
+  const datatype = bareType(value);
+  if (datatype) return { value, datatype };
+  if (/^".*"$/.test(value)) return { value: value.slice(1, -1) };
+  const prefix = /^([\w-]+):\S+$/.exec(value)?.[1] ?? "";
+  const isIri = Object.hasOwn(prefixes, prefix) || /^(<\S+>|(urn:|\w+:\/\/)\S+)$/.test(value);
+  return isIri ? value : { value };
+}
+
+/** A numeric literal's value, or else NaN. @param {Term} term */
+export function amountOf(term) {
+  const numeric = /#(decimal|double|float|(unsigned)?(int|long|short|byte)|\w*integer)$/i;
+  return typeof term !== "string" && numeric.test(term.datatype ?? "") ? Number(term.value) : NaN;
+}
+
 /** A term of SPARQL's JSON results. @param {Binding} binding @returns {Term} */
 export function fromBinding({ type, value, datatype, "xml:lang": lang }) {
   if (type === "bnode") return `_:${value}`;

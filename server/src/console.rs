@@ -24,6 +24,8 @@ macro_rules! embed {
 
 const FILES: &[(&str, &str)] = embed![
     "api.js",
+    "chart.js",
+    "commits.js",
     "components.js",
     "dom.js",
     "editor.js",
@@ -33,9 +35,11 @@ const FILES: &[(&str, &str)] = embed![
     "main.js",
     "proof-tree.js",
     "route.js",
+    "set-value.js",
     "socket.js",
     "star.js",
     "storage.js",
+    "styles/charts.css",
     "styles/controls.css",
     "styles/diagrams.css",
     "styles/editor.css",
@@ -49,11 +53,13 @@ const FILES: &[(&str, &str)] = embed![
     "views/connectors.js",
     "views/devices.js",
     "views/graph.js",
+    "views/history.js",
     "views/kps.js",
     "views/preview.js",
     "views/proof.js",
     "views/rules.js",
     "views/sparql.js",
+    "views/timeline.js",
     "views/triples.js",
 ];
 

@@ -10,7 +10,7 @@ const HALL = [
 
 scenario("triples come and go live, with publisher and age", async ({ page, server, visit }) => {
   await visit("triples");
-  await see(page.getByRole("heading"), "No triples match");
+  await see(page.getByRole("heading"), "This space has no data yet");
   const rows = page.getByRole("row");
   await server.insert("thermo", HALL);
   const row = await see(rows, "ex:celsius", "25", "thermo");
@@ -36,6 +36,8 @@ scenario("filters narrow the list and survive a reload", async ({ page, server, 
   await page.getByLabel("Find").fill("janitor");
   await miss(rows, "ex:hall");
   await see(rows, "ex:attic");
+  await page.getByLabel("Find").fill("nobody");
+  await see(page.getByRole("heading"), "No triples match");
   await page.getByLabel("Subject").fill("attic");
   await page.keyboard.press("Enter");
   await see(page.getByRole("alert"), "not an IRI");

@@ -75,6 +75,14 @@ function findChromium() {
   return found;
 }
 
+/** Takes the console's modules and styles from a folder, to try them without a build. @param {string} folder @param {Page} page */
+function serveFrom(folder, page) {
+  return page.route("**/console/**", (route) => {
+    const name = new URL(route.request().url()).pathname.replace("/console/", "");
+    return route.fulfill({ path: join(folder, name) });
+  });
+}
+
 /** @type {Promise<Browser> | undefined} */
 let browser;
 after(async () => (await browser)?.close());
@@ -111,6 +119,7 @@ export function scenario(name, body) {
     page.on("request", (request) => {
       if (!request.url().startsWith(`${server.url}/`)) faults.push(`fetched ${request.url()}`);
     });
+    if (process.env.LIITU_CONSOLE) await serveFrom(process.env.LIITU_CONSOLE, page);
     try {
       await body({ page, server, visit: (view) => page.goto(`${server.url}/#/${view}`) });
     } finally {

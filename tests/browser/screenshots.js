@@ -20,6 +20,19 @@ const activity = (name, priority, ...needs) => [
 ];
 
 scenario("screenshots", async ({ page, server, visit }) => {
+  /** @param {string} name @param {string} selector @param {string} text */
+  const shoot = async (name, selector, text) => {
+    await see(page.locator(selector), text);
+    for (const colorScheme of /** @type {const} */ (["light", "dark"])) {
+      await page.emulateMedia({ colorScheme, reducedMotion: "reduce" });
+      await page.screenshot({ path: join(process.argv[2], `${name}-${colorScheme}.png`) });
+    }
+  };
+  await visit("triples");
+  await shoot("welcome", "h2", "no data yet");
+  await press(page, "Set a value");
+  await shoot("set-value", "dialog", "Set a value");
+  await press(page, "Close");
   await server.insert("thermometer", [
     ["ex:hall", "ex:celsius", 23.5],
     ["ex:attic", "ex:celsius", 17],
@@ -39,14 +52,6 @@ scenario("screenshots", async ({ page, server, visit }) => {
   await server.deploy("cooling", COOLING, { guests: ["wish-*"] });
   await server.call("PUT", "/kps/allocator", { programs: ["std:allocator"] });
 
-  /** @param {string} name @param {string} selector @param {string} text */
-  const shoot = async (name, selector, text) => {
-    await see(page.locator(selector), text);
-    for (const colorScheme of /** @type {const} */ (["light", "dark"])) {
-      await page.emulateMedia({ colorScheme, reducedMotion: "reduce" });
-      await page.screenshot({ path: join(process.argv[2], `${name}-${colorScheme}.png`) });
-    }
-  };
   await visit("allocation");
   await shoot("allocation", "tr", "waiting");
   await page.getByRole("article", { name: "ex:speaker" }).getByRole("button").click();
@@ -57,6 +62,21 @@ scenario("screenshots", async ({ page, server, visit }) => {
   await shoot("proof", ".step", "thermometer");
   await visit("graph?resource=ex:hall");
   await shoot("graph", ".hub", "ex:hall");
+  await server.deploy("light", 'maintain(R,"ex:light",true) :- "ex:motion"(R,true) within 5m.');
+  /** @param {string} publisher @param {string} property @param {unknown} value */
+  const set = (publisher, property, value) =>
+    server.call("POST", "/transactions", { set: [["ex:hall", property, value]] }, publisher);
+  for (const value of [22.5, 21, 20.5, { value: "unavailable" }, 21.5, 23, 24]) {
+    await set("thermometer", "ex:celsius", value);
+    await set("motion-sensor", "ex:motion", value === 21 || value === 23);
+    await page.waitForTimeout(400);
+  }
+  await visit("timeline");
+  await shoot("timeline", "tr", "ex:light");
+  await visit("history?s=ex:hall&p=ex:celsius");
+  await shoot("history", "tr", "now");
+  await visit("history?s=ex:hall&p=ex:motion");
+  await shoot("history-levels", "tr", "false");
   await visit("kps");
   await shoot("kps", "article", "Rejected");
   await visit("connections");
@@ -69,7 +89,9 @@ scenario("screenshots", async ({ page, server, visit }) => {
   const editor = page.getByRole("textbox", { name: "Rules" });
   await editor.fill(COOLING.replace("Now > Wanted", "Now > Wantde"));
   await shoot("fault", ".fault", "error");
-  await editor.fill(COOLING.replace("Now > Wanted", "Now > Wanted + 2"));
+  await editor.fill(COOLING.replace("maintain", "maintian").replace("celsius", "celcius"));
+  await shoot("slips", ".fault", "nearest");
+  await editor.fill(COOLING.replace("Now > Wanted", "Now > Wanted + 5"));
   await press(page, "Preview");
   await shoot("preview", "tr", "release");
 });

@@ -32,6 +32,13 @@ scenario("hostile text stays text in every view", async ({ page, server, visit }
   await (await see(page.getByRole("row"), "ex:echo")).getByRole("button").click();
   await check(".rule");
   await check(".step strong");
+  await visit("timeline");
+  await check(".change");
+  await check("td bdi");
+  await visit("history?s=ex:note&p=ex:says");
+  await check("td");
+  await check("figcaption");
+  await check("circle");
   await visit("graph?resource=ex:note");
   await check(".node");
   await visit("allocation");
@@ -115,7 +122,7 @@ scenario("another space can be chosen", async ({ page, server, visit }) => {
   await visit("triples");
   await see(page.getByRole("row"), "ex:hall");
   await page.getByRole("combobox", { name: "Space" }).selectOption("car");
-  await see(page.getByRole("heading"), "No triples match");
+  await see(page.getByRole("heading"), "This space has no data yet");
 });
 
 scenario("it says when the server is gone, and recovers", async ({ page, server, visit }) => {

@@ -1,10 +1,14 @@
 // Each hosted KP's state, counters and complaints.
 
-import { badge, empty, notice } from "../components.js";
+import { changes } from "../commits.js";
+import { badge, clock, empty, notice } from "../components.js";
 import { html, update } from "../dom.js";
-import { duration, number } from "../format.js";
+import { duration, number, period, timeOfDay } from "../format.js";
 import { code } from "../highlight.js";
 import { link } from "../route.js";
+
+/** @import { Commit } from "../commits.js" */
+/** @import { Prefixes } from "../terms.js" */
 
 /**
  * @typedef {object} Rejected
@@ -29,6 +33,7 @@ import { link } from "../route.js";
  * @property {number} commits
  * @property {number} conflicts
  * @property {{last: number, longest: number, total: number}} timings
+ * @property {{time: number, what: string, guest?: string}[]} [deadlines]
  *
  * @typedef {{programs: string[], policies: string[], guests: string[], budget?: object}} Definition
  * @typedef {Definition & Progress & Complaints} Kp
@@ -43,6 +48,9 @@ const TONES = {
   suspended: "warning",
 };
 
+const LATEST_STEPS = 3;
+const CHANGES_SHOWN = 3;
+
 /** @type {import("../main.js").View} */
 export const kps = {
   title: "Processors",
@@ -50,18 +58,32 @@ export const kps = {
   polls: true,
   open({ space }) {
     const list = html("div", { class: "stack" });
+    /** Each KP's latest steps, and how many commits it had made by then. @type {Map<string, {made: number, commits: Commit[]}>} */
+    const latest = new Map();
+
+    /** @param {Kp} kp */
+    async function readSteps({ name, commits: made }) {
+      if (latest.get(name)?.made === made) return;
+      const question = { publisher: name, steps: "true", limit: LATEST_STEPS };
+      latest.set(name, { made, commits: (await space.ask("/commits", question)).commits });
+    }
+
     async function refresh() {
       /** @type {Kp[]} */
       const hosted = (await space.json("/kps")).kps;
       const advice = html("a", { href: link("rules") }, "Write rules and deploy them");
-      update(list, hosted.length > 0 ? hosted.map(card) : empty("No KP is deployed", advice));
+      await Promise.all(hosted.map(readSteps));
+      const cards = hosted.map((kp) =>
+        card(kp, latest.get(kp.name)?.commits ?? [], space.prefixes),
+      );
+      update(list, cards.length > 0 ? cards : empty("No KP is deployed", advice));
     }
     return { content: [list], refresh };
   },
 };
 
-/** @param {Kp} kp */
-function card(kp) {
+/** @param {Kp} kp @param {Commit[]} commits @param {Prefixes} prefixes */
+function card(kp, commits, prefixes) {
   const { name, state, steps, timings } = kp;
   /** @param {number} seconds */
   const timing = (seconds) => (steps > 0 ? duration(seconds) : "–");
@@ -92,7 +114,37 @@ function card(kp) {
     ),
     html("dl", { class: "figures" }, figures),
     complaints(kp),
+    html("div", { class: "activity" }, latestActions(name, commits, prefixes), pendingTimers(kp)),
   );
+}
+
+/** @param {string} publisher @param {Commit[]} commits @param {Prefixes} prefixes */
+function latestActions(publisher, commits, prefixes) {
+  const entries = commits.flatMap((commit) => [
+    html("dt", {}, clock(commit.time), " ago"),
+    html("dd", {}, changes(commit, prefixes, CHANGES_SHOWN)),
+  ]);
+  const all = html("a", { href: link("timeline", { publisher }) }, "all");
+  const heading = html("h3", {}, "Latest actions", entries.length > 0 && [" · ", all]);
+  return listing(heading, entries, "None, as far as the history reaches.");
+}
+
+/** @param {Kp} kp */
+function pendingTimers({ deadlines = [] }) {
+  const entries = deadlines.flatMap(({ time, what, guest }) => {
+    const left = Math.ceil(time - Date.now() / 1000);
+    return [
+      html("dt", { title: timeOfDay(time) }, left > 0 ? `in ${period(left)}` : "now"),
+      html("dd", {}, code(what), guest && [" ", badge(`guest ${guest}`)]),
+    ];
+  });
+  return listing(html("h3", {}, "Pending timers"), entries, "None.");
+}
+
+/** @param {HTMLElement} heading @param {HTMLElement[]} entries @param {string} none */
+function listing(heading, entries, none) {
+  const list = entries.length > 0 ? html("dl", {}, entries) : html("p", { class: "muted" }, none);
+  return html("section", {}, heading, list);
 }
 
 /** What went wrong in a step, real or previewed. @param {Complaints} status */

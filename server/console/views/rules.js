@@ -79,6 +79,7 @@ class Workbench {
       ],
     );
     const toolbar = html("div", { class: "toolbar" }, fields);
+    toolbar.addEventListener("change", () => this.isStandard || this.#check());
     this.form = html(
       "div",
       { class: "stack", inert: true },
@@ -118,17 +119,17 @@ class Workbench {
 
     const draft = drafts.get(this.#draftKey);
     this.#editor.text = draft ?? (await this.#storedText());
-    if (draft !== null) {
-      update(this.#outcome, notice("plain", "These edits are not stored yet."));
-      this.#check();
-    }
+    if (draft !== null) update(this.#outcome, notice("plain", "These edits are not stored yet."));
+    if (!this.isStandard) this.#check();
     this.#isLoaded = true;
     this.form.inert = false;
   }
 
   async #storedText() {
     if (!this.program) return EXAMPLE;
-    return (await this.space.send(`/programs/${encodeURIComponent(this.program)}`)).text();
+    // Warnings and proofs cite the lines that the statements were written on.
+    const path = `/programs/${encodeURIComponent(this.program)}?lines=true`;
+    return (await this.space.send(path)).text();
   }
 
   /** @returns {Promise<Kp[]>} */
@@ -145,11 +146,23 @@ class Workbench {
 
   async #check() {
     const body = this.#editor.text;
-    const faults = await this.space.json("/programs/draft/check", { method: "POST", body }).then(
+    const path = this.#checkPath();
+    const faults = await this.space.json(path, { method: "POST", body }).then(
       (reply) => reply.warnings,
       (error) => (error instanceof Problem ? error.diagnostics : []),
     );
-    if (body === this.#editor.text) this.#editor.mark(faults);
+    if (body === this.#editor.text && path === this.#checkPath()) this.#editor.mark(faults);
+  }
+
+  /** A stored program that no KP runs may be a guest or a policy, which derives no action. */
+  #checkPath() {
+    const { programs, policies } = this.#describeKp("draft").definition;
+    const purpose = {
+      kp: String(!this.program || Boolean(this.#deployed || this.#kp.value.trim())),
+      programs: programs.slice(1).join(),
+      policies: policies.join(),
+    };
+    return `/programs/draft/check?${new URLSearchParams(purpose)}`;
   }
 
   /** Runs one action at a time, and shows its outcome. @param {() => Promise<Child[]>} action */
@@ -218,6 +231,7 @@ class Workbench {
       method: "PUT",
       body: JSON.stringify(definition),
     });
+    if (!this.isStandard) await this.#check();
     return [
       notice("good", `Deployed ${name}. `, html("a", { href: link("kps") }, "See its state")),
     ];
@@ -226,6 +240,7 @@ class Workbench {
   async #revert() {
     this.#editor.text = await this.#storedText();
     drafts.set(this.#draftKey, null);
+    await this.#check();
     return [];
   }
 }

@@ -15,11 +15,13 @@ import {
 } from "../components.js";
 import { html, update } from "../dom.js";
 import { count } from "../format.js";
-import { remember } from "../route.js";
-import { showTerm } from "../terms.js";
+import { link, remember } from "../route.js";
+import { setValueButton } from "../set-value.js";
+import { showTerm, toParameter } from "../terms.js";
 
+/** @import { Space } from "../api.js" */
 /** @import { Stamp } from "../socket.js" */
-/** @import { Prefixes, Triple } from "../terms.js" */
+/** @import { Prefixes, Term, Triple } from "../terms.js" */
 /** @typedef {{triple: Triple, stamps: Stamp[], text: string}} Entry */
 
 const PAGE = 500;
@@ -53,6 +55,8 @@ export const triples = {
 
     function show() {
       if (!entries) return;
+      const isUnfiltered = Object.values(pattern).every((term) => !term);
+      if (isUnfiltered && entries.length === 0) return update(results, welcome(space));
       const words = search.value.toLowerCase().split(/\s+/);
       const found = entries.filter(({ text }) => words.every((word) => text.includes(word)));
       const hasGraphs = Boolean(pattern.g);
@@ -62,7 +66,7 @@ export const triples = {
       update(
         results,
         rows.length > 0
-          ? table([...headings, "Publisher", "Age", "Proof"], rows)
+          ? table([...headings, "Publisher", "Age", "More"], rows)
           : empty("No triples match", "They appear here as soon as they are published."),
         html(
           "p",
@@ -98,9 +102,47 @@ export const triples = {
       remember({ ...pattern, find: search.value });
       invalidate();
     });
-    return { content: [form, results], refresh };
+    const actions = [setValueButton(space, () => pattern, invalidate)];
+    return { content: [form, results], actions, refresh };
   },
 };
+
+/** What to do with a space whose default graph is empty. @param {Space} space */
+function welcome(space) {
+  const url = new URL(`v1/spaces${space.path}/transactions`, document.baseURI);
+  const server = new URL(".", document.baseURI).href.replace(/\/$/, "");
+  const target = `--url ${server}${space.name === "default" ? "" : ` --space ${space.name}`}`;
+  const reading = '{"set": [["ex:hall", "ex:celsius", 23.5]]}';
+  const { data, programs } = space.counts;
+  const steps = [
+    [
+      "Publish a value: choose ",
+      html("strong", {}, "Set a value"),
+      " above, or send one as a device would.",
+      html("pre", {}, `curl ${url} -d '${reading}'`),
+    ],
+    ["Or load an RDF file.", html("pre", {}, `liitu load rooms.ttl ${target}`)],
+    [
+      programs > 0 ? "Open your " : "Write ",
+      html("a", { href: link("rules") }, "rules"),
+      " that act on the values, and follow what they do on the ",
+      html("a", { href: link("timeline") }, "timeline"),
+      ".",
+    ],
+  ];
+  const elsewhere = html("a", { href: link("triples", { g: "*" }) }, "Show its named graphs");
+  return html(
+    "section",
+    { class: "panel welcome" },
+    html("h2", {}, data > 0 ? "The default graph is empty" : "This space has no data yet"),
+    data > 0 && html("p", {}, elsewhere, ", or add to the default graph, which rules read:"),
+    html(
+      "ol",
+      {},
+      steps.map((step) => html("li", {}, step)),
+    ),
+  );
+}
 
 /** Each triple once, in order. @param {import("../socket.js").Group[]} groups @param {Prefixes} prefixes */
 function collect(groups, prefixes) {
@@ -131,9 +173,17 @@ function entryRow({ triple, stamps }, hasGraphs, prefixes) {
   );
   const { time } = stamps[0];
   const cells = [subject, predicate, object, ...(hasGraphs ? [graph ?? "default"] : [])];
-  return row([...cells, publishers, clock(time), whyButton(triple)], {
+  const [s, p, , g = ""] = triple.map((term) => asTyped(term, prefixes));
+  const past = html("a", { class: "quiet", href: link("history", { s, p, g }) }, "History");
+  return row([...cells, publishers, clock(time), [whyButton(triple), past]], {
     "data-key": JSON.stringify(triple),
     class: Date.now() / 1000 - time < 2 && "fresh",
     ...explains(triple),
   });
+}
+
+/** A term for a pattern's field: short, if that means the same. @param {Term} term @param {Prefixes} prefixes */
+function asTyped(term, prefixes) {
+  const short = showTerm(term, prefixes);
+  return /^[a-z][\w-]*:[\w-]+$/i.test(short) ? short : toParameter(term);
 }

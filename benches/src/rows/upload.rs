@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use serde_json::json;
 
 use crate::bench::{Bench, workload};
 use crate::report::Figure::{Bytes, Seconds};
@@ -32,6 +33,7 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
     let our_restart = Seconds(started.elapsed().as_secs_f64());
     tokio::time::sleep(REST).await;
     let restarted_bytes = liitu.daemon.resident_bytes()?;
+    let reader_bytes = bytes_of_reader(&liitu).await?;
     let triples = download(&liitu.space).await?;
     drop(liitu);
 
@@ -48,7 +50,8 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
 
     let count = triples.len() as f64;
     let restarted = restarted_bytes / count;
-    let most = 250.0;
+    let read = reader_bytes / count;
+    let most = 130.0;
     Ok(vec![
         Line::compare(
             format!("upload of {} triples", number(count)),
@@ -64,6 +67,8 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
         ),
         Line::plain("the same after a restart", Bytes(restarted))
             .judge(format!("≤ {}", Bytes(most)), restarted <= most),
+        Line::plain("what a KP that reads them all adds", Bytes(read))
+            .judge(format!("≤ {}", Bytes(100.0)), read <= 100.0),
         Line::compare(
             "peak memory during the upload",
             Bytes(ours.peak_bytes),
@@ -77,6 +82,17 @@ pub(crate) async fn run(bench: &Bench) -> Result<Vec<Line>> {
             Target::AtMost(Seconds(3.0)),
         ),
     ])
+}
+
+/// The memory that a KP takes which reads every triple and concludes nothing.
+async fn bytes_of_reader(server: &Server) -> Result<f64> {
+    let before = server.daemon.resident_bytes()?;
+    let rule = r#"maintain(S,"ex:loops",P) :- triple(S,P,S)."#;
+    server.store_program("reader", rule.into()).await?;
+    let definition = json!({"programs": ["reader"]});
+    server.deploy("reader", definition).await?;
+    tokio::time::sleep(REST).await;
+    Ok(server.daemon.resident_bytes()? - before)
 }
 
 async fn load(server: &Daemon, base: &str, turtle: String) -> Result<Cost> {

@@ -26,9 +26,9 @@ const BY_ORIGIN: [usize; 5] = [4, 0, 1, 2, 3];
 pub(crate) struct Dataset {
     pub(super) terms: Dictionary,
     origins: Slab<Origin>,
-    indexes: [Tree<Row>; 3],
+    indexes: [Tree<5>; 3],
     /// Only the assertions that end by themselves, in the order [`BY_ORIGIN`].
-    leased: Tree<Row>,
+    leased: Tree<5>,
     deadlines: OrdSet<(Timestamp, u32)>,
     sessions: OrdSet<(SessionId, u32)>,
     len: usize,

@@ -11,8 +11,8 @@ use super::tree::Tree;
 #[derive(Clone, Default)]
 pub(crate) struct Dictionary {
     terms: Slab<Term>,
-    /// `(hash, id)`: eight bytes a term, where a hash map would hold the term again.
-    by_hash: Tree<(u32, u32)>,
+    /// `[hash, id]`: a few bytes a term, where a hash map would hold the term again.
+    by_hash: Tree<2>,
     hasher: RandomState,
 }
 
@@ -25,10 +25,10 @@ impl Dictionary {
         let hash = self.hash(term);
         let candidates = self
             .by_hash
-            .from((hash, 0))
-            .take_while(|entry| entry.0 == hash);
+            .from([hash, 0])
+            .take_while(|entry| entry[0] == hash);
         candidates
-            .map(|entry| entry.1)
+            .map(|entry| entry[1])
             .find(|id| self.term(*id) == term)
     }
 
@@ -54,7 +54,7 @@ impl Dictionary {
                 }
                 None => {
                     let id = self.terms.insert(term.clone(), uses);
-                    new.push((self.hash(term), id));
+                    new.push([self.hash(term), id]);
                     id
                 }
             };
@@ -63,7 +63,7 @@ impl Dictionary {
         let mut unused = Vec::new();
         for (id, uses) in released {
             if let Some(term) = self.terms.release(id, uses) {
-                unused.push((self.hash(&term), id));
+                unused.push([self.hash(&term), id]);
             }
         }
         self.by_hash.edit(unused, new);

@@ -9,6 +9,7 @@ mod delta;
 mod dictionary;
 mod history;
 mod keys;
+mod leaf;
 mod lookup;
 mod mentions;
 mod past;

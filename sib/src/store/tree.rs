@@ -1,35 +1,39 @@
 //! A copy-on-write B+ tree of small keys, edited in sorted batches.
 //!
 //! General persistent sets reserve room in every leaf and take one key at a time. These leaves are
-//! allocated at their exact size, so a key costs little more than its bytes, and a bulk load
-//! writes each leaf once.
+//! packed and allocated at their exact size, so a key costs a few bytes, and a bulk load writes
+//! each leaf once.
 
 use std::sync::Arc;
+
+use super::leaf::{Keys, Leaf};
 
 const MAX_WIDTH: usize = 32;
 const MIN_WIDTH: usize = 8;
 
-/// An ordered set. A clone shares all its nodes.
+/// An ordered set of keys with `N` columns. A clone shares all its nodes.
 #[derive(Clone)]
-pub(crate) struct Tree<K>(Node<K>);
+pub(crate) struct Tree<const N: usize>(Node<N>);
+
+type Key<const N: usize> = [u32; N];
 
 /// All leaves are at one depth. Only the root may be empty.
 #[derive(Clone)]
-enum Node<K> {
-    Leaf(Arc<[K]>),
+enum Node<const N: usize> {
+    Leaf(Leaf<N>),
     /// Each child with its least key.
-    Branch(Arc<Vec<(K, Node<K>)>>),
+    Branch(Arc<Vec<(Key<N>, Node<N>)>>),
 }
 
-impl<K> Default for Tree<K> {
+impl<const N: usize> Default for Tree<N> {
     fn default() -> Self {
-        Self(Node::Leaf(Arc::new([])))
+        Self(Node::Leaf(Leaf::new(&[])))
     }
 }
 
-impl<K: Copy + Ord> Tree<K> {
+impl<const N: usize> Tree<N> {
     /// Removes keys that are present and adds keys that are not. Each list is without repeats.
-    pub(crate) fn edit(&mut self, mut removed: Vec<K>, mut added: Vec<K>) {
+    pub(crate) fn edit(&mut self, mut removed: Vec<Key<N>>, mut added: Vec<Key<N>>) {
         if removed.is_empty() && added.is_empty() {
             return;
         }
@@ -49,53 +53,57 @@ impl<K: Copy + Ord> Tree<K> {
     }
 
     /// The keys from `start` on, in order.
-    pub(crate) fn from(&self, start: K) -> impl Iterator<Item = K> + use<'_, K> {
-        let mut leaf = self.0.skip(&|key| *key < start).iter();
-        let mut last = None;
+    pub(crate) fn from(&self, start: Key<N>) -> impl Iterator<Item = Key<N>> + use<'_, N> {
+        let mut position = self.0.skip(&|key| *key < start);
         std::iter::from_fn(move || {
-            if leaf.len() == 0 {
-                let last = last?;
-                leaf = self.0.skip(&|key| *key <= last).iter();
+            let (keys, next) = position.as_mut()?;
+            if *next == keys.len {
+                let last = keys.get(*next - 1);
+                position = self.0.skip(&|key| *key <= last);
             }
-            last = leaf.next().copied();
-            last
+            let (keys, next) = position.as_mut()?;
+            *next += 1;
+            Some(keys.get(*next - 1))
         })
     }
 }
 
-impl<K: Copy + Ord> Node<K> {
+impl<const N: usize> Node<N> {
     fn width(&self) -> usize {
         match self {
-            Self::Leaf(keys) => keys.len(),
+            Self::Leaf(leaf) => leaf.len(),
             Self::Branch(children) => children.len(),
         }
     }
 
-    fn keyed(self) -> (K, Self) {
+    fn keyed(self) -> (Key<N>, Self) {
         let least = match &self {
-            Self::Leaf(keys) => keys[0],
+            Self::Leaf(leaf) => leaf.keys().get(0),
             Self::Branch(children) => children[0].0,
         };
         (least, self)
     }
 
-    /// The rest of the leaf that holds the first key which is not `before`.
-    fn skip(&self, before: &impl Fn(&K) -> bool) -> &[K] {
+    /// The leaf that holds the first key which is not `before`, and that key's place in it.
+    fn skip(&self, before: &impl Fn(&Key<N>) -> bool) -> Option<(Keys<'_, N>, usize)> {
         match self {
-            Self::Leaf(keys) => &keys[keys.partition_point(before)..],
+            Self::Leaf(leaf) => {
+                let keys = leaf.keys();
+                let place = keys.count(before);
+                (place < keys.len).then_some((keys, place))
+            }
             Self::Branch(children) => {
                 let next = children.partition_point(|child| before(&child.0));
-                let candidates = children[next.saturating_sub(1)..].iter();
-                let mut rests = candidates.map(|child| child.1.skip(before));
-                rests.find(|rest| !rest.is_empty()).unwrap_or_default()
+                let mut candidates = children[next.saturating_sub(1)..].iter();
+                candidates.find_map(|child| child.1.skip(before))
             }
         }
     }
 
     /// Leaves this node at any width; the caller rebalances it.
-    fn edit(&mut self, mut removed: &[K], mut added: &[K]) {
+    fn edit(&mut self, mut removed: &[Key<N>], mut added: &[Key<N>]) {
         let children = match self {
-            Self::Leaf(keys) => return *keys = merge(keys, removed, added).into(),
+            Self::Leaf(leaf) => return *leaf = Leaf::new(&merge(&leaf.to_vec(), removed, added)),
             Self::Branch(children) => Arc::make_mut(children),
         };
         while let Some(greatest) = removed.last().max(added.last()) {
@@ -103,7 +111,7 @@ impl<K: Copy + Ord> Node<K> {
                 .partition_point(|child| child.0 <= *greatest)
                 .saturating_sub(1);
             let (least, mut child) = children.remove(index);
-            let cut = |keys: &[K]| keys.partition_point(|key| index > 0 && *key < least);
+            let cut = |keys: &[Key<N>]| keys.partition_point(|key| index > 0 && *key < least);
             let (removed_here, added_here);
             (removed, removed_here) = removed.split_at(cut(removed));
             (added, added_here) = added.split_at(cut(added));
@@ -113,7 +121,7 @@ impl<K: Copy + Ord> Node<K> {
     }
 
     /// Returns an edited child to its siblings, joined with one or split as its width requires.
-    fn put_back(mut self, siblings: &mut Vec<(K, Self)>, mut index: usize) {
+    fn put_back(mut self, siblings: &mut Vec<(Key<N>, Self)>, mut index: usize) {
         if self.width() == 0 {
             return;
         }
@@ -132,7 +140,9 @@ impl<K: Copy + Ord> Node<K> {
 
     fn join(&self, right: &Self) -> Self {
         match (self, right) {
-            (Self::Leaf(left), Self::Leaf(right)) => Self::Leaf([&**left, right].concat().into()),
+            (Self::Leaf(left), Self::Leaf(right)) => {
+                Self::Leaf(Leaf::new(&[left.to_vec(), right.to_vec()].concat()))
+            }
             (Self::Branch(left), Self::Branch(right)) => {
                 Self::Branch(Arc::new([&left[..], right].concat()))
             }
@@ -140,13 +150,16 @@ impl<K: Copy + Ord> Node<K> {
         }
     }
 
-    fn split(&self) -> Vec<(K, Self)> {
+    fn split(&self) -> Vec<(Key<N>, Self)> {
         let width = self.width();
         let pieces = self.width().div_ceil(MAX_WIDTH);
         let piece = |index: usize| {
             let range = index * width / pieces..(index + 1) * width / pieces;
             match self {
-                Self::Leaf(keys) => Self::Leaf(keys[range].into()),
+                Self::Leaf(leaf) => {
+                    let keys = leaf.keys();
+                    Self::Leaf(Leaf::new(&Vec::from_iter(range.map(|it| keys.get(it)))))
+                }
                 Self::Branch(children) => Self::Branch(Arc::new(children[range].to_vec())),
             }
         };
@@ -179,6 +192,16 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let mut tree = Tree::default();
         let mut model = BTreeSet::new();
+        // The columns need every width, from none to four bytes.
+        let row = |key: u32| {
+            [
+                key / 50,
+                7,
+                key * 300,
+                key.wrapping_mul(0x9e37_79b9),
+                key % 3,
+            ]
+        };
         for _ in 0..300 {
             let old_tree = tree.clone();
             let old_model = model.clone();
@@ -188,7 +211,7 @@ mod tests {
             let to_add = random.f32();
             let mut removed = Vec::new();
             let mut added = Vec::new();
-            for key in start..start + span {
+            for key in (start..start + span).map(row) {
                 if model.contains(&key) && random.f32() < to_remove {
                     model.remove(&key);
                     removed.push(key);
@@ -197,10 +220,10 @@ mod tests {
                 }
             }
             tree.edit(removed, added);
-            let probe = random.u32(..5000);
-            assert!(tree.from(0).eq(model.iter().copied()));
+            let probe = row(random.u32(..5000));
+            assert!(tree.from([0; 5]).eq(model.iter().copied()));
             assert!(tree.from(probe).eq(model.range(probe..).copied()));
-            assert!(old_tree.from(0).eq(old_model));
+            assert!(old_tree.from([0; 5]).eq(old_model));
         }
     }
 }

@@ -119,10 +119,17 @@ entailed(X,"rdf:type",Class) :- has_value(Class,P,Wanted), entailed(X,P,Value), 
 %
 % What equivalence, unions and intersections say of individuals follows from these links.
 
+entailed(Below,"rdfs:subClassOf",Above) :- class_link(Below,Above),
+    not "rdfs:subClassOf"(Below,Above).
+hierarchy_is_extended :- entailed(_,P,"rdfs:subClassOf"), defines_property(P).
+hierarchy_is_extended :- entailed("rdfs:subClassOf",P,_), defines_property(P).
+hierarchy_is_extended :- entailed("rdfs:subClassOf","rdf:type","owl:SymmetricProperty").
+defines_property("owl:inverseOf"; "owl:sameAs"; "owl:propertyChainAxiom"; "owl:onProperty").
+
 %@tag name("scm-eqc1")
-entailed(A,"rdfs:subClassOf",B) :- entailed(A,"owl:equivalentClass",B).
+class_link(A,B) :- entailed(A,"owl:equivalentClass",B).
 %@tag name("scm-eqc1")
-entailed(B,"rdfs:subClassOf",A) :- entailed(A,"owl:equivalentClass",B).
+class_link(B,A) :- entailed(A,"owl:equivalentClass",B).
 %@tag name("scm-eqc2")
 entailed(A,"owl:equivalentClass",B) :- entailed(A,"rdfs:subClassOf",B),
     entailed(B,"rdfs:subClassOf",A).
@@ -134,24 +141,22 @@ entailed(Q,"rdfs:subPropertyOf",P) :- entailed(P,"owl:equivalentProperty",Q).
 entailed(P,"owl:equivalentProperty",Q) :- entailed(P,"rdfs:subPropertyOf",Q),
     entailed(Q,"rdfs:subPropertyOf",P).
 %@tag name("scm-int")
-entailed(Class,"rdfs:subClassOf",Part) :- entailed(Class,"owl:intersectionOf",List),
+class_link(Class,Part) :- entailed(Class,"owl:intersectionOf",List),
     list_item(List,_,Part).
 %@tag name("scm-uni")
-entailed(Part,"rdfs:subClassOf",Class) :- entailed(Class,"owl:unionOf",List),
+class_link(Part,Class) :- entailed(Class,"owl:unionOf",List),
     list_item(List,_,Part).
 %@tag name("scm-cls")
-entailed(Class,"rdfs:subClassOf",Above) :- entailed("owl:Thing","rdfs:subClassOf",Above),
+class_link(Class,Above) :- entailed("owl:Thing","rdfs:subClassOf",Above),
     entailed(Class,"rdf:type","owl:Class").
 
 %@tag name("scm-dom1")
-entailed(P,"rdfs:domain",Above) :- entailed(P,"rdfs:domain",Below),
-    entailed(Below,"rdfs:subClassOf",Above).
+entailed(P,"rdfs:domain",Above) :- entailed(P,"rdfs:domain",Below), class_link(Below,Above).
 %@tag name("scm-dom2")
 entailed(Below,"rdfs:domain",Class) :- entailed(Above,"rdfs:domain",Class),
     entailed(Below,"rdfs:subPropertyOf",Above).
 %@tag name("scm-rng1")
-entailed(P,"rdfs:range",Above) :- entailed(P,"rdfs:range",Below),
-    entailed(Below,"rdfs:subClassOf",Above).
+entailed(P,"rdfs:range",Above) :- entailed(P,"rdfs:range",Below), class_link(Below,Above).
 %@tag name("scm-rng2")
 entailed(Below,"rdfs:range",Class) :- entailed(Above,"rdfs:range",Class),
     entailed(Below,"rdfs:subPropertyOf",Above).
@@ -167,13 +172,13 @@ property_within(P,P) :- restricts(P,_).
 property_within(P,Above) :- restricts(P,_), entailed(P,"rdfs:subPropertyOf",Above).
 
 %@tag name("scm-hv")
-entailed(A,"rdfs:subClassOf",B) :- has_value(A,P,Value), property_within(P,Q),
+class_link(A,B) :- has_value(A,P,Value), property_within(P,Q),
     has_value(B,Q,Value), A != B.
 %@tag name("scm-svf")
-entailed(A,"rdfs:subClassOf",B) :- some_values(A,P,Below), class_within(Below,Above),
+class_link(A,B) :- some_values(A,P,Below), class_within(Below,Above),
     property_within(P,Q), some_values(B,Q,Above), A != B.
 %@tag name("scm-avf")
-entailed(A,"rdfs:subClassOf",B) :- all_values(A,Q,Below), class_within(Below,Above),
+class_link(A,B) :- all_values(A,Q,Below), class_within(Below,Above),
     property_within(P,Q), all_values(B,P,Above), A != B.
 
 %%% Inconsistencies

@@ -8,8 +8,7 @@ entailed(S,P,O) :- triple(S,P,O).
 maintain(S,P,O) :- entailed(S,P,O), not triple(S,P,O), not left_out(S,P,O).
 
 %@tag name("cax-sco")
-entailed(X,"rdf:type",Above) :- entailed(X,"rdf:type",Below),
-    entailed(Below,"rdfs:subClassOf",Above).
+entailed(X,"rdf:type",Above) :- entailed(X,"rdf:type",Below), class_link(Below,Above).
 %@tag name("prp-spo1")
 entailed(S,Above,O) :- entailed(S,Below,O), entailed(Below,"rdfs:subPropertyOf",Above).
 %@tag name("prp-dom")
@@ -18,10 +17,16 @@ entailed(S,"rdf:type",Class) :- entailed(S,P,_), entailed(P,"rdfs:domain",Class)
 entailed(O,"rdf:type",Class) :- entailed(_,P,O), entailed(P,"rdfs:range",Class), not is_literal(O).
 %@tag name("scm-sco")
 entailed(Below,"rdfs:subClassOf",Above) :- entailed(Below,"rdfs:subClassOf",Middle),
-    entailed(Middle,"rdfs:subClassOf",Above), Below != Above.
+    class_link(Middle,Above), Below != Above.
 %@tag name("scm-spo")
 entailed(Below,"rdfs:subPropertyOf",Above) :- entailed(Below,"rdfs:subPropertyOf",Middle),
     entailed(Middle,"rdfs:subPropertyOf",Above), Below != Above.
+
+% The hierarchy of classes is climbed link by link, which gives a conclusion few derivations.
+% Any triple of the hierarchy may be a link if an ontology gives it further sources.
+class_link(Below,Above) :- "rdfs:subClassOf"(Below,Above).
+class_link(Below,Above) :- hierarchy_is_extended, entailed(Below,"rdfs:subClassOf",Above).
+hierarchy_is_extended :- entailed(_,"rdfs:subPropertyOf","rdfs:subClassOf").
 
 %%% What is left out
 

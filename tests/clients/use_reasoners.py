@@ -50,9 +50,10 @@ def ontology(rng, has_owl):
     def fresh():
         return EX[f"n{rng.getrandbits(40)}"]
 
-    def some(pool):
+    def some(pool, repeats_last=False):
         head = RDF.nil
-        for item in rng.sample(pool, rng.randint(2, 3)):
+        items = rng.sample(pool, rng.randint(2, 3))
+        for item in items[:repeats_last] + items:
             cell = fresh()
             graph.add((cell, RDF.first, item))
             graph.add((cell, RDF.rest, head))
@@ -76,7 +77,8 @@ def ontology(rng, has_owl):
             lambda p=p, kinds=kinds: [(p, RDF.type, rng.choice(kinds))],
             lambda c=c: [(c, rng.choice([OWL.intersectionOf, OWL.unionOf]), some(CLASSES))],
             lambda c=c: [(c, OWL.oneOf, some(THINGS))],
-            lambda c=c: [(c, OWL.hasKey, some(PROPERTIES))],
+            # owlrl does not compare the last property of a key.
+            lambda c=c: [(c, OWL.hasKey, some(PROPERTIES, repeats_last=True))],
             lambda p=p: [(p, OWL.propertyChainAxiom, some(PROPERTIES))],
         ]
         plain_owl = [

@@ -66,7 +66,8 @@ fn an_inconsistency_is_reported_and_explained_while_inference_goes_on() {
     ];
     assert_eq!(server.settled("liitu:inconsistency"), expected);
     assert_eq!(server.triples("s=ex:t&p=rdf:type&o=ex:Point").len(), 1);
-    let question = "/explain?s=ex:f&p=liitu:inconsistency&o=%22is in two disjoint classes%22";
+    let question =
+        r#"/explain?s=ex:f&p=liitu:inconsistency&o={"value":"is in two disjoint classes"}"#;
     let explanation = server.ok("GET", question, "");
     assert_mentions(explanation, &["cax-dw", "owl:disjointWith", "ex:Sensor"]);
 

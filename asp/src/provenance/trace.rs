@@ -276,6 +276,9 @@ impl<'a> Tracer<'a> {
         let most = allowed.saturating_add(if is_open { OPEN_INSTANCES } else { 1 });
         for (number, query) in self.engine.grounding.definitions(atom.0).to_vec() {
             let rule = &rules[number];
+            if !may_derive(rule, &atom.1) {
+                continue;
+            }
             let copied_fact = self.engine.copied_fact(rule);
             let Node {
                 derivations, cut, ..
@@ -420,4 +423,11 @@ impl<'a> Tracer<'a> {
             bindings: bindings.collect(),
         }
     }
+}
+
+/// Rules that write any triple are many, and their heads' constants rule most out without a join.
+fn may_derive(rule: &Rule, arguments: &[Value]) -> bool {
+    let head = rule.head.definite().map_or(&[][..], |it| &it.arguments);
+    let mut pairs = head.iter().zip(arguments);
+    pairs.all(|(term, value)| term.as_constant().is_none_or(|it| it == *value))
 }

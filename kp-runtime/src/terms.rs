@@ -1,5 +1,9 @@
 //! Triples and patterns as the engine sees them, and back.
 
+use std::cell::RefCell;
+use std::hash::BuildHasher;
+
+use foldhash::fast::FixedState;
 use liitu_asp::Symbol;
 use liitu_protocol::vocabulary::{
     MAINTAINED_TAG, PROV_TAG, PUBLISHER_TAG, RUNTIME_TAGS, SEQ_TAG, TIME_TAG, WHITELIST_TAG,
@@ -129,8 +133,25 @@ pub(crate) fn publisher(publisher: &Publisher) -> Symbol {
     Symbol::String(publisher.as_str().into())
 }
 
+/// Actions repeat their properties and classes. Sharing one term for each spares checking and
+/// copying it, and every later comparison of its text.
 fn term(symbol: &Symbol) -> Option<Term> {
-    symbol.to_rdf().map(Term::from)
+    const SLOTS: usize = 512;
+    const LONGEST: usize = 200;
+    thread_local! {
+        static RECENT: RefCell<Vec<Option<(Symbol, Term)>>> = RefCell::new(vec![None; SLOTS]);
+    }
+    RECENT.with_borrow_mut(|recent| {
+        let slot = &mut recent[FixedState::default().hash_one(symbol) as usize % SLOTS];
+        if let Some((_, term)) = slot.as_ref().filter(|(known, _)| known == symbol) {
+            return Some(term.clone());
+        }
+        let term = Term::from(symbol.to_rdf()?);
+        if term.packed().len() <= LONGEST {
+            *slot = Some((symbol.clone(), term.clone()));
+        }
+        Some(term)
+    })
 }
 
 #[cfg(test)]

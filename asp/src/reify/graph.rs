@@ -44,6 +44,8 @@ impl Node {
 pub(super) struct NamedGraph {
     pub graph: Graph,
     pub file: Location,
+    /// By the node's name: the file that a statement is from, if the program has several.
+    pub files: foldhash::HashMap<Symbol, String>,
     /// Each node's name, and where the text first mentions it.
     pub origins: Vec<(Symbol, Position)>,
     ids: foldhash::HashMap<Symbol, NodeId>,
@@ -59,6 +61,7 @@ impl NamedGraph {
                 file: file.into(),
                 ..Location::default()
             },
+            files: foldhash::HashMap::default(),
             origins: Vec::new(),
             ids: foldhash::HashMap::default(),
             word,

@@ -6,6 +6,7 @@
 
 mod build;
 pub(crate) mod facts;
+mod files;
 mod graph;
 mod read;
 mod triples;

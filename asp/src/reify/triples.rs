@@ -5,8 +5,8 @@ use oxrdf::{Literal, NamedNode, NamedNodeRef, Term, TermRef, Triple, TripleRef};
 
 use super::build::{ROOT, graph_of};
 use super::graph::{Child, NamedGraph, NodeId};
-use super::read;
 use super::vocabulary::{Class, NAMESPACE, Property, Range};
+use super::{files, read};
 use crate::syntax::MAX_DIAGNOSTICS;
 use crate::syntax::ast::Position;
 use crate::syntax::spelling::Spelled;
@@ -67,6 +67,7 @@ impl Program {
             let statement = name(number, ROOT);
             triples.push(Triple::new(iri, word(Property::Statement), statement));
         }
+        triples.extend(files::triples(self, |number| name(number, ROOT)));
         for (number, statement) in (1..).zip(&self.statements) {
             let graph = graph_of(statement);
             let mut indexes = vec![None; graph.nodes.len()];
@@ -159,6 +160,7 @@ impl Collector {
             return self.source.classify(node, class);
         }
         let Some(local) = triple.predicate.as_str().strip_prefix(NAMESPACE) else {
+            self.source.note_file(triple);
             return Ok(());
         };
         let node = self.node(triple.subject.into());

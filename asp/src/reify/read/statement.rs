@@ -13,7 +13,7 @@ use crate::syntax::{check_constant, check_tag, is_identifier, is_prefix_name};
 
 impl<'a> Reader<'a> {
     pub(super) fn statement(&mut self, id: NodeId) -> Read<Statement> {
-        let mut location = self.source.file.clone();
+        let mut location = self.source.file_of(id);
         let statement = self.enter(id, |reader, open| {
             location = location.at(reader.position(open)?);
             Ok(Statement {

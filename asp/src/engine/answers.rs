@@ -115,6 +115,12 @@ impl AnswerSet<'_> {
         let chosen = chosen(&self.lookup, self.model);
         self.engine.why_not_with(atom, chosen, budget)
     }
+
+    /// The true atoms that fit `pattern`, as [`Engine::instances`] reads it.
+    pub fn instances(&mut self, pattern: &Symbol) -> Vec<Symbol> {
+        let chosen = chosen(&self.lookup, self.model);
+        self.engine.instances_with(pattern, chosen)
+    }
 }
 
 impl Engine {

@@ -35,7 +35,7 @@ impl Engine {
         };
         let mut meter = Meter::start(budget);
         let mut inquiry = Inquiry::new(self, chosen, &mut meter);
-        if inquiry.holds(&goal) {
+        if !inquiry.instances(&goal).is_empty() {
             return Ok(None);
         }
         let attempts = inquiry.attempts(&goal).map(Some);
@@ -50,7 +50,30 @@ impl Engine {
         let mut meter = Meter::start(&Budget::default());
         let chosen = HashSet::default();
         let mut inquiry = Inquiry::new(self, &chosen, &mut meter);
-        inquiry.fits_a_head(&goal) || inquiry.holds(&goal)
+        inquiry.fits_a_head(&goal) || !inquiry.instances(&goal).is_empty()
+    }
+
+    /// The atoms in the answer set of the last [`Self::update`] that fit `pattern`, shown or not.
+    /// An argument that is spelled like a variable stands for any term.
+    pub fn instances(&mut self, pattern: &Symbol) -> Vec<Symbol> {
+        let chosen = std::mem::take(&mut self.solution.chosen);
+        let instances = self.instances_with(pattern, &chosen);
+        self.solution.chosen = chosen;
+        instances
+    }
+
+    pub(super) fn instances_with(
+        &mut self,
+        pattern: &Symbol,
+        chosen: &HashSet<Value>,
+    ) -> Vec<Symbol> {
+        let Some(goal) = self.goal(pattern) else {
+            return Vec::new();
+        };
+        let mut meter = Meter::start(&Budget::default());
+        let rows = Inquiry::new(self, chosen, &mut meter).instances(&goal);
+        let symbols = rows.iter().map(|row| self.tensed_symbol(goal.0, None, row));
+        symbols.collect()
     }
 
     fn goal(&mut self, atom: &Symbol) -> Option<GroundAtom> {

@@ -141,12 +141,23 @@ impl Engine {
                 };
             instances.extend(component.into_iter().filter(is_nonmonotonic));
         }
+        self.describe_conflict(&ground, &instances, scale, meter)
+    }
 
-        let (mut rules, mut bounds) = (Vec::new(), Vec::new());
-        let sample = self.sample(&instances, MAX_RULES * scale);
+    /// Puts conflicting instances of `ground` as their authors wrote them.
+    pub(super) fn describe_conflict(
+        &mut self,
+        ground: &Ground,
+        instances: &[Instance],
+        scale: usize,
+        meter: &mut Meter,
+    ) -> Result<Conflict, Halt> {
+        let mut rules = Vec::new();
+        let mut bounds = Vec::new();
+        let sample = self.sample(instances, MAX_RULES * scale);
         let mut tracer = Tracer::new(self, World::Possible, MAX_NODES * scale, meter);
         for instance in sample {
-            let bound = tracer.engine.demand(&ground, instance);
+            let bound = tracer.engine.demand(ground, instance);
             let grounding = &mut tracer.engine.grounding;
             let (template, row) = grounding.instance(instance);
             let (number, clause, row) = (template.rule, template.clause, row.to_vec());

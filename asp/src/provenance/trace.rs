@@ -13,7 +13,7 @@ use crate::budget::Meter;
 use crate::error::Halt;
 use crate::ground::{ClauseId, Row};
 use crate::syntax::ast::{Sign, Statement};
-use crate::term::{Expression, Value, Values};
+use crate::term::{Expression, Value, Values, Variable};
 use crate::{Engine, Source, Symbol};
 
 /// An open rule may have many instances that the answer set does not use, so more are tried.
@@ -121,16 +121,24 @@ impl<'a> Tracer<'a> {
         Ok(Some(root))
     }
 
-    /// The facts that the atoms rest on.
-    pub(crate) fn lineage(
+    /// The derivations of several atoms, whose nodes come first.
+    pub(super) fn explain_all(
         mut self,
         atoms: impl IntoIterator<Item = GroundAtom>,
-    ) -> Result<Vec<Fact>, Halt> {
+    ) -> Result<Explanation, Halt> {
         for atom in atoms {
             self.add_premise(&mut Derivation::default(), atom)?;
         }
         self.finish()?;
-        Ok(self.graph.facts)
+        Ok(self.graph)
+    }
+
+    /// The facts that the atoms rest on.
+    pub(crate) fn lineage(
+        self,
+        atoms: impl IntoIterator<Item = GroundAtom>,
+    ) -> Result<Vec<Fact>, Halt> {
+        Ok(self.explain_all(atoms)?.facts)
     }
 
     pub(super) fn finish(&mut self) -> Result<(), Halt> {
@@ -364,7 +372,7 @@ impl<'a> Tracer<'a> {
                 .symbol_bytes(bindings.iter().copied()),
         )?;
         let mut derivation = Derivation {
-            rule: Some(self.instance(rule, bindings)),
+            rule: Some(self.engine.rule_instance(rule, |it| Some(bindings[it]))),
             chosen: rule.head.definite().is_none() && !matches!(rule.head, Head::Theory(..)),
             ..Derivation::default()
         };
@@ -383,20 +391,21 @@ impl<'a> Tracer<'a> {
         }
         Ok(Some(derivation))
     }
+}
 
-    fn instance(&mut self, rule: &Rule, bindings: &[Value]) -> RuleInstance {
-        let statement = self.engine.statements.get(rule.statement);
-        let is_written = |atom: &Atom| {
-            !self
-                .engine
-                .grounding
-                .vocabulary
-                .predicates
-                .is_hidden(atom.predicate)
-        };
+impl Engine {
+    /// A rule as its author wrote it, with the values of those of its variables that have one.
+    pub(super) fn rule_instance(
+        &mut self,
+        rule: &Rule,
+        value_of: impl Fn(Variable) -> Option<Value>,
+    ) -> RuleInstance {
+        let statement = self.statements.get(rule.statement);
+        let predicates = &self.grounding.vocabulary.predicates;
+        let is_written = |atom: &Atom| !predicates.is_hidden(atom.predicate);
         let text = match statement {
             Some(statement) => {
-                let known = self.engine.texts.entry(rule.statement);
+                let known = self.texts.entry(rule.statement);
                 known
                     .or_insert_with(|| statement.kind.to_string().into())
                     .clone()
@@ -408,14 +417,16 @@ impl<'a> Tracer<'a> {
             }
             None => "no rule is applied where one that is preferred to it can be".into(),
         };
-        let terms = self.engine.grounding.terms();
+        let terms = self.grounding.terms();
         let bindings = rule.outer_variables().into_iter().filter_map(|variable| {
             let name = &rule.variables[variable].0;
-            (!["", "_"].contains(&&**name))
-                .then(|| (name.clone(), terms.to_symbol(bindings[variable])))
+            if ["", "_"].contains(&&**name) {
+                return None;
+            }
+            Some((name.clone(), terms.to_symbol(value_of(variable)?)))
         });
         RuleInstance {
-            location: self.engine.location(rule.statement),
+            location: self.location(rule.statement),
             text,
             tags: statement
                 .map(|statement| statement.tags.clone())

@@ -1,5 +1,6 @@
 //! Finds answer sets of what grounding leaves open.
 
+mod alternative;
 mod clasp;
 mod components;
 mod conflict;
@@ -11,6 +12,7 @@ mod start;
 mod unproven;
 mod windows;
 
+pub(crate) use alternative::best_model;
 pub(crate) use clasp::End;
 pub(crate) use components::{Solution, Stuck, Walk};
 pub(crate) use conflict::minimal_conflict;

@@ -2,12 +2,14 @@
 //!
 //! The grounder keeps only instances whose bodies can hold, so it knows nothing of those that
 //! fail. `search` goes through each rule that could derive the atom, as it was before labelling,
-//! for the instance with the fewest failing conditions. `reasons` puts those into words.
+//! for the instance with the fewest failing conditions. `reasons` puts those into words, and
+//! `choice` finds out why the solver chose as it did.
 
+mod choice;
 mod reasons;
 mod search;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashSet;
 
@@ -17,7 +19,7 @@ use super::{Fact, RuleInstance, Tracer, World};
 use crate::analysis::{NO_STATEMENT, Rule};
 use crate::budget::Meter;
 use crate::error::Halt;
-use crate::term::{Expression, Value};
+use crate::term::{Expression, Value, Values, Variable};
 use crate::{Engine, Symbol};
 
 /// How far missing atoms are followed through other rules, and how many of them in all.
@@ -52,9 +54,11 @@ pub struct Obstacle {
     pub missing: Option<Symbol>,
     /// Some of the facts behind it. For a missing triple, it is another value of the subject.
     pub facts: Vec<Fact>,
+    /// The constraints and weak constraints that made the solver choose as it did.
+    pub decided_by: Vec<RuleInstance>,
     /// The rules that could derive the missing atom.
     pub why_not: Vec<Attempt>,
-    /// Whether the missing atom was not followed further, for brevity.
+    /// Whether the missing atom or the choice was not followed further, for want of room or time.
     pub cut: bool,
 }
 
@@ -90,6 +94,7 @@ impl Obstacle {
             detail: None,
             missing: None,
             facts: Vec::new(),
+            decided_by: Vec::new(),
             why_not: Vec::new(),
             cut: false,
         }
@@ -98,6 +103,13 @@ impl Obstacle {
     fn saying(mut self, detail: impl ToString) -> Self {
         self.detail = Some(detail.to_string());
         self
+    }
+
+    fn adding(mut self, more: String) -> Self {
+        match self.detail.take() {
+            Some(detail) => self.saying(format!("{detail}; {more}")),
+            None => self.saying(more),
+        }
     }
 }
 
@@ -109,6 +121,9 @@ pub(crate) struct Inquiry<'a> {
     /// The missing atoms that are being followed, the outermost first.
     path: Vec<GroundAtom>,
     goals: usize,
+    /// How many choices have been looked into, and the time for that.
+    choices: usize,
+    solver_meter: Meter,
 }
 
 impl<'a> Inquiry<'a> {
@@ -120,33 +135,44 @@ impl<'a> Inquiry<'a> {
         Self {
             engine,
             chosen,
+            solver_meter: choice::meter(&meter.budget),
             meter,
             path: Vec::new(),
             goals: 0,
+            choices: 0,
         }
     }
 
-    /// Whether a true atom fits `goal`.
-    pub(crate) fn holds(&mut self, (predicate, arguments): &GroundAtom) -> bool {
+    /// The arguments of the true atoms that fit `goal`.
+    pub(crate) fn instances(&mut self, (predicate, arguments): &GroundAtom) -> BTreeSet<Values> {
         let columns = (0..arguments.len()).filter(|&column| !self.is_open(arguments[column]));
         let columns = Vec::from_iter(columns);
         let key = Vec::from_iter(columns.iter().map(|&column| arguments[column]));
-        let stored = self.engine.stored_atoms(*predicate, &columns, &key);
-        let grounding = &self.engine.grounding;
         let repeats = self.repeats(arguments);
-        stored.iter().any(|(predicate, row)| {
-            repeats
-                .iter()
-                .all(|&(first, second)| row[first] == row[second])
-                && grounding.holds(*predicate, row, self.chosen)
-        })
+        let mut instances = BTreeSet::new();
+        for (stored, row) in self.engine.stored_atoms(*predicate, &columns, &key) {
+            let fits = repeats.iter().all(|pair| row[pair.0] == row[pair.1]);
+            if fits && self.engine.grounding.holds(stored, &row, self.chosen) {
+                instances.insert(Values::from(&row[..arguments.len()]));
+            }
+        }
+        instances
     }
 
     pub(crate) fn fits_a_head(&mut self, goal: &GroundAtom) -> bool {
-        self.rules_for(goal).iter().any(|rule| {
-            let mut heads = rule.head.atoms().iter();
-            heads.any(|head| self.start(rule, head, goal).is_some())
-        })
+        let rules = self.rules_for(goal);
+        !self.starts(&rules, goal).is_empty()
+    }
+
+    /// For each head that can be `goal`, the instance in which only its variables have values.
+    fn starts<'r>(&mut self, rules: &'r [Rule], goal: &GroundAtom) -> Vec<Instance<'r>> {
+        let mut starts = Vec::new();
+        for rule in rules {
+            for head in rule.head.atoms() {
+                starts.extend(self.start(rule, head, goal));
+            }
+        }
+        starts
     }
 
     fn rules_for(&self, goal: &GroundAtom) -> Vec<Rule> {
@@ -162,29 +188,27 @@ impl<'a> Inquiry<'a> {
     pub(crate) fn attempts(&mut self, goal: &GroundAtom) -> Result<Vec<Attempt>, Halt> {
         let rules = self.rules_for(goal);
         // Rewriting makes several rules of some statements.
-        let mut nearest = BTreeMap::<usize, (&Rule, Instance<'_>)>::new();
-        for rule in &rules {
-            for head in rule.head.atoms() {
-                let Some(instance) = self.nearest_instance(rule, head, goal)? else {
-                    continue;
-                };
-                let known = nearest.get(&rule.statement);
-                if known.is_none_or(|known| instance.failed.len() < known.1.failed.len()) {
-                    nearest.insert(rule.statement, (rule, instance));
-                }
+        let mut nearest = BTreeMap::<usize, Instance<'_>>::new();
+        for start in self.starts(&rules, goal) {
+            let instance = self.nearest_instance(start)?;
+            let statement = instance.rule.statement;
+            let known = nearest.get(&statement);
+            if known.is_none_or(|known| instance.failed.len() < known.failed.len()) {
+                nearest.insert(statement, instance);
             }
         }
         let mut nearest = Vec::from_iter(nearest.into_values());
-        nearest.sort_by_key(|(_, instance)| instance.failed.len());
+        nearest.sort_by_key(|instance| instance.failed.len());
         nearest.truncate(MAX_ATTEMPTS);
 
         self.goals += 1;
         self.path.push(goal.clone());
         let mut attempts = Vec::new();
-        for (rule, instance) in nearest {
+        for instance in nearest {
+            let value_of = |variable: Variable| instance.bindings[variable];
             attempts.push(Attempt {
-                rule: self.rule_instance(rule, &instance),
-                blocked_by: self.obstacles(rule, &instance)?,
+                rule: self.engine.rule_instance(instance.rule, value_of),
+                blocked_by: self.obstacles(&instance)?,
             });
         }
         self.path.pop();
@@ -203,40 +227,24 @@ impl<'a> Inquiry<'a> {
         Ok(())
     }
 
-    fn rule_instance(&self, rule: &Rule, instance: &Instance<'_>) -> RuleInstance {
-        let statement = &self.engine.statements[rule.statement];
-        let terms = self.engine.grounding.terms();
-        let bindings = rule.outer_variables().into_iter().filter_map(|variable| {
-            let name = &rule.variables[variable].0;
-            let value = instance.bindings[variable].filter(|_| !["", "_"].contains(&&**name))?;
-            Some((name.clone(), terms.to_symbol(value)))
-        });
-        RuleInstance {
-            location: statement.location.clone(),
-            text: statement.kind.to_string().into(),
-            tags: statement.tags.clone(),
-            bindings: bindings.collect(),
-        }
-    }
-
     fn tracer(&mut self) -> Tracer<'_> {
         let world = World::Answer(self.chosen);
         Tracer::new(self.engine, world, LINEAGE_NODES, self.meter)
     }
 
     /// A term's value, with a constant of its name for each variable that has none.
-    fn sketch(&mut self, term: &Expression, rule: &Rule, instance: &Instance<'_>) -> Value {
+    fn sketch(&mut self, term: &Expression, instance: &Instance<'_>) -> Value {
         if let Some(value) = self.value(term, &instance.bindings) {
             return value;
         }
         let name = match term {
             Expression::Function(functor, arguments) => {
-                let sketches = arguments.iter().map(|it| self.sketch(it, rule, instance));
+                let sketches = arguments.iter().map(|it| self.sketch(it, instance));
                 let sketches = Vec::from_iter(sketches);
                 let terms = &mut self.engine.grounding.database.terms;
                 return terms.function(*functor, &sketches);
             }
-            Expression::Variable(variable) => &*rule.variables[*variable].0,
+            Expression::Variable(variable) => &*instance.rule.variables[*variable].0,
             _ => "",
         };
         let name = if name.is_empty() { "_" } else { name };

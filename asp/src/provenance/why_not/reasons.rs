@@ -6,7 +6,7 @@ use super::search::{Condition, Instance};
 use super::{Inquiry, Obstacle, ObstacleKind};
 use crate::Symbol;
 use crate::analysis::temporal::{Form, Operand, Role, milliseconds};
-use crate::analysis::{Aggregate, AggregateKind, Atom, Call, Literal, Rule, Test};
+use crate::analysis::{Aggregate, AggregateKind, Atom, Call, Literal, Test};
 use crate::calendar::spell_instant;
 use crate::error::Halt;
 use crate::provenance::Fact;
@@ -16,82 +16,84 @@ use crate::syntax::ast::Sign;
 use crate::syntax::spelling::Spelled;
 use crate::term::{Expression, Value, Values};
 
-const MAX_FACTS: usize = 8;
+pub(super) const MAX_FACTS: usize = 8;
 const UNDEFINED: &str = "an operation is undefined for these values";
 
-/// The rule and the instance that are being described.
-type Context<'c, 'r> = (&'r Rule, &'c Instance<'r>);
-
 impl Inquiry<'_> {
-    pub(super) fn obstacles<'r>(
-        &mut self,
-        rule: &'r Rule,
-        instance: &Instance<'r>,
-    ) -> Result<Vec<Obstacle>, Halt> {
+    pub(super) fn obstacles(&mut self, instance: &Instance<'_>) -> Result<Vec<Obstacle>, Halt> {
         let mut obstacles = Vec::new();
-        if self.engine.is_rejected(rule.statement) {
+        if self.engine.is_rejected(instance.rule.statement) {
             obstacles.push(Obstacle::new(
                 ObstacleKind::Hidden,
                 "a policy rejects this rule",
             ));
         }
         for &condition in &instance.failed {
-            obstacles.extend(self.describe(condition, (rule, instance))?);
+            obstacles.extend(self.describe(condition, instance)?);
         }
         if obstacles.is_empty() {
-            obstacles.push(self.last_resort(rule, instance));
+            obstacles.push(self.last_resort(instance)?);
         }
         Ok(obstacles)
     }
 
     /// What is left to say if every condition that could be tried holds.
-    fn last_resort(&self, rule: &Rule, instance: &Instance<'_>) -> Obstacle {
-        if instance.pending.is_empty() && rule.head.definite().is_none() {
+    fn last_resort(&mut self, instance: &Instance<'_>) -> Result<Obstacle, Halt> {
+        if instance.pending.is_empty() && instance.rule.head.definite().is_none() {
             let phrase = "the rule allows it, but the solver did not choose it";
-            return Obstacle::new(ObstacleKind::Choice, phrase);
+            let mut obstacle = Obstacle::new(ObstacleKind::Choice, phrase);
+            let head = self.sketch_atom(instance.head, instance);
+            obstacle.detail = self.look_into_choice(&head, true, &mut obstacle)?;
+            return Ok(obstacle);
         }
         if instance.pending.is_empty() && self.engine.denies_pairs() {
             let phrase = "the policies may forbid this rule to use these facts together";
-            return Obstacle::new(ObstacleKind::Hidden, phrase);
+            return Ok(Obstacle::new(ObstacleKind::Hidden, phrase));
         }
-        Obstacle::new(
-            ObstacleKind::Unknown,
-            "no one condition could be singled out",
-        )
+        let phrase = "no one condition could be singled out";
+        Ok(Obstacle::new(ObstacleKind::Unknown, phrase))
     }
 
     fn describe<'r>(
         &mut self,
         condition: Condition<'r>,
-        context: Context<'_, 'r>,
+        instance: &Instance<'r>,
     ) -> Result<Vec<Obstacle>, Halt> {
         let obstacle = match condition {
-            Condition::Literal(Literal::Atom(Sign::Not, atom)) => self.present(atom, context)?,
+            Condition::Literal(Literal::Atom(Sign::Not, atom)) => self.present(atom, instance)?,
             Condition::Literal(Literal::Atom(_, atom) | Literal::Possible(atom)) => {
-                return self.absent(atom, context);
+                return self.absent(atom, instance);
             }
-            Condition::Literal(Literal::Call(call)) => self.failed_call(call, context),
-            Condition::Literal(Literal::Test(test)) => self.failed_test(test, context)?,
+            Condition::Literal(Literal::Call(call)) => self.failed_call(call, instance),
+            Condition::Literal(Literal::Test(test)) => self.failed_test(test, instance)?,
             Condition::Gives(term, value) => {
                 let test = Test::Same(term.clone(), Expression::Constant(value));
-                self.failed_test(&test, context)?
+                self.failed_test(&test, instance)?
             }
             Condition::Alike(one, other) => {
-                self.failed_test(&Test::Same(one.clone(), other.clone()), context)?
+                self.failed_test(&Test::Same(one.clone(), other.clone()), instance)?
             }
-            Condition::Aggregate(aggregate) => self.failed_aggregate(aggregate, context.1)?,
+            Condition::Aggregate(aggregate) => {
+                let mut obstacle = self.failed_aggregate(aggregate, instance)?;
+                let head = self.sketch_atom(instance.head, instance);
+                match self.look_into_choice(&head, true, &mut obstacle)? {
+                    Some(phrase) => obstacle
+                        .adding(format!("the solver decided against the head, and {phrase}")),
+                    None => obstacle,
+                }
+            }
         };
         Ok(vec![obstacle])
     }
 
-    fn sketch_atom(&mut self, atom: &Atom, (rule, instance): Context<'_, '_>) -> GroundAtom {
+    fn sketch_atom(&mut self, atom: &Atom, instance: &Instance<'_>) -> GroundAtom {
         let arguments = atom.arguments.iter();
-        let arguments = arguments.map(|term| self.sketch(term, rule, instance));
+        let arguments = arguments.map(|term| self.sketch(term, instance));
         (atom.predicate, arguments.collect())
     }
 
-    fn show(&mut self, term: &Expression, (rule, instance): Context<'_, '_>) -> Symbol {
-        let value = self.sketch(term, rule, instance);
+    fn show(&mut self, term: &Expression, instance: &Instance<'_>) -> Symbol {
+        let value = self.sketch(term, instance);
         shown(&[value], self.engine.grounding.terms()).remove(0)
     }
 
@@ -102,16 +104,16 @@ impl Inquiry<'_> {
         Ok(facts)
     }
 
-    fn absent(&mut self, atom: &Atom, context: Context<'_, '_>) -> Result<Vec<Obstacle>, Halt> {
+    fn absent(&mut self, atom: &Atom, instance: &Instance<'_>) -> Result<Vec<Obstacle>, Halt> {
         let vocabulary = &self.engine.grounding.vocabulary;
         if let Some(role) = vocabulary.temporal.role(atom.predicate) {
-            return Ok(vec![self.untimely(role, atom, context)?]);
+            return Ok(vec![self.untimely(role, atom, instance)?]);
         }
         if !vocabulary.predicates.is_hidden(atom.predicate) {
-            return Ok(vec![self.missing(atom, context)?]);
+            return Ok(vec![self.missing(atom, instance)?]);
         }
         // Rewriting made it up, so its own obstacles are the written rule's.
-        let goal = self.sketch_atom(atom, context);
+        let goal = self.sketch_atom(atom, instance);
         let mut part = Obstacle::new(ObstacleKind::Unknown, "a part of the rule fails");
         self.follow(&goal, &mut part)?;
         Ok(match part.why_not.is_empty() {
@@ -120,10 +122,10 @@ impl Inquiry<'_> {
         })
     }
 
-    fn missing(&mut self, atom: &Atom, context: Context<'_, '_>) -> Result<Obstacle, Halt> {
-        let goal = self.sketch_atom(atom, context);
+    fn missing(&mut self, atom: &Atom, instance: &Instance<'_>) -> Result<Obstacle, Halt> {
+        let goal = self.sketch_atom(atom, instance);
         let symbol = self.engine.tensed_symbol(goal.0, None, &goal.1);
-        if let Some(hidden) = self.hidden_by_policy(atom, context.1, &symbol)? {
+        if let Some(hidden) = self.hidden_by_policy(atom, instance, &symbol)? {
             return Ok(hidden);
         }
         let mut obstacle = Obstacle::new(ObstacleKind::Hidden, &symbol);
@@ -140,7 +142,7 @@ impl Inquiry<'_> {
         if let Some(column) = value_column.filter(|_| !self.is_open(goal.1[0])) {
             let mut subject = atom.clone();
             subject.arguments.truncate(column);
-            let others = self.matches(&subject, context.1, 1)?.seen;
+            let others = self.matches(&subject, instance, 1)?.seen;
             let others = others.into_iter().filter_map(|mut it| it.matched.pop());
             obstacle.facts = self.facts_behind(others.map(|it| it.1).collect())?;
         }
@@ -178,12 +180,12 @@ impl Inquiry<'_> {
         &mut self,
         role: Role,
         atom: &Atom,
-        context: Context<'_, '_>,
+        instance: &Instance<'_>,
     ) -> Result<Obstacle, Halt> {
-        let (_, arguments) = self.sketch_atom(atom, context);
+        let (_, arguments) = self.sketch_atom(atom, instance);
         let symbol = self.tracer().timed_symbol(role, &arguments);
         let condition = symbol.map_or("a form over time".to_owned(), |it| it.to_string());
-        if let Some(hidden) = self.hidden_by_policy(atom, context.1, &condition)? {
+        if let Some(hidden) = self.hidden_by_policy(atom, instance, &condition)? {
             return Ok(hidden);
         }
         let mut obstacle = Obstacle::new(ObstacleKind::Time, &condition);
@@ -205,7 +207,7 @@ impl Inquiry<'_> {
             Form::Within { operand, .. } => (operand, "its atom has not held in that time"),
         };
         obstacle = obstacle.saying(phrase);
-        self.look_into_window(site, operand, atom, context, &mut obstacle)?;
+        self.look_into_window(site, operand, atom, instance, &mut obstacle)?;
         Ok(obstacle)
     }
 
@@ -215,14 +217,14 @@ impl Inquiry<'_> {
         site: usize,
         operand: Operand,
         window: &Atom,
-        context: Context<'_, '_>,
+        instance: &Instance<'_>,
         obstacle: &mut Obstacle,
     ) -> Result<(), Halt> {
         let mut inner = window.clone();
         inner.predicate = operand.predicate;
         let duration = inner.arguments.pop();
-        let duration = duration.and_then(|it| self.value(&it, &context.1.bindings));
-        let held = self.matches(&inner, context.1, 1)?.seen.pop();
+        let duration = duration.and_then(|it| self.value(&it, &instance.bindings));
+        let held = self.matches(&inner, instance, 1)?.seen.pop();
         if let Some((_, stored)) = held.and_then(|mut it| it.matched.pop()) {
             let key = (site, Values::from(&stored.1[..inner.arguments.len()]));
             let timekeeper = &self.engine.timekeeper;
@@ -242,7 +244,7 @@ impl Inquiry<'_> {
             obstacle.facts = self.facts_behind(vec![stored])?;
         } else if operand.tense.is_none() {
             inner.predicate = operand.written;
-            let cause = self.missing(&inner, context)?;
+            let cause = self.missing(&inner, instance)?;
             if cause.kind == ObstacleKind::Hidden {
                 obstacle.kind = cause.kind;
                 obstacle.detail = cause.detail;
@@ -255,8 +257,8 @@ impl Inquiry<'_> {
         Ok(())
     }
 
-    fn present(&mut self, atom: &Atom, context: Context<'_, '_>) -> Result<Obstacle, Halt> {
-        let found = self.matches(atom, context.1, 1)?.seen.pop();
+    fn present(&mut self, atom: &Atom, instance: &Instance<'_>) -> Result<Obstacle, Halt> {
+        let found = self.matches(atom, instance, 1)?.seen.pop();
         let Some((_, stored)) = found.and_then(|mut it| it.matched.pop()) else {
             return Ok(Obstacle::new(ObstacleKind::Comparison, UNDEFINED));
         };
@@ -283,7 +285,11 @@ impl Inquiry<'_> {
             None => Obstacle::new(ObstacleKind::Unknown, "a part of the rule fails"),
         };
         obstacle.detail = detail;
+        let written = (atom.predicate, stored.1[..atom.arguments.len()].into());
         obstacle.facts = self.facts_behind(vec![stored])?;
+        if let Some(phrase) = self.look_into_choice(&written, false, &mut obstacle)? {
+            obstacle = obstacle.adding(format!("that is the solver's choice, and {phrase}"));
+        }
         Ok(obstacle)
     }
 
@@ -300,32 +306,32 @@ impl Inquiry<'_> {
                 .is_some_and(|it| it.predicate == predicate)
         });
         if let Some(rule) = rule.filter(|_| is_made_up).cloned()
-            && let Some(instance) = self.nearest_instance(&rule, &rule.head.atoms()[0], &goal)?
-            && let [(atom, stored)] = &instance.matched[..]
+            && let Some(start) = self.start(&rule, &rule.head.atoms()[0], &goal)
+            && let [(atom, stored)] = &self.nearest_instance(start)?.matched[..]
         {
             return Ok((atom.predicate, stored.1.clone()));
         }
         Ok(goal)
     }
 
-    fn failed_call(&mut self, call: &Call, context: Context<'_, '_>) -> Obstacle {
-        let arguments = call.arguments.iter().map(|it| self.show(it, context));
+    fn failed_call(&mut self, call: &Call, instance: &Instance<'_>) -> Obstacle {
+        let arguments = call.arguments.iter().map(|it| self.show(it, instance));
         let symbol = call.question.symbol(arguments.collect());
         let negation = if call.question.negated { "not " } else { "" };
         Obstacle::new(ObstacleKind::External, format!("{negation}{symbol}"))
     }
 
-    fn failed_test(&mut self, test: &Test, context: Context<'_, '_>) -> Result<Obstacle, Halt> {
+    fn failed_test(&mut self, test: &Test, instance: &Instance<'_>) -> Result<Obstacle, Halt> {
         let (left, comparator, right) = match test {
             Test::Compare(left, comparator, right) => (left, comparator.spelling(), right),
             Test::Same(left, right) => (left, "=", right),
             Test::Within(_, low, high) => (low, "..", high),
             Test::Canonical(_) | Test::Admit { .. } => unreachable!("the search lets these pass"),
         };
-        let sides = [left, right].map(|side| self.show(side, context));
+        let sides = [left, right].map(|side| self.show(side, instance));
         let condition = match test {
             Test::Within(variable, ..) => {
-                let value = self.show(&Expression::Variable(*variable), context);
+                let value = self.show(&Expression::Variable(*variable), instance);
                 format!("{value} = {}..{}", sides[0], sides[1])
             }
             _ => format!("{} {comparator} {}", sides[0], sides[1]),
@@ -334,7 +340,7 @@ impl Inquiry<'_> {
         if sides.contains(&Symbol::function("_", [])) {
             obstacle = obstacle.saying(UNDEFINED);
         }
-        let behind = supports(test, context.1);
+        let behind = supports(test, instance);
         obstacle.facts = self.facts_behind(behind)?;
         Ok(obstacle)
     }

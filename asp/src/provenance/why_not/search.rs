@@ -26,7 +26,9 @@ pub(super) enum Condition<'r> {
 /// A rule's instance, as far as it has been found.
 #[derive(Clone)]
 pub(super) struct Instance<'r> {
-    statement: usize,
+    pub rule: &'r Rule,
+    /// The atom of the rule's head that is asked about.
+    pub head: &'r Atom,
     pub bindings: Vec<Option<Value>>,
     /// Those that are left in the end depend on a value that a missing atom would give.
     pub pending: Vec<Condition<'r>>,
@@ -78,7 +80,8 @@ impl Inquiry<'_> {
         let literals = rule.body.iter().map(Condition::Literal);
         let aggregates = rule.aggregates.iter().map(Condition::Aggregate);
         let mut start = Instance {
-            statement: rule.statement,
+            rule,
+            head,
             bindings: vec![None; rule.variables.len()],
             pending: literals.chain(aggregates).collect(),
             failed: Vec::new(),
@@ -98,13 +101,8 @@ impl Inquiry<'_> {
 
     pub(super) fn nearest_instance<'r>(
         &mut self,
-        rule: &'r Rule,
-        head: &'r Atom,
-        goal: &GroundAtom,
-    ) -> Result<Option<Instance<'r>>, Halt> {
-        let Some(start) = self.start(rule, head, goal) else {
-            return Ok(None);
-        };
+        start: Instance<'r>,
+    ) -> Result<Instance<'r>, Halt> {
         let mut best: Option<Instance<'r>> = None;
         let mut waiting = vec![start];
         let mut matches = 0;
@@ -129,7 +127,7 @@ impl Inquiry<'_> {
             }
             waiting.extend(found.into_iter().rev());
         }
-        Ok(best)
+        Ok(best.expect("no instance is given up before one is whole"))
     }
 
     /// Matches a term of a head with a sketch.
@@ -328,7 +326,7 @@ impl Inquiry<'_> {
             let Some(mut extended) = self.extend(&atom.arguments, &arguments, instance) else {
                 continue;
             };
-            if self.engine.is_denied(&stored, instance.statement) {
+            if self.engine.is_denied(&stored, instance.rule.statement) {
                 matches.denied.push(stored);
             } else {
                 known.insert(arguments);

@@ -10,7 +10,7 @@ use liitu_protocol::{Blackboard, Error, ErrorKind, Pattern, Result, Seq, Transac
 use crate::status::{Monitor, Rest};
 use crate::step::session::{End, Sessions};
 use crate::timeline::{Position, SavedMemory};
-use crate::{GuestSources, Secret, Spec, State, Status, freshness};
+use crate::{GuestSources, Respondent, Secret, Spec, State, Status, freshness};
 
 /// The engine recurses over terms, as deeply as the budget allows.
 pub(crate) const STACK_BYTES: usize = 16 << 20;
@@ -27,6 +27,7 @@ pub struct Kp {
     monitor: Arc<Monitor>,
     /// The handle ends with the thread, and its ephemeral assertions with it.
     blackboard: Weak<dyn Blackboard>,
+    respondent: Respondent,
     thread: Option<JoinHandle<()>>,
 }
 
@@ -79,6 +80,7 @@ impl Kp {
         if matches!(start, Start::DryRun) {
             monitor.be_patient();
         }
+        let respondent = Respondent::new(&monitor, &blackboard, &spec, &sources);
         let shared = monitor.clone();
         let thread = thread::Builder::new()
             .name(format!("kp {}", blackboard.publisher()))
@@ -99,6 +101,7 @@ impl Kp {
         Ok(Self {
             monitor,
             blackboard: handle,
+            respondent,
             thread: Some(thread),
         })
     }
@@ -138,8 +141,9 @@ impl Kp {
         self.monitor.await_save(patience);
     }
 
-    pub(crate) fn monitor(&self) -> Arc<Monitor> {
-        self.monitor.clone()
+    /// What takes the questions of an [`Inquiry`](crate::Inquiry) to this KP.
+    pub fn respondent(&self) -> &Respondent {
+        &self.respondent
     }
 
     /// Tells the KP to stop, even in the middle of grounding or solving, and does not wait.

@@ -11,7 +11,7 @@ use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
 
 use crate::Timings;
-use crate::inquiry::Question;
+use crate::inquiry::Asked;
 use crate::lag::Lag;
 
 /// How many deadlines a status lists.
@@ -19,7 +19,7 @@ pub(crate) const MAX_DEADLINES: usize = 10;
 /// How often a KP is woken again while someone waits for it to settle.
 const SETTLE_INTERVAL: Duration = Duration::from_millis(20);
 /// How many questions may wait for one KP.
-const MAX_QUESTIONS: usize = 8;
+const MAX_QUESTIONS: usize = 64;
 
 /// What a KP is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -197,7 +197,7 @@ pub(crate) struct Monitor {
     asked: AtomicU64,
     heard: AtomicU64,
     answered: AtomicU64,
-    questions: Mutex<Vec<Question>>,
+    questions: Mutex<Vec<Asked>>,
     has_timeline: AtomicBool,
     wants_save: AtomicBool,
     lag: Mutex<Lag>,
@@ -391,7 +391,7 @@ impl Monitor {
     }
 
     /// Passes a question to the KP's thread, or drops it if too many are waiting.
-    pub(crate) fn ask(&self, question: Question) {
+    pub(crate) fn ask(&self, question: Asked) {
         let mut questions = self.questions.lock();
         if questions.len() < MAX_QUESTIONS {
             questions.push(question);
@@ -400,7 +400,7 @@ impl Monitor {
         self.wake();
     }
 
-    pub(crate) fn take_questions(&self) -> Vec<Question> {
+    pub(crate) fn take_questions(&self) -> Vec<Asked> {
         std::mem::take(&mut self.questions.lock())
     }
 

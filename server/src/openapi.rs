@@ -40,7 +40,8 @@ fn named_schemas() -> Value {
             "publisher": string(), "seq": count(), "time": number(), "tags": {"type": "object"},
             "expires": number(), "ephemeral": boolean(), "maintained": boolean(),
             "basis": list(string()),
-            "until": {"type": "object"}, "derivation": nullable("object"),
+            "until": {"type": "object"}, "current": nullable("object"),
+            "derivation": nullable("object"),
         })),
         "Diagnostic": object(json!({
             "severity": {"enum": ["error", "warning"]}, "file": string(), "message": string(),

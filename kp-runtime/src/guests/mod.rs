@@ -7,6 +7,7 @@ mod name;
 mod pace;
 mod schedule;
 mod sources;
+mod why_not;
 mod workers;
 
 use std::collections::{BTreeMap, BTreeSet};

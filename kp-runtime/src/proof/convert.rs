@@ -1,5 +1,7 @@
 //! From the engine's explanations to proofs.
 
+use std::collections::BTreeMap;
+
 use liitu_asp::{Explanation, NodeKind, RuleInstance, Symbol};
 use liitu_protocol::vocabulary::{PUBLISHER_TAG, SEQ_TAG, TIME_TAG};
 
@@ -69,12 +71,10 @@ fn node(node: &liitu_asp::Node) -> Node {
 }
 
 fn derivation(derivation: &liitu_asp::Derivation) -> Derivation {
-    let bindings = derivation.rule.iter().flat_map(|rule| &rule.bindings);
+    let instance = derivation.rule.as_ref();
     Derivation {
-        rule: derivation.rule.as_ref().map(rule),
-        bindings: bindings
-            .map(|(name, value)| (name.to_string(), value.to_string()))
-            .collect(),
+        rule: instance.map(rule),
+        bindings: instance.map(bindings).unwrap_or_default(),
         via: None,
         premises: derivation.premises.clone(),
         absent: texts(&derivation.absent),
@@ -90,6 +90,12 @@ pub(super) fn rule(instance: &RuleInstance) -> Rule {
         line,
         tags: texts(&instance.tags),
     }
+}
+
+pub(super) fn bindings(instance: &RuleInstance) -> BTreeMap<String, String> {
+    let bindings = instance.bindings.iter();
+    let texts = bindings.map(|(name, value)| (name.to_string(), value.to_string()));
+    texts.collect()
 }
 
 fn place(file: &str, line: u32) -> (Option<String>, Option<u32>) {

@@ -3,7 +3,9 @@
 //! These types are both the JSON that users read and, inside a note, a stored format. A field may
 //! be added with a default, but never renamed or removed.
 
+mod allocation;
 mod convert;
+mod endings;
 pub(crate) mod explainer;
 mod graft;
 mod note;
@@ -15,10 +17,12 @@ use std::collections::BTreeMap;
 use liitu_asp::{NodeKind, Polynomial, Symbol};
 use serde::{Deserialize, Serialize};
 
+pub use self::endings::{Ended, present_or_null};
 pub use self::graft::Origin;
 pub(crate) use self::note::atom;
 pub(crate) use self::recorder::{Actions, MAX_NODES, Prover, Recorder};
-pub use self::why_not::{Attempt, Failing, Obstacle};
+pub(crate) use self::why_not::why_not;
+pub use self::why_not::{Attempt, Constraint, Failing, Obstacle, why_not_in};
 
 /// The derivations of one atom, as a graph whose first node is that atom.
 ///
@@ -171,6 +175,10 @@ pub struct Fact {
     /// Its time, in seconds since 1970.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time: Option<i64>,
+    /// Once [marked](Proof::mark_endings): when its publisher stopped stating it, if it has.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(deserialize_with = "present_or_null")]
+    pub ended: Option<Option<Ended>>,
 }
 
 impl Proof {

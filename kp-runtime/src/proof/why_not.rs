@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use liitu_asp::{ObstacleKind, Symbol};
+use liitu_asp::{AnswerSet, Budget, Engine, Error, Explanation, ObstacleKind, Symbol};
 use serde::{Deserialize, Serialize};
 
-use super::{Fact, Rule, convert, is_default};
+use super::{Fact, Rule, allocation, convert, is_default};
+use crate::inquiry::Sketch;
 
 /// A rule that could derive an atom, in the instance that comes nearest to it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -15,6 +16,9 @@ pub struct Attempt {
     /// The KP whose rule it is, unless that is the KP of the attempt that this one is part of.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kp: Option<String>,
+    /// The guest whose rule it is. Like `kp`, it is not repeated in the attempts within.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub guest: Option<String>,
     /// Absent if what keeps the KP from acting is no condition of a rule.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rule: Option<Rule>,
@@ -38,14 +42,31 @@ pub struct Obstacle {
     pub detail: Option<String>,
     /// Some of the facts behind it. For a missing triple, another value of its subject.
     pub facts: Vec<Fact>,
+    /// The constraints and weak constraints that made the solver choose as it did.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub decided_by: Vec<Constraint>,
     /// The rules that could derive the atom that is missing.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub why_not: Vec<Attempt>,
-    /// Whether the missing atom was not followed further, for brevity.
+    /// Whether the missing atom or the choice was not followed further, for want of room or time.
     #[serde(skip_serializing_if = "is_default")]
     pub cut: bool,
     #[serde(skip)]
     pub(crate) missing: Option<Symbol>,
+    /// The triple to ask other KPs about. It travels in a KP's answer, and the inquiry takes it out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) wanted: Option<Sketch>,
+}
+
+/// An instance of a constraint, of a weak constraint, or of the bounds on a choice.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Constraint {
+    /// The statement.
+    pub rule: Rule,
+    /// The values of its variables.
+    pub bindings: BTreeMap<String, String>,
 }
 
 /// How the condition of an [`Obstacle`] fails.
@@ -69,7 +90,7 @@ pub enum Failing {
     Hidden,
     /// The rule allows the atom, and the solver did not choose it.
     Choice,
-    /// The KP is failed or suspended, or has yet to act.
+    /// The KP is failed or suspended or has yet to act, or the guest is left out.
     Kp,
     /// No one condition could be singled out.
     #[default]
@@ -78,7 +99,7 @@ pub enum Failing {
 }
 
 impl Attempt {
-    /// What keeps a whole KP from acting.
+    /// What keeps a whole KP or guest from acting.
     pub(crate) fn of_kp(phrase: impl Into<String>) -> Self {
         let obstacle = Obstacle {
             kind: Failing::Kp,
@@ -92,20 +113,93 @@ impl Attempt {
     }
 }
 
-impl From<&liitu_asp::Attempt> for Attempt {
-    fn from(attempt: &liitu_asp::Attempt) -> Self {
-        let bindings = attempt.rule.bindings.iter();
-        let bindings = bindings.map(|(name, value)| (name.to_string(), value.to_string()));
-        Self {
-            kp: None,
-            rule: Some(convert::rule(&attempt.rule)),
-            bindings: bindings.collect(),
-            blocked_by: attempt.blocked_by.iter().map(obstacle).collect(),
-        }
+/// An answer set to ask about: an engine's last, or one that is being enumerated.
+pub(super) trait Model {
+    fn instances(&mut self, pattern: &Symbol) -> Vec<Symbol>;
+
+    fn explain(
+        &mut self,
+        atom: &Symbol,
+        limit: usize,
+        budget: &Budget,
+    ) -> Result<Option<Explanation>, Error>;
+}
+
+impl Model for Engine {
+    fn instances(&mut self, pattern: &Symbol) -> Vec<Symbol> {
+        Engine::instances(self, pattern)
+    }
+
+    fn explain(
+        &mut self,
+        atom: &Symbol,
+        limit: usize,
+        budget: &Budget,
+    ) -> Result<Option<Explanation>, Error> {
+        Engine::explain(self, atom, limit, budget)
     }
 }
 
-fn obstacle(obstacle: &liitu_asp::Obstacle) -> Obstacle {
+impl Model for AnswerSet<'_> {
+    fn instances(&mut self, pattern: &Symbol) -> Vec<Symbol> {
+        AnswerSet::instances(self, pattern)
+    }
+
+    fn explain(
+        &mut self,
+        atom: &Symbol,
+        limit: usize,
+        budget: &Budget,
+    ) -> Result<Option<Explanation>, Error> {
+        AnswerSet::explain(self, atom, limit, budget)
+    }
+}
+
+/// Why an atom is not in an engine's last answer set; `None` if it is.
+pub(crate) fn why_not(
+    engine: &mut Engine,
+    atom: &Symbol,
+    budget: &Budget,
+) -> Result<Option<Vec<Attempt>>, Error> {
+    let found = engine.why_not(atom, budget)?;
+    Ok(found.map(|found| attempts(&found, engine)))
+}
+
+/// Why an atom is not in an answer set; `None` if it is.
+pub fn why_not_in(
+    answer: &mut AnswerSet<'_>,
+    atom: &Symbol,
+    budget: &Budget,
+) -> Result<Option<Vec<Attempt>>, Error> {
+    let found = answer.why_not(atom, budget)?;
+    Ok(found.map(|found| attempts(&found, answer)))
+}
+
+fn attempts(found: &[liitu_asp::Attempt], model: &mut dyn Model) -> Vec<Attempt> {
+    let mut attempts = Vec::new();
+    for attempt in found {
+        let mut blocked_by = Vec::new();
+        if matches!(&attempt.blocked_by[..], [only] if only.kind == ObstacleKind::Choice) {
+            blocked_by = allocation::reasons(&attempt.rule, model);
+        }
+        if blocked_by.is_empty() {
+            blocked_by.extend(attempt.blocked_by.iter().map(|it| obstacle(it, model)));
+        }
+        attempts.push(Attempt {
+            rule: Some(convert::rule(&attempt.rule)),
+            bindings: convert::bindings(&attempt.rule),
+            blocked_by,
+            ..Attempt::default()
+        });
+    }
+    attempts
+}
+
+fn obstacle(obstacle: &liitu_asp::Obstacle, model: &mut dyn Model) -> Obstacle {
+    let constraints = obstacle.decided_by.iter().map(|instance| Constraint {
+        rule: convert::rule(instance),
+        bindings: convert::bindings(instance),
+    });
     Obstacle {
         kind: match obstacle.kind {
             ObstacleKind::Missing => Failing::Missing,
@@ -121,8 +215,10 @@ fn obstacle(obstacle: &liitu_asp::Obstacle) -> Obstacle {
         condition: obstacle.condition.clone(),
         detail: obstacle.detail.clone(),
         facts: obstacle.facts.iter().map(Fact::from).collect(),
-        why_not: obstacle.why_not.iter().map(Attempt::from).collect(),
+        decided_by: constraints.collect(),
+        why_not: attempts(&obstacle.why_not, model),
         cut: obstacle.cut,
         missing: obstacle.missing.clone(),
+        wanted: None,
     }
 }

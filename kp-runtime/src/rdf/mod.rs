@@ -33,6 +33,11 @@ pub(crate) struct RdfReads {
 }
 
 impl RdfReads {
+    pub(crate) fn reads_other_spaces(&self) -> bool {
+        let mut sources = self.atoms.iter().map(|(source, _)| source);
+        sources.any(|source| matches!(source, Some(Symbol::String(_))))
+    }
+
     pub(crate) fn of(engine: &Engine) -> Self {
         let read = engine.reads(PREDICATE, 4).into_iter();
         let atoms = read.filter_map(|atom| Some((atom[0].clone(), terms::pattern(&atom[1..])?)));

@@ -11,4 +11,5 @@ pub(crate) mod owed;
 pub(crate) mod pending_writes;
 mod prover;
 pub(crate) mod reasoner;
+pub(crate) mod replay;
 pub(crate) mod session;

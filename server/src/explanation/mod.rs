@@ -1,13 +1,18 @@
 //! Explanations as users get them. The JSON is the model; the tree and PROV-O are views of it.
 
+mod ending;
+mod lifetimes;
 mod prov;
+mod report;
+mod trace;
 mod tree;
 mod why_not;
 
 use std::sync::Arc;
 
 use liitu_asp::Symbol;
-use liitu_kp_runtime::proof::{Attempt, Fact, Proof};
+use liitu_kp_runtime::Cause;
+use liitu_kp_runtime::proof::{Attempt, Fact, Proof, present_or_null};
 use liitu_protocol::vocabulary::BASIS_TAG;
 use liitu_protocol::{Publisher, Quad, Seq, Stamp, TagValue, Tags, Term, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -68,12 +73,15 @@ pub struct Report {
     pub deletions: Vec<Change>,
     /// Whether any of the lists goes on.
     pub cut: bool,
-    /// If the triple is absent: each hosted KP's rules that could assert it.
+    /// If the triple is absent: each running KP's rules that could assert it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub why_not: Option<Vec<Attempt>>,
-    /// The hosted KPs that could not be asked for that.
+    /// The KPs that did not answer that.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unanswered: Vec<Publisher>,
+    /// If the triple is absent, and is known to have been there: the commit that ended it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ended_by: Option<Ending>,
 }
 
 /// An assertion or a deletion.
@@ -86,7 +94,11 @@ pub struct Change {
     /// Present if the assertion has ended.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub until: Option<Ending>,
-    /// Absent if the triple was simply stated.
+    /// For a maintained assertion that is in the space: why it holds now, if its KP can be asked.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(deserialize_with = "present_or_null")]
+    pub current: Option<Option<Explanation>>,
+    /// Why the change was made. Absent if the triple was simply stated.
     pub derivation: Option<Explanation>,
 }
 
@@ -100,6 +112,29 @@ pub struct Ending {
     pub seq: Seq,
     /// When it was committed.
     pub time: Timestamp,
+    /// In [`Report::ended_by`]: the commit that made a KP withdraw the triple, if the KP can tell.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<Cause>,
+}
+
+impl Ending {
+    fn new(publisher: Publisher, seq: Seq, time: Timestamp) -> Self {
+        Self {
+            publisher,
+            seq,
+            time,
+            cause: None,
+        }
+    }
+}
+
+/// A question for a remote KP or its answer, as `POST /questions` carries them.
+#[derive(Serialize, Deserialize)]
+pub struct Numbered<T> {
+    /// An answer has the number of its question.
+    pub id: u64,
+    /// The question or the answer.
+    pub content: T,
 }
 
 /// The triple that a `triple`, `published` or `&rdf` atom is about, and the source of an `&rdf`.
@@ -123,7 +158,7 @@ fn term(symbol: &Symbol) -> Option<Term> {
 }
 
 /// The quad of the KP's own space that an atom is about.
-pub(crate) fn triple_of(atom: &str) -> Option<Quad> {
+fn triple_of(atom: &str) -> Option<Quad> {
     match reading(atom)? {
         (_, Some(Symbol::String(_))) => None,
         (quad, Some(graph)) => Some(quad.in_graph(term(&graph)?)),

@@ -5,10 +5,10 @@
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::fmt::{self, Display, Formatter};
 
-use liitu_kp_runtime::proof::{Derivation, Fact, Kind, Node, Proof, Rule};
+use liitu_kp_runtime::proof::{Derivation, Ended, Fact, Kind, Node, Proof, Rule};
 use liitu_protocol::{Publisher, Seq, Timestamp};
 
-use super::{Change, Explanation, Report, WhyNot, date_time, tag_texts, time_of};
+use super::{Change, Ending, Explanation, Report, WhyNot, date_time, tag_texts, time_of};
 
 /// A deeper branch goes on in a tree of its own, so that lines stay readable.
 const DEEPEST: usize = 12;
@@ -197,6 +197,9 @@ impl Display for Report {
             one_line(&self.atom),
             self.seq
         )?;
+        if let Some(ending) = &self.ended_by {
+            write!(out, "\n{ending}")?;
+        }
         if let Some(attempts @ [_, ..]) = self.why_not.as_deref() {
             write!(out, "\n{}", WhyNot(attempts))?;
         }
@@ -215,14 +218,59 @@ impl Display for Report {
         });
         for (verb, change) in asserted.chain(self.deletions.iter().map(|it| ("Deleted", it))) {
             writeln!(out, "\n{verb} {}", one_line(&heading(change)))?;
-            if let Some(explanation) = &change.derivation {
-                explanation.fmt(out)?;
-            }
+            write_reasons(change, out)?;
         }
         if self.cut {
             writeln!(out, "\nEarlier assertions or deletions are left out.")?;
         }
         Ok(())
+    }
+}
+
+/// The current derivation comes first. The recorded one follows, unless it is the same.
+fn write_reasons(change: &Change, out: &mut Formatter<'_>) -> fmt::Result {
+    let recorded = change.derivation.as_ref().map(Explanation::to_string);
+    match &change.current {
+        None => {}
+        Some(None) => writeln!(out, "Its KP does not say why it holds now.")?,
+        Some(Some(current)) => {
+            let current = current.to_string();
+            if recorded.as_ref() == Some(&current) {
+                return out.write_str(&current);
+            }
+            writeln!(out, "Why it holds now:\n{current}")?;
+        }
+    }
+    let Some(recorded) = recorded else {
+        return Ok(());
+    };
+    if change.current.is_some() {
+        writeln!(out, "Why it was asserted, in commit {}:", change.stamp.seq)?;
+    }
+    out.write_str(&recorded)
+}
+
+impl Display for Ending {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let ending = commit(self.publisher.as_str(), self.seq, Some(self.time));
+        let mut tree = Branch::leaf(format!("It was ended {ending}"));
+        if let Some(cause) = &self.cause {
+            let what = if cause.changed_rules {
+                "rules"
+            } else {
+                "input"
+            };
+            let change = commit(cause.publisher.as_str(), cause.seq, Some(cause.time));
+            let doubt = if cause.presumed { "presumably " } else { "" };
+            let mut branch =
+                Branch::leaf(format!("{doubt}because of a change to its {what} {change}"));
+            for (verb, atoms) in [("removed", &cause.removed), ("added", &cause.added)] {
+                let leaves = atoms.iter().map(|it| Branch::leaf(format!("{verb} {it}")));
+                branch.children.extend(leaves);
+            }
+            tree.children.push(branch);
+        }
+        tree.write(out, "")
     }
 }
 
@@ -246,7 +294,16 @@ pub(super) fn origin(fact: &Fact) -> String {
         (Some(publisher), Some(seq)) => commit(publisher, Seq(seq), time_of(fact)),
         _ => format!("in {}", place(fact.file.as_deref(), fact.line)),
     };
-    format!("stated {place}{}", tagged(&fact.tags))
+    let ending = fact.ended.flatten().map(describe_ending);
+    let tags = tagged(&fact.tags);
+    format!("stated {place}{tags}{}", ending.unwrap_or_default())
+}
+
+fn describe_ending(ended: Ended) -> String {
+    let time = date_time(ended.time).map(|time| format!(" at {time}"));
+    let time = time.unwrap_or_default();
+    let doubt = if ended.or_earlier { " or earlier" } else { "" };
+    format!("; ended in commit {}{time}{doubt}", ended.seq)
 }
 
 pub(super) fn describe(rule: &Rule) -> String {

@@ -16,10 +16,12 @@ impl Display for WhyNot<'_> {
 }
 
 fn attempt(attempt: &Attempt) -> Branch {
-    let mut branch = Branch::leaf(match (&attempt.kp, &attempt.rule) {
-        (Some(kp), Some(rule)) => format!("not by the KP {kp}, with {}", describe(rule)),
+    let kp = attempt.kp.as_ref().map(|kp| format!("the KP {kp}"));
+    let guest = attempt.guest.as_ref().map(|it| format!("the guest {it}"));
+    let mut branch = Branch::leaf(match (guest.or(kp), &attempt.rule) {
+        (Some(owner), Some(rule)) => format!("not by {owner}, with {}", describe(rule)),
         (None, Some(rule)) => format!("not by {}", describe(rule)),
-        (kp, None) => format!("not by the KP {}", kp.as_deref().unwrap_or_default()),
+        (owner, None) => format!("not by {}", owner.as_deref().unwrap_or("its KP")),
     });
     branch.children.extend(bindings(&attempt.bindings));
     branch
@@ -39,6 +41,11 @@ fn obstacle(obstacle: &Obstacle) -> Branch {
         label += &format!(": {detail}");
     }
     let mut branch = Branch::leaf(label);
+    for constraint in &obstacle.decided_by {
+        let mut child = Branch::leaf(format!("because of {}", describe(&constraint.rule)));
+        child.children.extend(bindings(&constraint.bindings));
+        branch.children.push(child);
+    }
     for fact in &obstacle.facts {
         let label = format!("there is {}, {}", fact.atom, origin(fact));
         branch.children.push(Branch::leaf(label));

@@ -5,15 +5,15 @@
 mod clustered_kps;
 mod connectors;
 mod placement;
+mod questions;
+mod remote_kps;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use liitu_kp_runtime::{
-    Findings, GuestSources, Inquiry, Kp, Secret, Spec, Status, kp_name, release,
-};
-use liitu_protocol::{Error, ErrorKind, Publisher, Quad, Result, SpaceName, Term};
+use liitu_kp_runtime::{GuestSources, Kp, Secret, Spec, Status, kp_name, release};
+use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName, Term};
 use liitu_sib::{Lease, Lifecycle, Sib, Space};
 use parking_lot::{Mutex, RwLock};
 use serde::Serialize;
@@ -22,12 +22,13 @@ use tokio::runtime::Handle;
 
 use self::connectors::Connectors;
 pub(crate) use self::connectors::{Configured, ConnectorDescription};
+use self::remote_kps::RemoteKps;
 
 const RECORD_PREFIX: &str = "kp/";
 const SECRET_RECORD: &str = "sealing-secret";
 const RECORD_FORMAT: u64 = 1;
-/// How long the KPs have to say why a triple is absent, or to save for a backup.
-const PATIENCE: Duration = Duration::from_secs(3);
+/// How long the KPs have to answer a question, or to save for a backup.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Default)]
 pub(crate) struct Host(Arc<Mutex<HashMap<SpaceName, Arc<Roster>>>>);
@@ -35,6 +36,7 @@ pub(crate) struct Host(Arc<Mutex<HashMap<SpaceName, Arc<Roster>>>>);
 /// The KPs and connectors of one space.
 pub(crate) struct Roster {
     pub connectors: Connectors,
+    pub remote_kps: Arc<RemoteKps>,
     space: Space,
     sources: GuestSources,
     runtime: Handle,
@@ -81,6 +83,7 @@ impl Host {
         sib.observe(move |event| match event {
             Lifecycle::Opened(space) => observer.open(Roster {
                 connectors: Connectors::new(space, &connectors, &gateway, &runtime),
+                remote_kps: Arc::default(),
                 space: space.clone(),
                 sources: sources.clone(),
                 runtime: runtime.clone(),
@@ -121,6 +124,7 @@ impl Host {
     fn close(&self, is_closing: impl Fn(&SpaceName) -> bool) {
         let closed = Vec::from_iter(self.0.lock().extract_if(|name, _| is_closing(name)));
         for (_, roster) in closed {
+            roster.remote_kps.close();
             // They all wind down together, and dropping them waits for that.
             let _connectors = roster.connectors.stop();
             let kps = roster.kps.write().take().unwrap_or_default();
@@ -212,19 +216,6 @@ impl Roster {
             let patience = end.saturating_duration_since(Instant::now());
             hosted.kp.save_memory(patience);
         }
-    }
-
-    /// Asks the KPs that run here. Those on other nodes are among the unanswered.
-    pub(crate) fn why_not(&self, quad: &Quad) -> Findings {
-        let mut elsewhere = BTreeSet::from_iter(self.names());
-        let mut inquiry = Inquiry::default();
-        for (name, hosted) in self.kps.read().iter().flatten() {
-            elsewhere.remove(name);
-            inquiry.add(name.clone(), &hosted.kp);
-        }
-        let mut findings = inquiry.why_not(&quad.clone().into(), PATIENCE);
-        findings.unanswered.extend(elsewhere);
-        findings
     }
 
     /// The status of each KP that runs here. Unlike [`Roster::list`], this wakes none of them.

@@ -51,6 +51,9 @@ impl Roster {
         let roster = Arc::downgrade(self);
         leases.answer_with(move |name| {
             let roster = roster.upgrade()?;
+            if let Some(answers) = roster.answer_node(name) {
+                return Some(answers);
+            }
             let name = name.parse().ok()?;
             match roster.connectors.status(&name) {
                 Some(status) => serde_json::to_string(&status).ok(),

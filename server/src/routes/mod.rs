@@ -8,6 +8,7 @@ mod kps;
 mod policies;
 mod preview;
 mod programs;
+mod questions;
 mod rule_bounds;
 
 use axum::http::StatusCode;
@@ -29,6 +30,7 @@ const EXAMPLE_RULES: &str = r#"maintain(R,"ex:cooling",true) :- "ex:celsius"(R,C
 pub(crate) fn all(host: Host, sources: GuestSources, compiler: Compiler) -> Routes {
     programs::routes()
         .merge(explain::routes(host.clone()))
+        .merge(questions::routes(host.clone()))
         .merge(preview::routes(sources))
         .merge(policies::routes())
         .merge(connectors::routes(host.clone()))

@@ -39,6 +39,9 @@ pub struct Finding {
     pub next_deadline: Option<String>,
     /// For an expected triple: the rules that could assert it, with what fails, as lines of text.
     pub why_not: Option<String>,
+    /// For an unexpected triple that a KP asserts: its derivation, as lines of text.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub why: Option<String>,
 }
 
 /// How grave a [`Finding`] is.
@@ -98,6 +101,7 @@ impl Outcome {
             found: Vec::new(),
             next_deadline: None,
             why_not: None,
+            why: None,
         })
     }
 }
@@ -123,7 +127,8 @@ impl fmt::Display for Outcome {
             if let Some(deadline) = &finding.next_deadline {
                 writeln!(out, "  next deadline: {deadline}")?;
             }
-            for line in finding.why_not.iter().flat_map(|text| text.lines()) {
+            let reasons = finding.why_not.iter().chain(&finding.why);
+            for line in reasons.flat_map(|text| text.lines()) {
                 writeln!(out, "  {line}")?;
             }
         }

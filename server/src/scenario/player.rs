@@ -9,7 +9,6 @@ use super::outcome::{Finding, FindingKind, Outcome};
 use super::script::{Action, Command, Script};
 use super::simulation::Simulation;
 use super::terms;
-use crate::explanation::WhyNot;
 
 /// How many of the triples that were there a failure shows.
 const MAX_FOUND: usize = 10;
@@ -164,16 +163,17 @@ impl Player<'_> {
             let about_subject = Pattern::new(pattern.subject.clone(), None, None);
             others = self.simulation.assertions(about_subject);
         }
-        let attempts = self.simulation.why_not(pattern);
-        let why_not = Some(WhyNot(&attempts).to_string()).filter(|text| !text.is_empty());
+        let why_not = Some(self.simulation.why_not(pattern)).filter(|text| !text.is_empty());
         self.fail(command, message, others).why_not = why_not;
     }
 
     fn expect_no(&mut self, pattern: &Pattern, command: &Command) {
         self.outcome.expectations += 1;
         let matches = self.matches(pattern);
-        if !matches.is_empty() {
-            self.fail(command, "an unexpected triple is there", matches);
+        if let Some(first) = matches.iter().map(|it| &it.quad).min() {
+            let why = self.simulation.why(first);
+            let finding = self.fail(command, "an unexpected triple is there", matches);
+            finding.why = why;
         }
     }
 

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::Duration;
 
-use liitu_kp_runtime::proof::Attempt;
-use liitu_kp_runtime::{GuestSources, Inquiry, Kp, Secret, Spec, Status};
+use liitu_kp_runtime::{Answers, GuestSources, Inquiry, Kp, Question, Secret, Spec, Status};
 use liitu_protocol::{
-    Assertion, Blackboard, Changes, Clock, Error, ErrorKind, Pattern, Prefixes, Publisher, Receipt,
-    Result, Seq, Snapshot, SpaceName, Timestamp, Transaction, Watch,
+    Assertion, Blackboard, Changes, Clock, Error, ErrorKind, Pattern, Prefixes, Publisher, Quad,
+    Receipt, Result, Seq, Snapshot, SpaceName, Timestamp, Transaction, Watch,
 };
 use liitu_sib::{Config, LocalBlackboard, Sib, Space};
+
+use crate::explanation::{Report, WhyNot};
 
 /// A KP that commits more often than this while the clock stands still is taken never to settle.
 const MAX_COMMITS: u32 = 10_000;
@@ -68,12 +69,40 @@ impl Simulation {
         self.space.snapshot(&[pattern]).assertions
     }
 
-    pub(super) fn why_not(&self, pattern: &Pattern) -> Vec<Attempt> {
-        let mut inquiry = Inquiry::default();
+    /// What ended the triple, if the pattern is one that was there, and why no rule asserts a match.
+    pub(super) fn why_not(&self, pattern: &Pattern) -> String {
+        let ask = |question: &Question| self.ask(question);
+        let mut inquiry = Inquiry::new(&ask, self.space.seq(), INQUIRY_PATIENCE);
+        let (Some(subject), Some(predicate), Some(object)) =
+            (&pattern.subject, &pattern.predicate, &pattern.object)
+        else {
+            return WhyNot(&inquiry.why_not(pattern)).to_string();
+        };
+        let quad = Quad::new(subject.clone(), predicate.clone(), object.clone());
+        let report = Report::compile(&self.space, &quad, inquiry);
+        let ending = report.ended_by.map(|ending| ending.to_string());
+        let attempts = report.why_not.unwrap_or_default();
+        format!("{}{}", ending.unwrap_or_default(), WhyNot(&attempts))
+    }
+
+    /// Why a KP maintains a triple now, or else why it asserted it.
+    pub(super) fn why(&self, quad: &Quad) -> Option<String> {
+        let ask = |question: &Question| self.ask(question);
+        let inquiry = Inquiry::new(&ask, self.space.seq(), INQUIRY_PATIENCE);
+        let report = Report::compile(&self.space, quad, inquiry);
+        let mut assertions = report.assertions.into_iter();
+        let explanation = assertions.find_map(|it| it.current.flatten().or(it.derivation))?;
+        Some(explanation.to_string())
+    }
+
+    fn ask(&self, question: &Question) -> Answers {
+        let mut pending = Vec::new();
         for (name, deployed) in &self.kps {
-            inquiry.add(name.clone(), &deployed.kp);
+            if question.concerns(name) {
+                pending.push((name.clone(), deployed.kp.respondent().ask(question)));
+            }
         }
-        inquiry.why_not(pattern, INQUIRY_PATIENCE).why_not
+        question.gather(pending)
     }
 
     pub(super) fn write(&mut self, publisher: Publisher, transaction: Transaction) -> Result<Seq> {

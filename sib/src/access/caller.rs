@@ -59,7 +59,8 @@ impl Caller {
         Ok(())
     }
 
-    pub(crate) fn has(&self, right: Right, space: &SpaceName) -> bool {
+    /// Whether it has `right` in `space`. On a server without tokens, everyone has every right.
+    pub fn has(&self, right: Right, space: &SpaceName) -> bool {
         let has = |grant: &Arc<Grant>| grant.claims.right(space.as_str()) >= Some(right);
         self.grant.as_ref().is_none_or(has)
     }

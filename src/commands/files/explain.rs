@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 use clap::Args;
 use liitu_asp::{AnswerSet, Budget, Symbol};
-use liitu_kp_runtime::proof::{Attempt, Proof};
+use liitu_kp_runtime::proof::{Attempt, Proof, why_not_in};
 use liitu_server::explanation::Explanation;
 
 #[derive(Args)]
@@ -36,10 +36,7 @@ impl Questions {
             let found = answer.explain(atom, self.explain_limit, budget)?;
             let reasons = match found {
                 Some(explanation) => Ok(Proof::from(&explanation).into()),
-                None => {
-                    let attempts = answer.why_not(atom, budget)?.unwrap_or_default();
-                    Err(attempts.iter().map(Attempt::from).collect())
-                }
+                None => Err(why_not_in(answer, atom, budget)?.unwrap_or_default()),
             };
             replies.push((atom, reasons));
         }

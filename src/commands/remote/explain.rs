@@ -64,7 +64,7 @@ impl Explain {
             report.assertions.is_empty() && report.ended.is_empty() && report.deletions.is_empty();
         let has_attempts = report.why_not.as_ref().is_some_and(|it| !it.is_empty());
         let has_reasons = has_attempts || !report.unanswered.is_empty();
-        if has_reasons || !is_unknown {
+        if has_reasons || !is_unknown || report.ended_by.is_some() {
             match self.format {
                 Format::Text => output::print(&report),
                 Format::Json => output::print_line(serde_json::to_string_pretty(&report)?),
@@ -73,7 +73,7 @@ impl Explain {
         }
         let remark = match has_reasons {
             true => "",
-            false => "; no hosted KP has a rule that could assert it",
+            false => "; no running KP has a rule that could assert it",
         };
         ensure!(
             !is_unknown,

@@ -13,6 +13,7 @@ use serde_json::Value;
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
+use super::questions::Listener;
 use super::upload::Definition;
 use super::{Target, table};
 use crate::output::{self, Format};
@@ -152,11 +153,13 @@ async fn run(definition: &Definition, keep: bool, guests: &GuestSourceOptions) -
     };
     let blackboard = Arc::new(client.blocking());
     let stop = signals::stop_requested()?;
+    let listener = Listener::announce(target, name).await;
     let kp = Kp::start(blackboard.clone(), spec, &sources, keys.map(|it| it.secret))?;
     tracing::info!("running {name}");
     let turned_away = async { while client.reconnected().await.is_ok() {} };
     tokio::select! {
         () = stop => {}
+        never = listener.serve(kp.respondent()) => match never {},
         () = turned_away => bail!("the server turned {name} away: its token has ended, or its space is gone"),
     }
 

@@ -12,6 +12,7 @@ mod kp;
 mod load;
 mod mqtt;
 mod query;
+mod questions;
 mod repair;
 mod repair_report;
 mod set;

@@ -2,6 +2,7 @@
 
 mod access;
 mod connectors;
+mod explanations;
 mod faults;
 mod freshness;
 mod history;

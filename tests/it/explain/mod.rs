@@ -1,6 +1,8 @@
 //! Explanations of conclusions.
 
+mod choices;
 mod constructs;
 mod files;
 mod space;
 mod why_not;
+pub(crate) mod why_now;

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use crate::support::harness::{Server, assert_mentions, liitu, run};
+use crate::support::guarded::Guarded;
+use crate::support::harness::{Server, assert_mentions, file, liitu, run};
 
 const SEEDS: u64 = 60;
 const COOLING: &str = r#"#state "ex:celsius" : number.
@@ -272,4 +273,61 @@ fn a_kp_that_seals_gives_nothing_away() {
     let reply = server.ok("GET", "/explain?s=ex:hall&p=ex:a&o=true", "");
     assert_eq!(reply["why_not"], json!([]));
     assert_eq!(reply["unanswered"], json!(["sealer"]));
+}
+
+#[test]
+fn what_a_guest_does_not_say_is_followed_into_the_guest_and_on() {
+    let server = Server::in_memory();
+    server.share("anna", "wish-a", r#"hot(R) :- "ex:felt"(R,T), T > 21."#);
+    server.share("bob", "wish-b", r#"hot(R) :- "ex:sunny"(R,true)."#);
+    server.share("carl", "wish-c", r#"i("ex:a","ex:b",1)."#);
+    server.deploy(
+        "sun",
+        r#"maintain(R,"ex:sunny",true) :- "ex:lux"(R,L), L > 900."#,
+    );
+    let host = r#"maintain(R,"ex:fan",true) :- says(_,hot(R)).
+        maintain(R,"ex:blind",true) :- says("anna",hot(R))."#;
+    server.ok("PUT", "/programs/host", host);
+    server.define("host", json!({"programs": ["host"], "guests": ["wish-*"]}));
+    server.set("ex:hall", "ex:felt", 19);
+    server.set("ex:hall", "ex:lux", 40);
+    let reasons = [
+        "the guest wish-a",
+        "19 > 21",
+        "the KP sun",
+        "40 > 900",
+        "cannot act",
+    ];
+    assert_mentions(why_not(&server, "ex:fan"), &reasons);
+    let tree = why_not(&server, "ex:blind");
+    assert!(
+        tree.contains("19 > 21") && !tree.contains("wish-b"),
+        "{tree}"
+    );
+}
+
+#[test]
+fn only_a_manager_is_told_why_not_by_a_kp_that_reads_another_space() {
+    let guarded = Guarded::start(&["--rdf-source", "lab=lab"]);
+    let admin = &guarded.admin;
+    guarded.call(admin, "PUT", "/v1/spaces/lab", "");
+    let reading = json!({"insert": [["ex:hall", "ex:dose", 4711]]}).to_string();
+    guarded.call(admin, "POST", "/v1/spaces/lab/transactions", &reading);
+    let rules = r#"maintain(R,"ex:alert",true) :- &rdf["lab"](R,"ex:dose",D), D > 9000."#;
+    let rules = file(&guarded.server.directory, "alert.lp", rules);
+    guarded
+        .command(admin, &["kp", "deploy", "alert", &rules])
+        .success();
+    let ask = |right| {
+        let token = guarded.token("asker", right);
+        guarded
+            .command(&token, &["explain", "ex:hall", "ex:alert", "true"])
+            .stdout
+    };
+    assert_mentions(ask("manage"), &["4711 > 9000"]);
+    let told = ask("publish");
+    assert!(
+        told.contains("did not say why not: alert") && !told.contains("4711"),
+        "{told}"
+    );
 }

@@ -26,6 +26,7 @@ fn least_holder(operation: &str) -> &'static str {
         | "deleteGraph" => "write",
         "putProgram" | "deleteProgram" | "checkProgram" => "publish",
         "putPolicies" | "putKp" | "deleteKp" | "previewKp" => "manage",
+        "answerQuestions" => "manage",
         "putSpace" | "deleteSpace" => "admin",
         "getMetrics" | "makeToken" | "listTokens" | "revokeToken" => "root",
         "backUp" | "restore" => "root",

@@ -1,49 +1,110 @@
-//! A session's answers to why its KP does not assert a triple.
+//! A session's answers to why its KP maintains a triple, and why it does not assert one.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use liitu_asp::Symbol;
+use liitu_asp::{Budget, Symbol};
+use liitu_protocol::{Result, Seq};
 
 use super::Session;
-use crate::inquiry::Question;
-use crate::proof::{Attempt, Fact};
+use crate::inquiry::{Answer, Sketch, Topic};
+use crate::proof::{self, Attempt, Fact, MAX_NODES, Obstacle, Proof};
 use crate::status::Rest;
 use crate::step::pending_writes::Action;
 use crate::terms;
 
-/// Anyone who may read the space may ask, so a question gets only a little of the KP's time.
-const ANSWER_TIME: Duration = Duration::from_millis(250);
+/// Anyone who may read the space may ask, so a question gets only this much of the KP's time.
+const ANSWER_TIME: Duration = Duration::from_secs(1);
+/// After answering for this long, the KP looks at its input before it takes another question.
+const ROUND_TIME: Duration = Duration::from_millis(50);
 
 impl Session<'_> {
     /// Call this only where the engine has evaluated all the input that it has been given.
     pub(super) fn answer_questions(&mut self) {
-        for question in self.monitor.take_questions() {
-            if let Some(attempts) = self.answer(&question) {
-                // The asker may have given up.
-                _ = question.reply.try_send(attempts);
+        let started = Instant::now();
+        for asked in self.monitor.take_questions() {
+            if asked.is_given_up() {
+                continue;
+            }
+            match self.has_input_up_to(asked.question.after) {
+                Ok(false) if started.elapsed() < ROUND_TIME => {
+                    // The asker may have given up meanwhile.
+                    _ = asked.reply.try_send(self.answer(&asked.question.topic));
+                }
+                Ok(_) => self.monitor.ask(asked),
+                // The step loop will meet the same error.
+                Err(_) => {}
             }
         }
     }
 
-    fn answer(&mut self, question: &Question) -> Option<Vec<Attempt>> {
+    /// Whether a commit that the asker has seen still waits to be taken in.
+    fn has_input_up_to(&mut self, seq: Seq) -> Result<bool> {
+        if seq <= self.seq {
+            return Ok(false);
+        }
+        let commits = self.watch.catch_up(seq)?.commits;
+        let has_input = commits.first().is_some_and(|commit| commit.seq <= seq);
+        self.watch.prepend(commits);
+        Ok(has_input)
+    }
+
+    fn answer(&mut self, topic: &Topic) -> Answer {
+        let budget = self.whole_budget().with_time(ANSWER_TIME);
+        let mut answer = Answer::default();
+        match topic {
+            Topic::Why { triple } => answer.proof = self.why(triple, &budget),
+            Topic::WhyNot {
+                shows_other_spaces: false,
+                ..
+            } if self.reads_other_spaces() => {}
+            Topic::WhyNot {
+                triple, missed_by, ..
+            } => {
+                let is_own = missed_by.as_ref() == Some(self.blackboard.publisher());
+                answer.why_not = self.why_not(triple, is_own, &budget);
+            }
+            Topic::WhyBefore { .. } | Topic::WhyWithdrawn { .. } => {}
+        }
+        answer
+    }
+
+    fn reads_other_spaces(&self) -> bool {
+        self.evaluator.reasoner.rdf.reads_other_spaces() || self.guests.has_sources()
+    }
+
+    /// The proof is made as a step would record it, so a KP that seals conceals as much.
+    fn why(&mut self, triple: &Sketch, budget: &Budget) -> Option<Proof> {
+        if self.hindrance().is_some() {
+            return None;
+        }
+        let quad = triple.quad()?;
+        let evaluator = &mut self.evaluator;
+        let (proof, _) =
+            evaluator.prove(Action::Maintain, &quad, MAX_NODES, budget, self.guests)?;
+        Some(proof)
+    }
+
+    /// `is_own` says whether the KP's own rules miss the triple.
+    fn why_not(&mut self, triple: &Sketch, is_own: bool, budget: &Budget) -> Option<Vec<Attempt>> {
         if self.evaluator.seals() {
             return None;
         }
+        let end = Instant::now() + ANSWER_TIME;
+        let arguments = triple.arguments()?;
         let hindrance = self.hindrance();
-        let budget = self.budget.clone().with_time(ANSWER_TIME);
         let engine = &mut self.evaluator.reasoner.engine;
         let mut attempts = Vec::new();
         for action in [Action::Maintain, Action::Insert] {
-            let atom = Symbol::function(action.predicate(), question.triple.clone());
-            if !engine.may_derive(&atom) {
+            let atom = Symbol::function(action.predicate(), arguments.clone());
+            if let Some(hindrance) = &hindrance {
+                if engine.may_derive(&atom) {
+                    return Some(vec![Attempt::of_kp(hindrance)]);
+                }
                 continue;
             }
-            if let Some(hindrance) = &hindrance {
-                return Some(vec![Attempt::of_kp(hindrance)]);
-            }
-            match engine.why_not(&atom, &budget).ok()? {
-                Some(found) => attempts.extend(found.iter().map(Attempt::from)),
-                None if question.is_own && action == Action::Maintain => {
+            match proof::why_not(engine, &atom, &until(end, budget)).ok()? {
+                Some(found) => attempts.extend(found),
+                None if is_own && action == Action::Maintain => {
                     attempts.push(Attempt::of_kp(
                         "it maintains this, but a KP does not read what it maintains; \
                          derive an atom of its own, and use `was` to remember",
@@ -52,23 +113,37 @@ impl Session<'_> {
                 None => attempts.push(Attempt::of_kp("it derives this now")),
             }
         }
-        self.add_other_values(&mut attempts);
+        self.look_outside(&mut attempts, end, budget);
         Some(attempts)
     }
 
-    /// Rules that ask for one value of a property are given no other, so the space must be asked.
-    fn add_other_values(&self, attempts: &mut [Attempt]) {
+    /// Adds what the guests and the space know of the atoms that rules miss.
+    fn look_outside(&mut self, attempts: &mut [Attempt], end: Instant, budget: &Budget) {
         for obstacle in attempts.iter_mut().flat_map(|it| &mut it.blocked_by) {
-            self.add_other_values(&mut obstacle.why_not);
-            if obstacle.facts.is_empty() {
-                let missing = obstacle.missing.as_ref();
-                obstacle
-                    .facts
-                    .extend(missing.and_then(|it| self.other_value(it)));
+            if let Some(missing) = obstacle.missing.take() {
+                obstacle.wanted = Sketch::of_atom(&missing);
+                if obstacle.facts.is_empty() {
+                    obstacle.facts.extend(self.other_value(&missing));
+                }
+                self.ask_guests(&missing, obstacle, &until(end, budget));
             }
+            self.look_outside(&mut obstacle.why_not, end, budget);
         }
     }
 
+    fn ask_guests(&mut self, missing: &Symbol, obstacle: &mut Obstacle, budget: &Budget) {
+        let Some(("says", [who, atom])) = missing.as_function() else {
+            return;
+        };
+        let (attempts, is_whole) = self.guests.why_not(who, atom, budget);
+        obstacle.cut |= !is_whole;
+        for mut attempt in attempts {
+            forget_missing_speech(&mut attempt);
+            obstacle.why_not.push(attempt);
+        }
+    }
+
+    /// Rules that ask for one value of a property are given no other, so the space must be asked.
     fn other_value(&self, missing: &Symbol) -> Option<Fact> {
         let ("triple", [subject, property, _]) = missing.as_function()? else {
             return None;
@@ -87,13 +162,32 @@ impl Session<'_> {
 
     /// Why the state of the engine says nothing about what the KP does.
     fn hindrance(&self) -> Option<String> {
+        let holds_input_back =
+            self.evaluator.is_stale(self.guests) && !self.evaluator.follows_all_input();
         match &self.rest {
             Rest::Failed(reason) => Some(format!("it has failed: {reason}")),
             Rest::Suspended(_) => Some("it is suspended, as part of a cycle".to_owned()),
-            Rest::Idle if self.evaluator.is_stale(self.guests) => {
+            Rest::Idle if holds_input_back => {
                 Some("it has input that it has not evaluated, for want of a `subscribe`".to_owned())
+            }
+            Rest::Idle if self.evaluator.reasoner.is_stale() => {
+                Some("it has yet to evaluate its latest input".to_owned())
             }
             Rest::Idle => None,
         }
+    }
+}
+
+fn until(end: Instant, budget: &Budget) -> Budget {
+    let left = end.saturating_duration_since(Instant::now());
+    budget.clone().with_time(left)
+}
+
+/// A guest hears no guest, so a `says` that it misses leads nowhere.
+fn forget_missing_speech(attempt: &mut Attempt) {
+    for obstacle in &mut attempt.blocked_by {
+        let is_speech = |atom: &mut Symbol| matches!(atom.as_function(), Some(("says", _)));
+        obstacle.missing.take_if(is_speech);
+        obstacle.why_not.iter_mut().for_each(forget_missing_speech);
     }
 }

@@ -12,7 +12,7 @@ use crate::status::Rest;
 const LONGEST_MOMENT: Duration = Duration::from_secs(1);
 
 impl Session<'_> {
-    fn whole_budget(&self) -> Budget {
+    pub(super) fn whole_budget(&self) -> Budget {
         self.spec.budget().with_cancel(self.monitor.stop_flag())
     }
 

@@ -92,6 +92,16 @@ impl Leases {
         self.connection.ask(questions.collect())
     }
 
+    /// What the other nodes say to `question`, as far as they answer promptly. Their
+    /// [answerers](Leases::answer_with) are given it in place of a lease's name.
+    pub fn ask_other_nodes(&self, question: &str) -> Vec<String> {
+        let state = self.space.view();
+        let others = members(&state).filter(|&node| node != self.connection.node);
+        let questions = others.map(|node| Some((node, question)));
+        let answers = self.connection.ask(questions.collect());
+        answers.into_iter().flatten().collect()
+    }
+
     fn tenant(&self, name: &str) -> Option<NodeId> {
         tenant(&self.space.record(&lease_record(name))?)
     }

@@ -19,6 +19,7 @@ import { rules } from "./views/rules.js";
 import { sparql } from "./views/sparql.js";
 import { timeline } from "./views/timeline.js";
 import { triples } from "./views/triples.js";
+import { why } from "./views/why.js";
 
 /**
  * @typedef {object} Context
@@ -49,6 +50,7 @@ const VIEWS = new Map(
     connections,
     devices,
     connectors,
+    why,
   }),
 );
 const NUMBERED = [...VIEWS.values()].filter((view) => !view.shortcut);

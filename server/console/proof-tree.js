@@ -6,16 +6,20 @@ import { count } from "./format.js";
 import { code } from "./highlight.js";
 
 /**
+ * @typedef {{text: string, file: string | null, line: number | null}} Rule
+ *
  * @typedef {object} Fact
+ * @property {string} atom
  * @property {string | null} file
  * @property {number | null} line
  * @property {string[]} tags
  * @property {string} [publisher]
  * @property {number} [seq]
  * @property {number} [time]
+ * @property {{seq: number, time: number, or_earlier?: boolean} | null} [ended]
  *
  * @typedef {object} Derivation
- * @property {{text: string, file: string | null, line: number | null}} [rule]
+ * @property {Rule} [rule]
  * @property {Record<string, string>} [bindings]
  * @property {Fact} [via]
  * @property {number[]} premises
@@ -95,9 +99,11 @@ function branch(explanation, place, depth) {
 
   const isDerived = derivations.length > 0;
   if (isDerived) draw();
+  const hasEnded = facts.length > 0 && facts.every((fact) => fact.ended);
+  const stated = hasEnded ? "step ended" : "step stated";
   const card = html(
     "div",
-    { class: isDerived ? "step derived" : "step stated" },
+    { class: isDerived ? "step derived" : stated },
     code(node.atom),
     node.kind && badge(node.kind),
     node.remembered && badge("remembered"),
@@ -116,22 +122,32 @@ function grounds({ rule, via, bindings, chosen }, kind) {
   if (!rule && kind === "time") return html("p", {}, "Nothing needs it to be later");
   if (!rule && kind === "external") return html("p", {}, "Its source says so");
   if (!rule) return "";
-  const values = Object.entries(bindings ?? {}).map(([name, value]) => `${name} = ${value}`);
   const usual = chosen ? "Chosen under" : "By";
   const verb = kind === "time" ? "No earlier, by" : usual;
   return html(
     "div",
     {},
     html("p", {}, `${verb} a rule${rule.file ? ` in ${position(rule)}` : ""}`),
+    ruleView(rule, bindings),
+  );
+}
+
+/** @param {Rule} rule @param {Record<string, string>} bindings */
+export function ruleView(rule, bindings = {}) {
+  const values = Object.entries(bindings).map(([name, value]) => `${name} = ${value}`);
+  return html(
+    "div",
+    {},
     html("div", { class: "rule" }, code(rule.text)),
     values.length > 0 && html("p", {}, code(values.join(", "))),
   );
 }
 
 /** @param {string} verb @param {Fact} fact */
-function origin(verb, fact) {
+export function origin(verb, fact) {
   const tags = fact.tags.filter((tag) => !/^(publisher|time)\(/.test(tag)).map((tag) => badge(tag));
   if (!fact.publisher) return html("p", {}, `${verb} in ${position(fact)} `, tags);
+  const { ended } = fact;
   return html(
     "p",
     {},
@@ -139,10 +155,11 @@ function origin(verb, fact) {
     fact.seq !== undefined && ` in commit ${fact.seq}`,
     fact.time !== undefined && [", ", clock(fact.time), " ago "],
     tags,
+    ended && badge(`ended ${ended.or_earlier ? "by" : "in"} commit ${ended.seq}`, "warning"),
   );
 }
 
 /** @param {{file: string | null, line: number | null}} location */
-function position({ file, line }) {
+export function position({ file, line }) {
   return [file ?? "a program", line].filter(Boolean).join(", line ");
 }

@@ -61,6 +61,8 @@ const FILES: &[(&str, &str)] = embed![
     "views/sparql.js",
     "views/timeline.js",
     "views/triples.js",
+    "views/why.js",
+    "why-not-tree.js",
 ];
 
 pub(crate) fn routes() -> Routes {

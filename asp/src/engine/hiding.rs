@@ -111,6 +111,18 @@ impl Engine {
         true
     }
 
+    /// A hidden fact that `fits`, with why it is hidden. Of several, it is the latest.
+    pub(crate) fn hidden_fact(&self, fits: impl Fn(&Symbol) -> bool) -> Option<(Fact, &str)> {
+        let entries = self.hidden.entries.iter();
+        let fitting = entries.filter(|(_, entry)| entry.atoms.iter().any(&fits));
+        let ((atom, source), entry) = fitting.max_by_key(|((_, source), _)| source.seq())?;
+        let fact = Fact {
+            atom: atom.clone(),
+            source: source.clone(),
+        };
+        Some((fact, &entry.charge.reason))
+    }
+
     pub(super) fn is_hidden(&self, atom: &Symbol, source: &Source) -> bool {
         let key = (assertion(atom), source.clone());
         self.hidden.entries.contains_key(&key)

@@ -86,7 +86,7 @@ pub enum Failing {
     External,
     /// A form over time does not hold.
     Time,
-    /// A policy or a `#state` keeps facts from the rule.
+    /// A policy, a `#state` or a failure keeps facts from the rule.
     Hidden,
     /// The rule allows the atom, and the solver did not choose it.
     Choice,

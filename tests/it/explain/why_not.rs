@@ -331,3 +331,20 @@ fn only_a_manager_is_told_why_not_by_a_kp_that_reads_another_space() {
         "{told}"
     );
 }
+
+#[test]
+fn a_fact_that_the_kp_has_set_aside_is_named() {
+    let server = Server::in_memory();
+    let rules = r#"maintain(R,"ex:heating",true) :- "ex:mode"(R,M), M > 0.
+        :- "ex:mode"(_,M), M > 9."#;
+    server.ok("PUT", "/programs/heating", rules);
+    let definition = json!({"programs": ["heating"], "on_failure": "set_aside"});
+    server.define("heating", definition);
+    server.set("ex:hall", "ex:mode", 12);
+    server.settle();
+    let reply = server.ok("GET", "/explain?s=ex:hall&p=ex:heating&o=true", "");
+    let obstacle = &reply["why_not"][0]["blocked_by"][0];
+    assert_eq!(obstacle["kind"], "hidden");
+    assert_eq!(obstacle["facts"][0]["publisher"], "device");
+    assert_mentions(&obstacle["facts"][0]["atom"], &["12"]);
+}

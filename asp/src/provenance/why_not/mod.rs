@@ -78,7 +78,7 @@ pub enum ObstacleKind {
     External,
     /// A form over time does not hold.
     Time,
-    /// A policy or a `#state` keeps facts from the rule, or a policy rejects the rule.
+    /// A policy, a `#state` or a failure keeps facts from the rule, or a policy rejects the rule.
     Hidden,
     /// The rule allows the atom, and the solver did not choose it.
     Choice,

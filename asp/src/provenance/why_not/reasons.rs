@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::search::{Condition, Instance};
-use super::{Inquiry, Obstacle, ObstacleKind};
+use super::{Inquiry, Obstacle, ObstacleKind, is_placeholder};
 use crate::Symbol;
 use crate::analysis::temporal::{Form, Operand, Role, milliseconds};
 use crate::analysis::{Aggregate, AggregateKind, Atom, Call, Literal, Test};
@@ -129,6 +129,10 @@ impl Inquiry<'_> {
             return Ok(hidden);
         }
         let mut obstacle = Obstacle::new(ObstacleKind::Hidden, &symbol);
+        if let Some((fact, reason)) = self.engine.hidden_fact(|fact| fits(&symbol, fact)) {
+            obstacle.facts.push(fact);
+            return Ok(obstacle.saying(reason));
+        }
         let value_column = self.value_column(atom);
         if let Some(column) = value_column {
             let value = Some(goal.1[column]).filter(|&value| !self.is_open(value));
@@ -385,6 +389,18 @@ impl Inquiry<'_> {
             value => format!("its value is {}", terms.to_symbol(value)),
         };
         Ok(Obstacle::new(ObstacleKind::Aggregate, condition).saying(detail))
+    }
+}
+
+/// Whether `fact` is an instance of a sketched atom.
+fn fits(sketch: &Symbol, fact: &Symbol) -> bool {
+    match (sketch.as_function(), fact.as_function()) {
+        _ if is_placeholder(sketch) => true,
+        (Some((name, parts)), Some((other, values))) => {
+            let mut pairs = parts.iter().zip(values);
+            (name, parts.len()) == (other, values.len()) && pairs.all(|it| fits(it.0, it.1))
+        }
+        _ => sketch == fact,
     }
 }
 

@@ -8,22 +8,14 @@ use reqwest::Method;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::dump::graph_option;
-use super::watch::term;
+use super::watch::TriplePattern;
 use super::{Target, table};
 use crate::output::{self, Format};
 
 #[derive(Args)]
 pub(crate) struct History {
-    /// An IRI or a prefixed name; `any` matches anything
-    #[arg(default_value = "any")]
-    subject: String,
-    /// An IRI or a prefixed name; `any` matches anything
-    #[arg(default_value = "any")]
-    predicate: String,
-    /// Also a number, a boolean, a "quoted string" or {"value": …, "lang": …}
-    #[arg(default_value = "any", allow_negative_numbers = true)]
-    object: String,
+    #[command(flatten)]
+    triple: TriplePattern,
     /// Ask about this named graph, or `any` for every graph
     #[arg(long, value_name = "IRI", default_value = "default")]
     graph: String,
@@ -95,16 +87,12 @@ impl History {
 
     fn query(&self, prefixes: &Prefixes) -> Result<Vec<(&'static str, String)>> {
         let mut query = vec![("limit", self.limit.to_string())];
-        for (name, role, word) in [
-            ("s", "the subject", &self.subject),
-            ("p", "the predicate", &self.predicate),
-            ("o", "the object", &self.object),
-        ] {
-            let term = term(word, prefixes).context(role)?;
+        let pattern = self.triple.in_graph(&self.graph, prefixes)?;
+        let terms = [pattern.subject, pattern.predicate, pattern.object];
+        for (name, term) in ["s", "p", "o"].into_iter().zip(terms) {
             query.extend(term.map(|term| (name, parameter(&term))));
         }
-        let graph = Some(self.graph.as_str()).filter(|name| *name != "any");
-        match graph_option(graph, prefixes)? {
+        match pattern.graph {
             GraphPattern::Default => {}
             GraphPattern::Named(name) => query.push(("g", parameter(&name))),
             GraphPattern::Any => query.push(("g", "*".to_owned())),

@@ -12,15 +12,8 @@ use crate::{output, signals};
 
 #[derive(Args)]
 pub(crate) struct Watch {
-    /// An IRI or a prefixed name; `any` matches anything
-    #[arg(default_value = "any")]
-    subject: String,
-    /// An IRI or a prefixed name; `any` matches anything
-    #[arg(default_value = "any")]
-    predicate: String,
-    /// Also a number, a boolean, a "quoted string" or {"value": …, "lang": …}
-    #[arg(default_value = "any", allow_negative_numbers = true)]
-    object: String,
+    #[command(flatten)]
+    triple: TriplePattern,
     /// Watch this named graph, or `any` for every graph
     #[arg(long, value_name = "IRI", default_value = "default")]
     graph: String,
@@ -32,6 +25,30 @@ pub(crate) struct Watch {
     format: Format,
     #[command(flatten)]
     target: Target,
+}
+
+#[derive(Args)]
+pub(super) struct TriplePattern {
+    /// An IRI or a prefixed name; `any` matches anything
+    #[arg(default_value = "any")]
+    subject: String,
+    /// An IRI or a prefixed name; `any` matches anything
+    #[arg(default_value = "any")]
+    predicate: String,
+    /// Also a number, a boolean, a "quoted string" or {"value": …, "lang": …}
+    #[arg(default_value = "any", allow_negative_numbers = true)]
+    object: String,
+}
+
+impl TriplePattern {
+    pub(super) fn in_graph(&self, graph: &str, prefixes: &Prefixes) -> Result<Pattern> {
+        Ok(Pattern {
+            subject: term(&self.subject, prefixes).context("the subject")?,
+            predicate: term(&self.predicate, prefixes).context("the predicate")?,
+            object: term(&self.object, prefixes).context("the object")?,
+            graph: graph_option(Some(graph).filter(|name| !is_wildcard(name)), prefixes)?,
+        })
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -53,13 +70,7 @@ impl Watch {
 
     async fn follow(&self) -> Result<()> {
         let prefixes = self.target.prefixes().await?;
-        let graph = Some(self.graph.as_str()).filter(|name| !is_wildcard(name));
-        let pattern = Pattern {
-            subject: term(&self.subject, &prefixes).context("the subject")?,
-            predicate: term(&self.predicate, &prefixes).context("the predicate")?,
-            object: term(&self.object, &prefixes).context("the object")?,
-            graph: graph_option(graph, &prefixes)?,
-        };
+        let pattern = self.triple.in_graph(&self.graph, &prefixes)?;
         let client = self.target.join(self.target.publisher.clone()).await?;
         let mut subscription = client.subscribe(&[pattern]).await?;
         let present = std::mem::take(&mut subscription.triples);

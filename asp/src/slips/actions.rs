@@ -1,9 +1,9 @@
 //! Heads that are meant to change the space, and do not.
 
-use super::rule::{ACTIONS, Rule, as_iri};
+use super::rule::{ACTIONS, Rule, as_iri, signatures};
 use super::{Findings, Kind, Whole, shorten, spelling};
 use crate::syntax::Printed;
-use crate::syntax::ast::{Atom, Name, Position, Term};
+use crate::syntax::ast::{Atom, Name, Position, StatementKind, Term};
 
 /// Names that other systems give to actions, each with Liitu's.
 const SYNONYMS: [(&str, &str); 8] = [
@@ -84,7 +84,12 @@ pub(super) fn check_that_any_exists(whole: &Whole<'_>, found: &mut Findings) {
         return;
     }
     let own = || whole.rules.iter().filter(|rule| !rule.is_standard());
-    if own().any(|rule| rule.allows(Kind::Action)) {
+    // A KP of constraints and their helpers raises its alarm by failing.
+    let mut derived = own()
+        .flat_map(|rule| &rule.heads)
+        .flat_map(|it| signatures(it));
+    let is_monitor = own().any(is_constraint) && derived.all(|it| whole.read.contains(&it));
+    if is_monitor || own().any(|rule| rule.allows(Kind::Action)) {
         return;
     }
     if let Some(rule) = own().rfind(|rule| !rule.heads.is_empty()).or(own().next()) {
@@ -98,4 +103,8 @@ pub(super) fn check_that_any_exists(whole: &Whole<'_>, found: &mut Findings) {
             help.into(),
         );
     }
+}
+
+fn is_constraint(rule: &Rule<'_>) -> bool {
+    rule.heads.is_empty() && matches!(rule.statement.kind, StatementKind::Rule { .. })
 }

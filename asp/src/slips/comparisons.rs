@@ -94,7 +94,8 @@ impl Comparisons {
             prefixes: whole.prefixes.clone(),
             ..Self::default()
         };
-        let rules = whole.rules.iter().filter(|it| !it.allows(Kind::Comparison));
+        let rules = whole.rules.iter().filter(|it| !it.literals.is_empty());
+        let rules = rules.filter(|it| it.is_small() && !it.allows(Kind::Comparison));
         let literals = rules.flat_map(|rule| rule.literals.iter().map(move |it| (rule, *it)));
         let orders = literals.flat_map(|(rule, literal)| {
             let pairs = pairs(literal).into_iter().filter(|pair| is_order(pair.1));
@@ -253,7 +254,7 @@ impl<'w, 'a> Tracer<'w, 'a> {
                 StatementKind::Const { name, value, .. } if tracer.is_number(value) => {
                     tracer.numeric_constants.insert(name);
                 }
-                _ if rule.literals.is_empty() => {}
+                _ if rule.literals.is_empty() || !rule.is_small() => {}
                 _ => {
                     for signature in rule.heads.iter().copied().flat_map(signatures) {
                         tracer.definitions.entry(signature).or_default().push(rule);

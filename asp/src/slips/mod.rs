@@ -70,7 +70,10 @@ impl Slips {
         let mut found = Findings::default();
         let own_reads = own_triples::unseen_properties(&whole);
         let read_tags = usage.policies.as_deref().map(read_names);
-        for rule in &whole.rules {
+        for rule in whole.rules.iter().filter(|rule| rule.is_small()) {
+            if found.warnings.len() == MAX_DIAGNOSTICS {
+                break;
+            }
             variables::check(rule, &whole, &mut found);
             if whole.is_about_triples {
                 actions::check(rule, &whole, &mut found);

@@ -12,6 +12,9 @@ use crate::{Diagnostic, Symbol};
 /// What a KP carries out. Each takes a subject, a property and an object.
 pub(super) const ACTIONS: [&str; 5] = ["maintain", "i", "d", "seal", "subscribe"];
 
+/// The most atoms, tags and terms of a statement that is checked.
+const MAX_SIZE: usize = 1000;
+
 /// A predicate's name and arity.
 pub(super) type Signature<'a> = (&'a str, usize);
 
@@ -168,8 +171,8 @@ impl<'a> Rule<'a> {
         self.heads.iter().copied().flat_map(Triple::all_of)
     }
 
-    /// Visits every term of a rule. Returns false for a statement of another kind.
-    pub(super) fn walk_terms(&self, visit: &mut dyn FnMut(&'a Term)) -> bool {
+    /// Visits every term of a rule, and none of a directive.
+    pub(super) fn walk_terms(&self, visit: &mut dyn FnMut(&'a Term)) {
         let kind = &self.statement.kind;
         match kind {
             StatementKind::Rule { head, .. } => head.walk_terms(visit),
@@ -188,10 +191,16 @@ impl<'a> Rule<'a> {
                 terms.walk_terms(visit);
             }
             StatementKind::ShowTerm { term, .. } => term.walk_terms(visit),
-            _ => return false,
+            _ => return,
         }
         kind.body_items().walk_terms(visit);
-        true
+    }
+
+    /// Whether the checks can afford it, since some cost the square of its size.
+    pub(super) fn is_small(&self) -> bool {
+        let mut size = self.heads.len() + self.literals.len() + self.statement.tags.len();
+        self.walk_terms(&mut |_| size += 1);
+        size <= MAX_SIZE
     }
 
     pub(super) fn mentions_iri(&self) -> bool {

@@ -128,7 +128,8 @@ fn check_bounds(rule: &Rule<'_>, found: &mut Findings) {
 
 /// What to write so that the variable `name` gets a value.
 pub(crate) fn unsafe_variable_help(statement: Option<&Statement>, name: &str) -> String {
-    let particular = statement.and_then(|it| particular_help(&Rule::of(it), name));
+    let rule = statement.map(Rule::of).filter(Rule::is_small);
+    let particular = rule.and_then(|rule| particular_help(&rule, name));
     particular.unwrap_or_else(|| {
         format!("use `{name}` in a positive atom of the body or condition, or assign it with `=`")
     })

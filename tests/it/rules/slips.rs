@@ -120,6 +120,7 @@ const SOUND: &[&str] = &[
     r#"#const n = 1. subscribe(any,"ex:b",any). i(R,"ex:a",n) :- "ex:b"(R,T), T >= 1, T <= 1."#,
     "%@tag prov(\"EUR\") allow(string)\ni(\"ex:x\",\"ex:link\",\"https://example.org/a\").",
     r#"maintain("ex:x","ex:a",1) :- "ex:b"(_,1). i(R,"ex:c",1) :- "ex:a"(R,1)."#,
+    r#"hot(R) :- "ex:b"(R,1). :- hot(R), not "ex:a"(R,1)."#,
     r#"maintain(S,P,O) :- triple(O,P,S)."#,
 ];
 

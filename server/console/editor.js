@@ -51,7 +51,8 @@ export class Editor {
     this.#faults = faults;
     this.input.ariaInvalid = String(faults.some((fault) => fault.severity === "error"));
     update(this.#copy, this.#lines());
-    this.#list.replaceChildren(...faults.map((fault) => this.#entry(fault)));
+    const inOrder = faults.toSorted((one, other) => (one.line ?? 0) - (other.line ?? 0));
+    this.#list.replaceChildren(...inOrder.map((fault) => this.#entry(fault)));
   }
 
   #lines() {

@@ -42,8 +42,10 @@ scenario(
 scenario(
   "editing a KP's program keeps the draft and the definition",
   async ({ page, server, visit }) => {
-    await server.deploy("cooling", COOLING, { guests: ["wish-*"], budget: { seconds: 7 } });
+    const definition = { guests: ["wish-*"], budget: { seconds: 7 }, on_failure: "withdraw" };
+    await server.deploy("cooling", COOLING, definition);
     await visit("kps");
+    await see(page.locator(".badge"), "on failure withdraw");
     await page.getByRole("link", { name: "cooling" }).click();
     await see(page.locator(".editor-copy"), "windowOpen");
     await page.getByRole("textbox", { name: "Rules" }).fill('i("ex:a","ex:is",1).');
@@ -51,8 +53,8 @@ scenario(
     await see(page.locator(".editor-copy"), "ex:is");
     await press(page, "Deploy");
     await see(page.getByRole("status"), "Deployed cooling");
-    const { guests, budget } = await server.call("GET", "/kps/cooling");
-    assert.deepEqual([guests, budget.seconds], [["wish-*"], 7]);
+    const { guests, budget, on_failure } = await server.call("GET", "/kps/cooling");
+    assert.deepEqual([guests, budget.seconds, on_failure], [["wish-*"], 7, "withdraw"]);
   },
 );
 

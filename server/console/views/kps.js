@@ -32,10 +32,11 @@ import { link } from "../route.js";
  * @property {number} steps
  * @property {number} commits
  * @property {number} conflicts
+ * @property {number} [lag_seconds]
  * @property {{last: number, longest: number, total: number}} timings
  * @property {{time: number, what: string, guest?: string}[]} [deadlines]
  *
- * @typedef {{programs: string[], policies: string[], guests: string[], budget?: object}} Definition
+ * @typedef {{programs: string[], policies: string[], guests: string[], budget?: object, on_failure?: string}} Definition
  * @typedef {Definition & Progress & Complaints} Kp
  */
 
@@ -48,6 +49,8 @@ const TONES = {
   suspended: "warning",
 };
 
+/** Any busy KP is a little behind. */
+const LEAST_LAG_SECONDS = 1;
 const LATEST_STEPS = 3;
 const CHANGES_SHOWN = 3;
 
@@ -84,7 +87,7 @@ export const kps = {
 
 /** @param {Kp} kp @param {Commit[]} commits @param {Prefixes} prefixes */
 function card(kp, commits, prefixes) {
-  const { name, state, steps, timings } = kp;
+  const { name, state, steps, timings, lag_seconds: lag = 0 } = kp;
   /** @param {number} seconds */
   const timing = (seconds) => (steps > 0 ? duration(seconds) : "–");
   const figures = Object.entries({
@@ -107,7 +110,9 @@ function card(kp, commits, prefixes) {
       {},
       html("h2", {}, name),
       badge(state, TONES[state]),
+      lag >= LEAST_LAG_SECONDS && badge(`${period(lag)} behind`, "warning"),
       html("span", { class: "spacer" }),
+      kp.on_failure && badge(`on failure ${kp.on_failure}`),
       kp.policies.map((policy) => badge(`policy ${policy}`)),
       kp.guests.map((guest) => badge(`guests ${guest}`)),
       programs,

@@ -190,6 +190,7 @@ class Workbench {
       policies: words(this.#policies),
       guests: words(this.#guests),
       budget: this.#deployed?.budget,
+      on_failure: this.#deployed?.on_failure,
     };
     return { name, path: `/kps/${encodeURIComponent(name)}`, definition };
   }

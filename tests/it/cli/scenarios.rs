@@ -182,7 +182,10 @@ fn a_policy_goes_by_the_virtual_clock() {
 fn a_kp_that_fails_or_never_settles_ends_the_scenario() {
     let cases = [
         (r#":- "ex:n"(_,0)."#, "no answer set"),
-        (r#"a :- "ex:n"(_,0), not was a."#, "settle"),
+        (
+            r#"a :- "ex:n"(_,0), not was a. i("ex:a","ex:on",1) :- a."#,
+            "settle",
+        ),
         (
             r#"d(S,"ex:n",N) :- "ex:n"(S,N).  i(S,"ex:n",1-N) :- "ex:n"(S,N)."#,
             "undo each other",

@@ -55,6 +55,13 @@ impl Program {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn to_triples(&self, iri: NamedNodeRef<'_>) -> Vec<Triple> {
+        let mut triples = Vec::new();
+        self.for_each_triple(iri, |triple| triples.push(triple));
+        triples
+    }
+
+    /// Passes what [`Program::to_triples`] gives to `visit`, without holding it all in memory.
+    pub fn for_each_triple(&self, iri: NamedNodeRef<'_>, mut visit: impl FnMut(Triple)) {
         let namespace = node_namespace(iri);
         let name = |number: i64, node: NodeId| {
             NamedNode::new_unchecked(match node {
@@ -62,10 +69,10 @@ impl Program {
                 _ => format!("{namespace}s{number}-{node}"),
             })
         };
-        let mut triples = vec![Triple::new(iri, rdf::TYPE, word(Class::Program))];
+        visit(Triple::new(iri, rdf::TYPE, word(Class::Program)));
         for (number, _) in (1..).zip(&self.statements) {
             let statement = name(number, ROOT);
-            triples.push(Triple::new(iri, word(Property::Statement), statement));
+            visit(Triple::new(iri, word(Property::Statement), statement));
         }
         triples.extend(files::triples(self, |number| name(number, ROOT)));
         for (number, statement) in (1..).zip(&self.statements) {
@@ -75,7 +82,7 @@ impl Program {
             for (id, node) in graph.nodes.iter().enumerate() {
                 let subject = name(number, id);
                 let mut state = |predicate: NamedNode, object: Term| {
-                    triples.push(Triple::new(subject.clone(), predicate, object));
+                    visit(Triple::new(subject.clone(), predicate, object));
                 };
                 if let Some(class) = node.class {
                     state(rdf::TYPE.into(), word(class).into());
@@ -92,7 +99,6 @@ impl Program {
                 }
             }
         }
-        triples
     }
 
     /// Reads the one program among `triples`, in whatever order they come. Triples in other

@@ -5,7 +5,7 @@ pub(crate) mod rule_triples;
 pub(crate) mod signed;
 pub(crate) mod trusted;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::fmt;
 use std::str::FromStr;
 
@@ -193,18 +193,28 @@ pub(crate) fn canonical(program: &Program) -> Vec<Quad> {
     quads(program, &NamedNode::new_unchecked(PROGRAM_GRAPH_PREFIX))
 }
 
+/// Each term is made once, because a program has many triples and few distinct terms.
 fn quads(program: &Program, graph: &NamedNode) -> Vec<Quad> {
     let name = Term::from(TermRef::from(graph));
-    let quad = |triple: oxrdf::Triple| {
-        let subject = oxrdf::Term::from(triple.subject).into();
-        let predicate = oxrdf::Term::from(triple.predicate).into();
-        Quad::new(subject, predicate, triple.object.into()).in_graph(name.clone())
+    let mut terms = HashSet::<Term>::new();
+    let mut shared = |term: TermRef<'_>| {
+        let term = Term::from(term);
+        terms.get(&term).cloned().unwrap_or_else(|| {
+            terms.insert(term.clone());
+            term
+        })
     };
-    program
-        .to_triples(graph.as_ref())
-        .into_iter()
-        .map(quad)
-        .collect()
+    // A vector that grew by doubling would leave twice its size behind.
+    let mut count = 0;
+    program.for_each_triple(graph.as_ref(), |_| count += 1);
+    let mut quads = Vec::with_capacity(count);
+    program.for_each_triple(graph.as_ref(), |triple| {
+        let subject = shared(triple.subject.as_ref().into());
+        let predicate = shared(triple.predicate.as_ref().into());
+        let object = shared(triple.object.as_ref());
+        quads.push(Quad::new(subject, predicate, object).in_graph(name.clone()));
+    });
+    quads
 }
 
 /// The programs of a KP, or why it cannot have them.

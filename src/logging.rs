@@ -9,6 +9,7 @@ use tracing::field::{Field, Visit};
 use tracing::level_filters::LevelFilter;
 use tracing::span::{Attributes, Id};
 use tracing::{Event, Subscriber};
+use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 use tracing_subscriber::layer::{Context, SubscriberExt};
@@ -17,6 +18,8 @@ use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer};
 
 use crate::output::{self, Format};
+
+const AUDIT_TARGET: &str = "liitu::audit";
 
 /// What is logged, and in which form.
 pub(crate) struct Logging {
@@ -69,15 +72,22 @@ impl Logging {
         match self.format {
             Format::Json => filtered.with(JsonLines).init(),
             Format::Text => {
-                let text = tracing_subscriber::fmt::layer()
-                    .with_writer(io::stderr)
-                    .with_ansi(io::stderr().is_terminal())
-                    .with_target(false)
-                    .log_internal_errors(false);
-                filtered.with(text).init();
+                filtered.with(text(false)).with(text(true)).init();
             }
         }
     }
+}
+
+/// Writes either the audit log's lines or all others. Only the former name their target.
+fn text<S: Subscriber + for<'a> LookupSpan<'a>>(is_audit: bool) -> impl Layer<S> {
+    tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_ansi(io::stderr().is_terminal())
+        .with_target(is_audit)
+        .log_internal_errors(false)
+        .with_filter(filter_fn(move |it| {
+            (it.target() == AUDIT_TARGET) == is_audit
+        }))
 }
 
 struct JsonLines;

@@ -95,7 +95,7 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Result<()> {
     match command {
         // Its settings say how it logs.
-        Command::Serve(_) => {}
+        Command::Serve(_) => liitu_sib::use_huge_pages_only_for_bulk_work(),
         Command::Kp(_) | Command::Mqtt(_) => Logging::at("info").with_environment()?.start(),
         // Its report has the KPs' warnings.
         Command::Test(_) => Logging::at("error").with_environment()?.start(),

@@ -18,6 +18,9 @@ pub const PROGRAM_GRAPH_PREFIX: &str = "urn:liitu:program:";
 /// The IRI that stands for a publisher is this prefix and its percent-encoded name.
 pub const PUBLISHER_PREFIX: &str = "urn:liitu:publisher:";
 
+/// A hosted KP's definition is the space's record that is named by this prefix and the KP's name.
+pub const KP_RECORD_PREFIX: &str = "kp/";
+
 /// The property whose values, in [`POLICIES_GRAPH`], are the names of the mandatory policies.
 pub const MANDATORY_POLICY_PROPERTY: &str = "urn:liitu:core#mandatoryPolicy";
 /// The property that gives, in [`FRESHNESS_GRAPH`], the age in seconds that a KP allows a property.

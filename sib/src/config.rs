@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use liitu_protocol::Clock;
 
-use crate::{Cluster, Tls};
+use crate::{Cluster, PublicUrl, Tls};
 
 const MEBIBYTE: usize = 1 << 20;
 
@@ -25,6 +25,8 @@ pub struct Config {
     pub allowed_origins: Vec<String>,
     /// Without `auth`, the server's host names, besides `localhost` and IP addresses. None.
     pub allowed_hosts: Vec<String>,
+    /// Where clients reach the server, if a proxy is in front of it. None.
+    pub public_url: Option<PublicUrl>,
     /// Serves over TLS only. Off.
     pub tls: Option<Tls>,
     /// The largest request body or WebSocket message, apart from RDF uploads. 64 MiB.
@@ -35,6 +37,8 @@ pub struct Config {
     pub max_buffered_bytes: usize,
     /// The longest literal or IRI that may be asserted. 16 MiB.
     pub max_term_bytes: usize,
+    /// The most that each space may store. No limit.
+    pub max_space_bytes: Option<usize>,
     /// How deep RDF documents and SPARQL may nest. Each syntax has a ceiling too. 10,000.
     pub max_nesting: usize,
     /// How many connections may be open, WebSockets included. Each takes a file descriptor. 50,000.
@@ -83,11 +87,13 @@ impl Config {
             auth: false,
             allowed_origins: Vec::new(),
             allowed_hosts: Vec::new(),
+            public_url: None,
             tls: None,
             max_request_bytes: 64 * MEBIBYTE,
             max_upload_bytes: 512 * MEBIBYTE,
             max_buffered_bytes: 2048 * MEBIBYTE,
             max_term_bytes: 16 * MEBIBYTE,
+            max_space_bytes: None,
             max_nesting: 10_000,
             max_connections: 50_000,
             max_requests_per_second: 100_000,

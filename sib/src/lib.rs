@@ -27,6 +27,7 @@ compile_error!(
 );
 
 mod access;
+mod audit;
 mod backup;
 mod cluster;
 mod config;
@@ -52,10 +53,10 @@ pub use access::{Caller, Need, Right};
 pub use cluster::{Cluster, Lease, Leases};
 pub use config::Config;
 pub use http::read_rdf;
-pub use limits::{Usage, exceeded_expansion_limit};
+pub use limits::{MemoryClaim, Usage, exceeded_expansion_limit, use_huge_pages_only_for_bulk_work};
 pub use offload::blocking;
 pub use server::{Lifecycle, Sib};
 pub use space::{LocalBlackboard, Space, Statistics};
 pub use store::{Archive, CommitTime, Fate, Noted, Past, Span};
 pub use tls::Tls;
-pub use web::{Payload, Problem, Route, Routes, preferred_media_type, schema};
+pub use web::{Payload, Problem, PublicUrl, Route, Routes, preferred_media_type, schema};

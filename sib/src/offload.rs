@@ -24,3 +24,11 @@ pub(crate) async fn by_size<T: Send + 'static>(
         blocking(work).await
     }
 }
+
+/// Runs `work` as a task, so that it is finished and audited even if the client does not wait.
+pub(crate) async fn to_the_end(
+    work: impl Future<Output = Result<()>> + Send + 'static,
+) -> Result<()> {
+    let stopped = |_| Error::new(ErrorKind::Unavailable, "the server is shutting down");
+    tokio::spawn(work).await.map_err(stopped)?
+}

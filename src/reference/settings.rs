@@ -69,7 +69,9 @@ fn type_of(slot: &Slot) -> &'static str {
         Slot::List(_) => "list of strings",
         Slot::Path(_) => "path",
         Slot::Switch(_) => "boolean",
-        Slot::Replicas | Slot::Count(_) | Slot::Mebibytes(_) => "integer",
+        Slot::Replicas | Slot::Count(_) | Slot::Mebibytes(_) | Slot::OptionalMebibytes(_) => {
+            "integer"
+        }
         Slot::Seconds(_) => "number",
     }
 }
@@ -82,6 +84,7 @@ fn default_of(slot: &Slot) -> Option<String> {
         Slot::Count(place) => Some(place(settings).to_string()),
         Slot::Mebibytes(place) => Some((*place(settings) >> 20).to_string()),
         Slot::Seconds(place) => Some(place(settings).as_secs_f64().to_string()),
+        Slot::OptionalMebibytes(place) => place(settings).map(|it| (it >> 20).to_string()),
         Slot::Text(_) | Slot::Name(_) | Slot::List(_) | Slot::Path(_) | Slot::Replicas => None,
     }
 }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use liitu_protocol::{Error, ErrorKind};
-use liitu_sib::{Config, Sib, Tls};
+use liitu_sib::{Config, PublicUrl, Sib, Tls};
 use reqwest::Url;
 use tokio::net::lookup_host;
 
@@ -40,6 +40,9 @@ pub(crate) struct Access {
     /// Without --auth, answer to this host name too [env: LIITU_ALLOWED_HOSTS]
     #[arg(long = "allow-host", value_name = "NAME", value_parser = host)]
     pub allowed_hosts: Vec<String>,
+    /// The address that clients use, if a proxy is in front of the server [env: LIITU_PUBLIC_URL]
+    #[arg(long, value_name = "URL")]
+    pub public_url: Option<PublicUrl>,
 }
 
 impl Access {
@@ -55,6 +58,7 @@ impl Access {
             tls_key: self.tls_key.or(weaker.tls_key),
             allowed_origins: list(self.allowed_origins, weaker.allowed_origins),
             allowed_hosts: list(self.allowed_hosts, weaker.allowed_hosts),
+            public_url: self.public_url.or(weaker.public_url),
         }
     }
 
@@ -63,6 +67,10 @@ impl Access {
         config.auth = self.auth;
         config.allowed_origins = self.allowed_origins.clone();
         config.allowed_hosts = self.allowed_hosts.clone();
+        config.public_url = self.public_url.clone();
+        if self.public_url.is_some() && !self.auth {
+            tracing::warn!("there is no authentication: whoever reaches the proxy may write");
+        }
         let own_name = address.rsplit_once(':').map(|(name, _)| name.to_owned());
         config.allowed_hosts.extend(own_name);
         config.tls = match (&self.tls_cert, &self.tls_key) {

@@ -37,6 +37,8 @@ pub(crate) struct ClusterOptions {
     /// How many NATS servers keep each new space [env: LIITU_NATS_REPLICAS] [default: 3]
     #[arg(long, value_name = "COUNT")]
     pub nats_replicas: Option<usize>,
+    #[arg(skip)]
+    pub nats_max_stream_bytes: Option<usize>,
 }
 
 impl ClusterOptions {
@@ -53,6 +55,7 @@ impl ClusterOptions {
             nats_key: self.nats_key.or(weaker.nats_key),
             nats_prefix: self.nats_prefix.or(weaker.nats_prefix),
             nats_replicas: self.nats_replicas.or(weaker.nats_replicas),
+            nats_max_stream_bytes: weaker.nats_max_stream_bytes,
         }
     }
 
@@ -79,6 +82,7 @@ impl ClusterOptions {
         cluster.authorities = self.nats_ca;
         cluster.prefix = self.nats_prefix.unwrap_or(cluster.prefix);
         cluster.replicas = self.nats_replicas.unwrap_or(cluster.replicas);
+        cluster.max_stream_bytes = self.nats_max_stream_bytes;
         Ok(Some(cluster))
     }
 }

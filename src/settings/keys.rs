@@ -20,6 +20,8 @@ pub(crate) enum Slot {
     Count(fn(&mut Settings) -> &mut usize),
     /// The place holds bytes.
     Mebibytes(fn(&mut Settings) -> &mut usize),
+    /// The same for a limit that has no default.
+    OptionalMebibytes(fn(&mut Settings) -> &mut Option<usize>),
     Seconds(fn(&mut Settings) -> &mut Duration),
 }
 
@@ -105,6 +107,7 @@ const ACCESS: &[Key] = &[
     flag("tls_key", "tls-key", Slot::Path(|it, path| it.access.tls_key = Some(path))),
     flag("allowed_origins", "allow-origin", Slot::List(Settings::set_allowed_origins)),
     flag("allowed_hosts", "allow-host", Slot::List(Settings::set_allowed_hosts)),
+    flag("public_url", "public-url", Slot::Text(Settings::set_public_url)),
 ];
 
 #[rustfmt::skip]
@@ -125,6 +128,8 @@ const CLUSTER: &[Key] = &[
     flag("nats_key", "nats-key", Slot::Path(|it, path| it.cluster.nats_key = Some(path))),
     flag("nats_prefix", "nats-prefix", Slot::Name(|it| &mut it.cluster.nats_prefix)),
     flag("nats_replicas", "nats-replicas", Slot::Replicas),
+    key("nats_max_stream_mib", Slot::OptionalMebibytes(|it| &mut it.cluster.nats_max_stream_bytes),
+        "The most that each new stream may hold, for a NATS account that demands a limit"),
 ];
 
 #[rustfmt::skip]
@@ -151,6 +156,8 @@ const LIMITS: &[Key] = &[
         "The memory for all large requests and replies together"),
     key("max_term_mib", Slot::Mebibytes(|it| &mut it.sib.max_term_bytes),
         "The longest literal or IRI that may be asserted"),
+    key("max_space_mib", Slot::OptionalMebibytes(|it| &mut it.sib.max_space_bytes),
+        "The most that each space may store"),
     key("max_program_kib", Slot::Count(|it| &mut it.max_program_kib),
         "The longest rule text that a client may send"),
     key("max_nesting", Slot::Count(|it| &mut it.sib.max_nesting),

@@ -173,9 +173,8 @@ impl Settings {
             Slot::Switch(place) => *place(self) = value.as_bool().context("write true or false")?,
             Slot::Replicas => self.cluster.nats_replicas = Some(count(value, MAX_REPLICAS)?),
             Slot::Count(place) => *place(self) = count(value, u32::MAX as usize)?,
-            Slot::Mebibytes(place) => {
-                *place(self) = count(value, MAX_MEBIBYTES)?.saturating_mul(1 << 20);
-            }
+            Slot::Mebibytes(place) => *place(self) = mebibytes(value)?,
+            Slot::OptionalMebibytes(place) => *place(self) = Some(mebibytes(value)?),
             Slot::Seconds(place) => *place(self) = seconds(value)?,
         }
         Ok(())
@@ -190,6 +189,11 @@ impl Settings {
         let port = address.rsplit_once(':').map(|(_, it)| it.parse::<u16>());
         ensure!(matches!(port, Some(Ok(_))), "write HOST:PORT");
         self.bind = address.to_owned();
+        Ok(())
+    }
+
+    fn set_public_url(&mut self, url: &str) -> Result<()> {
+        self.access.public_url = Some(url.parse()?);
         Ok(())
     }
 
@@ -249,7 +253,7 @@ fn environment_entries() -> Result<Vec<Entry>> {
             Slot::Text(_) | Slot::Name(_) | Slot::Path(_) => None,
             Slot::List(_) => Some(Vec::from_iter(text.split(',').map(str::trim)).into()),
             Slot::Switch(_) => text.parse().ok().map(Value::Boolean),
-            Slot::Replicas | Slot::Count(_) | Slot::Mebibytes(_) => {
+            Slot::Replicas | Slot::Count(_) | Slot::Mebibytes(_) | Slot::OptionalMebibytes(_) => {
                 text.parse().ok().map(Value::Integer)
             }
             Slot::Seconds(_) => text.parse().ok().map(Value::Float),
@@ -274,6 +278,10 @@ fn count(value: &Value, max: usize) -> Result<usize> {
     let count = value.as_integer().and_then(|it| usize::try_from(it).ok());
     let count = count.filter(|count| (1..=max).contains(count));
     count.with_context(|| format!("write a whole number from 1 to {max}"))
+}
+
+fn mebibytes(value: &Value) -> Result<usize> {
+    Ok(count(value, MAX_MEBIBYTES)?.saturating_mul(1 << 20))
 }
 
 fn seconds(value: &Value) -> Result<Duration> {

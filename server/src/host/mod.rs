@@ -24,7 +24,7 @@ use self::connectors::Connectors;
 pub(crate) use self::connectors::{Configured, ConnectorDescription};
 use self::remote_kps::RemoteKps;
 
-const RECORD_PREFIX: &str = "kp/";
+const RECORD_PREFIX: &str = liitu_protocol::vocabulary::KP_RECORD_PREFIX;
 const SECRET_RECORD: &str = "sealing-secret";
 const RECORD_FORMAT: u64 = 1;
 /// How long the KPs have to answer a question, or to save for a backup.

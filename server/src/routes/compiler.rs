@@ -43,6 +43,7 @@ impl Compiler {
         bytes: &[u8],
     ) -> Result<(Program, Vec<Diagnostic>)> {
         let options = self.bounds.admit(bytes, &space.prefixes())?;
+        let _room = super::program_room::claim_for_reading(bytes)?;
         let (text, encoding_warning) = decode(name.as_str(), bytes).map_err(refusal)?;
         let measure = |all: &[Diagnostic]| Vec::from_iter(all.iter().map(|it| it.measured(&text)));
         let (program, mut warnings) = self

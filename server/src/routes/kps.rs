@@ -67,16 +67,23 @@ async fn deploy(
         caller.check_name(&sib, &name)?;
         let json = json_object(&body).map_err(|error| error.at("this does not define a KP"))?;
         let is_new = roster.deploy(&name, Spec::from_json(json.as_bytes())?)?;
+        caller.audit("kp.deploy", space.name(), name.as_str());
         Ok((put_status(is_new), Json(roster.describe(&name)?)))
     });
     Ok(reply.await?)
 }
 
 async fn remove(
+    caller: Caller,
     Extension(host): Extension<Host>,
     space: Space,
     Path(Named { name }): Path<Named>,
 ) -> Result<StatusCode, Problem> {
-    blocking(move || host.roster(&space)?.remove(&kp_name(&name)?)).await?;
+    blocking(move || {
+        host.roster(&space)?.remove(&kp_name(&name)?)?;
+        caller.audit("kp.remove", space.name(), &name);
+        Ok(())
+    })
+    .await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -7,6 +7,7 @@ mod explain;
 mod kps;
 mod policies;
 mod preview;
+mod program_room;
 mod programs;
 mod questions;
 mod rule_bounds;

@@ -19,6 +19,7 @@ use tokio::sync::Semaphore;
 
 use super::body::json_object;
 use super::compiler::{Company, Compiler, read_stored, to_json};
+use super::program_room::claim_for_storing;
 use super::{EXAMPLE_RULES, MANAGE, Named, PUBLISH, with_name};
 use crate::openapi::definition;
 use crate::preview::Report;
@@ -143,6 +144,7 @@ async fn preview(
         previews.sources.check(&spec)?;
         let draft = draft.map(|Draft { program, text }| {
             let (rules, _) = compiler.compile(&space, &program, text.as_bytes())?;
+            let _room = claim_for_storing(&space, &caller, &program, &rules)?;
             Ok::<_, Error>((caller.publisher().clone(), program.replace(Some(&rules))?))
         });
         // The hosted KPs' secret stays out of reach of rules that leave no trace.

@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 
 use super::body::swallowing_comment;
 use super::compiler::{Compiler, read_stored, refusal, to_json};
+use super::program_room::claim_for_storing;
 use super::{EXAMPLE_RULES, Named, PUBLISH, READ, put_status, with_name};
 
 pub(super) fn routes() -> Routes {
@@ -85,8 +86,10 @@ async fn store(
     let name: ProgramName = name.parse()?;
     let graph = name.graph();
     let reader = space.clone();
+    let author = caller.clone();
     let (transaction, warnings, is_new) = blocking(move || {
         let (program, warnings) = compiler.compile(&reader, &name, &body)?;
+        let _room = claim_for_storing(&reader, &author, &name, &program)?;
         let mut warnings = to_json(&warnings);
         warnings.extend(swallowing_comment(&body).map(|column| joined_lines(&name, column)));
         let is_new = name

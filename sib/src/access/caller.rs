@@ -8,6 +8,7 @@ use liitu_protocol::{Error, Publisher, Result, SpaceName};
 
 use super::request_auth::missing_token;
 use super::{Grant, Permit, Right, forbidden, is_reserved_name};
+use crate::audit::{self, Actor, Peer};
 use crate::{Problem, Sib, Space};
 
 const PUBLISHER_HEADER: &str = "Liitu-Publisher";
@@ -18,6 +19,7 @@ const PUBLISHER_HEADER: &str = "Liitu-Publisher";
 pub struct Caller {
     publisher: Publisher,
     grant: Option<Arc<Grant>>,
+    peer: Option<Peer>,
 }
 
 impl From<Publisher> for Caller {
@@ -25,6 +27,7 @@ impl From<Publisher> for Caller {
         Self {
             publisher,
             grant: None,
+            peer: None,
         }
     }
 }
@@ -34,6 +37,7 @@ impl Caller {
         Self {
             publisher: grant.claims.publisher.clone(),
             grant: Some(grant),
+            peer: None,
         }
     }
 
@@ -54,9 +58,29 @@ impl Caller {
         }
         if is_reserved_name(&sib.space(&SpaceName::default())?, name) {
             let detail = format!("the name {name} belongs to another publisher; choose another");
-            return Err(forbidden(detail));
+            let refusal = forbidden(detail);
+            self.audit_refusal(None, &refusal);
+            return Err(refusal);
         }
         Ok(())
+    }
+
+    /// Writes to the audit log that it has done `action`, such as `kp.deploy`, to `subject`. Call
+    /// this where a client that hangs up cannot cancel it, such as in [`blocking`](crate::blocking).
+    pub fn audit(&self, action: &'static str, space: &SpaceName, subject: &str) {
+        let event = self.actor().did(action).in_space(Some(space));
+        event.about(subject).log();
+    }
+
+    pub(crate) fn audit_refusal(&self, space: Option<&SpaceName>, error: &Error) {
+        audit::refusal(error, space, || (self.actor(), "a request".into()));
+    }
+
+    pub(crate) fn actor(&self) -> Actor {
+        Actor {
+            publisher: Some(self.publisher.clone()),
+            ..Actor::holding(self.grant.as_deref(), self.peer.as_ref())
+        }
     }
 
     /// Whether it has `right` in `space`. On a server without tokens, everyone has every right.
@@ -67,7 +91,8 @@ impl Caller {
 
     pub(crate) fn require(&self, right: Right, space: &SpaceName, action: &str) -> Result<()> {
         let require = |grant: &Arc<Grant>| grant.require(right, space.as_str(), action);
-        self.grant.iter().try_for_each(require)
+        let outcome = self.grant.iter().try_for_each(require);
+        outcome.inspect_err(|error| self.audit_refusal(Some(space), error))
     }
 
     pub(crate) fn permit(&self, space: &Space) -> Option<Permit> {
@@ -87,6 +112,15 @@ impl FromRequestParts<Sib> for Caller {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, sib: &Sib) -> Result<Self, Problem> {
+        Ok(Self {
+            peer: parts.extensions.get().cloned(),
+            ..Self::named_by(parts, sib)?
+        })
+    }
+}
+
+impl Caller {
+    fn named_by(parts: &Parts, sib: &Sib) -> Result<Self> {
         if sib.config().auth {
             let grant = parts.extensions.get::<Arc<Grant>>().cloned();
             return Ok(Self::holding(grant.ok_or_else(missing_token)?));

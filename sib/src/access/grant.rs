@@ -56,6 +56,9 @@ pub(crate) struct TokenClaims {
     pub rights: BTreeMap<String, Right>,
     pub created: Timestamp,
     pub expires: Option<Timestamp>,
+    /// The most that the publisher may store, in all spaces together.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub quota_mib: Option<u32>,
 }
 
 impl TokenClaims {
@@ -124,6 +127,7 @@ impl Grant {
                 rights: BTreeMap::from([(space.to_string(), right)]),
                 created: Timestamp::default(),
                 expires: None,
+                quota_mib: None,
             },
             pace: Arc::new(Pace::new(u32::MAX)),
             registration: None,
@@ -171,6 +175,17 @@ impl Grant {
         Ok(())
     }
 
+    /// The bytes that the token's publisher stores in the spaces other than `space`.
+    pub(crate) fn stored_outside(&self, space: &SpaceName) -> u64 {
+        let Some(token) = &self.registration else {
+            return 0;
+        };
+        let spaces = token.spaces.read();
+        let others = spaces.values().filter(|other| other.name() != space);
+        let publisher = &self.claims.publisher;
+        others.map(|other| other.view().tally.of(publisher)).sum()
+    }
+
     /// Refuses `action` unless the token has `right` in `space`.
     pub(crate) fn require(
         &self,
@@ -209,6 +224,22 @@ impl Grant {
             let sleep = self.claims.expires.map(left).map(Duration::from_millis);
             let sleep = sleep.map_or(LONGEST_SLEEP, |it| it.min(LONGEST_SLEEP));
             let _ = tokio::time::timeout(sleep, revocations.changed()).await;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stored_token_reads_the_same_with_and_without_a_quota() {
+        let plain = r#"{"format":1,"sha256":"00","terms":{"id":"01","publisher":"lamp","prov":[],"rights":{"home":"write"},"created":1.5,"expires":null}}"#;
+        let limited = plain.replace("null", r#"null,"quota_mib":8"#);
+        for (text, quota) in [(plain, None), (limited.as_str(), Some(8))] {
+            let record = Record::read(text).unwrap();
+            assert_eq!(record.claims.quota_mib, quota);
+            assert_eq!(serde_json::to_string(&record).unwrap(), text);
         }
     }
 }

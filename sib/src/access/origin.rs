@@ -22,7 +22,9 @@ pub(crate) fn check(headers: &HeaderMap, config: &Config) -> Result<()> {
         return Ok(());
     };
     let is_own = host.is_some() && origin.split_once("://").map(|(_, rest)| rest) == host;
-    if is_own || is_listed(origin, &config.allowed_origins) {
+    let public = config.public_url.as_ref();
+    let is_public = public.is_some_and(|url| url.origin() == origin);
+    if is_own || is_public || is_listed(origin, &config.allowed_origins) {
         return Ok(());
     }
     Err(forbidden(format!(
@@ -35,8 +37,10 @@ pub(crate) fn check(headers: &HeaderMap, config: &Config) -> Result<()> {
 fn is_own_host(host: &str, config: &Config) -> bool {
     host.parse::<Authority>().is_ok_and(|authority| {
         let name = authority.host();
+        let public = config.public_url.as_ref();
         name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
             || name.eq_ignore_ascii_case("localhost")
+            || public.is_some_and(|url| url.host().eq_ignore_ascii_case(name))
             || is_listed(name, &config.allowed_hosts)
     })
 }

@@ -10,6 +10,7 @@ use liitu_protocol::{Error, Result, SpaceName};
 
 use super::grant::EVERY_SPACE;
 use super::{Grant, Right, origin, unauthorized};
+use crate::audit::{self, Actor};
 use crate::{Problem, Sib};
 
 /// What a server with tokens demands of those who call a [`Route`](crate::Route).
@@ -43,12 +44,20 @@ pub(crate) async fn check_request(
     next: Next,
 ) -> Result<Response, Problem> {
     let (mut parts, body) = request.into_parts();
-    if sib.config().auth {
-        authorize(&sib, requirement, &mut parts).await?;
+    let outcome = if sib.config().auth {
+        authorize(&sib, requirement, &mut parts).await
     } else {
-        origin::check(&parts.headers, sib.config())?;
-    }
+        origin::check(&parts.headers, sib.config())
+    };
+    outcome.inspect_err(|error| audit_refusal(error, &parts))?;
     Ok(next.run(Request::from_parts(parts, body)).await)
+}
+
+fn audit_refusal(error: &Error, parts: &Parts) {
+    audit::refusal(error, None, || {
+        let request = format!("{} {}", parts.method, parts.uri.path());
+        (Actor::of_request(parts), request)
+    });
 }
 
 async fn authorize(sib: &Sib, requirement: Requirement, parts: &mut Parts) -> Result<()> {
@@ -63,6 +72,7 @@ async fn authorize(sib: &Sib, requirement: Requirement, parts: &mut Parts) -> Re
     }
     let token = parts.headers.get(AUTHORIZATION).ok_or_else(missing_token)?;
     let grant = Grant::verify(sib, token.to_str().unwrap_or_default())?;
+    parts.extensions.insert(grant.clone());
     grant.pace.admit()?;
     match need {
         Need::Nothing | Need::AnyToken => {}
@@ -72,7 +82,6 @@ async fn authorize(sib: &Sib, requirement: Requirement, parts: &mut Parts) -> Re
         }
         Need::Everywhere(right) => require(&grant, right, EVERY_SPACE, parts)?,
     }
-    parts.extensions.insert(grant);
     Ok(())
 }
 

@@ -9,12 +9,14 @@ use tokio::sync::watch;
 use tokio::time::timeout;
 
 use super::{Caller, Grant, Right, forbidden, unauthorized};
+use crate::audit::{self, Actor, Peer};
 use crate::{Problem, Sib, Space};
 
 #[derive(Clone)]
 pub(crate) struct SocketAuth {
     sib: Sib,
     space: SpaceName,
+    peer: Option<Peer>,
     /// From the upgrade request, on a server without tokens.
     named: Option<Publisher>,
     /// The connection's one token, from its upgrade request or a message.
@@ -33,6 +35,7 @@ impl FromRequestParts<Sib> for SocketAuth {
         Ok(Self {
             sib: sib.clone(),
             space: Space::from_request_parts(parts, sib).await?.name().clone(),
+            peer: parts.extensions.get().cloned(),
             named,
             grant: watch::Sender::new(parts.extensions.get().cloned()),
         })
@@ -59,7 +62,14 @@ impl SocketAuth {
             return Ok(publisher.unwrap_or_else(|| named.clone()).into());
         }
         let held = self.grant.borrow().clone();
-        let shown = token.map(|it| Grant::verify(&self.sib, it)).transpose()?;
+        let shown = token.map(|it| Grant::verify(&self.sib, it)).transpose();
+        let shown = shown.inspect_err(|error| self.audit_refusal(held.as_deref(), error))?;
+        let known = shown.clone().or_else(|| held.clone());
+        let admitted = self.admit_holder(held, shown);
+        admitted.inspect_err(|error| self.audit_refusal(known.as_deref(), error))
+    }
+
+    fn admit_holder(&self, held: Option<Arc<Grant>>, shown: Option<Arc<Grant>>) -> Result<Caller> {
         if let (Some(held), Some(shown)) = (&held, &shown)
             && held.claims.id != shown.claims.id
         {
@@ -78,7 +88,15 @@ impl SocketAuth {
     /// Counts a message against the rate of the connection's token, if it has one.
     pub(crate) fn count_request(&self) -> Result<()> {
         let grant = self.grant.borrow();
-        grant.iter().try_for_each(|grant| grant.pace.admit())
+        let counted = grant.iter().try_for_each(|grant| grant.pace.admit());
+        counted.inspect_err(|error| self.audit_refusal(grant.as_deref(), error))
+    }
+
+    fn audit_refusal(&self, grant: Option<&Grant>, error: &Error) {
+        audit::refusal(error, Some(&self.space), || {
+            let actor = Actor::holding(grant, self.peer.as_ref());
+            (actor, "a WebSocket's message".into())
+        });
     }
 
     /// Waits until the connection must end: its token has, or it showed none in time.

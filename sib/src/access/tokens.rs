@@ -9,6 +9,7 @@ use axum::http::StatusCode;
 use axum::http::header::CACHE_CONTROL;
 use axum::response::IntoResponse;
 use liitu_protocol::json::Fields;
+use liitu_protocol::vocabulary::KP_RECORD_PREFIX;
 use liitu_protocol::{Error, ErrorKind, Publisher, Result, SpaceName, Timestamp};
 use serde_json::{Value, json};
 
@@ -17,7 +18,9 @@ use super::grant::{
 };
 use super::revoked::REVOKED_PREFIX;
 use super::{Right, forbidden};
-use crate::{Need, Payload, Problem, Route, Routes, Sib, Space};
+use crate::audit::Actor;
+use crate::offload::to_the_end;
+use crate::{Caller, Need, Payload, Problem, Route, Routes, Sib, Space};
 
 /// The name under which the server ends assertions.
 pub(crate) const SERVER_NAME: &str = "liitu";
@@ -36,11 +39,14 @@ pub(crate) fn routes() -> Routes {
     let need = Need::Everywhere(Right::Admin);
     let rights = map(string());
     let prov = schema::list(string());
-    let wanted = json!({"publisher": string(), "rights": rights, "prov": prov, "ttl": number()});
+    let wanted = json!({
+        "publisher": string(), "rights": rights, "prov": prov, "ttl": number(),
+        "quota_mib": schema::count(),
+    });
     let example = json!({"publisher": "thermo1", "rights": {"home": "write"}, "prov": ["EUR"]});
     let listed = json!({
         "id": string(), "publisher": string(), "rights": rights, "prov": prov,
-        "created": number(), "expires": nullable("number"),
+        "created": number(), "expires": nullable("number"), "quota_mib": schema::count(),
     });
     let mut made = listed.clone();
     made["token"] = string();
@@ -74,7 +80,11 @@ impl Sib {
         let rights = BTreeMap::from([(EVERY_SPACE.to_owned(), Right::Admin)]);
         let (token, record) = mint(Publisher::new("admin")?, rights, Vec::new(), None)?;
         keep(&token)?;
-        self.store_token(&record).await
+        let server = Actor {
+            publisher: Some(Publisher::new(SERVER_NAME)?),
+            ..Actor::default()
+        };
+        self.store_token(&record, server).await
     }
 
     /// The oldest first.
@@ -86,10 +96,40 @@ impl Sib {
         Ok(tokens)
     }
 
-    async fn store_token(&self, record: &Record) -> Result<()> {
+    async fn store_token(&self, record: &Record, maker: Actor) -> Result<()> {
         let name = format!("{RECORD_PREFIX}{}", record.claims.id);
         let text = Some(json!(record).to_string());
-        self.registry()?.set_record(&name, text).await.map(drop)
+        self.registry()?.set_record(&name, text).await?;
+        let event = maker.did("token.make").about(&record.claims.publisher);
+        event.detail(json!(record.claims)).log();
+        Ok(())
+    }
+
+    /// Refuses a token that could write as a hosted KP. A publisher that has deployed a KP under
+    /// its own name may have further tokens.
+    fn check_holder(&self, claims: &TokenClaims) -> Result<()> {
+        let name = &claims.publisher;
+        let definition = format!("{KP_RECORD_PREFIX}{name}");
+        let mut earlier = self.tokens()?;
+        earlier.retain(|token| token.publisher == *name);
+        let hosting = self.spaces().into_iter().find(|space| {
+            let may_write =
+                |it: &TokenClaims| it.right(space.name().as_str()) >= Some(Right::Write);
+            space.record(&definition).is_some()
+                && may_write(claims)
+                && !earlier.iter().any(may_write)
+        });
+        match hosting {
+            Some(space) => {
+                let detail = format!(
+                    "{name} is a hosted KP in the space {}, and the token's holder would publish \
+                     as that KP; choose another name, or remove the KP first",
+                    space.name()
+                );
+                Err(Error::new(ErrorKind::Conflict, detail))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Otherwise anyone could leave a token behind for the day when they are checked.
@@ -123,6 +163,7 @@ fn mint(
             rights,
             created,
             expires: millis.map(|millis| Timestamp(created.0.saturating_add(millis))),
+            quota_mib: None,
         },
     };
     Ok((token, record))
@@ -136,7 +177,13 @@ fn read_request(body: &[u8]) -> Result<(String, Record)> {
     let rights: BTreeMap<String, Right> = fields.take("rights")?.unwrap_or_default();
     let prov: Vec<String> = fields.take("prov")?.unwrap_or_default();
     let ttl = fields.seconds("ttl")?;
+    let quota_mib: Option<u32> = fields.take("quota_mib")?;
     fields.finish()?;
+    if quota_mib == Some(0) {
+        return Err(Error::invalid(
+            "quota_mib must be at least 1; for no quota, leave it out",
+        ));
+    }
     if publisher.as_str() == SERVER_NAME {
         return Err(Error::invalid("the name liitu is the server's own"));
     }
@@ -152,16 +199,20 @@ fn read_request(body: &[u8]) -> Result<(String, Record)> {
         let detail = format!("prov may have {MAX_REGIONS} regions of 1 to 256 bytes");
         return Err(Error::invalid(detail));
     }
-    mint(publisher, rights, prov, ttl)
+    let (token, mut record) = mint(publisher, rights, prov, ttl)?;
+    record.claims.quota_mib = quota_mib;
+    Ok((token, record))
 }
 
 async fn make(
     State(sib): State<Sib>,
+    caller: Caller,
     Payload(body): Payload,
 ) -> Result<impl IntoResponse, Problem> {
     let (token, record) = read_request(&body)?;
-    sib.store_token(&record).await?;
+    sib.check_holder(&record.claims)?;
     let mut reply = json!(record.claims);
+    to_the_end(async move { sib.store_token(&record, caller.actor()).await }).await?;
     reply["token"] = token.into();
     let headers = [(CACHE_CONTROL, "no-store")];
     Ok((StatusCode::CREATED, headers, Json(reply)))
@@ -172,15 +223,18 @@ async fn list(State(sib): State<Sib>) -> Result<Json<Value>, Problem> {
 }
 
 /// `holder` is a token's id, or a publisher, all of whose tokens go.
-async fn revoke(State(sib): State<Sib>, Path(holder): Path<String>) -> Result<StatusCode, Problem> {
+async fn revoke(
+    State(sib): State<Sib>,
+    caller: Caller,
+    Path(holder): Path<String>,
+) -> Result<StatusCode, Problem> {
     let (registry, mut tokens) = (sib.registry()?, sib.tokens()?);
     tokens.retain(|terms| terms.id == holder || terms.publisher.as_str() == holder);
     if tokens.is_empty() {
         let detail = "no token has that id or publisher";
         return Err(Error::new(ErrorKind::NotFound, detail).into());
     }
-    // As a task, it closes the connections even if the administrator does not wait.
-    let revoking = tokio::spawn(async move {
+    let revoking = async move {
         for terms in tokens {
             let mark = format!("{REVOKED_PREFIX}{}", terms.id);
             registry.set_record(&mark, Some(String::new())).await?;
@@ -188,9 +242,11 @@ async fn revoke(State(sib): State<Sib>, Path(holder): Path<String>) -> Result<St
             registry.set_record(&name, None).await?;
             sib.revocations().send_replace(());
             sib.limits().rates.forget(&terms.id);
+            let event = caller.actor().did("token.revoke").about(&terms.publisher);
+            event.detail(json!(terms)).log();
         }
-        Ok::<_, Error>(StatusCode::NO_CONTENT)
-    });
-    let stopped = |_| Error::new(ErrorKind::Unavailable, "the server is shutting down");
-    Ok(revoking.await.map_err(stopped)??)
+        Ok(())
+    };
+    to_the_end(revoking).await?;
+    Ok(StatusCode::NO_CONTENT)
 }

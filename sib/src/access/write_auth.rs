@@ -6,12 +6,15 @@ use std::sync::Arc;
 use liitu_protocol::vocabulary::{
     POLICIES_GRAPH, PROGRAM_GRAPH_PREFIX, PROV_TAG, RULE_NAME_PROPERTY,
 };
-use liitu_protocol::{Pattern, Publisher, Result, SpaceName, TagValue, Term, Transaction};
+use liitu_protocol::{ErrorKind, Pattern, Publisher, Result, SpaceName};
+use liitu_protocol::{TagValue, Term, Transaction};
 use oxrdf::TermRef;
 use parking_lot::Mutex;
 
 use super::{Grant, Right, forbidden};
 use crate::Space;
+use crate::audit::Actor;
+use crate::limits::exceeded;
 use crate::store::{Change, Delta, State};
 
 /// The graphs that only a manager may change, by the name of the KP that runs them.
@@ -133,7 +136,28 @@ impl Permit {
         Ok(())
     }
 
-    fn publisher(&self) -> &Publisher {
+    /// Refuses to let the publisher store so many `bytes` in this space, if it has a quota.
+    pub(crate) fn check_quota(&self, bytes: u64) -> Result<()> {
+        let Some(mebibytes) = self.grant.claims.quota_mib else {
+            return Ok(());
+        };
+        let bytes = bytes + self.grant.stored_outside(&self.space);
+        if bytes <= u64::from(mebibytes) << 20 {
+            return Ok(());
+        }
+        let detail = format!(
+            "{} would store at least {bytes} bytes, which is over its token's quota of {mebibytes} \
+             MiB; retract something first",
+            self.publisher()
+        );
+        Err(exceeded(ErrorKind::TooLarge, "quota_mib", detail))
+    }
+
+    pub(crate) fn actor(&self) -> Actor {
+        Actor::holding(Some(self.grant.as_ref()), None)
+    }
+
+    pub(crate) fn publisher(&self) -> &Publisher {
         &self.grant.claims.publisher
     }
 

@@ -15,11 +15,14 @@ use sha2::{Digest, Sha256};
 
 use crate::Config;
 use crate::access::hexadecimal;
+use crate::limits::memory;
 use crate::storage::{decode, encode, has_twins, may_follow};
 use crate::store::{Entry, State};
 
 const HEADING: &str = "liitu backup, format ";
 const FORMAT: u32 = 1;
+/// Roughly what a record of ordinary triples takes once it is loaded.
+const MEMORY_PER_BYTE: usize = 4;
 const LONGEST_LINE: u64 = 128;
 /// Commit numbers stay exact in JSON, with room to grow.
 pub(crate) const HIGHEST_SEQ: u64 = 1 << 52;
@@ -160,6 +163,7 @@ impl<R: BufRead> Input<R> {
 
     fn record(&mut self, length: u64) -> Result<Vec<Entry>> {
         let record = self.bytes(length)?;
+        memory::check_growth(record.len() * MEMORY_PER_BYTE)?;
         let ending = self.bytes(1)?;
         match ending[..] {
             [] => Err(self.cut_short()),

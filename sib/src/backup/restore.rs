@@ -29,13 +29,13 @@ pub(crate) struct Restore {
 /// What a restore has done, or would do.
 #[derive(Serialize)]
 pub(crate) struct Report {
-    spaces: Vec<Restored>,
+    pub spaces: Vec<Restored>,
     warnings: Vec<String>,
 }
 
 #[derive(Serialize)]
-struct Restored {
-    name: SpaceName,
+pub(crate) struct Restored {
+    pub name: SpaceName,
     seq: Seq,
     assertions: usize,
     replaced: bool,

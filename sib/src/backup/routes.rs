@@ -20,7 +20,7 @@ use super::restore::{Report, Restore, remove_tokens};
 use crate::access::Grant;
 use crate::listen::Finite;
 use crate::schema::{boolean, count, list, object, string};
-use crate::{Need, Problem, Right, Route, Routes, Sib, blocking};
+use crate::{Caller, Need, Problem, Right, Route, Routes, Sib, blocking};
 
 const CHUNK_BYTES: usize = 256 << 10;
 
@@ -68,6 +68,7 @@ struct Parameters {
 
 async fn download(
     State(sib): State<Sib>,
+    caller: Caller,
     Query(scope): Query<Scope>,
 ) -> Result<impl IntoResponse, Problem> {
     let spaces = match &scope.space {
@@ -87,6 +88,8 @@ async fn download(
         }
         states.push((space.name().clone(), state));
     }
+    let event = caller.actor().did("backup.make");
+    event.in_space(scope.space.as_ref()).log();
     let (sender, mut chunks) = mpsc::channel(1);
     let writing = tokio::task::spawn_blocking(move || {
         let mut out = BufWriter::with_capacity(CHUNK_BYTES, Outgoing(sender));
@@ -105,6 +108,7 @@ async fn download(
 
 async fn upload(
     State(sib): State<Sib>,
+    caller: Caller,
     grant: Option<Extension<Arc<Grant>>>,
     Query(parameters): Query<Parameters>,
     body: Body,
@@ -126,10 +130,17 @@ async fn upload(
         let contents = contents?;
         grant.iter().try_for_each(|grant| grant.check_current())?;
         if parameters.dry_run {
-            restore.rehearse(&sib, contents)
-        } else {
-            restore.apply(&sib, contents)
+            return restore.rehearse(&sib, contents);
         }
+        let report = restore.apply(&sib, contents)?;
+        for space in &report.spaces {
+            let event = caller
+                .actor()
+                .did("backup.restore")
+                .in_space(Some(&space.name));
+            event.detail(json!(space)).log();
+        }
+        Ok(report)
     });
     Ok(Json(report.await?))
 }

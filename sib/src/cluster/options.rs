@@ -32,6 +32,8 @@ pub struct Cluster {
     pub prefix: String,
     /// How many NATS servers keep each stream that this node creates. 3.
     pub replicas: usize,
+    /// The most that each stream that this node creates may hold. NATS sets it aside. No limit.
+    pub max_stream_bytes: Option<usize>,
     /// What logs and the status of KPs call this node. `node`.
     pub node_name: String,
     /// The spaces that this node holds besides `default`: names, or starts of names and `*`. All.
@@ -48,6 +50,7 @@ impl Cluster {
             identity: None,
             prefix: "liitu".into(),
             replicas: 3,
+            max_stream_bytes: None,
             node_name: "node".into(),
             hold: vec!["*".into()],
         }

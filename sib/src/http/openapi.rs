@@ -18,7 +18,7 @@ impl Sib {
             paths[path][method] = route.description.clone();
         }
         let license = env!("CARGO_PKG_LICENSE");
-        json!({
+        let mut document = json!({
             "openapi": "3.1.0",
             "info": {
                 "title": "Liitu",
@@ -33,7 +33,11 @@ impl Sib {
                     "token": {"type": "http", "scheme": "bearer", "description": "Only with `--auth`"},
                 },
             },
-        })
+        });
+        if let Some(public) = &self.config().public_url {
+            document["servers"] = json!([{"url": public.as_str()}]);
+        }
+        document
     }
 }
 

@@ -1,8 +1,10 @@
 //! What all clients share and none may use up. docs/reference/limits.md lists every limit.
 
 mod expansion;
+pub(crate) mod memory;
 mod pool;
 mod rate;
+mod room;
 mod terms;
 
 use std::fmt::Display;
@@ -12,8 +14,10 @@ use liitu_protocol::{Error, ErrorKind};
 
 pub use self::expansion::exceeded_expansion_limit;
 pub(crate) use self::expansion::{Expansion, check_prefixed, excess};
+pub use self::memory::{MemoryClaim, use_huge_pages_only_for_bulk_work};
 pub(crate) use self::pool::{Pool, Reservation};
 pub(crate) use self::rate::{Pace, Rates};
+pub(crate) use self::room::{check_removals, check_room};
 pub(crate) use self::terms::{check_terms, text_bytes};
 use crate::{Config, Sib};
 
@@ -69,6 +73,7 @@ impl Limits {
             connections: Pool::new(connections, busy("max_connections", crowded)).into(),
             buffers: Pool::new(buffered, busy("max_buffered_mib", loaded))
                 .exempting(SMALL_BYTES)
+                .of_buffers()
                 .into(),
             subscriptions: Pool::new(subscribed, busy("max_subscribed_mib", watched)).into(),
             rates: Rates::new(config.max_requests_per_second),
@@ -91,7 +96,7 @@ impl Limits {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Usage {
-    /// `connections`, `buffered_bytes` or `subscribed_bytes`.
+    /// `connections`, `buffered_bytes`, `subscribed_bytes`, or on Linux `memory_bytes`.
     pub resource: &'static str,
     /// How much is in use.
     pub used: u64,
@@ -105,10 +110,12 @@ impl Sib {
     /// The use of each resource that clients share.
     pub fn usage(&self) -> Vec<Usage> {
         let limits = self.limits();
-        vec![
+        let mut usage = vec![
             limits.connections.usage("connections"),
             limits.buffers.usage("buffered_bytes"),
             limits.subscriptions.usage("subscribed_bytes"),
-        ]
+        ];
+        usage.extend(memory::usage());
+        usage
     }
 }

@@ -7,6 +7,7 @@ use axum::body::Bytes;
 use liitu_protocol::{Error, Result};
 
 use super::Usage;
+use super::memory::{self, MemoryClaim};
 
 pub(crate) struct Pool {
     size: usize,
@@ -15,6 +16,8 @@ pub(crate) struct Pool {
     refusal: Error,
     /// So much of each reservation is not counted.
     exempt: usize,
+    /// Whether each reservation stands for a buffer, which must have room to double.
+    has_buffers: bool,
     parent: Option<Arc<Pool>>,
 }
 
@@ -32,12 +35,20 @@ impl Pool {
             refusals: AtomicU64::new(0),
             refusal,
             exempt: 0,
+            has_buffers: false,
             parent: None,
         }
     }
 
     pub(crate) fn exempting(self, exempt: usize) -> Self {
         Self { exempt, ..self }
+    }
+
+    pub(crate) fn of_buffers(self) -> Self {
+        Self {
+            has_buffers: true,
+            ..self
+        }
     }
 
     /// What this lends, `parent` must lend too.
@@ -103,6 +114,9 @@ impl Reservation {
     pub(crate) fn grow(&mut self, more: usize) -> Result<()> {
         let amount = self.amount.saturating_add(more);
         let counted = self.pool.counted(amount) - self.pool.counted(self.amount);
+        if self.pool.has_buffers && amount >> 20 > self.amount >> 20 {
+            memory::check_work(self.amount + (1 << 20))?;
+        }
         if counted > 0 {
             self.pool.take(counted)?;
         }
@@ -128,7 +142,17 @@ impl Reservation {
         Bytes::from_owner(Reserved {
             bytes,
             _reservation: self,
+            _claim: None,
         })
+    }
+
+    /// Like [`Reservation::attach`], and also claims the memory for parsing the bytes.
+    pub(crate) fn attach_request(self, bytes: Vec<u8>) -> Result<Bytes> {
+        Ok(Bytes::from_owner(Reserved {
+            _claim: MemoryClaim::for_parsing(&bytes)?,
+            bytes,
+            _reservation: self,
+        }))
     }
 }
 
@@ -141,6 +165,7 @@ impl Drop for Reservation {
 struct Reserved {
     bytes: Vec<u8>,
     _reservation: Reservation,
+    _claim: Option<MemoryClaim>,
 }
 
 impl AsRef<[u8]> for Reserved {

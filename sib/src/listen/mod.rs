@@ -7,6 +7,7 @@ mod tracked_socket;
 
 use std::convert::Infallible;
 use std::io;
+use std::net::IpAddr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -15,7 +16,7 @@ use axum::Router;
 use axum::body::Body;
 use axum::extract::Request;
 use axum::http::HeaderValue;
-use axum::http::header::CONNECTION;
+use axum::http::header::{CONNECTION, CONTENT_TYPE};
 use axum::response::Response;
 use http_body_util::BodyExt;
 use hyper::body::Incoming;
@@ -32,8 +33,9 @@ use tokio::time::{sleep, timeout};
 pub(crate) use self::activity::Activity;
 pub(crate) use self::completeness::{Finite, is_collected};
 use self::tracked_socket::{Socket, TrackedSocket};
+use crate::audit::Peer;
 use crate::limits::{Pool, Reservation};
-use crate::{Sib, Tls};
+use crate::{PublicUrl, Sib, Tls};
 
 /// So many connections over the limit are told why at a time. Further ones are only closed.
 const REFUSALS_AT_ONCE: usize = 32;
@@ -51,8 +53,8 @@ pub(crate) async fn serve(sib: &Sib, listener: TcpListener, router: Router, stop
     let mut stop = pin!(stop);
     let mut warned = None;
     loop {
-        let stream = tokio::select! {
-            stream = accept(&listener, &mut warned) => stream,
+        let (stream, address) = tokio::select! {
+            accepted = accept(&listener, &mut warned) => accepted,
             _ = &mut stop => break,
         };
         let tls = sib.config().tls.clone();
@@ -64,6 +66,8 @@ pub(crate) async fn serve(sib: &Sib, listener: TcpListener, router: Router, stop
                     buffers: sib.limits().buffers.clone(),
                     closing: closing.subscribe(),
                     place,
+                    address,
+                    public_url: sib.config().public_url.clone(),
                 };
                 tokio::spawn(client.serve(stream, tls));
             }
@@ -84,12 +88,12 @@ pub(crate) async fn serve(sib: &Sib, listener: TcpListener, router: Router, stop
 }
 
 /// Outlasts a lack of files or memory, while clients wait in the kernel's queue.
-async fn accept(listener: &TcpListener, warned: &mut Option<Instant>) -> TcpStream {
+async fn accept(listener: &TcpListener, warned: &mut Option<Instant>) -> (TcpStream, IpAddr) {
     loop {
         match listener.accept().await {
-            Ok((stream, _)) => {
+            Ok((stream, peer)) => {
                 let _ = stream.set_nodelay(true);
-                return stream;
+                return (stream, peer.ip().to_canonical());
             }
             Err(cause) if cause.kind() == io::ErrorKind::ConnectionAborted => {}
             Err(cause) => {
@@ -128,6 +132,8 @@ struct Client {
     buffers: Arc<Pool>,
     closing: watch::Receiver<()>,
     place: Reservation,
+    address: IpAddr,
+    public_url: Option<PublicUrl>,
 }
 
 impl Client {
@@ -142,7 +148,8 @@ impl Client {
         };
         let Some(socket) = socket else { return };
         let socket = TokioIo::new(TrackedSocket::new(socket, activity.clone(), self.place));
-        let service = service_fn(|request| {
+        let service = service_fn(|mut request: Request<Incoming>| {
+            note_way(&mut request, self.address, self.public_url.as_ref());
             respond(
                 &self.routes,
                 activity.clone(),
@@ -165,6 +172,29 @@ impl Client {
     }
 }
 
+/// Notes where a request came from, and gives it the path that it would have without a proxy.
+fn note_way(request: &mut Request<Incoming>, address: IpAddr, public_url: Option<&PublicUrl>) {
+    let forwarded_for = request.headers().get("x-forwarded-for").cloned();
+    request.extensions_mut().insert(Peer {
+        address,
+        forwarded_for,
+    });
+    if let Some(own) = public_url.and_then(|url| url.strip(request.uri())) {
+        *request.uri_mut() = own;
+    }
+}
+
+/// Without this header, nginx holds server-sent events back until it has a buffer full.
+fn forbid_buffering_of_events(response: &mut Response) {
+    let headers = response.headers_mut();
+    if headers
+        .get(CONTENT_TYPE)
+        .is_some_and(|it| it == "text/event-stream")
+    {
+        headers.insert("x-accel-buffering", HeaderValue::from_static("no"));
+    }
+}
+
 fn respond(
     routes: &Routes,
     activity: Arc<Activity>,
@@ -179,6 +209,7 @@ fn respond(
     let responding = routes.call(Request::from_parts(parts, body));
     async move {
         let mut response = completeness::ensure(responding.await?, version, &buffers).await;
+        forbid_buffering_of_events(&mut response);
         if !remainder.discard().await {
             let close = HeaderValue::from_static("close");
             response.headers_mut().insert(CONNECTION, close);

@@ -1,6 +1,7 @@
 //! Puts restored states in the place of spaces: all of them, or none.
 
 use std::collections::BTreeMap;
+use std::io;
 use std::sync::Arc;
 
 use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
@@ -132,6 +133,9 @@ impl Arrival {
 }
 
 fn not_stored(cause: LogError) -> Error {
-    let detail = format!("the backup could not be stored: {cause}");
-    Error::new(ErrorKind::Unavailable, detail)
+    let kind = match &cause {
+        LogError::Io(cause) if cause.kind() == io::ErrorKind::AlreadyExists => ErrorKind::Conflict,
+        _ => ErrorKind::Unavailable,
+    };
+    Error::new(kind, format!("the backup could not be stored: {cause}"))
 }

@@ -6,6 +6,7 @@ mod install;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::io;
 use std::sync::{Arc, mpsc};
 
 use liitu_protocol::{Error, ErrorKind, Result, SpaceName};
@@ -14,9 +15,14 @@ use tokio::sync::watch;
 
 pub(crate) use self::freshness::{catch_up, catch_up_on_tokens};
 use crate::cluster::{Node, reject_node_directory};
-use crate::limits::Limits;
+use crate::limits::{Limits, memory};
 use crate::storage::{Directory, LogResult, Staging};
 use crate::{Config, Space};
+
+/// Roughly what an empty space takes.
+const SPACE_BYTES: usize = 1 << 20;
+/// What it takes to open a space. It keeps three of them.
+const FILES_TO_OPEN_A_SPACE: usize = 8;
 
 /// A semantic information broker: a set of spaces. Clones share it.
 #[derive(Clone)]
@@ -167,6 +173,9 @@ impl Sib {
     pub(crate) fn ensure_space(&self, name: &SpaceName) -> Result<(Space, bool)> {
         let administration = self.0.administration.lock();
         let administration = administration.as_ref().ok_or_else(stopping)?;
+        if self.space(name).is_err() {
+            memory::check_growth(SPACE_BYTES)?;
+        }
         if let Some(node) = self.node() {
             return self.create_replicated(administration, node, name);
         }
@@ -177,7 +186,10 @@ impl Sib {
             |cause: &dyn Display| storage_error(format!("cannot create the space {name}"), cause);
         let directory = administration.directory.as_ref();
         if let Some(directory) = directory {
-            directory.create(name).map_err(|cause| refuse(&cause))?;
+            directory.create(name).map_err(|cause| match cause.kind() {
+                io::ErrorKind::AlreadyExists => Error::new(ErrorKind::Conflict, cause.to_string()),
+                _ => refuse(&cause),
+            })?;
         }
         let space = administration
             .open_space(name, &self.0.config)
@@ -273,6 +285,7 @@ impl Shared {
             .values()
             .for_each(|space| space.close(stopping()));
         self.node.iter().for_each(|node| node.leave());
+        crate::audit::sum_up_refusals();
     }
 }
 
@@ -292,5 +305,21 @@ fn stopping() -> Error {
 }
 
 fn storage_error(action: String, cause: impl Display) -> Error {
-    Error::new(ErrorKind::Internal, format!("{action}: {cause}"))
+    let mut detail = format!("{action}: {cause}");
+    if lacks_files() {
+        let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+        detail += &format!(
+            "; each space keeps three files open, and the process is at its limit of {} open \
+             files, so raise that with `ulimit -n` or LimitNOFILE",
+            limit.unwrap_or(u64::MAX)
+        );
+    }
+    Error::new(ErrorKind::Internal, detail)
+}
+
+/// sled does not always pass on the system's error, so this asks the system again.
+fn lacks_files() -> bool {
+    let files = (0..FILES_TO_OPEN_A_SPACE).map(|_| std::fs::File::open("/dev/null"));
+    let cause = files.collect::<io::Result<Vec<_>>>().err();
+    cause.and_then(|it| it.raw_os_error()) == Some(rustix::io::Errno::MFILE.raw_os_error())
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use arc_swap::ArcSwap;
 use hashbrown::HashMap;
-use liitu_protocol::{Error, ErrorKind, Pattern, Result, Seq};
+use liitu_protocol::{Error, ErrorKind, Pattern, Result, Seq, SpaceName};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
@@ -24,6 +24,7 @@ pub(crate) trait Listener: Send {
 }
 
 pub(crate) struct Hub {
+    pub(super) name: SpaceName,
     view: ArcSwap<State>,
     /// A state is published and its notices sent under this lock, so a subscription that is made
     /// under it sees each commit either in its snapshot or as a notice.
@@ -34,7 +35,7 @@ pub(crate) struct Hub {
     published: watch::Sender<()>,
     closed: watch::Sender<Option<Error>>,
     pub(super) meter: Meter,
-    /// Set before a failed append is answered. The writer's thread may take a while to end.
+    /// Set before a failed append is answered. Cleared when the log works again.
     pub(super) storage_failed: AtomicBool,
 }
 
@@ -50,6 +51,8 @@ struct Registry {
     by_patterns: HashMap<Arc<[Pattern]>, u64>,
     index: PatternIndex<u64>,
     last_id: u64,
+    /// The durable state, while readers are shown another.
+    durable: Option<Arc<State>>,
 }
 
 /// A subscription, which ends when this is dropped.
@@ -60,8 +63,9 @@ pub(crate) struct Registration {
 }
 
 impl Hub {
-    pub(crate) fn new(state: State) -> Self {
+    pub(crate) fn new(name: SpaceName, state: State) -> Self {
         Self {
+            name,
             delivered: AtomicU64::new(state.seq.0),
             view: ArcSwap::from_pointee(state),
             registry: Mutex::default(),
@@ -72,7 +76,13 @@ impl Hub {
         }
     }
 
-    /// The latest durable state.
+    /// The latest durable state, with nothing hidden.
+    pub(super) fn durable(&self) -> Arc<State> {
+        let registry = self.registry.lock();
+        registry.durable.clone().unwrap_or_else(|| self.view())
+    }
+
+    /// The latest durable state, less what has ended while the disk has been failing.
     pub(crate) fn view(&self) -> Arc<State> {
         self.view.load_full()
     }
@@ -103,7 +113,8 @@ impl Hub {
 
     pub(crate) fn publish(&self, state: State, entries: &[Entry]) {
         let seq = state.seq;
-        let registry = self.registry.lock();
+        let mut registry = self.registry.lock();
+        let _durable = registry.durable.take();
         self.view.store(Arc::new(state));
         for entry in entries {
             if let Entry::Commit(commit) = entry {
@@ -113,6 +124,14 @@ impl Hub {
         self.delivered.store(seq.0, Ordering::Release);
         drop(registry);
         self.published.send_replace(());
+    }
+
+    /// Shows readers `state` until the next publication. Subscribers still start from the durable
+    /// state, because the next commit will follow from that.
+    pub(super) fn show_instead(&self, state: State) {
+        let mut registry = self.registry.lock();
+        let shown = self.view.swap(Arc::new(state));
+        registry.durable.get_or_insert(shown);
     }
 
     /// Registers `listener` for every commit after the state that this returns.
@@ -135,7 +154,7 @@ impl Hub {
         let (audience, listener) = registry.add(patterns.into(), listener);
         self.meter.subscribed();
         Ok((
-            self.view(),
+            registry.durable.clone().unwrap_or_else(|| self.view()),
             Registration {
                 hub: self.clone(),
                 audience,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use crate::Config;
-use crate::storage::{Checkpoint, Log, LogResult, encode, recover, replay};
+use crate::storage::{Checkpoint, Chunk, Log, LogResult, recover, replay};
 use crate::store::{Entry, State};
 
 /// A checkpoint costs the size of the space, so a larger space lets its log grow further first.
@@ -35,13 +35,28 @@ impl Journal {
 
     /// Makes the entries that led to `state` durable.
     pub(crate) fn append(&mut self, state: &State, entries: &[Entry]) -> LogResult<()> {
-        let record = encode(entries);
-        self.log.append(state.position, &record)?;
-        self.grow(state, record.len());
+        let length = self.log.append_entries(state.position, entries)?;
+        self.grow(state, length);
         Ok(())
     }
 
-    /// Applies the record that another node has appended after `state`, if there is one.
+    pub(super) fn log(&self) -> &dyn Log {
+        &*self.log
+    }
+
+    /// Closes the log after a failure, once no checkpoint uses it.
+    pub(super) fn close(&mut self) {
+        self.await_checkpoint();
+        self.log.close();
+    }
+
+    fn await_checkpoint(&mut self) {
+        if let Some(checkpointer) = self.checkpointer.take() {
+            let _ = checkpointer.join();
+        }
+    }
+
+    /// Applies the record that the log has after `state`, if there is one.
     pub(crate) fn follow(&mut self, state: &mut State) -> LogResult<Option<Vec<Entry>>> {
         let Some(record) = self.log.read(state.position + 1)? else {
             return Ok(None);
@@ -82,8 +97,11 @@ impl Journal {
         };
         let log = self.log.clone();
         let save = move || {
-            let mut chunks = state.checkpoint().map(|entries| encode(&entries));
-            if let Err(cause) = log.save_checkpoint(checkpoint, &mut chunks) {
+            let state = &state;
+            let saved = log.save_checkpoint(checkpoint, &|| {
+                Box::new(state.checkpoint().map(Chunk::Entries))
+            });
+            if let Err(cause) = saved {
                 tracing::error!("a checkpoint failed: {cause}");
             }
         };
@@ -98,8 +116,6 @@ impl Journal {
 
 impl Drop for Journal {
     fn drop(&mut self) {
-        if let Some(checkpointer) = self.checkpointer.take() {
-            let _ = checkpointer.join();
-        }
+        self.await_checkpoint();
     }
 }

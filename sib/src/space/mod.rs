@@ -6,6 +6,7 @@ mod journal;
 mod local;
 mod meter;
 mod notice;
+mod outage;
 mod replication;
 mod request;
 mod seat;
@@ -35,12 +36,15 @@ use self::seat::Seat;
 pub(crate) use self::session::Session;
 pub(crate) use self::writer::{MAX_GROUP_TIME, Writer};
 use crate::access::Locks;
+use crate::limits::memory;
 use crate::presence::Attendance;
 use crate::storage::{Log, LogResult};
 use crate::store::{Archive, Author, Past, Reader, SessionId, State};
 use crate::{Caller, Config};
 
 const MAX_PROPERTIES: usize = 10_000;
+/// Whoever asks for so many, such as a KP that loads, is about to take much memory.
+const BULK_ASSERTIONS: usize = 50_000;
 
 /// A handle on one space. Clones share it. Reads see the latest durable commit and take no lock.
 ///
@@ -88,7 +92,7 @@ impl Space {
         state: State,
         config: &Config,
     ) -> LogResult<Self> {
-        let hub = Arc::new(Hub::new(state.clone()));
+        let hub = Arc::new(Hub::new(name.clone(), state.clone()));
         let writer = Writer::new(state, journal, hub.clone(), config.clock.clone())?;
         let (requests, inbox) = mpsc::channel();
         let seat = Arc::new(Seat::new(writer));
@@ -337,6 +341,9 @@ fn snapshot(state: &State, patterns: &[Pattern], publisher: Option<Publisher>) -
     let mut snapshot = Snapshot::default();
     snapshot.seq = state.seq;
     snapshot.assertions = reader.assertions(usize::MAX);
+    if snapshot.assertions.len() >= BULK_ASSERTIONS {
+        memory::expect_bulk_work();
+    }
     snapshot
 }
 

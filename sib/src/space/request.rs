@@ -7,6 +7,7 @@ use liitu_protocol::{Error, ErrorKind, Pattern, Prefixes, Receipt, Result, Seq, 
 use tokio::sync::oneshot;
 
 use crate::access::Permit;
+use crate::audit::Actor;
 use crate::store::{Author, SessionId, State};
 
 pub(crate) enum Request {
@@ -73,6 +74,16 @@ pub(crate) struct Write {
     pub transaction: Transaction,
     pub reply: Reply<Receipt>,
     pub submitted: Instant,
+}
+
+impl Write {
+    pub(super) fn actor(&self) -> Actor {
+        let named = || Actor {
+            publisher: Some(self.author.publisher.clone()),
+            ..Actor::default()
+        };
+        self.permit.as_ref().map_or_else(named, Permit::actor)
+    }
 }
 
 pub(crate) struct TurnRequest {

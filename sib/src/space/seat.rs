@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use super::{Request, Writer};
 
 pub(super) struct Seat {
-    /// Empty once the writer has stopped, failed or panicked.
+    /// Empty once the writer has stopped or panicked.
     seated: Mutex<Option<Seated>>,
     /// The requests in the queue, which nothing may overtake.
     queued: AtomicUsize,
@@ -38,7 +38,7 @@ impl Seat {
         self.queued.fetch_add(1, Ordering::SeqCst);
     }
 
-    /// Serves the queue until the writer is stopped or its storage fails.
+    /// Serves the queue until the writer is stopped.
     pub(super) fn run(&self, requests: Receiver<Request>) {
         let mut sleep = Duration::ZERO;
         loop {

@@ -1,15 +1,16 @@
 //! Gets the memory that a bulk change used back to the system.
 //!
-//! Allocators keep freed memory for a while, and mimalloc looks at the clock only when it is busy
-//! or a thread ends. A server that fell quiet after an upload would hold nearly twice what it
-//! needs. Ending a thread is the one prompt that a library can give without knowing the allocator.
+//! A server that fell quiet after an upload would otherwise hold nearly twice what it needs.
 
 use std::time::{Duration, Instant};
 
+use crate::limits::memory;
 use crate::store::Entry;
 
 /// A group with fewer changes frees too little to matter.
 const BULK_CHANGES: usize = 10_000;
+/// A long term counts as one change for each so many of its bytes.
+const BYTES_PER_CHANGE: usize = 200;
 /// Enough to outlast the checkpoint that follows a bulk change, and the allocator's delay.
 const SWEEPS: u8 = 10;
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -32,7 +33,11 @@ impl Sweeper {
 
     pub(crate) fn note_group(&mut self, entries: &[Entry]) {
         let changes = entries.iter().map(|entry| match entry {
-            Entry::Commit(commit) => commit.delta.removed.len() + commit.delta.added.len(),
+            Entry::Commit(commit) => {
+                let delta = &commit.delta;
+                let changes = delta.removed.len() + delta.added.len();
+                changes.max(delta.weight() / BYTES_PER_CHANGE)
+            }
             _ => 0,
         });
         self.note_changes(changes.sum());
@@ -44,13 +49,15 @@ impl Sweeper {
         }
     }
 
+    pub(crate) fn is_busy(&self) -> bool {
+        self.remaining > 0
+    }
+
     pub(crate) fn sweep_if_due(&mut self) {
         if self.remaining > 0 && self.last.elapsed() >= INTERVAL {
             self.remaining -= 1;
             self.last = Instant::now();
-            // A thread that has never allocated is unknown to the allocator.
-            let allocate = || drop(std::hint::black_box(Box::new(0_u8)));
-            let _ = std::thread::Builder::new().spawn(allocate);
+            memory::prompt_allocator();
         }
     }
 }

@@ -5,7 +5,7 @@ use std::io;
 use liitu_protocol::{Blackboard, Condition, ErrorKind, Quad};
 
 use super::*;
-use crate::storage::{Checkpoint, LogError, LogResult};
+use crate::storage::{Checkpoint, Chunks, LogError, LogResult};
 
 const DEADLINE: Duration = Duration::from_secs(20);
 
@@ -27,11 +27,7 @@ impl Log for GatedLog {
         Ok(None)
     }
 
-    fn save_checkpoint(
-        &self,
-        _: Checkpoint,
-        _: &mut dyn Iterator<Item = Vec<u8>>,
-    ) -> LogResult<()> {
+    fn save_checkpoint(&self, _: Checkpoint, _: Chunks<'_>) -> LogResult<()> {
         Ok(())
     }
 

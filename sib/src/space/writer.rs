@@ -3,6 +3,7 @@
 //! Requests are applied to a private copy of the state. The group is then made durable, and only
 //! after that is the state shown to readers, are subscribers notified, and is anyone answered.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -13,10 +14,12 @@ use liitu_protocol::{Timestamp, Transaction};
 use super::commit_clock::CommitClock;
 use super::hub::Hub;
 use super::journal::Journal;
+use super::outage::{Outage, not_stored};
 use super::request::{Reply, Request, Swap, TurnRequest, Write, lease_lost};
 use super::sweeper::Sweeper;
 use super::turns::Turns;
-use crate::limits::check_terms;
+use crate::audit;
+use crate::limits::{check_removals, check_room, check_terms};
 use crate::storage::LogResult;
 use crate::store::{Author, Change, Committed, Delta, Entry, Filing, Row, SessionId, State};
 use crate::store::{plan_ending, plan_transaction};
@@ -25,6 +28,8 @@ use crate::store::{plan_ending, plan_transaction};
 pub(crate) const MAX_GROUP_TIME: Duration = Duration::from_millis(5);
 /// Deadlines are in wall-clock time, which may jump, so the writer looks at least this often.
 const MAX_SLEEP: Duration = Duration::from_secs(1);
+/// How long a writer sleeps that has no deadline. A request wakes it.
+const IDLE_SLEEP: Duration = Duration::from_secs(86_400);
 const MAX_KEY_BYTES: usize = 256;
 
 /// What became of a group.
@@ -40,18 +45,23 @@ type Answer = Box<dyn FnOnce(Fate<'_>) -> Option<Request> + Send>;
 
 pub(crate) struct Writer {
     pub state: State,
-    journal: Option<Journal>,
-    hub: Arc<Hub>,
+    pub(super) journal: Option<Journal>,
+    pub(super) hub: Arc<Hub>,
     /// Whether other nodes append to the log too, so that a group may have to be undone.
     is_shared: bool,
-    clock: CommitClock,
+    pub(super) clock: CommitClock,
     pub turns: Turns,
     /// Whether the group's last answer starts a turn.
     grants_turn: bool,
     pub sweeper: Sweeper,
     /// Set while the current turn holds back expired assertions.
     pub expiry_held: bool,
-    entries: Vec<Entry>,
+    pub(super) entries: Vec<Entry>,
+    /// What the audit log is told once the group is durable.
+    audited: Vec<audit::Event>,
+    /// The sessions whose ephemeral assertions the group ends.
+    pub(super) departed: Vec<RangeInclusive<SessionId>>,
+    pub(super) outage: Option<Outage>,
     answers: Vec<Answer>,
     /// For each transaction of the group, when it was submitted and whether it met a conflict.
     metered: Vec<(Instant, bool)>,
@@ -78,6 +88,9 @@ impl Writer {
             grants_turn: false,
             expiry_held: false,
             entries: Vec::new(),
+            audited: Vec::new(),
+            departed: Vec::new(),
+            outage: None,
             answers: Vec::new(),
             metered: Vec::new(),
         }
@@ -92,22 +105,33 @@ impl Writer {
         clock: Clock,
     ) -> LogResult<Self> {
         let mut writer = Self::idle(state, journal, hub, clock);
-        if writer.state.position == 0 {
+        let is_new = writer.state.position == 0;
+        if is_new {
             writer.apply(Entry::Begin {
                 epoch: fastrand::u64(..),
                 seq: Seq(0),
             });
         }
         writer.end_assertions(writer.state.dataset.ephemeral(0..=SessionId::MAX));
+        writer.departed.push(0..=SessionId::MAX);
         writer.expire();
-        writer.commit_group()?;
+        let read_only = writer
+            .journal
+            .as_ref()
+            .and_then(|it| it.log().read_only_cause());
+        match read_only.map_or_else(|| writer.commit_group(), Err) {
+            Err(cause) if cause.lacks_room() && !is_new => writer.begin_outage(&cause),
+            outcome => outcome?,
+        }
         Ok(writer)
     }
 
-    /// Commits as many requests as make a group. Returns false if it is stopped or storage fails.
-    /// After a failed sync nobody knows what the disk holds, so the space takes no more writes
-    /// until it has been recovered by a restart.
+    /// Commits as many requests as make a group. Returns false if it is stopped.
     pub(super) fn serve_group(&mut self, requests: impl IntoIterator<Item = Request>) -> bool {
+        self.try_to_resume();
+        if self.outage.is_some() {
+            return self.refuse_all(requests);
+        }
         let mut running = true;
         let started = Instant::now();
         self.keep_deadlines(started);
@@ -120,8 +144,7 @@ impl Writer {
         }
         self.grant_turn();
         if let Err(cause) = self.commit_group() {
-            tracing::error!("storage failed, and the space takes no more writes: {cause}");
-            return false;
+            self.begin_outage(&cause);
         }
         self.sweeper.sweep_if_due();
         running
@@ -147,7 +170,11 @@ impl Writer {
     }
 
     pub(crate) fn time_to_next_deadline(&self) -> Duration {
-        let mut time = MAX_SLEEP;
+        if self.outage.is_some() {
+            return self.time_to_next_look();
+        }
+        let is_idle = self.state.dataset.next_deadline().is_none() && !self.sweeper.is_busy();
+        let mut time = if is_idle { IDLE_SLEEP } else { MAX_SLEEP };
         if let Some(end) = self.turns.deadline() {
             time = time.min(end.saturating_duration_since(Instant::now()));
         }
@@ -216,6 +243,10 @@ impl Writer {
         match outcome.transpose() {
             None => self.turns.hold(session, Request::Write(write)),
             Some(result) => {
+                if let Err(error) = &result {
+                    let request = || (write.actor(), "a transaction".into());
+                    audit::refusal(error, Some(&self.hub.name), request);
+                }
                 let succeeded = result.is_ok();
                 let is_conflict = matches!(&result, Err(it) if it.kind() == ErrorKind::Conflict);
                 self.metered.push((write.submitted, is_conflict));
@@ -266,6 +297,7 @@ impl Writer {
         if *transaction == Transaction::default() {
             return Ok(Some(self.barrier()));
         }
+        check_removals(&self.state, transaction, publisher)?;
         let seq = self.state.next_seq();
         let now = self.clock.now();
         let time = self.clock.commit_time(&self.state, now);
@@ -285,7 +317,10 @@ impl Writer {
         if self.turns.blocks(*session, &delta) {
             return Ok(None);
         }
+        check_room(&self.state, &delta, permit.as_ref())?;
         let filing = Filing::plan(transaction, &delta, publisher, seq, time)?;
+        let changes = audit::changes(&delta, &self.hub.name, || write.actor());
+        self.audited.extend(changes);
         let receipt = self.commit(delta, publisher.clone(), time, transaction.step.clone());
         for entry in filing.map(Entry::Notes).into_iter().chain(serial) {
             self.apply(entry);
@@ -313,6 +348,7 @@ impl Writer {
     }
 
     fn disconnect(&mut self, session: SessionId, reply: Reply<()>) {
+        self.departed.push(session..=session);
         self.turns
             .queue
             .retain(|request| request.session != session);
@@ -422,8 +458,7 @@ impl Writer {
         let stored = self.store_group(false);
         let failure = stored.as_ref().err().map(|cause| {
             self.hub.storage_failed.store(true, Ordering::Release);
-            let detail = format!("the write could not be stored: {cause}");
-            Error::new(ErrorKind::Unavailable, detail)
+            not_stored(cause)
         });
         self.answer_group(failure.as_ref());
         stored
@@ -452,6 +487,11 @@ impl Writer {
         for (submitted, is_conflict) in self.metered.drain(..) {
             self.hub.meter.transaction(submitted, is_conflict);
         }
+        let audited = std::mem::take(&mut self.audited);
+        if failure.is_none() {
+            audited.into_iter().for_each(audit::Event::log);
+            self.departed.clear();
+        }
         let fate = failure.map_or(Fate::Stored, Fate::Failed);
         self.answers.drain(..).for_each(|answer| drop(answer(fate)));
     }
@@ -462,6 +502,8 @@ impl Writer {
         self.state = Arc::unwrap_or_clone(self.hub.view());
         self.entries.clear();
         self.metered.clear();
+        self.audited.clear();
+        self.departed.clear();
         self.expiry_held = false;
         let undone = self.answers.drain(..).filter_map(|it| it(Fate::Undone));
         let mut requests = Vec::from_iter(undone);

@@ -13,13 +13,15 @@ use std::time::{Duration, Instant};
 use liitu_protocol::{Error, ErrorKind, Result};
 
 use crate::Config;
-use crate::limits::exceeded;
+use crate::limits::{exceeded, memory};
 
 #[cfg(panic = "abort")]
 compile_error!("a query that is over its budget is stopped by unwinding");
 
 /// How much work is done between looks at the clock, in terms touched.
 const STEPS_PER_CHECK: usize = 256;
+/// A query that holds more must also fit in the memory of the process.
+const LARGE_BYTES: usize = 8 << 20;
 const BYTES_PER_STEP: usize = 64;
 /// What one bound variable takes, with its share of a row and of the table that holds the row.
 const BINDING_BYTES: usize = 48;
@@ -93,6 +95,9 @@ impl Budget {
             Some(exceeded(ErrorKind::TooLarge, "max_query_mib", detail))
         } else if self.abandoned.load(Ordering::Relaxed) || Instant::now() >= self.deadline {
             Some(self.out_of_time())
+        } else if bytes > LARGE_BYTES {
+            // The largest of the query's tables may be about to double.
+            memory::check_work(bytes / 4).err()
         } else {
             None
         }

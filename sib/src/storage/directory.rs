@@ -7,9 +7,10 @@ use std::sync::Arc;
 
 use liitu_protocol::SpaceName;
 
+use super::disk_log::DiskLog;
 use super::format::{VERSION, check_version};
 use super::head::Head;
-use super::sled_log::{SLED_FOLDER, SledLog};
+use super::sled_log::SLED_FOLDER;
 use super::{Log, LogResult, Staging, damaged, verify_copy};
 
 const FORMAT_FILE: &str = "FORMAT";
@@ -93,6 +94,7 @@ impl Directory {
 
     pub(crate) fn create(&self, name: &SpaceName) -> io::Result<()> {
         self.spaces.finish_restore()?;
+        check_distinct(&self.spaces.0, name)?;
         let transit = self.spaces.vacate(TRANSIT)?;
         create_folder(&transit)?;
         fs::rename(transit, self.spaces.folder(name))?;
@@ -102,7 +104,7 @@ impl Directory {
 
     pub(crate) fn log(&self, name: &SpaceName) -> io::Result<Arc<dyn Log>> {
         self.spaces.finish_restore()?;
-        Ok(Arc::new(SledLog::open(&self.spaces.folder(name))?))
+        Ok(Arc::new(DiskLog::open(&self.spaces.folder(name))?))
     }
 
     pub(crate) fn delete(&self, name: &SpaceName) -> io::Result<()> {
@@ -228,9 +230,11 @@ impl Restoring {
 
 impl Staging for Restoring {
     fn log(&mut self, name: &SpaceName) -> LogResult<Arc<dyn Log>> {
+        check_distinct(&self.0.0, name)?;
+        check_distinct(&self.path(), name)?;
         let folder = self.path().join(name.as_str());
         create_folder(&folder)?;
-        Ok(Arc::new(SledLog::open(&folder)?))
+        Ok(Arc::new(DiskLog::open(&folder)?))
     }
 
     fn adopt(self: Box<Self>) -> LogResult<()> {
@@ -258,6 +262,22 @@ fn names_in(folder: &Path) -> io::Result<Vec<SpaceName>> {
         names.extend(SpaceName::new(&entry?.file_name().to_string_lossy()));
     }
     Ok(names)
+}
+
+/// Refuses a name that would stand for another space's folder, on a disk that ignores case.
+fn check_distinct(spaces: &Path, name: &SpaceName) -> io::Result<()> {
+    if !spaces.join(name.as_str()).exists() {
+        return Ok(());
+    }
+    let names = names_in(spaces)?;
+    let is_alike = |other: &&SpaceName| other.as_str().eq_ignore_ascii_case(name.as_str());
+    match names.iter().find(is_alike) {
+        Some(other) if !names.contains(name) => Err(io::Error::new(
+            io::ErrorKind::AlreadyExists,
+            format!("this disk does not tell {name} from the space {other}; choose another name"),
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// Makes the folder of an empty space.

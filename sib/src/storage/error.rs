@@ -10,10 +10,12 @@ pub(crate) enum LogError {
     LostRace,
     /// This node cannot go on from where it is, and must open the space again.
     OutOfStep(String),
-    /// The log is damaged, forked or of a newer format. Trying again is no use.
+    /// The log is damaged, forked or of a newer format, or the settings are wrong. Trying again is no use.
     Untrusted(String),
     /// NATS does not answer, or refuses for now.
     Unavailable(String),
+    /// NATS answers, but its account, its stream or its disk has no room.
+    Full(String),
     /// This machine has failed, for example its disk.
     Io(io::Error),
 }
@@ -30,6 +32,18 @@ impl From<io::Error> for LogError {
     }
 }
 
+impl LogError {
+    /// Whether this machine's disk is full. Unlike other failures of a disk, that may pass.
+    pub(crate) fn lacks_room(&self) -> bool {
+        matches!(self, Self::Io(cause) if lacks_room(cause))
+    }
+}
+
+pub(super) fn lacks_room(cause: &io::Error) -> bool {
+    use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    matches!(cause.kind(), FileTooLarge | QuotaExceeded | StorageFull)
+}
+
 impl fmt::Display for LogError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -37,6 +51,7 @@ impl fmt::Display for LogError {
             Self::OutOfStep(why) | Self::Untrusted(why) | Self::Unavailable(why) => {
                 formatter.write_str(why)
             }
+            Self::Full(why) => write!(formatter, "NATS is full: {why}"),
             Self::Io(cause) => cause.fmt(formatter),
         }
     }

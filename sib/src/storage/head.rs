@@ -8,8 +8,11 @@ use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{Sender, channel};
 use std::time::Duration;
+
+use parking_lot::Mutex;
 
 use super::damaged;
 use super::format::{decode_checked, encode_checked};
@@ -20,10 +23,18 @@ const HEAD_FILE: &str = "head";
 /// bound. So the head on the disk follows by about this much.
 const SYNC_DELAY: Duration = Duration::from_millis(100);
 
+/// One thread syncs the heads of all spaces. It sleeps while none has moved.
+static SYNCER: Mutex<Option<Sender<Arc<HeadFile>>>> = Mutex::new(None);
+
 pub(crate) struct Head {
-    file: Arc<File>,
-    /// Wakes the thread that syncs the file, which ends when this is dropped.
-    moved: SyncSender<()>,
+    shared: Arc<HeadFile>,
+    syncer: Sender<Arc<HeadFile>>,
+}
+
+struct HeadFile {
+    file: File,
+    /// Set while a sync has yet to begin.
+    is_queued: AtomicBool,
 }
 
 impl Head {
@@ -46,37 +57,53 @@ impl Head {
     }
 
     pub(crate) fn open(folder: &Path) -> io::Result<Self> {
-        let file = Arc::new(File::options().write(true).open(folder.join(HEAD_FILE))?);
-        let (moved, moves) = sync_channel(1);
-        let synced = file.clone();
-        let follow = move || {
-            for () in moves {
-                std::thread::sleep(SYNC_DELAY);
-                sync(&synced);
-            }
-        };
-        std::thread::Builder::new()
-            .name("head".into())
-            .spawn(follow)?;
-        Ok(Self { file, moved })
+        let shared = Arc::new(HeadFile {
+            file: File::options().write(true).open(folder.join(HEAD_FILE))?,
+            is_queued: AtomicBool::new(false),
+        });
+        let syncer = syncer()?;
+        Ok(Self { shared, syncer })
     }
 
     pub(crate) fn advance(&self, position: u64) -> io::Result<()> {
-        self.file.write_all_at(&contents(position), 0)?;
+        let HeadFile { file, is_queued } = &*self.shared;
+        file.write_all_at(&contents(position), 0)?;
         // With a head of 0, a log that is lost whole would pass for a new one.
         if position == 1 {
-            return self.file.sync_data();
+            return file.sync_data();
         }
-        // If the channel is full, a sync has yet to begin.
-        let _ = self.moved.try_send(());
+        if !is_queued.swap(true, Ordering::SeqCst) {
+            let _ = self.syncer.send(self.shared.clone());
+        }
         Ok(())
     }
 }
 
 impl Drop for Head {
     fn drop(&mut self) {
-        sync(&self.file);
+        sync(&self.shared.file);
     }
+}
+
+fn syncer() -> io::Result<Sender<Arc<HeadFile>>> {
+    let mut running = SYNCER.lock();
+    if let Some(syncer) = &*running {
+        return Ok(syncer.clone());
+    }
+    let (syncer, moved) = channel::<Arc<HeadFile>>();
+    let follow = move || {
+        while let Ok(first) = moved.recv() {
+            std::thread::sleep(SYNC_DELAY);
+            for head in Vec::from_iter([first].into_iter().chain(moved.try_iter())) {
+                head.is_queued.store(false, Ordering::SeqCst);
+                sync(&head.file);
+            }
+        }
+    };
+    std::thread::Builder::new()
+        .name("heads".into())
+        .spawn(follow)?;
+    Ok(running.insert(syncer).clone())
 }
 
 /// They have one length, so that they can be overwritten in place.

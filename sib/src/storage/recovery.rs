@@ -5,7 +5,10 @@ use std::io;
 use super::format::decode;
 use super::{Checkpoint, Log, LogResult, damaged, has_twins, may_follow};
 use crate::Config;
+use crate::limits::memory;
 use crate::store::{Entry, State};
+
+const BULK_BYTES: usize = 1 << 20;
 
 pub(crate) struct Recovered {
     pub state: State,
@@ -47,6 +50,9 @@ pub(crate) fn recover(log: &dyn Log, config: &Config) -> LogResult<Recovered> {
 
 /// Applies a record or a checkpoint's chunk, and gives its entries.
 pub(crate) fn replay(state: &mut State, record: &[u8]) -> io::Result<Vec<Entry>> {
+    if record.len() >= BULK_BYTES {
+        memory::expect_bulk_work();
+    }
     let entries = decode(record)?;
     let apply = |entry| may_follow(state, entry).then(|| state.apply(entry))?;
     let applied = entries.iter().try_for_each(apply);

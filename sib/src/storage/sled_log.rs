@@ -1,17 +1,25 @@
 //! The embedded log: one sled database for each space, and a [`Head`] that says how long it must be.
 
-use std::fs::File;
-use std::io;
+use std::fs::{self, File};
+use std::io::{self, Write};
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use super::format::{decode_checked, encode_checked};
 use super::head::Head;
-use super::{Checkpoint, Log, LogResult, damaged};
+use super::{Checkpoint, Chunk, damaged};
 
 /// sled moves a node of over 128 KiB to a file of its own, which it never syncs. A node holds about
 /// 16 values, so values are cut into pieces that keep every node in the main file.
 const PIECE_BYTES: usize = 4000;
+
+/// sled takes a write for durable before it is, and after two of its segments of 512 KiB it relies
+/// on that: it reuses the room of what the write replaced, and no longer looks for a tear in it. It
+/// writes up to six times what it is given, so a sync after this much keeps it within one segment.
+const UNSYNCED_BYTES: u64 = 64_000;
+/// A change of a small value can make sled move a large node too, so it counts for this much.
+const LEAST_CHANGE_BYTES: usize = 1000;
 
 /// Records are read once, at start, so a larger cache would only hold memory.
 const CACHE_BYTES: u64 = 2 << 20;
@@ -21,13 +29,16 @@ const CHUNK: u8 = b'c';
 const CHECKPOINT_KEY: &[u8] = b"latest checkpoint";
 
 pub(crate) const SLED_FOLDER: &str = "sled";
-const MAIN_FILE: &str = "db";
+pub(crate) const MAIN_FILE: &str = "db";
 
 pub(crate) struct SledLog {
     reader: SledReader,
     /// sled's main file. On Linux its own flush reaches neither the disk's cache nor the metadata.
     file: File,
     head: Head,
+    /// How many bytes have been changed in all, and how many of those are durable.
+    changed: AtomicU64,
+    synced: AtomicU64,
 }
 
 /// The half of a log that recovery needs. Even so, opening it writes to sled's files.
@@ -54,7 +65,19 @@ impl SledReader {
         if last > 0 && !sled_folder.join(MAIN_FILE).exists() {
             return Err(damaged("the log is missing"));
         }
-        let database = open_database(&sled_folder)?;
+        match Self::open_sled(&sled_folder, last) {
+            // The power failed while the database was being made, before it held any record.
+            Err(cause) if last == 0 && cause.kind() == io::ErrorKind::InvalidData => {
+                fs::remove_dir_all(&sled_folder)?;
+                Self::open_sled(&sled_folder, last)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn open_sled(folder: &Path, last: u64) -> io::Result<Self> {
+        remove_unfinished_snapshots(folder)?;
+        let database = open_database(folder)?;
         let mut reader = Self { database, last };
         // The head may lag, and a gap after it must not pass for the end.
         reader.last = last.max(reader.last_whole_record()?);
@@ -93,7 +116,7 @@ impl SledReader {
         self.database.get(key).map_err(unreadable)
     }
 
-    /// As [`Log::read`].
+    /// As [`Log::read`](super::Log::read).
     pub(crate) fn read(&self, position: u64) -> io::Result<Option<Vec<u8>>> {
         let record = self.get(RECORD, position, 0)?;
         if record.is_none() && position <= self.last {
@@ -105,7 +128,7 @@ impl SledReader {
         Ok(record)
     }
 
-    /// As [`Log::load_checkpoint`].
+    /// As [`Log::load_checkpoint`](super::Log::load_checkpoint).
     pub(crate) fn load_checkpoint(
         &self,
         visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
@@ -141,6 +164,8 @@ impl SledLog {
                 .write(true)
                 .open(sled_folder.join(MAIN_FILE))?,
             head: Head::open(folder)?,
+            changed: AtomicU64::new(0),
+            synced: AtomicU64::new(0),
         };
         // A killed process may have left a last record that is readable but not yet durable.
         log.sync()?;
@@ -152,24 +177,80 @@ impl SledLog {
         Ok(log)
     }
 
+    pub(crate) fn reader(&self) -> &SledReader {
+        &self.reader
+    }
+
     fn database(&self) -> &sled::Db {
         &self.reader.database
     }
 
     fn sync(&self) -> io::Result<()> {
+        let changed = self.changed.load(SeqCst);
         self.database().flush()?;
-        self.file.sync_data()
+        self.file.sync_data()?;
+        self.synced.fetch_max(changed, SeqCst);
+        Ok(())
     }
 
-    /// Each piece starts with a byte that says whether it is the last.
-    fn put(&self, kind: u8, position: u64, chunk: u32, bytes: &[u8]) -> io::Result<()> {
-        let count = bytes.len().div_ceil(PIECE_BYTES);
-        for (index, piece) in bytes.chunks(PIECE_BYTES).enumerate() {
-            let value = [&[u8::from(index + 1 == count)], piece].concat();
-            self.database()
-                .insert(key(kind, position, chunk, index as u32), value)?;
+    /// Comes before each insertion or removal of a value of so many `bytes`.
+    fn prepare_change(&self, bytes: usize) -> io::Result<()> {
+        if self.changed.load(SeqCst) >= self.synced.load(SeqCst) + UNSYNCED_BYTES {
+            self.sync()?;
         }
+        self.changed
+            .fetch_add(bytes.max(LEAST_CHANGE_BYTES) as u64, SeqCst);
         Ok(())
+    }
+
+    fn put<T>(
+        &self,
+        kind: u8,
+        position: u64,
+        chunk: u32,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let mut pieces = Pieces {
+            log: self,
+            kind,
+            position,
+            chunk,
+            index: 0,
+            value: vec![0],
+        };
+        let outcome = write(&mut pieces)?;
+        pieces.store(true)?;
+        Ok(outcome)
+    }
+
+    /// As [`Log::append`](super::Log::append), for the record that `write` writes.
+    pub(crate) fn append<T>(
+        &self,
+        position: u64,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let outcome = self.put(RECORD, position, 0, write)?;
+        self.sync()?;
+        self.head.advance(position)?;
+        Ok(outcome)
+    }
+
+    /// As [`Log::save_checkpoint`](super::Log::save_checkpoint).
+    pub(crate) fn save_checkpoint(
+        &self,
+        checkpoint: Checkpoint,
+        chunks: impl Iterator<Item = Chunk>,
+    ) -> io::Result<()> {
+        let mut count = 0;
+        for chunk in chunks {
+            self.put(CHUNK, checkpoint.position, count, |out| chunk.write_to(out))?;
+            count += 1;
+        }
+        self.sync()?;
+        let pointer = encode_checked(&(checkpoint.position, checkpoint.trimmed, count));
+        self.database().insert(CHECKPOINT_KEY, pointer)?;
+        self.sync()?;
+        self.trim(checkpoint)
     }
 
     /// Drops what a durable checkpoint has made needless.
@@ -180,11 +261,25 @@ impl SledLog {
 
     fn remove(&self, kind: u8, positions: std::ops::Range<u64>) -> io::Result<()> {
         let range = key(kind, positions.start, 0, 0)..key(kind, positions.end, 0, 0);
-        for key in self.database().range(range).keys() {
-            self.database().remove(key?)?;
+        for entry in self.database().range(range) {
+            let (key, value) = entry?;
+            self.prepare_change(value.len())?;
+            self.database().remove(key)?;
         }
         Ok(())
     }
+}
+
+/// sled writes a snapshot as it opens. If a crash or a full disk cuts that short, it would take
+/// the draft for its latest snapshot, and refuse it as corrupt.
+fn remove_unfinished_snapshots(folder: &Path) -> io::Result<()> {
+    for entry in fs::read_dir(folder).into_iter().flatten() {
+        let path = entry?.path();
+        if path.extension().is_some_and(|it| it == "generating") {
+            fs::remove_file(path)?;
+        }
+    }
+    Ok(())
 }
 
 fn open_database(folder: &Path) -> io::Result<sled::Db> {
@@ -194,6 +289,8 @@ fn open_database(folder: &Path) -> io::Result<sled::Db> {
             sled::Config::new()
                 .path(folder)
                 .cache_capacity(CACHE_BYTES)
+                // We flush ourselves. sled's thread would sync each idle space twice a second.
+                .flush_every_ms(None)
                 .open()
         };
         match std::panic::catch_unwind(open).map_err(|_| damaged("sled cannot read its files"))? {
@@ -224,49 +321,41 @@ fn unreadable(cause: sled::Error) -> io::Error {
     }
 }
 
-/// sled repeats the system's errors in their debugging form.
-fn in_plain_words(cause: io::Error) -> io::Error {
-    use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
-    match cause.kind() {
-        kind @ (FileTooLarge | QuotaExceeded | StorageFull) => kind.into(),
-        _ => cause,
+/// Stores what is written to it as pieces, each of which starts with whether it is the last.
+struct Pieces<'a> {
+    log: &'a SledLog,
+    kind: u8,
+    position: u64,
+    chunk: u32,
+    index: u32,
+    /// The next piece, which is held back until it is known whether more follows.
+    value: Vec<u8>,
+}
+
+impl Pieces<'_> {
+    fn store(&mut self, is_last: bool) -> io::Result<()> {
+        self.value[0] = u8::from(is_last);
+        let key = key(self.kind, self.position, self.chunk, self.index);
+        self.log.prepare_change(self.value.len())?;
+        self.log.database().insert(key, self.value.as_slice())?;
+        self.value.truncate(1);
+        self.index += 1;
+        Ok(())
     }
 }
 
-impl Log for SledLog {
-    fn append(&self, position: u64, record: &[u8]) -> LogResult<()> {
-        let stored = self.put(RECORD, position, 0, record);
-        stored.and_then(|()| self.sync()).map_err(in_plain_words)?;
-        Ok(self.head.advance(position)?)
-    }
-
-    fn read(&self, position: u64) -> LogResult<Option<Vec<u8>>> {
-        Ok(self.reader.read(position)?)
-    }
-
-    fn save_checkpoint(
-        &self,
-        checkpoint: Checkpoint,
-        chunks: &mut dyn Iterator<Item = Vec<u8>>,
-    ) -> LogResult<()> {
-        let mut count = 0;
-        for chunk in chunks {
-            self.put(CHUNK, checkpoint.position, count, &chunk)?;
-            count += 1;
+impl Write for Pieces<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.value.len() > PIECE_BYTES && !bytes.is_empty() {
+            self.store(false)?;
         }
-        self.sync()?;
-        let pointer = encode_checked(&(checkpoint.position, checkpoint.trimmed, count));
-        let stored = self.database().insert(CHECKPOINT_KEY, pointer);
-        stored.map_err(io::Error::from)?;
-        self.sync()?;
-        Ok(self.trim(checkpoint)?)
+        let taken = bytes.len().min(PIECE_BYTES + 1 - self.value.len());
+        self.value.extend_from_slice(&bytes[..taken]);
+        Ok(taken)
     }
 
-    fn load_checkpoint(
-        &self,
-        visit: &mut dyn FnMut(&[u8]) -> io::Result<()>,
-    ) -> LogResult<Checkpoint> {
-        Ok(self.reader.load_checkpoint(visit)?)
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

@@ -9,6 +9,9 @@ use std::os::unix::fs::PermissionsExt;
 use std::panic::catch_unwind;
 use std::path::Path;
 
+use tempfile::TempDir;
+
+use super::error::lacks_room;
 use super::format::decode_checked;
 use super::sled_log::SledReader;
 use super::{Checkpoint, damaged};
@@ -21,7 +24,7 @@ pub(crate) fn check(folder: &Path, spaces: &Path) -> io::Result<()> {
     let beside = || {
         // A start that was cut short may have left one.
         let _ = fs::remove_dir_all(spaces.join(COPY_FOLDER));
-        check_copy(
+        open_copy(
             folder,
             scratch()
                 .prefix(COPY_FOLDER)
@@ -30,17 +33,31 @@ pub(crate) fn check(folder: &Path, spaces: &Path) -> io::Result<()> {
         )
     };
     let outcome = match beside() {
-        Err(cause) if lacks_room(&cause) => check_copy(folder, scratch().tempdir()?),
+        Err(cause) if lacks_room(&cause) => open_elsewhere(folder),
         outcome => outcome,
     };
-    outcome.map_err(|cause| {
+    outcome.map(drop).map_err(|cause| {
         if !lacks_room(&cause) {
             return cause;
         }
         let detail = "a start checks a copy of its files, and there is no room for one in the data \
-                      directory or in TMPDIR";
+                      directory, in TMPDIR or in /dev/shm";
         io::Error::new(cause.kind(), detail)
     })
+}
+
+/// Opens a copy outside the data directory. On a small machine only memory may have room for it.
+pub(super) fn open_elsewhere(folder: &Path) -> io::Result<(SledReader, TempDir)> {
+    let open_in = |place: &Path| open_copy(folder, scratch().tempdir_in(place)?);
+    let memory = Path::new("/dev/shm");
+    match open_in(&std::env::temp_dir()) {
+        Err(cause) if is_no_place(&cause) && memory.is_dir() => open_in(memory),
+        outcome => outcome,
+    }
+}
+
+fn is_no_place(cause: &io::Error) -> bool {
+    lacks_room(cause) || cause.kind() == io::ErrorKind::ReadOnlyFilesystem
 }
 
 fn scratch() -> tempfile::Builder<'static, 'static> {
@@ -49,16 +66,16 @@ fn scratch() -> tempfile::Builder<'static, 'static> {
     builder
 }
 
-fn lacks_room(cause: &io::Error) -> bool {
-    use io::ErrorKind::{QuotaExceeded, StorageFull};
-    matches!(cause.kind(), QuotaExceeded | StorageFull)
-}
-
-fn check_copy(folder: &Path, copy: tempfile::TempDir) -> io::Result<()> {
+fn open_copy(folder: &Path, copy: TempDir) -> io::Result<(SledReader, TempDir)> {
     copy_contents(folder, copy.path())?;
-    let copy = copy.path();
-    catch_unwind(|| read_through(&SledReader::open(copy)?))
-        .unwrap_or_else(|_| Err(damaged("sled cannot read its files")))
+    let path = copy.path();
+    let open = || {
+        let reader = SledReader::open(path)?;
+        read_through(&reader).map(|()| reader)
+    };
+    let reader =
+        catch_unwind(open).unwrap_or_else(|_| Err(damaged("sled cannot read its files")))?;
+    Ok((reader, copy))
 }
 
 fn copy_contents(from: &Path, to: &Path) -> io::Result<()> {
@@ -77,7 +94,7 @@ fn copy_contents(from: &Path, to: &Path) -> io::Result<()> {
 }
 
 /// Reads all that recovery will, and checks its checksums and versions.
-fn read_through(log: &SledReader) -> io::Result<()> {
+pub(super) fn read_through(log: &SledReader) -> io::Result<()> {
     let Checkpoint { position, trimmed } =
         log.load_checkpoint(&mut |chunk| decode_checked(chunk))?;
     let mut last = trimmed;

@@ -16,6 +16,12 @@ use super::delta::{Committed, Delta, Origin};
 const MAX_NOTE_BYTES: usize = 1 << 20;
 /// For how many publishers it is remembered that notes of theirs were dropped.
 const MAX_HORIZONS: usize = 1024;
+/// Past notes that are older than this many commits keep only a small part of the limit. A busy
+/// space so stops growing within minutes, while a quiet one can look far back.
+const RECENT_COMMITS: u64 = 250_000;
+/// A limit above the default makes more commits recent: one for each so many of its bytes.
+const BYTES_PER_RECENT_COMMIT: usize = 128;
+const PARTS_FOR_OLD_NOTES: usize = 16;
 const CHECKPOINT_CHUNK_NOTES: usize = 1 << 14;
 
 /// An assertion or a deletion, with the note that its transaction gave it.
@@ -124,6 +130,7 @@ impl Archive {
 
     /// Moves the notes on the assertions that `commit` ended into the past.
     pub(super) fn follow(&mut self, commit: &Committed) {
+        self.forget_old(commit.seq);
         if self.standing.is_empty() {
             return;
         }
@@ -189,6 +196,17 @@ impl Archive {
         }
     }
 
+    fn forget_old(&mut self, now: Seq) {
+        let recent = RECENT_COMMITS.max((self.limit / BYTES_PER_RECENT_COMMIT) as u64);
+        let is_old = |noted: &Arc<Noted>| now.0.saturating_sub(noted.past_since().0) > recent;
+        while self.weight > self.limit / PARTS_FOR_OLD_NOTES
+            && self.past.front().is_some_and(is_old)
+            && let Some(oldest) = self.past.pop_front()
+        {
+            self.forget(&oldest);
+        }
+    }
+
     fn forget(&mut self, noted: &Noted) {
         let sharers = self.sharers.entry(noted.text.clone()).or_default();
         *sharers -= 1;
@@ -215,6 +233,13 @@ impl Noted {
             assertion,
             text,
             fate,
+        }
+    }
+
+    fn past_since(&self) -> Seq {
+        match self.fate {
+            Fate::Ended { seq, .. } => seq,
+            Fate::Standing | Fate::Deletion => self.assertion.stamp.seq,
         }
     }
 
@@ -278,5 +303,30 @@ impl Filing {
             }
         }
         Ok(Some(filing))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use liitu_protocol::Term;
+
+    use super::*;
+
+    #[test]
+    fn old_notes_keep_a_sixteenth_of_the_limit() {
+        let limit = 1 << 20;
+        let mut archive = Archive::new(limit);
+        let thing = Term::iri("urn:thing").unwrap();
+        for number in 0..500 {
+            let quad = Quad::new(thing.clone(), thing.clone(), number.into());
+            let stamp = Arc::new(Stamp::default());
+            let text = format!("{number:1000}").into();
+            archive.retire(Noted::new(Assertion { quad, stamp }, text, Fate::Deletion));
+        }
+        archive.forget_old(Seq(RECENT_COMMITS));
+        assert_eq!(archive.past().count(), 500);
+        archive.forget_old(Seq(RECENT_COMMITS + 1));
+        assert!((limit / 17..=limit / 16).contains(&archive.bytes()));
+        assert_eq!(archive.past().next().unwrap().text.trim(), "499");
     }
 }

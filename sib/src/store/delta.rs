@@ -103,7 +103,7 @@ impl Delta {
     }
 
     /// Roughly the bytes that it keeps in memory.
-    fn weight(&self) -> usize {
+    pub(crate) fn weight(&self) -> usize {
         let terms: usize = self.terms.iter().map(|term| 40 + term.packed().len()).sum();
         let origins: usize = self.origins.iter().map(Origin::weight).sum();
         terms + origins + (self.removed.len() + self.added.len()) * size_of::<Change>()

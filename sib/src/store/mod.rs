@@ -4,6 +4,7 @@
 //! readers get snapshots without a lock, while the writer goes on.
 
 mod archive;
+mod chunks;
 mod dataset;
 mod delta;
 mod dictionary;
@@ -19,6 +20,7 @@ mod reader;
 mod signatures;
 mod slab;
 mod state;
+mod tally;
 mod tree;
 
 pub(crate) use archive::Filing;
@@ -31,3 +33,4 @@ pub(crate) use patterns::PatternIndex;
 pub(crate) use plan::{Author, plan_ending, plan_transaction};
 pub(crate) use reader::Reader;
 pub(crate) use state::{Entry, State};
+pub(crate) use tally::{ASSERTION_BYTES, growth_by_publisher};

@@ -7,15 +7,14 @@ use liitu_protocol::{Condition, Error, ErrorKind, Prefixes, Publisher, Receipt, 
 use liitu_protocol::{Seq, Timestamp};
 
 use super::archive::{Archive, Filing};
-use super::dataset::{ANY, Dataset};
+use super::chunks::chunks;
+use super::dataset::Dataset;
 use super::delta::{Committed, Delta};
 use super::history::History;
 use super::keys::Keys;
 use super::patterns::PatternIndex;
-use super::plan::plan_copy;
+use super::tally::Tally;
 use crate::Config;
-
-const CHECKPOINT_CHUNK_ROWS: usize = 1 << 17;
 
 /// One change of state. Committing and recovering apply the same entries in the same way.
 pub(crate) enum Entry {
@@ -52,6 +51,7 @@ pub(crate) struct State {
     /// The last log record, which may hold many commits or none.
     pub position: u64,
     pub dataset: Dataset,
+    pub tally: Tally,
     pub history: History,
     pub archive: Archive,
     pub keys: Keys,
@@ -59,6 +59,8 @@ pub(crate) struct State {
     pub records: OrdMap<String, Arc<str>>,
     /// Holds for new transactions, not for what is recovered.
     pub max_term_bytes: usize,
+    /// So does this.
+    pub max_space_bytes: Option<usize>,
 }
 
 impl State {
@@ -69,12 +71,14 @@ impl State {
             time: Timestamp(0),
             position: 0,
             dataset: Dataset::default(),
+            tally: Tally::default(),
             history: History::new(config.history_bytes),
             archive: Archive::new(config.past_notes_bytes),
             keys: Keys::new(config.remembered_keys),
             prefixes: Arc::default(),
             records: OrdMap::new(),
             max_term_bytes: config.max_term_bytes,
+            max_space_bytes: config.max_space_bytes,
         }
     }
 
@@ -89,12 +93,14 @@ impl State {
             Entry::Commit(commit) => {
                 (commit.seq == self.next_seq()).then_some(())?;
                 self.dataset.apply(&commit.delta)?;
+                self.tally.apply(&commit.delta);
                 self.archive.follow(commit);
                 self.seq = commit.seq;
                 self.remember(self.position + 1, commit.clone());
             }
             Entry::Restore(delta) => {
                 self.dataset.apply(delta)?;
+                self.tally.apply(delta);
                 for origin in &delta.origins {
                     self.time = self.time.max(origin.stamp.time);
                 }
@@ -160,11 +166,7 @@ impl State {
                 receipt,
             });
         }
-        let mut rows = self.dataset.scan([ANY; 4], None);
-        let chunks = std::iter::from_fn(move || {
-            let chunk: Vec<_> = rows.by_ref().take(CHECKPOINT_CHUNK_ROWS).collect();
-            (!chunk.is_empty()).then(|| vec![Entry::Restore(plan_copy(&self.dataset, &chunk))])
-        });
+        let chunks = chunks(&self.dataset).map(|it| vec![Entry::Restore(it)]);
         let notes = self.archive.checkpoint().map(|it| vec![Entry::Notes(it)]);
         std::iter::once(settings).chain(chunks).chain(notes)
     }

@@ -1,4 +1,4 @@
-//! The URL at which a request arrived.
+//! The URL that a client asked for, which behind a proxy starts with the public one.
 
 use axum::extract::FromRequestParts;
 use axum::http::header::HOST;
@@ -25,11 +25,11 @@ impl FromRequestParts<Sib> for Address {
             .get(HOST)
             .and_then(|value| value.to_str().ok());
         let scheme = sib.config().tls.as_ref().map_or("http", |_| "https");
-        let url = format!(
-            "{scheme}://{}{}",
-            host.unwrap_or("localhost"),
-            parts.uri.path()
-        );
+        let path = parts.uri.path();
+        let url = match &sib.config().public_url {
+            Some(public) => format!("{}{path}", public.as_str()),
+            None => format!("{scheme}://{}{path}", host.unwrap_or("localhost")),
+        };
         let refuse = |cause| Error::invalid(format!("the Host and the path make no IRI: {cause}"));
         Ok(Self {
             iri: Iri::parse(url).map_err(refuse)?,

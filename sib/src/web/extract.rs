@@ -69,5 +69,5 @@ async fn read_body(sib: &Sib, body: Body, limit: usize, setting: &str) -> Result
         reservation.grow(chunk.len())?;
         bytes.extend_from_slice(&chunk);
     }
-    Ok(reservation.attach(bytes))
+    reservation.attach_request(bytes)
 }

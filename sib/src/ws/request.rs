@@ -7,7 +7,7 @@ use liitu_protocol::json::{Fields, read_patterns, read_transaction};
 use liitu_protocol::{Error, Pattern, Prefixes, Publisher, Result, Seq, Transaction};
 use serde_json::Value;
 
-use crate::limits::check_prefixed;
+use crate::limits::{MemoryClaim, check_prefixed};
 use crate::space::Level;
 
 const MAX_ID_BYTES: usize = 256;
@@ -98,7 +98,8 @@ pub(crate) fn parse(message: &[u8], prefixes: &Prefixes) -> (Id, Result<Op>) {
         let error = Error::invalid(format!("an id may have at most {MAX_ID_BYTES} bytes"));
         return (Id::default(), Err(error));
     }
-    let op = check_prefixed(message, prefixes).and_then(|()| parse_op(fields, prefixes));
+    let claim = check_prefixed(message, prefixes).and_then(|()| MemoryClaim::for_parsing(message));
+    let op = claim.and_then(|_claim| parse_op(fields, prefixes));
     (Id(id.into()), op)
 }
 

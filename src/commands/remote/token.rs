@@ -30,6 +30,9 @@ pub(crate) enum TokenCommand {
         /// How long it lasts, such as 90s, 15m, 12h or 30d
         #[arg(long, value_name = "TIME", value_parser = seconds)]
         expires: Option<u64>,
+        /// The most that its publisher may store, in all spaces together
+        #[arg(long, value_name = "MEBIBYTES")]
+        quota_mib: Option<u32>,
         /// The token alone, or the server's JSON
         #[arg(long, value_enum, default_value = "text")]
         format: Format,
@@ -61,6 +64,7 @@ impl TokenCommand {
                 right,
                 prov,
                 expires,
+                quota_mib,
                 format,
                 target,
             } => {
@@ -75,6 +79,9 @@ impl TokenCommand {
                 if let Some(seconds) = expires {
                     body["ttl"] = seconds.into();
                 }
+                if let Some(mebibytes) = quota_mib {
+                    body["quota_mib"] = mebibytes.into();
+                }
                 let made = call(&target, Method::POST, None, |it| it.json(&body)).await?;
                 match format {
                     Format::Text => output::print_line(text(&made["token"]))?,
@@ -83,10 +90,8 @@ impl TokenCommand {
             }
             Self::List { format, target } => {
                 let listing = call(&target, Method::GET, None, |it| it).await?;
-                let rows = listing["tokens"].as_array().into_iter().flatten().map(row);
-                let heading = ["ID", "PUBLISHER", "RIGHTS", "PROV", "EXPIRES"].map(String::from);
                 match format {
-                    Format::Text => table::print(heading.into(), rows.collect())?,
+                    Format::Text => print_table(&listing)?,
                     Format::Json => output::print_line(format_args!("{listing:#}"))?,
                 }
             }
@@ -111,6 +116,22 @@ async fn call(
     }
     let response = target.send_to(method, url.as_str(), complete).await?;
     target.read_json(response).await
+}
+
+/// It has a column for quotas only if a token has one.
+fn print_table(listing: &Value) -> Result<()> {
+    let tokens = listing["tokens"].as_array().map_or(&[][..], Vec::as_slice);
+    let mut heading = Vec::from(["ID", "PUBLISHER", "RIGHTS", "PROV", "EXPIRES"].map(String::from));
+    let mut rows = Vec::from_iter(tokens.iter().map(row));
+    if tokens.iter().any(|token| token["quota_mib"].is_u64()) {
+        heading.push("QUOTA".into());
+        for (row, token) in rows.iter_mut().zip(tokens) {
+            let quota = token["quota_mib"].as_u64();
+            row.push(quota.map_or("none".into(), |it| format!("{it} MiB")));
+        }
+    }
+    table::print(heading, rows)?;
+    Ok(())
 }
 
 fn row(token: &Value) -> Vec<String> {

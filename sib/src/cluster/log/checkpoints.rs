@@ -5,22 +5,26 @@
 //! there is no pointer that a late node could move back.
 
 use std::io;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::task::{Context, Poll};
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+use tokio::io::{AsyncRead, ReadBuf};
 
 use super::LogConnection;
 use super::tail::{Tip, fetch, forked, lost};
 use crate::cluster::nats::{Kind, Object};
 use crate::storage::{
-    Checkpoint, Log, LogError, LogResult, damaged, decode_checked, encode_checked,
+    Checkpoint, Chunk, Chunks, Log, LogError, LogResult, damaged, decode_checked, encode_checked,
 };
 
 /// Records without a commit weigh nothing in the history, so they need a limit of their own.
 const MAX_RECORDS_KEPT: u64 = 250_000;
+const LENGTH_BYTES: usize = size_of::<u64>();
 
 /// This *is* the format: `postcard` writes the fields in order.
 #[derive(Serialize, Deserialize)]
@@ -31,7 +35,7 @@ struct Label {
     id: u64,
 }
 
-type Chunks = Vec<Vec<u8>>;
+type Encoded = Vec<Vec<u8>>;
 
 pub(crate) struct Checkpoints {
     connection: Arc<LogConnection>,
@@ -49,7 +53,7 @@ impl Checkpoints {
         }
     }
 
-    pub(crate) fn save(&self, checkpoint: Checkpoint, mut chunks: Chunks) -> LogResult<()> {
+    pub(crate) fn save<'a>(&self, checkpoint: Checkpoint, chunks: Chunks<'a>) -> LogResult<()> {
         let location = &self.connection.location;
         let position = checkpoint.position;
         let runtime = &location.nats.runtime;
@@ -59,21 +63,25 @@ impl Checkpoints {
             trimmed: checkpoint.trimmed.max(oldest),
             id: runtime.block_on(fetch(location, position))?.header.id,
         };
-        chunks.insert(0, encode_checked(&label));
+        let labelled = || -> Box<dyn Iterator<Item = Chunk> + 'a> {
+            let label = Chunk::Encoded(encode_checked(&label));
+            Box::new(std::iter::once(label).chain(chunks()))
+        };
         let kept = self.local.as_ref().map_or(Ok(()), |local| {
             // The node keeps no records.
             let trimmed = position;
-            local.save_checkpoint(
-                Checkpoint { position, trimmed },
-                &mut chunks.iter().cloned(),
-            )
+            local.save_checkpoint(Checkpoint { position, trimmed }, &|| labelled())
         });
-        runtime.block_on(self.share(&label, chunks)).and(kept)
+        runtime.block_on(self.share(&label, labelled())).and(kept)
     }
 
     /// All nodes come due at about the same record. Its author uploads, and so does any node that
     /// finds that nobody has for a whole period.
-    async fn share(&self, label: &Label, chunks: Chunks) -> LogResult<()> {
+    async fn share(
+        &self,
+        label: &Label,
+        chunks: impl Iterator<Item = Chunk> + Unpin,
+    ) -> LogResult<()> {
         let objects = &self.connection.location.objects;
         let previous = self.latest.swap(label.position, Ordering::Relaxed);
         let listed = objects.list().await?;
@@ -82,8 +90,8 @@ impl Checkpoints {
         if shared >= label.position || !(is_author || shared < previous) {
             return Ok(());
         }
-        let bytes = pack(chunks);
-        let upload = objects.put(Kind::Checkpoint, label.position, &bytes);
+        let present = io::Cursor::default();
+        let upload = objects.put(Kind::Checkpoint, label.position, Packed { chunks, present });
         upload.await?;
         self.trim(label, &listed).await
     }
@@ -148,7 +156,7 @@ impl Checkpoints {
     }
 
     /// A damaged copy is no loss.
-    fn read_local(&self) -> Option<(Label, Chunks)> {
+    fn read_local(&self) -> Option<(Label, Encoded)> {
         let mut chunks = Vec::new();
         let loaded = self.local.as_ref()?.load_checkpoint(&mut |chunk| {
             chunks.push(chunk.to_vec());
@@ -159,7 +167,7 @@ impl Checkpoints {
         labelled.inspect_err(warn).ok().flatten()
     }
 
-    async fn download(&self) -> LogResult<Option<(Label, Chunks)>> {
+    async fn download(&self) -> LogResult<Option<(Label, Encoded)>> {
         let objects = &self.connection.location.objects;
         match newest(&objects.list().await?) {
             Some(object) => take_label(unpack(&objects.get(&object.pieces).await?)?),
@@ -173,7 +181,7 @@ fn newest(objects: &[Object]) -> Option<&Object> {
     checkpoints.max_by_key(|it| it.position)
 }
 
-fn take_label(chunks: Chunks) -> LogResult<Option<(Label, Chunks)>> {
+fn take_label(chunks: Encoded) -> LogResult<Option<(Label, Encoded)>> {
     let mut chunks = chunks.into_iter();
     let label = chunks
         .next()
@@ -182,16 +190,32 @@ fn take_label(chunks: Chunks) -> LogResult<Option<(Label, Chunks)>> {
     Ok(label.map(|label| (label, chunks.collect())))
 }
 
-fn pack(chunks: Chunks) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    for chunk in chunks {
-        bytes.extend((chunk.len() as u64).to_le_bytes());
-        bytes.extend(chunk);
-    }
-    bytes
+/// A checkpoint as an object. It encodes each chunk when that is read, so it must be polled on a
+/// thread that may block.
+struct Packed<I> {
+    chunks: I,
+    present: io::Cursor<Vec<u8>>,
 }
 
-fn unpack(mut bytes: &[u8]) -> LogResult<Chunks> {
+impl<I: Iterator<Item = Chunk> + Unpin> AsyncRead for Packed<I> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let is_read = self.present.position() == self.present.get_ref().len() as u64;
+        if is_read && let Some(chunk) = self.chunks.next() {
+            let mut bytes = vec![0; LENGTH_BYTES];
+            chunk.write_to(&mut bytes)?;
+            let length = (bytes.len() - LENGTH_BYTES) as u64;
+            bytes[..LENGTH_BYTES].copy_from_slice(&length.to_le_bytes());
+            self.present = io::Cursor::new(bytes);
+        }
+        Pin::new(&mut self.present).poll_read(context, buffer)
+    }
+}
+
+fn unpack(mut bytes: &[u8]) -> LogResult<Encoded> {
     let mut chunks = Vec::new();
     while !bytes.is_empty() {
         let parts = bytes.split_first_chunk().and_then(|(length, rest)| {

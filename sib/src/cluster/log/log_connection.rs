@@ -140,11 +140,15 @@ impl LogConnection {
     /// Why an append is unresolved, if one is. Whatever is stored at its position resolves it.
     pub(crate) fn doubt(&self) -> Option<String> {
         let (position, cause) = self.contact.lock().doubt.clone()?;
-        (self.tail.tip().position < position).then(|| format!("there is no quorum: {cause}"))
+        (self.tail.tip().position < position).then_some(cause)
     }
 
     pub(crate) fn cast_doubt(&self, position: u64, cause: &LogError) {
-        self.contact.lock().doubt = Some((position, cause.to_string()));
+        let reason = match cause {
+            LogError::Full(_) => cause.to_string(),
+            _ => format!("there is no quorum: {cause}"),
+        };
+        self.contact.lock().doubt = Some((position, reason));
     }
 
     /// Why the log takes no writes, if it does not.

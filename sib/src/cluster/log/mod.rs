@@ -20,7 +20,7 @@ pub(super) use self::log_connection::LogConnection;
 pub(super) use self::peers::{NodeId, TURN_CLAIM};
 use self::tail::{Tip, forked};
 use super::nats::{Kind, LogLocation, failure};
-use crate::storage::{Checkpoint, Log, LogError, LogResult, encode};
+use crate::storage::{Checkpoint, Chunks, Log, LogError, LogResult, encode};
 
 /// How long an append is pursued. Afterwards nobody may know for a while whether it was stored.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -97,7 +97,8 @@ impl JetStreamLog {
             if tail.head() >= position && std::mem::take(&mut offers) > 0 {
                 continue;
             }
-            if started.elapsed() >= patience || self.connection.is_closed() {
+            let is_full = matches!(cause, LogError::Full(_));
+            if is_full || started.elapsed() >= patience || self.connection.is_closed() {
                 return Err(cause);
             }
             sleep(RETRY).await;
@@ -160,12 +161,8 @@ impl Log for JetStreamLog {
         Ok(Some(record))
     }
 
-    fn save_checkpoint(
-        &self,
-        checkpoint: Checkpoint,
-        chunks: &mut dyn Iterator<Item = Vec<u8>>,
-    ) -> LogResult<()> {
-        self.checkpoints.save(checkpoint, chunks.collect())
+    fn save_checkpoint(&self, checkpoint: Checkpoint, chunks: Chunks<'_>) -> LogResult<()> {
+        self.checkpoints.save(checkpoint, chunks)
     }
 
     fn load_checkpoint(

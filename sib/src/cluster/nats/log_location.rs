@@ -11,7 +11,7 @@ use tokio::time::{sleep, timeout};
 use super::connection::Nats;
 use super::objects::Objects;
 use super::stream::{Stream, failure};
-use crate::storage::LogResult;
+use crate::storage::{LogError, LogResult};
 
 const CREATION_TIMEOUT: Duration = Duration::from_secs(3);
 const CREATION_ATTEMPTS: usize = 10;
@@ -72,14 +72,36 @@ impl LogLocation {
         )))
     }
 
+    /// The limit of a new stream, where 0 stands for none.
+    async fn max_bytes(&self) -> LogResult<i64> {
+        if let Some(bytes) = self.nats.options.max_stream_bytes {
+            return Ok(i64::try_from(bytes).unwrap_or(i64::MAX));
+        }
+        let account = self.nats.jetstream.query_account().await;
+        let demands_limit = account.is_ok_and(|account| {
+            let tier = account
+                .tiers
+                .get(&format!("R{}", self.nats.options.replicas));
+            tier.map_or(&account.limits, |it| &it.limits)
+                .max_bytes_required
+        });
+        if demands_limit {
+            let detail = "the NATS account demands a limit on each stream; set nats_max_stream_mib";
+            return Err(LogError::Untrusted(detail.into()));
+        }
+        Ok(0)
+    }
+
     /// It may be repeated. The stream comes last, so a stream that exists has its object store.
     async fn create_once(&self) -> LogResult<()> {
         let jetstream = &self.nats.jetstream;
         let num_replicas = self.nats.options.replicas;
+        let max_bytes = self.max_bytes().await?;
         let bucket = object_store::Config {
             bucket: self.stream.name.clone(),
             storage: StorageType::File,
             num_replicas,
+            max_bytes,
             ..Default::default()
         };
         let refuse = |cause| {
@@ -95,6 +117,7 @@ impl LogLocation {
             subjects: vec![self.log_subject()],
             storage: StorageType::File,
             num_replicas,
+            max_bytes,
             // A full stream must refuse writes, and not forget old ones.
             discard: DiscardPolicy::New,
             deny_delete: true,

@@ -8,6 +8,7 @@ use async_nats::jetstream::object_store::{ObjectInfo, ObjectMetadata};
 use futures_util::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+use tokio::io::AsyncRead;
 
 use super::connection::Nats;
 use super::stream::{Stream, failure};
@@ -68,7 +69,7 @@ impl Objects {
         &self,
         kind: Kind,
         position: u64,
-        mut bytes: &[u8],
+        mut bytes: impl AsyncRead + Unpin,
     ) -> LogResult<Pieces> {
         let nats = &self.stream.nats;
         let store = nats.jetstream.get_object_store(&self.bucket).await;

@@ -107,9 +107,18 @@ impl Stream {
             ErrorCode::STREAM_WRONG_LAST_SEQUENCE,
             ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT,
         ];
+        let no_room = [
+            ErrorCode::ACCOUNT_RESOURCES_EXCEEDED,
+            ErrorCode::INSUFFICIENT_RESOURCES,
+            ErrorCode::STORAGE_RESOURCES_EXCEEDED,
+            ErrorCode::STREAM_STORE_FAILED,
+        ];
         match serde_json::from_slice::<Response<PublishAck>>(&reply.payload).map_err(failure)? {
             Response::Ok(stored) => Ok(Some(stored.sequence)),
             Response::Err { error } if out_of_turn.contains(&error.error_code()) => Ok(None),
+            Response::Err { error } if no_room.contains(&error.error_code()) => {
+                Err(LogError::Full(error.to_string()))
+            }
             Response::Err { error } => Err(failure(error)),
         }
     }

@@ -323,7 +323,7 @@ fn retry_until_ready<T>(mut step: impl FnMut() -> LogResult<T>) -> LogResult<T> 
         };
         let may_pass = match cause {
             LogError::LostRace | LogError::OutOfStep(_) | LogError::Unavailable(_) => true,
-            LogError::Untrusted(_) | LogError::Io(_) => false,
+            LogError::Untrusted(_) | LogError::Full(_) | LogError::Io(_) => false,
         };
         if !may_pass || started.elapsed() > START_PATIENCE {
             return Err(cause);

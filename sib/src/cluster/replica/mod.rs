@@ -357,7 +357,7 @@ impl Replica {
         self.backlog.extend(waiting);
         match cause {
             LogError::LostRace => Ok(Next::Proceed),
-            LogError::Unavailable(_) | LogError::Io(_) => Ok(Next::Wait(TICK)),
+            LogError::Unavailable(_) | LogError::Full(_) | LogError::Io(_) => Ok(Next::Wait(TICK)),
             LogError::OutOfStep(_) | LogError::Untrusted(_) => Err(cause),
         }
     }

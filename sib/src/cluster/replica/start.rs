@@ -21,7 +21,7 @@ pub(crate) fn start_replica(
 ) -> LogResult<Space> {
     let connection = log.connection.clone();
     let (journal, state) = Journal::open(Arc::new(log), config)?;
-    let hub = Arc::new(Hub::new(state.clone()));
+    let hub = Arc::new(Hub::new(name.clone(), state.clone()));
     let writer = Writer::shared(state, journal, hub.clone(), config.clock.clone());
     let replica = Replica::new(writer, connection.clone(), observer);
     let (requests, inbox) = mpsc::channel();

@@ -10,6 +10,7 @@ use liitu_protocol::{Prefixes, Result, SpaceName};
 use serde_json::{Value, json};
 
 use crate::access::Right;
+use crate::offload::to_the_end;
 use crate::web::text;
 use crate::{Caller, Payload, Problem, Sib, Space, blocking};
 
@@ -35,19 +36,36 @@ pub(crate) async fn describe(space: Space) -> Json<Value> {
 
 pub(crate) async fn create(
     State(sib): State<Sib>,
+    caller: Caller,
     Path(name): Path<String>,
     Payload(body): Payload,
 ) -> Result<(StatusCode, Json<Value>), Problem> {
-    let (prefixes, (space, created)) = blocking(move || {
+    let actor = caller.actor();
+    let (prefixes, space, created) = blocking(move || {
         let name = SpaceName::new(&name)?;
-        Ok((
-            read_prefixes(&text::decode(&body)?)?,
-            sib.ensure_space(&name)?,
-        ))
+        let prefixes = read_prefixes(&text::decode(&body)?)?;
+        let (space, created) = sib.ensure_space(&name)?;
+        if created {
+            caller
+                .actor()
+                .did("space.create")
+                .in_space(Some(&name))
+                .log();
+        }
+        Ok((prefixes, space, created))
     })
     .await?;
     if let Some(prefixes) = prefixes {
-        space.set_prefixes(prefixes).await?;
+        let space = space.clone();
+        to_the_end(async move {
+            space.set_prefixes(prefixes).await?;
+            actor
+                .did("space.prefixes")
+                .in_space(Some(space.name()))
+                .log();
+            Ok(())
+        })
+        .await?;
     }
     let status = if created {
         StatusCode::CREATED
@@ -77,8 +95,19 @@ fn read_prefixes(body: &str) -> Result<Option<Prefixes>> {
 /// It takes a name, since a node can delete a space that it cannot open.
 pub(crate) async fn delete(
     State(sib): State<Sib>,
+    caller: Caller,
     Path(name): Path<String>,
 ) -> Result<StatusCode, Problem> {
-    blocking(move || sib.delete_space(&SpaceName::new(&name)?)).await?;
+    let name = SpaceName::new(&name)?;
+    blocking(move || {
+        sib.delete_space(&name)?;
+        caller
+            .actor()
+            .did("space.delete")
+            .in_space(Some(&name))
+            .log();
+        Ok(())
+    })
+    .await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -5,7 +5,7 @@
 
 mod notes;
 
-use std::io;
+use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 
 use liitu_protocol::{Prefixes, Publisher, Receipt, Seq, Stamp, Step, TagValue, Term, Timestamp};
@@ -111,6 +111,48 @@ pub(crate) fn check_version(version: u16) -> io::Result<()> {
 
 pub(crate) fn encode(entries: &[Entry]) -> Vec<u8> {
     encode_checked(&entries.iter().map(store_entry).collect::<Vec<_>>())
+}
+
+/// Writes what [`encode`] gives, without holding it in memory. Returns its length.
+pub(crate) fn encode_to(entries: &[Entry], out: &mut dyn Write) -> io::Result<usize> {
+    let mut summed = Summed {
+        out,
+        checksum: crc32fast::Hasher::new(),
+        length: 0,
+        failure: None,
+    };
+    let payload = (
+        VERSION.to_le_bytes(),
+        Vec::from_iter(entries.iter().map(store_entry)),
+    );
+    // `Summed` keeps the cause of a failure, which postcard would hide.
+    drop(postcard::to_io(&payload, BufWriter::new(&mut summed)));
+    let checksum = summed.checksum.clone().finalize();
+    summed.write_all(&checksum.to_le_bytes())?;
+    summed.failure.map_or(Ok(summed.length), Err)
+}
+
+/// Sums up what it passes on. It takes all that it is given, but passes nothing on after a failure.
+struct Summed<'a> {
+    out: &'a mut dyn Write,
+    checksum: crc32fast::Hasher,
+    length: usize,
+    failure: Option<io::Error>,
+}
+
+impl Write for Summed<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.failure.is_none() {
+            self.failure = self.out.write_all(bytes).err();
+            self.checksum.update(bytes);
+            self.length += bytes.len();
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 pub(crate) fn decode(bytes: &[u8]) -> io::Result<Vec<Entry>> {
@@ -314,6 +356,18 @@ fn load_origin(stored: StoredOrigin<'_>) -> Option<Origin> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_streamed_record_has_the_same_bytes_and_reports_a_failure() {
+        let entries = [Entry::Record {
+            name: "name".into(),
+            value: Some("value".repeat(10_000).into()),
+        }];
+        let mut streamed = Vec::new();
+        assert_eq!(encode_to(&entries, &mut streamed).unwrap(), streamed.len());
+        assert!(streamed == encode(&entries));
+        assert!(encode_to(&entries, &mut &mut [0_u8; 100][..]).is_err());
+    }
 
     #[test]
     fn a_record_with_any_bit_flipped_or_cut_short_is_refused() {

@@ -13,10 +13,12 @@ use liitu_protocol::{Error, ErrorKind, Result};
 use oxrdfio::RdfFormat;
 
 use crate::Config;
-use crate::limits::{Expansion, check_nesting, exceeded};
+use crate::limits::{Expansion, check_nesting, exceeded, memory};
 
 /// An upload may have a triple for each so many bytes of the largest. One in a list takes only one.
 const BYTES_PER_TRIPLE: usize = 16;
+/// What a triple takes until its transaction is planned.
+const MEMORY_PER_TRIPLE: usize = 250;
 
 /// What the documents of one upload may still amount to.
 #[derive(Clone)]
@@ -62,7 +64,7 @@ impl Allowance {
             );
             return Err(exceeded(ErrorKind::TooLarge, "max_upload_mib", detail));
         }
-        Ok(())
+        memory::check_work(self.triples * MEMORY_PER_TRIPLE)
     }
 }
 

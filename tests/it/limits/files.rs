@@ -49,3 +49,12 @@ fn accepting_outlasts_a_lack_of_files() {
     set_limit(512);
     Reply::read(waiting).ok();
 }
+
+#[test]
+fn a_server_that_lacks_files_for_its_spaces_says_so() {
+    let server = under("ulimit -n 64");
+    let mut replies = (0..30).map(|it| server.call(&format!("PUT /v1/spaces/room{it}"), ""));
+    let refusal = replies.find(|reply| reply.status != 201).unwrap();
+    refusal.refused(500, "limit of 64 open files");
+    server.set("ex:hall", 21.into()).ok();
+}

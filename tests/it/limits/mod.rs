@@ -6,6 +6,9 @@ mod clients;
 mod crowd;
 mod files;
 mod inputs;
+#[cfg(target_os = "linux")]
+mod memory;
+mod quotas;
 mod subscriptions;
 
 use std::time::{Duration, Instant};

@@ -1,5 +1,6 @@
 //! Tokens, rights, signatures and sealed values.
 
+mod audit;
 mod rights;
 mod sealing;
 mod set;

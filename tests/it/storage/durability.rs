@@ -7,9 +7,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::harness::{
-    Process, ROOT, Server, assert_mentions, eventually, file, liitu, run,
-};
+use crate::support::harness::{Process, Server, assert_mentions, eventually, file, liitu, run};
 use crate::support::history::{Nodes, Outcome, Recording, check_linearizable};
 use crate::time::job_timers::{self, JobTimers};
 
@@ -24,7 +22,7 @@ const BALLAST_SLOTS: u64 = 64;
 const SHORT_HISTORY_MIB: u32 = 2;
 
 /// A server on a port of its own, which takes a checkpoint and trims its log every few commits.
-fn serve(directory: TempDir, command: Command) -> Server {
+pub(super) fn serve(directory: TempDir, command: Command) -> Server {
     serve_with_history(SHORT_HISTORY_MIB, directory, command)
 }
 
@@ -141,7 +139,7 @@ pub(crate) fn serve_with_file_limit(blocks: u64) -> Server {
     serve(directory, command)
 }
 
-fn readiness(server: &Server) -> u16 {
+pub(super) fn readiness(server: &Server) -> u16 {
     // A URL's `..` segments are resolved before it is sent.
     server.call("GET", "/../../../readyz", "").0
 }
@@ -187,18 +185,7 @@ fn a_full_disk_refuses_writes_and_loses_nothing() {
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 fn a_failed_sync_is_not_acknowledged_and_not_tried_again() {
     let directory = TempDir::new().unwrap();
-    let library = directory.path().join("failing_sync.so");
-    let mut compile = Command::new("cc");
-    compile.args([
-        "-shared",
-        "-fPIC",
-        &format!("{ROOT}/tests/it/storage/failing_sync.c"),
-        "-o",
-    ]);
-    compile.arg(&library);
-    run(compile, "").success();
-    let mut command = liitu(&[]);
-    command.env("LD_PRELOAD", library);
+    let mut command = super::preload::liitu_with("failing_sync", &directory);
     command.env("FAIL_WHILE", directory.path().join("broken"));
     command.stderr(File::create(directory.path().join("log")).unwrap());
     let server = serve(directory, command);

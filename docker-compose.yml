@@ -24,9 +24,9 @@ services:
       nofile: 65536
     stop_grace_period: 30s
     healthcheck:
-      test: [CMD, curl, --fail, --silent, --noproxy, "*", "http://127.0.0.1:7420/readyz"]
+      test: [CMD, liitu-healthcheck]
       interval: 5s
-      timeout: 3s
+      timeout: 5s
       start_period: 120s
 
   # Makes the allocator's token once, so that the allocator never sees the admin token.

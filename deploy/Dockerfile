@@ -13,12 +13,13 @@ RUN --mount=type=cache,target=/usr/local/cargo/registry \
     && cp target/release/liitu /usr/local/bin/liitu
 
 FROM debian:bookworm-slim
-# curl is for health checks.
+# curl is for health checks. Webhooks, brokers and NATS are trusted through ca-certificates.
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends curl libstdc++6 \
+    && apt-get install --yes --no-install-recommends ca-certificates curl libstdc++6 \
     && rm -rf /var/lib/apt/lists/* \
     && install --directory --owner 10001 --group 10001 --mode 0700 /var/lib/liitu
 COPY --from=build /usr/local/bin/liitu /usr/local/bin/liitu
+COPY deploy/healthcheck /usr/local/bin/liitu-healthcheck
 USER 10001:10001
 WORKDIR /var/lib/liitu
 # Every interface of the container. The server refuses that without --auth or --insecure.

@@ -17,6 +17,10 @@ x-nats: &nats
   image: nats:2.15
   environment:
     NATS_PASSWORD: ${NATS_PASSWORD:?give NATS a password that starts with a letter}
+    NATS_ROUTE_ADDRESS: 0.0.0.0:6222
+    NATS_ROUTES: >-
+      ["nats://route:${NATS_PASSWORD}@nats1:6222", "nats://route:${NATS_PASSWORD}@nats2:6222",
+      "nats://route:${NATS_PASSWORD}@nats3:6222"]
   # Only the nodes reach NATS, and whoever does reads and writes every space.
   networks: [nats]
 
@@ -34,30 +38,24 @@ x-node: &node
     nofile: 65536
   stop_grace_period: 30s
   healthcheck:
-    test: [CMD, curl, --fail, --silent, --noproxy, "*", "http://127.0.0.1:7420/readyz"]
+    test: [CMD, liitu-healthcheck]
     interval: 5s
-    timeout: 3s
+    timeout: 5s
     start_period: 120s
 
 services:
   nats1:
     <<: *nats
-    command: >-
-      --config /etc/nats/liitu.conf --store_dir /data --name nats1
-      --cluster_name liitu --cluster nats://0.0.0.0:6222 --routes nats://nats2:6222,nats://nats3:6222
-    volumes: ["./nats.conf:/etc/nats/liitu.conf:ro", "nats1:/data"]
+    command: --config /etc/nats/liitu/routes.conf --store_dir /data --name nats1
+    volumes: [".:/etc/nats/liitu:ro", "nats1:/data"]
   nats2:
     <<: *nats
-    command: >-
-      --config /etc/nats/liitu.conf --store_dir /data --name nats2
-      --cluster_name liitu --cluster nats://0.0.0.0:6222 --routes nats://nats1:6222,nats://nats3:6222
-    volumes: ["./nats.conf:/etc/nats/liitu.conf:ro", "nats2:/data"]
+    command: --config /etc/nats/liitu/routes.conf --store_dir /data --name nats2
+    volumes: [".:/etc/nats/liitu:ro", "nats2:/data"]
   nats3:
     <<: *nats
-    command: >-
-      --config /etc/nats/liitu.conf --store_dir /data --name nats3
-      --cluster_name liitu --cluster nats://0.0.0.0:6222 --routes nats://nats1:6222,nats://nats2:6222
-    volumes: ["./nats.conf:/etc/nats/liitu.conf:ro", "nats3:/data"]
+    command: --config /etc/nats/liitu/routes.conf --store_dir /data --name nats3
+    volumes: [".:/etc/nats/liitu:ro", "nats3:/data"]
 
   # Set up TLS before you publish the ports beyond loopback. Docker's rules bypass most firewalls.
   sib1:

@@ -1,6 +1,7 @@
 //! Nodes of a cluster on real NATS servers. `make test-cluster` installs the server and runs these.
 
 mod access;
+mod accounts;
 mod connectors;
 mod explanations;
 mod faults;

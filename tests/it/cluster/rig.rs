@@ -24,7 +24,7 @@ use crate::support::harness::{Process, ROOT, Server, eventually, liitu};
 pub(crate) const PASSWORD: &str = "open-sesame";
 
 /// Below the ports that the system hands out, so that a server finds its own free after a restart.
-fn free_port() -> u16 {
+pub(super) fn free_port() -> u16 {
     static TAKEN: AtomicU32 = AtomicU32::new(0);
     loop {
         let offset = std::process::id().wrapping_mul(200) + TAKEN.fetch_add(1, Ordering::Relaxed);

@@ -6,4 +6,4 @@ mod discovery;
 mod guide;
 mod mappings;
 mod readings;
-mod rig;
+pub(crate) mod rig;

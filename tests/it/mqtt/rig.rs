@@ -14,7 +14,7 @@ use crate::support::harness::{Process, ROOT, Server, eventually, file};
 const DEADLINE: Duration = Duration::from_secs(120);
 
 /// A program of the Debian package that `make test` unpacks.
-pub(super) fn tool(package: &str, path: &str) -> Command {
+pub(crate) fn tool(package: &str, path: &str) -> Command {
     let folder = format!("{ROOT}/.tools/{package}");
     let is_there = std::fs::exists(&folder).unwrap();
     assert!(is_there, "run `make .tools/{package}`");
@@ -23,7 +23,7 @@ pub(super) fn tool(package: &str, path: &str) -> Command {
     command
 }
 
-pub(super) fn free_port() -> u16 {
+pub(crate) fn free_port() -> u16 {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     listener.local_addr().unwrap().port()
 }

@@ -1,5 +1,6 @@
 //! The server as its clients and its operator see it.
 
+mod deployment;
 mod devices;
 mod history;
 pub(crate) mod openapi;

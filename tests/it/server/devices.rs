@@ -46,6 +46,14 @@ fn the_python_thermometer_reports_while_it_lives_and_survives_a_restart() {
 }
 
 #[test]
+fn the_python_client_passes_its_own_tests() {
+    let mut command = python(&["tests/clients/use_liitu.py"]);
+    command.env("PYTHONPATH", ".tools/websockets:clients/python");
+    command.env("LIITU", env!("CARGO_BIN_EXE_liitu"));
+    run(command, "").success();
+}
+
+#[test]
 fn the_rust_cooler_obeys_the_rule_and_survives_a_restart() {
     let mut server = Server::on_disk();
     let deploy = ["kp", "deploy", "cooling", "examples/cooling/cooling.lp"];

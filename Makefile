@@ -7,13 +7,13 @@ TOOLS := $(CURDIR)/.tools
 CMAKE := $(if $(shell command -v cmake),,.tools/cmake)
 export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 
-.PHONY: demo test test-browser lint-console test-long test-kills test-cluster fuzz store-fixture backup-fixture conformance build install lint lint-docs reference bench
+.PHONY: demo test test-browser lint-console test-long test-kills test-power-cuts test-cluster fuzz store-fixture backup-fixture conformance build install dist package lint lint-docs reference bench
 
 demo: $(CMAKE)
 	cargo run --locked -- demo
 
 test: $(CMAKE) .tools/clingo .tools/clingo-dl .tools/rdflib .tools/sparqlwrapper .tools/sepy .tools/requests .tools/standardwebhooks .tools/websockets \
-  .tools/mosquitto .tools/mosquitto-clients .tools/owlrl .tools/reasonable
+  .tools/mosquitto .tools/mosquitto-clients .tools/owlrl .tools/reasonable .tools/nginx
 	cargo test --locked --workspace
 
 # The console's tests and linters need Node.js 20 and Chromium. Building needs neither.
@@ -41,6 +41,11 @@ test-long: $(CMAKE) .tools/clingo
 KILLS ?= 1000
 test-kills: $(CMAKE)
 	LIITU_KILLS=$(KILLS) cargo test --locked -p liitu --test it sigkill_under_writes -- --nocapture
+
+# Disks as a power cut could leave them, many more of them: make test-power-cuts CUTS=1000 SEED=0
+CUTS ?= 1000
+test-power-cuts: $(CMAKE)
+	LIITU_POWER_CUTS=$(CUTS) LIITU_SEED=$(SEED) cargo test --locked -p liitu --test it a_power_cut -- --nocapture
 
 # Nodes on real NATS servers, which are killed and paused. --workspace reuses the build of `test`.
 test-cluster: $(CMAKE) .tools/nats
@@ -81,10 +86,22 @@ build: $(CMAKE)
 install: $(CMAKE)
 	cargo install --locked --path .
 
+# A tarball, a Debian package and a wheel, each of which is then installed into a temporary folder and run.
+dist: build
+	$(MAKE) package
+
+# The same of a binary that is already built: make package BINARY=target/debug/liitu
+BINARY ?= $(or $(CARGO_TARGET_DIR),target)/release/liitu
+DIST ?= $(or $(CARGO_TARGET_DIR),target)/dist
+package:
+	rm -f '$(DIST)'/liitu[-_]*
+	$(PYTHON) packaging/dist.py '$(BINARY)' '$(DIST)'
+	PYTHON='$(PYTHON)' packaging/check '$(DIST)'
+
 lint: $(CMAKE) lint-docs .tools/ruff .tools/mypy .tools/clingo .tools/websockets
 	.tools/ruff/bin/ruff check --no-cache .
 	PYTHONPATH=.tools/mypy:.tools/clingo:.tools/websockets:.tools/markdown-it $(PYTHON) -m mypy --strict --cache-dir .tools/mypy-cache \
-	  benches/*.py examples/*/*.py fuzz/*.py testsuite/*.py tests/links/*.py
+	  benches/*.py clients/python/liitu packaging/*.py tests/clients/use_liitu.py examples/*/*.py fuzz/*.py testsuite/*.py tests/links/*.py
 	cargo fmt --all --check
 	rustfmt --edition 2024 --check fuzz/src/*.rs fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings
@@ -106,7 +123,7 @@ bench: $(CMAKE) .tools/brickschema .tools/reasonable .tools/clingo .tools/clingo
 # Unpacks Debian's package, and those of its libraries that this system lacks. A new machine has no
 # lists of packages, and only root may update the system's, so the recipe gets its own.
 APT = apt-get -qq -o Dir::State::Lists='$(CURDIR)/$@.partial/apt/lists' -o Dir::Cache='$(CURDIR)/$@.partial/apt'
-.tools/mosquitto .tools/mosquitto-clients:
+.tools/mosquitto .tools/mosquitto-clients .tools/nginx:
 	@rm -rf $@.partial && mkdir -p $@.partial/libraries $@.partial/apt/lists/partial $@.partial/apt/archives/partial
 	@echo "unpacking Debian's $(@F) into $@" >&2
 	@cd $@.partial && $(APT) update && $(APT) download $(@F) \

@@ -13,6 +13,7 @@ mod policy;
 mod prefixes;
 mod program;
 mod provenance;
+mod rational;
 mod reify;
 mod slips;
 mod solve;
@@ -26,7 +27,8 @@ pub use analysis::termination::Termination;
 pub use budget::Budget;
 pub use diagnostic::{Diagnostic, Diagnostics, Location, Severity};
 pub use engine::{
-    AnswerSet, Deadline, Engine, EngineBuilder, GroundProgram, Source, Summary, TimeRange, Update,
+    AnswerSet, Deadline, Engine, EngineBuilder, Extremum, GroundProgram, Source, Summary,
+    TimeRange, Update, ValueRange,
 };
 pub use error::{Error, Limit};
 pub use external::{

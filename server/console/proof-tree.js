@@ -120,6 +120,7 @@ function branch(explanation, place, depth) {
 function grounds({ rule, via, bindings, chosen }, kind) {
   if (via) return origin("Passed on", via);
   if (!rule && kind === "time") return html("p", {}, "Nothing needs it to be later");
+  if (!rule && kind === "value") return html("p", {}, "No constraint holds it");
   if (!rule && kind === "external") return html("p", {}, "Its source says so");
   if (!rule) return "";
   const usual = chosen ? "Chosen under" : "By";

@@ -47,7 +47,7 @@ impl Scope<'_> {
     pub(super) fn body(&mut self, items: &[BodyItem]) -> Rewritten<Vec<Body>> {
         for item in items {
             match item {
-                BodyItem::Literal(literal) => self.declare(literal),
+                BodyItem::Literal(literal) => self.declare_literal(literal),
                 BodyItem::Conditional(_) => {}
                 BodyItem::Set(_, set) => self.declare_guards([&set.left, &set.right]),
                 BodyItem::Aggregate(_, aggregate) => {
@@ -131,7 +131,7 @@ impl Scope<'_> {
     }
 
     /// Each element under each alternative of `condition`.
-    fn under(
+    pub(super) fn under(
         &mut self,
         elements: Vec<Element>,
         condition: &[ast::Literal],

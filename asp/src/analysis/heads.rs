@@ -9,6 +9,7 @@ use crate::syntax::ast::{
     self, AggregateFunction, BodyItem, Comparator, Conditional, ExternalValue, LiteralKind, Sign,
     Term,
 };
+use crate::syntax::spelling::Spelled;
 use crate::term::{Expression, Variable};
 
 /// One way to read a head literal: an atom to derive, or else a body that says it is false.
@@ -32,7 +33,7 @@ fn opposite(sign: Sign) -> Sign {
 
 impl Scope<'_> {
     /// `head :- extra, body.` for each of the bodies.
-    fn derive(&mut self, head: &Head, extra: &Body, bodies: &[Body]) -> Rewritten<()> {
+    pub(super) fn derive(&mut self, head: &Head, extra: &Body, bodies: &[Body]) -> Rewritten<()> {
         for body in bodies {
             let body = body.clone().and(extra.clone());
             self.emit(head.clone(), body.literals, body.aggregates)?;
@@ -43,7 +44,10 @@ impl Scope<'_> {
     pub(super) fn rule(&mut self, head: &ast::Head, body: &[BodyItem]) -> Rewritten<()> {
         match head {
             ast::Head::Literal(literal) => {
-                self.declare(literal);
+                if let Some(objective) = literal.as_objective() {
+                    return self.objective(objective, body);
+                }
+                self.declare_literal(literal);
                 let bodies = self.body(body)?;
                 self.disjunction(&[literal], &bodies)
             }
@@ -52,7 +56,9 @@ impl Scope<'_> {
                     .iter()
                     .filter(|element| element.condition.is_empty());
                 let plain: Vec<&ast::Literal> = plain.map(|element| &element.literal).collect();
-                plain.iter().for_each(|&literal| self.declare(literal));
+                plain
+                    .iter()
+                    .for_each(|&literal| self.declare_literal(literal));
                 let bodies = self.body(body)?;
                 if plain.len() == elements.len() {
                     return self.disjunction(&plain, &bodies);
@@ -361,34 +367,56 @@ impl Scope<'_> {
         &mut self,
         atom: &ast::Atom,
         body: &[BodyItem],
-        value: ExternalValue,
+        value: &Term,
     ) -> Rewritten<()> {
-        atom.alternatives
-            .iter()
-            .flatten()
-            .for_each(|term| self.declare(term));
+        self.declare_atom(atom);
+        self.declare(value);
         let mut bodies = self.body(body)?;
         for literal in bodies.iter_mut().flat_map(|body| &mut body.literals) {
             if let Literal::Atom(Sign::Positive, atom) = literal {
                 *literal = Literal::Possible(atom.clone());
             }
         }
+        let cases = self.external_values(value)?;
         for atom in self.atom(atom)? {
-            let mut tests = self.interval_tests(&atom.arguments);
-            if value == ExternalValue::False {
-                let zero = self.integer(0);
-                tests.push(Literal::Test(Test::Compare(
-                    zero.clone(),
-                    Comparator::NotEqual,
-                    zero,
-                )));
+            for (value, tests) in &cases {
+                let tests = [&self.interval_tests(&atom.arguments)[..], tests].concat();
+                let head = match value {
+                    ExternalValue::Free => Head::Choice(atom.clone()),
+                    ExternalValue::True | ExternalValue::False => Head::Atoms(vec![atom.clone()]),
+                };
+                self.derive(&head, &Body::of(tests), &bodies)?;
             }
-            let head = match value {
-                ExternalValue::Free => Head::Choice(atom),
-                ExternalValue::True | ExternalValue::False => Head::Atoms(vec![atom]),
-            };
-            self.derive(&head, &Body::of(tests), &bodies)?;
         }
         Ok(())
+    }
+
+    /// The values that a term may give an external atom, each with the tests under which a rule
+    /// derives or offers the atom.
+    fn external_values(&mut self, term: &Term) -> Rewritten<Vec<(ExternalValue, Vec<Literal>)>> {
+        let compare =
+            |left, comparator, right| Literal::Test(Test::Compare(left, comparator, right));
+        match term.as_external_value() {
+            Some(ExternalValue::False) => {
+                let never = compare(self.integer(0), Comparator::NotEqual, self.integer(0));
+                return Ok(vec![(ExternalValue::False, vec![never])]);
+            }
+            Some(value) => return Ok(vec![(value, Vec::new())]),
+            None => {}
+        }
+        let mut cases = Vec::new();
+        for given in self.term(term)? {
+            self.require_word(&given, &["true", "false", "free", "release"])?;
+            for value in [ExternalValue::True, ExternalValue::Free] {
+                let mut tests = self.interval_tests([&given]);
+                let word = self.function(value.spelling(), Vec::new());
+                // An `=` could give a variable its value, and so hide that it is unsafe.
+                for comparator in [Comparator::LessOrEqual, Comparator::GreaterOrEqual] {
+                    tests.push(compare(given.clone(), comparator, word.clone()));
+                }
+                cases.push((value, tests));
+            }
+        }
+        Ok(cases)
     }
 }

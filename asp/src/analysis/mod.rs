@@ -4,13 +4,16 @@ mod bodies;
 mod bounds;
 mod calls;
 mod constants;
+mod definitions;
 mod dependencies;
+mod directives;
 mod faults;
 mod heads;
 mod restoring;
 mod rule;
 mod safety;
 mod scope;
+mod substitution;
 pub(crate) mod temporal;
 pub(crate) mod termination;
 mod times;
@@ -29,6 +32,7 @@ pub(crate) use rule::{
 };
 use scope::{Refusal, Rewritten, Scope};
 use times::Declarations;
+pub(crate) use times::{PRODUCT_OF_VARIABLES, SUM_OPERATORS};
 pub(crate) use vocabulary::{Vocabulary, head_signatures};
 
 use crate::external::{ExternalSources, RDF};
@@ -114,6 +118,16 @@ impl Analysis {
             &mut of_times,
         );
         this.rewrite(&mut faults, terms);
+        let mut unfolding = definitions::Unfolding {
+            vocabulary: &mut this.vocabulary,
+            terms,
+            times: times.as_ref(),
+            faults: &mut of_times,
+            clauses: Default::default(),
+        };
+        this.rules = unfolding.unfold(this.rules, statements, rejected, facts);
+        let definitions = unfolding.clauses.into_keys();
+        defined.extend(definitions.map(|it| this.vocabulary.predicates[it]));
         if let Some(times) = &times {
             let vocabulary = &this.vocabulary;
             defined.extend(
@@ -121,16 +135,24 @@ impl Analysis {
                     .reserved()
                     .map(|predicate| vocabulary.predicates[predicate]),
             );
-            (this.visibility.shown).insert(vocabulary.predicates[times.times.witness]);
+            if times.shows_witness {
+                (this.visibility.shown).insert(vocabulary.predicates[times.times.witness]);
+            }
             of_times.extend(times.check_facts(facts, vocabulary, terms));
             this.rules.extend(times.rules(terms));
             this.rules = times.separate(this.rules, rejected, vocabulary, terms, &mut of_times);
         }
         faults.add_all(of_times);
         this.make_safe(&mut faults, terms);
-        if times.is_some() {
+        if let Some(times) = &times {
             let mut of_late_rules = Vec::new();
-            times::check_late_rules(&this.rules, &this.vocabulary, terms, &mut of_late_rules);
+            times::check_late_rules(
+                &this.rules,
+                &this.vocabulary,
+                terms,
+                times.help(),
+                &mut of_late_rules,
+            );
             faults.add_all(of_late_rules);
             this.rules.retain(|rule| !faults.has(rule.statement));
         }
@@ -359,7 +381,15 @@ impl Scope<'_> {
                 name: Name::Iri(iri),
                 ..
             }) => self.show_property(iri),
-            StatementKind::External { atom, body, value } => self.external(atom, body, *value),
+            StatementKind::External { atom, body, value } => self.external(atom, body, value),
+            StatementKind::Edge { from, to, body } => self.edge([from, to], body),
+            StatementKind::Heuristic(heuristic) => self.heuristic(heuristic),
+            StatementKind::ProjectAtom { atom, body } => self.project_atom(atom, body),
+            StatementKind::ProjectSignature(signature) => self.project_signature(signature),
+            StatementKind::Definition { atom, body } => {
+                let head = ast::Literal::unsigned(LiteralKind::Atom(atom.clone()));
+                self.rule(&ast::Head::Literal(head), body)
+            }
             StatementKind::State { property, range } => self.state(property, range.as_ref()),
             _ => Ok(()),
         }

@@ -93,15 +93,43 @@ pub(crate) enum Theory {
     Prefers,
     /// Of one such name: a rule of that name is applied.
     Uses,
+    /// Of a group, the nodes of a sum, and the sum: with the group's elements, it compares so with 0
+    /// if the bound `holds`, and otherwise it does not.
+    Inequality {
+        nodes: usize,
+        comparator: Comparator,
+        holds: bool,
+    },
+    /// Of a group, the nodes of a sum, and a tuple that starts with the sum: it is an element.
+    Summand { nodes: usize },
+    /// Likewise, but it is an element of the objective, and its group has no other.
+    Objective { nodes: usize },
+    /// Of two vertices: there is an edge from the first to the second.
+    Edge,
+    /// Of an atom of this predicate, and a tuple of a weight, a priority and a modifier.
+    Heuristic(PredicateId),
+    /// Of an atom of this predicate: it tells answer sets apart.
+    Project(PredicateId),
 }
 
 impl Theory {
     /// How many of its terms are nodes, which tie its instances into components.
     pub(crate) fn nodes(self) -> usize {
         match self {
-            Self::Uses => 1,
-            Self::AtMost | Self::Below | Self::Prefers => 2,
+            Self::Uses | Self::Heuristic(_) | Self::Project(_) => 1,
+            Self::AtMost | Self::Below | Self::Prefers | Self::Edge => 2,
+            Self::Inequality { nodes, .. }
+            | Self::Summand { nodes }
+            | Self::Objective { nodes } => nodes,
         }
+    }
+
+    /// Whether one more term follows the nodes.
+    pub(crate) fn has_datum(self) -> bool {
+        !matches!(
+            self,
+            Self::Prefers | Self::Uses | Self::Edge | Self::Project(_)
+        )
     }
 }
 

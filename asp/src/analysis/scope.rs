@@ -43,6 +43,8 @@ pub(super) struct Scope<'a> {
     pub vocabulary: &'a mut Vocabulary,
     /// What its sites ask of the timekeeper.
     pub demands: Vec<Demand>,
+    /// The elements of its sums, as the aggregates that carry them.
+    pub sums: Vec<Aggregate>,
     variables: Vec<(Arc<str>, Position)>,
     globals: HashMap<Arc<str>, Variable>,
     /// The variables of the element that is being rewritten, if one is.
@@ -62,6 +64,7 @@ impl<'a> Scope<'a> {
             terms,
             vocabulary,
             demands: Vec::new(),
+            sums: Vec::new(),
             variables: Vec::new(),
             globals: HashMap::default(),
             locals: None,
@@ -96,6 +99,11 @@ impl<'a> Scope<'a> {
                 variables: variables.clone(),
                 statement,
             };
+            if let Some(times) = self.vocabulary.times {
+                let groups = rule.groups(times.within);
+                let sums = self.sums.iter().filter(|sum| sum.is_sum_of(&groups));
+                rule.aggregates.extend(sums.cloned());
+            }
             let outer = rule.outer_variables();
             for Aggregate {
                 elements, globals, ..
@@ -168,6 +176,26 @@ impl<'a> Scope<'a> {
             Term::Variable(name, position) if &**name != "_" => _ = self.variable(name, *position),
             _ => {}
         });
+    }
+
+    /// Makes the variables of a literal global, but for those that stand only in a sum's elements.
+    pub(super) fn declare_literal(&mut self, literal: &ast::Literal) {
+        match &literal.kind {
+            LiteralKind::Linear(linear) if linear.function != ast::LinearFunction::Domain => {
+                linear.guard.iter().for_each(|guard| self.declare(guard));
+            }
+            _ => self.declare(literal),
+        }
+    }
+
+    pub(super) fn declare_atom(&mut self, atom: &ast::Atom) {
+        for term in atom.alternatives.iter().flatten() {
+            self.declare(term);
+        }
+    }
+
+    pub(super) fn is_in_element(&self) -> bool {
+        self.locals.is_some()
     }
 
     pub(super) fn is_global(&self, variable: Variable) -> bool {
@@ -396,6 +424,7 @@ impl<'a> Scope<'a> {
             }
             LiteralKind::Call(call) => return self.plain_call(sign, call),
             LiteralKind::Difference { term, guard } => return self.difference(sign, term, guard),
+            LiteralKind::Linear(linear) => return self.linear(sign, linear),
             LiteralKind::Comparison { first, rest } => {
                 let terms = std::iter::once(first).chain(rest.iter().map(|guard| &guard.term));
                 for sides in self.tuple(terms)? {

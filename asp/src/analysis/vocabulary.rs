@@ -29,6 +29,8 @@ pub(crate) struct Vocabulary {
     /// `#applied(Name,Instance)`, if there are consistency-restoring rules.
     pub applied: Option<PredicateId>,
     pub times: Option<Times>,
+    /// Whether there is a `#project`.
+    pub has_projection: bool,
     pub temporal: Temporal,
     pub sources: ExternalSources,
     /// Those of the external atoms that read predicates.
@@ -75,6 +77,7 @@ impl Vocabulary {
             constants: HashMap::default(),
             applied: None,
             times: None,
+            has_projection: false,
             temporal: Temporal::default(),
             sources,
             questions: Vec::new(),
@@ -259,7 +262,11 @@ impl StatementKind {
             | Self::Restoring { body, .. }
             | Self::External { body, .. }
             | Self::Weak { body, .. }
+            | Self::Edge { body, .. }
+            | Self::ProjectAtom { body, .. }
+            | Self::Definition { body, .. }
             | Self::ShowTerm { body, .. } => body,
+            Self::Heuristic(heuristic) => &heuristic.body,
             _ => &[],
         }
     }
@@ -300,7 +307,13 @@ impl Statement {
 /// Visits every literal of a statement.
 pub(super) fn each_literal(statement: &StatementKind, visit: &mut impl FnMut(&ast::Literal)) {
     let mut each_part = |literal: Option<&ast::Literal>, condition: &[ast::Literal]| {
-        literal.into_iter().chain(condition).for_each(&mut *visit);
+        for literal in literal.into_iter().chain(condition) {
+            visit(literal);
+            if let LiteralKind::Linear(linear) = &literal.kind {
+                let conditions = linear.elements.iter().flat_map(|it| &it.condition);
+                conditions.for_each(&mut *visit);
+            }
+        }
     };
     for (literal, condition) in statement.head_elements() {
         each_part(Some(literal), condition);
@@ -325,8 +338,12 @@ pub(super) fn each_literal(statement: &StatementKind, visit: &mut impl FnMut(&as
 
 /// Visits every atom that a statement mentions.
 pub(super) fn each_atom(statement: &StatementKind, visit: &mut impl FnMut(&ast::Atom)) {
-    if let StatementKind::External { atom, .. } = statement {
-        visit(atom);
+    match statement {
+        StatementKind::External { atom, .. }
+        | StatementKind::ProjectAtom { atom, .. }
+        | StatementKind::Definition { atom, .. } => visit(atom),
+        StatementKind::Heuristic(heuristic) => visit(&heuristic.atom),
+        _ => {}
     }
     each_literal(statement, &mut |literal| {
         if let LiteralKind::Atom(atom) = &literal.kind {

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 
 use foldhash::HashSet;
 
-use super::Engine;
+use super::{Engine, Extremum};
 use crate::analysis::{Predicate, PredicateId};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
@@ -34,7 +34,7 @@ pub struct Summary {
     pub exhausted: bool,
     /// False if the time ran out, and the one shown is the best found by then.
     pub optimal: bool,
-    /// Whether the program has costs.
+    /// Whether the program has costs or an objective.
     pub optimizing: bool,
     /// Whether the time ran out after at least one answer set was found.
     pub timed_out: bool,
@@ -87,6 +87,12 @@ impl AnswerSet<'_> {
     /// The total cost at each priority, the highest first.
     pub fn costs(&self) -> &[i64] {
         &self.costs
+    }
+
+    /// The sum that `&minimize` or `&maximize` optimizes, if the program has one. If it has both,
+    /// this is what is minimized less what is maximized.
+    pub fn objective(&self) -> Option<Extremum> {
+        self.engine.objective(self.model)
     }
 
     /// Whether the atom is true, shown or not.
@@ -144,8 +150,11 @@ impl Engine {
         visit: &mut dyn FnMut(&mut AnswerSet<'_>) -> ControlFlow<()>,
     ) -> Result<Summary, Halt> {
         let certain_costs = self.certain_costs()?;
+        let times = self.grounding.vocabulary.times;
+        let optimizing =
+            !certain_costs.is_empty() || times.is_some_and(|it| it.maximizes.is_some());
         let mut summary = Summary {
-            optimizing: !certain_costs.is_empty(),
+            optimizing,
             optimal: true,
             ..Summary::default()
         };
@@ -178,7 +187,7 @@ impl Engine {
                 false => ControlFlow::Continue(()),
             }
         };
-        let is_choosy = !certain_costs.is_empty() || self.grounding.vocabulary.applied.is_some();
+        let is_choosy = optimizing || self.grounding.vocabulary.applied.is_some();
         let (end, unproven) = if limit == 1 && is_choosy {
             // Optimizing each component alone is far easier than proving their sum optimal.
             self.solve(meter)?;

@@ -33,7 +33,7 @@ use patterns::Patterns;
 pub use source::Source;
 use source::Sources;
 use states::States;
-pub use times::TimeRange;
+pub use times::{Extremum, TimeRange, ValueRange};
 pub use watch::Update;
 use watch::Watch;
 
@@ -347,6 +347,12 @@ impl Engine {
     }
 
     fn warn_of_undefined_operations(&mut self) {
+        if let Ok(in_sums) = self.grounding.undefined_sums.get_mut() {
+            self.grounding
+                .database
+                .undefined
+                .extend(std::mem::take(in_sums));
+        }
         for statement in std::mem::take(&mut self.grounding.database.undefined) {
             if self.warned.insert(statement) {
                 let message =

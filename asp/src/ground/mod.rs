@@ -4,12 +4,14 @@ mod aggregator;
 mod calls;
 mod clause;
 mod database;
+mod directives;
 mod draft;
 mod flow;
 mod formula;
 mod heap;
 mod influence;
 mod join;
+mod linear;
 mod lower;
 mod mishaps;
 mod plan;
@@ -17,11 +19,13 @@ mod program;
 mod recursion;
 mod relation;
 mod template;
+mod theories;
 mod translate;
 mod weights;
 mod witness;
 
-use std::sync::Arc;
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
 
 use foldhash::{HashMap, HashSet};
 
@@ -29,8 +33,10 @@ pub(crate) use aggregator::{empty_extreme, extreme_order, mean, weight};
 use clause::RelationId;
 pub(crate) use database::ClauseId;
 use database::Database;
+pub(crate) use directives::Directives;
 pub(crate) use flow::{Lead, Oddity, oddest};
 pub(crate) use influence::Tuple;
+pub(crate) use linear::{Amount, Form, Optimum, Sought, Summand};
 pub(crate) use mishaps::Mishap;
 pub(crate) use program::{Cost, Difference, Ground, GroundLiteral, GroundRule, Preference};
 pub(crate) use relation::{Relation, Row, View};
@@ -82,6 +88,8 @@ pub(crate) struct Grounding {
     occurrences: HashMap<NodeKey, Vec<(usize, usize)>>,
     /// For the open predicates that late rules read.
     outcomes: HashMap<PredicateId, witness::Outcome>,
+    /// The statements in whose sums a translation has met an undefined operation.
+    pub undefined_sums: Mutex<BTreeSet<usize>>,
 }
 
 impl Grounding {
@@ -96,6 +104,7 @@ impl Grounding {
             templates: Vec::new(),
             occurrences: HashMap::default(),
             outcomes: HashMap::default(),
+            undefined_sums: Mutex::default(),
         };
         this.database.terms = terms;
         this.extend(rules);
@@ -239,6 +248,10 @@ impl Grounding {
             return;
         };
         let arity = arguments.len();
+        // A factor that many sums share must not join their components.
+        if arity == 1 && self.is_number_node(node) {
+            return;
+        }
         let keys = [
             NodeKey::Any(Predicate { functor, arity }),
             NodeKey::Exactly(node),

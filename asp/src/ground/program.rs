@@ -1,5 +1,7 @@
 //! The ground program, where grounder and solver meet.
 
+use super::directives::Directives;
+use super::linear::Linear;
 use super::template::Instance;
 use crate::term::Value;
 
@@ -59,6 +61,8 @@ pub(crate) struct Ground {
     /// The node of each time variable. Variable 1 comes first.
     pub variables: Vec<Value>,
     pub differences: Vec<Difference>,
+    pub linear: Linear,
+    pub directives: Directives,
     /// The atoms that apply consistency-restoring rules.
     pub exceptions: Vec<GroundLiteral>,
     /// The names that have preferences, each with a literal that says that such a rule is applied.
@@ -109,7 +113,11 @@ impl Ground {
 
     /// Whether there is nothing to solve.
     pub(crate) fn is_empty(&self) -> bool {
-        self.headers.is_empty() && self.variables.is_empty() && self.differences.is_empty()
+        self.headers.is_empty()
+            && self.variables.is_empty()
+            && self.differences.is_empty()
+            && self.linear.is_empty()
+            && self.directives.edges.is_empty()
     }
 
     pub(crate) fn rules(&self) -> impl Iterator<Item = GroundRule<'_>> {
@@ -130,6 +138,8 @@ impl Ground {
     pub(crate) fn bytes(&self) -> usize {
         96 * (self.atoms.len() + self.headers.len() + self.variables.len() + self.differences.len())
             + 24 * self.numbers.len()
+            + 96 * (self.directives.edges.len() + self.directives.heuristics.len())
+            + self.linear.bytes()
     }
 
     /// The atoms that have terms.

@@ -29,6 +29,19 @@ pub(crate) struct Template {
     pub shape: Shape,
 }
 
+impl Template {
+    /// What its instances tell the solver beside the rules, if that is what they do.
+    pub(crate) fn theory(&self) -> Option<Theory> {
+        match self.shape {
+            Shape::Rule {
+                head: HeadShape::Theory(theory),
+                ..
+            } => Some(theory),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) enum Shape {
     /// Columns: the head's nodes, the body's atoms, a group for each aggregate, and then the

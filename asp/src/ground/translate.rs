@@ -4,8 +4,9 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::formula::{Literals, Truth, conjuncts};
-use super::program::{Cost, Difference, Ground, GroundRule, Preference};
+use super::program::{Cost, Difference, Ground, GroundLiteral, GroundRule, Preference};
 use super::template::{AggregateShape, HeadShape, Instance, Shape};
+use super::theories::Theories;
 use super::weights::{Group, Tuple, aggregate_literal, external_literal};
 use super::{Grounding, Status};
 use crate::analysis::{AggregateKind, Theory};
@@ -14,14 +15,15 @@ use crate::error::{Fault, Halt};
 use crate::syntax::ast::Sign;
 use crate::term::{FIXED_ONE, Number, Value};
 
-struct Translation<'a> {
-    grounding: &'a Grounding,
-    ground: Ground,
+pub(super) struct Translation<'a> {
+    pub grounding: &'a Grounding,
+    pub ground: Ground,
+    pub theories: Theories,
     atoms: HashMap<Value, Truth>,
     /// The number of each time variable, by its node.
     variables: HashMap<Value, u32>,
     /// The elements or members of each group.
-    parts: HashMap<Value, Vec<Instance>>,
+    pub parts: HashMap<Value, Vec<Instance>>,
     groups: HashMap<Value, Group>,
     /// By group and bounds.
     aggregates: HashMap<(Value, &'a [Value]), Truth>,
@@ -37,19 +39,25 @@ impl Grounding {
         let mut translation = Translation {
             grounding: self,
             ground: Ground::default(),
+            theories: Theories::default(),
             atoms: HashMap::default(),
             variables: HashMap::default(),
             parts: HashMap::default(),
             groups: HashMap::default(),
             aggregates: HashMap::default(),
         };
+        translation.ground.directives.projected = self.vocabulary.has_projection.then(Vec::new);
         let mut rules = Vec::new();
         for instance in instances {
-            match self.instance(instance) {
-                (template, _) if matches!(template.shape, Shape::Rule { .. }) => {
-                    rules.push(instance)
+            let (template, row) = self.instance(instance);
+            match (&template.shape, template.theory()) {
+                (_, Some(Theory::Objective { .. })) => {
+                    translation.theories.objective.push(instance)
                 }
-                (_, row) => translation.parts.entry(row[0]).or_default().push(instance),
+                (Shape::Member | Shape::Element { .. }, _) | (_, Some(Theory::Summand { .. })) => {
+                    translation.parts.entry(row[0]).or_default().push(instance);
+                }
+                (Shape::Rule { .. }, _) => rules.push(instance),
             }
         }
         let mut charged = 0;
@@ -64,6 +72,7 @@ impl Grounding {
             };
             step().map_err(|fault| fault.at(statement))?;
         }
+        translation.finish_linear(meter)?;
         meter.refund(charged);
         let mut ground = translation.ground;
         if self.vocabulary.times.is_some() || self.vocabulary.applied.is_some() {
@@ -136,7 +145,7 @@ impl Grounding {
 }
 
 impl<'a> Translation<'a> {
-    fn atom(&mut self, node: Value) -> Result<Truth, Fault> {
+    pub(super) fn atom(&mut self, node: Value) -> Result<Truth, Fault> {
         if let Some(&known) = self.atoms.get(&node) {
             return Ok(known);
         }
@@ -167,7 +176,7 @@ impl<'a> Translation<'a> {
         Ok(self.ground.signed(sign, atom))
     }
 
-    fn variable(&mut self, side: Value) -> u32 {
+    pub(super) fn variable(&mut self, side: Value) -> u32 {
         let Some(node) = self.grounding.time_variable(side) else {
             return 0;
         };
@@ -177,21 +186,28 @@ impl<'a> Translation<'a> {
         })
     }
 
+    /// The literal that says that one of the bodies holds, if any is needed; `None` if none can.
+    pub(super) fn condition(&mut self, bodies: &[Literals]) -> Option<Option<GroundLiteral>> {
+        match self.ground.any_body(bodies) {
+            Truth::Known(holds) => holds.then_some(None),
+            Truth::Open(literal) => Some(Some(literal)),
+        }
+    }
+
     fn theory(
         &mut self,
         theory: Theory,
         instance: Instance,
         body: Option<Literals>,
-    ) -> Result<(), Fault> {
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
         let (template, row) = self.grounding.instance(instance);
-        let condition = match self.ground.any_body(body.as_slice()) {
-            Truth::Known(holds) => holds.then_some(None),
-            Truth::Open(literal) => Some(Some(literal)),
-        };
+        let condition = self.condition(body.as_slice());
         match theory {
             Theory::AtMost | Theory::Below => {
                 // A variable has a time even if no constraint on it can apply.
                 let (left, right) = (self.variable(row[0]), self.variable(row[1]));
+                self.theories.integers.extend([left, right]);
                 let bound = self
                     .grounding
                     .bound(theory, [row[0], row[1]], row[template.nodes])?;
@@ -219,11 +235,42 @@ impl<'a> Translation<'a> {
                 .ground
                 .uses
                 .extend(condition.flatten().map(|used| (row[0], used))),
+            Theory::Inequality {
+                comparator, holds, ..
+            } => {
+                self.inequality(comparator, holds, instance, condition, meter)?;
+            }
+            Theory::Edge => {
+                if let Some(condition) = condition {
+                    self.edge(instance, condition);
+                }
+            }
+            Theory::Heuristic(_) => {
+                if let Some(condition) = condition {
+                    self.heuristic(instance, condition)?;
+                }
+            }
+            Theory::Project(_) => {
+                if let Truth::Open(atom) = self.atom(row[0])? {
+                    self.ground
+                        .directives
+                        .projected
+                        .get_or_insert_default()
+                        .push(atom);
+                }
+            }
+            // They are gathered into their sums.
+            Theory::Summand { .. } | Theory::Objective { .. } => {}
         }
         Ok(())
     }
 
-    fn rule(&mut self, instance: Instance, meter: &mut Meter) -> Result<(), Halt> {
+    /// The open literals of a rule's body, unless it is false.
+    pub(super) fn body(
+        &mut self,
+        instance: Instance,
+        meter: &mut Meter,
+    ) -> Result<Option<Literals>, Halt> {
         let (template, row) = self.grounding.instance(instance);
         let Shape::Rule {
             head,
@@ -231,13 +278,12 @@ impl<'a> Translation<'a> {
             aggregates,
         } = &template.shape
         else {
-            return Ok(());
+            return Ok(None);
         };
         let (nodes, mut bounds) = row.split_at(template.nodes);
-        let (head_nodes, nodes) = nodes.split_at(head.width());
-        let (body_nodes, groups) = nodes.split_at(body.len());
+        let (body_nodes, groups) = nodes[head.width()..].split_at(body.len());
 
-        if matches!(head, HeadShape::Theory(Theory::AtMost | Theory::Below)) {
+        if template.theory().is_some_and(Theory::has_datum) {
             bounds.split_off_first();
         }
         let mut parts = SmallVec::<[Truth; 8]>::new();
@@ -250,14 +296,23 @@ impl<'a> Translation<'a> {
                 .unwrap_or_default();
             parts.push(self.aggregate(shape, group, own, meter)?);
         }
+        Ok(conjuncts(parts))
+    }
+
+    fn rule(&mut self, instance: Instance, meter: &mut Meter) -> Result<(), Halt> {
+        let (template, row) = self.grounding.instance(instance);
+        let Shape::Rule { head, .. } = &template.shape else {
+            return Ok(());
+        };
+        let body = self.body(instance, meter)?;
         if let HeadShape::Theory(theory) = *head {
-            return Ok(self.theory(theory, instance, conjuncts(parts))?);
+            return self.theory(theory, instance, body, meter);
         }
-        let Some(body) = conjuncts(parts) else {
+        let Some(body) = body else {
             return Ok(());
         };
 
-        let mut head_nodes = SmallVec::<[Value; 2]>::from(head_nodes);
+        let mut head_nodes = SmallVec::<[Value; 2]>::from(&row[..head.width()]);
         if *head == HeadShape::Group {
             let members = self.parts.get(&head_nodes[0]).into_iter().flatten();
             head_nodes = members

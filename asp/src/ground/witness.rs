@@ -4,6 +4,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::Grounding;
 use super::clause::RelationId;
+use super::linear::Amount;
 use super::relation::View;
 use crate::term::{Value, Values};
 
@@ -57,7 +58,7 @@ impl Grounding {
         &mut self,
         node: Value,
         chosen: &HashSet<Value>,
-        times: &HashMap<Value, i64>,
+        times: &HashMap<Value, Amount>,
     ) {
         if let Some((predicate, arguments)) = self.atom(node) {
             if let Some(outcome) = self.outcomes.get(&predicate) {
@@ -68,7 +69,8 @@ impl Grounding {
             let old = self.time_of(variable);
             let new = times
                 .get(&node)
-                .map(|&time| self.database.terms.integer(time));
+                .and_then(Amount::value)
+                .map(|exact| self.database.terms.number(exact.rounded()));
             for (time, present) in [(old, false), (new, true)] {
                 if let Some(time) = time {
                     self.database.relations[witness].put(&[variable, time], present);

@@ -125,6 +125,12 @@ fn rewrite(statement: StatementKind) -> Result<Vec<StatementKind>, Refusal> {
         StatementKind::External { .. } => return refuse("`#external`"),
         StatementKind::Restoring { .. } => return refuse("consistency-restoring rules"),
         StatementKind::TimeSort { .. } => return refuse("`#csort`"),
+        StatementKind::Edge { .. } => return refuse("`#edge`"),
+        StatementKind::Definition { .. } => return refuse("defined predicates"),
+        StatementKind::Heuristic(_) => return refuse("`#heuristic`"),
+        StatementKind::ProjectAtom { .. } | StatementKind::ProjectSignature(_) => {
+            return refuse("`#project`");
+        }
         StatementKind::Mixed { .. } => return refuse("`#mixed`"),
         // It chooses among the facts from outside, before a metaprogram is given them.
         StatementKind::State { .. } => return Ok(Vec::new()),
@@ -179,6 +185,10 @@ fn rewrite_head(head: Head) -> Result<Head, Refusal> {
             kind: LiteralKind::Difference { .. },
             ..
         }) => refuse("difference constraints"),
+        Head::Literal(Literal {
+            kind: LiteralKind::Linear(_),
+            ..
+        }) => refuse("linear constraints"),
         Head::Literal(_) => refuse("negation, comparisons and `#true` in heads"),
         Head::Disjunction(_) => refuse("disjunctions and conditional heads"),
         Head::Choice(_) => refuse("choice rules"),
@@ -268,6 +278,7 @@ fn conjunction(literals: Vec<Literal>, bound: &mut Bound) -> Result<Vec<Literal>
                 simple.extend(unchain(literal)?);
             }
             (LiteralKind::Difference { .. }, _) => return refuse("difference constraints"),
+            (LiteralKind::Linear(_), _) => return refuse("linear constraints"),
             _ => simple.push(as_triple(literal)),
         }
     }

@@ -10,7 +10,7 @@ use foldhash::HashMap;
 
 use crate::analysis::{
     Aggregate, AggregateKind, Atom, Dependencies, Element, Head, Literal, NO_STATEMENT,
-    PredicateId, Rule, Test, Vocabulary,
+    PredicateId, Rule, Test, Theory, Vocabulary,
 };
 use crate::syntax::ast::{AggregateFunction, Comparator, Position, Sign};
 use crate::term::{Expression, Terms, Value, Variable};
@@ -75,6 +75,9 @@ impl Labelling<'_> {
         for rule in rules {
             let heads = rule.head.atoms().iter().map(|atom| atom.predicate);
             derived.extend(heads.clone());
+            if let Head::Theory(Theory::Heuristic(named) | Theory::Project(named), _) = rule.head {
+                self.wanted.insert(named);
+            }
             self.wanted
                 .extend(heads.filter(|_| rule.head.definite().is_none()));
         }

@@ -158,6 +158,8 @@ impl Engine {
         let mut tracer = Tracer::new(self, World::Possible, MAX_NODES * scale, meter);
         for instance in sample {
             let bound = tracer.engine.demand(ground, instance);
+            let bound = bound.or_else(|| tracer.engine.linear_demand(ground, instance));
+            tracer.trace_elements(instance)?;
             let grounding = &mut tracer.engine.grounding;
             let (template, row) = grounding.instance(instance);
             let (number, clause, row) = (template.rule, template.clause, row.to_vec());

@@ -4,6 +4,7 @@
 //! joining each rule's body from its head through the grounder's indexes.
 
 mod aggregates;
+mod amounts;
 mod conflict;
 mod foundation;
 mod polynomial;
@@ -115,6 +116,9 @@ pub enum NodeKind {
     /// A form over time, whose symbol displays as in a rule: `open(door) for 10m`. Its premises are
     /// its operand or, if that is remembered, the facts that it rested on.
     Timed,
+    /// The value of a real, or of a time that a sum holds, as `dl(Variable,Value)`. Each derivation
+    /// is a constraint that it only just meets, or else an objective, which is `chosen`.
+    Value,
 }
 
 /// One way in which a node follows.

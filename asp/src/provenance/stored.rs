@@ -59,6 +59,7 @@ enum Kind {
     External,
     Time,
     Timed,
+    Value,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -24,7 +24,12 @@ impl Tracer<'_> {
         };
         let mut instances = Vec::new();
         grounding.each_occurrence(own, |instance| instances.push(instance));
-        for instance in instances {
+        let dependents = match times.is_linear {
+            true => self.values_resting_on(node),
+            false => Default::default(),
+        };
+        let mut is_integer = false;
+        for &instance in &instances {
             self.meter.tick()?;
             let grounding = &mut self.engine.grounding;
             let (template, row) = grounding.instance(instance);
@@ -35,6 +40,7 @@ impl Tracer<'_> {
             else {
                 continue;
             };
+            is_integer = true;
             let (number, clause, row) = (template.rule, template.clause, row.to_vec());
             let bound = grounding.bound(theory, [row[0], row[1]], row[template.nodes])?;
             let other = grounding
@@ -58,19 +64,21 @@ impl Tracer<'_> {
                     && let Some(mut derivation) = self.derivation(number, &rule, &bindings)?
                 {
                     if let Some((other, start)) = other.zip(start) {
-                        self.add_premise(
-                            &mut derivation,
-                            (times.witness, [other, start][..].into()),
-                        )?;
+                        self.add_value(&mut derivation, [other, start], &dependents)?;
                     }
                     self.derivations += 1;
                     self.graph.nodes[node].derivations.push(derivation);
                 }
             }
         }
+        if times.is_linear {
+            self.expand_amount(node, own, &instances, is_integer, &dependents)?;
+        }
         // Up to 0 a time needs no constraint to hold it.
+        let is_cut = self.graph.nodes[node].cut;
         let derivations = &mut self.graph.nodes[node].derivations;
-        if time <= 0 && !derivations.iter().any(|it| it.premises.is_empty()) {
+        let is_free = derivations.is_empty() && !is_cut || is_integer && time <= 0;
+        if is_free && !derivations.iter().any(|it| it.premises.is_empty()) {
             derivations.push(Derivation {
                 chosen: true,
                 ..Derivation::default()

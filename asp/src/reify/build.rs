@@ -212,9 +212,39 @@ impl Build for StatementKind {
             Self::External { atom, body, value } => {
                 let node = graph.add(Class::External);
                 graph.child(node, Property::Head, atom);
-                graph.text(node, Property::Default, value.spelling());
+                match value.as_external_value() {
+                    Some(word) => graph.text(node, Property::Default, word.spelling()),
+                    None => graph.child(node, Property::DefaultTerm, value),
+                }
                 (node, body)
             }
+            Self::Edge { from, to, body } => {
+                let node = graph.add(Class::Edge);
+                graph.child(node, Property::Left, from);
+                graph.child(node, Property::Right, to);
+                (node, body)
+            }
+            Self::Heuristic(heuristic) => {
+                let node = graph.add(Class::Heuristic);
+                graph.child(node, Property::Literal, &heuristic.atom);
+                graph.child(node, Property::Weight, &heuristic.weight);
+                if let Some(priority) = &heuristic.priority {
+                    graph.child(node, Property::Priority, priority);
+                }
+                graph.child(node, Property::Modifier, &heuristic.modifier);
+                (node, &heuristic.body)
+            }
+            Self::ProjectAtom { atom, body } => {
+                let node = graph.add(Class::ProjectAtom);
+                graph.child(node, Property::Literal, atom);
+                (node, body)
+            }
+            Self::Definition { atom, body } => {
+                let node = graph.add(Class::Definition);
+                graph.child(node, Property::Head, atom);
+                (node, body)
+            }
+            Self::ProjectSignature(kept) => return graph.signature(Class::ProjectPredicate, kept),
             Self::Const { name, value } => {
                 let node = graph.add(Class::ConstantDefinition);
                 graph.text(node, Property::Name, name.clone());
@@ -348,6 +378,16 @@ impl Build for Literal {
             LiteralKind::Difference { term, guard } => {
                 let operator = guard.comparator.spelling();
                 graph.operation(Class::Difference, Some(term), operator, &guard.term)
+            }
+            LiteralKind::Linear(linear) => {
+                let node = graph.add(Class::Linear);
+                graph.text(node, Property::Function, linear.function.spelling());
+                graph.list(node, Property::Element, &linear.elements);
+                if let Some(guard) = &linear.guard {
+                    graph.text(node, Property::Operator, guard.comparator.spelling());
+                    graph.child(node, Property::Right, &guard.term);
+                }
+                node
             }
             LiteralKind::Boolean(truth) => {
                 graph.constant(Class::Boolean, Symbol::function(truth.to_string(), []))

@@ -56,6 +56,12 @@ words!(Class {
     Call = "Call",
     Difference = "Difference",
     State = "State",
+    Edge = "Edge",
+    Heuristic = "Heuristic",
+    ProjectAtom = "ProjectAtom",
+    ProjectPredicate = "ProjectPredicate",
+    Definition = "Definition",
+    Linear = "Linear",
 });
 
 words!(Property {
@@ -103,6 +109,8 @@ words!(Property {
     Within = "within",
     Duration = "duration",
     Range = "range",
+    Modifier = "modifier",
+    DefaultTerm = "defaultTerm",
 });
 
 /// What a property leads to.
@@ -129,6 +137,7 @@ impl Property {
             Self::LeftGuard | Self::RightGuard | Self::Weight | Self::Priority => Range::Node,
             Self::Definition | Self::Shows | Self::RuleName | Self::Low | Self::High => Range::Node,
             Self::At | Self::For | Self::Within | Self::Range => Range::Node,
+            Self::Modifier | Self::DefaultTerm => Range::Node,
             _ => Range::Value,
         }
     }

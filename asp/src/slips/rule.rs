@@ -113,7 +113,9 @@ impl<'a> Rule<'a> {
     pub(super) fn of(statement: &'a Statement) -> Self {
         let mut heads = Vec::new();
         let mut literals = Vec::new();
-        if let StatementKind::External { atom, .. } = &statement.kind {
+        if let StatementKind::External { atom, .. } | StatementKind::Definition { atom, .. } =
+            &statement.kind
+        {
             heads.push(atom);
         }
         for (literal, condition) in statement.kind.head_elements() {
@@ -139,6 +141,11 @@ impl<'a> Rule<'a> {
             for conditional in conditionals {
                 literals.push(&conditional.literal);
                 literals.extend(&conditional.condition);
+            }
+        }
+        for literal in literals.clone() {
+            if let LiteralKind::Linear(linear) = &literal.kind {
+                literals.extend(linear.elements.iter().flat_map(|it| &it.condition));
             }
         }
         Self {

@@ -5,7 +5,7 @@ use foldhash::HashSet;
 use super::search::Search;
 use crate::budget::Meter;
 use crate::error::Halt;
-use crate::ground::Ground;
+use crate::ground::{Amount, Ground};
 use crate::term::Value;
 
 /// The true atoms of an optimal answer set, if there is one. The search starts from those in `near`.
@@ -17,4 +17,14 @@ pub(crate) fn best_model(
     let mut search = Search::new(ground, near);
     search.finish(meter)?;
     Ok(search.best.map(|best| HashSet::from_iter(best.model.atoms)))
+}
+
+/// The best value of `&minimize` among the optimal answer sets, if there is one.
+pub(crate) fn least_objective(ground: &Ground, meter: &mut Meter) -> Result<Option<Amount>, Halt> {
+    if ground.linear.objective.is_none() {
+        return Ok(None);
+    }
+    let mut search = Search::new(ground.clone(), &HashSet::default());
+    search.finish(meter)?;
+    Ok(search.best.and_then(|best| best.objective))
 }

@@ -14,7 +14,7 @@ use super::unproven::Unproven;
 use crate::analysis::{Head, Theory};
 use crate::budget::{Budget, Meter};
 use crate::error::{Fault, Halt};
-use crate::ground::{Ground, Grounding, Instance, Status};
+use crate::ground::{Amount, Ground, Grounding, Instance, Status};
 use crate::term::Value;
 
 /// Components without costs go to the solver together, up to about this many instances.
@@ -32,7 +32,7 @@ pub(crate) struct Solution {
     /// The open atoms that are true.
     pub chosen: HashSet<Value>,
     /// The time of each variable's node.
-    pub times: HashMap<Value, i64>,
+    pub times: HashMap<Value, Amount>,
     /// The nodes that have entered or left those two, until the caller takes them.
     pub flipped: Vec<Value>,
     /// Whether late rules have been given this solution, apart from what is `flipped`.
@@ -159,9 +159,11 @@ impl Solution {
             // Preferences, like costs, take many searches, which are best kept small.
             let has_cost = |&instance: &Instance| {
                 let rule = &grounding.rules[grounding.instance(instance).0.rule];
-                matches!(rule.head, Head::Theory(Theory::Uses, _))
-                    || (rule.head.definite())
-                        .is_some_and(|atom| atom.predicate == grounding.vocabulary.cost)
+                matches!(
+                    rule.head,
+                    Head::Theory(Theory::Uses | Theory::Objective { .. }, _)
+                ) || (rule.head.definite())
+                    .is_some_and(|atom| atom.predicate == grounding.vocabulary.cost)
             };
             if component.iter().any(has_cost) {
                 costly.push(component);
@@ -277,7 +279,7 @@ impl Solution {
             times: self
                 .times
                 .iter()
-                .map(|(&node, &time)| (node, time))
+                .map(|(&node, time)| (node, time.clone()))
                 .collect(),
         }
     }

@@ -46,6 +46,26 @@ pub(crate) fn minimal_conflict(ground: &Ground, meter: &mut Meter) -> Result<Vec
         difference.condition = Some(switched.define([&body[..]]));
         switched.differences.push(difference);
     }
+    switched
+        .linear
+        .variables
+        .clone_from(&ground.linear.variables);
+    switched.linear.integers.clone_from(&ground.linear.integers);
+    for mut inequality in ground.linear.inequalities.iter().cloned() {
+        let instance = Some(inequality.instance);
+        let body = guard(&mut switched, inequality.condition.as_slice(), instance);
+        inequality.condition = Some(switched.define([&body[..]]));
+        switched.linear.inequalities.push(inequality);
+    }
+    for mut edge in ground.directives.edges.iter().copied() {
+        let body = guard(
+            &mut switched,
+            edge.condition.as_slice(),
+            Some(edge.instance),
+        );
+        edge.condition = Some(switched.define([&body[..]]));
+        switched.directives.edges.push(edge);
+    }
     let mut clasp = Clasp::load(&switched, &[], &[], meter)?;
     let all = Vec::from_iter(switches.keys().copied());
     if !ground.preferences.is_empty() && !conflicts(&mut clasp, &all, meter)? {

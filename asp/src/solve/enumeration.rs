@@ -26,7 +26,7 @@ pub(crate) fn each_optimal_model(
         let _ = visit(&Assignment::default, meter);
         return Ok((End::Exhausted, None));
     }
-    if ground.exceptions.is_empty() {
+    if ground.exceptions.is_empty() && !ground.linear.seeks_optimum() {
         return enumerate(ground, None, meter, &mut visit);
     }
     // Different sets of consistency-restoring rules may lead to the same atoms.
@@ -71,8 +71,8 @@ fn enumerate(
             return ControlFlow::Continue(());
         }
         unproven = None;
-        if let Some(seen) = &mut seen {
-            let visible = ground.visible.iter().flatten().copied();
+        if let (Some(seen), Some(visible)) = (&mut seen, &ground.visible) {
+            let visible = visible.iter().copied();
             let atoms = Vec::from_iter(visible.filter(|&atom| model.is_true(atom)));
             bytes += 48 + size_of_val(&atoms[..]);
             if !seen.insert(atoms) {

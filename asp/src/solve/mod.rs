@@ -4,20 +4,25 @@ mod alternative;
 mod clasp;
 mod components;
 mod conflict;
+mod descent;
 mod enumeration;
 mod graph;
+mod reals;
 mod restoring;
 mod search;
 mod start;
 mod unproven;
 mod windows;
 
-pub(crate) use alternative::best_model;
+pub(crate) use alternative::{best_model, least_objective};
 pub(crate) use clasp::End;
 pub(crate) use components::{Solution, Stuck, Walk};
 pub(crate) use conflict::minimal_conflict;
+pub(crate) use descent::amount_range;
 pub(crate) use enumeration::{ReadModel, each_optimal_model, time_range};
+pub(crate) use reals::MARGINS_PER_UNIT;
 
+use crate::ground::Amount;
 use crate::term::Value;
 
 /// What a model says of the nodes that grounding left open.
@@ -25,6 +30,6 @@ use crate::term::Value;
 pub(crate) struct Assignment {
     /// The true atoms.
     pub atoms: Vec<Value>,
-    /// The time of each variable.
-    pub times: Vec<(Value, i64)>,
+    /// The value of each variable, and under a node of its own that of an objective.
+    pub times: Vec<(Value, Amount)>,
 }

@@ -15,12 +15,14 @@ use super::Assignment;
 use super::clasp::{Clasp, End, Hint, Model};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
-use crate::ground::{Ground, GroundLiteral, Preference};
+use crate::ground::{Amount, Ground, GroundLiteral, Preference};
 use crate::term::Value;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct View {
     pub costs: Vec<i64>,
+    /// The least value of `&minimize`, which ranks after the costs. Only a descent sets it.
+    pub objective: Option<Amount>,
     pub model: Assignment,
     /// The true ones among the literals that tell views apart.
     literals: HashSet<GroundLiteral>,
@@ -37,6 +39,7 @@ impl View {
             .chain(conditions(ground));
         Self {
             costs: model.costs(),
+            objective: None,
             model: model.read(ground),
             literals: literals.filter(|&literal| model.is_true(literal)).collect(),
         }

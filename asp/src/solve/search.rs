@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use foldhash::HashSet;
 
 use super::clasp::{Clasp, End, Hint};
+use super::descent::Descent;
 use super::restoring::{Restoring, View};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
@@ -25,6 +26,8 @@ pub(super) struct Search {
     restoring: Option<Restoring>,
     /// The costs of the classes that have been split off.
     optimum: Option<Vec<i64>>,
+    /// It takes over if there is a `&minimize` or `&maximize`.
+    descent: Option<Box<Descent>>,
     /// The best answer set so far.
     pub best: Option<View>,
     /// Whether `best` is optimal, or else that there is no model.
@@ -50,6 +53,7 @@ impl Search {
             .any(|rule| rule.head.is_empty() && rule.body.is_empty());
         let empty = ground.is_empty();
         Self {
+            descent: Descent::of(&ground, before),
             ground,
             familiar,
             round: 0,
@@ -100,6 +104,9 @@ impl Search {
         meter: &mut Meter,
     ) -> Result<Option<(Ground, Vec<i64>)>, Halt> {
         self.finish(meter)?;
+        if let Some(descent) = &mut self.descent {
+            return Ok(descent.winners.pop());
+        }
         let is_optimal =
             |best: &View| *self.optimum.get_or_insert_with(|| best.costs.clone()) == best.costs;
         let Some(best) = self.best.take().filter(is_optimal) else {
@@ -127,6 +134,11 @@ impl Search {
     /// Runs one more round.
     pub(super) fn advance(&mut self, meter: &mut Meter) -> Result<(), Halt> {
         meter.check()?;
+        if let Some(descent) = &mut self.descent {
+            let result = descent.advance(&mut self.best, meter);
+            self.finished = descent.is_finished();
+            return result;
+        }
         let mut clasp = Clasp::load(&self.ground, &self.options(), &self.hints(), meter)?;
         self.familiar.clear();
         let mut found: Option<View> = None;

@@ -8,6 +8,7 @@ use super::Assignment;
 use super::search::Search;
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
+use crate::ground::Amount;
 use crate::term::Value;
 
 /// A search goes on for as long as it has been fruitless, within these bounds, before its best
@@ -24,6 +25,8 @@ pub(super) struct Unproven {
     pub nodes: Vec<Value>,
     /// The costs of the model that is in the solution.
     costs: Vec<i64>,
+    /// Likewise its objective.
+    objective: Option<Amount>,
     /// How long it has gone on since it last found a better model.
     pub fruitless: Duration,
 }
@@ -45,6 +48,7 @@ impl Unproven {
     pub(super) fn new(search: Search, nodes: Vec<Value>) -> Self {
         let costs = search.best.as_ref().map(|best| best.costs.clone());
         Self {
+            objective: search.best.as_ref().and_then(|best| best.objective.clone()),
             search: Mutex::new(search),
             nodes,
             costs: costs.unwrap_or_default(),
@@ -73,9 +77,12 @@ impl Unproven {
             }
         }
         self.fruitless += started.elapsed();
-        let better = search.best.as_ref().filter(|best| best.costs < self.costs);
+        let last = (&self.costs, &self.objective);
+        let better = search.best.as_ref();
+        let better = better.filter(|best| (&best.costs, &best.objective) < last);
         if let Some(best) = better {
             self.costs.clone_from(&best.costs);
+            self.objective.clone_from(&best.objective);
             self.fruitless = Duration::ZERO;
         }
         Ok(Progress {

@@ -22,7 +22,10 @@ pub(crate) struct Statement {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum StatementKind {
     /// A rule, fact or constraint.
-    Rule { head: Head, body: Vec<BodyItem> },
+    Rule {
+        head: Head,
+        body: Vec<BodyItem>,
+    },
     /// `name: head +- body.`, a consistency-restoring rule. The name may be left out.
     Restoring {
         name: Option<Term>,
@@ -48,13 +51,19 @@ pub(crate) enum StatementKind {
         body: Vec<BodyItem>,
     },
     /// `#const name = value.`
-    Const { name: Arc<str>, value: Term },
+    Const {
+        name: Arc<str>,
+        value: Term,
+    },
     /// `#show.`
     ShowNothing,
     /// `#show p/1.`
     ShowSignature(Signature),
     /// `#show term : body.`
-    ShowTerm { term: Term, body: Vec<BodyItem> },
+    ShowTerm {
+        term: Term,
+        body: Vec<BodyItem>,
+    },
     /// lparse's `hide p(_).`
     Hide(Signature),
     /// `#defined p/1.`
@@ -63,7 +72,26 @@ pub(crate) enum StatementKind {
     External {
         atom: Atom,
         body: Vec<BodyItem>,
-        value: ExternalValue,
+        value: Term,
+    },
+    /// `#edge (from,to) : body.`
+    Edge {
+        from: Term,
+        to: Term,
+        body: Vec<BodyItem>,
+    },
+    Heuristic(Box<Heuristic>),
+    /// `#project atom : body.`
+    ProjectAtom {
+        atom: Atom,
+        body: Vec<BodyItem>,
+    },
+    /// `#project p/1.`
+    ProjectSignature(Signature),
+    /// `{: atom <- body. :}` The atom's name is an identifier, without `-`.
+    Definition {
+        atom: Atom,
+        body: Vec<BodyItem>,
     },
     /// `#state "ex:celsius" : number.` The range is the name of a type, or an interval.
     State {
@@ -71,7 +99,31 @@ pub(crate) enum StatementKind {
         range: Option<Term>,
     },
     /// `#prefix name: <iri>.` Terms hold IRIs in full, so this only matters for printing.
-    Prefix { name: Arc<str>, iri: Arc<str> },
+    Prefix {
+        name: Arc<str>,
+        iri: Arc<str>,
+    },
+}
+
+/// `#heuristic atom : body. [weight@priority,modifier]`
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Heuristic {
+    pub atom: Atom,
+    pub body: Vec<BodyItem>,
+    pub weight: Term,
+    pub priority: Option<Term>,
+    pub modifier: Term,
+}
+
+/// What a `#heuristic` changes, in the order of clasp's numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Modifier {
+    Level,
+    Sign,
+    Factor,
+    Init,
+    True,
+    False,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -200,6 +252,23 @@ pub(crate) enum LiteralKind {
         term: Term,
         guard: Guard,
     },
+    Linear(Box<Linear>),
+}
+
+/// `&sum{ 2*x; y : p } <= 7` and its kin. No condition in it has another one.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Linear {
+    pub function: LinearFunction,
+    pub elements: Vec<Element>,
+    pub guard: Option<Guard>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum LinearFunction {
+    Sum,
+    Domain,
+    Minimize,
+    Maximize,
 }
 
 /// An external atom.

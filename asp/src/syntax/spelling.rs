@@ -1,7 +1,8 @@
 //! How operators and keywords are written, for the printer and both reified forms.
 
 use super::ast::{
-    AggregateFunction, BinaryOperator, Comparator, ExternalValue, Tense, UnaryOperator, Window,
+    AggregateFunction, BinaryOperator, Comparator, ExternalValue, LinearFunction, Modifier, Tense,
+    UnaryOperator, Window,
 };
 
 /// A closed set of words.
@@ -69,6 +70,26 @@ impl Spelled for ExternalValue {
         (Self::False, "false"),
         (Self::True, "true"),
         (Self::Free, "free"),
+    ];
+}
+
+impl Spelled for Modifier {
+    const SPELLINGS: &[(Self, &str)] = &[
+        (Self::Level, "level"),
+        (Self::Sign, "sign"),
+        (Self::Factor, "factor"),
+        (Self::Init, "init"),
+        (Self::True, "true"),
+        (Self::False, "false"),
+    ];
+}
+
+impl Spelled for LinearFunction {
+    const SPELLINGS: &[(Self, &str)] = &[
+        (Self::Sum, "sum"),
+        (Self::Domain, "dom"),
+        (Self::Minimize, "minimize"),
+        (Self::Maximize, "maximize"),
     ];
 }
 

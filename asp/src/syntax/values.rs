@@ -2,8 +2,12 @@
 
 use std::sync::Arc;
 
-use super::ast::{Atom, Call, Head, Literal, LiteralKind, Set, Sign, Term, UnaryOperator};
+use super::ast::{
+    Atom, Call, ExternalValue, Head, Linear, LinearFunction, Literal, LiteralKind, Set, Sign, Term,
+    UnaryOperator,
+};
 use super::lexer::{Kind, sole_token};
+use super::spelling::Spelled;
 use super::walk::Walk;
 use crate::{Function, Symbol};
 
@@ -64,9 +68,18 @@ const STORED_AS_TAGS: &[&str] = &[
     "csorthigh",
     "csortlow",
     "csortn",
+    "definedrule",
     "diffop",
+    "edgedecl",
+    "externalterm",
+    "heuristicatom",
+    "heuristicmod",
     "isduration",
+    "linearfunction",
+    "linearop",
     "mixedn",
+    "projectatom",
+    "projectpred",
     "rulecall",
     "sortlist",
     "statedecl",
@@ -100,6 +113,18 @@ impl Literal {
             LiteralKind::Atom(atom) if atom.timing.is_some() => Some(atom),
             _ => None,
         }
+    }
+
+    /// The `&minimize` or `&maximize` that this is, if it has no sign and no bound.
+    pub(crate) fn as_objective(&self) -> Option<&Linear> {
+        let (Sign::Positive, LiteralKind::Linear(linear)) = (self.sign, &self.kind) else {
+            return None;
+        };
+        let optimizes = matches!(
+            linear.function,
+            LinearFunction::Minimize | LinearFunction::Maximize
+        );
+        (optimizes && linear.guard.is_none()).then_some(linear)
     }
 
     pub(crate) fn as_call(&self) -> Option<&Call> {
@@ -153,7 +178,23 @@ impl Head {
     }
 }
 
+impl From<ExternalValue> for Term {
+    fn from(value: ExternalValue) -> Self {
+        Self::Function(value.spelling().into(), Vec::new())
+    }
+}
+
 impl Term {
+    /// The value of an `#external` that this is the word for.
+    pub(crate) fn as_external_value(&self) -> Option<ExternalValue> {
+        match self {
+            Self::Function(name, arguments) if arguments.is_empty() => {
+                ExternalValue::from_spelling(name)
+            }
+            _ => None,
+        }
+    }
+
     /// The symbol that this spells out, if nothing in it has to be computed.
     pub(crate) fn to_symbol(&self) -> Option<Symbol> {
         match self {

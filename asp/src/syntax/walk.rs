@@ -73,6 +73,13 @@ impl Walk for Literal {
                 term.walk_terms(visit);
                 guard.walk_terms(visit);
             }
+            LiteralKind::Linear(linear) => {
+                for element in &linear.elements {
+                    element.terms.walk_terms(visit);
+                    element.condition.walk_terms(visit);
+                }
+                linear.guard.as_slice().walk_terms(visit);
+            }
             LiteralKind::Boolean(_) => {}
         }
     }

@@ -58,6 +58,7 @@ fn node(node: &liitu_asp::Node) -> Node {
             NodeKind::Tuple => Kind::Tuple,
             NodeKind::External => Kind::External,
             NodeKind::Time => Kind::Time,
+            NodeKind::Value => Kind::Value,
             NodeKind::Timed => Kind::Timed,
             _ => Kind::Atom,
         },

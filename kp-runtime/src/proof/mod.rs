@@ -112,6 +112,9 @@ pub enum Kind {
     Time,
     /// A form over time, such as `open(door) for 10m`.
     Timed,
+    /// The value of a real, or of a time that a sum holds, as `dl(Variable,Value)`. Each derivation
+    /// is a constraint that it only just meets, or else an objective, which is `chosen`.
+    Value,
 }
 
 /// One way in which a node follows.
@@ -227,6 +230,7 @@ impl Proof {
                 Kind::Tuple => NodeKind::Tuple,
                 Kind::External => NodeKind::External,
                 Kind::Time => NodeKind::Time,
+                Kind::Value => NodeKind::Value,
                 Kind::Timed => NodeKind::Timed,
             };
             let identity = format!("{} {}", node.scope, node.atom);

@@ -78,7 +78,7 @@ impl Unfolding<'_> {
         for alternative in children.iter_mut().skip(1) {
             alternative.label.insert_str(0, "or ");
         }
-        if !matches!(node.kind, Kind::Atom | Kind::Time) && children.len() == 1 {
+        if !matches!(node.kind, Kind::Atom | Kind::Time | Kind::Value) && children.len() == 1 {
             children = children.remove(0).children;
         }
         if !node.sealed_for.is_empty() {
@@ -102,7 +102,9 @@ impl Unfolding<'_> {
         let mut branch = Branch::leaf(match (&derivation.rule, &derivation.via) {
             (Some(rule), _) if kind == Kind::Time => format!("no earlier, by {}", describe(rule)),
             (None, _) if kind == Kind::Time => "nothing needs it to be later".to_owned(),
+            (None, _) if kind == Kind::Value => "no constraint holds it".to_owned(),
             (Some(rule), _) if derivation.chosen => format!("chosen under {}", describe(rule)),
+            (Some(rule), _) if kind == Kind::Value => format!("held by {}", describe(rule)),
             (Some(rule), _) => format!("by {}", describe(rule)),
             (None, Some(via)) => format!("{}, as derived from", origin(via)),
             (None, None) => "because".to_owned(),
@@ -132,7 +134,7 @@ pub(super) fn bindings(bindings: &BTreeMap<String, String>) -> Option<Branch> {
     (!values.is_empty()).then(|| Branch::leaf(format!("with {values}")))
 }
 
-/// A time reads `time start(a) = 30`. Its value is an integer, so it follows the last comma.
+/// A time reads `time start(a) = 30`. Its value is a number, so it follows the last comma.
 fn name(node: &Node) -> String {
     let arguments = node
         .atom
@@ -140,6 +142,9 @@ fn name(node: &Node) -> String {
         .and_then(|it| it.strip_suffix(')'));
     match arguments.and_then(|it| it.rsplit_once(',')) {
         Some((variable, time)) if node.kind == Kind::Time => format!("time {variable} = {time}"),
+        Some((variable, value)) if node.kind == Kind::Value => {
+            format!("value {variable} = {value}")
+        }
         _ => node.atom.clone(),
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use clap::ValueEnum;
-use liitu_asp::Symbol;
+use liitu_asp::{Extremum, Symbol};
 use liitu_server::explanation::WhyNot;
 use serde_json::{Value, json};
 
@@ -23,6 +23,8 @@ pub(crate) struct Verdict {
     pub exhausted: bool,
     /// If the program has costs, whether the answer sets are proven optimal.
     pub optimal: Option<bool>,
+    /// What `&minimize` or `&maximize` has reached.
+    pub objective: Option<Extremum>,
 }
 
 impl Verdict {
@@ -119,6 +121,14 @@ impl<W: Write> Answers<W> {
         if !costs.is_empty() {
             self.write_line("Costs: ", costs)?;
         }
+        if let Some(objective) = &verdict.objective {
+            let remark = if objective.is_excluded() {
+                " (excluded)"
+            } else {
+                ""
+            };
+            writeln!(self.out, "Objective: {objective}{remark}")?;
+        }
         let mut ranges = ranges.iter();
         ranges.try_for_each(|range| writeln!(self.out, "{range}"))
     }
@@ -176,6 +186,12 @@ impl<W: Write> Answers<W> {
         {
             models["Optimum"] = yes_or_no(optimal).into();
             models["Costs"] = costs.into();
+        }
+        if let Some(objective) = &verdict.objective {
+            models["Objective"] = objective.to_string().into();
+            if objective.is_excluded() {
+                models["Excluded"] = true.into();
+            }
         }
         let before = if self.written == 0 {
             JSON_OPENING

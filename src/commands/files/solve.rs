@@ -61,10 +61,12 @@ impl Solve {
         let started = Instant::now();
         let mut found = 0;
         let mut costs = Vec::new();
+        let mut objective = None;
         let mut written = Ok(());
         let summary = engine.answer_sets(self.models, &self.evaluation.budget(), |answer| {
             found += 1;
             answer.costs().clone_into(&mut costs);
+            objective = answer.objective();
             written = self.write(answer, meta, &mut answers);
             match written {
                 Ok(()) => ControlFlow::Continue(()),
@@ -83,6 +85,7 @@ impl Solve {
                 .ok()
                 .filter(|it| it.optimizing)
                 .map(|it| it.optimal),
+            objective,
         };
         let mut ranges = Vec::new();
         let mut ranged = Ok(());

@@ -1,8 +1,8 @@
-//! Reads `&diff{…}`, and comparisons of the times in mixed atoms, as bounds on differences.
+//! Reads `&diff{…}`, and comparisons of the times in mixed atoms, as bounds for the solver.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Declarations;
+use super::{Declarations, sums};
 use crate::Symbol;
 use crate::analysis::bodies::variables_of;
 use crate::analysis::rule::{Atom, Head, Literal, PredicateId, Rule, Test};
@@ -13,6 +13,9 @@ use crate::term::{Expression, Terms, Value, Variable};
 
 /// Each `!=` between times doubles a rule, up to this many.
 const MAX_ALTERNATIVES: usize = 256;
+
+/// The most symbols that a comparison may grow to, as names are replaced by what they stand for.
+const MAX_COMPARISON: usize = 1000;
 
 fn constant(integer: i64) -> Expression {
     Expression::Constant(Value::small(integer).unwrap_or_default())
@@ -169,20 +172,14 @@ impl Scope<'_> {
 
 impl Declarations {
     /// The rule with `#within` atoms in place of its mixed ones, if it has any and does nothing
-    /// with their times but to compare differences.
-    pub(super) fn as_differences(&self, rule: &Rule, terms: &mut Terms) -> Option<Vec<Rule>> {
-        let (mut mixed, mut others) = (Vec::new(), Vec::new());
-        for literal in &rule.body {
-            match literal {
-                Literal::Atom(Sign::Positive, atom) if self.mixed.contains_key(&atom.predicate) => {
-                    mixed.push((&self.mixed[&atom.predicate], &atom.arguments));
-                }
-                _ => others.push(literal.clone()),
-            }
-        }
+    /// with their values but to compare them as the solver can.
+    pub(super) fn as_bounds(&self, rule: &Rule, terms: &mut Terms) -> Option<Vec<Rule>> {
+        let mixed = Vec::from_iter(rule.body.iter().filter_map(|it| self.as_mixed(it)));
         if mixed.is_empty() {
             return None;
         }
+        let mut others = rule.body.clone();
+        others.retain(|literal| self.as_mixed(literal).is_none());
         let binds = |literal: &&Literal| match literal {
             Literal::Atom(Sign::Positive, atom) => {
                 !self.is_reserved(atom.predicate) && atom.predicate != self.times.within
@@ -191,49 +188,68 @@ impl Declarations {
         };
         let regular = variables_of(&Vec::from_iter(others.iter().filter(binds).cloned()));
 
-        let (mut times, mut fixed) = (BTreeMap::new(), Vec::new());
+        let mut times = BTreeMap::new();
+        let mut reals = BTreeSet::new();
+        let mut fixed = Vec::new();
         for (declaration, arguments) in mixed {
-            let (variable, domain) = declaration.variable(arguments);
-            others.extend(domain);
-            match &arguments[declaration.time] {
-                Expression::Variable(name)
-                    if !regular.contains(name) && !times.contains_key(name) =>
-                {
-                    times.insert(*name, variable);
-                    let sort = Atom {
-                        predicate: declaration.sorts[declaration.time],
-                        arguments: vec![Expression::Variable(*name)],
-                    };
-                    others.retain(|literal| literal.atom() != Some(&sort));
-                }
-                time => fixed.push((variable, time)),
+            others.extend(declaration.domain(arguments));
+            for (place, name) in declaration.variables(arguments) {
+                let sort = declaration.sorts[place];
+                let variable = match &arguments[place] {
+                    Expression::Variable(it)
+                        if !regular.contains(it) && !times.contains_key(it) =>
+                    {
+                        let own = Atom {
+                            predicate: sort,
+                            arguments: vec![Expression::Variable(*it)],
+                        };
+                        others.retain(|literal| literal.atom() != Some(&own));
+                        *it
+                    }
+                    // A number beyond the rule's variables stands for the value in this comparison.
+                    value => {
+                        let variable = rule.variables.len() + fixed.len();
+                        let own = Expression::Variable(variable);
+                        let test = Test::Compare(own, Comparator::Equal, value.clone());
+                        fixed.push(Literal::Test(test));
+                        variable
+                    }
+                };
+                times.insert(variable, name);
+                reals.extend(self.reals.contains(&sort).then_some(variable));
             }
         }
         let mut plain = Rule {
-            body: others,
+            body: [fixed, others].concat(),
             ..rule.clone()
         };
         self.replace_sorts(&mut plain);
-
-        let mut comparisons = Vec::new();
-        for (variable, time) in fixed {
-            let mut difference = Difference::default();
-            difference.add_variable(variable, true)?;
-            difference.add(time, false, &times)?;
-            comparisons.push(difference.alternatives(Comparator::Equal, self.times.within));
+        if self.times.is_linear {
+            replace_abbreviations(&mut plain, &times)?;
         }
+
         let has_time =
             |variables: BTreeSet<Variable>| variables.iter().any(|it| times.contains_key(it));
         let is_timed =
             |literal: &mut Literal| has_time(variables_of(std::slice::from_ref(literal)));
+        let mut comparisons = Vec::new();
         for literal in plain.body.extract_if(.., is_timed) {
             let Literal::Test(Test::Compare(left, comparator, right)) = literal else {
                 return None;
             };
             let mut difference = Difference::default();
-            difference.add(&left, true, &times)?;
-            difference.add(&right, false, &times)?;
-            comparisons.push(difference.alternatives(comparator, self.times.within));
+            let term = Expression::Binary(BinaryOperator::Subtract, left.into(), right.into());
+            let within = self.times.within;
+            if !term.has_variable(|it| reals.contains(&it))
+                && difference.add(&term, true, &times).is_some()
+            {
+                comparisons.push(difference.alternatives(comparator, within));
+            } else if self.times.is_linear {
+                let sum = sums::sum_of(&term, &times, terms)?;
+                comparisons.push(sums::bounds(None, &sum, comparator, within));
+            } else {
+                return None;
+            }
         }
         let globals = plain
             .aggregates
@@ -275,4 +291,44 @@ impl Declarations {
         }
         Some(rules)
     }
+}
+
+/// Replaces each variable that only comparisons use, and that one of them equates with a term over
+/// `times`, as in `Cost = 2*T, Cost < 9`. `None` if the comparisons grow too large.
+fn replace_abbreviations(rule: &mut Rule, times: &BTreeMap<Variable, Expression>) -> Option<()> {
+    let is_comparison = |literal: &Literal| matches!(literal, Literal::Test(Test::Compare(..)));
+    let mut rest = rule.clone();
+    rest.body.retain(|literal| !is_comparison(literal));
+    let mut kept = rest.outer_variables();
+    kept.extend(rest.aggregates.iter().flat_map(|it| &it.globals));
+    kept.extend(times.keys());
+    let abbreviation = |(place, literal): (usize, &Literal)| {
+        let Literal::Test(Test::Compare(left, Comparator::Equal, right)) = literal else {
+            return None;
+        };
+        [(left, right), (right, left)]
+            .into_iter()
+            .find_map(|sides| match sides {
+                (&Expression::Variable(name), term)
+                    if !kept.contains(&name)
+                        && term.has_variable(|it| times.contains_key(&it))
+                        && !term.has_variable(|it| it == name) =>
+                {
+                    Some((place, name, term.clone()))
+                }
+                _ => None,
+            })
+    };
+    while let Some((place, name, term)) = rule.body.iter().enumerate().find_map(abbreviation) {
+        rule.body.remove(place);
+        for literal in &mut rule.body {
+            literal.replace(&|variable| (variable == name).then(|| term.clone()));
+            if let Literal::Test(Test::Compare(left, _, right)) = literal
+                && left.size() + right.size() > MAX_COMPARISON
+            {
+                return None;
+            }
+        }
+    }
+    Some(())
 }

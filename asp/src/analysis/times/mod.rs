@@ -1,16 +1,18 @@
-//! Times, which are never grounded.
+//! Times and reals, which are never grounded.
 //!
-//! A rule that only bounds differences of times becomes constraints for the solver. Any other rule
-//! that needs a time is *late*: it is evaluated after solving, on the answer set and its witness.
+//! A rule that only bounds differences or sums of them becomes constraints for the solver. Any other
+//! rule that needs a value is *late*: it is evaluated after solving, on the answer set and its witness.
 
 mod declarations;
 mod differences;
+mod sums;
 
 use std::collections::BTreeSet;
 
 use foldhash::{HashMap, HashSet};
 
 pub(super) use declarations::Declarations;
+pub(crate) use sums::{PRODUCT_OF_VARIABLES, SUM_OPERATORS};
 
 use super::rule::{Head, Literal, Predicate, PredicateId, Rule, Theory};
 use super::{Dependencies, Vocabulary};
@@ -20,17 +22,27 @@ use crate::term::{Expression, Terms};
 /// The predicates of a program that has times.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Times {
-    /// The witness: a variable with its time. It is `dl/2` if the program has `&diff{…}`.
+    /// The witness: a variable with its time. It is `dl/2` if the program has `&diff`, `&sum` or `&dom`.
     pub witness: PredicateId,
     /// `#within(X,Y,Bound,Strict)`: `X - Y` is at most the bound, or below it if `Strict` is 1.
+    /// The module `sums` gives it a third form.
     pub within: PredicateId,
+    /// If there is an objective: whether all of its statements are `&maximize`.
+    pub maximizes: Option<bool>,
+    /// Whether the program has a real sort, a definition, or `&sum` or its kin. Without them the
+    /// solver gets only differences, and a rule with another comparison reads the witness.
+    pub is_linear: bool,
 }
 
 /// What is wrong with a statement, and what to do about it.
 pub(super) type Fault = (usize, String, &'static str);
 
+const ONLY_SUMS: &str = "compare only sums of multiples of values, as in `2*X + Y > 30`, in the rule that \
+    names them; a rule that uses a value in another way can only derive atoms that nothing constrains";
+
 const ONLY_DIFFERENCES: &str = "compare times only as in `S - T > 30` or `T <= Deadline`, in the rule that \
-    names them; a rule that uses a time in another way can only derive atoms that nothing constrains";
+    names them; a rule that uses a time in another way can only derive atoms that nothing constrains. \
+    For factors and sums, declare a real sort, as in `#csort money(0.0..2000.0).`";
 
 fn predicates(literals: &[Literal]) -> impl Iterator<Item = PredicateId> {
     literals
@@ -39,7 +51,11 @@ fn predicates(literals: &[Literal]) -> impl Iterator<Item = PredicateId> {
         .map(|atom| atom.predicate)
 }
 
-fn signature(predicate: PredicateId, vocabulary: &Vocabulary, terms: &Terms) -> Option<String> {
+pub(super) fn signature(
+    predicate: PredicateId,
+    vocabulary: &Vocabulary,
+    terms: &Terms,
+) -> Option<String> {
     let Predicate { functor, arity } = vocabulary.predicates[predicate];
     let name = terms.atom_to_symbol(functor, &[]).to_string();
     (!vocabulary.predicates.is_hidden(predicate)).then(|| format!("`{name}/{arity}`"))
@@ -55,13 +71,15 @@ impl Declarations {
         terms: &mut Terms,
         faults: &mut Vec<Fault>,
     ) -> Vec<Rule> {
+        let help = self.help();
         let mut forms = Vec::new();
         for mut rule in rules {
-            if let Err(fault) = self.check(&rule, vocabulary, terms) {
+            let checked = self.check(&rule, vocabulary, terms);
+            if let Err(fault) = checked.and_then(|()| self.name_values(&mut rule)) {
                 faults.push(fault);
                 continue;
             }
-            let bounding = self.as_differences(&rule, terms);
+            let bounding = self.as_bounds(&rule, terms);
             self.replace_sorts(&mut rule);
             forms.push((rule, bounding));
         }
@@ -75,13 +93,18 @@ impl Declarations {
             match bounding {
                 Some(bounding) if bounding.iter().all(is_early) => {
                     for rule in bounding {
-                        self.constrain(rule, terms, &mut separated);
+                        self.constrain(rule, vocabulary, terms, &mut separated);
                     }
                 }
-                _ if is_early(&rule) => self.constrain(rule, terms, &mut separated),
+                _ if is_early(&rule) => self.constrain(rule, vocabulary, terms, &mut separated),
                 _ if predicates(&rule.body).any(|read| read == self.times.within) => {
-                    let message = "this rule has `&diff`, but also needs a time's value".into();
-                    faults.push((rule.statement, message, ONLY_DIFFERENCES));
+                    let message = match self.times.is_linear {
+                        true => {
+                            "this rule has a constraint in braces, but also needs a variable's value"
+                        }
+                        false => "this rule has `&diff`, but also needs a time's value",
+                    };
+                    faults.push((rule.statement, message.into(), help));
                 }
                 // A rejected rule must not make the admitted ones late.
                 _ if rule
@@ -90,12 +113,22 @@ impl Declarations {
                     .iter()
                     .any(|atom| !late.contains(&atom.predicate)) =>
                 {
-                    faults.push((rule.statement, "this rule is late".into(), ONLY_DIFFERENCES));
+                    faults.push((rule.statement, "this rule is late".into(), help));
                 }
                 _ => separated.push(rule),
             }
         }
+        let nonlinear = separated.iter().map(|rule| sums::check_linear(rule, terms));
+        faults.extend(nonlinear.filter_map(Result::err));
         separated
+    }
+
+    /// What a rule may do with the solver's variables.
+    pub(super) fn help(&self) -> &'static str {
+        match self.times.is_linear {
+            true => ONLY_SUMS,
+            false => ONLY_DIFFERENCES,
+        }
     }
 
     fn reads(rule: &Rule) -> impl Iterator<Item = PredicateId> {
@@ -157,7 +190,30 @@ impl Declarations {
 
     /// Lets the solver guess each `#within` atom of the body, and holds the times to its guess.
     /// The last of a constraint needs no guess: if all else holds, it must fail.
-    fn constrain(&self, mut rule: Rule, terms: &mut Terms, out: &mut Vec<Rule>) {
+    fn constrain(
+        &self,
+        mut rule: Rule,
+        vocabulary: &Vocabulary,
+        terms: &mut Terms,
+        out: &mut Vec<Rule>,
+    ) {
+        let groups = rule.groups(self.times.within);
+        let mut sums = Vec::from_iter(rule.aggregates.extract_if(.., |it| it.is_sum_of(&groups)));
+        let objective = match &rule.head {
+            Head::Theory(Theory::Objective { .. }, own) => sums.pop_if(|it| it.is_sum_of(own)),
+            _ => None,
+        };
+        for sum in sums {
+            // An element counts wherever its rule may apply, so that only its own condition is open.
+            let mut context = rule.clone();
+            context.keep_binders(vocabulary);
+            for literal in &mut context.body {
+                if let Literal::Atom(_, atom) = literal {
+                    *literal = Literal::Possible(atom.clone());
+                }
+            }
+            out.extend(sums::element_rules(&context, sum, terms));
+        }
         let is_bound = |literal: &mut Literal| {
             (literal.atom()).is_some_and(|atom| atom.predicate == self.times.within)
         };
@@ -185,12 +241,18 @@ impl Declarations {
             add(difference(&atom.arguments, false, terms), Some(Sign::Not));
         }
         rule.body.extend(bounds);
-        out.push(rule);
+        match objective {
+            Some(sum) => out.extend(sums::element_rules(&rule, sum, terms)),
+            None => out.push(rule),
+        }
     }
 }
 
 /// The head that makes a `#within` atom with these arguments hold, or fail.
 fn difference(arguments: &[Expression], holds: bool, terms: &mut Terms) -> Head {
+    if sums::is_of_sum(arguments) {
+        return sums::inequality(arguments, holds);
+    }
     let functor = terms.functor("#variable", false);
     // The origin is no node, or it would join all components into one.
     let node = |term: &Expression| match term.as_constant().and_then(|it| terms.as_integer(it)) {
@@ -222,6 +284,7 @@ pub(super) fn check_late_rules(
     rules: &[Rule],
     vocabulary: &Vocabulary,
     terms: &Terms,
+    help: &'static str,
     faults: &mut Vec<Fault>,
 ) {
     let dependencies = Dependencies::new(vocabulary, rules, terms);
@@ -254,6 +317,6 @@ pub(super) fn check_late_rules(
         let name = late.find_map(|predicate| signature(predicate, vocabulary, terms));
         let name = name.unwrap_or_else(|| "an atom".into());
         let message = format!("{what} cannot rest on {name} here, which needs the value of a time");
-        faults.push((rule.statement, message, ONLY_DIFFERENCES));
+        faults.push((rule.statement, message, help));
     }
 }

@@ -1,5 +1,7 @@
 //! The ground program for people and other solvers.
 
+mod theories;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 
@@ -32,6 +34,8 @@ pub struct GroundProgram {
     /// By the atom that applies it, the name of each consistency-restoring rule.
     rule_names: BTreeMap<GroundLiteral, Symbol>,
     late: Late,
+    /// Whether the objective was written with `&maximize`.
+    maximizes: bool,
 }
 
 /// What cannot be grounded before the times are known, and so stays as it was written.
@@ -97,6 +101,7 @@ impl Engine {
                     .collect(),
                 rule_names: ground.exceptions.iter().filter_map(rule_name).collect(),
                 late,
+                maximizes: grounding.vocabulary.times.and_then(|it| it.maximizes) == Some(true),
                 offsets: offsets.collect::<Result<_, Fault>>()?,
                 ground,
                 names,
@@ -121,7 +126,9 @@ impl Engine {
         let is_kept = |&(number, statement): &(usize, &Statement)| {
             let is_needed = matches!(
                 statement.kind,
-                StatementKind::TimeSort { .. } | StatementKind::Const { .. }
+                StatementKind::TimeSort { .. }
+                    | StatementKind::Const { .. }
+                    | StatementKind::Definition { .. }
             );
             is_needed || numbers.contains(&number)
         };
@@ -231,6 +238,8 @@ impl GroundProgram {
                     body: body_of(difference.condition),
                 }),
         );
+        kinds.extend(self.linear_statements(&literal_of));
+        kinds.extend(self.directives(&literal_of));
         kinds.extend_from_slice(&self.late.statements);
         kinds.extend(
             (0..)
@@ -367,6 +376,7 @@ impl GroundProgram {
             let rank = self.offsets.partition_point(|offset| offset.0 < priority);
             writeln!(out, "2 {rank} 1 {} {weight}", atom.unwrap_or(always))?;
         }
+        self.write_directives(out)?;
         for (symbol, atom, _) in &self.shown {
             let text = symbol.to_string();
             writeln!(out, "4 {} {text} {}", text.len(), counted(atom.as_slice()))?;

@@ -13,9 +13,9 @@ use super::{Inquiry, LINEAGE_NODES, Obstacle};
 use crate::Budget;
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
-use crate::ground::{Cost, Ground, GroundLiteral, Status};
+use crate::ground::{Amount, Cost, Ground, GroundLiteral, Status};
 use crate::provenance::{Fact, GroundAtom, RuleInstance, Tracer, World};
-use crate::solve::{Walk, best_model, minimal_conflict};
+use crate::solve::{Walk, best_model, least_objective, minimal_conflict};
 use crate::term::Value;
 
 /// How many choices are looked into for one question.
@@ -79,6 +79,7 @@ impl Inquiry<'_> {
         obstacle: &mut Obstacle,
     ) -> Result<String, Halt> {
         let mut ground = self.component(nodes)?;
+        let objective = least_objective(&ground, &mut self.solver_meter)?;
         let literals = literals_of(&ground, nodes);
         if wanted {
             let all_false = Vec::from_iter(literals.iter().map(|literal| -literal));
@@ -97,7 +98,7 @@ impl Inquiry<'_> {
         lost.retain(|node| self.chosen.contains(node) && !other.contains(node));
         lost.retain(|node| !nodes.contains(node) && self.is_choosable(*node));
         self.blame_rivalry(&ground, &lost, obstacle)?;
-        let mut phrase = self.compare(&ground, &other, obstacle)?;
+        let mut phrase = self.compare(&ground, &other, objective, obstacle)?;
         if !lost.is_empty() {
             phrase += &format!(", and {} would not hold", self.list(&lost));
         }
@@ -173,6 +174,7 @@ impl Inquiry<'_> {
         }
         let mut both = ground.clone();
         both.costs.clear();
+        both.linear.objective = None;
         for literal in literals_of(ground, lost) {
             both.add_plain_rule(&[], &[-literal]);
         }
@@ -187,6 +189,7 @@ impl Inquiry<'_> {
         &mut self,
         ground: &Ground,
         other: &HashSet<Value>,
+        objective: Option<Amount>,
         obstacle: &mut Obstacle,
     ) -> Result<String, Halt> {
         let chosen = self.chosen;
@@ -204,7 +207,7 @@ impl Inquiry<'_> {
             *rises.entry(cost.priority).or_default() += rise(cost);
         }
         let Some((priority, total)) = rises.into_iter().rfind(|(_, total)| *total != 0) else {
-            return Ok("the other choice would be just as good".to_owned());
+            return self.compare_objectives(ground, objective);
         };
         if total < 0 {
             return Ok(
@@ -229,6 +232,26 @@ impl Inquiry<'_> {
         Ok(format!(
             "otherwise the cost at priority {priority} would be higher by {total}"
         ))
+    }
+
+    /// Says how the best objective of `ground` compares with the `present` one.
+    fn compare_objectives(
+        &mut self,
+        ground: &Ground,
+        present: Option<Amount>,
+    ) -> Result<String, Halt> {
+        let other = least_objective(ground, &mut self.solver_meter)?;
+        let values = [&other, &present].map(|it| it.as_ref().and_then(Amount::value));
+        Ok(match values {
+            _ if other <= present => "the other choice would be just as good".to_owned(),
+            [Some(other), Some(present)] if other != present => {
+                format!(
+                    "otherwise the objective would be worse by {}",
+                    other - present
+                )
+            }
+            _ => "otherwise the objective would be worse".to_owned(),
+        })
     }
 
     /// Names the weak constraint that gives a cost in `model`.

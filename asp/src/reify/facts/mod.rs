@@ -31,6 +31,8 @@ const MARKERS: &[(&str, Class)] = &[
     ("arithexpr", Class::Operation),
     ("altlist", Class::Pool),
     ("statedecl", Class::State),
+    ("edgedecl", Class::Edge),
+    ("projectpred", Class::ProjectPredicate),
 ];
 
 /// The facts `name(Node,Object)`, or `name(Node,Index,Object)` for lists. A row with a class is
@@ -56,6 +58,7 @@ const EDGES: &[(&str, Property, Option<Class>)] = &[
     ("bop", Property::Operator, Some(Class::Comparison)),
     ("linkop", Property::Operator, Some(Class::Link)),
     ("diffop", Property::Operator, Some(Class::Difference)),
+    ("linearop", Property::Operator, Some(Class::Linear)),
     ("larg", Property::Left, None),
     ("rarg", Property::Right, None),
     ("linklist", Property::Link, None),
@@ -65,6 +68,7 @@ const EDGES: &[(&str, Property, Option<Class>)] = &[
     ("maxcount", Property::RightGuard, Some(Class::Aggregate)),
     ("minop", Property::LeftOperator, None),
     ("maxop", Property::RightOperator, None),
+    ("linearfunction", Property::Function, Some(Class::Linear)),
     ("aggrfunction", Property::Function, None),
     ("elemlist", Property::Element, None),
     ("termlist", Property::Term, None),
@@ -87,6 +91,10 @@ const EDGES: &[(&str, Property, Option<Class>)] = &[
     ("atomwithin", Property::Within, None),
     ("isduration", Property::Duration, None),
     ("staterange", Property::Range, None),
+    ("heuristicatom", Property::Literal, Some(Class::Heuristic)),
+    ("heuristicmod", Property::Modifier, None),
+    ("projectatom", Property::Literal, Some(Class::ProjectAtom)),
+    ("externalterm", Property::DefaultTerm, None),
 ];
 
 /// Facts that follow from the others. They are written for metaprograms, and not read.
@@ -104,6 +112,7 @@ const SHORTCUTS: &[&str] = &[
 const IRREGULAR: &[&str] = &[
     "hasrule",
     "crrule",
+    "definedrule",
     "body",
     "bodycount",
     "pos",

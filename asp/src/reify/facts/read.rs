@@ -76,8 +76,8 @@ struct Collector {
     /// `bodycount` and `compositenum`.
     counts: Vec<(NodeId, &'static str, i64)>,
     positives: Vec<NodeId>,
-    /// `crrule`, which refines `rule`.
-    restoring: Vec<NodeId>,
+    /// `crrule` and `definedrule`, which refine `rule`.
+    refined: Vec<(NodeId, Class)>,
     tags: Vec<(Symbol, Symbol, Position)>,
 }
 
@@ -96,7 +96,7 @@ impl Collector {
             qualifiers: BTreeMap::new(),
             counts: Vec::new(),
             positives: Vec::new(),
-            restoring: Vec::new(),
+            refined: Vec::new(),
             tags: Vec::new(),
         }
     }
@@ -150,7 +150,11 @@ impl Collector {
             }
             ("crrule", [id]) => {
                 let node = self.node(id);
-                self.restoring.push(node);
+                self.refined.push((node, Class::RestoringRule));
+            }
+            ("definedrule", [id]) => {
+                let node = self.node(id);
+                self.refined.push((node, Class::Definition));
             }
             ("neg", [id]) => self.set(id, Property::Negation, Symbol::String(NOT.into())),
             ("negneg", [id]) => self.set(id, Property::Negation, Symbol::String(NOT_NOT.into())),
@@ -231,11 +235,11 @@ impl Collector {
                 node.class.get_or_insert(Class::Atom);
             }
         }
-        for &node in &self.restoring {
+        for &(node, refined) in &self.refined {
             self.source.graph.nodes[node]
                 .class
                 .take_if(|class| *class == Class::Rule);
-            self.source.classify(node, Class::RestoringRule)?;
+            self.source.classify(node, refined)?;
         }
         for &node in &self.positives {
             let mut negations = self.source.graph.nodes[node].values(Property::Negation);

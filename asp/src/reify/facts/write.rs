@@ -147,10 +147,14 @@ impl Writer<'_> {
         let has_body = node.children(Property::Body).next().is_some();
         match node.class {
             Some(Class::Rule) if !has_body => self.numbers("assert", &[id]),
-            // Policies about rules must see it, and even without a body it is no fact.
+            // Policies about rules must see these two, and even without a body they are no facts.
             Some(Class::RestoringRule) => {
                 self.numbers("rule", &[id]);
                 self.numbers("crrule", &[id]);
+            }
+            Some(Class::Definition) => {
+                self.numbers("rule", &[id]);
+                self.numbers("definedrule", &[id]);
             }
             // `bop` tells its class, and in a body it has `bexpr/2`.
             Some(Class::Comparison) => {}
@@ -166,7 +170,7 @@ impl Writer<'_> {
         let has_sign = node.values(Property::Negation).next().is_some();
         if matches!(
             node.class,
-            Some(Class::Atom | Class::Boolean | Class::Call | Class::Difference)
+            Some(Class::Atom | Class::Boolean | Class::Call | Class::Difference | Class::Linear)
         ) && !has_sign
         {
             self.numbers("pos", &[id]);

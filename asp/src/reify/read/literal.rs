@@ -6,7 +6,7 @@ use crate::reify::graph::NodeId;
 use crate::reify::vocabulary::{CALL_MARK, Class, NOT, NOT_NOT, Property};
 use crate::syntax::ast::{
     Aggregate, AggregateFunction, Atom, BodyItem, Call, Comparator, Conditional, Element, Guard,
-    Head, HeadElement, Literal, LiteralKind, Name, Set, Sign, Tense, Timing, Window,
+    Head, HeadElement, Linear, Literal, LiteralKind, Name, Set, Sign, Tense, Timing, Window,
 };
 use crate::syntax::{MAX_DEPTH, is_identifier, may_follow_hash};
 
@@ -72,6 +72,7 @@ impl<'a> Reader<'a> {
                 term: self.child_term(open, Property::Left)?,
                 guard: self.link(open)?,
             },
+            Class::Linear => LiteralKind::Linear(self.linear(open)?.into()),
             Class::Boolean => {
                 LiteralKind::Boolean(self.value(open, Property::Value, "a boolean", boolean)?)
             }
@@ -179,6 +180,25 @@ impl<'a> Reader<'a> {
         })
     }
 
+    fn linear(&mut self, open: &mut Open<'a>) -> Read<Linear> {
+        let expected = "\"sum\", \"dom\", \"minimize\" or \"maximize\"";
+        let has_guard = open.node.children(Property::Right).next().is_some();
+        Ok(Linear {
+            function: self.value(open, Property::Function, expected, spelled)?,
+            elements: self.elements(open, Self::linear_element)?,
+            guard: has_guard.then(|| self.link(open)).transpose()?,
+        })
+    }
+
+    fn linear_element(&mut self, open: &mut Open<'a>) -> Read<Element> {
+        for child in open.node.children(Property::Condition) {
+            if self.class(child.node) == Some(Class::Linear) {
+                return self.fail(child.node, "is linear, so it cannot stand in a condition");
+            }
+        }
+        self.element(open)
+    }
+
     fn comparison(&mut self, open: &mut Open<'a>) -> Read<LiteralKind> {
         let first = self.child_term(open, Property::Left)?;
         let mut rest = vec![self.link(open)?];
@@ -248,13 +268,21 @@ impl<'a> Reader<'a> {
         Ok(Aggregate {
             left: self.guard(open, Property::LeftGuard, Property::LeftOperator)?,
             function: self.value(open, Property::Function, "an aggregate function", spelled)?,
-            elements: self.list(open, Property::Element, |reader, id| {
-                reader.enter(id, |reader, open| match open.class {
-                    Class::Element => element(reader, open),
-                    _ => reader.misplaced(open, "an element of an aggregate"),
-                })
-            })?,
+            elements: self.elements(open, element)?,
             right: self.guard(open, Property::RightGuard, Property::RightOperator)?,
+        })
+    }
+
+    fn elements<E>(
+        &mut self,
+        open: &mut Open<'a>,
+        element: fn(&mut Self, &mut Open<'a>) -> Read<E>,
+    ) -> Read<Vec<E>> {
+        self.list(open, Property::Element, |reader, id| {
+            reader.enter(id, |reader, open| match open.class {
+                Class::Element => element(reader, open),
+                _ => reader.misplaced(open, "an element of an aggregate"),
+            })
         })
     }
 

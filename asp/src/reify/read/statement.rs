@@ -7,7 +7,7 @@ use crate::Symbol;
 use crate::reify::graph::NodeId;
 use crate::reify::vocabulary::{Class, Property};
 use crate::syntax::ast::{
-    BodyItem, ExternalValue, Head, Signature, Statement, StatementKind, Term,
+    Atom, BodyItem, ExternalValue, Head, Heuristic, Name, Signature, Statement, StatementKind, Term,
 };
 use crate::syntax::{check_constant, check_tag, is_identifier, is_prefix_name};
 
@@ -72,6 +72,18 @@ impl<'a> Reader<'a> {
                 body: self.body(open)?,
             },
             Class::External => self.external(open)?,
+            Class::Edge => StatementKind::Edge {
+                from: self.child_term(open, Property::Left)?,
+                to: self.child_term(open, Property::Right)?,
+                body: self.body(open)?,
+            },
+            Class::Heuristic => self.heuristic(open)?,
+            Class::ProjectAtom => StatementKind::ProjectAtom {
+                atom: self.child_atom(open, Property::Literal)?,
+                body: self.body(open)?,
+            },
+            Class::ProjectPredicate => StatementKind::ProjectSignature(self.signature(open)?),
+            Class::Definition => self.definition(open)?,
             Class::Prefix => StatementKind::Prefix {
                 name: self.name(open, "a prefix's name", is_prefix_name)?,
                 iri: self.iri(open, Property::Namespace)?,
@@ -143,14 +155,45 @@ impl<'a> Reader<'a> {
         }
     }
 
+    fn child_atom(&mut self, open: &mut Open<'a>, property: Property) -> Read<Atom> {
+        self.enter(self.child(open, property)?, Self::atom)
+    }
+
     fn external(&mut self, open: &mut Open<'a>) -> Read<StatementKind> {
         let expected = "\"true\", \"false\" or \"free\"";
-        let value = self.optional(open, Property::Default, expected, spelled)?;
+        let value = match self.optional_child(open, Property::DefaultTerm)? {
+            Some(term) => self.term(term)?,
+            None => {
+                let word = self.optional(open, Property::Default, expected, spelled)?;
+                Term::from(word.unwrap_or(ExternalValue::False))
+            }
+        };
         Ok(StatementKind::External {
-            atom: self.enter(self.child(open, Property::Head)?, Self::atom)?,
+            atom: self.child_atom(open, Property::Head)?,
             body: self.body(open)?,
-            value: value.unwrap_or(ExternalValue::False),
+            value,
         })
+    }
+
+    fn heuristic(&mut self, open: &mut Open<'a>) -> Read<StatementKind> {
+        let priority = self.optional_child(open, Property::Priority)?;
+        Ok(StatementKind::Heuristic(Box::new(Heuristic {
+            atom: self.child_atom(open, Property::Literal)?,
+            body: self.body(open)?,
+            weight: self.child_term(open, Property::Weight)?,
+            priority: priority.map(|id| self.term(id)).transpose()?,
+            modifier: self.child_term(open, Property::Modifier)?,
+        })))
+    }
+
+    fn definition(&mut self, open: &mut Open<'a>) -> Read<StatementKind> {
+        let atom = self.child_atom(open, Property::Head)?;
+        if atom.negated || matches!(atom.name, Name::Iri(_)) {
+            let complaint = "is a definition, so its predicate must be an identifier without `-`";
+            return self.fail(open.id, complaint);
+        }
+        let body = self.body(open)?;
+        Ok(StatementKind::Definition { atom, body })
     }
 
     fn signature(&self, open: &mut Open<'a>) -> Read<Signature> {

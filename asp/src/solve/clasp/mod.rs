@@ -8,6 +8,8 @@ mod backend;
 mod clauses;
 mod costs;
 mod differences;
+mod directives;
+mod reals;
 mod shift;
 
 use std::ffi::{CStr, CString};
@@ -22,12 +24,14 @@ use clauses::Clauses;
 use clingo_sys as sys;
 use costs::Costs;
 use differences::Differences;
+use reals::Reals;
 
 use super::Assignment;
 use super::graph::Graph;
+use super::reals::System;
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
-use crate::ground::{Ground, GroundLiteral};
+use crate::ground::{Amount, Ground, GroundLiteral};
 
 /// With its gamma rules, this version of clasp finds false models of some disjunctive programs.
 const ALWAYS: [&str; 1] = ["--no-gamma"];
@@ -76,6 +80,8 @@ pub(super) struct Clasp {
     costs: *mut Costs,
     /// Likewise, or null.
     differences: *mut Differences,
+    /// Likewise, or null.
+    reals: *mut Reals,
     /// Set when the time has run out.
     expired: Arc<AtomicBool>,
 }
@@ -89,6 +95,9 @@ impl Drop for Clasp {
             drop(Box::from_raw(self.costs));
             if !self.differences.is_null() {
                 drop(Box::from_raw(self.differences));
+            }
+            if !self.reals.is_null() {
+                drop(Box::from_raw(self.reals));
             }
         }
     }
@@ -116,20 +125,31 @@ impl Drop for Handle {
     }
 }
 
-/// clasp's model, with the constraints on times that are active in it.
-pub(super) struct Model<'a>(&'a sys::clingo_model_t, Option<&'a Graph>);
+/// clasp's model, with the constraints on times and reals that are active in it.
+pub(super) struct Model<'a>(
+    &'a sys::clingo_model_t,
+    Option<&'a Graph>,
+    Option<&'a System>,
+);
 
 impl Model<'_> {
     pub(super) fn read(&self, ground: &Ground) -> Assignment {
         let atoms = ground.named_atoms().filter(|&(atom, _)| self.is_true(atom));
         let times = self.1.into_iter().flat_map(Graph::witness).skip(1);
+        // Loading has checked that no sum of bounds overflows.
+        let times = times.map(|time| Amount::exactly((time as i64).into()));
+        let mut times = ground.variables.iter().copied().zip(times).collect();
+        if let Some(system) = self.system().filter(|system| !system.is_seeking()) {
+            system.write_witness(ground, &mut times);
+        }
         Assignment {
             atoms: atoms.map(|(_, term)| term).collect(),
-            // Loading has checked that no sum of bounds overflows.
-            times: (ground.variables.iter().copied())
-                .zip(times.map(|time| time as i64))
-                .collect(),
+            times,
         }
+    }
+
+    pub(super) fn system(&self) -> Option<&System> {
+        self.2
     }
 
     /// The earliest time that this model allows a variable; with `sign` -1, the latest.
@@ -210,13 +230,14 @@ impl Clasp {
             Some(visible) => Some(visible.clone()),
             None => is_disjunctive.then(|| (1..=ground.atoms.len() as GroundLiteral).collect()),
         };
+        let is_guided = !hints.is_empty() || !ground.directives.heuristics.is_empty();
         let options = options
             .iter()
             .map(String::as_str)
             .chain(ALWAYS)
             .chain(is_disjunctive.then_some(IF_DISJUNCTIVE))
             .chain(projection.is_some().then_some("--project"))
-            .chain(hints.first().map(|_| "--heuristic=Domain"));
+            .chain(is_guided.then_some("--heuristic=Domain"));
         let options: Vec<CString> = options
             .filter_map(|option| CString::new(option).ok())
             .collect();
@@ -240,6 +261,7 @@ impl Clasp {
             clauses,
             costs: Box::into_raw(Box::new(costs)),
             differences: ptr::null_mut(),
+            reals: ptr::null_mut(),
             expired: Arc::default(),
         };
         let mut is_contradictory = false;
@@ -249,6 +271,10 @@ impl Clasp {
                 None => is_contradictory = true,
             }
         }
+        if !ground.linear.is_empty() {
+            let reals = Reals::of(ground, this.expired.clone(), meter)?;
+            this.reals = Box::into_raw(Box::new(reals));
+        }
         let mut backend = ptr::null_mut();
         // SAFETY: the backend belongs to the live control, and is used between begin and end.
         // The propagators outlive the control.
@@ -257,6 +283,7 @@ impl Clasp {
             checked(sys::clingo_backend_begin(backend))?;
             backend::write(backend, shifted.as_ref().unwrap_or(ground), meter)?;
             backend::guide(backend, hints, projection.as_deref())?;
+            directives::write(backend, &ground.directives)?;
             if is_contradictory {
                 checked(sys::clingo_backend_rule(
                     backend,
@@ -276,6 +303,9 @@ impl Clasp {
             // This one comes first, since a clause may end the start of all that follow.
             if !this.differences.is_null() {
                 register(&Differences::PROPAGATOR, this.differences.cast())?;
+            }
+            if !this.reals.is_null() {
+                register(&Reals::PROPAGATOR, this.reals.cast())?;
             }
             if !ground.costs.is_empty() {
                 register(&Costs::PROPAGATOR, this.costs.cast())?;
@@ -347,10 +377,18 @@ impl Clasp {
                     .differences
                     .as_ref()
                     .map(|differences| &differences.graph);
-                if graph.is_some() && self.expired.load(Ordering::Relaxed) {
+                let reals = self.reals.as_ref();
+                if reals.is_some_and(|reals| reals.is_too_large) {
+                    return Err(Fault::Memory.into());
+                }
+                let system = reals.map(|reals| &reals.system);
+                if (graph.is_some() || system.is_some()) && self.expired.load(Ordering::Relaxed) {
                     return Ok(End::Late);
                 }
-                match model.as_ref().map(|model| visit(&Model(model, graph))) {
+                match model
+                    .as_ref()
+                    .map(|model| visit(&Model(model, graph, system)))
+                {
                     Some(ControlFlow::Continue(())) => {}
                     Some(ControlFlow::Break(())) => return Ok(End::Stopped),
                     None => break,

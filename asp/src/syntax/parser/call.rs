@@ -1,10 +1,13 @@
-//! External atoms and difference constraints.
+//! External atoms and constraints on times and reals.
 
 use super::errors::excerpt;
 use super::{Parsed, Parser};
-use crate::syntax::ast::{BinaryOperator, Call, Guard, Head, LiteralKind, Term};
+use crate::syntax::ast::{
+    BinaryOperator, Call, Guard, Head, Linear, LinearFunction, LiteralKind, Position, Term,
+};
 use crate::syntax::lexer::Kind;
 use crate::syntax::may_follow_hash;
+use crate::syntax::spelling::Spelled;
 
 const AMPERSAND: Kind = Kind::Operator(BinaryOperator::And);
 
@@ -21,7 +24,7 @@ impl Parser<'_, '_> {
         }
     }
 
-    /// Reads what [`Self::at_call`] found, which may turn out to be a difference constraint.
+    /// Reads what [`Self::at_call`] found, which may turn out to be a constraint.
     pub(super) fn call(&mut self) -> Parsed<LiteralKind> {
         let first = self.advance();
         let position = first.position;
@@ -29,6 +32,11 @@ impl Parser<'_, '_> {
             let name = self.advance().text;
             if name == "diff" && self.at(Kind::OpenBrace) {
                 return self.difference();
+            }
+            if let Some(function) = LinearFunction::from_spelling(name)
+                && self.at(Kind::OpenBrace)
+            {
+                return self.linear(function, position);
             }
             let inputs = self.call_terms(Kind::OpenBracket, Kind::CloseBracket, "`,` or `]`")?;
             let count = inputs.len();
@@ -41,7 +49,8 @@ impl Parser<'_, '_> {
         if inputs.is_some() && self.at(Kind::OpenBrace) {
             let name = excerpt(name);
             let message = format!("theory atoms such as `&{name}` are not supported");
-            return Err(self.advise(position, message, "the only one is `&diff{ x - y } <= k`"));
+            let help = "there are `&diff`, `&sum`, `&dom`, `&minimize` and `&maximize`";
+            return Err(self.advise(position, message, help));
         }
         Ok(LiteralKind::Call(Call {
             name: name.into(),
@@ -81,6 +90,28 @@ impl Parser<'_, '_> {
             term: self.term()?,
         };
         Ok(LiteralKind::Difference { term, guard })
+    }
+
+    /// `{ 2*x; y : p } <= k`
+    fn linear(&mut self, function: LinearFunction, position: Position) -> Parsed<LiteralKind> {
+        if self.in_linear {
+            let message = format!("`&{}` cannot stand in a condition", function.spelling());
+            let help = "derive an atom from it in a rule of its own, and use that";
+            return Err(self.advise(position, message, help));
+        }
+        self.in_linear = true;
+        let elements = self.braced(Self::element);
+        self.in_linear = false;
+        let mut linear = Linear {
+            function,
+            elements: elements?,
+            guard: None,
+        };
+        if let Some(comparator) = self.eat_comparator() {
+            let term = self.term()?;
+            linear.guard = Some(Guard { comparator, term });
+        }
+        Ok(LiteralKind::Linear(linear.into()))
     }
 
     pub(super) fn refuse_underivable(&self, head: &Head) -> Parsed<()> {

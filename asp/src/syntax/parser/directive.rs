@@ -6,12 +6,12 @@ use super::value::unquote;
 use super::{Outcome, Parsed, Parser};
 use crate::Symbol;
 use crate::syntax::ast::{
-    BinaryOperator, BodyItem, Comparator, ExternalValue, Name, Signature, StatementKind, Term,
-    UnaryOperator,
+    BinaryOperator, BodyItem, Comparator, ExternalValue, Heuristic, Name, Signature, StatementKind,
+    Term, UnaryOperator,
 };
 use crate::syntax::is_prefix_name;
 use crate::syntax::lexer::Kind;
-use crate::syntax::spelling::{INTERVAL_PRECEDENCE, Spelled};
+use crate::syntax::spelling::INTERVAL_PRECEDENCE;
 
 pub(super) const SLASH: Kind = Kind::Operator(BinaryOperator::Divide);
 
@@ -36,6 +36,9 @@ impl Parser<'_, '_> {
             "#hide" => self.about_signature(StatementKind::Hide)?,
             "#defined" => self.about_signature(StatementKind::Defined)?,
             "#external" => self.external()?,
+            "#edge" => self.edges()?,
+            "#heuristic" => self.heuristic()?,
+            "#project" => self.project()?,
             "#prefix" => self.prefix()?,
             "#csort" => self.time_sort()?,
             "#mixed" => self.mixed()?,
@@ -55,9 +58,6 @@ impl Parser<'_, '_> {
         let help = match name {
             "#script" => "compute the values with rules, or give them as facts",
             "#theory" => "state the theory's constraints as rules",
-            "#heuristic" => "remove it: it changes the search, not the answer sets",
-            "#edge" => "derive reachability with rules, and forbid cycles with a constraint",
-            "#project" => "use `#show` to choose which atoms are printed",
             _ => return self.error(self.start, format!("unknown directive `{}`", excerpt(name))),
         };
         // What follows these two is in another language, and would give an error on every line.
@@ -187,14 +187,65 @@ impl Parser<'_, '_> {
         self.advance();
         let atom = self.atom()?;
         let body = self.body_after(Kind::Colon, "`:` or `.`")?;
-        let mut value = ExternalValue::False;
+        let mut value = Term::from(ExternalValue::False);
         if self.eat(Kind::OpenBracket) {
-            value = ExternalValue::from_spelling(self.token.text)
-                .ok_or_else(|| self.unexpected("`true`, `false` or `free`"))?;
-            self.advance();
+            value = self.term()?;
             self.expect(Kind::CloseBracket, "`]`")?;
         }
         self.emit(StatementKind::External { atom, body, value });
+        Ok(())
+    }
+
+    /// `#edge (a,b;c,d) : body.` gives a statement for each pair.
+    fn edges(&mut self) -> Parsed<()> {
+        self.advance();
+        let position = self.token.position;
+        let pairs = self
+            .argument_lists()?
+            .into_iter()
+            .map(<[Term; 2]>::try_from);
+        let Ok(pairs) = pairs.collect::<Result<Vec<_>, _>>() else {
+            let help = "write `#edge (X,Y) : depends(X,Y).`";
+            return Err(self.advise(position, "an edge is a pair of terms", help));
+        };
+        let written = self.body_after(Kind::Colon, "`:` or `.`")?;
+        for [from, to] in pairs {
+            let body = self.copy(&written);
+            self.emit(StatementKind::Edge { from, to, body });
+        }
+        Ok(())
+    }
+
+    fn heuristic(&mut self) -> Parsed<()> {
+        self.advance();
+        let atom = self.atom()?;
+        let body = self.body_after(Kind::Colon, "`:` or `.`")?;
+        self.expect(Kind::OpenBracket, "advice such as `[1,true]`")?;
+        let weight = self.term()?;
+        let priority = self.eat(Kind::At).then(|| self.term()).transpose()?;
+        self.expect(Kind::Comma, "`,` and a modifier such as `level`")?;
+        let modifier = self.term()?;
+        self.expect(Kind::CloseBracket, "`]`")?;
+        self.emit(StatementKind::Heuristic(Box::new(Heuristic {
+            atom,
+            body,
+            weight,
+            priority,
+            modifier,
+        })));
+        Ok(())
+    }
+
+    fn project(&mut self) -> Parsed<()> {
+        self.advance();
+        let kind = match self.try_signature() {
+            Some(signature) => StatementKind::ProjectSignature(signature),
+            None => StatementKind::ProjectAtom {
+                atom: self.atom()?,
+                body: self.body_after(Kind::Colon, "`:` or `.`")?,
+            },
+        };
+        self.emit(kind);
         Ok(())
     }
 

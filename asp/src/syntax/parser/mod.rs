@@ -4,6 +4,7 @@
 mod ambiguity;
 mod annotation;
 mod call;
+mod definition;
 mod directive;
 mod errors;
 mod habits;
@@ -70,6 +71,10 @@ pub(super) struct Parser<'a, 'p> {
     blank_nodes: bool,
     /// Room for expanding an IRI.
     scratch: String,
+    /// Whether the cursor is between `{:` and `:}`.
+    in_definitions: bool,
+    /// Whether it is between the braces of `&sum` or its kin.
+    in_linear: bool,
     lparse: lparse::Declarations,
     arrows: restoring::Arrows<'a>,
 }
@@ -112,6 +117,8 @@ impl<'a, 'p> Parser<'a, 'p> {
             height: 0,
             blank_nodes: false,
             scratch: String::new(),
+            in_definitions: false,
+            in_linear: false,
             lparse: lparse::Declarations::default(),
             arrows: restoring::Arrows::default(),
         }
@@ -167,6 +174,9 @@ impl<'a, 'p> Parser<'a, 'p> {
     }
 
     fn statement(&mut self) -> Parsed<Outcome> {
+        if self.at_definition() {
+            return self.definition().map(|()| Outcome::Statements);
+        }
         if self.is_lparse() && self.lparse_declaration()? {
             return Ok(Outcome::Statements);
         }

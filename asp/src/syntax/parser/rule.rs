@@ -367,7 +367,7 @@ impl Parser<'_, '_> {
         self.separated(Kind::Comma, Self::term)
     }
 
-    fn element(&mut self) -> Parsed<Element> {
+    pub(super) fn element(&mut self) -> Parsed<Element> {
         Ok(Element {
             terms: self.element_terms()?,
             condition: self.condition()?,

@@ -88,10 +88,34 @@ impl Print for StatementKind {
                 printer.text("#external ")?;
                 atom.print(printer)?;
                 printer.body(" : ", body)?;
-                match value {
-                    ExternalValue::False => Ok(()),
-                    _ => write!(printer.out, " [{}]", value.spelling()),
+                match value.as_external_value() {
+                    Some(ExternalValue::False) => Ok(()),
+                    _ => printer.enclosed(" [", value, "]"),
                 }
+            }
+            Self::Edge { from, to, body } => {
+                printer.enclosed("#edge (", from, ",")?;
+                printer.enclosed("", to, ")")?;
+                printer.body(" : ", body)
+            }
+            Self::Heuristic(heuristic) => {
+                printer.text("#heuristic ")?;
+                heuristic.atom.print(printer)?;
+                printer.body(" : ", &heuristic.body)?;
+                let modifier = std::slice::from_ref(&heuristic.modifier);
+                printer.cost(&heuristic.weight, heuristic.priority.as_ref(), modifier)
+            }
+            Self::ProjectAtom { atom, body } => {
+                printer.text("#project ")?;
+                atom.print(printer)?;
+                printer.body(" : ", body)
+            }
+            Self::ProjectSignature(signature) => printer.about("#project ", signature),
+            Self::Definition { atom, body } => {
+                printer.text("{: ")?;
+                atom.print(printer)?;
+                printer.body(" <- ", body)?;
+                printer.text(" :}")
             }
             Self::State { property, range } => {
                 printer.text("#state ")?;
@@ -115,7 +139,9 @@ fn could_be_summed(head: &Head, first: &BodyItem) -> bool {
     let has_bare_term = |literal: &Literal| {
         matches!(
             literal.kind,
-            LiteralKind::Comparison { .. } | LiteralKind::Difference { .. }
+            LiteralKind::Comparison { .. }
+                | LiteralKind::Difference { .. }
+                | LiteralKind::Linear(_)
         ) || literal.as_timed_atom().is_some()
     };
     let ends_in_term = match head {
@@ -328,6 +354,10 @@ impl Print for Literal {
             LiteralKind::Difference { term, guard } => {
                 printer.enclosed("&diff{ ", term, " }")?;
                 guard.print(printer)
+            }
+            LiteralKind::Linear(linear) => {
+                write!(printer.out, "&{}", linear.function.spelling())?;
+                printer.guarded((&None, &linear.guard), None, &linear.elements)
             }
         }
     }

@@ -9,7 +9,7 @@ a :- X = &cat[a,b].
 a :- #show(1).
 a :- &diff{ x - y }.
 a :- &diff{ x; y } <= 1.
-&dom{ 1..3 } = x.
+&sum{ x : &dom{ 1..3 } = x } > 1.
 #csort time(5).
 #mixed at().
 #mixed at(X,time).

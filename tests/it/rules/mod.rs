@@ -4,5 +4,6 @@ mod clingo_dl;
 mod external;
 mod over_time;
 mod rdf_sources;
+mod reals;
 mod slips;
 mod times;

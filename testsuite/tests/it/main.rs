@@ -1,6 +1,7 @@
 //! Tests of the rule engine against independent oracles.
 
 mod against_clingo;
+mod directives;
 mod every_way;
 mod explanations;
 mod external_atoms;
@@ -10,6 +11,7 @@ mod library;
 mod naive;
 mod policies;
 mod propositional;
+mod reals;
 mod restoring;
 mod round_trips;
 mod semantics;

@@ -10,6 +10,7 @@ mod fan_out;
 mod first_step;
 mod inference;
 mod levelling;
+mod linear;
 mod mqtt;
 mod reaction;
 mod repair;
@@ -40,6 +41,7 @@ pub(crate) enum Row {
     External,
     JobShop,
     Domain,
+    Linear,
     Whitelist,
     Reaction,
     Timers,
@@ -79,6 +81,7 @@ impl Row {
             Self::External => external::run(bench),
             Self::JobShop => scheduling::job_shop(bench),
             Self::Domain => scheduling::domain(bench),
+            Self::Linear => linear::run(bench),
             Self::Whitelist => whitelist::run(bench),
             Self::Reaction => reaction::run(bench).await,
             Self::Timers => timers::run(bench).await,

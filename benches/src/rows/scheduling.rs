@@ -37,7 +37,7 @@ pub(crate) fn job_shop(bench: &Bench) -> Result<Vec<Line>> {
         )?;
         let program = bench.file("program.lp", &text)?;
         let ours = liitu::solve(bench, &program, &[])?;
-        let theirs = clingo_dl(bench, &program)?;
+        let theirs = solve_with(bench, "dl", &[], &program)?;
         let result = |solved: &Solved| BTreeSet::from([solved.result.clone()]);
         agree(&result(&ours), &result(&theirs))?;
         if let Some(answer) = ours.answers.first() {
@@ -83,12 +83,20 @@ pub(crate) fn domain(bench: &Bench) -> Result<Vec<Line>> {
     Ok(vec![line])
 }
 
-fn clingo_dl(bench: &Bench, program: &Path) -> Result<Solved> {
+/// Runs clingo-dl or clingo-lpx, by the end of its name.
+pub(super) fn solve_with(
+    bench: &Bench,
+    theory: &str,
+    options: &[&str],
+    program: &Path,
+) -> Result<Solved> {
     let python = python();
     let mut packages = OsStr::new("PYTHONPATH=").to_owned();
-    packages.push(project(".tools/clingo-dl"));
+    packages.push(project(&format!(".tools/clingo-{theory}")));
+    let module = format!("clingo{theory}");
     let mut command = vec!["env".as_ref(), &*packages, python.get_program()];
-    command.extend(["-m", "clingodl", "--outf=2", "--warn=none"].map(OsStr::new));
+    command.extend(["-m", module.as_str(), "--outf=2", "--warn=none"].map(OsStr::new));
+    command.extend(options.iter().map(OsStr::new));
     command.push(program.as_os_str());
     let mut run = bench.measure(&command)?;
     // Like a SAT solver, it tells its result by its exit status.

@@ -65,6 +65,8 @@ fn answers_of_lpx(program: &str) -> Vec<(Vec<String>, f64)> {
     let mut command = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
     command.env("PYTHONPATH", format!("{TOOLS}/clingo-lpx"));
     command.args(["-m", "clingolpx", "0", "--outf=2", "--warn=none"]);
+    // When it enumerates by backtracking, it loses an answer set of some programs.
+    command.arg("--enum-mode=record");
     let text = output(&mut command, program);
     let json: Value = serde_json::from_str(&text).expect("run `make .tools/clingo-lpx`");
     assert_ne!(json["Result"], "UNKNOWN", "{program}");

@@ -74,7 +74,9 @@ impl Program {
             let statement = name(number, ROOT);
             visit(Triple::new(iri, word(Property::Statement), statement));
         }
-        triples.extend(files::triples(self, |number| name(number, ROOT)));
+        for triple in files::triples(self, |number| name(number, ROOT)) {
+            visit(triple);
+        }
         for (number, statement) in (1..).zip(&self.statements) {
             let graph = graph_of(statement);
             let mut indexes = vec![None; graph.nodes.len()];

@@ -4,7 +4,7 @@ use liitu_protocol::{Error, Result, Seq};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::rows::Difference;
+use super::results::Results;
 
 pub(crate) enum Request {
     Subscribe(Subscribe),
@@ -77,13 +77,9 @@ pub(crate) struct Label {
     pub alias: Option<String>,
 }
 
-pub(crate) fn notification(
-    label: &Label,
-    sequence: u64,
-    seq: Seq,
-    difference: &Difference,
-) -> String {
-    let (spuid, Difference { added, removed }) = (json!(label.spuid), difference);
+pub(crate) fn notification(label: &Label, sequence: u64, seq: Seq, results: &Results) -> String {
+    let spuid = json!(label.spuid);
+    let Results { added, removed } = results;
     let alias = label
         .alias
         .as_ref()

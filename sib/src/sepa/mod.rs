@@ -1,11 +1,11 @@
 //! `/subscribe`: SPARQL subscriptions in the format of SEPA, the SPARQL Event Processing
 //! Architecture.
 //!
-//! Each subscription is a task that evaluates its query when a commit touches what the query has
-//! read. All that the writer does for it is to leave a snapshot in its backlog.
+//! Each subscription is a task that brings its rows up to date when a commit touches what its query
+//! has read. All that the writer does for it is to leave a snapshot in its backlog.
 
 mod message;
-mod rows;
+mod results;
 mod subscription;
 
 use std::sync::Arc;

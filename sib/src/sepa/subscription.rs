@@ -4,16 +4,16 @@ use liitu_protocol::{Error, ErrorKind, Result};
 
 use super::Context;
 use super::message::{self, Label};
-use super::rows::Rows;
+use super::results::Results;
 use crate::limits::Reservation;
-use crate::sparql::{Query, Source, StandingQuery};
+use crate::sparql::{Query, Source, StandingQuery, Tally};
 use crate::store::State;
 
 struct Subscription {
     label: Label,
     query: StandingQuery,
-    /// What the client has, once it has had a notification.
-    rows: Option<Rows>,
+    /// The rows that the client has.
+    tally: Tally,
     sequence: u64,
     /// Covers the request, the query, the rows, and a notification until the outbox takes it.
     reservation: Reservation,
@@ -41,24 +41,31 @@ async fn follow(
         workers,
         outbox,
     } = context;
-    let query = workers.run(config, move || Query::parse(&source)).await?;
-    if !query.is_select() {
-        let detail = "only a SELECT query can be subscribed to";
-        return Err(Error::new(ErrorKind::Unprocessable, detail));
-    }
-    reservation.grow(query.bytes)?;
+    let parse = {
+        let space = space.clone();
+        let max_bytes = config.max_backlog_bytes;
+        move || {
+            let query = Query::parse(&source)?;
+            if !query.is_select() {
+                let detail = "only a SELECT query can be subscribed to";
+                return Err(Error::new(ErrorKind::Unprocessable, detail));
+            }
+            Ok(StandingQuery::tallied(query, &space, max_bytes))
+        }
+    };
+    let (query, tally) = workers.run(config, parse).await?;
+    reservation.grow(query.bytes())?;
     let mut subscription = Subscription {
         label,
-        query: StandingQuery::new(query, space),
-        rows: None,
+        query,
+        tally,
         sequence: 0,
         reservation,
     };
     let mut state = space.view();
-    let max_bytes = config.max_backlog_bytes;
     loop {
         let step = move || {
-            let notification = subscription.evaluate(&state, max_bytes)?;
+            let notification = subscription.evaluate(&state)?;
             Ok((subscription, notification))
         };
         let notification;
@@ -75,16 +82,18 @@ async fn follow(
 }
 
 impl Subscription {
-    fn evaluate(&mut self, state: &State, max_bytes: usize) -> Result<Option<String>> {
-        let rows = Rows::of(self.query.evaluate(state, max_bytes)?);
-        let Some(difference) = rows.since(self.rows.as_ref()) else {
-            return Ok(None);
-        };
-        let text = message::notification(&self.label, self.sequence, state.seq, &difference);
-        self.reservation
-            .shrink(self.rows.as_ref().map_or(0, Rows::bytes));
-        self.reservation.grow(rows.bytes() + text.len())?;
-        (self.rows, self.sequence) = (Some(rows), self.sequence + 1);
-        Ok(Some(text))
+    fn evaluate(&mut self, state: &State) -> Result<Option<String>> {
+        let held = self.tally.bytes();
+        let difference = self.query.advance(state, &mut self.tally)?;
+        let is_news = self.sequence == 0 || !difference.is_empty();
+        let text = is_news.then(|| {
+            let results = Results::of(self.tally.variables(), &difference);
+            message::notification(&self.label, self.sequence, state.seq, &results)
+        });
+        self.reservation.shrink(held);
+        let text_bytes = text.as_ref().map_or(0, String::len);
+        self.reservation.grow(self.tally.bytes() + text_bytes)?;
+        self.sequence += u64::from(is_news);
+        Ok(text)
     }
 }

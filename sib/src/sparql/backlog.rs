@@ -24,9 +24,16 @@ pub(crate) struct Backlog {
 
 #[derive(Default)]
 struct Shared {
-    /// Oldest first, each with the time when it came.
-    snapshots: Mutex<VecDeque<(Instant, Arc<State>)>>,
+    /// Oldest first.
+    snapshots: Mutex<VecDeque<Pending>>,
     arrived: Notify,
+}
+
+pub(crate) struct Pending {
+    pub state: Arc<State>,
+    /// No watched triple changed between the snapshot before this one and this commit.
+    pub quiet_until: Seq,
+    came: Instant,
 }
 
 impl Backlog {
@@ -41,39 +48,48 @@ impl Backlog {
     pub(crate) fn watch(&self, patterns: Vec<Pattern>, since: Seq) -> Result<Registration> {
         let (state, registration) = self.hub.subscribe(&patterns, Box::new(self.clone()))?;
         if state.check(&Condition { since, patterns }).is_err() {
-            self.push(state);
+            self.push(state, since);
+            for pending in self.shared.snapshots.lock().iter_mut() {
+                pending.quiet_until = pending.quiet_until.min(since);
+            }
         }
         Ok(registration)
     }
 
-    pub(crate) async fn next(&self) -> Arc<State> {
+    pub(crate) async fn next(&self) -> Pending {
         loop {
             match self.take() {
-                Some(state) => return state,
+                Some(pending) => return pending,
                 None => self.shared.arrived.notified().await,
             }
         }
     }
 
-    fn take(&self) -> Option<Arc<State>> {
+    fn take(&self) -> Option<Pending> {
         let mut snapshots = self.shared.snapshots.lock();
         let is_full = snapshots.len() >= MAX_SNAPSHOTS;
-        let (came, oldest) = snapshots.pop_front()?;
-        if !is_full && came.elapsed() < MAX_DELAY {
+        let oldest = snapshots.pop_front()?;
+        if !is_full && oldest.came.elapsed() < MAX_DELAY {
             return Some(oldest);
         }
         // The writer must not wait for this lock while snapshots are freed.
         let _skipped = std::mem::take(&mut *snapshots);
-        let latest = self.hub.view();
+        let state = self.hub.view();
         drop(snapshots);
-        Some(latest)
+        Some(Pending { state, ..oldest })
     }
 
-    fn push(&self, state: Arc<State>) {
+    fn push(&self, state: Arc<State>, quiet_until: Seq) {
         let mut snapshots = self.shared.snapshots.lock();
-        let is_news = snapshots.back().is_none_or(|last| last.1.seq < state.seq);
+        let is_news = snapshots
+            .back()
+            .is_none_or(|last| last.state.seq < state.seq);
         if is_news && snapshots.len() < MAX_SNAPSHOTS {
-            snapshots.push_back((Instant::now(), state));
+            snapshots.push_back(Pending {
+                state,
+                quiet_until,
+                came: Instant::now(),
+            });
             self.shared.arrived.notify_one();
         }
     }
@@ -82,7 +98,7 @@ impl Backlog {
 impl Listener for Backlog {
     fn notify(&self, notice: &Arc<Notice>) {
         if notice.matters_at(Level::Triples) {
-            self.push(self.hub.view());
+            self.push(self.hub.view(), self.hub.delivered());
         }
     }
 

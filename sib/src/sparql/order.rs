@@ -1,11 +1,13 @@
 //! Which values are equal, and the one order of `ORDER BY`, `MIN` and `MAX`.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt;
 use std::sync::LazyLock;
 
 use liitu_protocol::Term;
 use oxrdf::TermRef;
+use oxrdf::vocab::{rdf, xsd};
 use oxsdatatypes::{DateTime, Decimal, Time, TimezoneOffset};
 use spareval::{AggregateFunctionAccumulator, ExpressionTerm};
 
@@ -129,6 +131,47 @@ fn since_midnight(time: Time) -> Option<Decimal> {
     let zone = time.timezone_offset().unwrap_or(TimezoneOffset::UTC);
     let elapsed = time.adjust(Some(zone))?.checked_sub(*EPOCH)?;
     Some(elapsed.as_seconds())
+}
+
+/// A value in the order that spareval's sort gives to a [`Rank`] and then the value itself.
+pub(super) struct SortKey {
+    rank: Rank,
+    value: ExpressionTerm,
+}
+
+impl SortKey {
+    pub(super) fn of(term: oxrdf::Term) -> Self {
+        let value = value_of(term);
+        Self {
+            rank: Rank::of(&value),
+            value,
+        }
+    }
+
+    /// The text, datatype and language of the kinds of value that are sorted by those.
+    fn spelling(&self) -> Option<(Cow<'_, str>, &str, Option<&str>)> {
+        use ExpressionTerm::*;
+        Some(match &self.value {
+            BlankNode(node) => (node.as_str().into(), "", None),
+            NamedNode(node) => (node.as_str().into(), "", None),
+            StringLiteral(value) => (value.into(), xsd::STRING.as_str(), None),
+            LangStringLiteral { value, language } => (
+                value.into(),
+                rdf::LANG_STRING.as_str(),
+                Some(language.as_str()),
+            ),
+            OtherTypedLiteral { value, datatype } => (value.into(), datatype.as_str(), None),
+            DurationLiteral(duration) => (duration.to_string().into(), "", None),
+            _ => return None,
+        })
+    }
+
+    pub(super) fn compare(&self, other: &Self) -> Ordering {
+        self.rank.cmp(&other.rank).then_with(|| {
+            let by_value = compare_within_rank(&self.value, &other.value);
+            by_value.unwrap_or_else(|| self.spelling().cmp(&other.spelling()))
+        })
+    }
 }
 
 /// `MIN` or `MAX`.

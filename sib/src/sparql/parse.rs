@@ -16,6 +16,9 @@ use super::{budget, syntax_error};
 /// The name by which rdflib's `Graph.query` and `Graph.update` ask for the default graph.
 pub(crate) const RDFLIB_DEFAULT_GRAPH: &str = "urn:x-rdflib:default";
 
+/// As a default graph, this name stands for the merge of all the space's graphs.
+pub(crate) const UNION_GRAPH: &str = "urn:liitu:union";
+
 /// A query or an update as it arrived.
 pub(crate) struct Source {
     pub text: String,

@@ -22,7 +22,7 @@ pub(crate) struct Reads {
 
 impl Reads {
     pub(crate) fn note(&mut self, pattern: Pattern) {
-        if self.count > MAX_PATTERNS {
+        if self.covers(&pattern) {
             return;
         }
         let ends = self
@@ -31,9 +31,6 @@ impl Reads {
             .or_default();
         let before = ends.len();
         let mut new = (pattern.subject, pattern.object);
-        if ends.contains(&(None, None)) || ends.contains(&new) {
-            return;
-        }
         if before == MAX_PER_PREDICATE || new == (None, None) {
             ends.clear();
             new = (None, None);
@@ -41,6 +38,23 @@ impl Reads {
         ends.insert(new);
         self.count = self.count + ends.len() - before;
         self.version += 1;
+    }
+
+    /// Whether a noted pattern matches all that `pattern` does.
+    pub(crate) fn covers(&self, pattern: &Pattern) -> bool {
+        let has_ends = |ends: &Ends| {
+            [&None, &pattern.subject].into_iter().any(|subject| {
+                let mut objects = [&None, &pattern.object].into_iter();
+                objects.any(|object| ends.contains(&(subject.clone(), object.clone())))
+            })
+        };
+        let is_in = |graph: &GraphPattern| {
+            [&pattern.predicate, &None].into_iter().any(|predicate| {
+                let ends = self.by_predicate.get(&(graph.clone(), predicate.clone()));
+                ends.is_some_and(has_ends)
+            })
+        };
+        self.count > MAX_PATTERNS || is_in(&pattern.graph) || is_in(&GraphPattern::Any)
     }
 
     pub(crate) fn version(&self) -> u64 {

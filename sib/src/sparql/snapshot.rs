@@ -4,13 +4,14 @@ use std::cell::RefCell;
 use std::convert::Infallible;
 use std::rc::Rc;
 
+use hashbrown::HashSet;
 use liitu_protocol::{GraphPattern, Pattern, Term};
 use oxrdf::{GraphName, NamedNode, TermRef};
 use spareval::{ExpressionTerm, InternalQuad, QueryDatasetSpecification, QueryableDataset};
 
 use super::budget::{self, Binding};
 use super::numbers::value_of;
-use super::parse::RDFLIB_DEFAULT_GRAPH;
+use super::parse::{RDFLIB_DEFAULT_GRAPH, UNION_GRAPH};
 use super::reads::Reads;
 use super::verbatim;
 use crate::store::{Dataset, NumberedQuad};
@@ -18,7 +19,7 @@ use crate::store::{Dataset, NumberedQuad};
 pub(crate) struct Snapshot<'a> {
     dataset: &'a Dataset,
     reads: Option<&'a RefCell<Reads>>,
-    /// The graphs whose merge is the query's default graph.
+    /// The graphs whose merge is the query's default graph. `Any` is alone if it is there.
     default_graphs: Vec<GraphPattern>,
     /// The numbers of those that can hold anything.
     default_numbers: Rc<[u32]>,
@@ -71,7 +72,15 @@ impl<'a> Snapshot<'a> {
         reads: Option<&'a RefCell<Reads>>,
     ) -> Self {
         let names = graphs.default_graph_graphs().unwrap_or_default();
-        let default_graphs: Vec<_> = names.iter().map(graph_pattern).collect();
+        let mut default_graphs: Vec<_> = names.iter().map(graph_pattern).collect();
+        let is_union = |name: &GraphName| matches!(name, GraphName::NamedNode(it) if it.as_str() == UNION_GRAPH);
+        if names.iter().any(is_union) {
+            default_graphs = vec![GraphPattern::Any];
+            // `GRAPH` goes on seeing every graph, unless the query names some for it.
+            if graphs.available_named_graphs().is_none_or(<[_]>::is_empty) {
+                *graphs = QueryDatasetSpecification::new();
+            }
+        }
         let numbers = default_graphs.iter().filter_map(|graph| match graph {
             GraphPattern::Named(name) => dataset.number_of(name),
             _ => Some(0),
@@ -135,6 +144,10 @@ impl<'a> Snapshot<'a> {
         Some(match graph {
             None => Box::new(within(None).filter(|quad| quad[0] != 0)),
             Some(Some(name)) => Box::new(within(Some(name.number()?))),
+            Some(None) if self.default_graphs == [GraphPattern::Any] => {
+                let mut seen = SeenTriples::default();
+                Box::new(within(None).filter(move |quad| seen.is_new(*quad)))
+            }
             Some(None) if self.default_numbers.len() == 1 => {
                 Box::new(within(Some(self.default_numbers[0])))
             }
@@ -147,6 +160,26 @@ impl<'a> Snapshot<'a> {
                 }))
             }
         })
+    }
+}
+
+/// The triples that one lookup in all graphs has given. They count towards the budget.
+#[derive(Default)]
+struct SeenTriples(HashSet<[u32; 3]>);
+
+impl SeenTriples {
+    const BYTES: usize = 24;
+
+    fn is_new(&mut self, [_, subject, predicate, object]: NumberedQuad) -> bool {
+        let is_new = self.0.insert([subject, predicate, object]);
+        budget::keep(if is_new { Self::BYTES } else { 0 });
+        is_new
+    }
+}
+
+impl Drop for SeenTriples {
+    fn drop(&mut self) {
+        budget::release(self.0.len() * Self::BYTES);
     }
 }
 

@@ -3,7 +3,10 @@
 use hashbrown::HashSet;
 use oxrdf::Variable;
 use spargebra::algebra::{Expression, GraphPattern, PropertyPathExpression as Path};
-use spargebra::term::{GroundTerm, TermPattern, TriplePattern};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
+
+/// Starts the names of the variables that no query can name.
+pub(crate) const HIDDEN: &str = "hidden-";
 
 /// spareval only adds `?name` to each triple pattern of `GRAPH ?name { inner }`, which is not enough
 /// for `VALUES` and subqueries. This evaluates `inner` once for each graph, as `active`, which the
@@ -82,7 +85,22 @@ pub(crate) fn missing_empty_path(
     })
 }
 
-fn may_be_empty(path: &Path) -> bool {
+/// Whether [`missing_empty_path`] made it. Only its `EXISTS` have a hidden variable as a predicate.
+pub(crate) fn is_missing_empty_path(pattern: &GraphPattern) -> bool {
+    if let GraphPattern::Filter { expr, .. } = pattern
+        && let Expression::Not(in_graph) = expr
+        && let Expression::Or(as_subject, _) = &**in_graph
+        && let Expression::Exists(exists) = &**as_subject
+        && let GraphPattern::Bgp { patterns } = &**exists
+        && let [triple] = &patterns[..]
+        && let NamedNodePattern::Variable(predicate) = &triple.predicate
+    {
+        return predicate.as_str().starts_with(HIDDEN);
+    }
+    false
+}
+
+pub(crate) fn may_be_empty(path: &Path) -> bool {
     match path {
         Path::NamedNode(_) | Path::NegatedPropertySet(_) => false,
         Path::ZeroOrMore(_) | Path::ZeroOrOne(_) => true,

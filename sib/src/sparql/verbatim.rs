@@ -14,6 +14,7 @@ use std::sync::LazyLock;
 use liitu_protocol::Term;
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNode, TermRef};
+use spargebra::term::GroundTerm;
 
 /// Random, so that no data can pass for a wrapped term.
 static VERBATIM: LazyLock<NamedNode> = LazyLock::new(|| {
@@ -49,6 +50,17 @@ pub(super) fn wrap(term: &Term) -> oxrdf::Term {
     }
 }
 
+/// A term for `VALUES`, which cannot hold a blank node unless it is wrapped as an IRI.
+pub(super) fn ground(term: &Term) -> GroundTerm {
+    match term.as_rdf() {
+        TermRef::NamedNode(node) => node.into_owned().into(),
+        TermRef::Literal(literal) => literal.into_owned().into(),
+        TermRef::BlankNode(_) => {
+            NamedNode::new_unchecked([VERBATIM.as_str(), term.packed()].concat()).into()
+        }
+    }
+}
+
 pub(super) fn unwrap(term: oxrdf::Term) -> Term {
     wrapped_in(&term).unwrap_or_else(|| term.into())
 }
@@ -65,6 +77,9 @@ fn wrapped_in(term: &oxrdf::Term) -> Option<Term> {
     match term {
         oxrdf::Term::Literal(literal) if literal.datatype() == *VERBATIM => {
             Term::from_packed(literal.value())
+        }
+        oxrdf::Term::NamedNode(node) => {
+            Term::from_packed(node.as_str().strip_prefix(VERBATIM.as_str())?)
         }
         _ => None,
     }

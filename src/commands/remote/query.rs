@@ -26,6 +26,9 @@ pub(crate) struct Query {
     /// Run an update, and print its receipt
     #[arg(long)]
     update: bool,
+    /// Read the union of all graphs as the default graph
+    #[arg(long)]
+    union: bool,
     /// How to print the results
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
@@ -71,6 +74,7 @@ impl Query {
             return self.run_update(text).await;
         }
         let response = self.target.send(Method::POST, "sparql", |request| {
+            let request = request.query(self.parameters());
             let request = request.header(CONTENT_TYPE, "application/sparql-query");
             request.header(ACCEPT, self.format.accept()).body(text)
         });
@@ -96,6 +100,14 @@ impl Query {
         }
     }
 
+    fn parameters(&self) -> &'static [(&'static str, &'static str)] {
+        if self.union {
+            &[("union-default-graph", "true")]
+        } else {
+            &[]
+        }
+    }
+
     /// Every query has a space or a bracket, so a word without them can only be a file's name.
     fn text(&self) -> Result<String> {
         let path = Path::new(&self.query);
@@ -113,6 +125,7 @@ impl Query {
         }
         let receipt = self.target.call(Method::POST, "sparql", |request| {
             request
+                .query(self.parameters())
                 .header(CONTENT_TYPE, "application/sparql-update")
                 .body(text)
         });

@@ -44,6 +44,10 @@ pub(super) fn routes(config: &Config) -> Routes {
             .example(QUERY)
             .query("default-graph-uri", "A graph to read as the default one")
             .query("named-graph-uri", "A graph to read as a named one")
+            .query(
+                "union-default-graph",
+                "`true` reads all graphs as the default one",
+            )
             .gives_documents(&RESULT_TYPES)
             .gives_documents(&RDF_TYPES),
         Route::post(PATH, Need::InSpace(Right::Read), answer)

@@ -6,12 +6,13 @@ use liitu_protocol::{Error, ErrorKind, Result};
 use percent_encoding::percent_decode;
 use spargebra::algebra::QueryDataset;
 
-use crate::sparql::named_graphs;
+use crate::sparql::{UNION_GRAPH, named_graphs};
 use crate::web::text;
 
 const FORM: &str = "application/x-www-form-urlencoded";
 const QUERY: &str = "application/sparql-query";
 const UPDATE: &str = "application/sparql-update";
+const UNION: &str = "union-default-graph";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Operation {
@@ -63,7 +64,12 @@ impl Request {
                 .filter(|(name, value)| name == wanted && !value.is_empty());
             given.map(|(_, value)| value.clone()).collect()
         };
-        let graphs = named_graphs(values(default), values(named))?;
+        let mut default_graphs: Vec<String> = values(default);
+        let asks_for_union = |(name, value): &(String, String)| name == UNION && value != "false";
+        if parameters.iter().any(asks_for_union) {
+            default_graphs.push(UNION_GRAPH.into());
+        }
+        let graphs = named_graphs(default_graphs, values(named))?;
         Ok(Self {
             operation,
             text,
@@ -110,10 +116,12 @@ fn read_form(form: &[u8]) -> Result<Vec<(String, String)>> {
     for field in form.split(|byte| *byte == b'&') {
         if let Some(sign) = field.iter().position(|byte| *byte == b'=') {
             let name = decode(&field[..sign])?;
-            if name == "query" || name == "update" || name.ends_with("-graph-uri") {
+            if ["query", "update", UNION].contains(&name.as_str()) || name.ends_with("-graph-uri") {
                 let value = decode(&field[sign + 1..]).map_err(|error| error.at(&name))?;
                 parameters.push((name, value));
             }
+        } else if field == UNION.as_bytes() {
+            parameters.push((UNION.into(), String::new()));
         }
     }
     Ok(parameters)

@@ -1,6 +1,7 @@
 //! One pass over the algebra, which refuses what we do not evaluate, bounds what the optimizer is
 //! given, and puts in our [`functions`](super::functions) and [`spareval_workarounds`].
 
+mod exists;
 mod expressions;
 
 use liitu_protocol::{Error, ErrorKind, Result};
@@ -12,7 +13,7 @@ use spargebra::term::NamedNodePattern;
 use super::functions::Internal;
 use super::parse::RDFLIB_DEFAULT_GRAPH;
 use super::shape::{join_width, may_repeat_empty_rows};
-use super::spareval_workarounds::{self, for_each_graph};
+use super::spareval_workarounds::{self, HIDDEN, for_each_graph};
 
 /// A chain of operators is as deep as it is long.
 const MAX_DEPTH: usize = 1000;
@@ -33,6 +34,7 @@ pub(crate) fn prepare(pattern: &mut GraphPattern) -> Result<()> {
         );
         return Err(Error::new(ErrorKind::TooLarge, detail));
     }
+    exists::order_joins(pattern);
     Ok(())
 }
 
@@ -279,7 +281,7 @@ impl Rewriter {
     /// A variable that no query can name.
     fn hidden_variable(&mut self) -> Variable {
         self.hidden_variables += 1;
-        Variable::new_unchecked(format!("hidden-{}", self.hidden_variables))
+        Variable::new_unchecked(format!("{HIDDEN}{}", self.hidden_variables))
     }
 
     fn deeper(&self, depth: usize) -> Result<usize> {

@@ -34,7 +34,7 @@ pub(crate) struct Access {
     /// The certificate's private key, in PEM [env: LIITU_TLS_KEY]
     #[arg(long, value_name = "FILE")]
     pub tls_key: Option<PathBuf>,
-    /// Without --auth, let web pages from this origin use the server [env: LIITU_ALLOWED_ORIGINS]
+    /// Let web pages from this origin use the server [env: LIITU_ALLOWED_ORIGINS]
     #[arg(long = "allow-origin", value_name = "ORIGIN", value_parser = origin)]
     pub allowed_origins: Vec<String>,
     /// Without --auth, answer to this host name too [env: LIITU_ALLOWED_HOSTS]

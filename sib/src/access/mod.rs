@@ -5,6 +5,7 @@
 //! tokens checks each request's `origin` instead.
 
 mod caller;
+mod cors;
 mod grant;
 mod origin;
 mod request_auth;
@@ -16,6 +17,7 @@ mod write_auth;
 use liitu_protocol::{Error, ErrorKind};
 
 pub use self::caller::Caller;
+pub(crate) use self::cors::share_with_pages;
 pub use self::grant::Right;
 pub(crate) use self::grant::{Grant, hexadecimal};
 pub use self::request_auth::Need;

@@ -28,8 +28,7 @@ pub(crate) fn check(headers: &HeaderMap, config: &Config) -> Result<()> {
         return Ok(());
     }
     Err(forbidden(format!(
-        "a page from the Origin {origin:?} may not use this server; name it with --allow-origin, \
-         or use --auth"
+        "a page from the Origin {origin:?} may not use this server; name it with --allow-origin"
     )))
 }
 
@@ -45,10 +44,10 @@ fn is_own_host(host: &str, config: &Config) -> bool {
     })
 }
 
-fn is_listed(name: &str, list: &[String]) -> bool {
+pub(super) fn is_listed(name: &str, list: &[String]) -> bool {
     list.iter().any(|listed| listed.eq_ignore_ascii_case(name))
 }
 
-fn text(value: &HeaderValue) -> &str {
+pub(super) fn text(value: &HeaderValue) -> &str {
     value.to_str().unwrap_or_default()
 }

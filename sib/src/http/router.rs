@@ -51,5 +51,9 @@ pub(super) fn build(sib: &Sib, routes: Routes) -> Router {
     }
     router
         .layer(middleware::map_response(problem::ensure_document))
+        .layer(middleware::from_fn_with_state(
+            sib.clone(),
+            access::share_with_pages,
+        ))
         .with_state(sib.clone())
 }

@@ -14,13 +14,27 @@ use super::abbreviate;
 pub(crate) struct Socket(WebSocketStream<TcpStream>);
 
 impl Socket {
-    pub(crate) async fn join(address: &str) -> Result<Self> {
-        let url = format!("ws://{address}/v1/spaces/default/ws");
+    async fn open(address: &str, route: &str) -> Result<Self> {
+        let url = format!("ws://{address}/v1/spaces/default/{route}");
         let config = WebSocketConfig::default().read_buffer_size(super::READ_BUFFER_BYTES);
         let stream = super::connect(address).await?;
-        let mut socket = Self(client_async_with_config(url, stream, Some(config)).await?.0);
+        Ok(Self(
+            client_async_with_config(url, stream, Some(config)).await?.0,
+        ))
+    }
+
+    pub(crate) async fn join(address: &str) -> Result<Self> {
+        let mut socket = Self::open(address, "ws").await?;
         socket.send("join", json!({})).await?;
         socket.reply().await?;
+        Ok(socket)
+    }
+
+    /// A SPARQL subscription, whose notifications [`Socket::text`] gives.
+    pub(crate) async fn subscribe_to_query(address: &str, query: &str) -> Result<Self> {
+        let mut socket = Self::open(address, "subscribe").await?;
+        let request = json!({"subscribe": {"sparql": query}});
+        socket.0.send(Message::text(request.to_string())).await?;
         Ok(socket)
     }
 

@@ -17,6 +17,7 @@ mod repair;
 mod replication;
 mod scheduling;
 mod solving;
+mod sparql;
 mod steadiness;
 mod subscriptions;
 mod timers;
@@ -59,6 +60,9 @@ pub(crate) enum Row {
     MqttReaction,
     MqttIntake,
     Upload,
+    NotExists,
+    OrderBy,
+    SparqlSubscription,
     Subscriptions,
     FanOut,
     Devices,
@@ -99,6 +103,9 @@ impl Row {
             Self::MqttReaction => mqtt::reaction(bench).await,
             Self::MqttIntake => mqtt::intake(bench).await,
             Self::Upload => upload::run(bench).await,
+            Self::NotExists => sparql::not_exists(bench).await,
+            Self::OrderBy => sparql::page(bench).await,
+            Self::SparqlSubscription => sparql::subscription(bench).await,
             Self::Subscriptions => subscriptions::run(bench).await,
             Self::FanOut => fan_out::run(bench).await,
             Self::Devices => devices::run(bench).await,

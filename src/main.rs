@@ -48,8 +48,14 @@ enum Command {
     Test(files::Test),
     /// Check whether two programs can talk to each other
     Interop(files::Interop),
-    /// Add the triples of RDF files to a space
+    /// Add the triples of RDF or CSV files to a space
     Load(remote::Load),
+    /// List and change the prefixes of a space
+    #[command(subcommand)]
+    Prefix(remote::PrefixCommand),
+    /// List, create and delete spaces
+    #[command(subcommand)]
+    Space(remote::SpaceCommand),
     /// Give a subject's property a value, in place of your earlier ones
     Set(remote::Set),
     /// Print the triples of a space
@@ -112,6 +118,8 @@ fn run(command: Command) -> Result<()> {
         Command::Test(test) => test.run(),
         Command::Interop(interop) => interop.run(),
         Command::Load(load) => block_on(load.run()),
+        Command::Prefix(prefix) => block_on(prefix.run()),
+        Command::Space(space) => block_on(space.run()),
         Command::Set(set) => block_on(set.run()),
         Command::Dump(dump) => block_on(dump.run()),
         Command::Query(query) => block_on(query.run()),

@@ -21,7 +21,7 @@ pub struct Config {
     pub clock: Clock,
     /// Whether clients need [tokens](crate::Sib::make_admin_token). Off.
     pub auth: bool,
-    /// Without `auth`, the origins whose web pages may use the server, besides its own. None.
+    /// The origins whose web pages may use the server, besides its own. None.
     pub allowed_origins: Vec<String>,
     /// Without `auth`, the server's host names, besides `localhost` and IP addresses. None.
     pub allowed_hosts: Vec<String>,
@@ -29,6 +29,8 @@ pub struct Config {
     pub public_url: Option<PublicUrl>,
     /// Serves over TLS only. Off.
     pub tls: Option<Tls>,
+    /// What uploads get for the URLs of JSON-LD contexts, which are never fetched. None.
+    pub jsonld_contexts: crate::JsonLdContexts,
     /// The largest request body or WebSocket message, apart from RDF uploads. 64 MiB.
     pub max_request_bytes: usize,
     /// The largest RDF upload. 512 MiB.
@@ -89,6 +91,7 @@ impl Config {
             allowed_hosts: Vec::new(),
             public_url: None,
             tls: None,
+            jsonld_contexts: crate::JsonLdContexts::default(),
             max_request_bytes: 64 * MEBIBYTE,
             max_upload_bytes: 512 * MEBIBYTE,
             max_buffered_bytes: 2048 * MEBIBYTE,

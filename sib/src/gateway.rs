@@ -175,7 +175,9 @@ impl Visit for Client {
     fn read_rdf_xml(&self, text: String, base: &str) -> Result<Vec<Quad>> {
         let mut allowance = Allowance::new(text.as_bytes(), &self.sparql.config);
         let document = Document::of_utf8(RdfFormat::RdfXml, Bytes::from(text));
-        let (quads, _) = document.parse(&GraphPattern::Default, Some(base), &mut allowance)?;
+        let mut reader = crate::RdfReader::default();
+        reader.set("base", base)?;
+        let (quads, _) = document.parse(&GraphPattern::Default, &reader, &mut allowance)?;
         Ok(quads)
     }
 

@@ -52,7 +52,7 @@ mod ws;
 pub use access::{Caller, Need, Right};
 pub use cluster::{Cluster, Lease, Leases};
 pub use config::Config;
-pub use http::read_rdf;
+pub use http::{JsonLdContexts, RdfReader, read_rdf};
 pub use limits::{MemoryClaim, Usage, exceeded_expansion_limit, use_huge_pages_only_for_bulk_work};
 pub use offload::blocking;
 pub use server::{Lifecycle, Sib};

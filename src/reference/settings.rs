@@ -66,7 +66,7 @@ fn row(key: &Key, serve: &Command) -> [String; 4] {
 fn type_of(slot: &Slot) -> &'static str {
     match slot {
         Slot::Text(_) | Slot::Name(_) => "string",
-        Slot::List(_) => "list of strings",
+        Slot::List(_) | Slot::Files(_) => "list of strings",
         Slot::Path(_) => "path",
         Slot::Switch(_) => "boolean",
         Slot::Replicas | Slot::Count(_) | Slot::Mebibytes(_) | Slot::OptionalMebibytes(_) => {
@@ -86,6 +86,7 @@ fn default_of(slot: &Slot) -> Option<String> {
         Slot::Seconds(place) => Some(place(settings).as_secs_f64().to_string()),
         Slot::OptionalMebibytes(place) => place(settings).map(|it| (it >> 20).to_string()),
         Slot::Text(_) | Slot::Name(_) | Slot::List(_) | Slot::Path(_) | Slot::Replicas => None,
+        Slot::Files(_) => None,
     }
 }
 

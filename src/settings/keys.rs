@@ -1,6 +1,6 @@
 //! Every setting: its key, its type, where its value goes, and what the reference says of it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -15,6 +15,8 @@ pub(crate) enum Slot {
     List(fn(&mut Settings, &[&str]) -> Result<()>),
     /// A relative path in the file starts at the file's folder.
     Path(fn(&mut Settings, PathBuf)),
+    /// Like a list, whose items have paths that start at the given folder.
+    Files(fn(&mut Settings, &[&str], &Path) -> Result<()>),
     Switch(fn(&mut Settings) -> &mut bool),
     Replicas,
     Count(fn(&mut Settings) -> &mut usize),
@@ -95,6 +97,7 @@ const DATA: &[Key] = &[
     flag("data", "data", Slot::Path(Settings::set_data)),
     flag("memory", "memory", Slot::Switch(|it| &mut it.memory)),
     flag("bind", "bind", Slot::Text(Settings::set_bind)),
+    flag("jsonld_contexts", "jsonld-context", Slot::Files(Settings::set_jsonld_contexts)),
 ];
 
 #[rustfmt::skip]

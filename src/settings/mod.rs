@@ -24,7 +24,7 @@ use self::cluster::ClusterOptions;
 use self::connectors::{SsapOptions, TABLES};
 use self::guest_sources::GuestSourceOptions;
 use self::keys::{Key, Slot};
-use crate::commands::files::Sources;
+use crate::commands::files::{ContextOption, Sources, read_contexts};
 use crate::logging::Logging;
 
 pub(crate) const DEFAULT_ADDRESS: &str = "127.0.0.1:7420";
@@ -55,6 +55,8 @@ pub(crate) struct Flags {
     /// Bridge the space `default` to the MQTT broker at mqtt://HOST:PORT or mqtts://HOST:PORT
     #[arg(long, env = "LIITU_MQTT", hide_env_values = true, value_name = "URL")]
     mqtt: Option<String>,
+    #[command(flatten)]
+    contexts: ContextOption,
     #[command(flatten)]
     guest_sources: GuestSourceOptions,
     #[command(flatten)]
@@ -122,6 +124,9 @@ impl Settings {
         settings.bind = flags.bind.unwrap_or(settings.bind);
         settings.logging.format = flags.log_format.unwrap_or(settings.logging.format);
         settings.guest_sources = flags.guest_sources.over(settings.guest_sources);
+        if let Some(contexts) = flags.contexts.read()? {
+            settings.sib.jsonld_contexts = contexts;
+        }
         settings.ssap = flags.ssap.over(settings.ssap);
         if let Some(url) = flags.mqtt.filter(|url| !url.is_empty()) {
             settings.connectors.push(connectors::default_bridge(&url)?);
@@ -170,6 +175,7 @@ impl Settings {
             Slot::Name(place) => *place(self) = Some(text(value)?.into()),
             Slot::List(set) => set(self, &list(value)?)?,
             Slot::Path(set) => set(self, base.join(text(value)?)),
+            Slot::Files(set) => set(self, &list(value)?, base)?,
             Slot::Switch(place) => *place(self) = value.as_bool().context("write true or false")?,
             Slot::Replicas => self.cluster.nats_replicas = Some(count(value, MAX_REPLICAS)?),
             Slot::Count(place) => *place(self) = count(value, u32::MAX as usize)?,
@@ -194,6 +200,11 @@ impl Settings {
 
     fn set_public_url(&mut self, url: &str) -> Result<()> {
         self.access.public_url = Some(url.parse()?);
+        Ok(())
+    }
+
+    fn set_jsonld_contexts(&mut self, mappings: &[&str], base: &Path) -> Result<()> {
+        self.sib.jsonld_contexts = read_contexts(mappings, base)?;
         Ok(())
     }
 
@@ -251,7 +262,9 @@ fn environment_entries() -> Result<Vec<Entry>> {
         };
         let typed = match key.slot {
             Slot::Text(_) | Slot::Name(_) | Slot::Path(_) => None,
-            Slot::List(_) => Some(Vec::from_iter(text.split(',').map(str::trim)).into()),
+            Slot::List(_) | Slot::Files(_) => {
+                Some(Vec::from_iter(text.split(',').map(str::trim)).into())
+            }
             Slot::Switch(_) => text.parse().ok().map(Value::Boolean),
             Slot::Replicas | Slot::Count(_) | Slot::Mebibytes(_) | Slot::OptionalMebibytes(_) => {
                 text.parse().ok().map(Value::Integer)

@@ -3,6 +3,7 @@
 mod cli;
 mod cluster;
 mod connectors;
+mod data;
 mod explain;
 mod kps;
 mod library;

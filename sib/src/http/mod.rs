@@ -3,6 +3,7 @@
 mod api;
 mod graph_store;
 mod openapi;
+mod prefixes;
 mod rdf;
 mod router;
 mod routes;
@@ -17,7 +18,7 @@ use tokio::sync::oneshot;
 
 pub(crate) use self::rdf::bounds::Allowance;
 pub(crate) use self::rdf::input::Document;
-pub use self::rdf::read_rdf;
+pub use self::rdf::{JsonLdContexts, RdfReader, read_rdf};
 use crate::{Routes, Sib, listen};
 
 /// The media types in which RDF is taken and given.

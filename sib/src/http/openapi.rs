@@ -55,6 +55,7 @@ fn named_schemas() -> Value {
         "Receipt": object(json!({"seq": count(), "inserted": count(), "deleted": count()})),
         "Upload": object(json!({
             "seq": count(), "inserted": count(), "deleted": count(), "warnings": list(string()),
+            "prefixes": map(string()),
         })),
         "Space": object(json!({
             "name": string(), "seq": count(), "assertions": count(), "prefixes": map(string()),
@@ -65,7 +66,7 @@ fn named_schemas() -> Value {
         })),
         "Problem": object(json!({
             "type": string(), "title": string(), "status": count(), "detail": string(),
-            "seq": count(), "line": count(), "column": count(),
+            "seq": count(), "line": count(), "row": count(), "column": count(),
         })),
     })
 }

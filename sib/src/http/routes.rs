@@ -78,6 +78,20 @@ fn space_routes() -> Routes {
         Route::delete("/v1/spaces/{space}", ADMIN, spaces::delete)
             .named("deleteSpace", "Delete a space and its data")
             .gives(204),
+        Route::post(
+            "/v1/spaces/{space}/prefixes",
+            ADMIN,
+            super::prefixes::change,
+        )
+        .named(
+            "changePrefixes",
+            "Set some prefixes, or with `null` remove them",
+        )
+        .takes_json(
+            object(json!({"prefixes": map(nullable("string"))})),
+            json!({"prefixes": {"bus": "urn:bus#"}}),
+        )
+        .gives_json(&[200], object(json!({"prefixes": map(string())}))),
         Route::get("/v1/spaces/{space}/keys", READ, keys::list)
             .named("listKeys", "List the registered keys")
             .gives_json(&[200], registry),
@@ -238,6 +252,16 @@ fn describe_upload(mut route: Route) -> Route {
         .published()
         .query("base", "The IRI against which relative ones are resolved")
         .example("http://example.org/")
+        .query("lenient", "`true` percent-encodes invalid IRIs")
+        .query("prefixes", "`true` adopts the document's prefixes")
+        .query("subject", "For CSV, a template of each row's subject")
+        .query("namespace", "For CSV, what comes before plain names")
+        .query("column", "For CSV, HEADER=TYPE")
+        .query("property", "For CSV, HEADER=IRI")
+        .query("delimiter", "For CSV, what separates the cells")
+        .query("decimal", "For CSV, `point` or `comma`")
+        .query("header", "For CSV, the number of the header's row")
+        .takes("text/csv", json!({}))
         .takes_text("text/turtle", TURTLE)
         .gives_json(&[200, 201], reference("Upload"))
 }

@@ -254,8 +254,13 @@ impl Space {
     }
 
     pub(crate) async fn set_prefixes(&self, prefixes: Prefixes) -> Result<()> {
+        self.edit_prefixes(Arc::new(move |_: &Prefixes| prefixes.clone()))
+            .await
+    }
+
+    pub(crate) async fn edit_prefixes(&self, edit: request::PrefixEdit) -> Result<()> {
         let (reply, pending) = Reply::channel();
-        self.submit(Request::SetPrefixes(Arc::new(prefixes), reply));
+        self.submit(Request::SetPrefixes(edit, reply));
         pending.get().await
     }
 

@@ -10,13 +10,16 @@ use crate::access::Permit;
 use crate::audit::Actor;
 use crate::store::{Author, SessionId, State};
 
+/// Makes the new prefixes from those that the writer has.
+pub(crate) type PrefixEdit = Arc<dyn Fn(&Prefixes) -> Prefixes + Send + Sync>;
+
 pub(crate) enum Request {
     Write(Box<Write>),
     /// Ends a session's turn and ephemeral assertions.
     Disconnect(SessionId, Reply<()>),
     TakeTurn(TurnRequest),
     EndTurn(SessionId, Reply<()>),
-    SetPrefixes(Arc<Prefixes>, Reply<()>),
+    SetPrefixes(PrefixEdit, Reply<()>),
     /// Replies whether the record existed.
     SetRecord(String, Option<Arc<str>>, Reply<bool>),
     /// Replies whether the guards held.

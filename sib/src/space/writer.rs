@@ -199,11 +199,12 @@ impl Writer {
                 self.end_turn_of(Some(session));
                 self.answer(reply, Ok(()), move |it| Request::EndTurn(session, it));
             }
-            Request::SetPrefixes(prefixes, reply) => {
+            Request::SetPrefixes(edit, reply) => {
+                let prefixes = Arc::new(edit(&self.state.prefixes));
                 if prefixes != self.state.prefixes {
-                    self.apply(Entry::Prefixes(prefixes.clone()));
+                    self.apply(Entry::Prefixes(prefixes));
                 }
-                self.answer(reply, Ok(()), |it| Request::SetPrefixes(prefixes, it));
+                self.answer(reply, Ok(()), |it| Request::SetPrefixes(edit, it));
             }
             Request::SetRecord(name, value, reply) => {
                 let existed = self.state.records.contains_key(&name);

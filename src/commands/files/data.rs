@@ -1,49 +1,19 @@
-//! RDF files: which syntax they are in, and their triples as facts.
+//! The triples of RDF files as facts.
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::slice;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
 use liitu_asp::{Engine, Source, Symbol};
+use liitu_sib::RdfReader;
 use oxrdf::{BlankNode, GraphName, Quad, Term, TermRef};
-use oxrdfio::RdfFormat;
 
-use super::{file_name, read_bytes};
+use super::{ContextOption, ReadOptions, file_name, read_bytes};
 use crate::output;
 
 const RDF: &str = "&rdf";
-const EXTENSIONS: &str = "ttl, nt, nq, trig, n3, rdf or jsonld";
-
-#[derive(Args)]
-pub(crate) struct RdfFormatOption {
-    /// The syntax of the RDF files: ttl, nt, nq, trig, n3, rdf or jsonld
-    /// [default: each file's extension, or ttl if it has none]
-    #[arg(long, value_name = "EXTENSION", value_parser = by_extension)]
-    rdf_format: Option<RdfFormat>,
-}
-
-impl RdfFormatOption {
-    pub(crate) fn of(&self, path: &Path) -> Result<RdfFormat> {
-        match (self.rdf_format, path.extension()) {
-            (Some(format), _) => Ok(format),
-            (None, None) => Ok(RdfFormat::Turtle),
-            (None, Some(extension)) => {
-                by_extension(&extension.to_string_lossy()).with_context(|| {
-                    format!("name the syntax of {} with --rdf-format", path.display())
-                })
-            }
-        }
-    }
-}
-
-fn by_extension(extension: &str) -> Result<RdfFormat> {
-    match RdfFormat::from_extension(&extension.to_ascii_lowercase()) {
-        Some(format) => Ok(format),
-        None => bail!("{extension:?} is not an RDF syntax; use {EXTENSIONS}"),
-    }
-}
 
 #[derive(Args)]
 pub(crate) struct Data {
@@ -54,7 +24,9 @@ pub(crate) struct Data {
     #[arg(long, value_name = "NAME=RDF", value_parser = named_file)]
     rdf_source: Vec<(String, PathBuf)>,
     #[command(flatten)]
-    format: RdfFormatOption,
+    contexts: ContextOption,
+    #[command(flatten)]
+    reading: ReadOptions,
 }
 
 /// What rules read besides `triple`.
@@ -141,8 +113,12 @@ impl Data {
             }
             term => Symbol::from(term.as_ref()),
         };
-        let media_type = self.format.of(path)?.media_type();
-        let warnings = liitu_sib::read_rdf(&read_bytes(path)?, media_type, |quad: Quad| {
+        let media_type = self.reading.syntax(path)?.media_type();
+        let mut reader = RdfReader::with_contexts(self.contexts.read()?.unwrap_or_default());
+        for (name, value) in self.reading.parameters(Some(path))? {
+            reader.set(name, &value)?;
+        }
+        let warnings = reader.read(&read_bytes(path)?, media_type, |quad: Quad| {
             let graph = match quad.graph_name {
                 GraphName::DefaultGraph => None,
                 GraphName::NamedNode(name) => Some(symbol(name.into())),

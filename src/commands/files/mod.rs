@@ -8,14 +8,15 @@ mod interop;
 mod junit;
 mod policies;
 mod ranges;
+mod reading;
 mod rules;
 mod solve;
 mod sources;
 mod test;
 
 pub(crate) use convert::{Check, Dereify, Ground, Reify};
-pub(crate) use data::RdfFormatOption;
 pub(crate) use interop::Interop;
+pub(crate) use reading::{ContextOption, RdfFormatOption, ReadOptions, read_contexts};
 pub(crate) use solve::Solve;
 pub(crate) use sources::{Sources, file_name, read_bytes};
 pub(crate) use test::Test;

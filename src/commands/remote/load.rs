@@ -1,5 +1,6 @@
 //! `liitu load`.
 
+use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -13,23 +14,27 @@ use reqwest::{Body, Method};
 use serde_json::{Value, json};
 
 use super::Target;
-use crate::commands::files::{RdfFormatOption, file_name, read_bytes};
+use crate::commands::files::{ReadOptions, file_name, read_bytes};
 use crate::output::{self, Format};
 
 const CHUNK_BYTES: usize = 256 * 1024;
+const MAX_SUGGESTED: usize = 12;
 const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 const PROGRESS: &str = "{prefix} [{wide_bar}] {bytes}/{total_bytes} {spinner} {msg} {elapsed}";
 
 #[derive(Args)]
 pub(crate) struct Load {
-    /// RDF files, each loaded in one transaction; `-` is standard input
+    /// RDF or CSV files, perhaps in gzip, each loaded in one transaction; `-` is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Load into this named graph
     #[arg(long, value_name = "IRI")]
     graph: Option<String>,
+    /// Adopt the files' prefixes for the space's queries, rules and dumps; this takes the right admin
+    #[arg(long)]
+    prefixes: bool,
     #[command(flatten)]
-    syntax: RdfFormatOption,
+    reading: ReadOptions,
     /// A line for each file: text, or {"file", "seq", "inserted", "deleted"}
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
@@ -40,32 +45,51 @@ pub(crate) struct Load {
 impl Load {
     pub(crate) async fn run(self) -> Result<()> {
         let mut printed = Ok(());
+        let mut suggested = BTreeSet::new();
         for path in &self.files {
             let (name, receipt) = self.upload(path).await?;
             let [seq, inserted, deleted] = ["seq", "inserted", "deleted"].map(|it| &receipt[it]);
+            let declared = receipt["prefixes"].as_object().into_iter().flatten();
+            let mut prefixes: Vec<String> = declared.map(|(name, _)| format!("{name}:")).collect();
+            if !self.prefixes {
+                suggested.extend(prefixes.drain(..));
+            }
+            let mut text = format!("{name}: {inserted} new triples, commit {seq}");
+            let mut report =
+                json!({"file": name, "seq": seq, "inserted": inserted, "deleted": deleted});
+            if !prefixes.is_empty() {
+                text += &output::printable(&format!("; adopted {}", prefixes.join(" ")));
+                report["prefixes"] = receipt["prefixes"].clone();
+            }
             let line = match self.format {
-                Format::Text => format!("{name}: {inserted} new triples, commit {seq}"),
-                Format::Json => {
-                    json!({"file": name, "seq": seq, "inserted": inserted, "deleted": deleted})
-                        .to_string()
-                }
+                Format::Text => text,
+                Format::Json => report.to_string(),
             };
             // A closed pipe must not leave the remaining files out.
             printed = printed.and_then(|()| output::print_line(line));
+        }
+        if self.format == Format::Text && !suggested.is_empty() {
+            output::note(output::printable(&suggestion(suggested)));
         }
         Ok(printed?)
     }
 
     /// Returns the file's name and the server's receipt.
     async fn upload(&self, path: &Path) -> Result<(String, Value)> {
-        let syntax = self.syntax.of(path)?;
+        let syntax = self.reading.syntax(path)?;
         let name = file_name(path);
         let bytes = read_bytes(path)?;
-        let query = match &self.graph {
-            Some(graph) => vec![("graph", graph.as_str())],
-            None if syntax.supports_datasets() => Vec::new(),
-            None => vec![("default", "")],
-        };
+        // In a named graph, relative IRIs are resolved against the graph's name.
+        let own_url = self.graph.is_none().then_some(path);
+        let mut query = self.reading.parameters(own_url)?;
+        match &self.graph {
+            Some(graph) => query.push(("graph", graph.clone())),
+            None if syntax.has_graphs() => {}
+            None => query.push(("default", String::new())),
+        }
+        if self.prefixes {
+            query.push(("prefixes", "true".into()));
+        }
         // It is drawn only if standard error is a terminal.
         let progress = ProgressBar::new(bytes.len() as u64)
             .with_style(ProgressStyle::with_template(PROGRESS)?.progress_chars("=> "))
@@ -77,6 +101,7 @@ impl Load {
             request
                 .query(&query)
                 .header(CONTENT_TYPE, syntax.media_type())
+                .header("Prefer", "suggest-prefixes")
                 .header(CONTENT_LENGTH, bytes.len())
                 .body(metered(bytes.into(), progress.clone()))
         });
@@ -98,6 +123,19 @@ impl Load {
         }
         Ok((name, receipt))
     }
+}
+
+fn suggestion(prefixes: BTreeSet<String>) -> String {
+    let mut names: Vec<String> = prefixes.into_iter().collect();
+    if names.len() > MAX_SUGGESTED {
+        names.truncate(MAX_SUGGESTED);
+        names.push("…".into());
+    }
+    format!(
+        "note: the space does not know the prefixes {}, so queries and rules cannot use them; \
+         `liitu load --prefixes` adopts them, and `liitu prefix set` declares one",
+        names.join(" ")
+    )
 }
 
 /// A body that moves the bar as the socket takes it.

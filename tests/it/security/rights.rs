@@ -27,7 +27,7 @@ fn least_holder(operation: &str) -> &'static str {
         "putProgram" | "deleteProgram" | "checkProgram" => "publish",
         "putPolicies" | "putKp" | "deleteKp" | "previewKp" => "manage",
         "answerQuestions" => "manage",
-        "putSpace" | "deleteSpace" => "admin",
+        "putSpace" | "deleteSpace" | "changePrefixes" => "admin",
         "getMetrics" | "makeToken" | "listTokens" | "revokeToken" => "root",
         "backUp" | "restore" => "root",
         new => panic!("say here which right {new} takes"),

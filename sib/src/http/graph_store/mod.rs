@@ -13,23 +13,20 @@ use liitu_protocol::{
     Error, ErrorKind, GraphPattern, Pattern, Quad, Receipt, Result, Term, Transaction,
 };
 use oxrdfio::RdfFormat;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use self::conditions::{Conditions, Version};
+use super::prefixes::Adoption;
 use super::rdf;
 use super::rdf::bounds::Allowance;
 use super::rdf::input::Document;
+use super::rdf::reader::{Declared, Findings, RdfReader, switch};
 use crate::listen::Finite;
 use crate::web::{Address, read_upload};
-use crate::{Caller, Problem, Sib, Space, blocking};
+use crate::{Caller, Problem, Right, Sib, Space, blocking};
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Parameters {
-    default: Option<String>,
-    graph: Option<String>,
-    base: Option<String>,
-}
+/// The preference (RFC 7240) by which a client asks which prefixes it could have adopted.
+const SUGGEST_PREFIXES: &str = "suggest-prefixes";
 
 #[derive(Serialize)]
 pub(crate) struct Uploaded {
@@ -37,13 +34,17 @@ pub(crate) struct Uploaded {
     receipt: Receipt,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     warnings: Vec<String>,
+    /// Those that were adopted, or are suggested.
+    #[serde(skip_serializing_if = "Declared::is_empty")]
+    prefixes: Declared,
 }
 
 /// Extracts what a request is about.
 pub(crate) struct Target {
     /// `Any` stands for the whole dataset.
     graph: GraphPattern,
-    base: Option<String>,
+    reader: RdfReader,
+    adopts_prefixes: bool,
 }
 
 impl FromRequestParts<Sib> for Target {
@@ -51,12 +52,22 @@ impl FromRequestParts<Sib> for Target {
 
     async fn from_request_parts(parts: &mut Parts, sib: &Sib) -> Result<Self, Problem> {
         let space = Space::from_request_parts(parts, sib).await?;
-        let parameters = Query::try_from_uri(&parts.uri);
-        let Query(Parameters {
-            default,
-            graph,
-            base,
-        }) = parameters.map_err(|rejection| Error::invalid(rejection.body_text()))?;
+        let parameters = Query::<Vec<(String, String)>>::try_from_uri(&parts.uri);
+        let parameters = parameters.map_err(|rejection| Error::invalid(rejection.body_text()))?;
+        let mut reader = RdfReader::with_contexts(sib.config().jsonld_contexts.clone());
+        reader.prefixes = space.prefixes();
+        let mut default = None;
+        let mut graph = None;
+        let mut adopts_prefixes = false;
+        for (name, value) in parameters.0 {
+            match name.as_str() {
+                "default" => default = Some(value),
+                "graph" if graph.is_some() => return Err(Error::invalid("give one graph").into()),
+                "graph" => graph = Some(value),
+                "prefixes" => adopts_prefixes = switch(&name, &value)?,
+                _ => reader.set(&name, &value)?,
+            }
+        }
         let route = parts.extensions.get::<MatchedPath>();
         let is_direct = route.is_some_and(|route| !route.as_str().ends_with("/store"));
         let graph = match (default, graph, is_direct) {
@@ -79,7 +90,11 @@ impl FromRequestParts<Sib> for Target {
                 return Err(Error::invalid(detail).into());
             }
         };
-        Ok(Self { graph, base })
+        Ok(Self {
+            graph,
+            reader,
+            adopts_prefixes,
+        })
     }
 }
 
@@ -155,16 +170,26 @@ pub(crate) async fn upload(
     body: Body,
 ) -> Result<Response, Problem> {
     let body = read_upload(&sib, body).await?;
+    let body = rdf::input::unpacked(&sib, body, sib.config().max_upload_bytes).await?;
     let allowance = Allowance::new(&body, sib.config());
-    let documents = rdf::input::documents(&headers, body).await?;
+    let documents = rdf::input::documents(&sib, &headers, body).await?;
     let target = target?;
-    let has_graphs = documents.iter().any(|it| it.format.supports_datasets());
+    if target.adopts_prefixes {
+        caller.require(Right::Admin, space.name(), "adopting prefixes")?;
+    }
+    let has_graphs = documents.iter().any(|it| it.syntax.has_graphs());
     let graph = narrow(&target.graph, has_graphs);
+    let wants_prefixes = target.adopts_prefixes || prefers(&headers, SUGGEST_PREFIXES);
     let parse = {
         let graph = graph.clone();
-        move || parse_all(&documents, &graph, target.base.as_deref(), allowance)
+        move || {
+            let (quads, mut findings) = parse_all(&documents, &graph, &target.reader, allowance)?;
+            findings.prefixes.retain(|_, _| wants_prefixes);
+            let adoption = Adoption::of(findings.prefixes, &target.reader.prefixes);
+            Ok((quads, findings.warnings, adoption))
+        }
     };
-    let (quads, warnings) = blocking(parse).await?;
+    let (quads, mut warnings, mut adoption) = blocking(parse).await?;
 
     let status = if quads.is_empty() || exists(&space.view(), &graph) {
         StatusCode::OK
@@ -181,31 +206,49 @@ pub(crate) async fn upload(
     let wants_tag = method == Method::PUT || !conditions.are_absent();
     let committing = conditions.commit(&space, caller, transaction, &target.graph, &graph);
     let receipt = committing.await?;
+    if target.adopts_prefixes {
+        adoption.carry_out(&space).await?;
+        warnings.append(&mut adoption.warnings);
+    }
     let tag = if wants_tag {
         conditions::tag_after(&space, receipt, graph).await?
     } else {
         None
     };
     let tag = tag.map(|tag| [(ETAG, tag)]);
-    Ok((status, tag, Json(Uploaded { receipt, warnings })).into_response())
+    let uploaded = Uploaded {
+        receipt,
+        warnings,
+        prefixes: adoption.new,
+    };
+    Ok((status, tag, Json(uploaded)).into_response())
 }
 
-/// The quads and the warnings.
+fn prefers(headers: &HeaderMap, preference: &str) -> bool {
+    let lines = headers.get_all("prefer").iter();
+    let lines = lines.filter_map(|line| line.to_str().ok());
+    let mut stated = lines.flat_map(|line| line.split(','));
+    stated.any(|it| it.trim().eq_ignore_ascii_case(preference))
+}
+
 fn parse_all(
     documents: &[Document],
     graph: &GraphPattern,
-    base: Option<&str>,
+    reader: &RdfReader,
     mut allowance: Allowance,
-) -> Result<(Vec<Quad>, Vec<String>)> {
-    let parse = |document: &Document| document.parse(graph, base, &mut allowance);
+) -> Result<(Vec<Quad>, Findings)> {
+    let parse = |document: &Document| document.parse(graph, reader, &mut allowance);
     let mut parsed = documents.iter().map(parse);
-    let (mut quads, mut warnings) = parsed.next().transpose()?.unwrap_or_default();
+    let (mut quads, mut findings) = parsed.next().transpose()?.unwrap_or_default();
     for more in parsed {
-        let (more_quads, more_warnings) = more?;
+        let (more_quads, more_findings) = more?;
         quads.extend(more_quads);
-        warnings.extend(more_warnings);
+        findings.warnings.extend(more_findings.warnings);
+        for (name, namespace) in more_findings.prefixes {
+            findings.prefixes.entry(name).or_insert(namespace);
+        }
     }
-    Ok((quads, warnings))
+    Ok((quads, findings))
 }
 
 pub(crate) async fn delete(

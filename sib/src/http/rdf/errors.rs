@@ -7,6 +7,7 @@ use liitu_text::Position;
 use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
 use quick_xml::events::Event;
 
+use super::mending::REMEDY;
 use crate::web::text::invalid_at;
 
 const CURLY_QUOTES: [char; 5] = ['“', '”', '„', '‘', '’'];
@@ -28,15 +29,27 @@ pub(crate) fn describe(text: &str, parser: &RdfParser, cause: &RdfSyntaxError) -
         (Some(advice), _) => (offset, format!("{}. {advice}", plain())),
         (None, Some(offset)) => match likely_slip(text, offset, message, format) {
             Some((offset, slip)) => (Some(offset), slip.to_owned()),
-            None => (Some(offset), plain()),
+            None => (Some(offset), plain() + &remedy(message)),
         },
-        (None, None) => (None, plain()),
+        (None, None) => (None, plain() + &remedy(message)),
     };
     invalid(
         format,
         offset.map(|it| Position::after(&text[..it])),
         &reason,
     )
+}
+
+/// What to add to the parser's message about an IRI.
+fn remedy(message: &str) -> String {
+    if message.contains("No scheme found") {
+        "; a relative IRI needs --base, or base= at /store".to_owned()
+    } else if message.contains("Invalid IRI code point") || message.contains("Invalid IRI percent")
+    {
+        format!("; {REMEDY}")
+    } else {
+        String::new()
+    }
 }
 
 /// The RDF/XML parser takes the end of its input for the end of every open element.

@@ -4,12 +4,14 @@ use axum::body::Bytes;
 use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
 use liitu_protocol::{Error, ErrorKind, GraphPattern, Quad, Result, Term};
-use oxrdfio::{RdfFormat, RdfParser};
+use oxrdfio::RdfFormat;
 
 use super::bounds::Allowance;
 use super::output::media_types;
-use super::text::RdfText;
-use super::{errors, quads};
+use super::quads::Renaming;
+use super::reader::{Findings, Input, RdfReader, Syntax};
+use super::{errors, gzip};
+use crate::{Sib, blocking};
 
 /// Room for the deepest recursion that `rdf_bounds` allows. Only what is used is resident.
 const JSON_LD_STACK_BYTES: usize = 256 << 20;
@@ -20,15 +22,32 @@ const GLANCE_BYTES: usize = 4096;
 
 /// One RDF document of an upload.
 pub(crate) struct Document {
-    pub format: RdfFormat,
+    pub syntax: Syntax,
     bytes: Bytes,
     charset: Option<String>,
     /// That of its file, in a form.
     name: Option<String>,
 }
 
+/// Unpacks bytes that are in gzip. They may grow to `limit`, and count among the server's buffers.
+pub(crate) async fn unpacked(sib: &Sib, bytes: Bytes, limit: usize) -> Result<Bytes> {
+    if !gzip::is_packed(&bytes) {
+        return Ok(bytes);
+    }
+    let mut reservation = sib.limits().buffers.empty_reservation();
+    blocking(move || {
+        let content = gzip::unpack(&bytes, limit, |more| reservation.grow(more))?;
+        Ok(reservation.attach(content))
+    })
+    .await
+}
+
 /// The body, or each of its parts if it is a form with files.
-pub(crate) async fn documents(headers: &HeaderMap, bytes: Bytes) -> Result<Vec<Document>> {
+pub(crate) async fn documents(
+    sib: &Sib,
+    headers: &HeaderMap,
+    bytes: Bytes,
+) -> Result<Vec<Document>> {
     let given = content_type(headers);
     let Ok(boundary) = multer::parse_boundary(given) else {
         return Ok(vec![Document::new(given, None, bytes)?]);
@@ -37,10 +56,13 @@ pub(crate) async fn documents(headers: &HeaderMap, bytes: Bytes) -> Result<Vec<D
     let body = futures_util::stream::iter([Ok::<_, Error>(bytes)]);
     let mut form = multer::Multipart::new(body, boundary);
     let mut documents = Vec::new();
+    let mut room = sib.config().max_upload_bytes;
     while let Some(part) = form.next_field().await.map_err(malformed)? {
         let given = content_type(part.headers()).to_owned();
         let name = part.file_name().map(str::to_owned);
         let bytes = part.bytes().await.map_err(malformed)?;
+        let bytes = unpacked(sib, bytes, room).await?;
+        room = room.saturating_sub(bytes.len());
         documents.push(Document::new(&given, name, bytes)?);
         tokio::task::yield_now().await;
     }
@@ -61,7 +83,7 @@ impl Document {
     /// A document that has been decoded, whatever encoding it declares.
     pub(crate) fn of_utf8(format: RdfFormat, bytes: Bytes) -> Self {
         Self {
-            format,
+            syntax: Syntax::Rdf(format),
             bytes,
             charset: Some("utf-8".into()),
             name: None,
@@ -77,17 +99,16 @@ impl Document {
                 .then(|| value.trim_matches('"').to_owned())
         });
         // Browsers and curl send a file of a type that they do not know as plain bytes.
-        let extension = name.as_ref().and_then(|name| name.rsplit_once('.'));
-        let by_name = extension.and_then(|(_, extension)| RdfFormat::from_extension(extension));
-        let mut stated = RdfFormat::from_media_type(media_type)
+        let by_name = name.as_deref().and_then(syntax_by_name);
+        let mut stated = Syntax::from_media_type(media_type)
             .into_iter()
             .chain(by_name);
-        let format = match stated.find(|format| *format != RdfFormat::N3) {
-            Some(format) => format,
-            None => unstated_format(media_type, &bytes)?,
+        let syntax = match stated.find(|syntax| *syntax != Syntax::Rdf(RdfFormat::N3)) {
+            Some(syntax) => syntax,
+            None => Syntax::Rdf(unstated_format(media_type, &bytes)?),
         };
         Ok(Self {
-            format,
+            syntax,
             bytes,
             charset,
             name,
@@ -95,29 +116,59 @@ impl Document {
     }
 
     /// Parses it into `target`, or into the graphs that it names if that is `Any`. Blank nodes get
-    /// fresh labels. Returns the quads and the warnings.
+    /// fresh labels.
     pub(crate) fn parse(
         &self,
         target: &GraphPattern,
-        base: Option<&str>,
+        reader: &RdfReader,
         allowance: &mut Allowance,
-    ) -> Result<(Vec<Quad>, Vec<String>)> {
-        let mut parse = || {
-            let document = RdfText::new(&self.bytes, self.format, self.charset.as_deref())?;
-            let mut read = || read_quads(&document.text, self.format, target, base, allowance);
-            let quads = match self.format {
-                RdfFormat::JsonLd { .. } => on_deep_stack(read),
-                _ => read(),
-            }?;
-            let warnings = document.finish(quads.is_empty())?;
-            Ok((quads, warnings))
+    ) -> Result<(Vec<Quad>, Findings)> {
+        let graph = match target {
+            GraphPattern::Named(name) => Some(name),
+            GraphPattern::Default | GraphPattern::Any => None,
+        };
+        let mut reader = reader.clone();
+        if reader.base.is_none() {
+            reader.base = graph.and_then(Term::as_iri).map(str::to_owned);
+        }
+        let input = Input {
+            bytes: &self.bytes,
+            syntax: self.syntax,
+            charset: self.charset.as_deref(),
+            may_name_graphs: *target == GraphPattern::Any,
+        };
+        let mut read = move || {
+            let renaming = Renaming::new(graph);
+            let mut collector = renaming.collector();
+            let findings = reader.parse(&input, Some(allowance), &mut collector)?;
+            Ok((collector.into_quads(), findings))
+        };
+        let parsed = match self.syntax {
+            Syntax::Rdf(RdfFormat::JsonLd { .. }) => on_deep_stack(read),
+            _ => read(),
         };
         let Some(name) = &self.name else {
-            return parse();
+            return parsed;
         };
-        let (quads, warnings) = parse().map_err(|error: Error| error.at(name))?;
-        let warnings = warnings.iter().map(|warning| format!("{name}: {warning}"));
-        Ok((quads, warnings.collect()))
+        let (quads, mut findings) = parsed.map_err(|error| error.at(name))?;
+        for warning in &mut findings.warnings {
+            *warning = format!("{name}: {warning}");
+        }
+        Ok((quads, findings))
+    }
+}
+
+fn syntax_by_name(name: &str) -> Option<Syntax> {
+    let name = name.to_ascii_lowercase();
+    match name
+        .strip_suffix(".gz")
+        .unwrap_or(&name)
+        .rsplit_once('.')?
+        .1
+    {
+        "csv" | "tsv" => Some(Syntax::Table),
+        "owl" => Some(Syntax::Rdf(RdfFormat::RdfXml)),
+        extension => RdfFormat::from_extension(extension).map(Syntax::Rdf),
     }
 }
 
@@ -134,13 +185,13 @@ fn unstated_format(media_type: &str, bytes: &[u8]) -> Result<RdfFormat> {
         None => String::new(),
     };
     let detail = format!(
-        "the Content-Type is {media_type:?}; use one of {}{hint}",
+        "the Content-Type is {media_type:?}; use one of {}, text/csv{hint}",
         media_types()
     );
     Err(Error::new(ErrorKind::UnsupportedMediaType, detail))
 }
 
-fn on_deep_stack(read: impl FnOnce() -> Result<Vec<Quad>> + Send) -> Result<Vec<Quad>> {
+fn on_deep_stack<T: Send>(read: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(JSON_LD_STACK_BYTES);
         let parser = thread.spawn_scoped(scope, read).ok();
@@ -149,29 +200,4 @@ fn on_deep_stack(read: impl FnOnce() -> Result<Vec<Quad>> + Send) -> Result<Vec<
             .and_then(|parser| parser.join().ok())
             .unwrap_or_else(failed)
     })
-}
-
-fn read_quads(
-    text: &str,
-    format: RdfFormat,
-    target: &GraphPattern,
-    base: Option<&str>,
-    allowance: &mut Allowance,
-) -> Result<Vec<Quad>> {
-    let graph = match target {
-        GraphPattern::Named(name) => Some(name),
-        GraphPattern::Default | GraphPattern::Any => None,
-    };
-    let mut parser = RdfParser::from_format(format);
-    if *target != GraphPattern::Any {
-        parser = parser.without_named_graphs();
-    }
-    let base = base.or(graph.and_then(Term::as_iri));
-    if let Some(base) = base {
-        let refuse = |cause| Error::invalid(format!("base is not an IRI: {cause}"));
-        parser = parser.with_base_iri(base).map_err(refuse)?;
-    }
-    allowance.check(text, format, base)?;
-    let quads = quads::read(parser.clone(), text, graph);
-    quads.map_err(|cause| errors::describe(text, &parser, &cause))
 }

@@ -5,7 +5,6 @@
 //! parses to its end and leaves the prefixes and base as they were, the next piece does start
 //! between statements with those prefixes. Otherwise the document is read in one piece.
 
-use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 use std::io::Read;
 use std::thread;
@@ -14,68 +13,72 @@ use foldhash::fast::RandomState;
 use hashbrown::{HashMap, HashTable};
 use liitu_protocol::{Quad, Term};
 use oxrdf::{BlankNode, GraphName, TermRef};
-use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
+use oxrdfio::{RdfFormat, RdfParser};
 use parking_lot::Mutex;
+
+use super::reader::{Declared, Parsed, Sink};
 
 /// A smaller piece is not worth a thread.
 const MIN_PIECE_BYTES: usize = 1 << 20;
 
 /// The prefixes and the base.
-type Declarations = (BTreeMap<String, String>, Option<String>);
+type Declarations = (Declared, Option<String>);
 
-/// The quads of `text`, in order. Blank nodes get fresh labels, and `graph` takes the place of
-/// the default graph.
-pub(crate) fn read(
-    parser: RdfParser,
-    text: &str,
-    graph: Option<&Term>,
-) -> Result<Vec<Quad>, RdfSyntaxError> {
-    let reading = Reading {
-        parser,
-        graph,
-        blank_nodes: Mutex::default(),
-    };
-    let is_divisible = matches!(
-        reading.parser.format(),
-        RdfFormat::Turtle | RdfFormat::NTriples | RdfFormat::NQuads
-    );
-    let mut pieces = text.len() / MIN_PIECE_BYTES;
-    if is_divisible && pieces > 1 {
-        pieces = pieces.min(thread::available_parallelism().map_or(1, usize::from));
-        if let Some(quads) = reading.in_pieces(text, text.len() / pieces) {
-            return Ok(quads);
-        }
-    }
-    reading.whole(text)
+/// Collects a document's quads in order.
+pub(super) struct Collector<'a> {
+    renaming: &'a Renaming<'a>,
+    /// Most terms recur, and sharing them saves both allocations and memory. Each is kept with its
+    /// hash, so that growing the table reads no text.
+    terms: HashTable<(u64, Term)>,
+    hasher: RandomState,
+    quads: Vec<Quad>,
 }
 
-struct Reading<'a> {
-    parser: RdfParser,
+/// Gives blank nodes fresh labels, and puts `graph` in the place of the default graph.
+pub(super) struct Renaming<'a> {
     graph: Option<&'a Term>,
     /// From the document's labels to fresh ones, which all the pieces must agree on.
     blank_nodes: Mutex<HashMap<String, Term>>,
 }
 
-impl Reading<'_> {
-    fn whole(&self, text: &str) -> Result<Vec<Quad>, RdfSyntaxError> {
-        self.collect(self.parser.clone().for_slice(text))
+impl<'a> Renaming<'a> {
+    pub(super) fn new(graph: Option<&'a Term>) -> Self {
+        Self {
+            graph,
+            blank_nodes: Mutex::default(),
+        }
     }
 
-    /// `None` if there is nowhere to cut, a cut was wrong, or the document has an error.
-    fn in_pieces(&self, text: &str, piece_bytes: usize) -> Option<Vec<Quad>> {
+    pub(super) fn collector(&self) -> Collector<'_> {
+        Collector {
+            renaming: self,
+            terms: HashTable::new(),
+            hasher: RandomState::default(),
+            quads: Vec::new(),
+        }
+    }
+
+    /// The quads and the prefixes. `None` if there is nowhere to cut, a cut was wrong, or the
+    /// document has an error.
+    fn in_pieces(
+        &self,
+        parser: &RdfParser,
+        text: &str,
+        piece_bytes: usize,
+    ) -> Option<(Vec<Quad>, Declared)> {
         let (header, body) = split_header(text);
         let pieces = cut(body, piece_bytes);
-        let (stray, declared) = self.piece(header, "")?;
+        let (stray, declared) = self.piece(parser, header, "")?;
         if pieces.len() < 2 || !stray.is_empty() {
             return None;
         }
         thread::scope(|scope| {
             let spawn = |piece| {
-                let parse = move || self.piece(header, piece);
+                let parse = move || self.piece(parser, header, piece);
                 thread::Builder::new().spawn_scoped(scope, parse).ok()
             };
             let threads: Vec<_> = pieces[1..].iter().copied().map(spawn).collect();
-            let (mut quads, mut in_force) = self.piece(header, pieces[0])?;
+            let (mut quads, mut in_force) = self.piece(parser, header, pieces[0])?;
             for thread in threads {
                 if in_force != declared {
                     return None;
@@ -85,57 +88,82 @@ impl Reading<'_> {
                 quads.reserve_exact(more.len());
                 quads.extend(more);
             }
-            Some(quads)
+            Some((quads, in_force.0))
         })
     }
 
     /// The quads, and what is declared at the end.
-    fn piece(&self, header: &str, piece: &str) -> Option<(Vec<Quad>, Declarations)> {
+    fn piece(
+        &self,
+        parser: &RdfParser,
+        header: &str,
+        piece: &str,
+    ) -> Option<(Vec<Quad>, Declarations)> {
         let input = header.as_bytes().chain(piece.as_bytes());
-        let mut parser = self.parser.clone().for_reader(input);
-        let quads = self.collect(&mut parser).ok()?;
+        let mut parser = parser.clone().for_reader(input);
+        let mut collector = self.collector();
+        for quad in &mut parser {
+            collector.push(quad.ok()?);
+        }
         let prefixes = parser.prefixes();
         let prefixes = prefixes.map(|(name, namespace)| (name.into(), namespace.into()));
         Some((
-            quads,
+            collector.quads,
             (prefixes.collect(), parser.base_iri().map(Into::into)),
         ))
-    }
-
-    fn collect<E>(
-        &self,
-        parsed: impl Iterator<Item = Result<oxrdf::Quad, E>>,
-    ) -> Result<Vec<Quad>, E> {
-        // Most terms recur, and sharing them saves both allocations and memory. Each is kept with
-        // its hash, so that growing the table reads no text.
-        let mut terms = HashTable::<(u64, Term)>::new();
-        let hasher = RandomState::default();
-        let mut share = |term: TermRef<'_>| {
-            if let TermRef::BlankNode(node) = term {
-                return self.fresh_label(node.as_str());
-            }
-            let hash = hasher.hash_one(term);
-            let is_same = |known: &(u64, Term)| known.0 == hash && known.1.as_rdf() == term;
-            let entry = terms.entry(hash, is_same, |known| known.0);
-            entry.or_insert_with(|| (hash, term.into())).get().1.clone()
-        };
-        let mut convert = |quad: oxrdf::Quad| Quad {
-            subject: share(quad.subject.as_ref().into()),
-            predicate: share(quad.predicate.as_ref().into()),
-            object: share(quad.object.as_ref()),
-            graph: match &quad.graph_name {
-                GraphName::NamedNode(name) => Some(share(name.into())),
-                GraphName::BlankNode(name) => Some(share(name.into())),
-                GraphName::DefaultGraph => self.graph.cloned(),
-            },
-        };
-        parsed.map(|quad| quad.map(&mut convert)).collect()
     }
 
     fn fresh_label(&self, label: &str) -> Term {
         let fresh = || TermRef::from(&BlankNode::default()).into();
         let mut known = self.blank_nodes.lock();
         known.entry_ref(label).or_insert_with(fresh).clone()
+    }
+}
+
+impl Collector<'_> {
+    pub(super) fn into_quads(self) -> Vec<Quad> {
+        self.quads
+    }
+
+    fn share(&mut self, term: TermRef<'_>) -> Term {
+        if let TermRef::BlankNode(node) = term {
+            return self.renaming.fresh_label(node.as_str());
+        }
+        let hash = self.hasher.hash_one(term);
+        let is_same = |known: &(u64, Term)| known.0 == hash && known.1.as_rdf() == term;
+        let entry = self.terms.entry(hash, is_same, |known| known.0);
+        entry.or_insert_with(|| (hash, term.into())).get().1.clone()
+    }
+}
+
+impl Sink for Collector<'_> {
+    fn push(&mut self, quad: oxrdf::Quad) {
+        let quad = Quad {
+            subject: self.share(quad.subject.as_ref().into()),
+            predicate: self.share(quad.predicate.as_ref().into()),
+            object: self.share(quad.object.as_ref()),
+            graph: match &quad.graph_name {
+                GraphName::NamedNode(name) => Some(self.share(name.into())),
+                GraphName::BlankNode(name) => Some(self.share(name.into())),
+                GraphName::DefaultGraph => self.renaming.graph.cloned(),
+            },
+        };
+        self.quads.push(quad);
+    }
+
+    fn take_in_pieces(&mut self, parser: &RdfParser, text: &str) -> Option<Parsed> {
+        let is_divisible = matches!(
+            parser.format(),
+            RdfFormat::Turtle | RdfFormat::NTriples | RdfFormat::NQuads
+        );
+        let pieces = text.len() / MIN_PIECE_BYTES;
+        if !is_divisible || pieces < 2 {
+            return None;
+        }
+        let pieces = pieces.min(thread::available_parallelism().map_or(1, usize::from));
+        let prefixes;
+        (self.quads, prefixes) = self.renaming.in_pieces(parser, text, text.len() / pieces)?;
+        Some(Parsed::new(prefixes, self.quads.is_empty()))
     }
 }
 
@@ -178,13 +206,11 @@ mod tests {
     /// Reads with every size of piece. Returns how many sizes did not fall back on the whole.
     fn successes(body: &str) -> usize {
         let text = format!("{HEADER}{body}");
-        let reading = Reading {
-            parser: RdfParser::from_format(RdfFormat::Turtle),
-            graph: None,
-            blank_nodes: Mutex::default(),
-        };
-        let expected = reading.whole(&text).ok();
-        let results = (0..body.len()).filter_map(|size| reading.in_pieces(&text, size));
+        let parser = RdfParser::from_format(RdfFormat::Turtle);
+        let renaming = Renaming::new(None);
+        let expected = renaming.piece(&parser, "", &text).map(|whole| whole.0);
+        let in_pieces = |size| Some(renaming.in_pieces(&parser, &text, size)?.0);
+        let results = (0..body.len()).filter_map(in_pieces);
         let check = |quads: &Vec<Quad>| assert_eq!(Some(quads), expected.as_ref(), "{body}");
         results.inspect(check).count()
     }

@@ -2,44 +2,14 @@
 
 use std::borrow::Cow;
 
-use liitu_protocol::{Error, ErrorKind, Result};
-use oxrdf::Quad;
-use oxrdfio::{RdfFormat, RdfParser};
+use liitu_protocol::Result;
+use oxrdfio::RdfFormat;
 
 use super::errors;
 use crate::web::text;
 
 /// An XML declaration is no longer than this.
 const DECLARATION_BYTES: usize = 200;
-
-/// Reads an RDF document as an upload is read, but with its own labels for blank nodes, and without
-/// the server's limits. Returns the warnings.
-///
-/// ```
-/// let mut objects = Vec::new();
-/// let turtle = b"<urn:hall> <urn:name> 'aula \xe4' .";
-/// let warnings = liitu_sib::read_rdf(turtle, "text/turtle", |quad| objects.push(quad.object))?;
-/// assert_eq!(objects[0].to_string(), "\"aula ä\"");
-/// assert!(warnings[0].contains("Windows-1252"));
-/// # Ok::<(), liitu_protocol::Error>(())
-/// ```
-pub fn read_rdf(
-    bytes: &[u8],
-    media_type: &str,
-    mut visit: impl FnMut(Quad),
-) -> Result<Vec<String>> {
-    let format = RdfFormat::from_media_type(media_type).ok_or_else(|| {
-        let detail = format!("{media_type:?} is not a media type of RDF");
-        Error::new(ErrorKind::UnsupportedMediaType, detail)
-    })?;
-    let (document, parser) = (RdfText::new(bytes, format, None)?, RdfParser::from(format));
-    let mut is_empty = true;
-    for quad in parser.clone().for_slice(document.text.as_bytes()) {
-        visit(quad.map_err(|cause| errors::describe(&document.text, &parser, &cause))?);
-        is_empty = false;
-    }
-    document.finish(is_empty)
-}
 
 pub(crate) struct RdfText<'a> {
     pub text: Cow<'a, str>,

@@ -10,10 +10,11 @@ mod xml;
 use std::fmt::Display;
 
 use liitu_protocol::{Error, ErrorKind, Result};
+use oxrdf::{Quad, TermRef};
 use oxrdfio::RdfFormat;
 
 use crate::Config;
-use crate::limits::{Expansion, check_nesting, exceeded, memory};
+use crate::limits::{Expansion, check_nesting, exceeded, excess, memory};
 
 /// An upload may have a triple for each so many bytes of the largest. One in a list takes only one.
 const BYTES_PER_TRIPLE: usize = 16;
@@ -57,6 +58,31 @@ impl Allowance {
             RdfFormat::RdfXml => xml::check(text, base, self),
             _ => turtle::check(text, base, self),
         }?;
+        self.check_triples()
+    }
+
+    /// For a table with this many values.
+    pub(crate) fn check_cells(&mut self, cells: usize) -> Result<()> {
+        self.triples += cells;
+        self.check_triples()
+    }
+
+    /// For a triple of a table, whose names are written once and repeated.
+    pub(crate) fn check_names(&mut self, quad: &Quad) -> Result<()> {
+        let subject = TermRef::from(&quad.subject);
+        let predicate = TermRef::from(&quad.predicate);
+        for term in [subject, predicate, quad.object.as_ref()] {
+            let repeated = match term {
+                TermRef::NamedNode(node) => node.as_str(),
+                TermRef::Literal(literal) => literal.datatype().as_str(),
+                TermRef::BlankNode(_) => "",
+            };
+            self.expansion.add(excess(repeated.len()))?;
+        }
+        Ok(())
+    }
+
+    fn check_triples(&self) -> Result<()> {
         if self.triples > self.most_triples {
             let detail = format!(
                 "the upload has about {} triples, which is over the limit of {}; send it in parts",

@@ -97,6 +97,8 @@ fn cells_go_by_their_spelling() {
         ("https://example.com/a", "<https://example.com/a>"),
         ("ex: see above", r#""ex: see above""#),
         ("AHU1:SAT", r#""AHU1:SAT""#),
+        ("3-Feb-2026", r#""2026-02-03"^^<date>"#),
+        ("\"March 4, 2026\"", r#""2026-03-04"^^<date>"#),
     ];
     let rows = cases
         .iter()
@@ -108,10 +110,22 @@ fn cells_go_by_their_spelling() {
         .enumerate()
         .map(|(row, (_, term))| format!("<r{row:02}> <v> {term}"));
     assert_eq!(triples(&server, &table, &[]), expected.collect::<Vec<_>>());
-    assert_mentions(
-        load(&server, &table, &[]).stderr,
-        &["row 19, column 2", "prefix AHU1"],
-    );
+}
+
+#[test]
+fn doubtful_cells_are_loaded_with_a_warning() {
+    let server = Server::in_memory();
+    let table = "id,class,area\nt1,brick:VAV,1\nt2,brick:AHU,(3.75)\nTotal,,2";
+    let warnings = load(&server, table, &[]).stderr;
+    let doubts = [
+        "row 2, column 2",
+        "prefix brick",
+        "row 3, column 3",
+        "row 4 looks like a total",
+    ];
+    assert_mentions(&warnings, &doubts);
+    assert_eq!(warnings.lines().count(), 3, "{warnings}");
+    assert_eq!(load(&server, CLEAN, &[]).stderr, "");
 }
 
 #[test]

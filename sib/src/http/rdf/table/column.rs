@@ -5,7 +5,7 @@ use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{Literal, NamedNode, NamedNodeRef, Term};
 
 use super::as_text;
-use super::names::{Names, Template};
+use super::names::{Names, Template, prefix_of};
 use super::numbers::{MARKS, Number, NumberHabits};
 use super::rows::Row;
 use super::times::{self, DateHabits, DateOrder, ORDERS};
@@ -68,7 +68,9 @@ pub(super) struct Column {
     kind: Kind,
     numbers: NumberHabits,
     dates: DateHabits,
-    has_text: bool,
+    /// How many cells are spelled as numbers, booleans or times, and how many are not.
+    values: usize,
+    texts: usize,
 }
 
 /// Whether a cell is spelled as a number, a boolean or a time.
@@ -97,12 +99,33 @@ impl Column {
             kind: kind.unwrap_or(usual),
             numbers: NumberHabits::default(),
             dates: DateHabits::default(),
-            has_text: false,
+            values: 0,
+            texts: 0,
         }
     }
 
-    pub(super) fn goes_by_spelling(&self) -> bool {
-        matches!(self.kind, Kind::BySpelling)
+    /// Why a cell that became text may have been meant as something else.
+    pub(super) fn doubt(&self, cell: &str, term: &Term) -> Option<String> {
+        let is_text = matches!(term, Term::Literal(it) if it.datatype() == xsd::STRING);
+        if !is_text || !matches!(self.kind, Kind::BySpelling) || as_text(cell).is_some() {
+            return None;
+        }
+        let is_one_name = cell.matches(':').count() == 1 && !cell.ends_with(':');
+        let is_code = || MARKS.iter().any(|mark| Number::read(cell, *mark).is_some());
+        let reason = match prefix_of(cell) {
+            Some(prefix) if is_one_name && !cell.contains(char::is_whitespace) => format!(
+                "since the prefix {} is not declared; declare it with `liitu prefix set`",
+                shown(prefix)
+            ),
+            _ if self.values > self.texts && !is_code() => {
+                "unlike most of its column; correct it".to_owned()
+            }
+            _ => return None,
+        };
+        Some(format!(
+            "{:?} was read as text, {reason}, or give the column a type",
+            shown(cell)
+        ))
     }
 
     /// Learns from a cell, before any is read.
@@ -116,7 +139,10 @@ impl Column {
             self.numbers.note(cell);
             table.note(cell);
             self.dates.note(cell);
-            self.has_text = self.has_text || !is_value(cell);
+            match is_value(cell) {
+                true => self.values += 1,
+                false => self.texts += 1,
+            }
         }
     }
 
@@ -153,7 +179,7 @@ impl Column {
             return Ok(truth.into());
         }
         if let Some(number) = self.number(cell, conventions)? {
-            let is_name = number.is_code || (self.has_text && number.may_be_name());
+            let is_name = number.is_code || (self.texts > 0 && number.may_be_name());
             return Ok(if is_name {
                 cell.into()
             } else {

@@ -15,10 +15,10 @@ use std::fmt::Display;
 use hashbrown::HashSet;
 use liitu_protocol::{Error, Prefixes, Result};
 use oxrdf::vocab::rdf;
-use oxrdf::{GraphName, NamedNode, Quad, Term};
+use oxrdf::{GraphName, NamedNode, Quad};
 
 use self::column::{Column, Conventions, Kind};
-use self::names::{Names, Template, prefix_of};
+use self::names::{Names, Template};
 use self::numbers::NumberHabits;
 pub(super) use self::options::TableOptions;
 use self::rows::{Row, Sheet};
@@ -175,6 +175,12 @@ impl Table<'_> {
         let mut warned = HashSet::new();
         for row in body(&self.sheet, &self.header) {
             let row = row?;
+            if is_total(row.cell(self.first)) && warned.insert(self.first) {
+                let number = row.number;
+                warnings.push(format!(
+                    "row {number} looks like a total, and was read as a subject"
+                ));
+            }
             let mut subject = None;
             for (index, cell) in row.filled() {
                 let Some(Some(column)) = self.columns.get(index) else {
@@ -189,18 +195,11 @@ impl Table<'_> {
                 };
                 let object = column.term(cell, &row, conventions, &mut self.names);
                 let object = object.map_err(|error| located(error, row.number, index))?;
-                if column.goes_by_spelling()
-                    && let Some(prefix) = undeclared_prefix(&object)
-                    && warned.insert(index)
+                if !warned.contains(&index)
+                    && let Some(doubt) = column.doubt(cell, &object)
                 {
-                    warnings.push(format!(
-                        "row {}, column {}: {:?} was read as text, since the prefix {} is not \
-                         declared; declare it with `liitu prefix set`, or give the column the type text",
-                        row.number,
-                        index + 1,
-                        shown(cell),
-                        shown(prefix)
-                    ));
+                    warned.insert(index);
+                    warnings.push(format!("row {}, column {}: {doubt}", row.number, index + 1));
                 }
                 let property = column.property.clone();
                 visit(Quad::new(
@@ -245,13 +244,11 @@ fn subject_of(
     subject.map_err(|error| located(error, row.number, first))
 }
 
-fn undeclared_prefix(object: &Term) -> Option<&str> {
-    let Term::Literal(literal) = object else {
-        return None;
-    };
-    let text = literal.value();
-    let is_one_name = text.matches(':').count() == 1 && !text.ends_with(':');
-    prefix_of(text).filter(|_| is_one_name && !text.contains(char::is_whitespace))
+fn is_total(subject: &str) -> bool {
+    let word = subject.trim_end_matches(':');
+    ["total", "totals", "sum"]
+        .iter()
+        .any(|it| word.eq_ignore_ascii_case(it))
 }
 
 /// The text of a formula such as `="007"`, by which an export keeps a cell from becoming a number.

@@ -17,6 +17,9 @@ pub(super) const ORDERS: [DateOrder; 2] = [DateOrder::DayFirst, DateOrder::Month
 
 /// A date, a time of day, or both, as XML Schema writes it.
 pub(super) fn read(cell: &str, order: DateOrder) -> Option<Literal> {
+    if let Some(date) = with_month_name(cell).filter(|it| it.parse::<Date>().is_ok()) {
+        return Some(Literal::new_typed_literal(date, xsd::DATE));
+    }
     if !cell.starts_with(|it: char| it.is_ascii_digit()) {
         return None;
     }
@@ -35,6 +38,26 @@ pub(super) fn read(cell: &str, order: DateOrder) -> Option<Literal> {
     );
     both.parse::<DateTime>().ok()?;
     Some(Literal::new_typed_literal(both, xsd::DATE_TIME))
+}
+
+/// `31 Jan 2026`, `31-Jan-2026` or `January 31, 2026`.
+fn with_month_name(text: &str) -> Option<String> {
+    const MONTHS: &str =
+        "January February March April May June July August September October November December";
+    let mut words = text.split([' ', '-', ',']).filter(|word| !word.is_empty());
+    let [first, second, year] = [words.next()?, words.next()?, words.next()?];
+    let [day, name] = if is_digits(first) {
+        [first, second]
+    } else {
+        [second, first]
+    };
+    if words.next().is_some() || !is_digits(day) || !is_digits(year) || year.len() != 4 {
+        return None;
+    }
+    let is_named =
+        |month: &str| name.eq_ignore_ascii_case(month) || name.eq_ignore_ascii_case(&month[..3]);
+    let month = MONTHS.split(' ').position(is_named)? + 1;
+    Some(format!("{year}-{month:02}-{day:0>2}"))
 }
 
 /// The year must have four digits, since `1/2/24` is as likely an address on a bus.

@@ -9,19 +9,38 @@ use liitu_protocol::{Error, ErrorKind, Prefixes, Result};
 use serde_json::{Value, json};
 
 use super::rdf::reader::Declared;
+use crate::offload::to_the_end;
 use crate::web::text;
-use crate::{Payload, Problem, Space, blocking};
+use crate::{Caller, Payload, Problem, Space, blocking};
 
 /// A namespace of `None` removes the prefix.
 type Changes = BTreeMap<String, Option<String>>;
 
-pub(super) async fn change(space: Space, Payload(body): Payload) -> Result<Json<Value>, Problem> {
+pub(super) async fn change(
+    space: Space,
+    caller: Caller,
+    Payload(body): Payload,
+) -> Result<Json<Value>, Problem> {
     let present = space.prefixes();
     let changes = blocking(move || read_changes(&text::decode(&body)?, &present)).await?;
     let edit = move |present: &Prefixes| changed(present, &changes);
-    space.edit_prefixes(Arc::new(edit)).await?;
+    edit_as(caller, space.clone(), edit).await?;
     let prefixes: Value = space.prefixes().iter().collect();
     Ok(Json(json!({"prefixes": prefixes})))
+}
+
+async fn edit_as(
+    caller: Caller,
+    space: Space,
+    edit: impl Fn(&Prefixes) -> Prefixes + Send + Sync + 'static,
+) -> Result<()> {
+    to_the_end(async move {
+        space.edit_prefixes(Arc::new(edit)).await?;
+        let event = caller.actor().did("space.prefixes");
+        event.in_space(Some(space.name())).log();
+        Ok(())
+    })
+    .await
 }
 
 fn read_changes(body: &str, present: &Prefixes) -> Result<Changes> {
@@ -98,7 +117,7 @@ impl Adoption {
         Self { new, warnings }
     }
 
-    pub(super) async fn carry_out(&self, space: &Space) -> Result<()> {
+    pub(super) async fn carry_out(&self, caller: Caller, space: &Space) -> Result<()> {
         if self.new.is_empty() {
             return Ok(());
         }
@@ -107,6 +126,6 @@ impl Adoption {
             let new = new.iter().map(|(name, iri)| (name.as_str(), iri.as_str()));
             declaring(new.chain(present.iter()))
         };
-        space.edit_prefixes(Arc::new(edit)).await
+        edit_as(caller, space.clone(), edit).await
     }
 }

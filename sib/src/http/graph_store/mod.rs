@@ -204,10 +204,10 @@ pub(crate) async fn upload(
     let conditions = Conditions::read(&headers);
     // A tag costs a pass over the graph, which a plain addition must not.
     let wants_tag = method == Method::PUT || !conditions.are_absent();
-    let committing = conditions.commit(&space, caller, transaction, &target.graph, &graph);
+    let committing = conditions.commit(&space, caller.clone(), transaction, &target.graph, &graph);
     let receipt = committing.await?;
     if target.adopts_prefixes {
-        adoption.carry_out(&space).await?;
+        adoption.carry_out(caller, &space).await?;
         warnings.append(&mut adoption.warnings);
     }
     let tag = if wants_tag {

@@ -11,6 +11,7 @@ use super::output::media_types;
 use super::quads::Renaming;
 use super::reader::{Findings, Input, RdfReader, Syntax};
 use super::{errors, gzip};
+use crate::limits::memory;
 use crate::{Sib, blocking};
 
 /// Room for the deepest recursion that `rdf_bounds` allows. Only what is used is resident.
@@ -36,8 +37,11 @@ pub(crate) async fn unpacked(sib: &Sib, bytes: Bytes, limit: usize) -> Result<By
     }
     let mut reservation = sib.limits().buffers.empty_reservation();
     blocking(move || {
-        let content = gzip::unpack(&bytes, limit, |more| reservation.grow(more))?;
-        Ok(reservation.attach(content))
+        let content = gzip::unpack(&bytes, limit, |more| {
+            reservation.grow(more)?;
+            memory::check_work(reservation.amount())
+        })?;
+        reservation.attach_request(content)
     })
     .await
 }

@@ -66,8 +66,8 @@ fn liitu(bench: &Bench, program: &Path) -> Result<Optimized> {
 }
 
 fn clingo_lpx(bench: &Bench, program: &Path) -> Result<Optimized> {
-    // Each model must beat the one before, and only the last is printed.
-    let options = ["0", "--objective=global,e", "--strict", "--quiet=1"];
+    // No model is worse than the one before, and only the last is printed.
+    let options = ["0", "--objective=global", "--quiet=1"];
     let solved = super::scheduling::solve_with(bench, "lpx", &options, program)?;
     let mut atoms = solved.last_answer()?.iter();
     let objective = atoms.find_map(|atom| atom.strip_prefix("__lpx_objective(\""));

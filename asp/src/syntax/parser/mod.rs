@@ -136,7 +136,7 @@ impl<'a, 'p> Parser<'a, 'p> {
         self.start = self.token.position;
         let (lexer, token) = (self.lexer.clone(), self.token);
         let outcome = self.statement().map_err(|mut error| {
-            if !self.is_lparse() && self.fits_lparse(lexer, token) {
+            if !self.is_lparse() && !self.in_definitions && self.fits_lparse(lexer, token) {
                 error.help = Some(lparse::HINT.to_owned());
             } else {
                 self.explain_habit(&mut error);

@@ -21,12 +21,16 @@
 #defined callname/2. #defined callinputs/2. #defined crname/2. #defined mixedn/2. #defined sortlist/3.
 #defined cnst/2. #defined constn/2. #defined constval/2.
 #defined atomtime/2. #defined atomfor/2. #defined atomwithin/2.
+#defined definedrule/1. #defined linearfunction/2. #defined edgedecl/1. #defined heuristicatom/2.
+#defined heuristicmod/2. #defined projectatom/2. #defined externalterm/2.
 
 %%% Scopes: a statement, and each element or conditional literal in it
 
 statement(R) :- hasrule(1,R).
 item(R,X) :- statement(R), head(R,X).
 item(R,X) :- statement(R), bodylist(R,_,X).
+% A sum in a disjunction has elements of its own.
+item(R,L) :- element(R,E), literal(E,L), linearfunction(L,_).
 element(R,E) :- item(R,X), elemlist(X,_,E).
 element(R,E) :- item(R,E), composite(E).
 scope(R,R) :- statement(R).
@@ -54,11 +58,19 @@ part(X,T) :- atomtime(X,T).
 part(X,T) :- atomfor(X,T).
 part(X,T) :- atomwithin(X,T).
 
+% The atom that a directive is about.
+named(R,A) :- statement(R), heuristicatom(R,A).
+named(R,A) :- statement(R), projectatom(R,A).
+
 within(R,X) :- item(R,X).
 within(R,T) :- statement(R), weight(R,T).
 within(R,T) :- statement(R), weightlevel(R,T).
 within(R,T) :- statement(R), showval(R,T).
 within(R,T) :- statement(R), crname(R,T).
+within(R,T) :- statement(R), heuristicmod(R,T).
+within(R,T) :- statement(R), externalterm(R,T).
+within(R,T) :- edgedecl(R), part(R,T).
+within(R,A) :- named(R,A).
 within(S,T) :- scope(_,S), termlist(S,_,T).
 within(E,L) :- literal(E,L).
 within(E,L) :- condition(E,L).
@@ -68,6 +80,7 @@ within(S,T) :- within(S,X), part(X,T).
 derived(R,L) :- statement(R), head(R,L), pos(L).
 derived(R,L) :- statement(R), head(R,H), elemlist(H,_,E), literal(E,L), pos(L).
 tested(R,L) :- statement(R), bodylist(R,_,L).
+tested(R,A) :- named(R,A).
 tested(E,L) :- condition(E,L).
 tested(E,L) :- element(R,E), literal(E,L), not derived(R,L).
 tested(R,L) :- statement(R), head(R,L), not derived(R,L), not elemlist(L,_,_).
@@ -110,6 +123,8 @@ bound(S,V) :- equation(S,_,A,Z), yields(A,V), bound(S,W) : contains(Z,W).
 bound(S,V) :- equation(S,K,_,_), limits(S,K,V), bound(S,W) : limits(S,K,W), W != V.
 bound(R,V) :- tested(R,X), not neg(X), guard(X,T,left), minop(X,"="), yields(T,V).
 bound(R,V) :- tested(R,X), not neg(X), guard(X,T,right), maxop(X,"="), yields(T,V).
+% Each use of a definition gives values to its head.
+bound(R,V) :- definedrule(R), head(R,H), contains(H,V).
 % Two limits may confine a variable to a range of integers.
 bound(S,V) :- limits(S,_,V), #count { K : limits(S,K,V) } > 1.
 bound(E,V) :- element(R,E), bound(R,V).
@@ -121,7 +136,7 @@ void(R) :- element(R,E), literal(E,L), truth(L,_).
 void(E) :- element(R,E), void(R).
 
 reject(R,unsafe(V)) :- scope(R,S), not void(S), within(S,T), var(T,V), V != "_", not bound(S,V).
-reject(R,unsafe("_")) :- scope(R,S), not void(S), within(S,L), derived(R,L), contains(L,"_").
+reject(R,unsafe("_")) :- scope(R,S), not void(S), within(S,L), derived(R,L), contains(L,"_"), not definedrule(R).
 
 %%% Predicates
 

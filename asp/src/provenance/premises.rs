@@ -4,9 +4,9 @@ use super::aggregates::shown;
 use super::trace::GroundAtom;
 use super::{Derivation, NodeKind, Tracer, World};
 use crate::Symbol;
-use crate::analysis::{Atom, Call, Head, Literal, NO_STATEMENT};
+use crate::analysis::{Atom, Call, Head, Literal, NO_STATEMENT, PredicateId};
 use crate::error::Halt;
-use crate::syntax::ast::Sign;
+use crate::syntax::ast::{Name, Sign, StatementKind};
 use crate::term::Value;
 
 impl Tracer<'_> {
@@ -110,7 +110,10 @@ impl Tracer<'_> {
                     || Vec::from_iter(arguments.iter().map(|&value| terms.to_symbol(value)));
                 let (kind, symbol) = match is_hidden {
                     _ if is_time => (NodeKind::Time, Symbol::function("dl", symbols())),
-                    true => (NodeKind::Tuple, Symbol::function("", symbols())),
+                    true => match self.defined_name(atom.0) {
+                        Some(name) => (NodeKind::Atom, name),
+                        None => (NodeKind::Tuple, Symbol::function("", symbols())),
+                    },
                     false => (
                         NodeKind::Atom,
                         terms.atom_to_symbol(predicate.functor, arguments),
@@ -124,6 +127,20 @@ impl Tracer<'_> {
         };
         derivation.premises.push(node);
         Ok(())
+    }
+
+    /// The name of the defined predicate, if rewriting made this predicate up for its definition.
+    fn defined_name(&self, predicate: PredicateId) -> Option<Symbol> {
+        let grounding = &self.engine.grounding;
+        let mut rules = grounding.definitions(predicate).iter();
+        let statement = |rule: usize| self.engine.statements.get(grounding.rules[rule].statement);
+        match &rules.find_map(|definition| statement(definition.0))?.kind {
+            StatementKind::Definition { atom, .. } => match &atom.name {
+                Name::Identifier(name) => Some(Symbol::function(name.clone(), [])),
+                Name::Iri(_) => None,
+            },
+            _ => None,
+        }
     }
 
     /// The written atom behind a negated one, with `_` for what is not among `known` variables.

@@ -120,3 +120,40 @@ fn a_kp_keeps_its_edges_free_of_cycles_and_follows_its_heuristic() {
     server.set("ex:a", "ex:breaker", true);
     assert_eq!(server.settled("ex:feeds"), NONE);
 }
+
+#[test]
+fn the_safety_policy_looks_into_sums_definitions_and_directives() {
+    let directory = TempDir::new().unwrap();
+    let settings = file(&directory, "settings.lp", r#"forbidden_read("secret")."#);
+    let check = |rules: &str| {
+        let rules = format!("secret(1). open(1). {{ a; p(1) }}. {rules}");
+        run(liitu(&["check", "-", "--policy", &settings]), rules)
+    };
+    for reading in [
+        "&sum{ N*x : $(N) } <= 1.",
+        "a ; &sum{ N*x : $(N) } <= 1.",
+        "&minimize{ N*x : $(N) }.",
+        "{: low(X,_) <- $(N), X < N. :}",
+        "#edge (N,2) : $(N).",
+        "#heuristic $(N). [N,true]",
+        "#project p(N) : $(N).",
+        "#external e : $(V). [V]",
+    ] {
+        check(&reading.replace('$', "open")).success();
+        let refusal = check(&reading.replace('$', "secret")).failure();
+        assert_mentions(refusal, &["forbidden_read"]);
+    }
+    let errands = [
+        "check",
+        "examples/errands/errands.lp",
+        "examples/errands/fares.lp",
+    ];
+    run(liitu(&errands), "").success();
+}
+
+#[test]
+fn a_definition_is_part_of_an_explanation() {
+    let rules = "wall(7). p(1..9). {: near(X) <- wall(W), X > W. :} q(X) :- p(X), near(X).";
+    let text = run(liitu(&["solve", "-", "--explain", "q(8)"]), rules).success();
+    assert_mentions(text, &["by {: near(X) <- wall(W), X > W. :}", "wall(7)\n"]);
+}

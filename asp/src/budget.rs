@@ -21,6 +21,7 @@ pub struct Budget {
     pub(crate) time: Option<Duration>,
     pub(crate) memory: usize,
     pub(crate) term_depth: u32,
+    pub(crate) threads: Option<usize>,
     cancel: Option<Arc<AtomicBool>>,
     haste: Option<Arc<Haste>>,
 }
@@ -40,6 +41,7 @@ impl Default for Budget {
             time: None,
             memory: usize::try_from(4_u64 << 30).unwrap_or(usize::MAX),
             term_depth: 500,
+            threads: None,
             cancel: None,
             haste: None,
         }
@@ -65,6 +67,14 @@ impl Budget {
     #[must_use]
     pub fn with_term_depth(mut self, depth: u32) -> Self {
         self.term_depth = depth.min(DEEPEST_TERM);
+        self
+    }
+
+    /// Sets how many threads ground a large change, in place of one for each core. The results
+    /// are the same on any number.
+    #[must_use]
+    pub fn with_grounding_threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads);
         self
     }
 
@@ -210,6 +220,14 @@ impl Meter {
         let grace = (self.budget.time).and_then(|time| Instant::now().checked_add(time / 4));
         Self {
             deadline: self.deadline.and(self.deadline.max(grace)),
+            ..Self::start(&self.budget)
+        }
+    }
+
+    /// A meter for another thread, which runs out of time together with this one.
+    pub(crate) fn for_thread(&self) -> Self {
+        Self {
+            deadline: self.deadline,
             ..Self::start(&self.budget)
         }
     }

@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 use super::calls;
 use super::clause::RelationId;
 use super::heap::Heap;
+use super::leaders::Leaders;
 use super::relation::{Relation, Row, View};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
@@ -31,6 +32,8 @@ pub(super) enum Output {
     Union,
     /// A row for each answer of an external source.
     Answers,
+    /// A row for each of the group's [`Leaders`].
+    Leaders { has_owners: bool },
 }
 
 /// What an aggregator works from.
@@ -131,6 +134,8 @@ pub(super) struct Aggregator {
     pub skipped: Option<BTreeMap<(RelationId, Row), Halt>>,
     /// By the row of the group's key.
     groups: Vec<Group>,
+    /// Likewise, in place of the tallies, if it writes [`Output::Leaders`].
+    leaders: Vec<Leaders>,
     dirty: Vec<Row>,
     /// Which rows of the certain and the possible tuples are in the tallies.
     counted: [Vec<bool>; 2],
@@ -151,6 +156,7 @@ impl Aggregator {
             undefined: false,
             skipped: None,
             groups: Vec::new(),
+            leaders: Vec::new(),
             dirty: Vec::new(),
             counted: Default::default(),
         }
@@ -169,7 +175,7 @@ impl Aggregator {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        size_of_val(&self.groups[..])
+        size_of_val(&self.groups[..]) + self.leaders.len() * Leaders::BYTES
     }
 
     /// The outputs of the group that a row of one of the inputs belongs to.
@@ -206,7 +212,9 @@ impl Aggregator {
         terms: &Terms,
         meter: &mut Meter,
     ) -> Result<(), Fault> {
-        let Inputs { function, .. } = self.inputs;
+        let Inputs {
+            function, output, ..
+        } = self.inputs;
         let (keys, tuples) = (&relations[self.inputs.groups], &relations[source]);
         for &row in rows {
             meter.tick()?;
@@ -225,6 +233,14 @@ impl Aggregator {
             let key = keys.find(key).expect("tuples are derived from their key");
             let group = self.touch(key, meter)?;
             group.shrunk |= !present || side == 0;
+            if let Output::Leaders { has_owners } = output {
+                if let Some(more) = (key as usize + 1).checked_sub(self.leaders.len()) {
+                    meter.charge(more * Leaders::BYTES)?;
+                    self.leaders.resize_with(key as usize + 1, Leaders::default);
+                }
+                self.leaders[key as usize].change(function, has_owners, tuple[0], present, terms);
+                continue;
+            }
             let changed = group.tallies[side].change(function, tuple[0], present, terms);
             match (changed, &mut self.skipped) {
                 (Err(fault), Some(skipped)) => {
@@ -353,6 +369,10 @@ impl Aggregator {
         meter: &mut Meter,
     ) -> Result<Vec<Values>, Fault> {
         let keys = &relations[self.inputs.groups];
+        if let Output::Leaders { has_owners } = self.inputs.output {
+            let leaders = &self.leaders[key as usize];
+            return Ok(leaders.rows(self.inputs.function, has_owners, keys.row(key), terms));
+        }
         let [first, possible] = &self.groups[key as usize].tallies;
         let decided = self.inputs.certain == self.inputs.possible;
         let certain = if decided { possible } else { first };

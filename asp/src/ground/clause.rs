@@ -100,6 +100,18 @@ impl Goal {
 }
 
 impl Clause {
+    /// The relation and the arguments of the atom at a position.
+    pub(super) fn atom(&self, position: usize) -> (RelationId, &[Operand]) {
+        match &self.body[position] {
+            Goal::Atom {
+                relation,
+                arguments,
+                ..
+            } => (*relation, arguments),
+            _ => unreachable!("only atoms have rows"),
+        }
+    }
+
     /// The atoms of the body: position, relation, and whether it is negated.
     pub(super) fn atoms(&self) -> impl Iterator<Item = (usize, RelationId, bool)> {
         let goals = self.body.iter().enumerate();

@@ -3,43 +3,31 @@
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
-use foldhash::HashMap;
-use smallvec::smallvec;
+use smallvec::SmallVec;
 
 use super::aggregator::{Aggregator, Inputs};
-use super::clause::{Clause, Goal, RelationId};
-use super::join::{Flow, Join, Views, flow, values_of};
+use super::clause::{Clause, RelationId};
+use super::join::{Flow, Match, Query, Seeds, Table, Views};
 use super::mishaps::Overflow;
 use super::plan::{Plan, Seed};
 use super::relation::{Relation, Row};
-use crate::analysis::components_in_order;
+use super::stratum::{Premise, Stratum};
 use crate::budget::Meter;
 use crate::error::Halt;
 use crate::external::Question;
-use crate::term::{Terms, Value, Values};
+use crate::term::{Terms, Value};
 
 /// A clause's number in the database.
 pub(crate) type ClauseId = usize;
-
-/// Relations that depend on each other, with what derives them.
-#[derive(Debug, Default)]
-pub(super) struct Stratum {
-    /// Sorted.
-    pub relations: Vec<RelationId>,
-    pub clauses: Vec<ClauseId>,
-    pub aggregators: Vec<usize>,
-    pub cyclic: bool,
-    /// Where the clauses read the stratum's own relations: with variables, and as one exact row.
-    pub readers: HashMap<RelationId, Vec<(ClauseId, usize)>>,
-    pub exact_readers: HashMap<(RelationId, Values), Vec<(ClauseId, usize)>>,
-}
 
 #[derive(Debug)]
 pub(super) struct Planned {
     pub clause: Clause,
     /// `None` for a query, which derives nothing.
     pub head: Option<RelationId>,
-    plans: Vec<Plan>,
+    /// The atoms that read the head's own stratum.
+    pub premises: SmallVec<[Premise; 2]>,
+    pub plans: Vec<Plan>,
 }
 
 /// The rows that a join starts from.
@@ -49,6 +37,8 @@ pub(super) enum Start<'a> {
     /// Rows of the atom at a position of the body.
     Goal(usize, &'a [Row]),
     GoalValues(usize, &'a [Value]),
+    /// Pairs of a lost and a gained row, for a plan that follows moves.
+    Moves(usize, &'a [[Row; 2]]),
     /// Rows of the head.
     Head(&'a [Row]),
     HeadValues(&'a [Value]),
@@ -63,6 +53,10 @@ pub(crate) struct Database {
     pub(super) clauses: Vec<Planned>,
     pub(super) aggregators: Vec<Aggregator>,
     strata: Vec<Stratum>,
+    /// The clauses before this one have been searched for parts to split off.
+    split_until: ClauseId,
+    /// No row has a higher rank.
+    pub(super) highest_rank: u64,
     /// Whether the derived relations agree with the settled state of the others.
     pub(super) derived: bool,
     /// Whether grounding goes on past [mishaps](Self::mishaps).
@@ -80,6 +74,7 @@ impl Database {
         self.clauses.push(Planned {
             clause,
             head,
+            premises: SmallVec::new(),
             plans: Vec::new(),
         });
         self.clauses.len() - 1
@@ -100,32 +95,17 @@ impl Database {
 
     /// Fixes the order of evaluation, once every clause is in.
     pub(super) fn stratify(&mut self) {
-        let mut edges = Vec::new();
-        for Planned { clause, head, .. } in &self.clauses {
-            if let Some(head) = *head {
-                edges.extend(clause.atoms().map(|(_, body, _)| (head, body)));
+        let mut strata = self.find_strata();
+        let mut is_split = false;
+        for stratum in &strata {
+            for &id in &stratum.clauses {
+                is_split |= id >= self.split_until && self.split(id, stratum.cyclic);
             }
         }
-        for aggregator in &self.aggregators {
-            edges.extend(aggregator.sources().iter().map(|&s| (aggregator.result, s)));
+        if is_split {
+            strata = self.find_strata();
         }
-        let stratum_of = components_in_order(self.relations.len(), &edges);
-        let mut strata: Vec<Stratum> = stratum_of.iter().map(|_| Stratum::default()).collect();
-        for (relation, &stratum) in stratum_of.iter().enumerate() {
-            strata[stratum].relations.push(relation);
-        }
-        for (head, body) in edges {
-            strata[stratum_of[head]].cyclic |= stratum_of[head] == stratum_of[body];
-        }
-        for (id, planned) in self.clauses.iter().enumerate() {
-            if let Some(head) = planned.head {
-                strata[stratum_of[head]].add_clause(id, &planned.clause);
-            }
-        }
-        for (id, aggregator) in self.aggregators.iter().enumerate() {
-            strata[stratum_of[aggregator.result]].aggregators.push(id);
-        }
-        strata.retain(|stratum| !stratum.clauses.is_empty() || !stratum.aggregators.is_empty());
+        self.split_until = self.clauses.len();
         self.strata = strata;
         self.forget_derived();
     }
@@ -149,7 +129,7 @@ impl Database {
             .map_err(Halt::from)
             .and_then(|()| {
                 strata.iter().try_for_each(|stratum| match stratum.cyclic {
-                    true => self.delete_and_rederive(stratum, meter),
+                    true => self.find_fixpoint(stratum, meter),
                     false => self.count(stratum, meter),
                 })
             });
@@ -183,7 +163,9 @@ impl Database {
     }
 
     pub(crate) fn settle(&mut self) {
-        self.relations.iter_mut().for_each(Relation::settle);
+        for relation in &mut self.relations {
+            relation.settle(&self.terms);
+        }
     }
 
     /// Plans every way in which a change or a question can arrive, so that none waits for an index.
@@ -201,54 +183,6 @@ impl Database {
         for (id, seed) in seeds.into_iter().take_while(|_| meter.check().is_ok()) {
             self.plan(id, seed);
         }
-    }
-
-    /// The counting algorithm, for one relation that does not depend on itself.
-    fn count(&mut self, stratum: &Stratum, meter: &mut Meter) -> Result<(), Halt> {
-        for &id in &stratum.aggregators {
-            self.notice_lower_changes(id, stratum, meter)?;
-            let aggregator = &mut self.aggregators[id];
-            (aggregator.refresh(false, &mut self.relations, &mut self.terms, meter))
-                .map_err(|fault| fault.at(aggregator.statement))?;
-        }
-        for &id in &stratum.clauses {
-            let head = stratum.relations[0];
-            if !self.derived {
-                self.count_matches(id, head, Start::Everything, true, meter)?;
-                continue;
-            }
-            for gained in [false, true] {
-                for (position, rows) in self.changed_goals(id, stratum, gained) {
-                    self.count_matches(id, head, Start::Goal(position, &rows), gained, meter)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn count_matches(
-        &mut self,
-        id: ClauseId,
-        head: RelationId,
-        start: Start<'_>,
-        gained: bool,
-        meter: &mut Meter,
-    ) -> Result<(), Halt> {
-        let views = match start {
-            Start::Everything => Views::NEW,
-            _ if gained => Views::GAINED,
-            _ => Views::LOST,
-        };
-        let operands = self.clauses[id].clause.head.clone();
-        let mut relation = std::mem::take(&mut self.relations[head]);
-        let row_bytes = relation.row_bytes();
-        let result = self.join(id, start, views, meter, |bindings, meter| {
-            let before = relation.len();
-            relation.count(&values_of(&operands, bindings), gained);
-            flow(meter.charge((relation.len() - before) * row_bytes))
-        });
-        self.relations[head] = relation;
-        result
     }
 
     /// For each literal of a lower stratum, the rows that made it true, or those that made it
@@ -294,17 +228,28 @@ impl Database {
         Ok(())
     }
 
-    /// The slot of a current plan for this seed.
-    fn plan(&mut self, id: ClauseId, seed: Seed) -> usize {
+    /// The slot of a current plan for this seed, whose indexes are up to date.
+    pub(super) fn plan(&mut self, id: ClauseId, seed: Seed) -> usize {
         let Planned { clause, plans, .. } = &mut self.clauses[id];
-        if let Some(slot) = plans.iter().position(|plan| plan.seed == seed) {
-            if !plans[slot].is_stale(&self.relations) {
-                return slot;
+        let known = plans.iter().position(|plan| plan.seed == seed);
+        let slot = match known {
+            Some(slot) if !plans[slot].is_stale(&self.relations) => slot,
+            _ => {
+                plans.retain(|plan| plan.seed != seed);
+                plans.push(Plan::new(clause, seed, &mut self.relations, &self.terms));
+                plans.len() - 1
             }
-            plans.swap_remove(slot);
+        };
+        for &relation in &plans[slot].sorted {
+            self.relations[relation].sort(&self.terms);
         }
-        plans.push(Plan::new(clause, seed, &mut self.relations, &self.terms));
-        plans.len() - 1
+        slot
+    }
+
+    /// Whether the clause reads a relation that has no rows in any view.
+    pub(super) fn is_idle(&self, id: ClauseId) -> bool {
+        let mut atoms = self.clauses[id].clause.atoms();
+        atoms.any(|(_, relation, negated)| !negated && self.relations[relation].len() == 0)
     }
 
     pub(super) fn join(
@@ -313,53 +258,53 @@ impl Database {
         start: Start<'_>,
         views: Views,
         meter: &mut Meter,
-        sink: impl FnMut(&[Value], &mut Meter) -> Flow,
+        sink: impl FnMut(&Match<'_>, &mut Meter) -> Flow,
     ) -> Result<(), Halt> {
-        let Planned { clause, head, .. } = &self.clauses[id];
-        let statement = clause.statement;
-        let is_empty = |relation: RelationId| self.relations[relation].len() == 0;
-        if clause
-            .atoms()
-            .any(|(_, relation, negated)| !negated && is_empty(relation))
-        {
+        if self.is_idle(id) {
             return Ok(());
         }
-        let (seed, source) = match start {
-            Start::Everything => (Seed::Nothing, None),
-            Start::Head(_) | Start::HeadValues(_) => (Seed::Head, *head),
-            Start::Goal(position, _) | Start::GoalValues(position, _) => {
-                match clause.body[position] {
-                    Goal::Atom { relation, .. } => (Seed::Goal(position), Some(relation)),
-                    _ => unreachable!("only atoms have rows"),
-                }
-            }
+        let statement = self.clauses[id].clause.statement;
+        let seed = match start {
+            Start::Everything => Seed::Nothing,
+            Start::Head(_) | Start::HeadValues(_) => Seed::Head,
+            Start::Goal(position, _) | Start::GoalValues(position, _) => Seed::Goal(position),
+            Start::Moves(position, _) => Seed::Moved(position),
         };
         meter.check().map_err(|fault| fault.at(statement))?;
         let slot = self.plan(id, seed);
-        let Planned { clause, plans, .. } = &self.clauses[id];
-        let mut undefined = false;
-        meter.overflows = self.notes_mishaps.then(Vec::new);
-        let mut join = Join {
+        let Planned {
+            clause,
+            head,
+            plans,
+            ..
+        } = &self.clauses[id];
+        let source = |position| &self.relations[clause.atom(position).0];
+        let seeds = match start {
+            Start::Everything => Seeds::Values(&[]),
+            Start::HeadValues(values) | Start::GoalValues(_, values) => Seeds::Values(values),
+            Start::Goal(position, rows) => Seeds::Rows(source(position), rows),
+            Start::Moves(position, pairs) => Seeds::Moves(source(position), pairs),
+            Start::Head(rows) => {
+                Seeds::Rows(&self.relations[head.expect("a query has no rows")], rows)
+            }
+        };
+        let query = Query {
             clause,
             plan: &plans[slot],
             views,
             relations: &self.relations,
-            terms: &mut self.terms,
-            meter,
-            bindings: smallvec![Value::default(); clause.variables],
-            undefined: &mut undefined,
-            sink,
         };
-        let result = match (start, source) {
-            (Start::Goal(_, rows) | Start::Head(rows), Some(source)) => {
-                let source = &self.relations[source];
-                rows.iter().try_for_each(|&row| join.run(source.row(row)))
-            }
-            (Start::HeadValues(values) | Start::GoalValues(_, values), _) => join.run(values),
-            _ => join.run(&[]),
-        };
+        let mut undefined = false;
+        let terms = Table::Own(&mut self.terms);
+        meter.overflows = self.notes_mishaps.then(Vec::new);
+        let result = query.run(seeds, terms, meter, &mut undefined, sink);
         undefined &= !self.note_overflows(id, start, meter);
-        if undefined && matches!(start, Start::Everything | Start::Goal(..)) {
+        if undefined
+            && matches!(
+                start,
+                Start::Everything | Start::Goal(..) | Start::Moves(..)
+            )
+        {
             self.undefined.insert(statement);
         }
         result.map_err(|fault| fault.at(statement))
@@ -388,37 +333,5 @@ impl Database {
             },
         )?;
         Ok(found)
-    }
-}
-
-impl Stratum {
-    fn add_clause(&mut self, id: ClauseId, clause: &Clause) {
-        self.clauses.push(id);
-        for (position, goal) in clause.body.iter().enumerate() {
-            if let Goal::Atom {
-                relation,
-                arguments,
-                negated,
-            } = goal
-                && self.derives(*relation)
-            {
-                debug_assert!(!negated, "lowering gives a stratified program");
-                let readers = match arguments
-                    .iter()
-                    .all(|argument| argument.variable().is_none())
-                {
-                    true => self
-                        .exact_readers
-                        .entry((*relation, values_of(arguments, &[])))
-                        .or_default(),
-                    false => self.readers.entry(*relation).or_default(),
-                };
-                readers.push((id, position));
-            }
-        }
-    }
-
-    pub(super) fn derives(&self, relation: RelationId) -> bool {
-        self.relations.binary_search(&relation).is_ok()
     }
 }

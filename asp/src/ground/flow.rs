@@ -6,6 +6,7 @@ use super::aggregator::{Kind, Output};
 use super::clause::{Clause, Goal, Operand, RelationId};
 use super::database::{ClauseId, Database};
 use super::join::values_of;
+use super::leaders::OWNED;
 use super::relation::View;
 use crate::Symbol;
 use crate::analysis::Test;
@@ -319,6 +320,15 @@ impl Database {
         let key = &lead.row[..self.relations[inputs.groups].arity()];
         if lead.column < key.len() {
             return vec![lead.moved(inputs.groups, key, lead.column)];
+        }
+        if let Output::Leaders { has_owners } = inputs.output {
+            let leader = &lead.row[key.len()..];
+            let item = match has_owners {
+                true => self.terms.find_function(OWNED, leader),
+                false => Some(leader[0]),
+            };
+            let moved = |item| lead.moved(inputs.possible, &[key, &[item]].concat(), key.len());
+            return Vec::from_iter(item.map(moved));
         }
         let is_value = matches!(inputs.output, Output::Span | Output::Values);
         if is_value

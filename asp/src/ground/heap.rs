@@ -25,6 +25,24 @@ impl Heap {
         &self.items
     }
 
+    /// The distinct values, from the best on. Taking few costs little.
+    pub(super) fn in_order(
+        &self,
+        order: impl Fn(Value, Value) -> Ordering,
+    ) -> impl Iterator<Item = Value> {
+        // The slots whose parents have been taken, with the best one last.
+        let mut frontier = Vec::from_iter(0..self.items.len().min(1));
+        std::iter::from_fn(move || {
+            let slot = frontier.pop()?;
+            for child in 2 * slot + 1..self.items.len().min(2 * slot + 3) {
+                let is_worse =
+                    |&other: &usize| order(self.items[other].0, self.items[child].0).is_gt();
+                frontier.insert(frontier.partition_point(is_worse), child);
+            }
+            Some(self.items[slot].0)
+        })
+    }
+
     pub(super) fn add(&mut self, value: Value, order: impl Fn(Value, Value) -> Ordering) {
         let slot = *self.slots.entry(value).or_insert(self.items.len());
         if slot == self.items.len() {

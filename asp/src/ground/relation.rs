@@ -1,21 +1,31 @@
 //! A set of rows with indexes, which remembers what it held before the current round of changes.
 
-use std::hash::BuildHasher;
-use std::sync::LazyLock;
-
 use hashbrown::HashTable;
-use hashbrown::hash_table::Entry;
 
-use crate::term::Value;
+use super::cells::Cells;
+use super::index::Index;
+use super::sorted::{Order, Sorted};
+use crate::term::{Terms, Value};
 
 /// A row's number. It is stable until [`Relation::settle`] finds the row gone.
 pub(crate) type Row = u32;
-const NO_ROW: Row = Row::MAX;
 
 const OLD: u8 = 1;
 const NEW: u8 = 2;
 const STORED: u8 = 4;
 const TOUCHED: u8 = 8;
+
+/// Where a row stands in the work on a recursive stratum.
+#[derive(Clone, Copy, Debug)]
+#[repr(u8)]
+pub(super) enum Mark {
+    /// Its consequences have yet to be drawn.
+    Waiting = 16,
+    /// Its consequences are being drawn.
+    Spreading = 32,
+    /// It has lost a derivation, and has yet to be examined.
+    Doubted = 64,
+}
 
 /// Which state of a relation a join reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,134 +38,29 @@ pub(crate) enum View {
     Both,
     /// A literal holds if it has held at any time in this round.
     Either,
+    /// The new state without the rows that are waiting.
+    Started,
+    /// The new state without the rows that are waiting or spreading.
+    Finished,
 }
 
 impl View {
     #[inline]
     fn sees(self, flags: u8) -> bool {
-        let wanted = match self {
-            Self::Old => OLD,
-            Self::New => NEW,
-            Self::Both => OLD | NEW,
-            Self::Either => STORED,
-        };
-        flags & wanted == wanted
+        const WAITING: u8 = Mark::Waiting as u8;
+        const WANTED: [u8; 6] = [OLD, NEW, OLD | NEW, STORED, NEW, NEW];
+        const UNWANTED: [u8; 6] = [0, 0, 0, 0, WAITING, WAITING | Mark::Spreading as u8];
+        let wanted = WANTED[self as usize];
+        flags & (wanted | UNWANTED[self as usize]) == wanted
     }
 
     /// Whether the negation of a row with these flags holds.
     #[inline]
     fn misses(self, flags: u8) -> bool {
         match self {
-            Self::Old | Self::New => !self.sees(flags),
             Self::Both => flags & (OLD | NEW) == 0,
             Self::Either => !Self::Both.sees(flags),
-        }
-    }
-}
-
-/// Random per process, since strangers choose the values.
-static SEED: LazyLock<u64> = LazyLock::new(|| foldhash::fast::RandomState::default().hash_one(0));
-
-#[inline]
-fn hash(seed: u64, values: impl Iterator<Item = Value>) -> u64 {
-    values.fold(seed, |state, value| {
-        let product = u128::from(state ^ u64::from(value.bits())) * 0x9e37_79b9_7f4a_7c15;
-        product as u64 ^ (product >> 64) as u64
-    })
-}
-
-/// The rows' values, one row after another.
-#[derive(Debug, Default)]
-struct Cells {
-    arity: usize,
-    seed: u64,
-    values: Vec<Value>,
-}
-
-impl Cells {
-    #[inline]
-    fn row(&self, row: Row) -> &[Value] {
-        let start = row as usize * self.arity;
-        &self.values[start..start + self.arity]
-    }
-
-    #[inline]
-    fn is(&self, row: Row, values: &[Value]) -> bool {
-        self.row(row).iter().zip(values).all(|(a, b)| a == b)
-    }
-
-    #[inline]
-    fn hash(&self, values: &[Value]) -> u64 {
-        hash(self.seed, values.iter().copied())
-    }
-
-    #[inline]
-    fn hash_columns(&self, row: Row, columns: &[usize]) -> u64 {
-        let values = self.row(row);
-        hash(self.seed, columns.iter().map(|&column| values[column]))
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Link {
-    next: Row,
-    previous: Row,
-}
-
-/// The rows that agree on some columns form a doubly linked list, so removal costs no search.
-#[derive(Debug)]
-struct Index {
-    columns: Vec<usize>,
-    first: HashTable<Row>,
-    links: Vec<Link>,
-}
-
-impl Index {
-    fn add(&mut self, cells: &Cells, row: Row) {
-        let columns = &self.columns;
-        let values = cells.row(row);
-        let entry = self.first.entry(
-            cells.hash_columns(row, columns),
-            |&other| columns.iter().all(|&c| cells.row(other)[c] == values[c]),
-            |&other| cells.hash_columns(other, columns),
-        );
-        let next = match entry {
-            Entry::Occupied(mut first) => std::mem::replace(first.get_mut(), row),
-            Entry::Vacant(vacant) => {
-                vacant.insert(row);
-                NO_ROW
-            }
-        };
-        let link = Link {
-            next,
-            previous: NO_ROW,
-        };
-        if self.links.len() <= row as usize {
-            self.links.resize(row as usize + 1, link);
-        }
-        self.links[row as usize] = link;
-        if next != NO_ROW {
-            self.links[next as usize].previous = row;
-        }
-    }
-
-    fn remove(&mut self, cells: &Cells, row: Row) {
-        let Link { next, previous } = self.links[row as usize];
-        if next != NO_ROW {
-            self.links[next as usize].previous = previous;
-        }
-        if previous != NO_ROW {
-            self.links[previous as usize].next = next;
-            return;
-        }
-        let hash = cells.hash_columns(row, &self.columns);
-        if let Ok(mut first) = self.first.find_entry(hash, |&first| first == row) {
-            match next {
-                NO_ROW => {
-                    first.remove();
-                }
-                _ => *first.get_mut() = next,
-            }
+            _ => !self.sees(flags),
         }
     }
 }
@@ -164,10 +69,13 @@ impl Index {
 pub(crate) struct Relation {
     cells: Cells,
     flags: Vec<u8>,
-    /// How many derivations each row has, in relations that are maintained by counting.
-    counts: Vec<u64>,
+    /// For each row: its rank in a recursive relation, or else how many derivations it has.
+    support: Vec<u64>,
     rows: HashTable<Row>,
     indexes: Vec<Index>,
+    sorted: Vec<Sorted>,
+    /// How many of the touched rows the sorted indexes have seen.
+    sorted_until: usize,
     vacant: Vec<Row>,
     /// The rows that were added or removed in this round, even if they ended as they began.
     touched: Vec<Row>,
@@ -178,11 +86,7 @@ pub(crate) struct Relation {
 impl Relation {
     pub(crate) fn new(arity: usize) -> Self {
         Self {
-            cells: Cells {
-                arity,
-                seed: *SEED,
-                values: Vec::new(),
-            },
+            cells: Cells::new(arity),
             ..Self::default()
         }
     }
@@ -198,12 +102,17 @@ impl Relation {
 
     /// An estimate of what one more row costs.
     pub(crate) fn row_bytes(&self) -> usize {
-        self.arity() * size_of::<Value>() + 24 + 16 * self.indexes.len()
+        self.arity() * size_of::<Value>() + 24 + 16 * self.indexes.len() + 32 * self.sorted.len()
     }
 
     #[inline]
     pub(crate) fn row(&self, row: Row) -> &[Value] {
         self.cells.row(row)
+    }
+
+    #[inline]
+    pub(super) fn hash(&self, values: &[Value]) -> u64 {
+        self.cells.hash(values)
     }
 
     #[inline]
@@ -249,15 +158,45 @@ impl Relation {
         index: usize,
         key: &[Value],
     ) -> impl Iterator<Item = Row> + use<'_> {
-        let index = &self.indexes[index];
-        let has_key = |&row: &Row| {
-            let values = self.row(row);
-            index.columns.iter().zip(key).all(|(&c, &k)| values[c] == k)
-        };
-        let first = index.first.find(self.cells.hash(key), has_key).copied();
-        std::iter::successors(first, |&row| {
-            Some(index.links[row as usize].next).filter(|&next| next != NO_ROW)
-        })
+        self.bucket(index, key).iter().rev().copied()
+    }
+
+    /// The rows of [`Self::matching`], in the opposite order.
+    #[inline]
+    pub(super) fn bucket(&self, index: usize, key: &[Value]) -> &[Row] {
+        self.indexes[index].rows(&self.cells, key)
+    }
+
+    /// The most rows that have ever shared a key of `index`.
+    pub(super) fn largest_bucket(&self, index: usize) -> usize {
+        self.indexes[index].largest
+    }
+
+    /// The number of the index with this order, which is built if there is none.
+    pub(super) fn sort_by(&mut self, order: Order, terms: &Terms) -> usize {
+        if let Some(found) = self.sorted.iter().position(|it| it.order == order) {
+            return found;
+        }
+        let sorted = Sorted::new(order, &self.cells, self.scan(View::Either), terms);
+        self.sorted.push(sorted);
+        self.sorted.len() - 1
+    }
+
+    /// Puts the new rows into the sorted indexes. Storing a row cannot, since it knows no terms.
+    pub(super) fn sort(&mut self, terms: &Terms) {
+        for sorted in &mut self.sorted {
+            for &row in &self.touched[self.sorted_until..] {
+                if self.flags[row as usize] & OLD == 0 {
+                    sorted.add(&self.cells, row, terms);
+                }
+            }
+        }
+        self.sorted_until = self.touched.len();
+    }
+
+    pub(super) fn sorted(&self, index: usize) -> &Sorted {
+        debug_assert_eq!(self.sorted_until, self.touched.len());
+        &self.sorted[index]
     }
 
     /// The number of the index on `columns`, which is built if there is none.
@@ -265,11 +204,7 @@ impl Relation {
         if let Some(found) = self.indexes.iter().position(|i| i.columns == columns) {
             return found;
         }
-        let mut index = Index {
-            columns: columns.to_vec(),
-            first: HashTable::new(),
-            links: Vec::with_capacity(self.flags.len()),
-        };
+        let mut index = Index::new(columns);
         for row in self.scan(View::Either) {
             index.add(&self.cells, row);
         }
@@ -287,6 +222,9 @@ impl Relation {
     }
 
     fn store_new(&mut self, values: &[Value]) -> Row {
+        if self.rows.len() == self.rows.capacity() && self.vacant.is_empty() {
+            self.grow();
+        }
         let row = if let Some(row) = self.vacant.pop() {
             let start = row as usize * values.len();
             self.cells.values[start..start + values.len()].copy_from_slice(values);
@@ -305,6 +243,18 @@ impl Relation {
             index.add(cells, row);
         }
         row
+    }
+
+    /// Doubles the table of rows. Left to itself, it would read the cells in random order.
+    #[cold]
+    fn grow(&mut self) {
+        let cells = &self.cells;
+        let hash = |&row: &Row| cells.hash(cells.row(row));
+        self.rows = HashTable::new();
+        self.rows.reserve(2 * self.flags.len(), hash);
+        for row in 0..self.flags.len() as Row {
+            self.rows.insert_unique(hash(&row), row, hash);
+        }
     }
 
     /// Makes a stored row present or absent, and tells whether that changed it.
@@ -338,11 +288,43 @@ impl Relation {
     #[inline]
     pub(crate) fn count(&mut self, values: &[Value], gained: bool) {
         let row = self.store(values);
-        self.counts.resize(self.flags.len(), 0);
-        let count = &mut self.counts[row as usize];
+        let count = self.support_mut(row);
         *count = if gained { *count + 1 } else { *count - 1 };
         let present = *count > 0;
         self.set(row, present);
+    }
+
+    #[inline]
+    fn support_mut(&mut self, row: Row) -> &mut u64 {
+        if self.support.len() <= row as usize {
+            self.support.resize(self.flags.len(), 0);
+        }
+        &mut self.support[row as usize]
+    }
+
+    /// A row of a recursive relation has a derivation from rows of lower ranks.
+    #[inline]
+    pub(super) fn rank(&self, row: Row) -> u64 {
+        self.support.get(row as usize).copied().unwrap_or(0)
+    }
+
+    #[inline]
+    pub(super) fn set_rank(&mut self, row: Row, rank: u64) {
+        *self.support_mut(row) = rank;
+    }
+
+    /// Tells whether the row lacked the mark.
+    #[inline]
+    pub(super) fn mark(&mut self, row: Row, mark: Mark) -> bool {
+        let flags = &mut self.flags[row as usize];
+        let lacked = *flags & mark as u8 == 0;
+        *flags |= mark as u8;
+        lacked
+    }
+
+    #[inline]
+    pub(super) fn unmark(&mut self, row: Row, mark: Mark) {
+        self.flags[row as usize] &= !(mark as u8);
     }
 
     pub(crate) fn touched(&self) -> &[Row] {
@@ -357,7 +339,8 @@ impl Relation {
     }
 
     /// Ends the round: the new state becomes the old one, and absent rows are freed.
-    pub(crate) fn settle(&mut self) {
+    pub(crate) fn settle(&mut self, terms: &Terms) {
+        self.sort(terms);
         for &row in &self.touched {
             let flags = &mut self.flags[row as usize];
             if View::New.sees(*flags) {
@@ -372,8 +355,12 @@ impl Relation {
             for index in &mut self.indexes {
                 index.remove(&self.cells, row);
             }
+            for sorted in &mut self.sorted {
+                sorted.remove(&self.cells, row, terms);
+            }
             self.vacant.push(row);
         }
+        self.sorted_until = 0;
         self.touched.clear();
         self.touched.shrink_to(1024);
     }
@@ -381,7 +368,10 @@ impl Relation {
     /// Forgets every row. Indexes keep their numbers.
     pub(crate) fn clear(&mut self) {
         let indexes = std::mem::take(&mut self.indexes);
+        let mut sorted = std::mem::take(&mut self.sorted);
+        sorted.iter_mut().for_each(Sorted::clear);
         *self = Self::new(self.arity());
+        self.sorted = sorted;
         for index in indexes {
             self.index(&index.columns);
         }
@@ -390,6 +380,15 @@ impl Relation {
     pub(crate) fn values(&self) -> impl Iterator<Item = Value> {
         let rows = self.scan(View::Either);
         rows.flat_map(|row| self.row(row).iter().copied())
+    }
+
+    /// At most `size` stored rows. Stepping by a large prime visits distinct ones, spread without
+    /// following any pattern.
+    pub(super) fn sample(&self, size: usize) -> impl Iterator<Item = Row> {
+        let slots = self.flags.len() as u64;
+        (0..slots.min(size as u64))
+            .map(move |step| (step * 2_654_435_761 % slots) as Row)
+            .filter(|&row| self.is_visible(row, View::Either))
     }
 
     /// An estimate of how many rows share a row's values in `columns`, from the collisions
@@ -405,11 +404,7 @@ impl Relation {
         if let Some((_, _, fanout)) = self.fanouts.iter().find(|known| known.0 == columns) {
             return *fanout;
         }
-        // Stepping by a large prime visits distinct rows, spread without following any pattern.
-        let slots = self.flags.len() as u64;
-        let mut keys: Vec<u64> = (0..slots.min(SAMPLE as u64))
-            .map(|step| (step * 2_654_435_761 % slots) as Row)
-            .filter(|&row| self.is_visible(row, View::Either))
+        let mut keys: Vec<u64> = (self.sample(SAMPLE))
             .map(|row| self.cells.hash_columns(row, columns))
             .collect();
         keys.sort_unstable();

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::number::{Number, integer_operation};
-use super::{FIXED_ONE, Functor, Terms, Value};
+use super::{FIXED_ONE, Functor, Quantity, Terms, Value};
 use crate::budget::Meter;
 use crate::error::Fault;
 use crate::syntax::ast::{BinaryOperator, UnaryOperator};
@@ -67,9 +67,15 @@ impl Expression {
         match self {
             Self::Variable(variable) => Ok(Some(bindings[*variable])),
             Self::Constant(value) => Ok(Some(*value)),
-            _ => self
-                .compute(bindings, terms, meter)
-                .or_else(|fault| meter.excuse(fault, self, bindings)),
+            _ => match self.peek(bindings, terms) {
+                Some(Quantity::Term(value)) => Ok(Some(value)),
+                Some(Quantity::Number(number)) => {
+                    terms.metered(meter, |terms| Some(terms.number(number)))
+                }
+                None => self
+                    .compute(bindings, terms, meter)
+                    .or_else(|fault| meter.excuse(fault, self, bindings)),
+            },
         }
     }
 

@@ -4,11 +4,15 @@ mod expression;
 mod label;
 mod number;
 mod order;
+mod quantity;
+mod region;
 mod table;
 
 pub(crate) use expression::{Expression, Linear, Variable};
 pub(crate) use label::LabelItem;
 pub(crate) use number::{FIXED_ONE, Number};
+pub(crate) use quantity::Quantity;
+pub(crate) use region::{Comparison, Point, Region, SortKey};
 pub(crate) use table::{Functor, Terms, Value};
 
 /// The arguments of an atom, or a row.

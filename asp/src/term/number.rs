@@ -114,8 +114,7 @@ impl Number {
     pub(crate) fn to_f64(self) -> f64 {
         match self {
             Self::Integer(integer) => integer as f64,
-            // Through text it is rounded once, so that the conversion keeps the order.
-            Self::Decimal(decimal) => decimal.to_string().parse().unwrap_or_default(),
+            Self::Decimal(decimal) => nearest_double(decimal),
             Self::Double(double) => double,
         }
     }
@@ -240,6 +239,17 @@ impl Number {
             Ok(Some(Self::Double(result)))
         }
     }
+}
+
+/// Rounds only once, so that the conversion keeps the order.
+fn nearest_double(decimal: Decimal) -> f64 {
+    const MILLIONTH: i128 = FIXED_ONE / 1_000_000;
+    let fixed = i128::from_be_bytes(decimal.to_be_bytes());
+    let millionths = fixed / MILLIONTH;
+    if millionths * MILLIONTH == fixed && millionths.abs() < 1 << f64::MANTISSA_DIGITS {
+        return millionths as i64 as f64 / 1e6;
+    }
+    decimal.to_string().parse().unwrap_or_default()
 }
 
 /// clingo's integer arithmetic: division truncates, and a negative exponent gives zero.

@@ -161,6 +161,10 @@ impl Comparator {
         }
     }
 
+    pub(crate) fn is_order(self) -> bool {
+        !matches!(self, Self::Equal | Self::NotEqual)
+    }
+
     /// The comparator that holds exactly when this one does not.
     pub(crate) fn complement(self) -> Self {
         match self {

@@ -23,6 +23,7 @@ impl Value {
     pub(crate) const SUPREMUM: Self = Self::entry(1);
     /// Pads tuples to one length. No rule can write it.
     pub(crate) const NOTHING: Self = Self::entry(2);
+    pub(crate) const ZERO: Self = Self(1);
 
     const fn entry(index: u32) -> Self {
         Self(index << 1)

@@ -8,6 +8,7 @@ mod external_atoms;
 mod flp;
 mod incremental;
 mod library;
+mod many_rows;
 mod naive;
 mod policies;
 mod propositional;

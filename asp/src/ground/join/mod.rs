@@ -1,23 +1,32 @@
 //! Runs a plan: nested loops over indexes.
 
-use std::ops::ControlFlow;
+mod checks;
+mod ranges;
 
-use smallvec::SmallVec;
+use std::ops::{ControlFlow, Deref};
 
-use super::clause::{Clause, Goal, Operand, SpanTest};
-use super::plan::{Column, Plan, Seed, Step};
+use smallvec::{SmallVec, smallvec};
+
+use super::clause::{Clause, Operand};
+use super::plan::{Column, FEW_ROWS, Plan, Scan, Seed, Step};
 use super::relation::{Relation, Row, View};
-use crate::analysis::Test;
 use crate::budget::Meter;
 use crate::error::Fault;
-use crate::syntax::ast::Comparator;
-use crate::term::{Expression, Terms, Value, Values, Variable};
+use crate::term::{Terms, Value, Values};
+
+/// Seeds share a join only within blocks of this many, so that the order of the matches is the
+/// same however the blocks are dealt to threads.
+pub(super) const BLOCK: usize = 64;
 
 /// Which state the goals before the seed read, and which the others read.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Views {
     before: View,
     after: View,
+    /// A goal that counts as coming after all others.
+    last: Option<usize>,
+    /// Whether the rows may be from no state at all, so that an overflow is just no match.
+    is_tentative: bool,
 }
 
 impl Views {
@@ -26,12 +35,39 @@ impl Views {
     /// Over all seeds, each match that only the new state has, exactly once.
     pub(super) const GAINED: Self = Self::new(View::Both, View::New);
     /// Over all seeds, each match that only the old state had, exactly once.
-    pub(super) const LOST: Self = Self::new(View::Both, View::Old);
+    pub(super) const LOST: Self = Self::new(View::Both, View::Old).tentative();
     /// At least every match that has existed in this round.
-    pub(super) const EVER: Self = Self::new(View::Either, View::Either);
+    pub(super) const EVER: Self = Self::new(View::Either, View::Either).tentative();
+    /// Every match among the rows that have not been deleted so far.
+    pub(super) const REMAINING: Self = Self::NEW.tentative();
+    /// Each match of a recursive clause once, when the last of its rows spreads.
+    pub(super) const SPREADING: Self = Self::new(View::Finished, View::Started);
 
     const fn new(before: View, after: View) -> Self {
-        Self { before, after }
+        Self {
+            before,
+            after,
+            last: None,
+            is_tentative: false,
+        }
+    }
+
+    const fn tentative(mut self) -> Self {
+        self.is_tentative = true;
+        self
+    }
+
+    pub(super) fn with_last(mut self, last: Option<usize>) -> Self {
+        self.last = last;
+        self
+    }
+
+    fn of(self, position: usize, seed: Seed) -> View {
+        let turn = |position| (self.last == Some(position), position);
+        match seed {
+            Seed::Goal(seed) | Seed::Moved(seed) if turn(position) < turn(seed) => self.before,
+            _ => self.after,
+        }
     }
 }
 
@@ -54,29 +90,157 @@ pub(crate) fn values_of(operands: &[Operand], bindings: &[Value]) -> Values {
     values
 }
 
-pub(crate) struct Join<'a, S> {
+/// The rows that a join starts from.
+#[derive(Clone, Copy)]
+pub(super) enum Seeds<'a> {
+    Values(&'a [Value]),
+    Rows(&'a Relation, &'a [Row]),
+    /// Pairs of a lost and a gained row.
+    Moves(&'a Relation, &'a [[Row; 2]]),
+}
+
+/// The table of terms, as a join may use it.
+pub(super) enum Table<'a> {
+    Own(&'a mut Terms),
+    /// Other threads read it too. The join fails if it needs to store a term.
+    Shared(&'a Terms),
+}
+
+impl Table<'_> {
+    fn own(&mut self) -> Result<&mut Terms, Fault> {
+        match self {
+            Self::Own(terms) => Ok(terms),
+            Self::Shared(_) => Err(Fault::Cancelled),
+        }
+    }
+}
+
+impl Deref for Table<'_> {
+    type Target = Terms;
+
+    #[inline]
+    fn deref(&self) -> &Terms {
+        match self {
+            Self::Own(terms) => terms,
+            Self::Shared(terms) => terms,
+        }
+    }
+}
+
+/// A match of a clause's body. As a slice, it is the bindings.
+pub(crate) struct Match<'a> {
+    bindings: &'a mut [Value],
+    /// By position: the row of each positive atom.
+    pub rows: &'a mut [Row],
+    pub relations: &'a [Relation],
+    /// Whether it is a match of the lost row of a moved seed.
+    pub is_lost: bool,
+}
+
+impl Deref for Match<'_> {
+    type Target = [Value];
+
+    #[inline]
+    fn deref(&self) -> &[Value] {
+        self.bindings
+    }
+}
+
+/// All that a join reads.
+#[derive(Clone, Copy)]
+pub(super) struct Query<'a> {
     pub clause: &'a Clause,
     pub plan: &'a Plan,
     pub views: Views,
     pub relations: &'a [Relation],
-    pub terms: &'a mut Terms,
-    pub meter: &'a mut Meter,
-    pub bindings: SmallVec<[Value; 32]>,
-    /// Set when an undefined operation drops a match.
-    pub undefined: &'a mut bool,
-    /// Takes the bindings of each match.
-    pub sink: S,
 }
 
-impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
+impl Query<'_> {
+    /// Gives `sink` each match. Sets `undefined` if an undefined operation drops one.
+    pub(super) fn run(
+        self,
+        seeds: Seeds<'_>,
+        terms: Table<'_>,
+        meter: &mut Meter,
+        undefined: &mut bool,
+        sink: impl FnMut(&Match<'_>, &mut Meter) -> Flow,
+    ) -> Result<(), Fault> {
+        let goals = self.clause.body.len();
+        let mut bindings: SmallVec<[Value; 32]> =
+            smallvec![Value::default(); self.clause.variables];
+        let mut rows: SmallVec<[Row; 16]> = smallvec![0; goals];
+        let mut join = Join {
+            query: self,
+            found: Match {
+                bindings: &mut bindings,
+                rows: &mut rows,
+                relations: self.relations,
+                is_lost: false,
+            },
+            terms: match terms {
+                Table::Own(terms) => Table::Own(terms),
+                Table::Shared(terms) => Table::Shared(terms),
+            },
+            meter,
+            undefined,
+            sharing: None,
+            moved: [&[]; 2],
+            sink,
+        };
+        join.run_all(seeds)
+    }
+}
+
+struct Join<'a, S> {
+    query: Query<'a>,
+    found: Match<'a>,
+    terms: Table<'a>,
+    meter: &'a mut Meter,
+    undefined: &'a mut bool,
+    /// The seeds that share this join: their position, their relation and their rows.
+    sharing: Option<(usize, &'a Relation, &'a [Row])>,
+    /// The lost and the gained row of a moved seed.
+    moved: [&'a [Value]; 2],
+    sink: S,
+}
+
+impl<'a, S: FnMut(&Match<'_>, &mut Meter) -> Flow> Join<'a, S> {
+    fn run_all(&mut self, seeds: Seeds<'a>) -> Result<(), Fault> {
+        let plan = self.query.plan;
+        match (seeds, plan.seed) {
+            (Seeds::Values(values), _) => self.run(values),
+            (Seeds::Rows(source, rows), Seed::Goal(position)) if !plan.passengers.is_empty() => {
+                let agree = |&one: &Row, &other: &Row| {
+                    let (one, other) = (source.row(one), source.row(other));
+                    plan.read_columns.iter().all(|&it| one[it] == other[it])
+                };
+                let mut runs = rows.chunks(BLOCK).flat_map(|block| block.chunk_by(agree));
+                runs.try_for_each(|run| {
+                    self.sharing = Some((position, source, run));
+                    self.run(source.row(run[0]))
+                })
+            }
+            (Seeds::Rows(source, rows), seed) => rows.iter().try_for_each(|&row| {
+                if let Seed::Goal(position) = seed {
+                    self.found.rows[position] = row;
+                }
+                self.run(source.row(row))
+            }),
+            (Seeds::Moves(source, pairs), _) => pairs.iter().try_for_each(|pair| {
+                self.moved = pair.map(|row| source.row(row));
+                self.run(self.moved[0])
+            }),
+        }
+    }
+
     /// Finds the matches that agree with the seed's `row`.
-    #[inline]
-    pub(super) fn run(&mut self, row: &[Value]) -> Result<(), Fault> {
+    fn run(&mut self, row: &[Value]) -> Result<(), Fault> {
         self.meter.tick()?;
-        if !bind(&mut self.bindings, &self.plan.seed_columns, row) {
+        let plan = self.query.plan;
+        if !bind(self.found.bindings, &plan.seed_columns, row) {
             return Ok(());
         }
-        match self.descend(&self.plan.steps) {
+        match self.descend(&plan.steps) {
             ControlFlow::Break(Some(fault)) => Err(fault),
             _ => Ok(()),
         }
@@ -84,10 +248,7 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
 
     #[inline]
     fn view(&self, position: usize) -> View {
-        match self.plan.seed {
-            Seed::Goal(seed) if position < seed => self.views.before,
-            _ => self.views.after,
-        }
+        self.query.views.of(position, self.query.plan.seed)
     }
 
     /// Takes the steps that have at most one outcome in a loop, and recurses for the others.
@@ -96,15 +257,27 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
             steps = rest;
             let holds = match step {
                 Step::Check(position) => flow(self.check(*position))?,
+                Step::Scan(scan) => return self.scan(scan, rest),
+                Step::Range(range) => return self.range(range, rest),
+                Step::Move(step) => return self.follow_move(step, rest),
+                Step::Choose(ways) => {
+                    steps = self.choose(ways);
+                    true
+                }
                 Step::Assign(variable, expression) => {
                     let value = flow(self.evaluate(expression))?;
-                    self.bindings[*variable] = value.unwrap_or_default();
+                    self.found.bindings[*variable] = value.unwrap_or_default();
                     value.is_some()
                 }
                 Step::Build(variable, functor, arguments) => {
-                    let arguments = values_of(arguments, &self.bindings);
-                    let term = self.terms.build(*functor, &arguments, self.meter);
-                    self.bindings[*variable] = flow(term)?;
+                    let arguments = values_of(arguments, &self.found);
+                    let term = match &mut self.terms {
+                        Table::Own(terms) => terms.build(*functor, &arguments, self.meter),
+                        Table::Shared(terms) => {
+                            (terms.find_function(*functor, &arguments)).ok_or(Fault::Cancelled)
+                        }
+                    };
+                    self.found.bindings[*variable] = flow(term)?;
                     true
                 }
                 Step::Admit {
@@ -112,42 +285,28 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
                     labels,
                     union,
                 } => {
-                    self.bindings[*union] = self.union(labels);
-                    !self.terms.denies(self.bindings[*union], *statement)
+                    let label = flow(self.union(labels))?;
+                    self.found.bindings[*union] = label;
+                    !self.terms.denies(label, *statement)
                 }
                 Step::Split {
                     term,
                     functor,
                     arity,
                     columns,
-                } => match self.terms.as_function(term.value(&self.bindings)) {
+                } => match self.terms.as_function(term.value(&self.found)) {
                     Some((found, arguments)) if found == *functor && arguments.len() == *arity => {
-                        bind(&mut self.bindings, columns, arguments)
+                        bind(self.found.bindings, columns, arguments)
                     }
                     _ => false,
                 },
-                Step::Scan {
-                    position,
-                    relation,
-                    index,
-                    columns,
-                } => {
-                    let (relation, view) = (&self.relations[*relation], self.view(*position));
-                    let Some((index, key)) = index else {
-                        return self.each_row(relation, relation.scan(view), columns, rest);
-                    };
-                    let rows = relation.matching(*index, &values_of(key, &self.bindings));
-                    let rows = rows.filter(|&row| relation.is_visible(row, view));
-                    return self.each_row(relation, rows, columns, rest);
-                }
                 Step::Guess(linear, known) => {
                     if let Some(target) = flow(self.evaluate(known))? {
-                        let candidates = self
-                            .terms
+                        let candidates = flow(self.terms.own())?
                             .metered(self.meter, |terms| linear.candidates(target, terms));
                         for candidate in flow(candidates)? {
                             flow(self.meter.tick())?;
-                            self.bindings[linear.variable] = candidate;
+                            self.found.bindings[linear.variable] = candidate;
                             self.descend(rest)?;
                         }
                     }
@@ -156,10 +315,7 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
                 Step::Enumerate(variable, low, high) => {
                     for integer in flow(self.interval(low, high))?.into_iter().flatten() {
                         flow(self.meter.tick())?;
-                        let value = self
-                            .terms
-                            .metered(self.meter, |terms| terms.integer(integer));
-                        self.bindings[*variable] = flow(value)?;
+                        self.found.bindings[*variable] = flow(self.integer(integer))?;
                         self.descend(rest)?;
                     }
                     false
@@ -169,22 +325,43 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
                 return ControlFlow::Continue(());
             }
         }
-        (self.sink)(&self.bindings, self.meter)
+        self.emit()
     }
 
     #[inline]
-    fn each_row(
-        &mut self,
-        relation: &Relation,
-        rows: impl Iterator<Item = Row>,
-        columns: &[Column],
-        rest: &[Step],
-    ) -> Flow {
+    fn emit(&mut self) -> Flow {
+        let Some((position, source, rows)) = self.sharing else {
+            return (self.sink)(&self.found, self.meter);
+        };
+        let passengers = &self.query.plan.passengers[..];
+        for &row in rows {
+            bind(self.found.bindings, passengers, source.row(row));
+            self.found.rows[position] = row;
+            (self.sink)(&self.found, self.meter)?;
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn scan(&mut self, scan: &Scan, rest: &[Step]) -> Flow {
+        let relation = &self.query.relations[scan.relation];
+        let view = self.view(scan.position);
+        let Some((index, key)) = &scan.index else {
+            return self.each_row(scan, relation.scan(view), rest);
+        };
+        let rows = relation.matching(*index, &values_of(key, &self.found));
+        let rows = rows.filter(|&row| relation.is_visible(row, view));
+        self.each_row(scan, rows, rest)
+    }
+
+    #[inline]
+    fn each_row(&mut self, scan: &Scan, rows: impl Iterator<Item = Row>, rest: &[Step]) -> Flow {
+        let relation = &self.query.relations[scan.relation];
         for row in rows {
             flow(self.meter.tick())?;
-            if bind(&mut self.bindings, columns, relation.row(row)) {
+            if bind(self.found.bindings, &scan.columns, relation.row(row)) {
+                self.found.rows[scan.position] = row;
                 match rest {
-                    [] => (self.sink)(&self.bindings, self.meter)?,
+                    [] => self.emit()?,
                     _ => self.descend(rest)?,
                 }
             }
@@ -192,87 +369,35 @@ impl<S: FnMut(&[Value], &mut Meter) -> Flow> Join<'_, S> {
         ControlFlow::Continue(())
     }
 
-    #[inline]
-    fn evaluate(&mut self, expression: &Expression) -> Result<Option<Value>, Fault> {
-        match expression.evaluate(&self.bindings, self.terms, self.meter) {
-            Ok(None) => {
-                *self.undefined = true;
-                Ok(None)
+    /// The way that starts with the fewest rows. The planner's favourite is the first, and another
+    /// must be clearly better.
+    fn choose<'w>(&self, ways: &'w [Vec<Step>]) -> &'w [Step] {
+        let mut limit = FEW_ROWS / 2;
+        loop {
+            // A range is counted row by row, so no count may go much further than the least.
+            let size = |way: &[Step]| match &way[0] {
+                Step::Scan(scan) => {
+                    let relation = &self.query.relations[scan.relation];
+                    scan.index.as_ref().map_or(relation.len(), |(index, key)| {
+                        relation.bucket(*index, &values_of(key, &self.found)).len()
+                    })
+                }
+                Step::Range(range) => self.count(range, 2 * limit + 1),
+                _ => unreachable!("a way starts with an atom"),
+            };
+            let favourite = size(&ways[0]);
+            if favourite <= FEW_ROWS / 2 {
+                return &ways[0];
             }
-            // The old state was computed without overflow, so this was no match in it.
-            Err(Fault::Overflow) if self.views.after != View::New => Ok(None),
-            result => result,
+            let others = ways[1..].iter().map(|way| (2 * size(way), way));
+            let all = [(favourite, &ways[0])].into_iter().chain(others);
+            let (least, best) = all.min_by_key(|it| it.0).expect("there is a favourite");
+            let has_range = ways.iter().any(|way| matches!(way[0], Step::Range(_)));
+            if !has_range || least <= 2 * limit {
+                return best;
+            }
+            limit *= 4;
         }
-    }
-
-    #[inline]
-    fn union(&mut self, labels: &[Variable]) -> Value {
-        let unite = |union, &label: &Variable| self.terms.unite(union, self.bindings[label]);
-        labels.iter().fold(Value::UNLABELLED, unite)
-    }
-
-    fn interval(
-        &mut self,
-        low: &Expression,
-        high: &Expression,
-    ) -> Result<Option<std::ops::RangeInclusive<i64>>, Fault> {
-        let (Some(low), Some(high)) = (self.evaluate(low)?, self.evaluate(high)?) else {
-            return Ok(None);
-        };
-        let ends = self.terms.as_integer(low).zip(self.terms.as_integer(high));
-        *self.undefined |= ends.is_none();
-        Ok(ends.map(|(low, high)| low..=high))
-    }
-
-    #[inline]
-    fn check(&mut self, position: usize) -> Result<bool, Fault> {
-        Ok(match &self.clause.body[position] {
-            Goal::Atom {
-                relation,
-                arguments,
-                negated,
-            } => {
-                let values = values_of(arguments, &self.bindings);
-                self.relations[*relation].holds(&values, *negated, self.view(position))
-            }
-            Goal::Compound {
-                term,
-                functor,
-                arguments,
-            } => {
-                let arguments = values_of(arguments, &self.bindings);
-                self.terms.as_function(term.value(&self.bindings)) == Some((*functor, &arguments))
-            }
-            Goal::Test(test) => self.test(test)?,
-            Goal::Span(span) => span.holds(&self.bindings, self.terms),
-        })
-    }
-
-    fn test(&mut self, test: &Test) -> Result<bool, Fault> {
-        Ok(match test {
-            Test::Compare(left, comparator, right) => {
-                let sides = self.evaluate(left)?.zip(self.evaluate(right)?);
-                sides.is_some_and(|(left, right)| self.terms.satisfies(left, *comparator, right))
-            }
-            Test::Same(left, right) => {
-                let sides = self.evaluate(left)?.zip(self.evaluate(right)?);
-                sides.is_some_and(|(left, right)| left == right)
-            }
-            Test::Within(variable, low, high) => {
-                let integer = self.terms.as_integer(self.bindings[*variable]);
-                let sides = self.interval(low, high)?.zip(integer);
-                sides.is_some_and(|(interval, integer)| interval.contains(&integer))
-            }
-            Test::Admit {
-                statement,
-                labels,
-                union,
-            } => {
-                self.union(labels) == self.bindings[*union]
-                    && !self.terms.denies(self.bindings[*union], *statement)
-            }
-            Test::Canonical(variable) => !self.terms.has_other_spellings(self.bindings[*variable]),
-        })
     }
 }
 
@@ -285,27 +410,4 @@ fn bind(bindings: &mut [Value], columns: &[Column], row: &[Value]) -> bool {
         }
         Column::Check(column, operand) => operand.value(bindings) == row[column],
     })
-}
-
-impl SpanTest {
-    fn holds(&self, bindings: &[Value], terms: &Terms) -> bool {
-        let (least, greatest) = (bindings[self.least], bindings[self.greatest]);
-        // The mean of nothing meets no guard.
-        if least == Value::NOTHING {
-            return self.negated;
-        }
-        let sometimes = |comparator: Comparator, bound: Value| {
-            let (low, high) = (terms.compare(least, bound), terms.compare(greatest, bound));
-            let within = low.is_le() && high.is_ge() && comparator == Comparator::Equal;
-            within || comparator.accepts(low) || comparator.accepts(high)
-        };
-        let all = self.guards.iter().all(|&(comparator, bound)| {
-            let bound = bound.value(bindings);
-            match self.always {
-                true => !sometimes(comparator.complement(), bound),
-                false => sometimes(comparator, bound),
-            }
-        });
-        all != self.negated
-    }
 }

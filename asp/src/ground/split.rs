@@ -1,6 +1,7 @@
 //! Splits a part off a clause, into a relation of its own, where no order of joins would keep a
 //! change from costing as much as a whole relation.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use super::aggregator::{Inputs, Kind, Output};
@@ -26,6 +27,8 @@ struct Extreme {
     /// A variable that must differ from one outside these goals.
     owner: Option<Variable>,
     function: AggregateFunction,
+    /// How many variables only these goals need.
+    locals: usize,
 }
 
 impl Database {
@@ -245,8 +248,10 @@ impl<'a> Body<'a> {
             .goals()
             .filter(|&it| self.variables[it].is_disjoint(&split));
         tests.find_map(|test| {
-            let mut values = self.variables[test].iter();
-            values.find_map(|&value| self.extreme_of(test, value))
+            // Of the two sides, the one that the rest knows less about has the fewer groups.
+            let values = self.variables[test].iter();
+            let sides = values.filter_map(|&value| self.extreme_of(test, value));
+            sides.min_by_key(|side| (Reverse(side.locals), side.key.len()))
         })
     }
 
@@ -298,6 +303,7 @@ impl<'a> Body<'a> {
             value,
             owner,
             function,
+            locals: local.len(),
         })
     }
 

@@ -319,3 +319,22 @@ fn a_threshold_that_moves_into_an_overflow_is_an_error() {
     let error: Error = run.engine.update(&budget()).unwrap_err();
     assert!(error.to_string().contains("overflow"), "{error}");
 }
+
+/// Quadratic work would not fit in the time, whichever side of the comparison comes first.
+#[test]
+fn the_greatest_of_many_values_is_found_without_comparing_every_pair() {
+    let bodies = [
+        "v(X,V), v(_,W), V < W",
+        "v(_,W), v(X,V), W > V",
+        "v(X,V), v(Y,W), X != Y, V - W <= 0",
+    ];
+    for body in bodies {
+        let program = format!(
+            "v(X,X) :- X = 1..100000. beaten(X) :- {body}. top(X) :- v(X,_), not beaten(X). #show top/1."
+        );
+        let Verdict::Answers(all) = solve(&program) else {
+            panic!("{body} has no answer set");
+        };
+        assert_eq!(all[0].shown, ["top(100000)"]);
+    }
+}

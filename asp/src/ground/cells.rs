@@ -41,8 +41,8 @@ impl Cells {
     }
 
     #[inline]
-    pub(super) fn is(&self, row: Row, values: &[Value]) -> bool {
-        self.row(row).iter().zip(values).all(|(a, b)| a == b)
+    pub(super) fn hash_each(&self, values: impl Iterator<Item = Value>) -> u64 {
+        hash(self.seed, values)
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::clause::{Operand, RelationId};
 use super::database::Planned;
-use super::join::{Match, values_of};
+use super::join::{Match, each_value};
 use super::parallel::Collector;
 use super::relation::{Relation, View};
 use super::stratum::Premise;
@@ -48,8 +48,8 @@ pub(super) struct Heads<'a> {
     ranks: Vec<u64>,
     /// The number of each head, with the upper half of its hash.
     seen: HashTable<(u32, u32)>,
-    /// How many matches had a head that only the relation's table knew to be present.
-    pub repeats: usize,
+    /// How many heads had to be looked up in the relation's table.
+    pub lookups: usize,
 }
 
 impl<'a> Heads<'a> {
@@ -60,7 +60,7 @@ impl<'a> Heads<'a> {
             values: Vec::new(),
             ranks: Vec::new(),
             seen: HashTable::new(),
-            repeats: 0,
+            lookups: 0,
         }
     }
 
@@ -71,34 +71,36 @@ impl<'a> Heads<'a> {
 
     fn add(&mut self, found: &Match<'_>, may_be_present: bool) -> usize {
         let head = &found.relations[self.conclusion.relation];
-        let values = values_of(&self.conclusion.operands, found);
-        if may_be_present && head.contains(&values) {
-            self.repeats += 1;
-            return 0;
+        let arity = self.conclusion.operands.len();
+        let values = each_value(&self.conclusion.operands, found);
+        if may_be_present {
+            self.lookups += 1;
+            if (head.find_each(values.clone())).is_some_and(|row| head.is_visible(row, View::New)) {
+                return 0;
+            }
         }
-        let half = (head.hash(&values) >> 32) as u32;
+        let half = (head.hash(values.clone()) >> 32) as u32;
         let widen = |half: u32| u64::from(half) << 32 | u64::from(half);
         let is_same = |&(nth, other): &(u32, u32)| {
-            let known = &self.values[nth as usize * values.len()..];
-            other == half && values.iter().zip(known).all(|(one, other)| one == other)
+            let known = &self.values[nth as usize * arity..];
+            other == half && values.clone().zip(known).all(|(one, &other)| one == other)
         };
         let Entry::Vacant(vacant) = self.seen.entry(widen(half), is_same, |it| widen(it.1)) else {
-            self.repeats += usize::from(may_be_present);
             return 0;
         };
         vacant.insert((self.ranks.len() as u32, half));
         let premises = self.conclusion.premises.iter();
         let highest = premises.map(|premise| premise.rank(found)).max();
         self.ranks.push(rank_above(highest.unwrap_or(0)));
-        self.values.extend_from_slice(&values);
-        size_of_val(&values[..]) + 16
+        self.values.extend(values);
+        arity * size_of::<Value>() + 16
     }
 }
 
 impl Collector for Heads<'_> {
     #[inline]
     fn take(&mut self, found: &Match<'_>) -> usize {
-        let values = self.conclusion.operands.iter().map(|it| it.value(found));
+        let values = each_value(&self.conclusion.operands, found);
         match self.bitmap.and_then(|bitmap| bitmap.contains(values)) {
             Some(true) => 0,
             Some(false) => self.add(found, false),

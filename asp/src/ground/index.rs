@@ -39,12 +39,15 @@ impl Index {
     }
 
     #[inline]
-    pub(super) fn rows(&self, cells: &Cells, key: &[Value]) -> &[Row] {
+    pub(super) fn rows(&self, cells: &Cells, key: impl Iterator<Item = Value> + Clone) -> &[Row] {
         let has_key = |bucket: &Bucket| {
             let values = cells.row(bucket.row);
-            self.columns.iter().zip(key).all(|(&c, &k)| values[c] == k)
+            self.columns
+                .iter()
+                .zip(key.clone())
+                .all(|(&c, k)| values[c] == k)
         };
-        match self.buckets.find(cells.hash(key), has_key) {
+        match self.buckets.find(cells.hash_each(key.clone()), has_key) {
             None => &[],
             Some(bucket) if bucket.list == NO_LIST => std::slice::from_ref(&bucket.row),
             Some(bucket) => &self.lists[bucket.list as usize],

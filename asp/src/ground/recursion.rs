@@ -21,8 +21,8 @@ use crate::budget::Meter;
 use crate::error::Halt;
 use crate::term::Value;
 
-/// A relation gets a bitmap when it has had this many more repeated derivations than it has rows.
-const REPEATS_FOR_A_BITMAP: usize = 4096;
+/// A relation gets a bitmap after this many lookups, and one more for every two of its rows.
+const LOOKUPS_FOR_A_BITMAP: usize = 4096;
 
 /// Rows whose consequences have yet to be drawn.
 type Agenda = BTreeMap<RelationId, Vec<Row>>;
@@ -37,8 +37,8 @@ enum Direction {
 #[derive(Default)]
 struct Filter {
     bitmap: Option<Bitmap>,
-    /// The repeated derivations that the bitmap has not caught since it was made.
-    repeats: usize,
+    /// The lookups that the bitmap has not spared since it was made.
+    lookups: usize,
 }
 
 struct Fixpoint<'a> {
@@ -312,9 +312,9 @@ impl Fixpoint<'_> {
         let conclusion = Conclusion::of(&self.database.clauses[id]);
         let filter = self.filters.entry(conclusion.relation).or_default();
         let head = &self.database.relations[conclusion.relation];
-        if filter.repeats > head.len() + REPEATS_FOR_A_BITMAP {
+        if filter.lookups > head.len() / 2 + LOOKUPS_FOR_A_BITMAP {
             filter.bitmap = Bitmap::of(head);
-            filter.repeats = 0;
+            filter.lookups = 0;
         }
         let collector = || Heads::new(&conclusion, filter.bitmap.as_ref());
         let is_rederiving = matches!(start, Start::Head(_));
@@ -347,10 +347,10 @@ impl Fixpoint<'_> {
             })?;
         self.meter.refund(charged);
 
-        let repeats = heads.repeats + parts.iter().map(|part| part.repeats).sum::<usize>();
+        let lookups = heads.lookups + parts.iter().map(|part| part.lookups).sum::<usize>();
         let parts = Vec::from_iter(parts.into_iter().map(Heads::finish));
         let last = heads.finish();
-        filter.repeats += repeats;
+        filter.lookups += lookups;
         for (values, ranks) in parts.iter().chain([&last]) {
             self.insert(&conclusion, values, ranks)?;
         }

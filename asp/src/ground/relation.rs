@@ -111,20 +111,36 @@ impl Relation {
     }
 
     #[inline]
-    pub(super) fn hash(&self, values: &[Value]) -> u64 {
-        self.cells.hash(values)
+    pub(super) fn hash(&self, values: impl Iterator<Item = Value>) -> u64 {
+        self.cells.hash_each(values)
     }
 
     #[inline]
     pub(crate) fn find(&self, values: &[Value]) -> Option<Row> {
-        let hash = self.cells.hash(values);
-        let found = self.rows.find(hash, |&row| self.cells.is(row, values));
-        found.copied()
+        self.find_each(values.iter().copied())
+    }
+
+    /// Like [`Self::find`]. Not copying the values lets the processor overlap successive lookups.
+    #[inline]
+    pub(super) fn find_each(&self, values: impl Iterator<Item = Value> + Clone) -> Option<Row> {
+        let is_it = |&row: &Row| {
+            self.row(row)
+                .iter()
+                .zip(values.clone())
+                .all(|(&a, b)| a == b)
+        };
+        self.rows.find(self.hash(values.clone()), is_it).copied()
     }
 
     #[inline]
     pub(crate) fn is_visible(&self, row: Row, view: View) -> bool {
         view.sees(self.flags[row as usize])
+    }
+
+    /// Whether the negation of a stored row holds in `view`.
+    #[inline]
+    pub(super) fn is_missing(&self, row: Row, view: View) -> bool {
+        view.misses(self.flags[row as usize])
     }
 
     /// Whether `row`, which may be a number from an earlier round, is present now.
@@ -134,17 +150,8 @@ impl Relation {
     }
 
     pub(crate) fn contains(&self, values: &[Value]) -> bool {
-        self.holds(values, false, View::New)
-    }
-
-    /// Whether the literal with these values holds in `view`.
-    #[inline]
-    pub(crate) fn holds(&self, values: &[Value], negated: bool, view: View) -> bool {
-        let flags = self.find(values).map_or(0, |row| self.flags[row as usize]);
-        match negated {
-            false => view.sees(flags),
-            true => view.misses(flags),
-        }
+        self.find(values)
+            .is_some_and(|row| self.is_visible(row, View::New))
     }
 
     pub(crate) fn scan(&self, view: View) -> impl Iterator<Item = Row> {
@@ -158,12 +165,15 @@ impl Relation {
         index: usize,
         key: &[Value],
     ) -> impl Iterator<Item = Row> + use<'_> {
-        self.bucket(index, key).iter().rev().copied()
+        self.bucket(index, key.iter().copied())
+            .iter()
+            .rev()
+            .copied()
     }
 
     /// The rows of [`Self::matching`], in the opposite order.
     #[inline]
-    pub(super) fn bucket(&self, index: usize, key: &[Value]) -> &[Row] {
+    pub(super) fn bucket(&self, index: usize, key: impl Iterator<Item = Value> + Clone) -> &[Row] {
         self.indexes[index].rows(&self.cells, key)
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Flow, Join, Match, values_of};
+use super::{Flow, Join, Match, each_value, values_of};
 use crate::analysis::Test;
 use crate::budget::Meter;
 use crate::error::Fault;
@@ -63,13 +63,12 @@ impl<S: FnMut(&Match<'_>, &mut Meter) -> Flow> Join<'_, S> {
                 negated,
             } => {
                 let relation = &self.query.relations[*relation];
-                let values = values_of(arguments, &self.found);
-                if *negated {
-                    return Ok(relation.holds(&values, true, self.view(position)));
-                }
-                let Some(row) = relation.find(&values) else {
-                    return Ok(false);
+                let Some(row) = relation.find_each(each_value(arguments, &self.found)) else {
+                    return Ok(*negated);
                 };
+                if *negated {
+                    return Ok(relation.is_missing(row, self.view(position)));
+                }
                 self.found.rows[position] = row;
                 relation.is_visible(row, self.view(position))
             }

@@ -90,6 +90,14 @@ pub(crate) fn values_of(operands: &[Operand], bindings: &[Value]) -> Values {
     values
 }
 
+#[inline]
+pub(super) fn each_value(
+    operands: &[Operand],
+    bindings: &[Value],
+) -> impl Iterator<Item = Value> + Clone {
+    operands.iter().map(move |operand| operand.value(bindings))
+}
+
 /// The rows that a join starts from.
 #[derive(Clone, Copy)]
 pub(super) enum Seeds<'a> {
@@ -348,7 +356,11 @@ impl<'a, S: FnMut(&Match<'_>, &mut Meter) -> Flow> Join<'a, S> {
         let Some((index, key)) = &scan.index else {
             return self.each_row(scan, relation.scan(view), rest);
         };
-        let rows = relation.matching(*index, &values_of(key, &self.found));
+        let rows = relation
+            .bucket(*index, each_value(key, &self.found))
+            .iter()
+            .rev()
+            .copied();
         let rows = rows.filter(|&row| relation.is_visible(row, view));
         self.each_row(scan, rows, rest)
     }
@@ -362,6 +374,11 @@ impl<'a, S: FnMut(&Match<'_>, &mut Meter) -> Flow> Join<'a, S> {
                 self.found.rows[scan.position] = row;
                 match rest {
                     [] => self.emit()?,
+                    [Step::Check(last)] => {
+                        if flow(self.check(*last))? {
+                            self.emit()?;
+                        }
+                    }
                     _ => self.descend(rest)?,
                 }
             }
@@ -379,7 +396,7 @@ impl<'a, S: FnMut(&Match<'_>, &mut Meter) -> Flow> Join<'a, S> {
                 Step::Scan(scan) => {
                     let relation = &self.query.relations[scan.relation];
                     scan.index.as_ref().map_or(relation.len(), |(index, key)| {
-                        relation.bucket(*index, &values_of(key, &self.found)).len()
+                        relation.bucket(*index, each_value(key, &self.found)).len()
                     })
                 }
                 Step::Range(range) => self.count(range, 2 * limit + 1),

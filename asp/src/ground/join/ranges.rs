@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::{Flow, Join, Match, bind, flow, values_of};
+use super::{Flow, Join, Match, bind, each_value, flow};
 use crate::budget::Meter;
 use crate::ground::plan::{Limits, Move, Range, Step};
 use crate::ground::relation::Row;
@@ -28,7 +28,7 @@ impl<S: FnMut(&Match<'_>, &mut Meter) -> Flow> Join<'_, S> {
     }
 
     fn hash_of_key(&self, range: &Range) -> u64 {
-        self.query.relations[range.relation].hash(&values_of(&range.key, &self.found))
+        self.query.relations[range.relation].hash(each_value(&range.key, &self.found))
     }
 
     /// How many rows the range would read, up to `most`.

@@ -4,6 +4,7 @@
 mod allocation;
 mod auth;
 mod contention;
+mod datalog;
 mod devices;
 mod external;
 mod fan_out;
@@ -16,6 +17,7 @@ mod reaction;
 mod repair;
 mod replication;
 mod scheduling;
+mod shapes;
 mod solving;
 mod sparql;
 mod steadiness;
@@ -37,6 +39,7 @@ pub(crate) enum Row {
     Closure,
     Rdfs,
     Building,
+    Datalog,
     Colouring,
     Hamilton,
     External,
@@ -45,6 +48,7 @@ pub(crate) enum Row {
     Linear,
     Whitelist,
     Reaction,
+    Shapes,
     Timers,
     Window,
     FirstStep,
@@ -80,6 +84,7 @@ impl Row {
             Self::Closure => solving::stratified(bench, "closure", 2000, ""),
             Self::Rdfs => solving::stratified(bench, "rdfs", 100_000, "#show type/2."),
             Self::Building => solving::stratified(bench, "building_plain", 100_000, ""),
+            Self::Datalog => datalog::run(bench),
             Self::Colouring => solving::colouring(bench),
             Self::Hamilton => solving::hamilton(bench),
             Self::External => external::run(bench),
@@ -88,6 +93,7 @@ impl Row {
             Self::Linear => linear::run(bench),
             Self::Whitelist => whitelist::run(bench),
             Self::Reaction => reaction::run(bench).await,
+            Self::Shapes => shapes::run(bench).await,
             Self::Timers => timers::run(bench).await,
             Self::Window => window::run(bench).await,
             Self::FirstStep => first_step::run(bench).await,

@@ -129,11 +129,17 @@ pub(crate) fn owner<'a>(assertions: &[&'a Assertion]) -> Option<&'a Publisher> {
     first.map(|(publisher, _)| publisher)
 }
 
-/// Whether the program has a weak constraint, which is also the form of `#minimize`.
+/// Whether the program has an objective, or a weak constraint, which is also the form of `#minimize`.
 pub(crate) fn optimizes(quads: &[Quad]) -> bool {
-    quads
-        .iter()
-        .any(|quad| is_rule_term(&quad.predicate, "weight"))
+    let is_objective = |quad: &Quad| {
+        is_rule_term(&quad.predicate, "function")
+            && matches!(text(&quad.object), Some("minimize" | "maximize"))
+    };
+    let is_cost = |quad: &Quad| {
+        quad.predicate.as_iri() == Some(rdf::TYPE.as_str())
+            && is_rule_term(&quad.object, "WeakConstraint")
+    };
+    quads.iter().any(|quad| is_objective(quad) || is_cost(quad))
 }
 
 /// The name and arity of each predicate that the program mentions, apart from RDF properties.

@@ -84,6 +84,7 @@ fn a_guest_that_breaks_a_limit_is_listed_and_the_kp_goes_on() {
         (r#"says("alice",likes("ex:ads"))."#, "host's atoms"),
         ("{ a }. #minimize { 1 : a }.", "cannot optimize"),
         ("a. :- a.", "no answer set"),
+        ("&dom{ 0..3 } = x. &maximize{ x }.", "cannot optimize"),
         (
             "poison.",
             "the host fails on what it says: the program has no answer set",
@@ -138,6 +139,15 @@ fn a_rejected_guest_returns_when_the_data_allows() {
         server.set("ex:tea", predicate, false);
         assert_eq!(server.settled("ex:likedBy"), [r#"tea "alice""#]);
     }
+}
+
+#[test]
+fn a_guest_may_have_heuristics_and_sums() {
+    let server = hosting(HOST);
+    let rules = r#"{ thirsty }. #heuristic thirsty. [1,true] &sum{ 2*cups } = 3.
+        likes("ex:tea") :- thirsty, dl(cups,1.5)."#;
+    server.share("alice", "a", rules);
+    assert_eq!(server.settled("ex:likedBy"), [r#"tea "alice""#]);
 }
 
 #[test]

@@ -157,3 +157,15 @@ fn a_definition_is_part_of_an_explanation() {
     let text = run(liitu(&["solve", "-", "--explain", "q(8)"]), rules).success();
     assert_mentions(text, &["by {: near(X) <- wall(W), X > W. :}", "wall(7)\n"]);
 }
+
+#[test]
+fn why_not_gives_the_value_that_a_variable_has_instead() {
+    for rules in [
+        "#csort r(0.0..9.0). #mixed at(r). need(5). :- at(X), need(N), X < N.",
+        "#csort r(0..9). #mixed at(r). need(5). :- at(X), need(N), X < N.",
+        "#csort r(0.0..9.0). #mixed at(r). need(5). &sum{ at } >= N :- need(N).",
+    ] {
+        let text = run(liitu(&["solve", "-", "--explain", "at(6)"]), rules).success();
+        assert_mentions(text, &["at = 6 fails: its value is 5", "there is need(5)"]);
+    }
+}

@@ -105,6 +105,9 @@ impl Inquiry<'_> {
     }
 
     fn absent(&mut self, atom: &Atom, instance: &Instance<'_>) -> Result<Vec<Obstacle>, Halt> {
+        if let Some(obstacle) = self.other_value(atom, instance)? {
+            return Ok(vec![obstacle]);
+        }
         let vocabulary = &self.engine.grounding.vocabulary;
         if let Some(role) = vocabulary.temporal.role(atom.predicate) {
             return Ok(vec![self.untimely(role, atom, instance)?]);
@@ -120,6 +123,35 @@ impl Inquiry<'_> {
             true => vec![part],
             false => part.why_not.swap_remove(0).blocked_by,
         })
+    }
+
+    /// The obstacle for an atom of the witness, if the solver gave its variable another value.
+    fn other_value(
+        &mut self,
+        atom: &Atom,
+        instance: &Instance<'_>,
+    ) -> Result<Option<Obstacle>, Halt> {
+        let times = self.engine.grounding.vocabulary.times;
+        if times.is_none_or(|times| times.witness != atom.predicate) {
+            return Ok(None);
+        }
+        let (_, wanted) = self.sketch_atom(atom, instance);
+        if self.is_open(wanted[0]) {
+            return Ok(None);
+        }
+        let mut variable = atom.clone();
+        variable.arguments.truncate(1);
+        let found = self.matches(&variable, instance, 1)?.seen.pop();
+        let Some((_, stored)) = found.and_then(|mut it| it.matched.pop()) else {
+            return Ok(None);
+        };
+        let terms = self.engine.grounding.terms();
+        let sides = shown(&wanted, terms);
+        let detail = format!("its value is {}", terms.to_symbol(stored.1[1]));
+        let condition = format!("{} = {}", sides[0], sides[1]);
+        let mut obstacle = Obstacle::new(ObstacleKind::Comparison, condition).saying(detail);
+        obstacle.facts = self.facts_behind(vec![stored])?;
+        Ok(Some(obstacle))
     }
 
     fn missing(&mut self, atom: &Atom, instance: &Instance<'_>) -> Result<Obstacle, Halt> {

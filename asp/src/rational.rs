@@ -116,7 +116,7 @@ impl Rational {
         let large = self.large();
         match i128::try_from((&large * RBig::from(FIXED_ONE)).round()) {
             Ok(fixed) => Number::from_fixed(fixed),
-            Err(_) => Number::Double(large.to_f64().value()),
+            Err(_) => Number::Double(large.to_f64().value().clamp(f64::MIN, f64::MAX)),
         }
     }
 

@@ -158,6 +158,10 @@ impl Scope<'_> {
         element: &Conditional,
         bodies: &[Body],
     ) -> Rewritten<()> {
+        if matches!(element.literal.kind, LiteralKind::Linear(_)) {
+            // This refuses it, as in any other element.
+            self.literal(&element.literal)?;
+        }
         let (Sign::Positive, LiteralKind::Atom(atom)) =
             (element.literal.sign, &element.literal.kind)
         else {

@@ -32,7 +32,7 @@ pub(crate) use rule::{
 };
 use scope::{Refusal, Rewritten, Scope};
 use times::Declarations;
-pub(crate) use times::{PRODUCT_OF_VARIABLES, SUM_OPERATORS};
+pub(crate) use times::{PRODUCT_OF_VARIABLES, SUM_OPERATORS, is_name};
 pub(crate) use vocabulary::{Vocabulary, head_signatures};
 
 use crate::external::{ExternalSources, RDF};

@@ -37,7 +37,7 @@ pub use times::{Extremum, TimeRange, ValueRange};
 pub use watch::Update;
 use watch::Watch;
 
-use crate::analysis::{Literal, Rule, Visibility};
+use crate::analysis::{Head, Literal, Rule, Theory, Visibility};
 use crate::budget::Meter;
 use crate::error::Halt;
 use crate::ground::{Grounding, Relation};
@@ -347,11 +347,11 @@ impl Engine {
     }
 
     fn warn_of_undefined_operations(&mut self) {
-        if let Ok(in_sums) = self.grounding.undefined_sums.get_mut() {
+        if let Ok(in_theories) = self.grounding.undefined_theories.get_mut() {
             self.grounding
                 .database
                 .undefined
-                .extend(std::mem::take(in_sums));
+                .extend(std::mem::take(in_theories));
         }
         for statement in std::mem::take(&mut self.grounding.database.undefined) {
             if self.warned.insert(statement) {
@@ -362,18 +362,30 @@ impl Engine {
                     .rules
                     .iter()
                     .filter(|rule| rule.statement == statement);
-                let help = match rules
-                    .flat_map(Rule::literals)
-                    .any(|it| matches!(it, Literal::Call(_)))
-                {
-                    true => {
-                        "an external atom needs inputs of the kinds that it takes, and arithmetic needs numbers"
-                    }
-                    false => "arithmetic needs numbers, and a divisor that is not 0",
-                };
+                let help = help_with_undefined(&Vec::from_iter(rules));
                 let warning = Diagnostic::warning(self.location(statement), message);
                 self.warnings.push(warning.with_help(help));
             }
         }
     }
+}
+
+/// What the rules of a statement need so that their operations are defined.
+fn help_with_undefined(rules: &[&Rule]) -> &'static str {
+    let mut literals = rules.iter().flat_map(|rule| rule.literals());
+    if literals.any(|it| matches!(it, Literal::Call(_))) {
+        return "an external atom needs inputs of the kinds that it takes, and arithmetic needs numbers";
+    }
+    let of_theory = |rule: &&Rule| match rule.head {
+        Head::Theory(Theory::Heuristic(_), _) => {
+            Some("`#heuristic` needs an integer weight, a priority from 0 up, and a known modifier")
+        }
+        Head::Theory(Theory::Summand { .. } | Theory::Objective { .. }, _) => Some(
+            "a sum needs finite numbers, a divisor that is not 0, and names that are no literals, \
+             such as `x(\"text\")`",
+        ),
+        _ => None,
+    };
+    let special = rules.iter().find_map(of_theory);
+    special.unwrap_or("arithmetic needs numbers, and a divisor that is not 0")
 }

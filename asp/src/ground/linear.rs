@@ -3,7 +3,7 @@
 use super::Grounding;
 use super::program::GroundLiteral;
 use super::template::Instance;
-use crate::analysis::SUM_OPERATORS;
+use crate::analysis::{SUM_OPERATORS, is_name};
 use crate::rational::Rational;
 use crate::syntax::ast::{BinaryOperator, Comparator};
 use crate::term::Value;
@@ -154,7 +154,7 @@ pub(crate) struct Form {
 /// Why a term is no [`Form`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Flaw {
-    /// It divides by zero, or a value that is no number stands where a factor must.
+    /// It divides by zero, or has a value that is no number where only a number can stand.
     Undefined,
     Product,
 }
@@ -181,7 +181,7 @@ impl Grounding {
         let terms = self.terms();
         let (operator, left, right) = match terms.as_function(term) {
             Some((_, &[operator, left, right])) => (operator, left, right),
-            Some((_, &[name])) if Rational::of(name, terms).is_none() => {
+            Some((_, &[name])) if is_name(name, terms) => {
                 return Ok(Form {
                     constant: Rational::ZERO,
                     multiples: vec![(term, Rational::ONE)],
@@ -211,21 +211,20 @@ impl Grounding {
         Ok(left)
     }
 
-    /// A literal such as `"n/a"` is more likely a device's odd value than a variable's name.
+    /// An IRI in a product is more likely a device's odd value than a mistake in the rule.
     fn flaw_of_product(&self, factors: [Form; 2]) -> Flaw {
         let terms = self.terms();
         let multiples = factors.iter().flat_map(|factor| &factor.multiples);
         let mut names = multiples.filter_map(|&(node, _)| self.node_variable(node));
-        match names.all(|name| terms.as_function(name).is_some() || terms.is_iri(name)) {
+        match names.all(|name| terms.as_function(name).is_some()) {
             true => Flaw::Product,
             false => Flaw::Undefined,
         }
     }
 
-    /// Whether a node was written as a variable's, but has turned out to hold a number.
-    pub(super) fn is_number_node(&self, node: Value) -> bool {
+    /// Whether a node was written as a variable's, but holds a term that names none in a sum.
+    pub(super) fn is_nameless_node(&self, node: Value) -> bool {
         self.vocabulary.times.is_some()
-            && (self.node_variable(node))
-                .is_some_and(|name| Rational::of(name, self.terms()).is_some())
+            && (self.node_variable(node)).is_some_and(|name| !is_name(name, self.terms()))
     }
 }

@@ -53,7 +53,7 @@ pub(crate) use relation::{Relation, Row, View};
 pub(crate) use template::{HeadShape, Instance, Shape, Template};
 pub(crate) use weights::greatest_common_divisor;
 
-use crate::analysis::{Predicate, PredicateId, Rule, Vocabulary};
+use crate::analysis::{Predicate, PredicateId, Rule, Theory, Vocabulary};
 use crate::term::{Functor, Terms, Value, Values};
 
 /// A predicate's relations. Some or all may be the same one.
@@ -98,8 +98,8 @@ pub(crate) struct Grounding {
     occurrences: HashMap<NodeKey, Vec<(usize, usize)>>,
     /// For the open predicates that late rules read.
     outcomes: HashMap<PredicateId, witness::Outcome>,
-    /// The statements in whose sums a translation has met an undefined operation.
-    pub undefined_sums: Mutex<BTreeSet<usize>>,
+    /// The statements in whose sums or advice a translation has met an undefined operation.
+    pub undefined_theories: Mutex<BTreeSet<usize>>,
 }
 
 impl Grounding {
@@ -114,7 +114,7 @@ impl Grounding {
             templates: Vec::new(),
             occurrences: HashMap::default(),
             outcomes: HashMap::default(),
-            undefined_sums: Mutex::default(),
+            undefined_theories: Mutex::default(),
         };
         this.database.terms = terms;
         this.extend(rules);
@@ -258,8 +258,10 @@ impl Grounding {
             return;
         };
         let arity = arguments.len();
-        // A factor that many sums share must not join their components.
-        if arity == 1 && self.is_number_node(node) {
+        // A factor that many sums share must not join their components. But in a difference, any
+        // term that is no integer names a variable.
+        let is_nameless = arity == 1 && self.is_nameless_node(node);
+        if is_nameless && self.time_variable(node).is_none() {
             return;
         }
         let keys = [
@@ -271,6 +273,10 @@ impl Grounding {
             .filter_map(|key| self.occurrences.get(key))
             .flatten()
         {
+            let theory = self.templates[template].theory();
+            if is_nameless && !matches!(theory, Some(Theory::AtMost | Theory::Below)) {
+                continue;
+            }
             let relation = &mut self.database.relations[self.templates[template].relation];
             let index = relation.index(&[column]);
             let rows = relation.matching(index, &[node]);

@@ -44,6 +44,15 @@ fn merged(mut sum: Vec<Summand>) -> Vec<Summand> {
 }
 
 impl Translation<'_> {
+    /// Has the engine warn that an instance is left out.
+    fn note_undefined(&self, instance: Instance) {
+        let grounding = self.grounding;
+        let statement = grounding.rules[grounding.instance(instance).0.rule].statement;
+        if let Ok(mut undefined) = grounding.undefined_theories.lock() {
+            undefined.insert(statement);
+        }
+    }
+
     /// The summands of a term in an instance; `None` if an operation is undefined.
     fn summands(
         &mut self,
@@ -59,9 +68,7 @@ impl Translation<'_> {
                 return Err(Halt::Source(PRODUCT_OF_VARIABLES.into(), Some(statement)));
             }
             Err(Flaw::Undefined) => {
-                if let Ok(mut undefined) = grounding.undefined_sums.lock() {
-                    undefined.insert(statement);
-                }
+                self.note_undefined(instance);
                 return Ok(None);
             }
         };
@@ -217,7 +224,7 @@ impl Translation<'_> {
         });
     }
 
-    /// Like clingo, this ignores advice whose terms are not of the right kinds.
+    /// Like clingo, this leaves out advice whose terms are not of the right kinds, with a warning.
     pub(super) fn heuristic(
         &mut self,
         instance: Instance,
@@ -225,8 +232,10 @@ impl Translation<'_> {
     ) -> Result<(), Fault> {
         let (template, row) = self.grounding.instance(instance);
         let terms = self.grounding.terms();
-        if let Truth::Open(atom) = self.atom(row[0])?
-            && let Some((_, &[weight, priority, modifier])) = terms.as_function(row[template.nodes])
+        let Truth::Open(atom) = self.atom(row[0])? else {
+            return Ok(());
+        };
+        if let Some((_, &[weight, priority, modifier])) = terms.as_function(row[template.nodes])
             && let Some(weight) = terms.as_integer(weight)
             && let Some(priority @ 0..) = terms.as_integer(priority)
             && let Some(modifier) = Modifier::from_spelling(&terms.to_symbol(modifier).to_string())
@@ -238,6 +247,8 @@ impl Translation<'_> {
                 priority: priority.try_into().unwrap_or(u16::MAX),
                 condition,
             });
+        } else {
+            self.note_undefined(instance);
         }
         Ok(())
     }

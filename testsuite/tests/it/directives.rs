@@ -86,6 +86,20 @@ fn a_heuristic_decides_which_answer_set_comes_first() {
 }
 
 #[test]
+fn advice_that_is_left_out_gets_a_warning() {
+    for advice in ["4.5,0,true", "1,-1,true", "1,0,often"] {
+        let program = format!("{{ a }}. v({advice}). #heuristic a : v(W,P,M). [W@P,M]");
+        let mut engine = builder(&program).build().unwrap();
+        engine.update(&budget()).unwrap();
+        let warnings = format!("{:?}", engine.warnings());
+        assert!(
+            warnings.contains("an integer weight"),
+            "{program}\n{warnings}"
+        );
+    }
+}
+
+#[test]
 fn a_cycle_of_edges_is_the_conflict() {
     let (lines, _) = conflicting_lines("#edge (a,b).\n#edge (b,d).\n#edge (b,c).\n#edge (c,a).");
     assert_eq!(lines, [1, 3, 4]);

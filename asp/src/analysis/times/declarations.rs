@@ -15,7 +15,7 @@ use crate::syntax::ast::{
 use crate::term::{Expression, Functor, Terms, Value};
 
 pub(super) const FIX_BY_CONSTRAINT: &str =
-    "fix a time with a constraint, as in `:- at(start,T), T != 5.`";
+    "fix a value with a constraint, as in `:- at(start,T), T != 5.`";
 
 /// A predicate that gives each tuple of its regular sorts one value for each `#csort`.
 #[derive(Debug)]
@@ -127,7 +127,10 @@ impl Declarations {
         if !usages.iter().any(|usage| usage.has_times) {
             return None;
         }
-        let is_shown = usages.iter().any(|usage| usage.names_variables);
+        let has_mixed = usages.iter().any(|usage| usage.is_mixed);
+        let is_shown = usages
+            .iter()
+            .any(|usage| usage.names_variables || usage.objective.is_some() && !has_mixed);
         let witness = terms.functor(if is_shown { "dl" } else { "#time" }, false);
         let objectives = admitted.clone().filter_map(|it| usages[it].objective);
         let times = Times {
@@ -141,8 +144,7 @@ impl Declarations {
             sorts: BTreeMap::new(),
             reals: BTreeSet::new(),
             mixed: BTreeMap::new(),
-            shows_witness: usages.iter().any(|it| it.has_difference)
-                || !usages.iter().any(|it| it.is_mixed),
+            shows_witness: usages.iter().any(|it| it.has_difference) || !has_mixed,
         };
         for number in admitted.clone() {
             if let StatementKind::TimeSort { name, low, high } = &statements[number].kind {
@@ -279,7 +281,7 @@ impl Declarations {
             .mixed
             .get(&stated)
             .map_or(usize::MAX, |mixed| mixed.statement);
-        let message = format!("no fact can state {name}, which is about times");
+        let message = format!("no fact can state {name}, whose values the solver finds");
         Some((statement, message, FIX_BY_CONSTRAINT))
     }
 

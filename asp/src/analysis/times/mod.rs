@@ -5,6 +5,7 @@
 
 mod declarations;
 mod differences;
+mod linearity;
 mod sums;
 
 use std::collections::BTreeSet;
@@ -12,7 +13,8 @@ use std::collections::BTreeSet;
 use foldhash::{HashMap, HashSet};
 
 pub(super) use declarations::Declarations;
-pub(crate) use sums::{PRODUCT_OF_VARIABLES, SUM_OPERATORS};
+pub(crate) use linearity::{PRODUCT_OF_VARIABLES, is_name};
+pub(crate) use sums::SUM_OPERATORS;
 
 use super::rule::{Head, Literal, Predicate, PredicateId, Rule, Theory};
 use super::{Dependencies, Vocabulary};
@@ -38,7 +40,8 @@ pub(crate) struct Times {
 pub(super) type Fault = (usize, String, &'static str);
 
 const ONLY_SUMS: &str = "compare only sums of multiples of values, as in `2*X + Y > 30`, in the rule that \
-    names them; a rule that uses a value in another way can only derive atoms that nothing constrains";
+    names them; a rule that uses a value in another way can only derive atoms that nothing constrains. \
+    To add values up or to optimize them, use `&sum` or `&minimize`.";
 
 const ONLY_DIFFERENCES: &str = "compare times only as in `S - T > 30` or `T <= Deadline`, in the rule that \
     names them; a rule that uses a time in another way can only derive atoms that nothing constrains. \
@@ -97,6 +100,10 @@ impl Declarations {
                     }
                 }
                 _ if is_early(&rule) => self.constrain(rule, vocabulary, terms, &mut separated),
+                _ if matches!(rule.head, Head::Theory(Theory::Objective { .. }, _)) => {
+                    let message = "this objective needs a value that is known only after solving";
+                    faults.push((rule.statement, message.into(), help));
+                }
                 _ if predicates(&rule.body).any(|read| read == self.times.within) => {
                     let message = match self.times.is_linear {
                         true => {
@@ -118,7 +125,7 @@ impl Declarations {
                 _ => separated.push(rule),
             }
         }
-        let nonlinear = separated.iter().map(|rule| sums::check_linear(rule, terms));
+        let nonlinear = separated.iter().map(|rule| linearity::check(rule, terms));
         faults.extend(nonlinear.filter_map(Result::err));
         separated
     }
@@ -145,7 +152,7 @@ impl Declarations {
         let mut heads = rule.head.atoms().iter().map(|atom| atom.predicate);
         if let Some(head) = heads.find(|&head| self.is_reserved(head) && !is_declaration) {
             let name = signature(head, vocabulary, terms).unwrap_or_default();
-            let message = format!("no rule can derive {name}, which is about times");
+            let message = format!("no rule can derive {name}, whose values the solver finds");
             return Err((rule.statement, message, declarations::FIX_BY_CONSTRAINT));
         }
         let mut inner = rule
@@ -305,6 +312,9 @@ pub(super) fn check_late_rules(
         };
         let what = match &rule.head {
             Head::Atoms(atoms) if atoms.is_empty() => "a constraint",
+            Head::Theory(Theory::Edge, _) => "an `#edge`",
+            Head::Theory(Theory::Heuristic(_), _) => "a `#heuristic`",
+            Head::Theory(Theory::Project(_), _) => "a `#project`",
             Head::Theory(..) => "a constraint",
             head if head.definite().is_none() => "a choice",
             _ if heads().any(|head| head == vocabulary.cost) => "a cost",
@@ -316,7 +326,11 @@ pub(super) fn check_late_rules(
         };
         let name = late.find_map(|predicate| signature(predicate, vocabulary, terms));
         let name = name.unwrap_or_else(|| "an atom".into());
-        let message = format!("{what} cannot rest on {name} here, which needs the value of a time");
+        let needed = match vocabulary.times.is_some_and(|times| times.is_linear) {
+            true => "a value that is known only after solving",
+            false => "the value of a time",
+        };
+        let message = format!("{what} cannot rest on {name} here, which needs {needed}");
         faults.push((rule.statement, message, help));
     }
 }

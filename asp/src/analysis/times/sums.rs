@@ -11,6 +11,7 @@
 use std::collections::BTreeMap;
 
 use super::{Declarations, Fault};
+use crate::Symbol;
 use crate::analysis::bodies::variables_of;
 use crate::analysis::rule::{
     Aggregate, AggregateKind, Atom, Element, Head, Literal, PredicateId, Rule, Theory,
@@ -42,15 +43,12 @@ const COMPARATORS: [Comparator; 4] = [
 /// The last argument of a `#within` atom that bounds a sum, and not a difference.
 const OF_SUM: i64 = 2;
 
-pub(crate) const PRODUCT_OF_VARIABLES: &str =
-    "this has a product of variables, or divides by a variable, so it is not linear";
-
 fn small(integer: i64) -> Expression {
     Expression::Constant(Value::small(integer).unwrap_or_default())
 }
 
 /// The place of an item in one of the tables above, as a term.
-fn place_in<T: PartialEq>(table: &[T], item: &T) -> Expression {
+pub(super) fn place_in<T: PartialEq>(table: &[T], item: &T) -> Expression {
     small(table.iter().position(|it| it == item).unwrap_or_default() as i64)
 }
 
@@ -172,43 +170,6 @@ pub(super) fn inequality(arguments: &[Expression], holds: bool) -> Head {
         &arguments[1],
         arguments[1].clone(),
     )
-}
-
-/// Whether a sum has a variable whatever the rule's variables are; `None` if it is not linear.
-fn has_named_variable(sum: &Expression, terms: &Terms) -> Option<bool> {
-    let Expression::Function(_, arguments) = sum else {
-        return Some(false);
-    };
-    let (operator, left, right) = match &arguments[..] {
-        [operator, left, right] => (operator, left, right),
-        [Expression::Constant(name)] => return Some(terms.as_function(*name).is_some()),
-        named => return Some(matches!(named, [Expression::Function(..)])),
-    };
-    let left = has_named_variable(left, terms)?;
-    let right = has_named_variable(right, terms)?;
-    let is = |candidate| *operator == place_in(&SUM_OPERATORS, &candidate);
-    let is_product = right && (is(BinaryOperator::Divide) || left && is(BinaryOperator::Multiply));
-    (!is_product).then_some(left || right)
-}
-
-/// Refuses a rule for the solver whose sum is not linear.
-pub(super) fn check_linear(rule: &Rule, terms: &Terms) -> Result<(), Fault> {
-    let sum = match &rule.head {
-        Head::Theory(Theory::Inequality { nodes, .. }, all) => &all[*nodes],
-        Head::Theory(Theory::Summand { nodes } | Theory::Objective { nodes }, all) => {
-            match &all[*nodes] {
-                Expression::Function(_, tuple) => &tuple[0],
-                other => other,
-            }
-        }
-        _ => return Ok(()),
-    };
-    let help = "multiply a variable only by numbers; a rule that only reads values may compute \
-                anything with them, as in `area(X*Y) :- size(X,Y).`";
-    match has_named_variable(sum, terms) {
-        Some(_) => Ok(()),
-        None => Err((rule.statement, PRODUCT_OF_VARIABLES.into(), help)),
-    }
 }
 
 fn invalid<T>(message: String, help: &str) -> Rewritten<T> {
@@ -351,10 +312,13 @@ impl Scope<'_> {
         {
             let variable = self.sum(&guard.term)?;
             let mut ends = Vec::new();
-            for (comparator, end) in [
-                (Comparator::GreaterOrEqual, low),
-                (Comparator::LessOrEqual, high),
+            for (comparator, end, open) in [
+                (Comparator::GreaterOrEqual, low, Symbol::Infimum),
+                (Comparator::LessOrEqual, high, Symbol::Supremum),
             ] {
+                if matches!(&**end, Term::Value(value) if *value == open) {
+                    continue;
+                }
                 let comparator = match sign {
                     Sign::Not => comparator.complement(),
                     Sign::Positive | Sign::NotNot => comparator,

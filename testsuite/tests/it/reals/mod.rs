@@ -83,6 +83,12 @@ fn the_witness_is_least_in_the_order_of_terms_and_rounded_to_18_places() {
         ("&sum{ } >= 1.", "UNSATISFIABLE"),
         ("&sum{ x/10**18/10**18 } = 1.", "dl(x,1e36)"),
         ("#csort r(#inf..#sup). #mixed v(r).", "v(0)"),
+        (
+            "&dom{ 2..#sup } = x. &dom{ #inf..(-2) } = y.",
+            "dl(x,2) dl(y,-2)",
+        ),
+        ("&sum{ 1e-300*x } = 1e300.", "dl(x,1.7976931348623157e308)"),
+        ("&minimize{ x }.", "dl(x,0)"),
     ] {
         assert_eq!(shown(program), witness, "{program}");
     }
@@ -137,6 +143,48 @@ fn a_change_moves_only_the_values_that_it_constrains() {
             .any(|it| it.message.contains("undefined"))
     );
     assert_eq!(optimal(&mut engine, 1).1.unwrap().to_string(), "4.25");
+}
+
+#[test]
+fn an_odd_value_is_no_variable_and_gets_a_warning() {
+    for odd in [
+        "\"n/a\"",
+        "true",
+        "\"INF\"^^\"xsd:double\"",
+        "\"a\"@en",
+        "#sup",
+    ] {
+        for (rule, witness) in [
+            ("&sum{ x } <= V :- odd(V).", "dl(x,9)"),
+            ("&sum{ x; V : odd(V) } <= 4.", "dl(x,4)"),
+            ("&sum{ x; V*x : odd(V) } <= 4.", "dl(x,4)"),
+        ] {
+            let program =
+                format!("odd({odd}). &dom{{ 0..9 }} = x. &maximize{{ x }}. {rule} #show.");
+            let mut engine = builder(&program).build().unwrap();
+            assert_eq!(optimal(&mut engine, 0).0, [[witness]], "{program}");
+            assert!(
+                engine.warnings()[0].message.contains("undefined"),
+                "{program}"
+            );
+        }
+    }
+    let iri = "p(<urn:x:a>). &sum{ x; V*x : p(V) } = 4. &sum{ V } = 1 :- p(V). #show.";
+    assert_eq!(shown(iri), "dl(<urn:x:a>,1) dl(x,4)");
+}
+
+#[test]
+fn a_time_whose_name_reads_as_a_number_still_joins_its_constraints() {
+    let source = Source::new("test", Vec::new());
+    for [first, second, third] in [["\"1\"", "\"2\"", "\"3\""], ["1.5", "2.5", "3.5"]] {
+        let rules = format!("next({second},{third}). &diff{{ B - A }} >= 3 :- next(A,B).");
+        let mut engine = builder(&rules).build().unwrap();
+        engine.update(&budget()).unwrap();
+        engine.insert(&format!("next({first},{second})").parse().unwrap(), &source);
+        engine.update(&budget()).unwrap();
+        let last = format!("dl({third},6)");
+        assert!(engine.holds(&last.parse().unwrap()), "{rules}");
+    }
 }
 
 #[test]
@@ -270,6 +318,24 @@ fn what_is_not_linear_or_cannot_be_unfolded_is_refused_with_the_cause() {
         (
             "&sum{ X : at(X,Y), Y > 1 } <= 1.",
             "cannot test a mixed atom's value",
+        ),
+        ("&sum{ x**2 } <= 1.", "an operator other than"),
+        ("&sum{ 2*|x - 1| } <= 1.", "an operator other than"),
+        ("&minimize{ |X| : at(X,_) }.", "an operator other than"),
+        ("&sum{ x } <= #sup.", "`#sup` is neither"),
+        ("&sum{ \"1,5\"*x } <= 1.", "`\"1,5\"` is neither"),
+        ("{ &sum{ x } <= 1 }.", "cannot stand in an aggregate"),
+        (
+            "&dom{ 0..5 } = x. &minimize{ V*y : dl(x,V) }.",
+            "this objective needs a value",
+        ),
+        (
+            "p(X) :- at(X,_). &maximize{ y } :- p(_).",
+            "this objective needs a value",
+        ),
+        (
+            "{ a }. #heuristic a : at(X,_). [X,true]",
+            "a `#heuristic` cannot rest on",
         ),
         ("&sum{ x }.", "has no bound"),
         ("&dom{ 1..2; 4..5 } = x.", "takes one range"),

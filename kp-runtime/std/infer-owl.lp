@@ -9,6 +9,20 @@ list_item(List,Cell,Item) :- list_cell(List,Cell), "rdf:first"(Cell,Item).
 takes_list("owl:intersectionOf"; "owl:unionOf"; "owl:oneOf"; "owl:propertyChainAxiom";
     "owl:members"; "owl:distinctMembers").
 
+%%% Literals
+%
+% Comparisons know the values of numbers and times. These other literals have several spellings.
+
+respelt(L,true) :- is_literal(L), L = "1"^^"xsd:boolean".
+respelt(L,false) :- is_literal(L), L = "0"^^"xsd:boolean".
+respelt(L,Text) :- datatype_of(L,Type), kind_of_string(Type), &string[L](Text).
+respelt(L,bytes(Digits)) :- datatype_of(L,"xsd:hexBinary"), &upper[L](Digits).
+kind_of_string("xsd:normalizedString"; "xsd:token"; "xsd:language"; "xsd:Name"; "xsd:NCName";
+    "xsd:NMTOKEN").
+alike(A,B) :- respelt(A,B).
+alike(A,B) :- respelt(B,A).
+alike(A,B) :- respelt(A,Value), respelt(B,Value), A != B.
+
 %%% Equality
 
 % Few things are the same as others, and the planner sees that only in a predicate of its own.
@@ -114,6 +128,9 @@ entailed(Y,"rdf:type",Kind) :- all_values(Class,P,Kind), entailed(X,"rdf:type",C
 entailed(X,P,Value) :- has_value(Class,P,Value), entailed(X,"rdf:type",Class).
 %@tag name("cls-hv2")
 entailed(X,"rdf:type",Class) :- has_value(Class,P,Wanted), entailed(X,P,Value), Value = Wanted.
+%@tag name("cls-hv2")
+entailed(X,"rdf:type",Class) :- has_alike_value(Class,P,Value), entailed(X,P,Value).
+has_alike_value(Class,P,Value) :- has_value(Class,P,Wanted), alike(Wanted,Value).
 
 %%% Hierarchies
 %
@@ -210,7 +227,7 @@ inconsistency(X,"is the same as something that it differs from") :-
     apart_list("owl:AllDifferent",List).
 %@tag name("dt-diff")
 inconsistency(X,"has two values where one is allowed") :- two_values(X,Y,Z),
-    is_literal(Y), is_literal(Z).
+    is_literal(Y), is_literal(Z), not alike(Y,Z).
 %@tag name("cls-maxc1")
 inconsistency(X,"has a value where none is allowed") :- at_most(Class,0,P),
     entailed(X,"rdf:type",Class), entailed(X,P,_).
@@ -234,6 +251,10 @@ inconsistency(X,"has a value that is denied") :- entailed(Denial,"owl:sourceIndi
 inconsistency(X,"has a value that is denied") :- entailed(Denial,"owl:sourceIndividual",X),
     entailed(Denial,"owl:assertionProperty",P), entailed(Denial,"owl:targetValue",Denied),
     entailed(X,P,Value), Value = Denied.
+%@tag name("prp-npa2")
+inconsistency(X,"has a value that is denied") :- entailed(Denial,"owl:sourceIndividual",X),
+    entailed(Denial,"owl:assertionProperty",P), entailed(Denial,"owl:targetValue",Denied),
+    alike(Denied,Value), entailed(X,P,Value).
 %@tag name("cls-nothing2")
 inconsistency(X,"is in the empty class") :- entailed(X,"rdf:type","owl:Nothing").
 %@tag name("cax-dw")

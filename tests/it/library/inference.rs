@@ -49,6 +49,22 @@ fn restrictions_compare_literals_by_value() {
 }
 
 #[test]
+fn two_spellings_of_one_value_are_no_inconsistency() {
+    let server = inferring(
+        "std:infer-owl",
+        r#"@prefix xsd: <http://www.w3.org/2001/XMLSchema#> .
+           ex:v a owl:FunctionalProperty . ex:On owl:onProperty ex:v ; owl:hasValue true .
+           ex:a ex:v true, "1"^^xsd:boolean . ex:b ex:v "1"^^xsd:boolean .
+           ex:c ex:v "x", "x"^^xsd:token, "x"^^xsd:Name .
+           ex:d ex:v "ff"^^xsd:hexBinary, "FF"^^xsd:hexBinary .
+           ex:e ex:v true, "0"^^xsd:boolean ."#,
+    );
+    assert_eq!(server.pairs("rdf:type")[..2], ["a On", "b On"]);
+    let expected = [r#"e "has two values where one is allowed""#];
+    assert_eq!(server.pairs("liitu:inconsistency"), expected);
+}
+
+#[test]
 fn an_inconsistency_is_reported_and_explained_while_inference_goes_on() {
     let server = inferring(
         "std:infer-owl",

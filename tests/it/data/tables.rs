@@ -246,3 +246,15 @@ fn the_store_takes_a_table_within_its_limits() {
     let repeating = format!("id,{}\n{}", "p".repeat(60_000), "a,b\n".repeat(1000));
     assert_eq!(post("default", repeating).0, 413);
 }
+
+#[test]
+fn rows_that_share_a_subject_get_one_warning_unless_a_template_makes_it() {
+    let server = Server::in_memory();
+    let table = "device,point,unit\nahu1,sat,C\nahu2,sat,C\nahu1,flow,l/s\nahu2,flow,l/s";
+    let warnings = load(&server, table, &[]).stderr;
+    assert_mentions(&warnings, &["rows 2 and 4", "ahu1", "--subject"]);
+    assert_eq!(warnings.lines().count(), 1, "{warnings}");
+    for template in ["{}-{point}", "{}"] {
+        assert_eq!(load(&server, table, &["--subject", template]).stderr, "");
+    }
+}

@@ -7,6 +7,7 @@ mod header;
 mod names;
 mod numbers;
 mod options;
+mod repeats;
 mod rows;
 mod times;
 
@@ -21,6 +22,7 @@ use self::column::{Column, Conventions, Kind};
 use self::names::{Names, Template};
 use self::numbers::NumberHabits;
 pub(super) use self::options::TableOptions;
+use self::repeats::Repeats;
 use self::rows::{Row, Sheet};
 use super::bounds::Allowance;
 use super::mending::shown;
@@ -173,6 +175,7 @@ impl Table<'_> {
         visit: &mut dyn FnMut(Quad) -> Result<()>,
     ) -> Result<()> {
         let mut warned = HashSet::new();
+        let mut repeats = Repeats::default();
         for row in body(&self.sheet, &self.header) {
             let row = row?;
             if is_total(row.cell(self.first)) && warned.insert(self.first) {
@@ -180,6 +183,9 @@ impl Table<'_> {
                 warnings.push(format!(
                     "row {number} looks like a total, and was read as a subject"
                 ));
+            }
+            if self.subject.is_none() {
+                warnings.extend(repeats.note(&row, self.first));
             }
             let mut subject = None;
             for (index, cell) in row.filled() {
@@ -234,7 +240,8 @@ fn subject_of(
         None => cell.is_empty().then_some(first),
     };
     if let Some(index) = gap {
-        let reason = "the row has values, but this cell for its subject is empty";
+        let reason = "the row has values, but this cell for its subject is empty; fill it in, or \
+                      take the subjects from another column with --subject '{HEADER}'";
         return Err(at_cell(row.number, index, reason));
     }
     let subject = match template {

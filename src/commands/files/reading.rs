@@ -10,7 +10,7 @@ use reqwest::Url;
 
 use super::read_bytes;
 
-const EXTENSIONS: &str = "ttl, nt, nq, trig, n3, rdf, jsonld or csv";
+const EXTENSIONS: &str = "ttl, nt, nq, trig, n3, rdf, jsonld, csv or tsv";
 
 #[derive(Clone, Copy)]
 pub(crate) enum Syntax {
@@ -33,7 +33,7 @@ impl Syntax {
 
 #[derive(Args)]
 pub(crate) struct RdfFormatOption {
-    /// The syntax of the RDF files: ttl, nt, nq, trig, n3, rdf, jsonld or csv
+    /// The syntax of the RDF files: ttl, nt, nq, trig, n3, rdf, jsonld, csv or tsv
     /// [default: each file's extension, or ttl if it has none]
     #[arg(long, value_name = "EXTENSION", value_parser = by_extension)]
     rdf_format: Option<Syntax>,

@@ -233,3 +233,18 @@ fn an_xml_literal_declares_only_the_namespaces_that_it_uses() {
     let later_fault = load("<u:p\nrdf:parseType='Literal'><b\n/></u:p>\n<x:p/>");
     assert_mentions(later_fault.failure(), &["line 7"]);
 }
+
+#[test]
+fn a_file_in_another_format_than_its_name_says_gets_a_remedy_that_works() {
+    let server = Server::in_memory();
+    for (name, text, advice, format) in [
+        ("a.nt", RELATIVE.replace('\'', "\""), "as Turtle", "ttl"),
+        ("a.txt", "Point name\tv\nt1\t1".into(), "a table", "csv"),
+        ("a", "\"id\";\"v\"\nt1;1".into(), "a table", "csv"),
+    ] {
+        let path = file(&server.directory, name, text);
+        assert_mentions(command(&server, &["load", &path]).failure(), &[advice]);
+        command(&server, &["load", &path, "--rdf-format", format]).success();
+        assert_eq!(take_dump(&server).lines().count(), 1);
+    }
+}

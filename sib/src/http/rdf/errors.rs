@@ -29,9 +29,9 @@ pub(crate) fn describe(text: &str, parser: &RdfParser, cause: &RdfSyntaxError) -
         (Some(advice), _) => (offset, format!("{}. {advice}", plain())),
         (None, Some(offset)) => match likely_slip(text, offset, message, format) {
             Some((offset, slip)) => (Some(offset), slip.to_owned()),
-            None => (Some(offset), plain() + &remedy(message)),
+            None => (Some(offset), plain() + &remedy(message, format)),
         },
-        (None, None) => (None, plain() + &remedy(message)),
+        (None, None) => (None, plain() + &remedy(message, format)),
     };
     invalid(
         format,
@@ -41,9 +41,14 @@ pub(crate) fn describe(text: &str, parser: &RdfParser, cause: &RdfSyntaxError) -
 }
 
 /// What to add to the parser's message about an IRI.
-fn remedy(message: &str) -> String {
+fn remedy(message: &str, format: RdfFormat) -> String {
     if message.contains("No scheme found") {
-        "; a relative IRI needs --base, or base= at /store".to_owned()
+        let advice = match format {
+            RdfFormat::NTriples => "this format has no relative IRIs, so read it as Turtle (ttl)",
+            RdfFormat::NQuads => "this format has no relative IRIs, so write them in full",
+            _ => "a relative IRI needs --base, or base= at /store",
+        };
+        format!("; {advice}")
     } else if message.contains("Invalid IRI code point") || message.contains("Invalid IRI percent")
     {
         format!("; {REMEDY}")
@@ -109,6 +114,12 @@ fn other_format(text: &str, format: RdfFormat) -> Option<String> {
     if start.starts_with("\u{1f}‹") || start.starts_with("pk\u{3}\u{4}") {
         return Some("It looks compressed: unpack it first".into());
     }
+    if apparent_format(text).is_none() && starts_like_a_table(text) {
+        return Some(
+            "It looks like a table, whose content type is text/csv and whose extension is .csv"
+                .into(),
+        );
+    }
     let apparent = match (apparent_format(text)?, format) {
         (JsonLd { .. }, JsonLd { .. }) | (RdfXml, RdfXml) => return None,
         (Turtle | NTriples, Turtle | TriG | N3) | (NTriples, NTriples | NQuads) => return None,
@@ -122,6 +133,17 @@ fn other_format(text: &str, format: RdfFormat) -> Option<String> {
         apparent.media_type(),
         apparent.file_extension()
     ))
+}
+
+/// Whether the first line has a delimiter, and starts with a word that cannot start RDF.
+fn starts_like_a_table(text: &str) -> bool {
+    let line = text.lines().next().unwrap_or_default();
+    let Some((cell, _)) = line.split_once([',', ';', '\t', '|']) else {
+        return false;
+    };
+    let cell = cell.trim_matches('"');
+    let is_plain = |letter: char| letter.is_alphanumeric() || " _-.".contains(letter);
+    cell.starts_with(char::is_alphabetic) && cell.chars().all(is_plain)
 }
 
 /// The place and nature of a slip of the hand that would make the parser fail at `offset`.

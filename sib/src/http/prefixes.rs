@@ -45,11 +45,15 @@ async fn edit_as(
 
 fn read_changes(body: &str, present: &Prefixes) -> Result<Changes> {
     let mut fields = Fields::parse(body)?;
-    let changes: Changes = fields.take("prefixes")?.unwrap_or_default();
+    let mut changes: Changes = fields.take("prefixes")?.unwrap_or_default();
     fields.finish()?;
     let mut standard = Prefixes::default();
-    for (name, namespace) in &changes {
+    for (name, namespace) in &mut changes {
         if let Some(namespace) = namespace {
+            // A prefix may be named after its namespace's scheme, as `tag` may be.
+            if namespace.split(':').next() != Some(name.as_str()) {
+                *namespace = expanded(namespace, present);
+            }
             standard.declare(name, namespace)?;
         } else if namespace_of(present, name).is_none() {
             let detail = format!("the space has no prefix {name:?}");
@@ -60,6 +64,13 @@ fn read_changes(body: &str, present: &Prefixes) -> Result<Changes> {
         }
     }
     Ok(changes)
+}
+
+/// The IRI that `text` stands for, if it is in angle brackets or has one of the prefixes.
+pub(super) fn expanded(text: &str, prefixes: &Prefixes) -> String {
+    let term = prefixes.resolve(text).ok();
+    let iri = term.as_ref().and_then(|term| term.as_iri());
+    iri.unwrap_or(text).to_owned()
 }
 
 fn changed(present: &Prefixes, changes: &Changes) -> Prefixes {
@@ -110,7 +121,7 @@ impl Adoption {
                 (Some(known), Ok(())) if *known == namespace => {}
                 (Some(known), Ok(())) => warnings.push(format!(
                     "the prefix {name}: stays <{known}>, though the document has <{namespace}>; \
-                     `liitu prefix set` changes it"
+                     in a space, `liitu prefix set` changes it"
                 )),
             }
         }

@@ -7,10 +7,12 @@ use std::slice;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use liitu_asp::{Engine, Source, Symbol};
+use liitu_kp_runtime::rule_prefixes;
+use liitu_protocol::Prefixes;
 use liitu_sib::RdfReader;
 use oxrdf::{BlankNode, GraphName, Quad, Term, TermRef};
 
-use super::{ContextOption, ReadOptions, file_name, read_bytes};
+use super::{ContextOption, ReadOptions, Sources, file_name, read_bytes};
 use crate::output;
 
 const RDF: &str = "&rdf";
@@ -23,6 +25,9 @@ pub(crate) struct Data {
     /// An RDF file that the rules read only as `&rdf["NAME"](S,P,O)`
     #[arg(long, value_name = "NAME=RDF", value_parser = named_file)]
     rdf_source: Vec<(String, PathBuf)>,
+    /// Adopt the RDF files' prefixes for the rule files, and for the tables that follow them
+    #[arg(long)]
+    prefixes: bool,
     #[command(flatten)]
     contexts: ContextOption,
     #[command(flatten)]
@@ -46,18 +51,76 @@ impl Wanted {
     }
 }
 
+/// The files, ready to be read as facts.
+pub(crate) struct Opened<'a> {
+    data: &'a Data,
+    /// Each file in order, if they had to be read before the rules. Otherwise it is empty.
+    documents: Vec<Document>,
+}
+
+struct Document {
+    quads: Vec<Quad>,
+    warnings: Vec<String>,
+}
+
 impl Data {
+    /// With `--prefixes`, reads the files and gives their prefixes to `sources`.
+    pub(crate) fn open(&self, sources: &mut Sources) -> Result<Opened<'_>> {
+        let mut documents = Vec::new();
+        if self.prefixes {
+            let mut prefixes = Prefixes::default();
+            for (_, path) in self.files() {
+                let mut quads = Vec::new();
+                let warnings = self.parse(path, Some(&mut prefixes), |quad| quads.push(quad))?;
+                documents.push(Document { quads, warnings });
+            }
+            sources.prefixes = Some(rule_prefixes(&prefixes));
+        }
+        Ok(Opened {
+            data: self,
+            documents,
+        })
+    }
+
+    /// Each file, with its name if it is a source for `&rdf`.
+    fn files(&self) -> impl Iterator<Item = (Option<Symbol>, &PathBuf)> {
+        let own = self.data.iter().map(|path| (None, path));
+        let others = self.rdf_source.iter();
+        own.chain(others.map(|(name, path)| (Some(Symbol::String(name.as_str().into())), path)))
+    }
+
+    /// Returns the warnings. The file may use the prefixes in `adopted`, and adds its own.
+    fn parse(
+        &self,
+        path: &Path,
+        adopted: Option<&mut Prefixes>,
+        visit: impl FnMut(Quad),
+    ) -> Result<Vec<String>> {
+        let media_type = self.reading.syntax(path)?.media_type();
+        let mut reader = RdfReader::with_contexts(self.contexts.read()?.unwrap_or_default());
+        reader.set_prefixes(adopted.as_deref().cloned().unwrap_or_default());
+        for (name, value) in self.reading.parameters(Some(path))? {
+            reader.set(name, &value)?;
+        }
+        let bytes = read_bytes(path)?;
+        let warnings = match adopted {
+            Some(prefixes) => reader.read_adopting(&bytes, media_type, prefixes, visit),
+            None => reader.read(&bytes, media_type, visit),
+        };
+        warnings.with_context(|| file_name(path))
+    }
+}
+
+impl Opened<'_> {
     /// Hands on the facts that rules would see in spaces where each file's name had published it.
     pub(crate) fn read(
-        &self,
+        self,
         wanted: &Wanted,
         mut insert: impl FnMut(Symbol, &Source),
     ) -> Result<()> {
-        let own = self.data.iter().map(|path| (None, path));
-        let others = self.rdf_source.iter();
-        let others = others.map(|(name, path)| (Some(Symbol::String(name.as_str().into())), path));
+        let mut documents = self.documents.into_iter();
         let mut known = HashSet::new();
-        for (space, path) in own.chain(others) {
+        for (space, path) in self.data.files() {
             known.extend(space.clone());
             let name = file_name(path);
             let publisher = [Symbol::String(name.as_str().into())];
@@ -67,19 +130,22 @@ impl Data {
                 insert(Symbol::function(predicate, parts.concat()), &source);
             };
             let mut unseen = 0_u64;
-            let mut warnings = self.each_quad(path, |graph, triple| match (&space, graph) {
-                (None, None) => {
-                    if wanted.publishers {
-                        state("published", &[&triple, &publisher]);
+            let document = documents.next();
+            let mut warnings = each_quad(self.data, path, document, |graph, triple| {
+                match (&space, graph) {
+                    (None, None) => {
+                        if wanted.publishers {
+                            state("published", &[&triple, &publisher]);
+                        }
+                        state("triple", &[&triple]);
                     }
-                    state("triple", &[&triple]);
+                    (Some(space), None) => state(RDF, &[slice::from_ref(space), &triple]),
+                    (None, Some(graph)) if !wanted.rdf.is_empty() => {
+                        state(RDF, &[slice::from_ref(&graph), &triple]);
+                        known.insert(graph);
+                    }
+                    (_, Some(_)) => unseen += 1,
                 }
-                (Some(space), None) => state(RDF, &[slice::from_ref(space), &triple]),
-                (None, Some(graph)) if !wanted.rdf.is_empty() => {
-                    state(RDF, &[slice::from_ref(&graph), &triple]);
-                    known.insert(graph);
-                }
-                (_, Some(_)) => unseen += 1,
             })?;
             if unseen > 0 {
                 warnings.push(format!(
@@ -97,38 +163,39 @@ impl Data {
         }
         Ok(())
     }
+}
 
-    /// Visits each triple of a file with the name of its graph, and returns the warnings.
-    fn each_quad(
-        &self,
-        path: &Path,
-        mut visit: impl FnMut(Option<Symbol>, [Symbol; 3]),
-    ) -> Result<Vec<String>> {
-        // Two files that use one label mean two blank nodes.
-        let relabel = self.data.len() + self.rdf_source.len() > 1;
-        let mut fresh_labels: HashMap<BlankNode, BlankNode> = HashMap::new();
-        let mut symbol = |term: Term| match term {
-            Term::BlankNode(node) if relabel => {
-                Symbol::from(TermRef::from(&*fresh_labels.entry(node).or_default()))
-            }
-            term => Symbol::from(term.as_ref()),
-        };
-        let media_type = self.reading.syntax(path)?.media_type();
-        let mut reader = RdfReader::with_contexts(self.contexts.read()?.unwrap_or_default());
-        for (name, value) in self.reading.parameters(Some(path))? {
-            reader.set(name, &value)?;
+/// Visits each triple of a file with the name of its graph, and returns the warnings. `document` is
+/// the file's content, if it has been read.
+fn each_quad(
+    data: &Data,
+    path: &Path,
+    document: Option<Document>,
+    mut visit: impl FnMut(Option<Symbol>, [Symbol; 3]),
+) -> Result<Vec<String>> {
+    // Two files that use one label mean two blank nodes.
+    let relabel = data.files().count() > 1;
+    let mut fresh_labels: HashMap<BlankNode, BlankNode> = HashMap::new();
+    let mut symbol = |term: Term| match term {
+        Term::BlankNode(node) if relabel => {
+            Symbol::from(TermRef::from(&*fresh_labels.entry(node).or_default()))
         }
-        let warnings = reader.read(&read_bytes(path)?, media_type, |quad: Quad| {
-            let graph = match quad.graph_name {
-                GraphName::DefaultGraph => None,
-                GraphName::NamedNode(name) => Some(symbol(name.into())),
-                GraphName::BlankNode(name) => Some(symbol(name.into())),
-            };
-            let triple = [quad.subject.into(), quad.predicate.into(), quad.object];
-            visit(graph, triple.map(&mut symbol));
-        });
-        warnings.with_context(|| file_name(path))
-    }
+        term => Symbol::from(term.as_ref()),
+    };
+    let take = |quad: Quad| {
+        let graph = match quad.graph_name {
+            GraphName::DefaultGraph => None,
+            GraphName::NamedNode(name) => Some(symbol(name.into())),
+            GraphName::BlankNode(name) => Some(symbol(name.into())),
+        };
+        let triple = [quad.subject.into(), quad.predicate.into(), quad.object];
+        visit(graph, triple.map(&mut symbol));
+    };
+    let Some(document) = document else {
+        return data.parse(path, None, take);
+    };
+    document.quads.into_iter().for_each(take);
+    Ok(document.warnings)
 }
 
 fn warn_of_unknown(source: &Symbol) {

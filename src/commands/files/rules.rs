@@ -33,7 +33,8 @@ impl Rules {
         let mut builder = Engine::builder();
         for path in &self.files {
             let (name, text) = sources.read(path)?;
-            sources.accept(builder.add_text(&name, &text, &self.options()))?;
+            let options = sources.options_for(&name, &self.options());
+            sources.accept(builder.add_text(&name, &text, &options))?;
         }
         Ok(builder)
     }
@@ -65,10 +66,11 @@ pub(crate) struct Evaluation {
 impl Evaluation {
     /// An engine that has the rules, the constants and the data.
     pub(crate) fn engine(&self, policies: &Policies, sources: &mut Sources) -> Result<Engine> {
+        let data = self.data.open(sources)?;
         let mut builder = self.rules.stream(sources)?;
         policies.apply(&mut builder, sources)?;
         let mut engine = self.build(builder, sources)?;
-        self.data.read(&Wanted::by(&engine), |fact, source| {
+        data.read(&Wanted::by(&engine), |fact, source| {
             engine.insert(&fact, source);
         })?;
         // Rules over time are shown in the last round of their first moment.
@@ -89,6 +91,7 @@ impl Evaluation {
             [] => Metaprogram::standard(),
             _ => Metaprogram::new(sources.parse(files, &options)?),
         };
+        let data = self.data.open(sources)?;
         let object = self.rules.parse(sources)?;
         let mut native = self.build(builder_of(&object), sources)?;
         sources.show(native.warnings());
@@ -97,7 +100,7 @@ impl Evaluation {
         let applied = sources.accept(metaprogram.apply(&object, &constants))?;
         let mut engine = sources.accept(builder_of(&applied).build())?;
         let mut facts = Vec::new();
-        self.data.read(&Wanted::by(&native), |fact, source| {
+        data.read(&Wanted::by(&native), |fact, source| {
             native.insert(&fact, source);
             facts.push((fact, source.clone()));
         })?;

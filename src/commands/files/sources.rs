@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use liitu_asp::{Diagnostic, Diagnostics, Location, ParseOptions, Program, decode};
+use liitu_asp::{Diagnostic, Diagnostics, Location, ParseOptions, Prefixes, Program, decode};
 use liitu_kp_runtime::ProgramName;
 use liitu_server::diagnostics::{finding, to_json};
 use parking_lot::Mutex;
@@ -24,6 +24,8 @@ const MAX_LINES: usize = 6;
 /// twice, such as a pipe, is kept.
 #[derive(Default)]
 pub(crate) struct Sources {
+    /// Those that rule files know in place of the standard ones.
+    pub prefixes: Option<Prefixes>,
     kept: Vec<(String, String)>,
     /// If present, diagnostics are gathered here and not shown.
     gathered: Option<Mutex<Vec<Value>>>,
@@ -86,9 +88,18 @@ impl Sources {
         let mut program = Program::default();
         for path in files {
             let (name, text) = self.read(path.as_ref())?;
-            program.append(self.accept(Program::parse(&name, &text, options))?);
+            let options = self.options_for(&name, options);
+            program.append(self.accept(Program::parse(&name, &text, &options))?);
         }
         Ok(program)
+    }
+
+    /// A standard program means the same whatever prefixes are adopted.
+    pub(super) fn options_for(&self, name: &str, options: &ParseOptions) -> ParseOptions {
+        match &self.prefixes {
+            Some(known) if !name.starts_with("std:") => options.clone().prefixes(known.clone()),
+            _ => options.clone(),
+        }
     }
 
     /// Shows the diagnostics of a refusal, and fails.

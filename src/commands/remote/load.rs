@@ -27,7 +27,7 @@ pub(crate) struct Load {
     /// RDF or CSV files, perhaps in gzip, each loaded in one transaction; `-` is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Load into this named graph
+    /// Load into this named graph, or `default`
     #[arg(long, value_name = "IRI")]
     graph: Option<String>,
     /// Adopt the files' prefixes for the space's queries, rules and dumps; this takes the right admin
@@ -80,12 +80,12 @@ impl Load {
         let name = file_name(path);
         let bytes = read_bytes(path)?;
         // In a named graph, relative IRIs are resolved against the graph's name.
-        let own_url = self.graph.is_none().then_some(path);
+        let own_url = matches!(self.graph.as_deref(), None | Some("default")).then_some(path);
         let mut query = self.reading.parameters(own_url)?;
-        match &self.graph {
-            Some(graph) => query.push(("graph", graph.clone())),
+        match self.graph.as_deref() {
             None if syntax.has_graphs() => {}
-            None => query.push(("default", String::new())),
+            None | Some("default") => query.push(("default", String::new())),
+            Some(graph) => query.push(("graph", graph.to_owned())),
         }
         if self.prefixes {
             query.push(("prefixes", "true".into()));

@@ -23,7 +23,7 @@ pub(crate) enum PrefixCommand {
     Set {
         /// The prefix, with or without its colon
         name: String,
-        /// The IRI that it stands for
+        /// The IRI that it stands for, which may start with another prefix
         namespace: String,
         #[command(flatten)]
         target: Target,
@@ -47,14 +47,14 @@ impl PrefixCommand {
                 namespace,
                 target,
             } => {
-                let namespace = namespace.trim_start_matches('<').trim_end_matches('>');
-                let name = change(&target, &name, namespace.into()).await?;
+                let (name, reply) = change(&target, &name, namespace.into()).await?;
+                let namespace = reply["prefixes"][name].as_str().unwrap_or_default();
                 Ok(output::print_line(format_args!(
                     "{name}: is <{namespace}>"
                 ))?)
             }
             Self::Remove { name, target } => {
-                let name = change(&target, &name, Value::Null).await?;
+                let (name, _) = change(&target, &name, Value::Null).await?;
                 Ok(output::print_line(format_args!("removed {name}:"))?)
             }
         }
@@ -73,10 +73,10 @@ async fn list(target: &Target, format: Format) -> Result<()> {
     Ok(table::print(heading, rows.collect())?)
 }
 
-/// Gives the name without its colon.
-async fn change<'a>(target: &Target, name: &'a str, namespace: Value) -> Result<&'a str> {
+/// Gives the name without its colon, and the server's reply.
+async fn change<'a>(target: &Target, name: &'a str, namespace: Value) -> Result<(&'a str, Value)> {
     let name = name.strip_suffix(':').unwrap_or(name);
     let body = json!({"prefixes": {name: namespace}});
     let reply = target.call(Method::POST, "prefixes", |request| request.json(&body));
-    reply.await.map(|_| name)
+    reply.await.map(|reply| (name, reply))
 }

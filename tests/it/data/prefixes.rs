@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::command;
 use crate::support::guarded::Guarded;
-use crate::support::harness::{Server, assert_mentions, file};
+use crate::support::harness::{Server, assert_mentions, file, liitu, run};
 
 const MODEL: &str =
     "@prefix kind: <urn:kind#> . @prefix site: <urn:site#> . @prefix ex: <urn:other#> .
@@ -121,4 +121,40 @@ fn prefixes_and_spaces_are_listed_and_changed() {
     assert_eq!(liitu("space delete home").success(), "deleted home\n");
     assert_mentions(liitu("space delete home").failure(), &["home"]);
     assert_mentions(liitu("space delete default").failure(), &["always exists"]);
+}
+
+#[test]
+fn solve_adopts_prefixes_for_its_rules_and_later_tables() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let rules = r#"found(S) :- "rdf:type"(S,"kind:Thermometer"), S != "ex:t3". #show found/1."#;
+    let rules = file(&folder, "rules.lp", rules);
+    let table = "id,a\nt2,kind:Thermometer\nex:t3,kind:Thermometer";
+    let table = file(&folder, "points.csv", table);
+    let solve = |flags: &[&str]| {
+        let files = ["solve", &rules, "--data", "-", "--data", &table];
+        let arguments = [&files[..], &["--namespace", "site:"], flags].concat();
+        run(liitu(&arguments), MODEL)
+    };
+    assert_mentions(solve(&[]).failure(), &["prefix site", "--prefixes"]);
+    let adopting = solve(&["--prefixes"]);
+    assert_mentions(&adopting.stderr, &["ex: stays"]);
+    let answer = adopting.success();
+    assert_mentions(&answer, &["found(<urn:site#t1>)", "found(<urn:site#t2>)"]);
+    assert_eq!(answer.matches("found").count(), 2, "{answer}");
+}
+
+#[test]
+fn a_base_and_a_namespace_may_have_a_prefix() {
+    let server = Server::in_memory();
+    let set = |name, namespace| command(&server, &["prefix", "set", name, namespace]).success();
+    assert_eq!(set("a", "ex:a/"), "a: is <http://example.org/a/>\n");
+    assert_eq!(set("b", "<ex:b/>"), "b: is <ex:b/>\n");
+    for _ in 0..2 {
+        assert_eq!(set("tag", "tag:x,2026:"), "tag: is <tag:x,2026:>\n");
+    }
+    let plan = file(&server.directory, "plan.ttl", "<hall> <urn:p> 1 .");
+    let arguments = ["load", &plan, "--base", "a:", "--graph", "default"];
+    command(&server, &arguments).success();
+    let dump = super::take_dump(&server);
+    assert_mentions(dump, &["<http://example.org/a/hall>"]);
 }

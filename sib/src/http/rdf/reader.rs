@@ -15,6 +15,7 @@ use super::table::{self, TableOptions};
 use super::text::RdfText;
 use super::{errors, gzip, xml};
 use crate::Config;
+use crate::http::prefixes::{Adoption, expanded};
 use crate::web::text;
 
 /// A document's prefixes, with their namespaces.
@@ -87,11 +88,16 @@ impl RdfReader {
         }
     }
 
+    /// Sets the prefixes that tables and later parameters may use.
+    pub fn set_prefixes(&mut self, prefixes: Prefixes) {
+        self.prefixes = Arc::new(prefixes);
+    }
+
     /// Takes one of the parameters of `/store` that say how to read: `base`, `lenient`, or for
     /// tables `subject`, `namespace`, `column`, `property`, `delimiter`, `decimal` or `header`.
     pub fn set(&mut self, parameter: &str, value: &str) -> Result<()> {
         match parameter {
-            "base" => self.base = Some(value.to_owned()),
+            "base" => self.base = Some(expanded(value, &self.prefixes)),
             "lenient" => self.is_lenient = switch(parameter, value)?,
             _ => self.table.set(parameter, value)?,
         }
@@ -105,6 +111,28 @@ impl RdfReader {
         media_type: &str,
         mut visit: impl FnMut(Quad),
     ) -> Result<Vec<String>> {
+        Ok(self.examine(bytes, media_type, &mut visit)?.warnings)
+    }
+
+    /// Like [`RdfReader::read`], and adds the document's prefixes to `prefixes` as a space adopts
+    /// them.
+    pub fn read_adopting(
+        &self,
+        bytes: &[u8],
+        media_type: &str,
+        prefixes: &mut Prefixes,
+        mut visit: impl FnMut(Quad),
+    ) -> Result<Vec<String>> {
+        let mut findings = self.examine(bytes, media_type, &mut visit)?;
+        let mut adoption = Adoption::of(findings.prefixes, prefixes);
+        for (name, namespace) in &adoption.new {
+            prefixes.declare(name, namespace)?;
+        }
+        findings.warnings.append(&mut adoption.warnings);
+        Ok(findings.warnings)
+    }
+
+    fn examine(&self, bytes: &[u8], media_type: &str, sink: &mut dyn Sink) -> Result<Findings> {
         let syntax = Syntax::from_media_type(media_type).ok_or_else(|| {
             let detail = format!("{media_type:?} is not a media type of RDF");
             Error::new(ErrorKind::UnsupportedMediaType, detail)
@@ -119,7 +147,7 @@ impl RdfReader {
             charset: None,
             may_name_graphs: true,
         };
-        Ok(self.parse(&input, None, &mut visit)?.warnings)
+        self.parse(&input, None, sink)
     }
 
     pub(super) fn parse(

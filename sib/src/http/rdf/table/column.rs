@@ -114,7 +114,8 @@ impl Column {
         let is_code = || MARKS.iter().any(|mark| Number::read(cell, *mark).is_some());
         let reason = match prefix_of(cell) {
             Some(prefix) if is_one_name && !cell.contains(char::is_whitespace) => format!(
-                "since the prefix {} is not declared; declare it with `liitu prefix set`",
+                "since the prefix {} is not declared; declare it with `liitu prefix set` or \
+                 --prefixes",
                 shown(prefix)
             ),
             _ if self.values > self.texts && !is_code() => {

@@ -183,7 +183,8 @@ fn unknown(text: &str) -> Error {
     Error::invalid(match prefix_of(text) {
         Some(prefix) => format!(
             "the prefix {0} of {1:?} is not declared; declare it with `liitu prefix set {0} IRI`, \
-             or make plain names into IRIs with a template such as ex:{{}}",
+             adopt it from an earlier file with --prefixes, or make plain names into IRIs with a \
+             template such as ex:{{}}",
             shown(prefix),
             shown(text)
         ),

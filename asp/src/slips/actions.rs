@@ -1,9 +1,9 @@
 //! Heads that are meant to change the space, and do not.
 
-use super::rule::{ACTIONS, Rule, as_iri, signatures};
+use super::rule::{ACTIONS, Rule, as_atom, as_iri, signatures};
 use super::{Findings, Kind, Whole, shorten, spelling};
 use crate::syntax::Printed;
-use crate::syntax::ast::{Atom, Name, Position, StatementKind, Term};
+use crate::syntax::ast::{Atom, BodyItem, Name, Position, Sign, StatementKind, Tense, Term};
 
 /// Names that other systems give to actions, each with Liitu's.
 const SYNONYMS: [(&str, &str); 8] = [
@@ -28,6 +28,33 @@ pub(super) fn check(rule: &Rule<'_>, whole: &Whole<'_>, found: &mut Findings) {
         }
     }
     check_bare_triples(rule, whole, found);
+    check_maintained_event(rule, found);
+}
+
+/// `maintain` follows a moment's last round, and a report holds only in the first.
+fn check_maintained_event(rule: &Rule<'_>, found: &mut Findings) {
+    if !rule.actions().any(|action| action.name == "maintain") {
+        return;
+    }
+    for item in rule.statement.kind.body_items() {
+        if let BodyItem::Literal(literal) = item
+            && literal.sign == Sign::Positive
+            && let Some(atom) = as_atom(literal)
+            && let Some(timing) = &atom.timing
+            && timing.tense == Some(Tense::Reported)
+            && timing.window.is_none()
+        {
+            let message = "a report holds only for an instant, so this rule maintains nothing";
+            let help = "drop `reported`, add a time such as `within 5m`, or act with `i`";
+            found.add(
+                Kind::Action,
+                rule,
+                atom.position,
+                message.into(),
+                help.into(),
+            );
+        }
+    }
 }
 
 /// Checks an atom that is derived, and that no rule reads.

@@ -42,6 +42,8 @@ struct Comparison {
 #[derive(Debug)]
 enum Side {
     Number,
+    /// A number in quotes, which is a string.
+    Quoted(f64),
     /// Places in `readings`.
     Readings(Vec<usize>),
 }
@@ -119,6 +121,9 @@ impl Comparisons {
         if tracer.is_number(term) {
             return Side::Number;
         }
+        if let Some(number) = quoted_number(term) {
+            return Side::Quoted(number);
+        }
         let origins = as_variable(term).map(|name| tracer.origins(name, rule));
         let places = origins.into_iter().flatten().map(|it| self.place(it));
         Side::Readings(places.collect())
@@ -185,27 +190,44 @@ impl Comparisons {
         let mut warnings = Vec::new();
         for Comparison { warning, sides } in &self.comparisons {
             let [left, right] = sides;
-            let mismatch = self.mismatch(left, right).or(self.mismatch(right, left));
-            if let Some(reading) = mismatch
-                && warnings.len() < MAX_DIAGNOSTICS
-            {
-                warnings.push(self.describe(warning, reading, names_values));
+            for (suspect, other) in [(left, right), (right, left)] {
+                let found = self.mismatch(warning, suspect, other, names_values);
+                if found.is_some() {
+                    warnings.extend(found);
+                    break;
+                }
             }
         }
+        warnings.truncate(MAX_DIAGNOSTICS);
         warnings
     }
 
-    /// A reading of `suspect` that has something other than numbers, if `other` has a number.
-    fn mismatch(&self, suspect: &Side, other: &Side) -> Option<&Reading> {
-        let Side::Readings(places) = suspect else {
-            return None;
-        };
+    /// The warning that is due if `other` has a number, and `suspect` has something else.
+    fn mismatch(
+        &self,
+        blank: &Diagnostic,
+        suspect: &Side,
+        other: &Side,
+        names_values: bool,
+    ) -> Option<Diagnostic> {
         let has_number = match other {
             Side::Number => true,
+            Side::Quoted(_) => false,
             Side::Readings(others) => others.iter().any(|&it| self.readings[it].numbers > 0),
         };
-        let mut readings = places.iter().map(|&place| &self.readings[place]);
-        readings.find(|reading| has_number && reading.others > 0)
+        match suspect {
+            Side::Quoted(number) if has_number => {
+                let mut warning = blank.clone();
+                warning.message = format!("`{}` compares a number with a string", blank.message);
+                Some(warning.with_help(format!("write `{number}`, without quotes")))
+            }
+            Side::Readings(places) if has_number => {
+                let mut readings = places.iter().map(|&place| &self.readings[place]);
+                let reading = readings.find(|reading| reading.others > 0)?;
+                Some(self.describe(blank, reading, names_values))
+            }
+            _ => None,
+        }
     }
 
     fn describe(&self, blank: &Diagnostic, reading: &Reading, names_values: bool) -> Diagnostic {
@@ -314,6 +336,13 @@ impl<'w, 'a> Tracer<'w, 'a> {
     }
 }
 
+fn quoted_number(term: &Term) -> Option<f64> {
+    let Term::Value(Symbol::String(text)) = term else {
+        return None;
+    };
+    text.parse().ok().filter(|number: &f64| number.is_finite())
+}
+
 fn as_value(term: &Term) -> Option<&Symbol> {
     match term {
         Term::Value(symbol) => Some(symbol),
@@ -354,6 +383,7 @@ fn sole_source<'a>(
             };
             match (comparator, other.to_symbol()) {
                 (Comparator::NotEqual, Some(value)) => excluded.push(value),
+                _ if is_order(comparator) && quoted_number(other).is_some() => {}
                 // `T < ""` is how plain rules keep to numbers.
                 (Comparator::Equal, _) | (_, Some(Symbol::String(_))) => return None,
                 _ => {}

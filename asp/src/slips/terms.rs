@@ -160,6 +160,12 @@ fn looks_like_iri(text: &str) -> bool {
         return !text.ends_with([':', '/', '#', '=']) && oxrdf::NamedNodeRef::new(text).is_ok();
     }
     text.split_once(':').is_some_and(|(prefix, local)| {
-        is_prefix_name(prefix) && is_prefix_name(local) && prefix.len() <= 20
+        let is_format = is_time_field(prefix) && is_time_field(local);
+        is_prefix_name(prefix) && is_prefix_name(local) && prefix.len() <= 20 && !is_format
     })
+}
+
+/// A part of a format such as `"HH:mm"`.
+fn is_time_field(text: &str) -> bool {
+    matches!(&*text.to_lowercase(), "h" | "hh" | "mm" | "ss")
 }

@@ -116,12 +116,13 @@ const SOUND: &[&str] = &[
     r#"maintain(R,"rdf:type","ex:A") :- "ex:b"(R,1). i(R,"ex:c",C) :- "rdf:type"(R,C)."#,
     r#""ex:a"(R,1) :- "ex:b"(R,1). i(R,"ex:c",1) :- "ex:a"(R,1)."#,
     r#"seat(R,"ex:a",1) :- "ex:b"(R,_Any). i(R,P,O) :- seat(R,P,O)."#,
-    r#"i("ex:x","ex:a",("07:30";"aa:bb:cc";"note: hot";"ex:y"^^"xsd:string"))."#,
+    r#"i("ex:x","ex:a",("07:30";"aa:bb:cc";"HH:mm";"note: hot";"ex:y"^^"xsd:string"))."#,
     r#"#const n = 1. subscribe(any,"ex:b",any). i(R,"ex:a",n) :- "ex:b"(R,T), T >= 1, T <= 1."#,
     "%@tag prov(\"EUR\") allow(string)\ni(\"ex:x\",\"ex:link\",\"https://example.org/a\").",
     r#"maintain("ex:x","ex:a",1) :- "ex:b"(_,1). i(R,"ex:c",1) :- "ex:a"(R,1)."#,
     r#"hot(R) :- "ex:b"(R,1). :- hot(R), not "ex:a"(R,1)."#,
     r#"maintain(S,P,O) :- triple(O,P,S)."#,
+    r#"maintain(R,"ex:a",1) :- reported "ex:b"(R,1) within 1m, not reported "ex:c"(R,1)."#,
 ];
 
 fn check(arguments: &[&str], rules: &str) -> Vec<Value> {
@@ -340,6 +341,22 @@ fn a_number_compared_with_something_else_names_the_value_and_its_publisher() {
 }
 
 #[test]
+fn a_number_in_quotes_is_reported_once_it_is_compared_with_a_number() {
+    let server = Server::in_memory();
+    server.deploy("fan", &FAN.replace("22", r#""22""#));
+    server.set("ex:hall", "ex:celsius", json!({"value": "23"}));
+    assert_eq!(server.rest()[0]["warnings"], json!([]));
+    server.set("ex:hall", "ex:celsius", 23);
+    assert_mentions(&server.rest()[0]["warnings"], &["`22`, without quotes"]);
+}
+
+#[test]
+fn maintaining_from_a_report_alone_is_reported() {
+    let rules = r#"maintain(R,"ex:a",1) :- reported "ex:b"(R,1)."#;
+    assert_mentions(words(&check(&["-"], rules)[0]), &["`within 5m`"]);
+}
+
+#[test]
 fn a_kp_that_seals_names_no_value_in_a_warning() {
     let server = Server::in_memory();
     server.set("ex:hall", "ex:celsius", json!({"value": "private"}));
@@ -381,6 +398,7 @@ fn errors_say_what_to_write_and_mark_the_whole_span() {
         ["p(T) -> a(T).", ">", "`head :- body.`"],
         ["a :- p(T), T => 3.", ">", "write `>=`"],
         ["a :- p(T), T > 21,5.", "5", "`21.5`"],
+        ["i(R,'ex:fan',1) :- p(R).", "ex:fan'", r#"write `"ex:fan"`"#],
         ["a :- p(?t).", "?", "starts with a capital"],
         ["a :- p(1) for 5 minutes.", "minutes", "`1h30m`"],
         ["a :- NOT p(1).", "NOT", "lower case"],

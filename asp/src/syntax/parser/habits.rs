@@ -46,7 +46,7 @@ fn unquoted_name<'a>(before: &'a str, after: &'a str) -> Option<(&'a str, &'a st
     let prefix = &before[before.trim_end_matches(is_word).len()..];
     let is_name = prefix.starts_with(|first: char| first.is_ascii_lowercase())
         && (local.starts_with(is_word) || local.starts_with("//"));
-    let end = after.find(|next: char| next.is_whitespace() || ",;()".contains(next));
+    let end = after.find(|next: char| next.is_whitespace() || ",;()'".contains(next));
     let rest = after[..end.unwrap_or(after.len())].trim_end_matches('.');
     is_name.then_some((prefix, rest))
 }

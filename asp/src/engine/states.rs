@@ -282,11 +282,11 @@ impl Engine {
     }
 
     /// A fact that `#state` keeps from the rules, and why. It has the subject and the property of
-    /// `triple`, and `value` if that is given.
+    /// `triple`, and a value that `is_wanted`, unless the last value is odd.
     pub(crate) fn kept_back_by_state(
         &self,
         (predicate, arguments): &GroundAtom,
-        value: Option<Value>,
+        is_wanted: impl Fn(Value) -> bool,
     ) -> Option<(Fact, String)> {
         let terms = self.grounding.terms();
         let (.., property) = self.grounding.vocabulary.outward(*predicate, terms);
@@ -295,7 +295,7 @@ impl Engine {
         let mut sources = self.states.sources.range(all);
         let (_, (hidden, fact)) = match self.states.odd.get(&slot) {
             Some(odd) => self.states.sources.get_key_value(odd)?,
-            None => sources.rfind(|(_, source)| Some(source.0) == value)?,
+            None => sources.rfind(|(_, source)| is_wanted(source.0))?,
         };
         let reason = match self.states.odd.get(&slot) {
             Some(&odd) => {

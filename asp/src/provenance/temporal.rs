@@ -145,7 +145,7 @@ impl Tracer<'_> {
                     return Some(format!("since {since}, which is at least {length}"));
                 };
                 if self.holds(&(operand.predicate, arguments.into())) {
-                    return Some("it holds now".to_owned());
+                    return Some("its atom holds".to_owned());
                 }
                 let until = spell_instant(record.and_then(|it| it.until).unwrap_or(now));
                 Some(format!(

@@ -40,7 +40,10 @@ fn obstacle(obstacle: &Obstacle) -> Branch {
     if let Some(detail) = &obstacle.detail {
         label += &format!(": {detail}");
     }
-    let mut branch = Branch::leaf(label);
+    let mut branch = match obstacle.kind {
+        Failing::Kp => paragraph(&label),
+        _ => Branch::leaf(label),
+    };
     for constraint in &obstacle.decided_by {
         let mut child = Branch::leaf(format!("because of {}", describe(&constraint.rule)));
         child.children.extend(bindings(&constraint.bindings));
@@ -56,5 +59,13 @@ fn obstacle(obstacle: &Obstacle) -> Branch {
             .children
             .push(Branch::leaf("… cut: it is not followed further"));
     }
+    branch
+}
+
+/// A KP's error lists rules and facts on lines of their own.
+fn paragraph(text: &str) -> Branch {
+    let mut lines = text.lines().map(str::trim);
+    let mut branch = Branch::leaf(lines.next().unwrap_or_default());
+    branch.children.extend(lines.map(Branch::leaf));
     branch
 }

@@ -6,7 +6,7 @@ use super::search::{Condition, Instance};
 use super::{Inquiry, Obstacle, ObstacleKind, is_placeholder};
 use crate::Symbol;
 use crate::analysis::temporal::{Form, Operand, Role, milliseconds};
-use crate::analysis::{Aggregate, AggregateKind, Atom, Call, Literal, Test};
+use crate::analysis::{Aggregate, AggregateKind, Atom, Call, Literal, PredicateId, Test};
 use crate::calendar::spell_instant;
 use crate::error::Halt;
 use crate::provenance::Fact;
@@ -165,10 +165,10 @@ impl Inquiry<'_> {
             obstacle.facts.push(fact);
             return Ok(obstacle.saying(reason));
         }
-        let value_column = self.value_column(atom);
+        let value_column = self.value_column(atom.predicate);
         if let Some(column) = value_column {
-            let value = Some(goal.1[column]).filter(|&value| !self.is_open(value));
-            if let Some((fact, reason)) = self.engine.kept_back_by_state(&goal, value) {
+            let is_wanted = |value| value == goal.1[column];
+            if let Some((fact, reason)) = self.engine.kept_back_by_state(&goal, is_wanted) {
                 obstacle.facts.push(fact);
                 return Ok(obstacle.saying(reason));
             }
@@ -202,13 +202,13 @@ impl Inquiry<'_> {
         Ok(Some(obstacle.saying("a policy hides it from this rule")))
     }
 
-    /// Which argument is the object, if the atom is a triple.
-    fn value_column(&self, atom: &Atom) -> Option<usize> {
+    /// Which argument is the object, if the predicate's atoms are triples.
+    fn value_column(&self, predicate: PredicateId) -> Option<usize> {
         let grounding = &self.engine.grounding;
         let vocabulary = &grounding.vocabulary;
-        match vocabulary.outward(atom.predicate, grounding.terms()) {
+        match vocabulary.outward(predicate, grounding.terms()) {
             (.., Some(_)) => Some(1),
-            _ => (atom.predicate == vocabulary.triple).then_some(2),
+            _ => (predicate == vocabulary.triple).then_some(2),
         }
     }
 
@@ -240,7 +240,10 @@ impl Inquiry<'_> {
                 return Ok(obstacle.saying("that is not so by the clock"));
             }
             Form::For { operand, .. } => (operand, "its atom does not hold"),
-            Form::Within { operand, .. } => (operand, "its atom has not held in that time"),
+            Form::Within { operand, .. } => (
+                operand,
+                "these rules have not seen its atom hold in that time",
+            ),
         };
         obstacle = obstacle.saying(phrase);
         self.look_into_window(site, operand, atom, instance, &mut obstacle)?;
@@ -377,8 +380,23 @@ impl Inquiry<'_> {
             obstacle = obstacle.saying(UNDEFINED);
         }
         let behind = supports(test, instance);
-        obstacle.facts = self.facts_behind(behind)?;
+        obstacle.facts = self.facts_behind(behind.clone())?;
+        if let Some(fact) = behind.iter().find_map(|it| self.displaced_by_state(it)) {
+            obstacle = obstacle.adding(format!("`#state` hides the earlier {}", fact.atom));
+            obstacle.facts.push(fact);
+        }
         Ok(obstacle)
+    }
+
+    /// The latest of the values that a true triple has displaced.
+    fn displaced_by_state(&self, (stored, arguments): &GroundAtom) -> Option<Fact> {
+        let predicate = self.engine.written(*stored);
+        let value = arguments[self.value_column(predicate)?];
+        let triple = (predicate, arguments.clone());
+        let (fact, _) = self
+            .engine
+            .kept_back_by_state(&triple, |other| other != value)?;
+        Some(fact)
     }
 
     fn failed_aggregate<'r>(

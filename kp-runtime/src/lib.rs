@@ -37,7 +37,7 @@ mod timings;
 
 pub use dry_run::{DryRun, Preview};
 pub use guests::{GuestName, GuestSources};
-pub use inquiry::{Answer, Answers, Cause, Inquiry, Question, Respondent};
+pub use inquiry::{Answer, Answers, Cause, Inquiry, Question, Respondent, Setup};
 pub use kp::{Kp, release};
 pub use programs::{Mandate, ProgramName, kp_name, rule_prefixes};
 pub use sealing::{SealingKey, Secret};

@@ -1,13 +1,14 @@
 //! Which atoms a program reads and writes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::Engine;
 use crate::Symbol;
-use crate::analysis::temporal::Role;
-use crate::analysis::{Atom, Literal, PredicateId, Rule, Vocabulary};
+use crate::analysis::temporal::{Form, Role};
+use crate::analysis::{Aggregate, Atom, Literal, PredicateId, Rule, Vocabulary};
 use crate::ground::View;
+use crate::syntax::ast::Sign;
 use crate::term::Value;
 
 /// A predicate with the arguments that are constants.
@@ -22,17 +23,7 @@ pub(super) struct Patterns {
 
 impl Patterns {
     pub(super) fn of(rules: &[Rule], vocabulary: &Vocabulary) -> Self {
-        let pattern = |atom: &Atom| {
-            let predicate = match vocabulary.temporal.role(atom.predicate) {
-                Some(Role::Reported { written }) => written,
-                _ => atom.predicate,
-            };
-            let arguments = &atom.arguments[..vocabulary.predicates[predicate].arity];
-            (
-                predicate,
-                arguments.iter().map(|a| a.as_constant()).collect(),
-            )
-        };
+        let pattern = |atom: &Atom| pattern_of(atom, vocabulary);
         Self {
             read: rules
                 .iter()
@@ -49,12 +40,77 @@ impl Patterns {
     }
 }
 
+fn pattern_of(atom: &Atom, vocabulary: &Vocabulary) -> Pattern {
+    let predicate = match vocabulary.temporal.role(atom.predicate) {
+        Some(Role::Reported { written }) => written,
+        _ => atom.predicate,
+    };
+    let arguments = atom
+        .arguments
+        .iter()
+        .take(vocabulary.predicates[predicate].arity);
+    (predicate, arguments.map(|it| it.as_constant()).collect())
+}
+
+/// The atoms of a rule's body that can undo its head by coming to hold.
+fn nonmonotonic_atoms(rule: &Rule) -> Vec<&Atom> {
+    if rule.head.definite().is_none() {
+        return rule.literals().filter_map(Literal::atom).collect();
+    }
+    let is_negated = |it: &&Literal| matches!(it, Literal::Atom(Sign::Not, _));
+    let counted = rule.aggregates.iter().flat_map(Aggregate::literals);
+    let literals = rule.body.iter().filter(is_negated).chain(counted);
+    literals.filter_map(Literal::atom).collect()
+}
+
+/// The predicate whose past the timekeeper states as `predicate`.
+fn remembered_in(predicate: PredicateId, vocabulary: &Vocabulary) -> Option<PredicateId> {
+    let Role::Kept(site) = vocabulary.temporal.role(predicate)? else {
+        return None;
+    };
+    match vocabulary.temporal.sites[site].form {
+        Form::Was { operand, .. } | Form::Within { operand, .. } => Some(operand.predicate),
+        _ => None,
+    }
+}
+
 impl Engine {
     /// The argument patterns with which rule bodies read a predicate; `None` is any term.
     /// `"ex:p"(S,O)` counts as `triple(S,"ex:p",O)`. A property with a `#state` is read with any
     /// value, since each displaces the others.
     pub fn reads(&self, name: &str, arity: usize) -> Vec<Vec<Option<Symbol>>> {
-        let mut patterns = self.select(name, arity, self.patterns.read.iter().cloned());
+        self.select_reads(name, arity, self.patterns.read.iter().cloned())
+    }
+
+    /// Like [`Self::reads`], for the atoms on which some `not`, aggregate or choice depends. While
+    /// these stay the same, a derivation lasts as long as its sources do.
+    pub fn reads_nonmonotonically(&self, name: &str, arity: usize) -> Vec<Vec<Option<Symbol>>> {
+        let vocabulary = &self.grounding.vocabulary;
+        let mut bodies = BTreeMap::<PredicateId, Vec<&Atom>>::new();
+        let mut waiting = Vec::new();
+        for rule in self.written_rules() {
+            waiting.extend(nonmonotonic_atoms(rule));
+            for head in rule.head.atoms() {
+                let body = rule.literals().filter_map(Literal::atom);
+                bodies.entry(head.predicate).or_default().extend(body);
+            }
+        }
+        let mut read = BTreeSet::new();
+        while let Some(atom) = waiting.pop() {
+            read.insert(pattern_of(atom, vocabulary));
+            let predicate = remembered_in(atom.predicate, vocabulary).unwrap_or(atom.predicate);
+            waiting.extend(bodies.remove(&predicate).unwrap_or_default());
+        }
+        self.select_reads(name, arity, read.into_iter())
+    }
+
+    fn select_reads(
+        &self,
+        name: &str,
+        arity: usize,
+        read: impl Iterator<Item = Pattern>,
+    ) -> Vec<Vec<Option<Symbol>>> {
+        let mut patterns = self.select(name, arity, read);
         if !matches!((name, arity), ("triple", 3) | ("published", 4)) {
             return patterns;
         }

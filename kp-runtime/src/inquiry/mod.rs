@@ -5,16 +5,16 @@
 mod question;
 mod respondent;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use liitu_protocol::{Pattern, Publisher, Quad, Seq, Timestamp};
 
-pub use self::question::{Answer, Answers, Cause, Question};
+pub use self::question::{Answer, Answers, Cause, Question, Setup};
 pub(crate) use self::question::{Sketch, Topic, variable_name};
 pub(crate) use self::respondent::Asked;
 pub use self::respondent::Respondent;
-use crate::proof::{Attempt, Obstacle, Proof};
+use crate::proof::{Attempt, Obstacle, Proof, count_attempts};
 
 /// How many KPs a missing triple is followed through, and how many triples are asked about in all.
 const MAX_KPS: usize = 4;
@@ -38,6 +38,7 @@ pub struct Inquiry<'a> {
     /// The KPs that gave no answer in time. They are not waited for again.
     silent: BTreeSet<Publisher>,
     unanswered: BTreeSet<Publisher>,
+    setups: BTreeMap<Publisher, Option<Setup>>,
 }
 
 impl<'a> Inquiry<'a> {
@@ -55,6 +56,7 @@ impl<'a> Inquiry<'a> {
             replays: 0,
             silent: BTreeSet::new(),
             unanswered: BTreeSet::new(),
+            setups: BTreeMap::new(),
         }
     }
 
@@ -79,6 +81,16 @@ impl<'a> Inquiry<'a> {
     /// The KPs that have not said why not, since they were too slow, are broken or may not.
     pub fn unanswered(&self) -> impl Iterator<Item = &Publisher> {
         self.unanswered.iter()
+    }
+
+    /// What `kp` runs, if it can be asked.
+    pub fn setup(&mut self, kp: &Publisher) -> Option<&Setup> {
+        if !self.setups.contains_key(kp) {
+            let answer = self.ask_one(kp, Topic::Setup);
+            self.setups
+                .insert(kp.clone(), answer.and_then(|it| it.setup));
+        }
+        self.setups[kp].as_ref()
     }
 
     /// Why `kp` maintains a triple now.
@@ -175,6 +187,8 @@ impl<'a> Inquiry<'a> {
                 None => _ = self.unanswered.insert(kp),
             }
         }
+        // A KP that infers could assert any triple, and has the longest answer.
+        found.sort_by_key(|(_, attempts)| count_attempts(attempts, usize::MAX));
         for (kp, attempts) in &mut found {
             for attempt in attempts {
                 attempt.kp = Some(kp.to_string());
@@ -201,7 +215,9 @@ impl<'a> Inquiry<'a> {
             return;
         };
         let has_room = path.len() < MAX_KPS && nesting <= MAX_NESTING && self.triples < MAX_TRIPLES;
-        if !has_room || path.contains(&triple) || Instant::now() >= self.end {
+        // Every rule of every KP could assert a triple of any property.
+        let is_vague = triple.pattern().predicate.is_none();
+        if !has_room || is_vague || path.contains(&triple) || Instant::now() >= self.end {
             obstacle.cut = true;
             return;
         }

@@ -33,6 +33,7 @@ pub(crate) enum Topic {
     Why {
         triple: Sketch,
     },
+    Setup,
     WhyBefore {
         triple: Sketch,
         seq: Seq,
@@ -53,6 +54,32 @@ pub struct Answer {
     pub(crate) why_not: Option<Vec<Attempt>>,
     pub(crate) proof: Option<Proof>,
     pub(crate) cause: Option<Cause>,
+    pub(crate) setup: Option<Setup>,
+}
+
+/// What a KP runs now.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The last commit when it started. It has had its present definition at least since then.
+    pub since: Seq,
+    pub(crate) programs: Vec<String>,
+    pub(crate) nonmonotonic_input: Vec<Sketch>,
+}
+
+impl Setup {
+    /// Whether its definition names all these programs.
+    pub fn runs_all<'a>(&self, programs: impl IntoIterator<Item = &'a str>) -> bool {
+        let mut programs = programs.into_iter();
+        programs.all(|name| self.programs.iter().any(|own| own == name))
+    }
+
+    /// The triples whose change can undo a derivation although all its sources stay.
+    pub fn nonmonotonic_input(&self) -> Vec<Pattern> {
+        let sketches = self.nonmonotonic_input.iter();
+        sketches.map(Sketch::pattern).collect()
+    }
 }
 
 /// The answer of each KP that was asked, or `None` if it gave none in time.
@@ -144,6 +171,11 @@ impl Sketch {
             Place::Term(_) => place.term().map(|term| term.as_rdf().into()),
         });
         Some([subject?, predicate?, object?])
+    }
+
+    pub(super) fn pattern(&self) -> Pattern {
+        let [subject, predicate, object] = self.0.each_ref().map(Place::term);
+        Pattern::new(subject, predicate, object)
     }
 
     /// The triple, if no term is open.

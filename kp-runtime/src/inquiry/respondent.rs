@@ -64,7 +64,7 @@ impl Respondent {
     pub fn ask(&self, question: &Question) -> Receiver<Answer> {
         let (reply, answer) = mpsc::sync_channel(1);
         let question = question.clone();
-        if matches!(question.topic, Topic::Why { .. } | Topic::WhyNot { .. }) {
+        if let Topic::Why { .. } | Topic::WhyNot { .. } | Topic::Setup = question.topic {
             self.0.monitor.ask(Asked {
                 question,
                 reply,
@@ -112,7 +112,7 @@ impl Shared {
                 seq,
                 time,
             } => answer.cause = before(*seq, *time)?.cause_of_absence(&triple.quad()?, *since),
-            Topic::Why { .. } | Topic::WhyNot { .. } => {}
+            Topic::Why { .. } | Topic::WhyNot { .. } | Topic::Setup => {}
         }
         Some(answer)
     }

@@ -21,8 +21,8 @@ pub use self::endings::{Ended, present_or_null};
 pub use self::graft::Origin;
 pub(crate) use self::note::atom;
 pub(crate) use self::recorder::{Actions, MAX_NODES, Prover, Recorder};
-pub(crate) use self::why_not::why_not;
 pub use self::why_not::{Attempt, Constraint, Failing, Obstacle, why_not_in};
+pub(crate) use self::why_not::{count_attempts, shorten_attempts, why_not};
 
 /// The derivations of one atom, as a graph whose first node is that atom.
 ///

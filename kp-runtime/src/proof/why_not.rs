@@ -113,6 +113,38 @@ impl Attempt {
     }
 }
 
+/// How many attempts there are on the first `levels` levels.
+pub(crate) fn count_attempts(attempts: &[Attempt], levels: usize) -> usize {
+    if levels == 0 {
+        return 0;
+    }
+    let obstacles = attempts.iter().flat_map(|it| &it.blocked_by);
+    let inner = obstacles.map(|it| count_attempts(&it.why_not, levels - 1));
+    attempts.len() + inner.sum::<usize>()
+}
+
+/// Keeps the first `levels` levels, and as many further ones as leave at most `room` attempts.
+pub(crate) fn shorten_attempts(attempts: &mut [Attempt], mut levels: usize, room: usize) {
+    if count_attempts(attempts, usize::MAX) <= room {
+        return;
+    }
+    while count_attempts(attempts, levels + 1) <= room {
+        levels += 1;
+    }
+    cut_below(attempts, levels);
+}
+
+fn cut_below(attempts: &mut [Attempt], levels: usize) {
+    for obstacle in attempts.iter_mut().flat_map(|it| &mut it.blocked_by) {
+        if levels > 1 {
+            cut_below(&mut obstacle.why_not, levels - 1);
+        } else if !obstacle.why_not.is_empty() {
+            obstacle.why_not.clear();
+            obstacle.cut = true;
+        }
+    }
+}
+
 /// An answer set to ask about: an engine's last, or one that is being enumerated.
 pub(super) trait Model {
     fn instances(&mut self, pattern: &Symbol) -> Vec<Symbol>;

@@ -4,16 +4,37 @@ use std::cell::OnceCell;
 use std::collections::HashMap;
 
 use liitu_kp_runtime::proof::{Ended, Fact};
-use liitu_protocol::{Assertion, Quad, Seq, Stamp, Timestamp};
+use liitu_protocol::{Assertion, Pattern, Quad, Seq, Stamp, Term, Timestamp};
 use liitu_sib::{Archive, Fate, Noted, Past, Span};
 
 use super::{Ending, triple_of};
+
+/// The commits between two others.
+#[derive(Clone, Copy)]
+pub(super) struct Between {
+    pub after: Seq,
+    pub before: Seq,
+}
+
+impl Between {
+    pub(super) fn new(after: Seq, before: Seq) -> Self {
+        Self { after, before }
+    }
+
+    pub(super) fn since(after: Seq) -> Self {
+        Self::new(after, Seq(u64::MAX))
+    }
+
+    pub(super) fn contains(self, commit: Seq) -> bool {
+        self.after < commit && commit < self.before
+    }
+}
 
 /// What the history and the notes of a space say of its assertions.
 pub(super) struct Lifetimes<'a> {
     past: Past,
     archive: &'a Archive,
-    spans: HashMap<Quad, Vec<Span>>,
+    spans: HashMap<Pattern, Vec<Span>>,
     /// The archive's ended assertions, by the commit that made them.
     retired: OnceCell<HashMap<Seq, Vec<&'a Noted>>>,
 }
@@ -67,9 +88,43 @@ impl<'a> Lifetimes<'a> {
         assertion.stamp.seq < seq || self.span(&assertion).is_some_and(|it| it.from.seq < seq)
     }
 
-    /// The commit of the history in which a fact's publisher stopped stating it.
-    pub(super) fn withdrawal(&mut self, fact: &Fact) -> Option<Ending> {
-        end_of(self.span(&assertion_of(fact)?)?)
+    /// Whether no matching triple is known to have begun or ended in those commits.
+    pub(super) fn is_same(&mut self, pattern: &Pattern, between: Between) -> bool {
+        !self.spans(pattern).iter().any(|span| {
+            let has_ended = span.until.is_some_and(|end| between.contains(end.seq));
+            has_ended || between.contains(span.from.seq)
+        })
+    }
+
+    /// Whether a program's graph stayed as it was. Storing a program asserts all its triples anew,
+    /// so one that is older than those commits needs no history.
+    pub(super) fn is_same_graph(&mut self, graph: Term, between: Between) -> bool {
+        let pattern = Pattern::graph(graph);
+        let is_known = self.reaches() <= between.after;
+        let mut spans = self.spans(&pattern).iter();
+        let is_older = spans.all(|span| span.from.seq <= between.after);
+        (is_known || is_older) && self.is_same(&pattern, between)
+    }
+
+    /// Whether the subject of `quad` got another value in those commits, and had it after them.
+    pub(super) fn has_rival(&mut self, quad: &Quad, between: Between) -> bool {
+        self.spans(&any_value(quad)).iter().any(|span| {
+            let has_lasted = span.until.is_none_or(|end| end.seq >= between.before);
+            span.quad != *quad && between.contains(span.from.seq) && has_lasted
+        })
+    }
+
+    /// The last of those commits that ended a value of the subject and property of `quad`, with
+    /// that triple.
+    pub(super) fn last_withdrawal(
+        &mut self,
+        quad: &Quad,
+        between: Between,
+    ) -> Option<(Ending, Quad)> {
+        let spans = self.spans(&any_value(quad)).iter();
+        let endings = spans.filter_map(|span| Some((end_of(span)?, span.quad.clone())));
+        let endings = endings.filter(|(ending, _)| between.contains(ending.seq));
+        endings.max_by_key(|(ending, _)| ending.seq)
     }
 
     /// The last commit of the history that ended any publisher's assertion of `quad`.
@@ -90,8 +145,12 @@ impl<'a> Lifetimes<'a> {
     }
 
     fn spans_of(&mut self, quad: &Quad) -> &[Span] {
-        let known = self.spans.entry(quad.clone());
-        known.or_insert_with(|| self.past.spans(&quad.clone().into()))
+        self.spans(&quad.clone().into())
+    }
+
+    fn spans(&mut self, pattern: &Pattern) -> &[Span] {
+        let known = self.spans.entry(pattern.clone());
+        known.or_insert_with(|| self.past.spans(pattern))
     }
 
     fn retired(&self, wanted: &Assertion) -> Option<&'a Noted> {
@@ -109,6 +168,12 @@ impl<'a> Lifetimes<'a> {
             stamp.maintained == wanted.stamp.maintained && *quad == wanted.quad
         })
     }
+}
+
+fn any_value(quad: &Quad) -> Pattern {
+    let mut pattern = Pattern::from(quad.clone());
+    pattern.object = None;
+    pattern
 }
 
 fn end_of(span: &Span) -> Option<Ending> {

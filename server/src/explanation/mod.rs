@@ -4,6 +4,7 @@ mod ending;
 mod lifetimes;
 mod prov;
 mod report;
+mod support;
 mod trace;
 mod tree;
 mod why_not;
@@ -151,6 +152,12 @@ fn reading(atom: &str) -> Option<(Quad, Option<Symbol>)> {
     };
     let quad = Quad::new(term(subject)?, term(predicate)?, term(object)?);
     Some((quad, source))
+}
+
+/// A triple as rules read it.
+fn atom_of(quad: &Quad) -> String {
+    let terms = [&quad.subject, &quad.predicate, &quad.object].map(|term| term.as_rdf().into());
+    Symbol::function("triple", terms).to_string()
 }
 
 fn term(symbol: &Symbol) -> Option<Term> {

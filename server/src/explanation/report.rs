@@ -2,14 +2,13 @@
 
 use std::cmp::Reverse;
 
-use liitu_asp::Symbol;
 use liitu_kp_runtime::Inquiry;
 use liitu_kp_runtime::proof::Proof;
 use liitu_protocol::{Assertion, Quad, Stamp};
 use liitu_sib::{Archive, Noted, Space};
 
 use super::trace::{Moment, Tracer};
-use super::{Change, Ending, Report};
+use super::{Change, Ending, Report, atom_of};
 
 const MAX_ASSERTIONS: usize = 100;
 const MAX_PAST: usize = 10;
@@ -18,9 +17,8 @@ impl Report {
     /// This blocks, for as long as the inquiry may.
     pub(crate) fn compile(space: &Space, quad: &Quad, inquiry: Inquiry<'_>) -> Self {
         let (mut snapshot, archive) = space.annotated(&[quad.clone().into()]);
-        let terms = [&quad.subject, &quad.predicate, &quad.object].map(|term| term.as_rdf().into());
         let mut report = Self {
-            atom: Symbol::function("triple", terms).to_string(),
+            atom: atom_of(quad),
             seq: snapshot.seq,
             cut: snapshot.assertions.len() > MAX_ASSERTIONS,
             ..Self::default()

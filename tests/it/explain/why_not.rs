@@ -258,6 +258,7 @@ fn what_keeps_a_whole_kp_from_acting_is_told() {
         why_not(&server, "ex:a"),
         &["it has failed", "no answer set"],
     );
+    assert!(!why_not(&server, "ex:a").contains("\\n"));
     let tree = why_not(&server, "ex:c");
     assert_mentions(&tree, &["does not read what it maintains"]);
     assert!(!tree.contains("failed"), "{tree}");
@@ -347,4 +348,33 @@ fn a_fact_that_the_kp_has_set_aside_is_named() {
     assert_eq!(obstacle["kind"], "hidden");
     assert_eq!(obstacle["facts"][0]["publisher"], "device");
     assert_mentions(&obstacle["facts"][0]["atom"], &["12"]);
+}
+
+#[test]
+fn an_earlier_value_that_state_hides_is_named_with_the_comparison() {
+    let server = Server::in_memory();
+    server.deploy("cooling", COOLING);
+    server.set("ex:hall", "ex:setpoint", 22);
+    server.transact_as("anna", json!({"set": [["ex:hall", "ex:celsius", 30]]}));
+    server.insert(json!([["ex:hall", "ex:celsius", 20]]));
+    let hidden = r#"20 > 22 fails: `#state` hides the earlier triple("ex:hall","ex:celsius",30)"#;
+    assert_mentions(
+        why_not(&server, "ex:cooling"),
+        &[hidden, "30), stated by anna"],
+    );
+}
+
+#[test]
+fn a_kp_that_infers_does_not_drown_the_answer() {
+    let server = Server::in_memory();
+    server.define("all", json!({"programs": ["std:infer-owl"]}));
+    server.deploy("cooling", COOLING);
+    server.insert(json!([
+        ["ex:A", "rdfs:subClassOf", "ex:B"],
+        ["ex:x", "rdf:type", "ex:A"]
+    ]));
+    let tree = why_not(&server, "ex:cooling");
+    assert!(tree.lines().count() < 300, "{} lines", tree.lines().count());
+    assert!(tree.find("KP cooling") < tree.find("KP all"), "{tree}");
+    assert_mentions(tree, &[r#"triple("ex:hall","ex:celsius",Now) is missing"#]);
 }

@@ -11,10 +11,11 @@ use crate::support::harness::{
 };
 
 pub(crate) const ALARM: &str = r#"maintain("ex:house","ex:alarm",true) :- "ex:smoke"(R,true)."#;
-const DOOR: &str = r#"i(D,"ex:unlocked",true) :- "ex:alarm"(_,true), "ex:pushed"(D,true)."#;
-const ALARM_TRIPLE: &str = "s=ex:house&p=ex:alarm&o=true";
+pub(super) const DOOR: &str =
+    r#"i(D,"ex:unlocked",true) :- "ex:alarm"(_,true), "ex:pushed"(D,true)."#;
+pub(super) const ALARM_TRIPLE: &str = "s=ex:house&p=ex:alarm&o=true";
 
-fn explain(server: &Server, triple: &str) -> Value {
+pub(super) fn explain(server: &Server, triple: &str) -> Value {
     server.ok("GET", &format!("/explain?{triple}"), "")
 }
 
@@ -42,13 +43,13 @@ pub(crate) fn smoke_moves_to_the_attic(server: &Server) -> u64 {
 }
 
 /// Pushes a door, and gives the derivation of its unlocking.
-fn unlock(server: &Server, door: &str) -> Value {
+pub(super) fn unlock(server: &Server, door: &str) -> Value {
     server.set(&format!("ex:{door}"), "ex:pushed", true);
     server.settle();
     unlocking(server, door)
 }
 
-fn unlocking(server: &Server, door: &str) -> Value {
+pub(super) fn unlocking(server: &Server, door: &str) -> Value {
     let report = explain(server, &format!("s=ex:{door}&p=ex:unlocked&o=true"));
     report["assertions"][0]["derivation"].clone()
 }

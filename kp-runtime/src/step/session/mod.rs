@@ -70,6 +70,8 @@ struct Session<'a> {
     /// What is watched, which is also each commit's condition.
     patterns: Vec<Pattern>,
     watch: Watch,
+    /// The space's last commit when the KP's first session began.
+    started: Seq,
     /// The last commit taken in.
     seq: Seq,
     trusted: TrustedPrograms,

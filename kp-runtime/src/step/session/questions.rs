@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use liitu_asp::{Budget, Symbol};
-use liitu_protocol::{Result, Seq};
+use liitu_protocol::{GraphPattern, Publisher, Result, Seq};
 
 use super::Session;
-use crate::inquiry::{Answer, Sketch, Topic};
+use crate::inquiry::{Answer, Setup, Sketch, Topic};
 use crate::proof::{self, Attempt, Fact, MAX_NODES, Obstacle, Proof};
 use crate::status::Rest;
 use crate::step::pending_writes::Action;
@@ -16,6 +16,10 @@ use crate::terms;
 const ANSWER_TIME: Duration = Duration::from_secs(1);
 /// After answering for this long, the KP looks at its input before it takes another question.
 const ROUND_TIME: Duration = Duration::from_millis(50);
+/// How many attempts an answer should have: about the triple that was asked for, and about one that
+/// a rule misses.
+const ROOM: usize = 30;
+const INNER_ROOM: usize = 10;
 
 impl Session<'_> {
     /// Call this only where the engine has evaluated all the input that it has been given.
@@ -59,13 +63,26 @@ impl Session<'_> {
             } if self.reads_other_spaces() => {}
             Topic::WhyNot {
                 triple, missed_by, ..
-            } => {
-                let is_own = missed_by.as_ref() == Some(self.blackboard.publisher());
-                answer.why_not = self.why_not(triple, is_own, &budget);
-            }
+            } => answer.why_not = self.why_not(triple, missed_by.as_ref(), &budget),
+            Topic::Setup => answer.setup = Some(self.setup()),
             Topic::WhyBefore { .. } | Topic::WhyWithdrawn { .. } => {}
         }
         answer
+    }
+
+    fn setup(&self) -> Setup {
+        let engine = &self.evaluator.reasoner.engine;
+        let mut atoms = engine.reads_nonmonotonically("triple", 3);
+        atoms.extend(engine.reads_nonmonotonically("published", 4));
+        let own = terms::patterns(&atoms);
+        let of_guests = self.guests.patterns();
+        let of_guests = of_guests.filter(|it| it.graph == GraphPattern::Default);
+        let programs = self.spec.programs().iter();
+        Setup {
+            since: self.started,
+            programs: programs.map(ToString::to_string).collect(),
+            nonmonotonic_input: own.iter().chain(of_guests).map(Sketch::from).collect(),
+        }
     }
 
     fn reads_other_spaces(&self) -> bool {
@@ -84,14 +101,19 @@ impl Session<'_> {
         Some(proof)
     }
 
-    /// `is_own` says whether the KP's own rules miss the triple.
-    fn why_not(&mut self, triple: &Sketch, is_own: bool, budget: &Budget) -> Option<Vec<Attempt>> {
+    fn why_not(
+        &mut self,
+        triple: &Sketch,
+        missed_by: Option<&Publisher>,
+        budget: &Budget,
+    ) -> Option<Vec<Attempt>> {
         if self.evaluator.seals() {
             return None;
         }
         let end = Instant::now() + ANSWER_TIME;
         let arguments = triple.arguments()?;
         let hindrance = self.hindrance();
+        let is_own = missed_by == Some(self.blackboard.publisher());
         let engine = &mut self.evaluator.reasoner.engine;
         let mut attempts = Vec::new();
         for action in [Action::Maintain, Action::Insert] {
@@ -102,16 +124,24 @@ impl Session<'_> {
                 }
                 continue;
             }
-            match proof::why_not(engine, &atom, &until(end, budget)).ok()? {
-                Some(found) => attempts.extend(found),
-                None if is_own && action == Action::Maintain => {
+            if is_own && action == Action::Maintain {
+                // Its rules for maintaining the triple are no way for the KP to get it.
+                if !engine.instances(&atom).is_empty() {
                     attempts.push(Attempt::of_kp(
                         "it maintains this, but a KP does not read what it maintains; \
                          derive an atom of its own, and use `was` to remember",
                     ));
                 }
+                continue;
+            }
+            match proof::why_not(engine, &atom, &until(end, budget)).ok()? {
+                Some(found) => attempts.extend(found),
                 None => attempts.push(Attempt::of_kp("it derives this now")),
             }
+        }
+        match missed_by {
+            None => proof::shorten_attempts(&mut attempts, 2, ROOM),
+            Some(_) => proof::shorten_attempts(&mut attempts, 1, INNER_ROOM),
         }
         self.look_outside(&mut attempts, end, budget);
         Some(attempts)

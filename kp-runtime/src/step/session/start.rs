@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use liitu_protocol::{Blackboard, Error, Pattern, Step, Watch};
+use liitu_protocol::{Blackboard, Error, Pattern, Seq, Step, Watch};
 
 use super::input::{dependencies, require_inheritance};
 use super::withdrawal::withdraw;
@@ -33,6 +33,8 @@ pub(crate) struct Sessions<'a> {
     /// Whether the engines must carry tags.
     pub inherits: bool,
     saved: SavedMemory,
+    /// The space's last commit when the first session began.
+    started: Option<Seq>,
     /// Where on its timeline the last session ended.
     resumption: Option<Resumption>,
     /// Where the next session begins its timeline, if it needs one and has none to resume.
@@ -56,6 +58,7 @@ impl<'a> Sessions<'a> {
             guests: Guests::new(blackboard.publisher(), spec, sources, monitor),
             inherits: false,
             saved: SavedMemory::new(blackboard.publisher(), secret),
+            started: None,
             resumption: None,
             origin: None,
         }
@@ -129,8 +132,10 @@ impl<'a> Sessions<'a> {
         let mut freshness = Freshness::new(blackboard.publisher().clone());
         freshness.absorb(&snapshot.assertions, &[]);
 
-        let own = blackboard.own_assertions(&[Pattern::default()])?.assertions;
+        let own = blackboard.own_assertions(&[Pattern::default()])?;
+        let started = *self.started.get_or_insert(own.seq);
         let orphans = own
+            .assertions
             .into_iter()
             .filter(|it| it.stamp.maintained && !matches(evaluator.patterns(), &it.quad))
             .map(|assertion| Pattern::from(assertion.quad))
@@ -142,6 +147,7 @@ impl<'a> Sessions<'a> {
             budget: self.spec.budget().with_cancel(monitor.stop_flag()),
             patterns,
             watch,
+            started,
             seq: snapshot.seq,
             trusted,
             config,

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use crate::error::Fault;
+use crate::solve::Tuning;
 use crate::term::{Expression, Value};
 
 /// Printing and dropping a term recurse, so no budget allows more than this.
@@ -22,6 +23,7 @@ pub struct Budget {
     pub(crate) memory: usize,
     pub(crate) term_depth: u32,
     pub(crate) threads: Option<usize>,
+    pub(crate) tuning: Tuning,
     cancel: Option<Arc<AtomicBool>>,
     haste: Option<Arc<Haste>>,
 }
@@ -42,6 +44,7 @@ impl Default for Budget {
             memory: usize::try_from(4_u64 << 30).unwrap_or(usize::MAX),
             term_depth: 500,
             threads: None,
+            tuning: Tuning::default(),
             cancel: None,
             haste: None,
         }

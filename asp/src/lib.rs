@@ -27,8 +27,8 @@ pub use analysis::termination::Termination;
 pub use budget::Budget;
 pub use diagnostic::{Diagnostic, Diagnostics, Location, Severity};
 pub use engine::{
-    AnswerSet, Deadline, Engine, EngineBuilder, Extremum, GroundProgram, Source, Summary,
-    TimeRange, Update, ValueRange,
+    AnswerSet, Consequences, Deadline, Engine, EngineBuilder, Extremum, GroundProgram, Projection,
+    Selection, Source, Summary, TimeRange, Update, ValueRange,
 };
 pub use error::{Error, Limit};
 pub use external::{
@@ -44,6 +44,7 @@ pub use provenance::{
     ObstacleKind, Polynomial, RuleInstance, SharedExplanation,
 };
 pub use slips::{Comparisons, ReadProperties, Slips, Usage};
+pub use solve::Effort;
 pub use symbol::{Function, Symbol};
 pub use syntax::{Dialect, ParseOptions, UnknownDialect, decode, parse_duration};
 pub use timekeeper::MemorySnapshot;

@@ -6,12 +6,12 @@ use std::ops::ControlFlow;
 
 use foldhash::HashSet;
 
-use super::{Engine, Extremum};
+use super::{Engine, Extremum, Selection};
 use crate::analysis::{Predicate, PredicateId};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::View;
-use crate::solve::{End, ReadModel, each_optimal_model};
+use crate::solve::{End, ReadModel, Wanted, each_optimal_model};
 use crate::term::Value;
 use crate::{Attempt, Budget, Error, Explanation, Symbol};
 
@@ -136,23 +136,37 @@ impl Engine {
         &mut self,
         limit: u64,
         budget: &Budget,
+        visit: impl FnMut(&mut AnswerSet<'_>) -> ControlFlow<()>,
+    ) -> Result<Summary, Error> {
+        let selection = Selection {
+            limit,
+            ..Selection::default()
+        };
+        self.select_answer_sets(&selection, budget, visit)
+    }
+
+    /// Shows the answer sets that `selection` asks for to `visit`.
+    pub fn select_answer_sets(
+        &mut self,
+        selection: &Selection,
+        budget: &Budget,
         mut visit: impl FnMut(&mut AnswerSet<'_>) -> ControlFlow<()>,
     ) -> Result<Summary, Error> {
         self.run(budget, |engine, meter| {
-            engine.enumerate(limit, meter, &mut visit)
+            engine.enumerate(selection, meter, &mut visit)
         })
     }
 
     fn enumerate(
         &mut self,
-        limit: u64,
+        selection: &Selection,
         meter: &mut Meter,
         visit: &mut dyn FnMut(&mut AnswerSet<'_>) -> ControlFlow<()>,
     ) -> Result<Summary, Halt> {
         let certain_costs = self.certain_costs()?;
         let times = self.grounding.vocabulary.times;
-        let optimizing =
-            !certain_costs.is_empty() || times.is_some_and(|it| it.maximizes.is_some());
+        let has_objective = times.is_some_and(|it| it.maximizes.is_some());
+        let optimizing = selection.only_optimal && (has_objective || !certain_costs.is_empty());
         let mut summary = Summary {
             optimizing,
             optimal: true,
@@ -162,6 +176,12 @@ impl Engine {
             self.grounding.vocabulary.times.is_some(),
             self.solution.is_stated,
         );
+        let is_choosy = optimizing || self.grounding.vocabulary.applied.is_some();
+        let limit = match selection.limit_with_costs {
+            Some(limit) if optimizing => limit,
+            _ => selection.limit,
+        };
+        let mut is_beyond_bound = false;
         let mut failure = Ok(());
         let mut show = |engine: &mut Self, model: ReadModel<'_>, meter: &Meter| {
             let mut costs = engine
@@ -174,6 +194,14 @@ impl Engine {
             let Ok(costs) = costs.map_err(|halt| failure = Err(halt)) else {
                 return ControlFlow::Break(());
             };
+            if selection.is_beyond_bound(&costs) {
+                // All optimal answer sets cost the same.
+                is_beyond_bound = optimizing;
+                return match optimizing {
+                    true => ControlFlow::Break(()),
+                    false => ControlFlow::Continue(()),
+                };
+            }
             summary.models += 1;
             let lookup = OnceCell::new();
             visit(&mut AnswerSet {
@@ -187,8 +215,7 @@ impl Engine {
                 false => ControlFlow::Continue(()),
             }
         };
-        let is_choosy = optimizing || self.grounding.vocabulary.applied.is_some();
-        let (end, unproven) = if limit == 1 && is_choosy {
+        let (mut end, unproven) = if limit == 1 && is_choosy && selection.only_optimal {
             // Optimizing each component alone is far easier than proving their sum optimal.
             self.solve(meter)?;
             let model = self.solution.assignment();
@@ -201,16 +228,23 @@ impl Engine {
                 (End::Late, Some(model))
             }
         } else {
-            let ground = self
-                .grounding
-                .translate(self.grounding.instances(), meter)?;
-            each_optimal_model(&ground, meter, |model, meter| show(self, model, meter))?
+            let parts = self.parts(selection, is_choosy, &certain_costs, meter)?;
+            let wanted = match limit == 1 && selection.bound.is_empty() {
+                true => Wanted::One,
+                false => self.wanted(selection),
+            };
+            each_optimal_model(parts, wanted, meter, &mut |model, meter| {
+                show(self, model, meter)
+            })?
         };
         let optimal = unproven.is_none();
         if let Some(model) = unproven {
             let _ = show(self, &|| model.clone(), meter);
         }
         failure?;
+        if is_beyond_bound && optimal {
+            end = End::Exhausted;
+        }
         if was_stated {
             self.state_solution();
             self.derive_late(meter)?;

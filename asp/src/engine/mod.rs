@@ -11,6 +11,7 @@ mod moments;
 mod patterns;
 mod policies;
 mod recovery;
+mod selection;
 mod source;
 mod states;
 mod termination;
@@ -30,6 +31,7 @@ use hiding::Hidden;
 pub use moments::Deadline;
 use moments::Moment;
 use patterns::Patterns;
+pub use selection::{Consequences, Projection, Selection};
 pub use source::Source;
 use source::Sources;
 use states::States;
@@ -203,7 +205,7 @@ impl Engine {
         self.holds_with(atom, &self.solution.chosen)
     }
 
-    fn holds_with(&self, atom: &Symbol, chosen: &HashSet<Value>) -> bool {
+    pub(crate) fn holds_with(&self, atom: &Symbol, chosen: &HashSet<Value>) -> bool {
         self.find(atom).is_some_and(|(predicate, arguments)| {
             self.grounding.holds(predicate, &arguments, chosen)
         })

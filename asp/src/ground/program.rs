@@ -120,6 +120,11 @@ impl Ground {
             && self.directives.edges.is_empty()
     }
 
+    /// Whether some of its models may be better than others.
+    pub(crate) fn is_choosy(&self) -> bool {
+        !self.costs.is_empty() || !self.exceptions.is_empty() || self.linear.seeks_optimum()
+    }
+
     pub(crate) fn rules(&self) -> impl Iterator<Item = GroundRule<'_>> {
         let mut rest = &self.numbers[..];
         let mut take = move |count: u32| rest.split_off(..count as usize).unwrap_or_default();

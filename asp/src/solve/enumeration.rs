@@ -1,10 +1,9 @@
-//! Questions about all optimal models of a ground program.
+//! The range of a variable over all optimal models of a ground program.
 
 use std::ops::ControlFlow;
 
 use foldhash::HashSet;
 
-use super::Assignment;
 use super::clasp::{Clasp, End};
 use super::search::Search;
 use crate::budget::Meter;
@@ -12,82 +11,10 @@ use crate::error::{Fault, Halt};
 use crate::ground::{Difference, Ground};
 use crate::term::Value;
 
-/// Reads a model from the solver, which a caller that only counts can skip.
-pub(crate) type ReadModel<'a> = &'a dyn Fn() -> Assignment;
-
-/// Shows each optimal model to `visit`. If the time runs out before any is proven optimal, the best
-/// one so far is returned instead.
-pub(crate) fn each_optimal_model(
-    ground: &Ground,
-    meter: &mut Meter,
-    mut visit: impl FnMut(ReadModel<'_>, &Meter) -> ControlFlow<()>,
-) -> Result<(End, Option<Assignment>), Halt> {
-    if ground.is_empty() {
-        let _ = visit(&Assignment::default, meter);
-        return Ok((End::Exhausted, None));
-    }
-    if ground.exceptions.is_empty() && !ground.linear.seeks_optimum() {
-        return enumerate(ground, None, meter, &mut visit);
-    }
-    // Different sets of consistency-restoring rules may lead to the same atoms.
-    let mut seen = HashSet::default();
-    let mut search = Search::new(ground.clone(), &HashSet::default());
-    loop {
-        let (class, _) = match search.next_class(meter) {
-            Ok(Some(next)) => next,
-            Ok(None) => return Ok((End::Exhausted, None)),
-            Err(Halt::Fault(Fault::Time, _)) => {
-                let unproven = search.best.filter(|_| seen.is_empty());
-                return Ok((End::Late, unproven.map(|best| best.model)));
-            }
-            Err(halt) => return Err(halt),
-        };
-        match enumerate(&class, Some(&mut seen), meter, &mut visit)? {
-            (End::Exhausted, _) => {}
-            (end, unproven) => return Ok((end, unproven.filter(|_| seen.is_empty()))),
-        }
-    }
-}
-
 fn all_optimal() -> Vec<String> {
     ["--models=0", "--opt-mode=optN", "--opt-strategy=bb,hier"]
         .map(String::from)
         .into()
-}
-
-/// Leaves out the models whose visible atoms have been `seen`.
-fn enumerate(
-    ground: &Ground,
-    mut seen: Option<&mut HashSet<Vec<i32>>>,
-    meter: &mut Meter,
-    visit: &mut impl FnMut(ReadModel<'_>, &Meter) -> ControlFlow<()>,
-) -> Result<(End, Option<Assignment>), Halt> {
-    let mut clasp = Clasp::load_for_listing(ground, &all_optimal(), meter)?;
-    let (mut unproven, mut room, mut bytes) = (None, Ok(()), 0);
-    let end = clasp.search(&[], meter, |model| {
-        let read = || model.read(ground);
-        if !model.is_optimal() {
-            unproven = Some(read());
-            return ControlFlow::Continue(());
-        }
-        unproven = None;
-        if let (Some(seen), Some(visible)) = (&mut seen, &ground.visible) {
-            let visible = visible.iter().copied();
-            let atoms = Vec::from_iter(visible.filter(|&atom| model.is_true(atom)));
-            bytes += 48 + size_of_val(&atoms[..]);
-            if !seen.insert(atoms) {
-                return ControlFlow::Continue(());
-            }
-        }
-        visit(&read, meter)?;
-        room = meter.check().and_then(|()| meter.has_room(bytes));
-        room.map_or(ControlFlow::Break(()), ControlFlow::Continue)
-    })?;
-    match room.and_then(|()| meter.charge(bytes)) {
-        Ok(()) => Ok((end, unproven)),
-        Err(Fault::Time) => Ok((End::Late, unproven)),
-        Err(fault) => Err(fault.into()),
-    }
 }
 
 /// The earliest and the latest time of a variable in any optimal model, where there is a limit.

@@ -1,11 +1,18 @@
 //! The search for one optimal model of a ground program, in rounds that can be left at any time.
+//!
+//! The first round is a short search on the caller's thread, which settles most programs. Each
+//! later round lets a [`Race`] of solvers go on for a while.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Duration;
 
 use foldhash::HashSet;
 
 use super::clasp::{Clasp, End, Hint};
 use super::descent::Descent;
+use super::portfolio::{self, Method};
+use super::race::Race;
 use super::restoring::{Restoring, View};
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
@@ -14,20 +21,34 @@ use crate::term::Value;
 
 /// The conflicts that the first round may take. It is there to find some model soon.
 const FIRST_CONFLICTS: u64 = 200;
-/// The conflicts of the next two rounds. Each pair after them gets four times as many.
-const LATER_CONFLICTS: u64 = 10_000;
+const FIRST_MODELS: u64 = 20;
+/// A larger program takes too long to load for a first round, unless there are hints for it.
+const SMALL_RULES: usize = 2000;
+const ROUND: Duration = Duration::from_millis(25);
 
 pub(super) struct Search {
-    ground: Ground,
+    ground: Arc<Ground>,
     /// Literals as they were in the last model, which the first round tries before all else.
     familiar: Vec<GroundLiteral>,
-    round: u32,
+    is_first_round: bool,
+    /// With the method of each entrant.
+    race: Option<(Race, Vec<Method>)>,
+    /// How many rounds the race has had.
+    rounds: u32,
+    round_time: Duration,
     /// If there are consistency-restoring rules, not every model is an answer set.
     restoring: Option<Restoring>,
     /// The costs of the classes that have been split off.
     optimum: Option<Vec<i64>>,
     /// It takes over if there is a `&minimize` or `&maximize`.
     descent: Option<Box<Descent>>,
+    /// The costs of the best answer set that only a better one may replace. If `best` is better
+    /// still, it comes from an unfinished race, so which model it is depends on timing.
+    firm: Option<Vec<i64>>,
+    /// Whether `prover` must be the same in every run.
+    names_prover: bool,
+    /// The method that finished the search.
+    pub prover: Method,
     /// The best answer set so far.
     pub best: Option<View>,
     /// Whether `best` is optimal, or else that there is no model.
@@ -52,49 +73,35 @@ impl Search {
             .rules()
             .any(|rule| rule.head.is_empty() && rule.body.is_empty());
         let empty = ground.is_empty();
+        let has_hints = !familiar.is_empty() || restoring.is_some();
         Self {
             descent: Descent::of(&ground, before),
-            ground,
+            is_first_round: has_hints || ground.rule_count() <= SMALL_RULES,
+            ground: Arc::new(ground),
             familiar,
-            round: 0,
+            race: None,
+            rounds: 0,
+            round_time: ROUND,
             restoring,
             optimum: None,
+            firm: None,
+            names_prover: false,
+            prover: Method::Descent,
             best: empty.then(Default::default),
             finished: empty || contradictory,
         }
     }
 
-    /// Branch and bound improves its model steadily, and unsatisfiable cores often prove an
-    /// optimum far sooner. Neither always wins, so rounds alternate, with growing allowances.
-    fn options(&self) -> Vec<String> {
-        if self.ground.costs.is_empty() {
-            let limit =
-                (!self.familiar.is_empty()).then(|| format!("--solve-limit={FIRST_CONFLICTS}"));
-            return limit.into_iter().chain(["--models=1".into()]).collect();
-        }
-        let conflicts = match self.round {
-            0 => FIRST_CONFLICTS,
-            round => LATER_CONFLICTS.saturating_mul(4_u64.saturating_pow((round - 1) / 2)),
-        };
-        let conflicts = conflicts.min(i32::MAX as u64);
-        let mut options = vec![format!("--solve-limit={conflicts}")];
-        if self.round % 2 == 1 {
-            options.extend([
-                "--opt-strategy=usc,oll,stratify".into(),
-                "--models=0".into(),
-            ]);
-            return options;
-        }
-        options.extend([
-            "--opt-strategy=bb,hier".into(),
-            format!("--models={}", conflicts / 10),
-        ]);
-        // clasp may wrongly refuse a bound that is not the cost of one of the program's own models.
-        if let Some(best) = &self.best {
-            let bounds: Vec<String> = best.costs.iter().map(i64::to_string).collect();
-            options.push(format!("--opt-mode=opt,{}", bounds.join(",")));
-        }
-        options
+    /// A search after which the other optimal models will be listed, by the method that proved it.
+    pub(super) fn before_listing(ground: Ground) -> Self {
+        let mut search = Self::new(ground, &HashSet::default());
+        search.names_prover = true;
+        search
+    }
+
+    /// The program, without the classes that have been split off.
+    pub(super) fn ground(&self) -> &Ground {
+        &self.ground
     }
 
     /// Splits the optimal answer sets into programs without consistency-restoring rules, each with
@@ -112,8 +119,11 @@ impl Search {
         let Some(best) = self.best.take().filter(is_optimal) else {
             return Ok(None);
         };
-        (self.round, self.finished) = (0, self.restoring.is_none());
-        Ok(Some((best.take_class(&mut self.ground), best.costs)))
+        self.is_first_round = true;
+        self.firm = None;
+        self.finished = self.restoring.is_none();
+        let class = best.take_class(Arc::make_mut(&mut self.ground));
+        Ok(Some((class, best.costs)))
     }
 
     pub(super) fn finish(&mut self, meter: &mut Meter) -> Result<(), Halt> {
@@ -123,12 +133,9 @@ impl Search {
         Ok(())
     }
 
-    fn hints(&self) -> Vec<Hint> {
-        let seeks_any_model = self.round == 0 || self.ground.costs.is_empty();
-        let restoring = self.restoring.iter().filter(|_| seeks_any_model);
-        let sparing = restoring.flat_map(|restoring| restoring.hints.iter().copied());
-        let familiar = super::start::hints(&self.ground, &self.familiar);
-        familiar.into_iter().chain(sparing).collect()
+    /// From now on only a better model replaces `best`. This is for a caller that acts on it.
+    pub(super) fn keep_best(&mut self) {
+        self.firm = self.best.as_ref().map(|best| best.costs.clone());
     }
 
     /// Runs one more round.
@@ -139,47 +146,153 @@ impl Search {
             self.finished = descent.is_finished();
             return result;
         }
-        let mut clasp = Clasp::load(&self.ground, &self.options(), &self.hints(), meter)?;
-        self.familiar.clear();
+        match self.is_first_round {
+            true => self.first_round(meter),
+            false => self.later_round(meter),
+        }
+    }
+
+    fn sparing_hints(&self) -> Vec<Hint> {
+        let hints = self.restoring.iter().flat_map(|it| it.hints.iter());
+        hints.copied().collect()
+    }
+
+    fn first_hints(&self) -> Vec<Hint> {
+        let familiar = super::start::hints(&self.ground, &self.familiar).into_iter();
+        familiar.chain(self.sparing_hints()).collect()
+    }
+
+    fn first_round(&mut self, meter: &mut Meter) -> Result<(), Halt> {
+        if !self.ground.costs.is_empty()
+            && self.best.is_none()
+            && meter.budget.tuning.seed.is_none()
+            && let Some(optimum) = super::tiny::optimum(&self.ground, &self.familiar)
+        {
+            self.best = optimum;
+            self.finished = true;
+            return Ok(());
+        }
+        let mut options = vec![format!("--solve-limit={FIRST_CONFLICTS}")];
+        if self.ground.costs.is_empty() {
+            options.push("--models=1".into());
+        } else {
+            options.push(Method::Descent.option());
+            options.push(format!("--models={FIRST_MODELS}"));
+            options.extend(self.firm.iter().map(|it| portfolio::bounded("opt", it)));
+        }
+        let mut clasp = Clasp::load(&self.ground, &options, &self.first_hints(), meter)?;
         let mut found: Option<View> = None;
-        let mut end = clasp.search(&[], meter, |model| {
-            if found
-                .as_ref()
-                .or(self.best.as_ref())
-                .is_none_or(|best| model.costs() < best.costs)
-            {
+        let end = clasp.search(&[], meter, |model| {
+            let best = found.as_ref().map(|view| &view.costs);
+            if (best.or(self.firm.as_ref())).is_none_or(|best| model.costs() < *best) {
                 found = Some(View::new(model, &self.ground));
             }
             ControlFlow::Continue(())
         })?;
+        if end == End::Late {
+            self.accept(found, &mut meter.for_finishing())?;
+            return self.out_of_time();
+        }
+        // A view that is no answer set proves nothing, and its round does not count.
+        if self.accept(found, meter)? {
+            self.is_first_round = false;
+            self.finished |= end == End::Exhausted;
+            self.prover = Method::Descent;
+        }
+        Ok(())
+    }
+
+    fn new_race(&self, meter: &Meter) -> (Race, Vec<Method>) {
+        let methods = portfolio::methods(&self.ground, meter);
+        let entrant = |(place, &method): (usize, &Method)| {
+            let hints = match self.ground.costs.is_empty() {
+                true => self.sparing_hints(),
+                false => Vec::new(),
+            };
+            portfolio::entrant(place, method, self.ground.clone(), &self.familiar, hints)
+        };
+        let entrants = methods.iter().enumerate().map(entrant).collect();
+        let race = Race::new(entrants, self.firm.clone(), meter.budget.tuning.clone());
+        (race, methods)
+    }
+
+    fn later_round(&mut self, meter: &mut Meter) -> Result<(), Halt> {
+        let (mut race, methods) = self.race.take().unwrap_or_else(|| self.new_race(meter));
+        self.rounds += 1;
+        let result = match race.run(self.round_time, self.names_prover, meter) {
+            Ok(Some(finish)) => self.accept(finish.best, meter).map(|is_answer_set| {
+                self.finished |= is_answer_set;
+                self.prover = methods[finish.prover];
+                self.rounds = 0;
+            }),
+            // Checking a view takes searches of its own, so it is done ever more seldom.
+            Ok(None) if self.restoring.is_some() && !self.rounds.is_power_of_two() => Ok(()),
+            Ok(None) if self.ground.costs.is_empty() => Ok(()),
+            Ok(None) => self.preview(&race, meter),
+            Err(Halt::Fault(Fault::Time, _)) => {
+                let previewed = self.preview(&race, &mut meter.for_finishing());
+                previewed.and_then(|()| self.out_of_time())
+            }
+            Err(halt) => Err(halt),
+        };
+        if self.finished || self.rounds == 0 {
+            return result;
+        }
+        if Race::are_too_many() {
+            self.round_time = self.round_time.saturating_mul(2);
+        } else {
+            self.race = Some((race, methods));
+        }
+        result
+    }
+
+    fn out_of_time(&mut self) -> Result<(), Halt> {
+        self.keep_best();
+        self.finished |= self.best.is_some() && self.ground.costs.is_empty();
+        match self.finished {
+            true => Ok(()),
+            false => Err(Fault::Time.into()),
+        }
+    }
+
+    /// Takes the best model of an unfinished race, without changing the course of the search.
+    fn preview(&mut self, race: &Race, meter: &mut Meter) -> Result<(), Halt> {
+        let costs = self.best.as_ref().map(|best| &best.costs[..]);
+        let mut found = race.leader_beating(costs);
         if let Some(restoring) = &mut self.restoring
             && let Some(view) = found.take()
         {
-            let costs = view.costs.clone();
-            found = match end {
-                End::Late => {
-                    restoring.settle(view, &mut self.ground, &mut meter.for_finishing())?
-                }
-                _ => restoring.settle(view, &mut self.ground, meter)?,
-            };
-            // A view that is no answer set proves nothing, and its round does not count.
-            if found.as_ref().is_none_or(|answer| answer.costs != costs) {
-                self.round = self.round.saturating_sub(1);
-                end = if end == End::Late { end } else { End::Stopped };
+            found = restoring.settle(view, &mut Ground::clone(&self.ground), meter)?;
+        }
+        if let Some(view) = found
+            && costs.is_none_or(|costs| &view.costs[..] < costs)
+        {
+            self.best = Some(view);
+        }
+        Ok(())
+    }
+
+    /// Takes what a round has `found`. Returns false if no answer set with its costs came of it.
+    fn accept(&mut self, found: Option<View>, meter: &mut Meter) -> Result<bool, Halt> {
+        let Some(view) = found else {
+            return Ok(true);
+        };
+        let costs = view.costs.clone();
+        let answer = match &mut self.restoring {
+            Some(restoring) => restoring.settle(view, Arc::make_mut(&mut self.ground), meter)?,
+            None => Some(view),
+        };
+        let Some(answer) = answer else {
+            return Ok(false);
+        };
+        let has_its_costs = answer.costs == costs;
+        self.finished = self.ground.costs.is_empty();
+        if self.firm.as_ref().is_none_or(|firm| answer.costs < *firm) {
+            self.firm = Some(answer.costs.clone());
+            if (self.best.as_ref()).is_none_or(|best| answer.costs <= best.costs) {
+                self.best = Some(answer);
             }
         }
-        let is_better = |view: &View| {
-            self.best
-                .as_ref()
-                .is_none_or(|best| view.costs < best.costs)
-        };
-        self.best = found.filter(is_better).or(self.best.take());
-        self.round += 1;
-        self.finished =
-            end == End::Exhausted || self.best.as_ref().is_some_and(|best| best.costs.is_empty());
-        match end {
-            End::Late if !self.finished => Err(Fault::Time.into()),
-            _ => Ok(()),
-        }
+        Ok(has_its_costs)
     }
 }

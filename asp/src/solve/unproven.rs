@@ -45,7 +45,8 @@ impl fmt::Debug for Unproven {
 }
 
 impl Unproven {
-    pub(super) fn new(search: Search, nodes: Vec<Value>) -> Self {
+    pub(super) fn new(mut search: Search, nodes: Vec<Value>) -> Self {
+        search.keep_best();
         let costs = search.best.as_ref().map(|best| best.costs.clone());
         Self {
             objective: search.best.as_ref().and_then(|best| best.objective.clone()),

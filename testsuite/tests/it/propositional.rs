@@ -52,6 +52,23 @@ fn generated_programs_with_head_cycles_have_the_answer_sets_of_brute_force() {
     assert!(assert_all_solved(Propositional::with_cycles) < 0.01);
 }
 
+/// So many rules make even an easy program go to the solvers that race on threads.
+fn enlarged(program: &Propositional) -> String {
+    let atoms = ('a'..='i').map(|atom| format!("filler(1..700) :- {atom}. #show {atom}/0.\n"));
+    format!("{program}{}", String::from_iter(atoms))
+}
+
+#[test]
+fn generated_programs_have_the_same_optima_when_they_are_large() {
+    for seed in seeds(100) {
+        for generate in [Propositional::with_levels, Propositional::with_cycles] {
+            let program = generate(seed);
+            let expected = program.brute_force();
+            assert!(is_solved(&enlarged(&program), &expected), "{program}");
+        }
+    }
+}
+
 fn assert_only_optimum(program: &str, atoms: &str, costs: &[i64]) {
     let optimum = Answer::new(atoms.split(' ').map(String::from), costs);
     assert!(
@@ -95,6 +112,14 @@ fn a_disjunction_across_several_cycles_keeps_its_answer_sets() {
     assert_shown_in_any_order(
         "p :- q. q :- p. r :- s. s :- r. t :- u. u :- t. p;q;r;s;t;u;v. r;y. s;t;u;y.",
         "p q y | r s | t u y | v y",
+    );
+}
+
+#[test]
+fn a_wide_disjunction_without_cycles_needs_one_of_its_atoms() {
+    assert_shown_in_any_order(
+        "a;b;c;d;e;f :- h. a;b;c;d;e;f :- not h. { h }. a :- b. c :- h.",
+        "a | c | c h | d | e | f",
     );
 }
 

@@ -9,12 +9,17 @@ mod clauses;
 mod costs;
 mod differences;
 mod directives;
+mod guide;
+mod observe;
+mod pace;
 mod reals;
 mod shift;
 
+use std::any::Any;
 use std::ffi::{CStr, CString};
 use std::ops::ControlFlow;
 use std::ptr;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -24,11 +29,14 @@ use clauses::Clauses;
 use clingo_sys as sys;
 use costs::Costs;
 use differences::Differences;
+pub(super) use observe::Interrupter;
+pub(super) use pace::Pacer;
 use reals::Reals;
 
 use super::Assignment;
 use super::graph::Graph;
 use super::reals::System;
+use super::tuning::Effort;
 use crate::budget::Meter;
 use crate::error::{Fault, Halt};
 use crate::ground::{Amount, Ground, GroundLiteral};
@@ -84,10 +92,15 @@ pub(super) struct Clasp {
     reals: *mut Reals,
     /// Set when the time has run out.
     expired: Arc<AtomicBool>,
+    interrupter: Interrupter,
+    /// The data of the propagators that were added after loading.
+    attached: Vec<Rc<dyn Any>>,
+    effort: Option<Arc<Effort>>,
 }
 
 impl Drop for Clasp {
     fn drop(&mut self) {
+        self.interrupter.disconnect();
         // SAFETY: all are live, and searches close their handles before they return.
         unsafe {
             sys::clingo_control_free(self.control);
@@ -100,19 +113,6 @@ impl Drop for Clasp {
                 drop(Box::from_raw(self.reals));
             }
         }
-    }
-}
-
-/// The one thing that another thread may do with a control.
-struct Interrupter(*mut sys::clingo_control_t);
-
-// SAFETY: `clingo_control_interrupt` is documented as thread-safe.
-unsafe impl Send for Interrupter {}
-
-impl Interrupter {
-    fn interrupt(&self) {
-        // SAFETY: the thread that holds this is joined before the control is freed.
-        unsafe { sys::clingo_control_interrupt(self.0) }
     }
 }
 
@@ -161,6 +161,16 @@ impl Model<'_> {
         let mut truth = false;
         // SAFETY: the model is live, and an unknown atom is merely false.
         unsafe { sys::clingo_model_is_true(self.0, literal, &raw mut truth) && truth }
+    }
+
+    /// Makes the search go on only to models in which one of the literals holds.
+    pub(super) fn require_any(&self, literals: &[GroundLiteral]) -> Result<(), Halt> {
+        let mut control = ptr::null_mut();
+        // SAFETY: the model is live, and the pointer comes with its length.
+        checked(unsafe {
+            sys::clingo_model_context(self.0, &raw mut control)
+                && sys::clingo_solve_control_add_clause(control, literals.as_ptr(), literals.len())
+        })
     }
 
     /// Whether no model can be better, as far as is proven.
@@ -231,8 +241,11 @@ impl Clasp {
             None => is_disjunctive.then(|| (1..=ground.atoms.len() as GroundLiteral).collect()),
         };
         let is_guided = !hints.is_empty() || !ground.directives.heuristics.is_empty();
+        let seed = meter.budget.tuning.seed;
+        let random = seed.map(|seed| [format!("--seed={seed}"), "--sign-def=rnd".into()]);
         let options = options
             .iter()
+            .chain(random.iter().flatten())
             .map(String::as_str)
             .chain(ALWAYS)
             .chain(is_disjunctive.then_some(IF_DISJUNCTIVE))
@@ -255,14 +268,18 @@ impl Clasp {
                 &raw mut control,
             )
         })?;
-        let clauses = Box::into_raw(Box::new(Clauses::of(ground)));
+        let clauses = Box::into_raw(Box::new(Clauses::of(shifted.as_ref().unwrap_or(ground))));
+        let expired = Arc::<AtomicBool>::default();
         let mut this = Self {
             control,
             clauses,
             costs: Box::into_raw(Box::new(costs)),
             differences: ptr::null_mut(),
             reals: ptr::null_mut(),
-            expired: Arc::default(),
+            interrupter: Interrupter::new(control, expired.clone()),
+            expired,
+            attached: Vec::new(),
+            effort: meter.budget.tuning.effort.clone(),
         };
         let mut is_contradictory = false;
         if !ground.variables.is_empty() || !ground.differences.is_empty() {
@@ -324,14 +341,13 @@ impl Clasp {
         meter: &Meter,
         visit: impl FnMut(&Model<'_>) -> ControlFlow<()>,
     ) -> Result<End, Halt> {
-        let (interrupter, expired) = (Interrupter(self.control), self.expired.clone());
+        let interrupter = self.interrupter();
         let end = std::thread::scope(|scope| {
             let (_searching, finished) = mpsc::channel::<()>();
             if meter.can_expire() {
                 let watch = move || {
                     while finished.recv_timeout(WATCH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                         if meter.check().is_err() {
-                            expired.store(true, Ordering::Relaxed);
                             interrupter.interrupt();
                         }
                     }
@@ -347,7 +363,18 @@ impl Clasp {
         }
     }
 
-    fn enumerate(
+    /// As [`Self::search`], for a caller that interrupts it by itself.
+    pub(super) fn enumerate(
+        &mut self,
+        assumptions: &[GroundLiteral],
+        visit: impl FnMut(&Model<'_>) -> ControlFlow<()>,
+    ) -> Result<End, Halt> {
+        let end = self.visit_models(assumptions, visit)?;
+        self.count_effort();
+        Ok(end)
+    }
+
+    fn visit_models(
         &mut self,
         assumptions: &[GroundLiteral],
         mut visit: impl FnMut(&Model<'_>) -> ControlFlow<()>,

@@ -3,8 +3,13 @@
 //! clasp would do the same, but its preprocessing of disjunctions can add and lose models. So a
 //! program that keeps a disjunction is solved without that preprocessing.
 
+use std::collections::BTreeMap;
+
 use crate::analysis::components_in_order;
 use crate::ground::{Ground, GroundLiteral, GroundRule};
+
+/// Up to this width, each atom of a head gets a rule that names all the others.
+const MAX_NARROW: usize = 5;
 
 fn is_disjunction(rule: &GroundRule<'_>) -> bool {
     !rule.choice && rule.head.len() > 1
@@ -31,6 +36,8 @@ pub(super) fn shifted(ground: &Ground) -> Option<Ground> {
 
     let mut program = Ground::default();
     program.atoms.clone_from(&ground.atoms);
+    // Many rules may have one head, which is then shifted once.
+    let mut bodies_by_head = BTreeMap::<_, Vec<_>>::new();
     for rule in ground.rules() {
         if !is_disjunction(&rule) {
             program.add_rule(rule);
@@ -44,8 +51,11 @@ pub(super) fn shifted(ground: &Ground) -> Option<Ground> {
             reserve_numbers(&mut program, head.len());
             program.add_rule(rule);
         } else {
-            shift(&mut program, &head, rule.body);
+            bodies_by_head.entry(head).or_default().push(rule.body);
         }
+    }
+    for (head, bodies) in &bodies_by_head {
+        shift(&mut program, head, bodies);
     }
     Some(program)
 }
@@ -62,29 +72,34 @@ fn reserve_numbers(program: &mut Ground, width: usize) {
     }
 }
 
-/// Each atom follows if none before it or after it holds. That takes rules in proportion to the head.
-fn shift(program: &mut Ground, head: &[GroundLiteral], body: &[GroundLiteral]) {
-    let applies = program.define([body]);
-    let before = any_so_far(program, head.iter().copied());
-    let after = any_so_far(program, head.iter().copied().rev());
-    for ((&atom, before), after) in head.iter().zip(before).zip(after.into_iter().rev()) {
-        let absent = before.into_iter().chain(after).map(|other| -other);
-        program.add_plain_rule(&[atom], &Vec::from_iter(absent.chain([applies])));
-    }
-}
-
-/// For each atom, one that holds if any of the earlier ones does.
-fn any_so_far(
-    program: &mut Ground,
-    atoms: impl Iterator<Item = GroundLiteral>,
-) -> Vec<Option<GroundLiteral>> {
-    let (mut earlier, mut last) = (None, None);
-    let next = |atom| {
-        earlier = match (earlier, last.replace(atom)) {
-            (Some(earlier), Some(last)) => Some(program.define([&[earlier][..], &[last]])),
-            (_, last) => last,
-        };
-        earlier
+/// Each atom follows from any of the bodies, unless another atom of the head holds.
+fn shift(program: &mut Ground, head: &[GroundLiteral], bodies: &[&[GroundLiteral]]) {
+    let applies = match *bodies {
+        [body] if body.len() <= 1 => body.to_vec(),
+        _ => vec![program.define(bodies.iter().copied())],
     };
-    atoms.map(next).collect()
+    if head.len() <= MAX_NARROW {
+        for &atom in head {
+            let others = head.iter().filter(|&&other| other != atom);
+            let body = others.map(|other| -other).chain(applies.iter().copied());
+            program.add_plain_rule(&[atom], &Vec::from_iter(body));
+        }
+        return;
+    }
+    // The same in a size that is linear: some atom must hold, and one that is alone may be chosen.
+    let several = program.add_atom(None);
+    program.add_rule(GroundRule {
+        choice: false,
+        head: &[several],
+        body: head,
+        weights: Some((2, &vec![1; head.len()])),
+    });
+    program.add_rule(GroundRule {
+        choice: true,
+        head,
+        body: &[&applies[..], &[-several]].concat(),
+        weights: None,
+    });
+    let none = head.iter().map(|atom| -atom);
+    program.add_plain_rule(&[], &Vec::from_iter(none.chain(applies)));
 }

@@ -15,6 +15,7 @@ const EXAMPLES: &[&str] = &[
     "demo --serve",
     "solve queens.lp -c n=8 -n 0",
     "solve cooling.lp --data rooms.ttl --format json",
+    "solve colouring.lp graph.lp 0 --enum-mode=cautious --outf=2",
     "ground cooling.lp --data rooms.ttl",
     "reify cooling.lp --format turtle",
     "dereify cooling.ttl",

@@ -94,7 +94,10 @@ fn interface() -> clap::Command {
 }
 
 fn main() -> ExitCode {
-    let arguments = Arguments::from_arg_matches(&interface().get_matches());
+    let words = files::spell_out(std::env::args_os().collect());
+    let matches = interface().try_get_matches_from(&words);
+    let matches = matches.unwrap_or_else(|error| files::with_alternative(error, &words).exit());
+    let arguments = Arguments::from_arg_matches(&matches);
     output::exit_status(run(arguments.unwrap_or_else(|error| error.exit()).command))
 }
 

@@ -16,6 +16,18 @@ impl Display for Reported {
 
 impl std::error::Error for Reported {}
 
+/// An exit status other than 0 and 1, with nothing more to report.
+#[derive(Debug)]
+pub(crate) struct Status(pub u8);
+
+impl Display for Status {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "exit status {}", self.0)
+    }
+}
+
+impl std::error::Error for Status {}
+
 /// Standard output, for long results. Flush it, or a write error goes unnoticed.
 pub(crate) fn buffered() -> BufWriter<StdoutLock<'static>> {
     BufWriter::with_capacity(1 << 16, io::stdout().lock())
@@ -51,14 +63,22 @@ pub(crate) fn exit_status(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else {
         return ExitCode::SUCCESS;
     };
+    ExitCode::from(report(&error))
+}
+
+/// Shows an error unless that has been done, and gives its exit status.
+pub(crate) fn report(error: &anyhow::Error) -> u8 {
+    if let Some(Status(status)) = error.downcast_ref() {
+        return *status;
+    }
     let kind = error.downcast_ref().map(io::Error::kind);
     if kind == Some(io::ErrorKind::BrokenPipe) {
-        return ExitCode::SUCCESS;
+        return 0;
     }
     if !error.is::<Reported>() {
         note(printable(&format!("error: {error:#}")));
     }
-    ExitCode::FAILURE
+    1
 }
 
 /// The `--format` of a command that lists or reports.

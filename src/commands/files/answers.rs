@@ -1,9 +1,10 @@
 //! Writes answer sets as they are found: as text, or in the shape of clingo's JSON.
 
 use std::io::{self, Write};
+use std::time::Duration;
 
 use clap::ValueEnum;
-use liitu_asp::{Extremum, Symbol};
+use liitu_asp::{Consequences, Effort, Extremum, Symbol};
 use liitu_server::explanation::WhyNot;
 use serde_json::{Value, json};
 
@@ -25,9 +26,67 @@ pub(crate) struct Verdict {
     pub optimal: Option<bool>,
     /// What `&minimize` or `&maximize` has reached.
     pub objective: Option<Extremum>,
+    /// Those of the last answer set.
+    pub costs: Vec<i64>,
+    /// If consequences were asked for: which, and how many there are.
+    pub consequences: Option<(Consequences, usize)>,
+}
+
+/// What `--stats` prints.
+pub(crate) struct Statistics<'a> {
+    pub total: Duration,
+    /// Grounding and solving.
+    pub solving: Duration,
+    pub effort: &'a Effort,
+}
+
+impl Statistics<'_> {
+    fn counts(&self) -> [(&'static str, u64); 3] {
+        [
+            ("Choices", self.effort.choices()),
+            ("Conflicts", self.effort.conflicts()),
+            ("Restarts", self.effort.restarts()),
+        ]
+    }
+
+    fn write_text(&self, out: &mut impl Write) -> io::Result<()> {
+        let total = self.total.as_secs_f64();
+        let solving = self.solving.as_secs_f64();
+        writeln!(out, "Time: {total:.3}s (Solving: {solving:.3}s)")?;
+        let mut counts = self.counts().into_iter();
+        counts.try_for_each(|(name, count)| writeln!(out, "{name}: {count}"))
+    }
+
+    fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
+        let seconds = |time: Duration| time.as_millis() as f64 / 1000.0;
+        let time = json!({
+            "Total": seconds(self.total),
+            "Solve": seconds(self.solving),
+        });
+        writeln!(out, "  \"Time\": {time},")?;
+        let counts = Value::from_iter(self.counts());
+        writeln!(out, "  \"Stats\": {},", json!({"Core": counts}))
+    }
+}
+
+fn name_of(consequences: Consequences) -> &'static str {
+    match consequences {
+        Consequences::Brave => "Brave",
+        _ => "Cautious",
+    }
+}
+
+fn yes_or_no(truth: bool) -> &'static str {
+    if truth { "yes" } else { "no" }
 }
 
 impl Verdict {
+    /// clingo's exit status: 10 for an answer set, and 20 for a complete search.
+    pub(crate) fn clingo_status(&self) -> u8 {
+        let is_complete = self.exhausted || self.models > 0 && self.optimal == Some(true);
+        10 * u8::from(self.models > 0) + 20 * u8::from(is_complete)
+    }
+
     fn word(&self) -> &'static str {
         match (self.models, self.exhausted, self.optimal) {
             (0, true, _) => "UNSATISFIABLE",
@@ -43,52 +102,63 @@ const JSON_OPENING: &str = "{\n  \"Call\": [{\"Witnesses\": [";
 pub(crate) struct Answers<W> {
     out: W,
     format: Format,
+    /// Whether text has nothing but atoms, costs and the result.
+    is_terse: bool,
     written: u64,
 }
 
 impl<W: Write> Answers<W> {
-    pub(crate) fn new(out: W, format: Format) -> Self {
+    pub(crate) fn new(out: W, format: Format, is_terse: bool) -> Self {
         Self {
             out,
             format,
+            is_terse,
             written: 0,
         }
     }
 
+    /// Writes the answer set with this `number`.
     pub(crate) fn write(
         &mut self,
+        number: u64,
         atoms: &[Symbol],
         costs: &[i64],
         replies: &[Reply<'_>],
     ) -> io::Result<()> {
         self.written += 1;
         match self.format {
-            Format::Text => self.write_text(atoms, costs, replies),
+            Format::Text => self.write_text(number, atoms, costs, replies),
             Format::Json => self.write_json(atoms, costs, replies),
         }
     }
 
-    /// Ends the output. `costs` are those of the last answer set.
+    /// Ends the output.
     pub(crate) fn finish(
         mut self,
         verdict: &Verdict,
-        costs: &[i64],
         ranges: &[Range<'_>],
+        statistics: Option<&Statistics<'_>>,
     ) -> io::Result<()> {
         match self.format {
-            Format::Text => self.finish_text(verdict, costs, ranges)?,
-            Format::Json => self.finish_json(verdict, costs, ranges)?,
+            Format::Text => {
+                self.finish_text(verdict, ranges)?;
+                statistics.map_or(Ok(()), |it| it.write_text(&mut self.out))?;
+            }
+            Format::Json => self.finish_json(verdict, ranges, statistics)?,
         }
         self.out.flush()
     }
 
     fn write_text(
         &mut self,
+        number: u64,
         atoms: &[Symbol],
         costs: &[i64],
         replies: &[Reply<'_>],
     ) -> io::Result<()> {
-        writeln!(self.out, "Answer: {}", self.written)?;
+        if !self.is_terse {
+            writeln!(self.out, "Answer: {number}")?;
+        }
         self.write_line("", atoms)?;
         if !costs.is_empty() {
             self.write_line("Optimization: ", costs)?;
@@ -105,21 +175,19 @@ impl<W: Write> Answers<W> {
         Ok(())
     }
 
-    fn finish_text(
-        &mut self,
-        verdict: &Verdict,
-        costs: &[i64],
-        ranges: &[Range<'_>],
-    ) -> io::Result<()> {
-        let more = if verdict.exhausted { "" } else { "+" };
-        writeln!(
-            self.out,
-            "{}\n\nModels: {}{more}",
-            verdict.word(),
-            verdict.models
-        )?;
-        if !costs.is_empty() {
-            self.write_line("Costs: ", costs)?;
+    fn finish_text(&mut self, verdict: &Verdict, ranges: &[Range<'_>]) -> io::Result<()> {
+        writeln!(self.out, "{}", verdict.word())?;
+        if !self.is_terse {
+            let more = if verdict.exhausted { "" } else { "+" };
+            writeln!(self.out, "\nModels: {}{more}", verdict.models)?;
+            if let Some((kind, count)) = verdict.consequences {
+                let is_complete = yes_or_no(verdict.exhausted);
+                writeln!(self.out, "{}: {is_complete}", name_of(kind))?;
+                writeln!(self.out, "Consequences: {count}")?;
+            }
+            if !verdict.costs.is_empty() {
+                self.write_line("Costs: ", &verdict.costs)?;
+            }
         }
         if let Some(objective) = &verdict.objective {
             let remark = if objective.is_excluded() {
@@ -176,16 +244,19 @@ impl<W: Write> Answers<W> {
     fn finish_json(
         &mut self,
         verdict: &Verdict,
-        costs: &[i64],
         ranges: &[Range<'_>],
+        statistics: Option<&Statistics<'_>>,
     ) -> io::Result<()> {
-        let yes_or_no = |truth: bool| if truth { "yes" } else { "no" };
         let mut models = json!({"Number": verdict.models, "More": yes_or_no(!verdict.exhausted)});
         if verdict.models > 0
             && let Some(optimal) = verdict.optimal
         {
             models["Optimum"] = yes_or_no(optimal).into();
-            models["Costs"] = costs.into();
+            models["Costs"] = verdict.costs.clone().into();
+        }
+        if let Some((kind, count)) = verdict.consequences {
+            models[name_of(kind)] = yes_or_no(verdict.exhausted).into();
+            models["Consequences"] = count.into();
         }
         if let Some(objective) = &verdict.objective {
             models["Objective"] = objective.to_string().into();
@@ -204,6 +275,7 @@ impl<W: Write> Answers<W> {
             let ranges = Value::from_iter(ranges.iter().map(Range::to_json));
             writeln!(self.out, "  \"Ranges\": {ranges},")?;
         }
+        statistics.map_or(Ok(()), |it| it.write_json(&mut self.out))?;
         writeln!(self.out, "  \"Models\": {models}\n}}")
     }
 }

@@ -1,11 +1,13 @@
 //! The commands that work on rule files, with no server.
 
 mod answers;
+mod clingo_flags;
 mod convert;
 mod data;
 mod explain;
 mod interop;
 mod junit;
+mod other_flags;
 mod policies;
 mod ranges;
 mod reading;
@@ -16,6 +18,7 @@ mod test;
 
 pub(crate) use convert::{Check, Dereify, Ground, Reify};
 pub(crate) use interop::Interop;
+pub(crate) use other_flags::{spell_out, with_alternative};
 pub(crate) use reading::{ContextOption, RdfFormatOption, ReadOptions, read_contexts};
 pub(crate) use solve::Solve;
 pub(crate) use sources::{Sources, file_name, read_bytes};

@@ -17,7 +17,7 @@ use super::policies::Policies;
 pub(crate) struct Rules {
     /// Rule files, read as one program; `-` is standard input, and `std:…` a standard program
     #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
     /// The syntax of files without a `%@dialect` line: clingo or lparse
     #[arg(long, default_value_t)]
     dialect: Dialect,
@@ -49,7 +49,7 @@ impl Rules {
 #[derive(Args)]
 pub(crate) struct Evaluation {
     #[command(flatten)]
-    rules: Rules,
+    pub rules: Rules,
     /// Give a constant a value, in place of its #const
     #[arg(short = 'c', long = "const", value_name = "NAME=VALUE")]
     constants: Vec<String>,
@@ -57,7 +57,7 @@ pub(crate) struct Evaluation {
     data: Data,
     /// Stop grounding and solving after this long
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    timeout: Option<Duration>,
+    pub timeout: Option<Duration>,
     /// The memory that grounding may use, in mebibytes [default: 4096]
     #[arg(long, value_name = "MIB")]
     memory_limit: Option<usize>,

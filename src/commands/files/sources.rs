@@ -12,6 +12,7 @@ use liitu_server::diagnostics::{finding, to_json};
 use parking_lot::Mutex;
 use serde_json::Value;
 
+use super::clingo_flags::Warnings;
 use crate::output::{self, Reported};
 
 const STANDARD_INPUT: &str = "<stdin>";
@@ -29,6 +30,7 @@ pub(crate) struct Sources {
     kept: Vec<(String, String)>,
     /// If present, diagnostics are gathered here and not shown.
     gathered: Option<Mutex<Vec<Value>>>,
+    warnings: Warnings,
 }
 
 /// What messages call a file.
@@ -56,6 +58,14 @@ impl Sources {
     pub(crate) fn gathering() -> Self {
         Self {
             gathered: Some(Mutex::default()),
+            ..Self::default()
+        }
+    }
+
+    /// Sources that show only these warnings.
+    pub(super) fn showing(warnings: Warnings) -> Self {
+        Self {
+            warnings,
             ..Self::default()
         }
     }
@@ -124,7 +134,7 @@ impl Sources {
     pub(crate) fn show(&self, diagnostics: &[Diagnostic]) {
         for group in diagnostics.chunk_by(|one, next| one.location.file == next.location.file) {
             let text = self.text(&group[0].location.file).unwrap_or_default();
-            for diagnostic in group {
+            for diagnostic in group.iter().filter(|it| self.warnings.admit(it)) {
                 let mut headline = diagnostic.measured(&text);
                 if let Some(gathered) = &self.gathered {
                     gathered.lock().push(to_json(&headline));

@@ -1,5 +1,6 @@
 //! The commands, their settings, and the files that they read.
 
+mod clingo_flags;
 mod command_line;
 mod examples;
 mod file_commands;

@@ -2,6 +2,7 @@
 
 mod clingo_dl;
 mod external;
+mod optimizing;
 mod over_time;
 mod rdf_sources;
 mod reals;

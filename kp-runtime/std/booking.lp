@@ -34,9 +34,8 @@ confirmed(R,T) :- request(R), usable(R,start,_,T).
 
 %%% The timetable
 
-% A request is turned away only where there would otherwise be no timetable.
-turn_away(R): refused(R) +- request(R).
-booked(R) :- request(R), not refused(R).
+{ booked(R) } :- request(R).
+refused(R) :- request(R), not booked(R).
 
 :- booked(R), at(R,T), earliest(R,E), T < E.
 :- booked(R), at(R,T), duration(R,D), deadline(R,L), T + D > L.
@@ -54,6 +53,39 @@ rivals(A,B) :- "liitu:room"(A,Room), "liitu:room"(B,Room), A < B,
 :~ refused(R), confirmed(R,_). [1@3,R]
 :~ refused(R). [1@2,R]
 :~ moved(R). [1@1,R]
+
+%%% Shortcuts, which spare the solver from trying every order, and leave the optimum as it is
+
+window(Room,R,E,L) :- "liitu:room"(R,Room), earliest(R,E), deadline(R,L).
+
+% A stretch of time spans two windows that overlap. While it is crowded, it grows by further ones.
+stretch(Room,E,L) :- window(Room,_,E,End), window(Room,_,Start,L), E <= Start, Start < End, End <= L.
+stretch(Room,E,L) :- crowded(Room,E,End), window(Room,_,Start,L), E <= Start, Start < End, End < L,
+    #count { R : window(Room,R,From,To), E <= From, To <= End } < 64.
+crowded(Room,E,L) :- stretch(Room,E,L),
+    #sum { D,R : window(Room,R,From,To), E <= From, To <= L, duration(R,D) } > L-E.
+
+% The bookings inside a stretch cannot last longer than it does. In a long stretch the durations are
+% rounded down to a coarser unit, to fit the solver's weights.
+:- crowded(Room,E,L), Unit = (L-E)/1000000+1,
+    #sum { D/Unit,R : booked(R), window(Room,R,From,To), E <= From, To <= L, duration(R,D) } > (L-E)/Unit.
+
+% A new request is not refused in favour of another new one whose place it could take.
+new(R) :- request(R), not confirmed(R,_).
+fits_in(A,B) :- window(Room,A,EA,LA), window(Room,B,EB,LB), new(A), new(B), A != B,
+    EA <= EB, LB <= LA, duration(A,DA), duration(B,DB), DA <= DB,
+    "liitu:room"(B,Other) : "liitu:room"(A,Other).
+:- fits_in(A,B), not fits_in(B,A), refused(A), booked(B).
+:- fits_in(A,B), A < B, refused(A), booked(B).
+
+% A new request may go after each rival with an earlier deadline, if all its rivals can move up
+% into its place: they are new, have one room, and may start no later than it.
+meets(A,B) :- rivals(A,B).
+meets(B,A) :- rivals(A,B).
+movable(R) :- new(R), #count { Room : "liitu:room"(R,Room) } = 1.
+blocked(B) :- meets(A,B), not movable(A).
+blocked(B) :- meets(A,B), earliest(A,EA), earliest(B,EB), EA > EB.
+:- before(B,A), movable(B), not blocked(B), deadline(A,LA), deadline(B,LB), (LA,A) < (LB,B).
 
 %%% Publishing
 

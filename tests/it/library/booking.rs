@@ -1,6 +1,6 @@
 //! `std:booking`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BinaryHeap};
 
 use serde_json::{Value, json};
 
@@ -210,4 +210,51 @@ fn a_crowded_day_is_proven_optimal() {
     assert!(refused > 3);
     assert_eq!(server.pairs("liitu:start").len(), 22 - refused);
     assert_eq!(server.kp("booking")["timed_out"], false);
+}
+
+/// The most requests that fit if all may start at once, by Moore and Hodgson's algorithm.
+fn most_that_fit(requests: &[Request]) -> usize {
+    let mut requests = requests.to_vec();
+    requests.sort_by_key(|request| request.deadline);
+    let mut durations = BinaryHeap::new();
+    for request in requests {
+        durations.push(request.duration);
+        if request.earliest + durations.iter().sum::<i64>() > request.deadline {
+            durations.pop();
+        }
+    }
+    durations.len()
+}
+
+#[test]
+fn fifty_requests_for_one_room_are_settled() {
+    // In minutes with one deadline or many, and in milliseconds since 1970.
+    for (spread, unit, start) in [(1, 1, 480), (400, 1, 480), (400, 60_000, 1_800_000_000_000)] {
+        let server = booking();
+        let mut random = fastrand::Rng::with_seed(1);
+        let requests = Vec::from_iter((0..50).map(|_| Request {
+            duration: unit * random.i64(10..=60),
+            earliest: start,
+            deadline: start + unit * (600 - random.i64(0..spread)),
+        }));
+        let named = requests.iter().enumerate();
+        let all = named.flat_map(|(number, &it)| triples(&format!("r{number}"), "ex:room", it));
+        server.insert(all.collect());
+
+        let starts = server.settled("liitu:start");
+        assert_eq!(starts.len(), most_that_fit(&requests));
+        assert_eq!(server.kp("booking")["timed_out"], false);
+        let mut booked = Vec::from_iter(starts.iter().map(|pair| {
+            let (name, time) = pair.split_once(' ').unwrap();
+            let number: usize = name[1..].parse().unwrap();
+            (time.parse::<i64>().unwrap(), number)
+        }));
+        booked.sort_unstable();
+        let mut free = start;
+        for (time, number) in booked {
+            assert!(free <= time);
+            free = time + requests[number].duration;
+            assert!(free <= requests[number].deadline);
+        }
+    }
 }

@@ -21,6 +21,11 @@ pub(in crate::solve) struct Branching {
     trail: Vec<Setting>,
     /// A solution that costs less than the cutoff. It is followed until clasp contradicts it.
     plan: Option<Vec<bool>>,
+    /// Whether no decision has been made for the plan since clasp found a model.
+    is_after_model: bool,
+    /// A plan that never got its chance. After each model clasp makes one decision by itself, and
+    /// only a new solver is rid of it.
+    preempted: Option<Vec<bool>>,
     /// The variables before this one need no decision.
     cursor: usize,
     /// Whether the simplex has an optimal solution for the trail.
@@ -36,6 +41,8 @@ impl Branching {
             cutoff: i64::MAX,
             trail: Vec::new(),
             plan: None,
+            is_after_model: false,
+            preempted: None,
             cursor: 0,
             is_solved: false,
         }
@@ -46,6 +53,25 @@ impl Branching {
         self.cutoff = cutoff;
         self.plan = plan;
         self.cursor = 0;
+    }
+
+    pub(super) fn note_model(&mut self) {
+        self.is_after_model = true;
+    }
+
+    pub(super) fn is_preempted(&self) -> bool {
+        self.preempted.is_some()
+    }
+
+    /// Prepares for a new solver, which will follow the plan that was preempted, if one was.
+    pub(super) fn start_again(&mut self) -> bool {
+        let Some(plan) = self.preempted.take() else {
+            return false;
+        };
+        self.backtrack(0);
+        self.is_after_model = false;
+        self.aim(self.cutoff, Some(plan));
+        true
     }
 
     /// By variable: its atom, or 0 if it has none.
@@ -64,7 +90,10 @@ impl Branching {
         self.simplex.fix(setting);
         self.trail.push(setting);
         self.is_solved = false;
-        (self.plan).take_if(|plan| plan[setting.variable] != setting.value);
+        let contradicted = (self.plan).take_if(|plan| plan[setting.variable] != setting.value);
+        if self.is_after_model && contradicted.is_some() {
+            self.preempted = contradicted;
+        }
     }
 
     pub(in crate::solve) fn backtrack(&mut self, depth: usize) {
@@ -110,6 +139,7 @@ impl Branching {
 
     /// `None` leaves the decision to clasp.
     pub(in crate::solve) fn decide(&mut self) -> Option<Setting> {
+        self.is_after_model = false;
         if self.plan.is_none() && self.is_solved {
             (self.pacer)(self.problem.costs.len() as u64 / 4);
             if let Some(setting) = self.most_fractional() {

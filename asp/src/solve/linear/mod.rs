@@ -231,24 +231,41 @@ impl Optimizer<'_> {
         if aim().is_break() {
             return Ok(Outcome::Proved);
         }
-        if !pacer(program.bytes() as u64 / 2) {
-            return Ok(Outcome::GaveUp);
+        while pacer(program.bytes() as u64 / 2) {
+            let mut clasp = self.load(program, &branching, pacer)?;
+            let end = clasp.enumerate(&[], |model| {
+                self.offer(model);
+                branching.borrow_mut().note_model();
+                aim()
+            })?;
+            drop(clasp);
+            if end != End::Late {
+                return Ok(Outcome::Proved);
+            }
+            if !branching.borrow_mut().start_again() {
+                break;
+            }
         }
+        Ok(Outcome::GaveUp)
+    }
+
+    fn load(
+        &self,
+        program: &Ground,
+        branching: &Rc<RefCell<Branching>>,
+        pacer: &Pacer,
+    ) -> Result<Clasp, Halt> {
         let runner = &self.patience.runner;
         let options = ["--models=0", "--restart-on-model"].map(String::from);
         let mut clasp = Clasp::load(program, &options, &[], &mut runner.meter())?;
         runner.adopt(&clasp);
-        let in_steps = pacer.clone();
-        clasp.pace(Rc::new(move |ticks| in_steps(STEPS_A_TICK * ticks)))?;
         clasp.guide(branching.clone())?;
-        let end = clasp.enumerate(&[], |model| {
-            self.offer(model);
-            aim()
-        })?;
-        Ok(match end {
-            End::Exhausted | End::Stopped => Outcome::Proved,
-            End::Late => Outcome::GaveUp,
-        })
+        let pacer = pacer.clone();
+        let branching = branching.clone();
+        clasp.pace(Rc::new(move |ticks| {
+            pacer(STEPS_A_TICK * ticks) && !branching.borrow().is_preempted()
+        }))?;
+        Ok(clasp)
     }
 }
 

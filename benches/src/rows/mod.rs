@@ -3,6 +3,7 @@
 
 mod allocation;
 mod auth;
+mod competition;
 mod contention;
 mod datalog;
 mod devices;
@@ -13,6 +14,7 @@ mod inference;
 mod levelling;
 mod linear;
 mod mqtt;
+mod planning;
 mod reaction;
 mod repair;
 mod replication;
@@ -42,6 +44,9 @@ pub(crate) enum Row {
     Datalog,
     Colouring,
     Hamilton,
+    Competition,
+    PowerCap,
+    Booking,
     External,
     JobShop,
     Domain,
@@ -87,6 +92,9 @@ impl Row {
             Self::Datalog => datalog::run(bench),
             Self::Colouring => solving::colouring(bench),
             Self::Hamilton => solving::hamilton(bench),
+            Self::Competition => competition::run(bench),
+            Self::PowerCap => planning::power_cap(bench),
+            Self::Booking => planning::booking(bench),
             Self::External => external::run(bench),
             Self::JobShop => scheduling::job_shop(bench),
             Self::Domain => scheduling::domain(bench),

@@ -18,6 +18,8 @@ pub(crate) struct Solved {
     /// `SATISFIABLE`, `OPTIMUM FOUND` and so on.
     pub result: String,
     pub count: u64,
+    /// Those of the best answer set.
+    pub costs: Vec<i64>,
     pub answers: Vec<Answer>,
 }
 
@@ -40,6 +42,7 @@ impl Solved {
             answers: answers.collect::<Result<_, _>>()?,
             result: serde_json::from_value(output["Result"].take())?,
             count: serde_json::from_value(output["Models"]["Number"].take())?,
+            costs: serde_json::from_value(output["Models"]["Costs"].take()).unwrap_or_default(),
         })
     }
 

@@ -78,7 +78,10 @@ impl Engine {
         certain_costs: &BTreeMap<i64, i128>,
         meter: &mut Meter,
     ) -> Result<Vec<Ground>, Halt> {
-        let mut parts = match is_choosy && selection.only_optimal {
+        // If one component's share of an objective has no limit, the others' shares do not matter.
+        let times = self.grounding.vocabulary.times;
+        let has_objective = times.is_some_and(|it| it.maximizes.is_some());
+        let mut parts = match is_choosy && selection.only_optimal && !has_objective {
             true => self.parts_to_optimize(meter)?,
             false => vec![(self.grounding).translate(self.grounding.instances(), meter)?],
         };

@@ -1,9 +1,11 @@
 //! What a KP's definition has it do on a failure.
 
+use std::process::Command;
+
 use serde_json::json;
 
 use super::odd_values::hidden;
-use crate::support::harness::{NONE, Process, Server, assert_mentions, file, liitu, run};
+use crate::support::harness::{NONE, Process, ROOT, Server, assert_mentions, file, liitu, run};
 
 const HEAT: &str = r#"maintain(R,"ex:heat",true) :- "ex:cold"(R,true).
     :- "ex:cold"(R,true), "ex:open"(R,true)."#;
@@ -105,6 +107,28 @@ fn set_aside_follows_choices_sums_and_absences() {
     server.set("ex:house", "ex:grid", true);
     assert_eq!(hidden(&server), NONE);
     assert_eq!(server.pairs("ex:on").len(), 152);
+}
+
+/// `tests/stores/make_on_failure.py` says what the store holds.
+#[test]
+fn stored_definitions_of_format_1_keep_their_conduct() {
+    let mut server = Server::on_disk();
+    server.process.terminate();
+    let data = server.directory.path().join("data");
+    std::fs::remove_dir_all(data).unwrap();
+    let archive = format!("{ROOT}/tests/stores/on-failure-1.tar.gz");
+    let mut unpack = Command::new("tar");
+    unpack.args(["-xzf", &archive, "-C"]);
+    unpack.arg(server.directory.path());
+    assert!(unpack.status().unwrap().success());
+    server.start_again();
+    server.settle();
+    server.set("ex:a", "ex:open", true);
+    server.set("ex:b", "ex:cold", true);
+    server.rest();
+    assert_eq!(server.pairs("ex:hold"), ["a true"]);
+    assert_eq!(server.pairs("ex:withdraw"), NONE);
+    assert_eq!(server.pairs("ex:set_aside"), ["a true", "b true"]);
 }
 
 #[test]

@@ -15,6 +15,8 @@ const DEEPEST_TERM: u32 = 1000;
 const TICKS_BETWEEN_CHECKS: u32 = 4096;
 /// How many overflows of one join are noted.
 pub(crate) const MAX_OVERFLOWS: usize = 100_000;
+/// A shorter interval is never blamed for exhausting a budget.
+pub(crate) const LONG_INTERVAL: u64 = 50_000;
 
 /// Limits for one run of the engine. The default has no time limit, 4 GiB, and terms 500 deep.
 #[derive(Clone, Debug)]
@@ -104,6 +106,21 @@ impl Budget {
     }
 }
 
+/// The long intervals that a join has come to.
+#[derive(Debug)]
+pub(crate) struct IntervalLog {
+    /// The length from which an interval is skipped.
+    pub limit: u64,
+    pub intervals: Vec<LongInterval>,
+}
+
+#[derive(Debug)]
+pub(crate) struct LongInterval {
+    pub ends: [Expression; 2],
+    pub bindings: Vec<Value>,
+    pub length: u64,
+}
+
 /// A budget being spent.
 #[derive(Debug)]
 pub(crate) struct Meter {
@@ -115,6 +132,7 @@ pub(crate) struct Meter {
     bytes: usize,
     /// While this is present, an overflow is noted here with its bindings, and is no fault.
     pub overflows: Option<Vec<(Expression, Vec<Value>)>>,
+    pub intervals: Option<IntervalLog>,
 }
 
 impl Meter {
@@ -128,6 +146,7 @@ impl Meter {
             ticks: 0,
             bytes: 0,
             overflows: None,
+            intervals: None,
         }
     }
 
@@ -198,6 +217,33 @@ impl Meter {
             }
             _ => Err(fault),
         }
+    }
+
+    /// Whether a join is to walk through a long interval, which is noted.
+    pub(crate) fn affords(
+        &mut self,
+        length: u64,
+        ends: [&Expression; 2],
+        bindings: &[Value],
+    ) -> bool {
+        let Some(log) = &mut self.intervals else {
+            return true;
+        };
+        let is_affordable = length < log.limit;
+        // The first to be skipped is always noted, or the join would seem to be whole.
+        let has_skipped = || {
+            log.intervals
+                .last()
+                .is_some_and(|it| it.length >= log.limit)
+        };
+        if log.intervals.len() < MAX_OVERFLOWS || !(is_affordable || has_skipped()) {
+            log.intervals.push(LongInterval {
+                ends: ends.map(Expression::clone),
+                bindings: bindings.to_vec(),
+                length,
+            });
+        }
+        is_affordable
     }
 
     #[inline]

@@ -41,6 +41,9 @@ impl From<Mishap> for Complaint {
                 "the weights overflow the solver's 32 bits".into(),
                 statement,
             ),
+            Halt::Fault(Fault::Time, statement) => {
+                ("an interval is too long for the budget".into(), statement)
+            }
             Halt::Fault(_, statement) => ("arithmetic overflows".into(), statement),
             Halt::Source(message, statement) => (message, statement),
             Halt::Solver(message) => (message, None),

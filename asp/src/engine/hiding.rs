@@ -136,28 +136,51 @@ impl Engine {
                 arguments,
                 source,
                 ..
-            } = &report.0;
+            } = &report.fact;
             let (atom, _) = self.given_atom(*predicate, arguments);
             if self.is_hidden(&atom, source) {
-                self.unstore(&report.0);
-                self.leave(&report.0);
+                self.unstore(&report.fact);
+                self.leave(&report.fact);
+                self.moment
+                    .withheld
+                    .insert((atom, source.clone()), report.time);
             } else {
                 self.moment.reports.push(report);
             }
         }
     }
 
+    /// The hidden facts whose charges `fit`.
+    pub(super) fn hidden_facts(&self, fits: impl Fn(&Charge) -> bool) -> Vec<Fact> {
+        let entries = self.hidden.entries.iter();
+        let fitting = entries.filter(|(_, entry)| fits(&entry.charge));
+        let facts = fitting.map(|((atom, source), _)| Fact {
+            atom: atom.clone(),
+            source: source.clone(),
+        });
+        facts.collect()
+    }
+
+    /// Gives the rules a hidden fact again, with this moment's report of it. Tells why it was hidden.
+    pub(super) fn restore(&mut self, Fact { atom, source }: &Fact) -> Option<Charge> {
+        let key = (assertion(atom), source.clone());
+        let entry = self.hidden.entries.remove(&key)?;
+        self.hidden.conflicts -= usize::from(entry.charge.is_conflict);
+        for atom in &entry.atoms {
+            self.insert(atom, source);
+            if let Some(time) = self.moment.withheld.remove(&(atom.clone(), source.clone())) {
+                self.report(atom, source, time);
+            }
+        }
+        Some(entry.charge)
+    }
+
     /// Gives the rules the facts that were set aside for conflicts again.
     pub(super) fn restore_conflicts(&mut self) {
         self.hidden.is_outdated = false;
-        if std::mem::take(&mut self.hidden.conflicts) == 0 {
-            return;
-        }
-        let entries = &mut self.hidden.entries;
-        let restored = Vec::from_iter(entries.extract_if(|_, entry| entry.charge.is_conflict));
-        for ((_, source), entry) in restored {
-            for atom in &entry.atoms {
-                self.insert(atom, &source);
+        if self.hidden.conflicts > 0 {
+            for fact in self.hidden_facts(|charge| charge.is_conflict) {
+                self.restore(&fact);
             }
         }
     }

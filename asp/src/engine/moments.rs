@@ -37,12 +37,23 @@ pub struct Deadline {
     pub form: Symbol,
 }
 
+/// An assertion of the moment's commit.
+#[derive(Debug)]
+pub(super) struct Report {
+    pub fact: SourcedFact,
+    reading: Option<Reading>,
+    /// In microseconds since 1970.
+    pub time: i64,
+}
+
 /// The moment that is being evaluated.
 #[derive(Debug, Default)]
 pub(super) struct Moment {
     /// How many of its rounds have ended.
     rounds: u32,
-    pub reports: Vec<(SourcedFact, Option<Reading>)>,
+    pub reports: Vec<Report>,
+    /// The times of the reports that were taken back with their facts, which may yet be restored.
+    pub withheld: foldhash::HashMap<(Symbol, Source), i64>,
     /// Whether the last update found an answer set.
     pub is_solved: bool,
 }
@@ -106,7 +117,11 @@ impl Engine {
             subject(grounding, written, &known, false)
         });
         self.store(fact.clone());
-        self.moment.reports.push((fact, reading));
+        self.moment.reports.push(Report {
+            fact,
+            reading,
+            time,
+        });
     }
 
     /// Remembers what held in the last [`Self::update`], and ends the events. Returns whether that
@@ -229,10 +244,12 @@ impl Engine {
 
     /// Takes back the reports of values that `#state` hides.
     pub(super) fn hide_outdated_reports(&mut self) {
-        let is_hidden = |report: &mut (SourcedFact, Option<Reading>)| {
-            report.1.is_some_and(|reading| !self.states.shows(reading))
+        let is_hidden = |report: &mut Report| {
+            report
+                .reading
+                .is_some_and(|reading| !self.states.shows(reading))
         };
-        for (fact, _) in Vec::from_iter(self.moment.reports.extract_if(.., is_hidden)) {
+        for Report { fact, .. } in Vec::from_iter(self.moment.reports.extract_if(.., is_hidden)) {
             self.unstore(&fact);
             self.leave(&fact);
         }
@@ -241,7 +258,8 @@ impl Engine {
     /// Returns whether there were any events.
     fn end_events(&mut self) -> bool {
         let reports = std::mem::take(&mut self.moment.reports);
-        for (fact, _) in &reports {
+        self.moment.withheld.clear();
+        for Report { fact, .. } in &reports {
             self.unstore(fact);
             self.leave(fact);
         }

@@ -1,6 +1,6 @@
 //! An update that meets a failure hides the facts behind it, and tries again.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::time::Instant;
 
 use super::Engine;
@@ -15,10 +15,17 @@ use crate::{Budget, Conflict, Error, Fact, Symbol};
 const SURE_ATTEMPTS: u32 = 8;
 /// A conflict's newest facts are sought in this many times as much as an error message shows.
 const CONFLICT_SCALE: usize = 1000;
+/// How often an update that exhausts its budget tries again with shorter intervals.
+const SHORTENINGS: u32 = 2;
+
+fn is_exhausted(result: &Result<(), Error>) -> bool {
+    matches!(result, Err(Error::Exhausted { .. }))
+}
 
 impl Engine {
-    /// Makes updates go on without the facts whose values make a rule fail: by an overflow, by a
-    /// weight that the solver cannot take, or by a failure of an external atom of the library.
+    /// Makes updates go on without the facts whose values make a rule fail: by an overflow, by an
+    /// interval that is too long for the budget, by a weight that the solver cannot take, or by a
+    /// failure of an external atom of the library.
     ///
     /// Only a source with a `seq` tag is hidden. It is among the [`Self::rejections`] until it is
     /// removed. The update still fails if the value comes from the program, or from a source with
@@ -80,26 +87,82 @@ impl Engine {
 
     /// Grounds and solves, and hides what it may until that succeeds.
     pub(super) fn find_answer_set(&mut self, budget: &Budget) -> Result<(), Error> {
-        let afresh = !self.grounding.database.is_derived();
-        let started = Instant::now();
-        if self.hidden.conflicts > 0 {
-            // Only grounding tells what has changed.
-            self.run(budget, |_, _| Ok(()))?;
-            if self.hidden.is_outdated {
-                self.restore_conflicts();
+        let database = &mut self.grounding.database;
+        if database.notes_mishaps {
+            database.intervals.watch(budget.time);
+        }
+        let mut result = self.attempt_and_recover(budget);
+        if is_exhausted(&result) {
+            result = self.shorten_intervals(result, budget);
+        }
+        self.grounding.database.intervals.stop_watching();
+        result
+    }
+
+    /// Tries again without the longest intervals. If that does not help, they were not the cause.
+    fn shorten_intervals(
+        &mut self,
+        exhausted: Result<(), Error>,
+        budget: &Budget,
+    ) -> Result<(), Error> {
+        let ceilings = self.grounding.database.intervals.ceilings.clone();
+        let mut hidden = None;
+        for _ in 0..SHORTENINGS {
+            if !self.grounding.database.intervals.forbid_longest() {
+                break;
+            }
+            hidden.get_or_insert_with(|| self.hidden_facts(|_| true));
+            self.grounding.database.forget_derived();
+            let result = self.attempt_and_recover(budget);
+            if !is_exhausted(&result) {
+                return result;
             }
         }
+        self.grounding.database.intervals.ceilings = ceilings;
+        if let Some(hidden) = hidden {
+            let before: HashSet<_> = hidden.iter().map(|it| (&it.atom, &it.source)).collect();
+            for fact in self.hidden_facts(|_| true) {
+                if !before.contains(&(&fact.atom, &fact.source)) {
+                    self.restore(&fact);
+                }
+            }
+        }
+        exhausted
+    }
+
+    fn attempt_and_recover(&mut self, budget: &Budget) -> Result<(), Error> {
+        let afresh = !self.grounding.database.is_derived();
+        let started = Instant::now();
+        let has_time = || budget.time.is_none_or(|time| started.elapsed() < time);
+        if self.hidden.conflicts > 0 {
+            // Only grounding tells what has changed.
+            let grounded = self.run(budget, |_, _| Ok(()));
+            if self.forget_if_intervals_were_skipped() || self.hidden.is_outdated {
+                self.restore_conflicts();
+            }
+            grounded?;
+        }
         let mut attempts = 0;
+        // What was set aside before the last conflicts were found may have been so needlessly.
+        let mut doubtful = Vec::new();
         loop {
             let mut mishaps = Vec::new();
             let Err(error) = self.attempt(budget, afresh, &mut mishaps) else {
+                if !self.readmit(std::mem::take(&mut doubtful), budget, has_time) {
+                    continue;
+                }
                 self.hidden.is_outdated = false;
                 return Ok(());
             };
             attempts += 1;
             let is_unsound = !mishaps.is_empty();
-            let has_time = budget.time.is_none_or(|time| started.elapsed() < time);
-            if (attempts < SURE_ATTEMPTS || has_time) && self.recover(&error, mishaps, budget) {
+            if matches!(error, Error::NoAnswerSet {}) && self.hidden.conflicts > 0 {
+                doubtful = self.hidden_facts(|charge| charge.is_conflict);
+            }
+            let may_retry = attempts < SURE_ATTEMPTS || has_time();
+            let has_recovered = may_retry && self.recover(&error, mishaps, budget);
+            self.forget_if_intervals_were_skipped();
+            if has_recovered {
                 self.hide_reports();
                 continue;
             }
@@ -109,6 +172,52 @@ impl Engine {
             self.restore_conflicts();
             return Err(error);
         }
+    }
+
+    fn forget_if_intervals_were_skipped(&mut self) -> bool {
+        let database = &mut self.grounding.database;
+        let has_skipped = database.intervals.has_skipped();
+        if has_skipped {
+            database.forget_derived();
+        }
+        has_skipped
+    }
+
+    /// Gives the rules those of some facts again with which there is still an answer set, the
+    /// oldest commits first. Returns whether the last attempt stands.
+    fn readmit(
+        &mut self,
+        mut facts: Vec<Fact>,
+        budget: &Budget,
+        has_time: impl Fn() -> bool,
+    ) -> bool {
+        facts.sort_by_key(|fact| fact.source.seq());
+        let commits = facts.chunk_by(|one, other| one.source.seq() == other.source.seq());
+        let commits = Vec::from_iter(commits);
+        let mut agenda = vec![&commits[..]];
+        let mut stands = true;
+        while let Some(part) = agenda.pop()
+            && !part.is_empty()
+            && has_time()
+        {
+            let facts = part.iter().copied().flatten();
+            let restored = Vec::from_iter(facts.filter_map(|it| Some((it, self.restore(it)?))));
+            let mut mishaps = Vec::new();
+            stands = self.attempt(budget, false, &mut mishaps).is_ok();
+            if stands {
+                continue;
+            }
+            self.forget_if_intervals_were_skipped();
+            for (fact, charge) in restored {
+                self.hide(fact, &charge);
+            }
+            self.hide_reports();
+            if part.len() > 1 {
+                let (older, newer) = part.split_at(part.len() / 2);
+                agenda.extend([newer, older]);
+            }
+        }
+        stands
     }
 
     /// If grounding has passed over something, that is left in `mishaps`.
@@ -147,6 +256,9 @@ impl Engine {
     fn recover(&mut self, error: &Error, mut mishaps: Vec<Mishap>, budget: &Budget) -> bool {
         let meter = &mut Meter::start(budget);
         let hidden = match error {
+            Error::Exhausted { .. } if !mishaps.is_empty() => {
+                self.hide_culprits(mishaps.into_iter().map(Complaint::from).collect(), meter)
+            }
             Error::Program(_) if self.grounding.database.notes_mishaps => {
                 for stuck in std::mem::take(&mut self.solution.stuck) {
                     mishaps.push(self.mishap_of_solver(stuck));

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::aggregator::{Aggregator, Inputs};
 use super::clause::{Clause, RelationId};
+use super::intervals::Intervals;
 use super::join::{Flow, Match, Query, Seeds, Table, Views};
 use super::mishaps::Overflow;
 use super::plan::{Plan, Seed};
@@ -62,6 +63,7 @@ pub(crate) struct Database {
     /// Whether grounding goes on past [mishaps](Self::mishaps).
     pub notes_mishaps: bool,
     pub(super) overflows: Vec<Overflow>,
+    pub intervals: Intervals,
 }
 
 impl Database {
@@ -123,6 +125,9 @@ impl Database {
     /// Brings the derived relations up to date. Their changes can be read until
     /// [`Self::settle`]. After a failure they are empty, and the next call starts afresh.
     pub(crate) fn derive(&mut self, meter: &mut Meter) -> Result<(), Halt> {
+        if self.intervals.has_skipped() {
+            return Ok(());
+        }
         let strata = std::mem::take(&mut self.strata);
         let result = meter
             .charge(self.bytes())
@@ -148,6 +153,7 @@ impl Database {
 
     pub(crate) fn forget_derived(&mut self) {
         self.overflows.clear();
+        self.intervals.skipped.clear();
         for &relation in self.strata.iter().flat_map(|stratum| &stratum.relations) {
             self.relations[relation].clear();
         }
@@ -271,6 +277,7 @@ impl Database {
             Start::Moves(position, _) => Seed::Moved(position),
         };
         meter.check().map_err(|fault| fault.at(statement))?;
+        let log = self.interval_log(id, start);
         let slot = self.plan(id, seed);
         let Planned {
             clause,
@@ -296,8 +303,10 @@ impl Database {
         };
         let mut undefined = false;
         let terms = Table::Own(&mut self.terms);
+        meter.intervals = log;
         meter.overflows = self.notes_mishaps.then(Vec::new);
         let result = query.run(seeds, terms, meter, &mut undefined, sink);
+        self.note_intervals(id, meter);
         undefined &= !self.note_overflows(id, start, meter);
         if undefined
             && matches!(

@@ -17,7 +17,7 @@ use crate::error::{Fault, Halt};
 use crate::term::Values;
 
 /// A failure, with the values that may have caused it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Mishap {
     pub halt: Halt,
     pub leads: Vec<Lead>,
@@ -75,6 +75,7 @@ impl Database {
             leads: overflow.leads.clone(),
         };
         let mut mishaps = Vec::from_iter(self.overflows.iter().map(mishap));
+        mishaps.extend_from_slice(&self.intervals.skipped);
         for id in 0..self.aggregators.len() {
             self.add_skipped(id, &mut mishaps);
         }

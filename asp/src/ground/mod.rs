@@ -14,6 +14,7 @@ mod heads;
 mod heap;
 mod index;
 mod influence;
+mod intervals;
 mod join;
 mod leaders;
 mod linear;

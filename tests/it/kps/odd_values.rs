@@ -213,6 +213,79 @@ fn a_value_on_which_an_external_atom_of_the_library_fails() {
 }
 
 #[test]
+fn an_interval_that_no_budget_would_last_for() {
+    for rules in [
+        r#"slot(R,1..N) :- "ex:in"(R,N).  maintain(R,"ex:out",3) :- slot(R,3)."#,
+        r#"maintain(R,"ex:out",X) :- "ex:in"(R,N), X = -N..N, X*X = 9, X > 0."#,
+        r#"n(R,N-1) :- "ex:in"(R,N).  maintain(R,"ex:out",C) :- n(R,N), C = #count { X : X = 0..N }."#,
+        r#"1 { at(R,3..N) } 1 :- "ex:in"(R,N).  maintain(R,"ex:out",X) :- at(R,X)."#,
+    ] {
+        for odd in [json!(u32::MAX), json!(i64::MAX)] {
+            is_hidden(rules, json!(3), odd, &["a 3"], "interval is too long");
+        }
+    }
+}
+
+const SLOTS: &str =
+    r#"slot(R,1..N) :- "ex:in"(R,N).  maintain(R,"ex:out",N) :- "ex:in"(R,N), slot(R,N)."#;
+
+fn with_little_memory(rules: &str) -> Server {
+    let server = Server::in_memory();
+    server.ok("PUT", "/programs/kp", rules);
+    let budget = json!({"memory_mib": 16, "seconds": 600});
+    server.define("kp", json!({"programs": ["kp"], "budget": budget}));
+    server
+}
+
+#[test]
+fn intervals_that_exhaust_the_budget_are_hidden_together_and_a_long_one_that_fits_is_not() {
+    let server = with_little_memory(SLOTS);
+    server.set("ex:a", "ex:in", 60_000);
+    assert_eq!(server.settled("ex:out"), ["a 60000"]);
+    let odd = (0..300).map(|it| json!([format!("ex:odd{it}"), "ex:in", 20_000_000 + it]));
+    server.insert(odd.collect());
+    server.set("ex:b", "ex:in", 2);
+    assert_eq!(hidden(&server).len(), 300);
+    assert_eq!(server.pairs("ex:out"), ["a 60000", "b 2"]);
+    server.set("ex:odd0", "ex:in", 1);
+    assert_eq!(server.settled("ex:out"), ["a 60000", "b 2", "odd0 1"]);
+}
+
+#[test]
+fn a_long_interval_is_not_blamed_for_a_budget_that_runs_out_without_it() {
+    let endless = r#"n(0) :- "ex:go"(_,true), slot(_,1).  n(X+1) :- n(X)."#;
+    let server = with_little_memory(&format!("{SLOTS} {endless}"));
+    server.insert(json!([
+        ["ex:a", "ex:in", 60_000],
+        ["ex:b", "ex:in", 2],
+        ["ex:it", "ex:go", true],
+    ]));
+    let kp = &server.rest()[0];
+    assert_mentions(&kp["error"], &["memory budget"]);
+    assert_eq!(kp["rejected"], json!([]));
+    server.set("ex:it", "ex:go", false);
+    assert_eq!(server.settled("ex:out"), ["a 60000", "b 2"]);
+}
+
+#[test]
+fn a_long_interval_under_rules_over_time_and_in_a_guest() {
+    let server = Server::in_memory();
+    let host = format!(
+        r#"{SLOTS} maintain(R,"ex:lately",true) :- slot(R,1) within 1h.
+           maintain(R,"ex:said",true) :- says(_,slot(R,2))."#
+    );
+    server.ok("PUT", "/programs/kp", host);
+    server.share("anna", "g", r#"slot(R,1..N) :- "ex:in"(R,N)."#);
+    server.define("kp", json!({"programs": ["kp"], "guests": ["g"]}));
+    server.set("ex:c", "ex:in", 1);
+    server.set("ex:c", "ex:in", 0);
+    server.insert(json!([["ex:a", "ex:in", 2], ["ex:b", "ex:in", i64::MAX]]));
+    assert_eq!(hidden(&server), ["b", "b"]);
+    assert_eq!(server.pairs("ex:lately"), ["a true", "c true"]);
+    assert_eq!(server.pairs("ex:said"), ["a true"]);
+}
+
+#[test]
 fn a_deletion_never_happens_without_its_insertion() {
     let server = Server::in_memory();
     let rules = r#"d(R,"ex:in",T) :- published(R,"ex:in",T,_).
@@ -236,6 +309,7 @@ fn a_deletion_never_happens_without_its_insertion() {
 fn a_fault_that_no_fact_is_behind_fails_the_kp_and_hides_nothing() {
     for rules in [
         r#"big(9223372036854775807).  p(R,X+1) :- big(X), "ex:in"(R,_)."#,
+        r#"big(9223372036854775807).  p(R,1..X) :- big(X), "ex:in"(R,_)."#,
         r#"maintain(T+1,"ex:out",R) :- "ex:in"(R,T)."#,
         r#"maintain(R,"ex:out",f(T)) :- "ex:in"(R,T)."#,
         r#"{ on(R) } :- "ex:in"(R,_).  :~ on(R), "ex:in"(R,T). [T/2.0,R]"#,

@@ -109,6 +109,36 @@ fn set_aside_follows_choices_sums_and_absences() {
     assert_eq!(server.pairs("ex:on").len(), 152);
 }
 
+#[test]
+fn set_aside_spares_newer_facts_that_fit_once_an_older_one_is_hidden() {
+    let rules = r#":- #sum { W,R : "ex:watts"(R,W) } > 100.
+        maintain(R,"ex:on",W) :- "ex:watts"(R,W)."#;
+    let server = running(rules, "set_aside");
+    server.set("ex:a", "ex:watts", 10);
+    server.set("ex:huge", "ex:watts", 500);
+    for (room, watts) in [("ex:a", 20), ("ex:b", 30), ("ex:c", 60), ("ex:d", 40)] {
+        server.set(room, "ex:watts", watts);
+    }
+    assert_eq!(hidden(&server), ["c", "huge"]);
+    assert_eq!(server.pairs("ex:on"), ["a 20", "b 30", "d 40"]);
+    server.set("ex:a", "ex:watts", 5);
+    assert_eq!(hidden(&server), ["d", "huge"]);
+    assert_eq!(server.pairs("ex:on"), ["a 5", "b 30", "c 60"]);
+}
+
+#[test]
+fn set_aside_reports_the_facts_that_it_spares_and_no_others() {
+    let rules = r#":- #sum { W,R : "ex:watts"(R,W) } > 100.
+        i(R,"ex:logged",W) :- reported "ex:watts"(R,W)."#;
+    let server = running(rules, "set_aside");
+    server.settle();
+    for (room, watts) in [("ex:huge", 500), ("ex:a", 20), ("ex:b", 90), ("ex:c", 30)] {
+        server.set(room, "ex:watts", watts);
+    }
+    assert_eq!(hidden(&server), ["b", "huge"]);
+    assert_eq!(server.pairs("ex:logged"), ["a 20", "c 30"]);
+}
+
 /// `tests/stores/make_on_failure.py` says what the store holds.
 #[test]
 fn stored_definitions_of_format_1_keep_their_conduct() {

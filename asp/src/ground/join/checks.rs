@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::{Flow, Join, Match, each_value, values_of};
 use crate::analysis::Test;
-use crate::budget::Meter;
+use crate::budget::{LONG_INTERVAL, Meter};
 use crate::error::Fault;
 use crate::ground::clause::{Goal, SpanTest};
 use crate::syntax::ast::Comparator;
@@ -41,7 +41,27 @@ impl<S: FnMut(&Match<'_>, &mut Meter) -> Flow> Join<'_, S> {
         Ok(labels.iter().fold(Value::UNLABELLED, unite))
     }
 
-    pub(super) fn interval(
+    /// An interval to walk through, unless the meter has it skipped.
+    pub(super) fn affordable_interval(
+        &mut self,
+        low: &Expression,
+        high: &Expression,
+    ) -> Result<Option<RangeInclusive<i64>>, Fault> {
+        let Some(interval) = self.interval(low, high)? else {
+            return Ok(None);
+        };
+        let length = interval.end().abs_diff(*interval.start()).saturating_add(1);
+        let is_short = interval.is_empty() || length < LONG_INTERVAL;
+        if is_short || (low.as_constant().is_some() && high.as_constant().is_some()) {
+            return Ok(Some(interval));
+        }
+        // Only the calling thread's meter takes notes, so any other thread gives up here.
+        self.terms.own()?;
+        let is_affordable = self.meter.affords(length, [low, high], &self.found);
+        Ok(is_affordable.then_some(interval))
+    }
+
+    fn interval(
         &mut self,
         low: &Expression,
         high: &Expression,

@@ -321,7 +321,8 @@ impl<'a, S: FnMut(&Match<'_>, &mut Meter) -> Flow> Join<'a, S> {
                     false
                 }
                 Step::Enumerate(variable, low, high) => {
-                    for integer in flow(self.interval(low, high))?.into_iter().flatten() {
+                    let interval = flow(self.affordable_interval(low, high))?;
+                    for integer in interval.into_iter().flatten() {
                         flow(self.meter.tick())?;
                         self.found.bindings[*variable] = flow(self.integer(integer))?;
                         self.descend(rest)?;

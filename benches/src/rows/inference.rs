@@ -103,9 +103,8 @@ async fn large(bench: &Bench) -> Result<Vec<Line>> {
         building(LARGE_ZONES),
     ];
     let [_, first_step] = infer(&server, texts).await?;
-    let triples = server.get("").await?["triples"]
-        .as_f64()
-        .unwrap_or_default();
+    let triples = server.get("").await?["assertions"].as_f64();
+    let triples = triples.context("the space does not tell its size")?;
     // The checkpoint of the first step would compete with the changes.
     tokio::time::sleep(Duration::from_secs(20)).await;
 

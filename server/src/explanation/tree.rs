@@ -72,7 +72,7 @@ impl Unfolding<'_> {
         let facts = self.proof.facts();
         let stated = |&fact: &usize| format!("f{}: {}", fact + 1, origin(&facts[fact]));
         let mut children = Vec::from_iter(node.sources.iter().map(stated).map(Branch::leaf));
-        for derivation in &node.derivations {
+        for derivation in informative(self.proof, place) {
             children.push(self.derivation(node.kind, derivation, depth));
         }
         for alternative in children.iter_mut().skip(1) {
@@ -124,6 +124,36 @@ impl Unfolding<'_> {
         branch.children.extend(absent);
         branch
     }
+}
+
+/// A node's derivations, without the alternatives that hold only because the node does. Rules for
+/// equivalence and symmetry give many of those.
+fn informative(proof: &Proof, place: usize) -> Vec<&Derivation> {
+    let nodes = proof.nodes();
+    let own = &nodes[place];
+    if own.kind != Kind::Atom || own.sources.len() + own.derivations.len() < 2 {
+        return own.derivations.iter().collect();
+    }
+    let mut holds = vec![false; nodes.len()];
+    let follows = |way: &Derivation, holds: &[bool]| way.premises.iter().all(|&it| holds[it]);
+    let mut has_changed = true;
+    while std::mem::take(&mut has_changed) {
+        // Premises tend to come after their conclusions.
+        for (other, node) in nodes.iter().enumerate().rev() {
+            let is_given = node.cut || !node.sources.is_empty() || node.derivations.is_empty();
+            if other != place
+                && !holds[other]
+                && (is_given || node.derivations.iter().any(|way| follows(way, &holds)))
+            {
+                holds[other] = true;
+                has_changed = true;
+            }
+        }
+    }
+    let is_needed = |nth: usize| nth == 0 && own.sources.is_empty();
+    let ways = own.derivations.iter().enumerate();
+    let ways = ways.filter(|(nth, way)| is_needed(*nth) || follows(way, &holds));
+    ways.map(|(_, way)| way).collect()
 }
 
 pub(super) fn bindings(bindings: &BTreeMap<String, String>) -> Option<Branch> {

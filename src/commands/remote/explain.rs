@@ -2,11 +2,12 @@
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
-use liitu_protocol::json;
+use liitu_protocol::{Prefixes, json};
 use liitu_server::explanation::Report;
 use reqwest::Method;
 
 use super::Target;
+use super::table::abbreviation;
 use super::watch::term;
 use crate::output;
 
@@ -66,7 +67,7 @@ impl Explain {
         let has_reasons = has_attempts || !report.unanswered.is_empty();
         if has_reasons || !is_unknown || report.ended_by.is_some() {
             match self.format {
-                Format::Text => output::print(&report),
+                Format::Text => output::print(abbreviated(&report.to_string(), &prefixes)),
                 Format::Json => output::print_line(serde_json::to_string_pretty(&report)?),
                 Format::Prov => output::print(String::from_utf8(report.to_prov()?)?),
             }?;
@@ -78,10 +79,38 @@ impl Explain {
         ensure!(
             !is_unknown,
             "{} does not hold, and the space keeps no derivation or deletion of it{remark}",
-            report.atom
+            abbreviated(&report.atom, &prefixes)
         );
         Ok(())
     }
+}
+
+/// Writes each `<IRI>` in the text of rules and atoms as a rule in this space may, and leaves
+/// strings as they are.
+fn abbreviated(text: &str, prefixes: &Prefixes) -> String {
+    let mut out = String::new();
+    let mut is_in_string = false;
+    let mut letters = text.chars();
+    while let Some(letter) = letters.next() {
+        if letter == '<'
+            && !is_in_string
+            && let Some((iri, rest)) = letters.as_str().split_once(['>', ' ', '\n'])
+            && letters.as_str()[iri.len()..].starts_with('>')
+            && let Some(name) = abbreviation(iri, prefixes)
+        {
+            out.extend(["\"", &name, "\""]);
+            letters = rest.chars();
+            continue;
+        }
+        out.push(letter);
+        match letter {
+            '\\' if is_in_string => out.extend(letters.next()),
+            '"' => is_in_string = !is_in_string,
+            '\n' => is_in_string = false,
+            _ => {}
+        }
+    }
+    out
 }
 
 impl Target {

@@ -57,7 +57,7 @@ pub(crate) fn print(heading: Vec<String>, rows: Vec<Vec<String>>) -> io::Result<
     out.flush()
 }
 
-fn abbreviation(iri: &str, prefixes: &Prefixes) -> Option<String> {
+pub(super) fn abbreviation(iri: &str, prefixes: &Prefixes) -> Option<String> {
     let is_plain = |letter: char| letter.is_alphanumeric() || "_-".contains(letter);
     let names = prefixes.iter().filter_map(|(name, namespace)| {
         let local = iri.strip_prefix(namespace)?;

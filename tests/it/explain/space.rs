@@ -268,6 +268,28 @@ fn a_large_step_explains_an_action_as_a_small_step_does() {
 }
 
 #[test]
+fn the_tree_uses_the_prefixes_of_the_space_and_leaves_out_circular_alternatives() {
+    let server = Server::in_memory();
+    let turtle =
+        r#"@prefix site: <urn:site:> . site:a site:near site:b ; site:note "<urn:site:a>" ."#;
+    let path = file(&server.directory, "site.ttl", turtle);
+    run(server.command(&["load", "--prefixes", &path]), "").success();
+    let rules = r#"near(A,B) :- "site:near"(A,B). near(B,A) :- near(A,B).
+        maintain(A,"site:sees",B) :- near(A,B), "site:note"(A,Note), Note != 1."#;
+    server.deploy("sight", rules);
+    server.settle();
+    let question = ["explain", "site:a", "site:sees", "site:b"];
+    let tree = run(server.command(&question), "").success();
+    assert_mentions(
+        &tree,
+        &[r#"near("site:a","site:b")"#, r#"Note = "<urn:site:a>""#],
+    );
+    assert!(!tree.contains(r#"near("site:b","site:a")"#), "{tree}");
+    let report = explain(&server, "s=site:a&p=site:sees&o=site:b");
+    assert_mentions(report, &["near(<urn:site:b>,<urn:site:a>)"]);
+}
+
+#[test]
 fn a_long_chain_and_a_wide_aggregate_are_cut_and_say_so() {
     let server = Server::in_memory();
     server.insert(

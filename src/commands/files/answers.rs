@@ -123,12 +123,13 @@ impl<W: Write> Answers<W> {
         number: u64,
         atoms: &[Symbol],
         costs: &[i64],
+        objective: Option<&Extremum>,
         replies: &[Reply<'_>],
     ) -> io::Result<()> {
         self.written += 1;
         match self.format {
-            Format::Text => self.write_text(number, atoms, costs, replies),
-            Format::Json => self.write_json(atoms, costs, replies),
+            Format::Text => self.write_text(number, atoms, costs, objective, replies),
+            Format::Json => self.write_json(atoms, costs, objective, replies),
         }
     }
 
@@ -154,6 +155,7 @@ impl<W: Write> Answers<W> {
         number: u64,
         atoms: &[Symbol],
         costs: &[i64],
+        objective: Option<&Extremum>,
         replies: &[Reply<'_>],
     ) -> io::Result<()> {
         if !self.is_terse {
@@ -163,6 +165,7 @@ impl<W: Write> Answers<W> {
         if !costs.is_empty() {
             self.write_line("Optimization: ", costs)?;
         }
+        self.write_objective(objective)?;
         for (atom, explanation) in replies {
             match explanation {
                 Ok(explanation) => writeln!(self.out, "\n{explanation}")?,
@@ -189,16 +192,19 @@ impl<W: Write> Answers<W> {
                 self.write_line("Costs: ", &verdict.costs)?;
             }
         }
-        if let Some(objective) = &verdict.objective {
-            let remark = if objective.is_excluded() {
-                " (excluded)"
-            } else {
-                ""
-            };
-            writeln!(self.out, "Objective: {objective}{remark}")?;
-        }
+        self.write_objective(verdict.objective.as_ref())?;
         let mut ranges = ranges.iter();
         ranges.try_for_each(|range| writeln!(self.out, "{range}"))
+    }
+
+    fn write_objective(&mut self, objective: Option<&Extremum>) -> io::Result<()> {
+        match objective {
+            Some(limit) if limit.is_excluded() => {
+                writeln!(self.out, "Objective: {limit} (excluded)")
+            }
+            Some(value) => writeln!(self.out, "Objective: {value}"),
+            None => Ok(()),
+        }
     }
 
     fn write_line(&mut self, label: &str, items: &[impl std::fmt::Display]) -> io::Result<()> {
@@ -214,6 +220,7 @@ impl<W: Write> Answers<W> {
         &mut self,
         atoms: &[Symbol],
         costs: &[i64],
+        objective: Option<&Extremum>,
         replies: &[Reply<'_>],
     ) -> io::Result<()> {
         let before = if self.written == 1 { JSON_OPENING } else { "," };
@@ -227,6 +234,12 @@ impl<W: Write> Answers<W> {
         self.out.write_all(b"]")?;
         if !costs.is_empty() {
             write!(self.out, ", \"Costs\": {}", json!(costs))?;
+        }
+        if let Some(objective) = objective {
+            write!(self.out, ", \"Objective\": \"{objective}\"")?;
+            if objective.is_excluded() {
+                self.out.write_all(b", \"Excluded\": true")?;
+            }
         }
         if !replies.is_empty() {
             let explanations =

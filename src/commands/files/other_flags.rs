@@ -58,6 +58,14 @@ const ALTERNATIVES: &[(&str, &str)] = &[
         "scripts do not run, so use external atoms such as `&concat`",
     ),
     (
+        "strict",
+        "leave it out: `<` and `>` are always allowed in `&sum`",
+    ),
+    (
+        "objective",
+        "leave it out for the best answer sets, or use `--opt-mode=enum` for each with its own objective",
+    ),
+    (
         "single-shot fast-exit",
         "leave it out: `solve` always runs that way",
     ),
@@ -104,7 +112,7 @@ pub(crate) fn with_alternative(error: clap::Error, arguments: &[OsString]) -> cl
     let name = flag.trim_start_matches('-');
     let is_meant = |known: &str| known == name || Some(known) == name.strip_prefix("no-");
     // clingo takes the start of a flag for the whole.
-    let is_begun = |known: &str| name.len() > 3 && known.starts_with(name);
+    let is_begun = |known: &str| name.len() > 2 && known.starts_with(name);
     let find = |matches: &dyn Fn(&str) -> bool| {
         (ALTERNATIVES.iter()).find(|(flags, _)| flags.split(' ').any(matches))
     };

@@ -67,6 +67,8 @@ struct Printer<'a> {
     solve: &'a Solve,
     answers: Answers<Box<dyn Write>>,
     consequences: Option<Consequences>,
+    /// Whether each answer set has an objective of its own, since not only optimal ones are listed.
+    has_own_objectives: bool,
     found: u64,
     atoms: Vec<Symbol>,
     costs: Vec<i64>,
@@ -155,6 +157,7 @@ impl Solve {
             solve: self,
             answers: self.answers(),
             consequences: selection.consequences,
+            has_own_objectives: !selection.only_optimal && selection.consequences.is_none(),
             found: 0,
             atoms: Vec::new(),
             costs: Vec::new(),
@@ -311,14 +314,21 @@ impl Printer<'_> {
         if quiet.atoms == Printed::None {
             return match self.replies.is_empty() {
                 true => Ok(()),
-                false => self.answers.write(number, &[], &self.costs, &self.replies),
+                false => self
+                    .answers
+                    .write(number, &[], &self.costs, None, &self.replies),
             };
         }
         let costs = match quiet.costs {
             Printed::None => &[],
             _ => &self.costs[..],
         };
+        let objective = match quiet.costs {
+            Printed::None => None,
+            _ if self.has_own_objectives => self.objective.as_ref(),
+            _ => None,
+        };
         self.answers
-            .write(number, &self.atoms, costs, &self.replies)
+            .write(number, &self.atoms, costs, objective, &self.replies)
     }
 }

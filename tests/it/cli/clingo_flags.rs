@@ -115,6 +115,48 @@ fn consequences_take_few_answer_sets_and_respect_restoring_rules() {
 }
 
 #[test]
+fn project_tells_apart_only_the_declared_atoms_and_no_values() {
+    let count = |flags, directives| {
+        let program = format!("{{ a; b; p(1..3) }}. &sum{{ 2*x }} >= 1 :- a. {directives}");
+        ours(&format!("0 {flags}"), &program)["Models"]["Number"].clone()
+    };
+    assert_eq!(count("", "#project b/0."), 32);
+    assert_eq!(count("--project", "#project b/0."), 2);
+    assert_eq!(count("--project", "#project p(X) : X < 3. #project a."), 8);
+    assert_eq!(count("--project=show", "#project b/0. #show p/1."), 8);
+    assert_eq!(count("--project", "#show b/0."), 2);
+    assert_eq!(
+        count(
+            "--project",
+            "#project p/1. #edge (1,2) : p(1). #edge (2,1) : p(2)."
+        ),
+        6
+    );
+    assert_eq!(
+        count(
+            "--project",
+            "#project a/0. #project b/0. &minimize{ x }. &sum{ x } >= 0."
+        ),
+        2
+    );
+}
+
+#[test]
+fn each_answer_set_has_its_own_objective_if_not_only_optima_are_listed() {
+    let program = "{ boost }. &sum{ 3*x } <= 7 :- not boost. &sum{ 3*x } < 12.5. &maximize{ x }.";
+    let reply = ours("0 --opt-mode=enum", program);
+    let all = reply["Call"][0]["Witnesses"].as_array().unwrap().iter();
+    let mut objectives =
+        Vec::from_iter(all.map(|it| format!("{} {}", it["Objective"], it["Excluded"])));
+    objectives.sort();
+    assert_eq!(objectives, [r#""25/6" true"#, r#""7/3" null"#]);
+    assert_mentions(
+        solve("0 --opt-mode=enum", program).success(),
+        &[")\nObjective: 7/3\n", ")\nObjective: 25/6 (excluded)\n"],
+    );
+}
+
+#[test]
 fn a_number_counts_answer_sets_unless_it_names_a_file() {
     assert_eq!(ours("3", CHOICE)["Models"]["Number"], 3);
     assert_eq!(ours("- 0", CHOICE)["Models"]["Number"], 4);
@@ -227,6 +269,9 @@ fn any_other_flag_of_clingo_is_refused_with_what_to_use_instead() {
         ("--no-backprop", "leave it out"),
         ("-r no", "leave it out"),
         ("--heuristic=Domain", "#heuristic"),
+        ("--heu=domain", "#heuristic"),
+        ("--strict", "always allowed"),
+        ("--objective=global", "--opt-mode=enum"),
         ("--solve-limit 10", "--time-limit"),
         ("--outf=1", "2 for JSON"),
         ("-t 2,split", "only their number"),

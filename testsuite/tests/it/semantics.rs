@@ -118,9 +118,20 @@ fn weights_beyond_32_bits_are_exact_or_refused() {
         shown("{ a; b; c }. :- #sum { 2**40,a : a; 2**40,b : b; 2**41 : c } != 2**41."),
         "a b | c"
     );
+    // Independent choices are solved apart, so each has a common factor of its own.
+    for (program, cost) in [
+        ("{ a; b }. :~ a. [-(2**40)] :~ b. [-1]", -(1 << 40) - 1),
+        (
+            "{ a; b }. :~ a. [1-2**31,1] :~ a. [1-2**31,2] :~ b. [-1]",
+            1 - (1 << 32),
+        ),
+    ] {
+        let best = liitu_testsuite::Answer::new(["a".into(), "b".into()], &[cost]);
+        assert_eq!(solve(program), Verdict::Answers(vec![best]));
+    }
     for program in [
-        "{ a; b }.\n:~ a. [2**40] :~ b. [1]",
-        "{ a; b }.\n:~ a. [2**31-1,1] :~ a. [2**31-1,2] :~ b. [1]",
+        "{ a; b }. :- a, b.\n:~ a. [2**40] :~ b. [1]",
+        "{ a; b }. :- a, b.\n:~ a. [2**31-1,1] :~ a. [2**31-1,2] :~ b. [1]",
         "{ a; b; c; d }.\n:- #sum { 2**31 : a; 2**31+1 : b; 2**31+2 : c; 1 : d } > 2**32.",
     ] {
         assert!(

@@ -65,7 +65,13 @@ function drawObstacle({ kind, condition, detail, facts, decided_by, why_not, cut
   const card = html(
     "div",
     { class: "step blocked" },
-    html("div", {}, verdict ? [code(condition), " ", badge(verdict, "error")] : condition.split("\n").map((line) => html("div", {}, line))),
+    html(
+      "div",
+      {},
+      verdict
+        ? [code(condition), " ", badge(verdict, "error")]
+        : condition.split("\n").map((line) => html("div", {}, line)),
+    ),
     detail && html("p", {}, detail),
     constraints,
     facts.map((fact) => html("div", {}, code(fact.atom), origin("Stated", fact))),

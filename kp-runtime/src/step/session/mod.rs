@@ -10,7 +10,7 @@ mod withdrawal;
 
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use liitu_asp::Budget;
 use liitu_protocol::{
@@ -135,7 +135,7 @@ impl Session<'_> {
             } else if has_come(self.save_deadline()) {
                 self.save()?;
             } else {
-                self.sleep(now)?;
+                self.sleep()?;
             }
         }
         Err(End::Stopped)
@@ -156,7 +156,7 @@ impl Session<'_> {
     }
 
     /// Reports that the KP is at rest, and waits for a commit or a deadline.
-    fn sleep(&mut self, now: Timestamp) -> Result<(), End> {
+    fn sleep(&mut self) -> Result<(), End> {
         self.answer_questions();
         let deadlines = self.deadlines();
         self.monitor.update(|status| status.deadlines = deadlines);
@@ -174,7 +174,7 @@ impl Session<'_> {
             self.save_deadline(),
             self.guests.next_ban_end(),
         ];
-        let remaining = |end: Timestamp| Duration::from_millis(end.0.saturating_sub(now.0));
+        let remaining = |end| time_until(end, self.blackboard.now());
         let mut sleep = times.into_iter().flatten().min().map(remaining);
         // On a timeline the KP must also notice when others' commits leave its saved memory behind.
         if sleep.is_some() || self.timeline.is_some() {
@@ -421,6 +421,16 @@ impl Session<'_> {
         }
         Ok(())
     }
+}
+
+/// A timestamp leaves out the part of its millisecond that has passed, which would make a KP late.
+fn time_until(end: Timestamp, now: Timestamp) -> Duration {
+    let nanos = SystemTime::UNIX_EPOCH
+        .elapsed()
+        .unwrap_or_default()
+        .subsec_nanos();
+    let passed = Duration::from_nanos((nanos % 1_000_000).into());
+    Duration::from_millis(end.0.saturating_sub(now.0)).saturating_sub(passed)
 }
 
 /// Whether the space turned down this very transaction, so that sending it again is no use.

@@ -53,7 +53,7 @@ def optimum(building: Building) -> str:
     """If HiGHS has no proof after a minute, its lower bound stands for the optimum."""
     import highspy
 
-    highs = highspy.Highs()
+    highs = highspy.Highs()  # type: ignore[no-untyped-call, unused-ignore]
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("time_limit", 60.0)
